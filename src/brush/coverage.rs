@@ -4,7 +4,7 @@ use super::mask::Operation;
 use super::painter::Placed;
 use super::shape::{Bounds, Shape, Spans};
 use crate::transform::frame::Spectra;
-use crate::transform::simd::{self, kernel, normal_cdf};
+use crate::transform::simd::{self, apply, kernel, normal_cdf};
 
 /// A shape is sampled at this many times across its blur.
 const SLICES: usize = 9;
@@ -95,27 +95,25 @@ fn draw(shape: &Shape, bounds: Bounds, view: View, spans: &mut Spans, out: &mut 
     true
 }
 
-kernel! {
-    fn add_spans(spans: &[[f32; 2]], weight: f32, bin_hz: f32, blur_bins: f32, out: &mut [f32]) {
-        let (reach, steepness) = (5.0 * blur_bins, 1.0 / blur_bins);
-        for &[low_hz, high_hz] in spans {
-            // A region that reaches 0 Hz has no edge there.
-            let (low, high) = (if low_hz <= 0.0 && high_hz > 0.0 { -1e9 } else { low_hz / bin_hz }, high_hz / bin_hz);
-            let end = ((high + reach + 1.0) as usize).min(out.len());
-            let start = ((low - reach) as usize).min(end);
-            for (i, out) in out[start..end].iter_mut().enumerate() {
-                let k = (start + i) as i32 as f32;
-                let share = normal_cdf((k - low) * steepness) - normal_cdf((k - high) * steepness);
-                *out = simd::min(*out + weight * share, 1.0);
-            }
+#[apply(kernel)]
+fn add_spans(spans: &[[f32; 2]], weight: f32, bin_hz: f32, blur_bins: f32, out: &mut [f32]) {
+    let (reach, steepness) = (5.0 * blur_bins, 1.0 / blur_bins);
+    for &[low_hz, high_hz] in spans {
+        // A region that reaches 0 Hz has no edge there.
+        let (low, high) = (if low_hz <= 0.0 && high_hz > 0.0 { -1e9 } else { low_hz / bin_hz }, high_hz / bin_hz);
+        let end = ((high + reach + 1.0) as usize).min(out.len());
+        let start = ((low - reach) as usize).min(end);
+        for (i, out) in out[start..end].iter_mut().enumerate() {
+            let k = (start + i) as i32 as f32;
+            let share = normal_cdf((k - low) * steepness) - normal_cdf((k - high) * steepness);
+            *out = simd::min(*out + weight * share, 1.0);
         }
     }
 }
 
-kernel! {
-    fn combine(op: Operation, part: &[f32], total: &mut [f32]) {
-        for (total, &part) in total.iter_mut().zip(part) {
-            *total = op.apply(*total, part);
-        }
+#[apply(kernel)]
+fn combine(op: Operation, part: &[f32], total: &mut [f32]) {
+    for (total, &part) in total.iter_mut().zip(part) {
+        *total = op.apply(*total, part);
     }
 }

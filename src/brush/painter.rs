@@ -13,7 +13,7 @@ use crate::transform::Complex;
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::regrid;
-use crate::transform::simd::{self, exp2, kernel};
+use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::{Extent, FINEST_HZ};
 
 /// A mask with what is worked out ahead of the audio thread.
@@ -209,13 +209,12 @@ fn fill_gains(placed: &Placed, seconds: f64, spectra: &Spectra, gains: &mut [f32
     }
 }
 
-kernel! {
-    fn scale_covered(coverage: &[f32], inside: &[f32], amount: f32, gains: &mut [f32]) {
-        /// However many boosts overlap, together they give no more than 48 dB.
-        const MOST_GAIN: f32 = 251.0;
-        for ((gain, covered), inside) in gains.iter_mut().zip(coverage).zip(inside) {
-            let scaled = simd::min(*gain * (1.0 + amount * covered * (inside - 1.0)), MOST_GAIN);
-            *gain = if scaled < 1e-9 { 0.0 } else { scaled };
-        }
+#[apply(kernel)]
+fn scale_covered(coverage: &[f32], inside: &[f32], amount: f32, gains: &mut [f32]) {
+    /// However many boosts overlap, together they give no more than 48 dB.
+    const MOST_GAIN: f32 = 251.0;
+    for ((gain, covered), inside) in gains.iter_mut().zip(coverage).zip(inside) {
+        let scaled = simd::min(*gain * (1.0 + amount * covered * (inside - 1.0)), MOST_GAIN);
+        *gain = if scaled < 1e-9 { 0.0 } else { scaled };
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::preset::params::{Listen, Settings};
 use crate::transform::db_to_gain;
-use crate::transform::simd::kernel;
+use crate::transform::simd::{apply, kernel};
 
 /// Each of two smoothing stages in a row; together they settle in about 20 ms, with no corner.
 const GLIDE_MS: f32 = 3.0;
@@ -84,10 +84,9 @@ impl Mixer {
     }
 }
 
-kernel! {
-    fn blend(dry: &[f32], dry_gain: f32, change: &mut [f32], change_gain: f32) {
-        for (change, dry) in change.iter_mut().zip(dry) {
-            *change = dry_gain * dry + change_gain * *change;
-        }
+#[apply(kernel)]
+fn blend(dry: &[f32], dry_gain: f32, change: &mut [f32], change_gain: f32) {
+    for (change, dry) in change.iter_mut().zip(dry) {
+        *change = dry_gain * dry + change_gain * *change;
     }
 }

@@ -29,7 +29,7 @@ use crate::error::Error;
 use crate::preset::Preset;
 use crate::preset::params::{Latency, Settings};
 use crate::transform::ring::Ring;
-use crate::transform::simd::kernel;
+use crate::transform::simd::{apply, kernel};
 
 /// The most samples that are handled at a time.
 const MOST_CHUNK: usize = 1024;
@@ -199,10 +199,9 @@ impl Engine {
     }
 }
 
-kernel! {
-    fn make_safe(samples: &mut [f32]) {
-        for sample in samples {
-            *sample = sanitise(*sample);
-        }
+#[apply(kernel)]
+fn make_safe(samples: &mut [f32]) {
+    for sample in samples {
+        *sample = sanitise(*sample);
     }
 }

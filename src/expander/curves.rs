@@ -2,7 +2,7 @@
 
 use super::Curve;
 use crate::transform::retention;
-use crate::transform::simd::{self, exp2, kernel, log2};
+use crate::transform::simd::{self, apply, exp2, kernel, log2};
 
 /// The expander's static curve.
 #[derive(Clone, Copy, Debug)]
@@ -19,26 +19,25 @@ pub fn limited(ratio: f32) -> f32 {
     simd::min(simd::max(ratio, 1e-12), 1e12)
 }
 
-kernel! {
-    /// The gains, before the floor, for coefficients whose power is `ratios` times the threshold.
-    /// `smooth` has no static curve in the Fourier expander; its Wiener gain here is for wavelets.
-    pub fn gains(law: Law, ratios: &[f32], gains: &mut [f32]) {
-        /// An average of a few noise coefficients is often this much (3 dB) over its mean.
-        const OVERSUBTRACTION: f32 = 2.0;
-        #[inline(always)]
-        fn each(ratios: &[f32], gains: &mut [f32], gain: impl Fn(f32) -> f32) {
-            for (out, &ratio) in gains.iter_mut().zip(ratios) {
-                *out = gain(ratio);
-            }
+/// The gains, before the floor, for coefficients whose power is `ratios` times the threshold.
+/// `smooth` has no static curve in the Fourier expander; its Wiener gain here is for wavelets.
+#[apply(kernel)]
+pub fn gains(law: Law, ratios: &[f32], gains: &mut [f32]) {
+    /// An average of a few noise coefficients is often this much (3 dB) over its mean.
+    const OVERSUBTRACTION: f32 = 2.0;
+    #[inline(always)]
+    fn each(ratios: &[f32], gains: &mut [f32], gain: impl Fn(f32) -> f32) {
+        for (out, &ratio) in gains.iter_mut().zip(ratios) {
+            *out = gain(ratio);
         }
-        let (under, over) = (0.5 * (law.ratio - 1.0), 0.5 * (1.0 / law.ratio - 1.0));
-        match law.curve {
-            Curve::Smooth => each(ratios, gains, |r| simd::max(1.0 - OVERSUBTRACTION / r, 0.0)),
-            Curve::Soft => each(ratios, gains, |r| exp2(under * simd::min(log2(r), 0.0))),
-            Curve::Hard => each(ratios, gains, |r| if r < 1.0 { 0.0 } else { 1.0 }),
-            Curve::ReverseSoft => each(ratios, gains, |r| exp2(over * simd::max(log2(r), 0.0))),
-            Curve::ReverseHard => each(ratios, gains, |r| if r > 1.0 { 0.0 } else { 1.0 }),
-        }
+    }
+    let (under, over) = (0.5 * (law.ratio - 1.0), 0.5 * (1.0 / law.ratio - 1.0));
+    match law.curve {
+        Curve::Smooth => each(ratios, gains, |r| simd::max(1.0 - OVERSUBTRACTION / r, 0.0)),
+        Curve::Soft => each(ratios, gains, |r| exp2(under * simd::min(log2(r), 0.0))),
+        Curve::Hard => each(ratios, gains, |r| if r < 1.0 { 0.0 } else { 1.0 }),
+        Curve::ReverseSoft => each(ratios, gains, |r| exp2(over * simd::max(log2(r), 0.0))),
+        Curve::ReverseHard => each(ratios, gains, |r| if r > 1.0 { 0.0 } else { 1.0 }),
     }
 }
 
@@ -57,13 +56,12 @@ impl Ballistics {
     }
 }
 
-kernel! {
-    /// Moves `gains` towards `targets`, never below `floor`.
-    pub fn follow(ballistics: Ballistics, floor: f32, targets: &[f32], gains: &mut [f32]) {
-        for (gain, &target) in gains.iter_mut().zip(targets) {
-            let target = simd::max(target, floor);
-            let keep = if target > *gain { ballistics.rising } else { ballistics.falling };
-            *gain = target + keep * (*gain - target);
-        }
+/// Moves `gains` towards `targets`, never below `floor`.
+#[apply(kernel)]
+pub fn follow(ballistics: Ballistics, floor: f32, targets: &[f32], gains: &mut [f32]) {
+    for (gain, &target) in gains.iter_mut().zip(targets) {
+        let target = simd::max(target, floor);
+        let keep = if target > *gain { ballistics.rising } else { ballistics.falling };
+        *gain = target + keep * (*gain - target);
     }
 }

@@ -23,7 +23,7 @@ use crate::transform::fft::Fft;
 use crate::transform::frame::Frame;
 use crate::transform::regrid::regrid_in_place;
 use crate::transform::ring::Ring;
-use crate::transform::simd::{self, kernel};
+use crate::transform::simd::{self, apply, kernel};
 use crate::transform::sinusoids::SinusoidExtractor;
 use crate::transform::window::Extent;
 use crate::transform::{Complex, db_to_power};
@@ -216,18 +216,16 @@ impl Expander {
     }
 }
 
-kernel! {
-    fn divide(power: &mut [f32], threshold: &[f32], scale: f32) {
-        for (power, &threshold) in power.iter_mut().zip(threshold) {
-            *power = curves::limited(*power * scale / threshold);
-        }
+#[apply(kernel)]
+fn divide(power: &mut [f32], threshold: &[f32], scale: f32) {
+    for (power, &threshold) in power.iter_mut().zip(threshold) {
+        *power = curves::limited(*power * scale / threshold);
     }
 }
 
-kernel! {
-    fn keep_difference(whole: &mut [Complex], part: &[Complex], gain: f32) {
-        for (whole, part) in whole.iter_mut().zip(part) {
-            *whole = (*whole - part) * gain;
-        }
+#[apply(kernel)]
+fn keep_difference(whole: &mut [Complex], part: &[Complex], gain: f32) {
+    for (whole, part) in whole.iter_mut().zip(part) {
+        *whole = (*whole - part) * gain;
     }
 }

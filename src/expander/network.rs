@@ -3,7 +3,7 @@
 //! It sees only ratios, so it is the same at any level. Each group of bins first passes its context
 //! (what the band and the frame are doing) through one layer; that biases the layer of the bins.
 
-use crate::transform::simd::{self, exp2, fma, kernel};
+use crate::transform::simd::{self, apply, exp2, fma, kernel};
 use crate::transform::window::Extent;
 
 /// Bins that share one context.
@@ -95,21 +95,20 @@ pub fn gain(logit: f32) -> f32 {
     1.0 / (1.0 + exp2(simd::min(-logit, 30.0)))
 }
 
-kernel! {
-    pub fn evaluate(network: &Network, contexts: &[Context], features: &[BinFeatures], gains: &mut [[f32; GROUP]]) {
-        for ((context, features), gains) in contexts.iter().zip(features).zip(gains) {
-            let biases = layer::<FMA, _, _>(&network.bias, &network.context_units::<FMA>(context));
-            let mut logits = [0.0; GROUP];
-            for first in (0..UNITS).step_by(AT_ONCE) {
-                for (u, activity) in network.units::<FMA>(first, &biases, features).iter().enumerate() {
-                    for i in 0..GROUP {
-                        logits[i] = fma::<FMA>(activity[i], network.output[first + u], logits[i]);
-                    }
+#[apply(kernel)]
+pub fn evaluate(network: &Network, contexts: &[Context], features: &[BinFeatures], gains: &mut [[f32; GROUP]]) {
+    for ((context, features), gains) in contexts.iter().zip(features).zip(gains) {
+        let biases = layer::<FMA, _, _>(&network.bias, &network.context_units::<FMA>(context));
+        let mut logits = [0.0; GROUP];
+        for first in (0..UNITS).step_by(AT_ONCE) {
+            for (u, activity) in network.units::<FMA>(first, &biases, features).iter().enumerate() {
+                for i in 0..GROUP {
+                    logits[i] = fma::<FMA>(activity[i], network.output[first + u], logits[i]);
                 }
             }
-            for i in 0..GROUP {
-                gains[i] = gain(logits[i]);
-            }
+        }
+        for i in 0..GROUP {
+            gains[i] = gain(logits[i]);
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::lobe::{Lobes, REACH_CYCLES};
 use crate::transform::ring::Ring;
-use crate::transform::simd::{self, exp2, kernel, log2};
+use crate::transform::simd::{self, apply, exp2, kernel, log2};
 use crate::transform::window::Extent;
 
 /// Fine enough to keep hum's harmonics apart, whatever resolution uses the profile later.
@@ -196,10 +196,9 @@ impl ProfileFitter {
     }
 }
 
-kernel! {
-    fn from_db(db: &[f32], power: &mut [f32]) {
-        for (power, db) in power.iter_mut().zip(db) {
-            *power = exp2(db / DB_PER_BIT);
-        }
+#[apply(kernel)]
+fn from_db(db: &[f32], power: &mut [f32]) {
+    for (power, db) in power.iter_mut().zip(db) {
+        *power = exp2(db / DB_PER_BIT);
     }
 }

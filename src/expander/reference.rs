@@ -7,7 +7,7 @@ use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::regrid::regrid;
 use crate::transform::ring::Ring;
-use crate::transform::simd::{self, exp2, kernel};
+use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
 use crate::transform::{TINY_POWER, db_to_power};
 
@@ -147,16 +147,14 @@ impl References {
     }
 }
 
-kernel! {
-    fn scale_reference(power: &[f32], curve: &[f32], scale: f32, out: &mut [f32]) {
-        for ((out, power), curve) in out.iter_mut().zip(power).zip(curve) {
-            *out = power * curve * scale + 1e-3 * TINY_POWER;
-        }
+#[apply(kernel)]
+fn scale_reference(power: &[f32], curve: &[f32], scale: f32, out: &mut [f32]) {
+    for ((out, power), curve) in out.iter_mut().zip(power).zip(curve) {
+        *out = power * curve * scale + 1e-3 * TINY_POWER;
     }
 }
 
-kernel! {
-    fn sum_of_roots(power: &[f32]) -> f32 {
-        simd::sum_pairs(power, power, |power, _| power.sqrt())
-    }
+#[apply(kernel)]
+fn sum_of_roots(power: &[f32]) -> f32 {
+    simd::sum_pairs(power, power, |power, _| power.sqrt())
 }

@@ -6,7 +6,7 @@ use super::{Controls, Curve};
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::regrid::box_mean;
-use crate::transform::simd::{self, kernel};
+use crate::transform::simd::{self, apply, kernel};
 use crate::transform::wavelet::{MOST_DEPTH, MOST_ORDER, Wavelet, WaveletTransform, split_power, usable_depth};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER};
@@ -128,20 +128,18 @@ impl ScaleExpander {
     }
 }
 
-kernel! {
-    fn add_squares(out: &mut [f32], values: &[f32], scale: f32) {
-        for (out, value) in out.iter_mut().zip(values) {
-            *out += (value * scale) * (value * scale);
-        }
+#[apply(kernel)]
+fn add_squares(out: &mut [f32], values: &[f32], scale: f32) {
+    for (out, value) in out.iter_mut().zip(values) {
+        *out += (value * scale) * (value * scale);
     }
 }
 
-kernel! {
-    /// Writes each coefficient's power over the threshold, or its neighbourhood's, to `out`.
-    fn relate(power: &mut [f32], shares: &[f32], variance: f32, averaged: bool, out: &mut [f32]) {
-        for (power, share) in power.iter_mut().zip(shares) {
-            *power = curves::limited(*power / (variance * (share + LEAST_SHARE)));
-        }
-        if averaged { box_mean::<4>(power, out) } else { out.copy_from_slice(power) }
+/// Writes each coefficient's power over the threshold, or its neighbourhood's, to `out`.
+#[apply(kernel)]
+fn relate(power: &mut [f32], shares: &[f32], variance: f32, averaged: bool, out: &mut [f32]) {
+    for (power, share) in power.iter_mut().zip(shares) {
+        *power = curves::limited(*power / (variance * (share + LEAST_SHARE)));
     }
+    if averaged { box_mean::<4>(power, out) } else { out.copy_from_slice(power) }
 }

@@ -5,7 +5,7 @@ use super::network::{self, BinFeatures, Context, GROUP, Network};
 use crate::transform::frame::Spectra;
 use crate::transform::regrid::{self, box_mean};
 use crate::transform::retention;
-use crate::transform::simd::{self, kernel, log2};
+use crate::transform::simd::{self, apply, kernel, log2};
 
 /// Keeps features, which are mostly in bits, near the range -1 to 1.
 const SCALE: f32 = 0.25;
@@ -208,12 +208,13 @@ impl Estimator {
     }
 }
 
-kernel! {
-    fn pool(pooling: Pooling, bins: &[f32], cells: &mut [f32]) {
-        cells[..pooling.single].copy_from_slice(&bins[..pooling.single]);
-        for (cell, pool) in cells[pooling.single..pooling.cells()].iter_mut().zip(bins[pooling.single..].as_chunks::<POOL>().0) {
-            *cell = ((pool[0] + pool[1]) + (pool[2] + pool[3])) / POOL as f32;
-        }
+#[apply(kernel)]
+fn pool(pooling: Pooling, bins: &[f32], cells: &mut [f32]) {
+    cells[..pooling.single].copy_from_slice(&bins[..pooling.single]);
+    for (cell, pool) in
+        cells[pooling.single..pooling.cells()].iter_mut().zip(bins[pooling.single..].as_chunks::<POOL>().0)
+    {
+        *cell = ((pool[0] + pool[1]) + (pool[2] + pool[3])) / POOL as f32;
     }
 }
 
@@ -233,75 +234,93 @@ fn put(features: &mut [BinFeatures], index: usize, values: &[f32], shape: impl F
     }
 }
 
-kernel! {
-    fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
-        let (len, features) = (pooling.cells(), &mut state.features[..pooling.cells() / GROUP]);
-        let (ratios, threshold, bin_hz) = (&state.ratios, &state.threshold, pooling.bin_hz);
-        let (levels, near, wide) = (&mut state.levels[..len], &mut state.near[..len], &mut state.wide[..len]);
-        let Past { clean, fast, slow } = &mut state.past;
-        for (((level, &ratio), fast), slow) in levels.iter_mut().zip(ratios).zip(&mut *fast).zip(&mut *slow) {
-            let ratio = simd::min(ratio, MOST_RATIO);
-            *level = log2(0.5 + ratio);
-            *fast += steps.fast * (ratio - *fast);
-            *slow += steps.slow * (*level - *slow);
+#[apply(kernel)]
+fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
+    let (len, features) = (pooling.cells(), &mut state.features[..pooling.cells() / GROUP]);
+    let (ratios, threshold, bin_hz) = (&state.ratios, &state.threshold, pooling.bin_hz);
+    let (levels, near, wide) = (&mut state.levels[..len], &mut state.near[..len], &mut state.wide[..len]);
+    let Past { clean, fast, slow } = &mut state.past;
+    for (((level, &ratio), fast), slow) in levels.iter_mut().zip(ratios).zip(&mut *fast).zip(&mut *slow) {
+        let ratio = simd::min(ratio, MOST_RATIO);
+        *level = log2(0.5 + ratio);
+        *fast += steps.fast * (ratio - *fast);
+        *slow += steps.slow * (*level - *slow);
+    }
+    box_mean::<1>(levels, near);
+    box_mean::<4>(levels, wide);
+    put(features, 0, levels, |level| level);
+    put(features, 1, near, |level| level);
+    put(features, 2, wide, |level| level);
+    put(features, 3, fast, |power| log2(0.25 + power));
+    put(features, 4, slow, |level| level);
+    put(features, 5, clean, |level| level);
+    box_mean::<2>(&clean[..len], near);
+    put(features, 6, near, |level| level);
+    let [group_levels, group_cleans, group_thresholds, _] = &mut state.groups;
+    for (g, (features, threshold)) in features.iter_mut().zip(threshold.as_chunks::<GROUP>().0).enumerate() {
+        let mut bits = [0.0; GROUP];
+        for i in 0..GROUP {
+            bits[i] = log2(threshold[i]);
         }
-        box_mean::<1>(levels, near);
-        box_mean::<4>(levels, wide);
-        put(features, 0, levels, |level| level);
-        put(features, 1, near, |level| level);
-        put(features, 2, wide, |level| level);
-        put(features, 3, fast, |power| log2(0.25 + power));
-        put(features, 4, slow, |level| level);
-        put(features, 5, clean, |level| level);
-        box_mean::<2>(&clean[..len], near);
-        put(features, 6, near, |level| level);
-        let [group_levels, group_cleans, group_thresholds, _] = &mut state.groups;
-        for (g, (features, threshold)) in features.iter_mut().zip(threshold.as_chunks::<GROUP>().0).enumerate() {
-            let mut bits = [0.0; GROUP];
-            for i in 0..GROUP {
-                bits[i] = log2(threshold[i]);
-            }
-            (group_levels[g], group_cleans[g], group_thresholds[g]) = (mean(&features[0]), mean(&features[5]), mean(&bits));
-            // A bin whose threshold stands out holds hum, which does not fluctuate as hiss does.
-            for i in 0..GROUP {
-                features[7][i] = SCALE * simd::min(simd::max(bits[i] - group_thresholds[g], -6.0), 6.0);
-                features[8][i] = simd::max(1.0 - (g * GROUP + i) as i32 as f32 * (bin_hz / BASS_HZ), 0.0);
-            }
+        (group_levels[g], group_cleans[g], group_thresholds[g]) = (mean(&features[0]), mean(&features[5]), mean(&bits));
+        // A bin whose threshold stands out holds hum, which does not fluctuate as hiss does.
+        for i in 0..GROUP {
+            features[7][i] = SCALE * simd::min(simd::max(bits[i] - group_thresholds[g], -6.0), 6.0);
+            features[8][i] = simd::max(1.0 - (g * GROUP + i) as i32 as f32 * (bin_hz / BASS_HZ), 0.0);
         }
     }
 }
 
-kernel! {
-    fn describe_groups(state: &mut Estimator, pooling: Pooling, steps: Steps, fixed: [f32; 4]) {
-        let (count, group_hz) = (pooling.cells() / GROUP, pooling.bin_hz * GROUP as f32);
-        let [levels, cleans, thresholds, dip_levels] = state.groups.each_ref().map(|values| &values[..count]);
-        let low = ((FRAME_TOP_HZ / group_hz + 0.5) as usize).clamp(1, count);
-        let low_mean = |values: &[f32]| values[..low].iter().sum::<f32>() / low as f32;
-        let (frame_level, frame_clean, frame_threshold) = (low_mean(levels), low_mean(cleans), low_mean(thresholds));
-        let frame_top = levels[..low].iter().fold(-1.0, |top, &level| simd::max(top, level));
-        state.frame_trend.follow(frame_level, low_mean(dip_levels), steps);
-        let frame = state.frame_trend;
-        let (near, wide) = (&mut state.near[..count], &mut state.wide[..count]);
-        box_mean::<1>(levels, near);
-        box_mean::<4>(levels, wide);
-        for (g, (context, trend)) in state.contexts[..count].iter_mut().zip(&mut state.trends).enumerate() {
-            let before = trend.last;
-            trend.follow(near[g], dip_levels[g], steps);
-            let octaves = simd::min(log2(pooling.bins_of(g * GROUP + GROUP / 2).start as i32 as f32 * pooling.bin_hz / 2000.0), 3.5);
-            let colour = simd::min(simd::max(thresholds[g] - frame_threshold, -12.0), 12.0);
-            *context = [
-                levels[g], near[g], wide[g], before, cleans[g], trend.mean, 2.0 * trend.floor, trend.peak,
-                frame_level, frame_clean, frame_top, frame.mean, 2.0 * frame.floor, frame.peak,
-                20.0 * trend.dips, 30.0 * frame.dips, f32::from(g * GROUP >= pooling.single), 0.4 * octaves, 0.5 * SCALE * colour, fixed[0], fixed[1], fixed[2], fixed[3],
-            ];
-        }
+#[apply(kernel)]
+fn describe_groups(state: &mut Estimator, pooling: Pooling, steps: Steps, fixed: [f32; 4]) {
+    let (count, group_hz) = (pooling.cells() / GROUP, pooling.bin_hz * GROUP as f32);
+    let [levels, cleans, thresholds, dip_levels] = state.groups.each_ref().map(|values| &values[..count]);
+    let low = ((FRAME_TOP_HZ / group_hz + 0.5) as usize).clamp(1, count);
+    let low_mean = |values: &[f32]| values[..low].iter().sum::<f32>() / low as f32;
+    let (frame_level, frame_clean, frame_threshold) = (low_mean(levels), low_mean(cleans), low_mean(thresholds));
+    let frame_top = levels[..low].iter().fold(-1.0, |top, &level| simd::max(top, level));
+    state.frame_trend.follow(frame_level, low_mean(dip_levels), steps);
+    let frame = state.frame_trend;
+    let (near, wide) = (&mut state.near[..count], &mut state.wide[..count]);
+    box_mean::<1>(levels, near);
+    box_mean::<4>(levels, wide);
+    for (g, (context, trend)) in state.contexts[..count].iter_mut().zip(&mut state.trends).enumerate() {
+        let before = trend.last;
+        trend.follow(near[g], dip_levels[g], steps);
+        let octaves =
+            simd::min(log2(pooling.bins_of(g * GROUP + GROUP / 2).start as i32 as f32 * pooling.bin_hz / 2000.0), 3.5);
+        let colour = simd::min(simd::max(thresholds[g] - frame_threshold, -12.0), 12.0);
+        *context = [
+            levels[g],
+            near[g],
+            wide[g],
+            before,
+            cleans[g],
+            trend.mean,
+            2.0 * trend.floor,
+            trend.peak,
+            frame_level,
+            frame_clean,
+            frame_top,
+            frame.mean,
+            2.0 * frame.floor,
+            frame.peak,
+            20.0 * trend.dips,
+            30.0 * frame.dips,
+            f32::from(g * GROUP >= pooling.single),
+            0.4 * octaves,
+            0.5 * SCALE * colour,
+            fixed[0],
+            fixed[1],
+            fixed[2],
+            fixed[3],
+        ];
     }
 }
 
-kernel! {
-    fn remember(ratios: &[f32], gains: &[f32], clean: &mut [f32]) {
-        for ((clean, &ratio), gain) in clean.iter_mut().zip(ratios).zip(gains) {
-            *clean = log2(1.0 + 8.0 * simd::min(ratio, MOST_RATIO) * gain * gain);
-        }
+#[apply(kernel)]
+fn remember(ratios: &[f32], gains: &[f32], clean: &mut [f32]) {
+    for ((clean, &ratio), gain) in clean.iter_mut().zip(ratios).zip(gains) {
+        *clean = log2(1.0 + 8.0 * simd::min(ratio, MOST_RATIO) * gain * gain);
     }
 }

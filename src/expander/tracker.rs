@@ -11,7 +11,7 @@ use survey::Survey;
 
 use crate::transform::frame::Spectra;
 use crate::transform::regrid::{box_mean, regrid_in_place};
-use crate::transform::simd::{self, kernel};
+use crate::transform::simd::{self, apply, kernel};
 use crate::transform::{TINY_POWER, retention};
 
 /// One loud bin counts as no more than this in its neighbours' average.
@@ -111,22 +111,25 @@ impl Tracker {
     }
 }
 
-kernel! {
-    fn follow(rates: Rates, power: &[f32], noise: &mut [f32], recent: &mut [f32], ratios: &mut [f32], around: &mut [f32]) {
-        for ((ratio, power), noise) in ratios.iter_mut().zip(power).zip(&*noise) {
-            *ratio = simd::min(power / noise, MOST_RATIO);
-        }
-        box_mean::<1>(ratios, around);
-        for (recent, around) in recent.iter_mut().zip(&*around) {
-            *recent += rates.recent * (around - *recent);
-        }
-        box_mean::<6>(recent, around);
-        for (((noise, ratio), recent), wide) in noise.iter_mut().zip(&*ratios).zip(&*recent).zip(&*around) {
-            let fourth = |x: f32| (x * x) * (x * x);
-            let signal = 1.0 + fourth(recent * (1.0 / NEAR_LIMIT)) + fourth(ratio * (1.0 / OWN_LIMIT)) + fourth(wide * (1.0 / WIDE_LIMIT));
-            let too_high = simd::max(1.0 - fourth(recent * (1.0 / TOO_HIGH)), 0.0);
-            let step = simd::min(rates.steady / signal + rates.falling * too_high * if *ratio < 1.0 { 1.0 } else { 0.0 }, 0.9);
-            *noise = simd::max(*noise * (1.0 + step * (ratio - 1.0)), TINY_POWER);
-        }
+#[apply(kernel)]
+fn follow(rates: Rates, power: &[f32], noise: &mut [f32], recent: &mut [f32], ratios: &mut [f32], around: &mut [f32]) {
+    for ((ratio, power), noise) in ratios.iter_mut().zip(power).zip(&*noise) {
+        *ratio = simd::min(power / noise, MOST_RATIO);
+    }
+    box_mean::<1>(ratios, around);
+    for (recent, around) in recent.iter_mut().zip(&*around) {
+        *recent += rates.recent * (around - *recent);
+    }
+    box_mean::<6>(recent, around);
+    for (((noise, ratio), recent), wide) in noise.iter_mut().zip(&*ratios).zip(&*recent).zip(&*around) {
+        let fourth = |x: f32| (x * x) * (x * x);
+        let signal = 1.0
+            + fourth(recent * (1.0 / NEAR_LIMIT))
+            + fourth(ratio * (1.0 / OWN_LIMIT))
+            + fourth(wide * (1.0 / WIDE_LIMIT));
+        let too_high = simd::max(1.0 - fourth(recent * (1.0 / TOO_HIGH)), 0.0);
+        let step =
+            simd::min(rates.steady / signal + rates.falling * too_high * if *ratio < 1.0 { 1.0 } else { 0.0 }, 0.9);
+        *noise = simd::max(*noise * (1.0 + step * (ratio - 1.0)), TINY_POWER);
     }
 }

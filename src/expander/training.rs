@@ -12,7 +12,7 @@ use super::tracker::Tracker;
 use crate::audio::synth::{self, Random};
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
-use crate::transform::simd::{self, fma, kernel};
+use crate::transform::simd::{self, apply, fma, kernel};
 use crate::transform::window::Extent;
 
 const SCENE_S: f32 = 6.0;
@@ -170,50 +170,53 @@ fn collect(scene: &Scene, network: &Network, random: &mut Random, examples: &mut
     examples[first..].iter_mut().flat_map(|example| &mut example.weight).for_each(|weight| *weight *= scale);
 }
 
-kernel! {
-    /// Adds one example's gradient to `slope`, and gives its loss.
-    fn backpropagate(network: &Network, example: &Example, slope: &mut Network) -> f32 {
-        let context_units = network.context_units::<FMA>(&example.context);
-        let biases = layer::<FMA, _, _>(&network.bias, &context_units);
-        let mut activity = [[0.0; GROUP]; UNITS];
-        let mut logits = [0.0; GROUP];
-        for (i, units) in activity.as_chunks_mut().0.iter_mut().enumerate() {
-            *units = network.units::<FMA>(i * network::AT_ONCE, &biases, &example.features);
-        }
-        for (activity, &weight) in activity.iter().zip(&network.output) {
-            for i in 0..GROUP {
-                logits[i] = fma::<FMA>(activity[i], weight, logits[i]);
-            }
-        }
-        let (mut losses, mut errors) = ([0.0; GROUP], [0.0; GROUP]);
-        for i in 0..GROUP {
-            let gain = network::gain(logits[i]);
-            let miss = gain - example.best[i];
-            losses[i] = example.weight[i] * miss * miss;
-            errors[i] = example.weight[i] * miss * gain * (1.0 - gain);
-        }
-        let by_bin: [[f32; BIN_FEATURES]; GROUP] = std::array::from_fn(|i| std::array::from_fn(|f| example.features[f][i]));
-        let mut bias_errors = [0.0; UNITS];
-        for unit in 0..UNITS {
-            let (mut passed, mut products) = ([0.0; GROUP], [0.0; GROUP]);
-            for i in 0..GROUP {
-                passed[i] = if activity[unit][i] > 0.0 { errors[i] * network.output[unit] } else { 0.0 };
-                products[i] = errors[i] * activity[unit][i];
-            }
-            slope.output[unit] += GROUP as f32 * super::smooth::mean(&products);
-            bias_errors[unit] = GROUP as f32 * super::smooth::mean(&passed);
-            add_outer::<FMA, _, _>(std::array::from_mut(&mut slope.bins[unit]), &[1.0], &layer::<FMA, _, _>(&by_bin, &passed));
-        }
-        let mut context_errors = context_units;
-        for (error, weights) in context_errors.iter_mut().zip(&network.bias) {
-            if *error > 0.0 {
-                *error = weights.iter().zip(&bias_errors).map(|(weight, error)| weight * error).sum();
-            }
-        }
-        add_outer::<FMA, _, _>(&mut slope.bias, &context_units, &bias_errors);
-        add_outer::<FMA, _, _>(&mut slope.context, &example.context, &context_errors);
-        losses.iter().sum()
+/// Adds one example's gradient to `slope`, and gives its loss.
+#[apply(kernel)]
+fn backpropagate(network: &Network, example: &Example, slope: &mut Network) -> f32 {
+    let context_units = network.context_units::<FMA>(&example.context);
+    let biases = layer::<FMA, _, _>(&network.bias, &context_units);
+    let mut activity = [[0.0; GROUP]; UNITS];
+    let mut logits = [0.0; GROUP];
+    for (i, units) in activity.as_chunks_mut().0.iter_mut().enumerate() {
+        *units = network.units::<FMA>(i * network::AT_ONCE, &biases, &example.features);
     }
+    for (activity, &weight) in activity.iter().zip(&network.output) {
+        for i in 0..GROUP {
+            logits[i] = fma::<FMA>(activity[i], weight, logits[i]);
+        }
+    }
+    let (mut losses, mut errors) = ([0.0; GROUP], [0.0; GROUP]);
+    for i in 0..GROUP {
+        let gain = network::gain(logits[i]);
+        let miss = gain - example.best[i];
+        losses[i] = example.weight[i] * miss * miss;
+        errors[i] = example.weight[i] * miss * gain * (1.0 - gain);
+    }
+    let by_bin: [[f32; BIN_FEATURES]; GROUP] = std::array::from_fn(|i| std::array::from_fn(|f| example.features[f][i]));
+    let mut bias_errors = [0.0; UNITS];
+    for unit in 0..UNITS {
+        let (mut passed, mut products) = ([0.0; GROUP], [0.0; GROUP]);
+        for i in 0..GROUP {
+            passed[i] = if activity[unit][i] > 0.0 { errors[i] * network.output[unit] } else { 0.0 };
+            products[i] = errors[i] * activity[unit][i];
+        }
+        slope.output[unit] += GROUP as f32 * super::smooth::mean(&products);
+        bias_errors[unit] = GROUP as f32 * super::smooth::mean(&passed);
+        add_outer::<FMA, _, _>(
+            std::array::from_mut(&mut slope.bins[unit]),
+            &[1.0],
+            &layer::<FMA, _, _>(&by_bin, &passed),
+        );
+    }
+    let mut context_errors = context_units;
+    for (error, weights) in context_errors.iter_mut().zip(&network.bias) {
+        if *error > 0.0 {
+            *error = weights.iter().zip(&bias_errors).map(|(weight, error)| weight * error).sum();
+        }
+    }
+    add_outer::<FMA, _, _>(&mut slope.bias, &context_units, &bias_errors);
+    add_outer::<FMA, _, _>(&mut slope.context, &example.context, &context_errors);
+    losses.iter().sum()
 }
 
 #[inline(always)]

@@ -5,7 +5,7 @@
 
 use crate::transform::fft::{Fft, bin_count, fast_size};
 use crate::transform::regrid::box_mean;
-use crate::transform::simd::{self, kernel};
+use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::hann;
 use crate::transform::{Complex, TINY_POWER};
 
@@ -135,29 +135,33 @@ impl Canceller {
     }
 }
 
-kernel! {
-    fn multiply(bins: &mut [Complex], by: &[Complex], scale: f32) {
-        for (bin, by) in bins.iter_mut().zip(by) {
-            *bin *= by * scale;
-        }
+#[apply(kernel)]
+fn multiply(bins: &mut [Complex], by: &[Complex], scale: f32) {
+    for (bin, by) in bins.iter_mut().zip(by) {
+        *bin *= by * scale;
     }
 }
 
-kernel! {
-    /// Turns the error in `excess` into the step that would undo it.
-    fn kalman_step(excess: &mut [Complex], object: &[Complex], variance: &mut [f32], added: (f32, f32), power: &mut [Vec<f32>; 2]) {
-        let ((drift, floor), [raw, noise]) = (added, power);
-        // Shortening the filter smears each step over its neighbours, so a weak bin beside a partial
-        // must not take a large one: part of the neighbourhood's own doubt counts as noise.
-        for (((raw, excess), object), variance) in raw.iter_mut().zip(&*excess).zip(object).zip(&*variance) {
-            *raw = excess.norm_sqr() + NEIGHBOURS * variance * object.norm_sqr();
-        }
-        box_mean::<3>(raw, noise);
-        for (((excess, object), variance), noise) in excess.iter_mut().zip(object).zip(variance).zip(&*noise) {
-            let expected = *variance * object.norm_sqr();
-            let weight = 1.0 / (expected + OVERLAP * noise + floor + TINY_POWER);
-            *excess *= object.conj() * (*variance * weight);
-            *variance = *variance * (1.0 - SHRINK * expected * weight) + drift;
-        }
+/// Turns the error in `excess` into the step that would undo it.
+#[apply(kernel)]
+fn kalman_step(
+    excess: &mut [Complex],
+    object: &[Complex],
+    variance: &mut [f32],
+    added: (f32, f32),
+    power: &mut [Vec<f32>; 2],
+) {
+    let ((drift, floor), [raw, noise]) = (added, power);
+    // Shortening the filter smears each step over its neighbours, so a weak bin beside a partial
+    // must not take a large one: part of the neighbourhood's own doubt counts as noise.
+    for (((raw, excess), object), variance) in raw.iter_mut().zip(&*excess).zip(object).zip(&*variance) {
+        *raw = excess.norm_sqr() + NEIGHBOURS * variance * object.norm_sqr();
+    }
+    box_mean::<3>(raw, noise);
+    for (((excess, object), variance), noise) in excess.iter_mut().zip(object).zip(variance).zip(&*noise) {
+        let expected = *variance * object.norm_sqr();
+        let weight = 1.0 / (expected + OVERLAP * noise + floor + TINY_POWER);
+        *excess *= object.conj() * (*variance * weight);
+        *variance = *variance * (1.0 - SHRINK * expected * weight) + drift;
     }
 }

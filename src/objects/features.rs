@@ -4,7 +4,7 @@
 use crate::audio::copy_padded;
 use crate::transform::fft::{Fft, bin_count};
 use crate::transform::regrid::{self, box_mean};
-use crate::transform::simd::{self, kernel, log2};
+use crate::transform::simd::{self, apply, kernel, log2};
 use crate::transform::window::hann;
 use crate::transform::{Complex, TINY_POWER};
 
@@ -141,18 +141,17 @@ impl Extractor {
     }
 }
 
-kernel! {
-    fn find_salience(levels: &mut [f32; BINS], floor: f32, past: &mut Option<[f32; BINS]>, out: &mut [f32; BINS]) {
-        for level in levels.iter_mut() {
-            *level = log2(*level + floor);
-        }
-        let past = past.get_or_insert(*levels);
-        box_mean::<8>(levels, out);
-        for ((out, &level), past) in out.iter_mut().zip(&*levels).zip(past) {
-            let bounded = |bits: f32| simd::min(simd::max(bits, 0.0), MOST_BITS);
-            *out = bounded(level - *out) + ONSET_WEIGHT * bounded(level - *past);
-            *past += ONSET_MEMORY * (level - *past);
-        }
+#[apply(kernel)]
+fn find_salience(levels: &mut [f32; BINS], floor: f32, past: &mut Option<[f32; BINS]>, out: &mut [f32; BINS]) {
+    for level in levels.iter_mut() {
+        *level = log2(*level + floor);
+    }
+    let past = past.get_or_insert(*levels);
+    box_mean::<8>(levels, out);
+    for ((out, &level), past) in out.iter_mut().zip(&*levels).zip(past) {
+        let bounded = |bits: f32| simd::min(simd::max(bits, 0.0), MOST_BITS);
+        *out = bounded(level - *out) + ONSET_WEIGHT * bounded(level - *past);
+        *past += ONSET_MEMORY * (level - *past);
     }
 }
 

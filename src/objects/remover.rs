@@ -12,7 +12,7 @@ use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::regrid::box_mean;
 use crate::transform::ring::Ring;
-use crate::transform::simd::{self, kernel};
+use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER, db_to_gain};
 
@@ -277,27 +277,25 @@ impl Remover {
     }
 }
 
-kernel! {
-    fn add_scaled(bins: &mut [Complex], object: &[Complex], scale: f32) {
-        for (bin, object) in bins.iter_mut().zip(object) {
-            *bin += object * scale;
-        }
+#[apply(kernel)]
+fn add_scaled(bins: &mut [Complex], object: &[Complex], scale: f32) {
+    for (bin, object) in bins.iter_mut().zip(object) {
+        *bin += object * scale;
     }
 }
 
-kernel! {
-    /// How much of each bin is the object's, from 0 to 1. Destroys `own`.
-    fn find_shares(method: Method, heard: &[f32], own: &mut [f32], shares: &mut [f32]) {
-        for (own, heard) in own.iter_mut().zip(heard) {
-            *own /= heard + TINY_POWER;
-        }
-        if method == Method::Stamp {
-            // The threshold is a share of what is heard at that frequency; the edge is blurred outward.
-            own.iter_mut().for_each(|ratio| *ratio = if *ratio > STAMP_SHARE { 1.0 } else { 0.0 });
-            box_mean::<1>(own, shares);
-            shares.iter_mut().zip(&*own).for_each(|(share, &inside)| *share = simd::max(*share, inside));
-        } else {
-            shares.iter_mut().zip(&*own).for_each(|(share, ratio)| *share = simd::min(OVERSUBTRACTION * ratio, 1.0));
-        }
+/// How much of each bin is the object's, from 0 to 1. Destroys `own`.
+#[apply(kernel)]
+fn find_shares(method: Method, heard: &[f32], own: &mut [f32], shares: &mut [f32]) {
+    for (own, heard) in own.iter_mut().zip(heard) {
+        *own /= heard + TINY_POWER;
+    }
+    if method == Method::Stamp {
+        // The threshold is a share of what is heard at that frequency; the edge is blurred outward.
+        own.iter_mut().for_each(|ratio| *ratio = if *ratio > STAMP_SHARE { 1.0 } else { 0.0 });
+        box_mean::<1>(own, shares);
+        shares.iter_mut().zip(&*own).for_each(|(share, &inside)| *share = simd::max(*share, inside));
+    } else {
+        shares.iter_mut().zip(&*own).for_each(|(share, ratio)| *share = simd::min(OVERSUBTRACTION * ratio, 1.0));
     }
 }

@@ -4,7 +4,7 @@
 //! diagonals. That gives the correlation with every prefix of the anchor for the price of the longest.
 
 use super::features::{ANCHOR_ROWS, BANDS, MARGIN, MOST_SHIFT, MOST_VALUE, ROW, SHIFTS};
-use crate::transform::simd::{fma, kernel};
+use crate::transform::simd::{apply, fma, kernel};
 
 /// Rows are multiplied this many at a time: one vector.
 const LANES: usize = 8;
@@ -38,26 +38,25 @@ impl Scan {
     }
 }
 
-kernel! {
-    fn advance(sums: &mut [[f32; ANCHOR_ROWS]; SHIFTS], pattern: &Pattern, row: &[f32; ROW]) {
-        for sums in sums.iter_mut() {
-            sums.copy_within(..ANCHOR_ROWS - 1, 1);
-            sums[0] = 0.0;
-        }
-        for (group, bands) in pattern.0.iter().enumerate() {
-            let mut products = [[0.0; LANES]; SHIFTS];
-            for (band, column) in bands.iter().enumerate() {
-                for (shift, products) in products.iter_mut().enumerate() {
-                    let heard = row[MARGIN - MOST_SHIFT + band + shift];
-                    for lane in 0..LANES {
-                        products[lane] = fma::<FMA>(f32::from(column[lane]), heard, products[lane]);
-                    }
+#[apply(kernel)]
+fn advance(sums: &mut [[f32; ANCHOR_ROWS]; SHIFTS], pattern: &Pattern, row: &[f32; ROW]) {
+    for sums in sums.iter_mut() {
+        sums.copy_within(..ANCHOR_ROWS - 1, 1);
+        sums[0] = 0.0;
+    }
+    for (group, bands) in pattern.0.iter().enumerate() {
+        let mut products = [[0.0; LANES]; SHIFTS];
+        for (band, column) in bands.iter().enumerate() {
+            for (shift, products) in products.iter_mut().enumerate() {
+                let heard = row[MARGIN - MOST_SHIFT + band + shift];
+                for lane in 0..LANES {
+                    products[lane] = fma::<FMA>(f32::from(column[lane]), heard, products[lane]);
                 }
             }
-            for (sums, products) in sums.iter_mut().zip(products) {
-                for lane in 0..LANES {
-                    sums[group * LANES + lane] += STEP * products[lane];
-                }
+        }
+        for (sums, products) in sums.iter_mut().zip(products) {
+            for lane in 0..LANES {
+                sums[group * LANES + lane] += STEP * products[lane];
             }
         }
     }

@@ -8,7 +8,7 @@ use super::features::samples_in;
 use super::fit::{CELLS, Fit, SHORT, held_share, subtract};
 use super::play;
 use crate::transform::fft::{Fft, bin_count};
-use crate::transform::simd::{self, kernel, log2};
+use crate::transform::simd::{self, apply, kernel, log2};
 use crate::transform::window::{cosine_half, hann};
 use crate::transform::{Complex, TINY_POWER, largest, peak_offset, regrid};
 
@@ -301,36 +301,34 @@ impl Verifier {
     }
 }
 
-kernel! {
-    /// Gives every bin that is above `floor` times the highest the same magnitude, and writes the
-    /// levels that they had. Bins beyond `levels` are cleared.
-    fn whiten(bins: &mut [Complex], floor: f32, levels: &mut [f32]) {
-        const LOWEST_BIN: usize = 20;
-        let mut highest = 0;
-        for (level, bin) in levels.iter_mut().zip(&*bins) {
-            *level = bin.norm_sqr();
-            highest = highest.max(level.to_bits());
-        }
-        let floor = floor * f32::from_bits(highest) + TINY_POWER;
-        for (level, bin) in levels.iter_mut().zip(&mut *bins) {
-            *bin *= 1.0 / (*level + floor).sqrt();
-            *level = log2(*level + floor);
-        }
-        bins[..LOWEST_BIN].fill(Complex::ZERO);
-        bins[levels.len()..].fill(Complex::ZERO);
+/// Gives every bin that is above `floor` times the highest the same magnitude, and writes the
+/// levels that they had. Bins beyond `levels` are cleared.
+#[apply(kernel)]
+fn whiten(bins: &mut [Complex], floor: f32, levels: &mut [f32]) {
+    const LOWEST_BIN: usize = 20;
+    let mut highest = 0;
+    for (level, bin) in levels.iter_mut().zip(&*bins) {
+        *level = bin.norm_sqr();
+        highest = highest.max(level.to_bits());
     }
+    let floor = floor * f32::from_bits(highest) + TINY_POWER;
+    for (level, bin) in levels.iter_mut().zip(&mut *bins) {
+        *bin *= 1.0 / (*level + floor).sqrt();
+        *level = log2(*level + floor);
+    }
+    bins[..LOWEST_BIN].fill(Complex::ZERO);
+    bins[levels.len()..].fill(Complex::ZERO);
 }
 
-kernel! {
-    /// Turns `piece` into the cross spectrum, and gives its energy.
-    fn cross(piece: &mut [Complex], heard: &[Complex]) -> f32 {
-        let mut energy = [0.0; 8];
-        for (piece, heard) in piece.as_chunks_mut::<8>().0.iter_mut().zip(heard.as_chunks::<8>().0) {
-            for i in 0..8 {
-                piece[i] = heard[i] * piece[i].conj();
-                energy[i] += piece[i].norm_sqr();
-            }
+/// Turns `piece` into the cross spectrum, and gives its energy.
+#[apply(kernel)]
+fn cross(piece: &mut [Complex], heard: &[Complex]) -> f32 {
+    let mut energy = [0.0; 8];
+    for (piece, heard) in piece.as_chunks_mut::<8>().0.iter_mut().zip(heard.as_chunks::<8>().0) {
+        for i in 0..8 {
+            piece[i] = heard[i] * piece[i].conj();
+            energy[i] += piece[i].norm_sqr();
         }
-        energy.iter().sum()
     }
+    energy.iter().sum()
 }

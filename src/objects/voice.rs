@@ -7,7 +7,7 @@ use crate::audio::MOST_CHANNELS;
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::ring::Ring;
-use crate::transform::simd::{self, exp2, kernel, log2};
+use crate::transform::simd::{self, apply, exp2, kernel, log2};
 use crate::transform::window::Extent;
 use crate::transform::{TINY_POWER, regrid};
 
@@ -292,38 +292,39 @@ impl Voice {
     }
 }
 
-kernel! {
-    fn scale_by_bands(levels: &[f32; BANDS], bin_hz: f32, power: &mut [f32]) {
-        // The level moves slowly enough over frequency to be held for a few bins at a time.
-        let (fine, coarse) = power.split_at_mut(power.len().min(64));
-        let gain = |k: usize| exp2(regrid::at(levels, band_at(k as f32 * bin_hz)));
-        fine.iter_mut().enumerate().for_each(|(k, power)| *power *= gain(k));
-        for (i, group) in coarse.chunks_mut(8).enumerate() {
-            let gain = gain(68 + 8 * i);
-            group.iter_mut().for_each(|power| *power *= gain);
-        }
+#[apply(kernel)]
+fn scale_by_bands(levels: &[f32; BANDS], bin_hz: f32, power: &mut [f32]) {
+    // The level moves slowly enough over frequency to be held for a few bins at a time.
+    let (fine, coarse) = power.split_at_mut(power.len().min(64));
+    let gain = |k: usize| exp2(regrid::at(levels, band_at(k as f32 * bin_hz)));
+    fine.iter_mut().enumerate().for_each(|(k, power)| *power *= gain(k));
+    for (i, group) in coarse.chunks_mut(8).enumerate() {
+        let gain = gain(68 + 8 * i);
+        group.iter_mut().for_each(|power| *power *= gain);
     }
 }
 
-kernel! {
-    /// The share of the expected sound, by magnitude, that is more than 10 dB too quiet.
-    pub fn missing(heard: &[f32], expected: &[f32]) -> f32 {
-        // Only the strong part counts: the weak part is hidden by any other sound.
-        let least = 0.003 * f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits())));
-        let lacking = simd::sum_pairs(heard, expected, |heard, expected| if expected > least && heard < 0.1 * expected { expected.sqrt() } else { 0.0 });
-        lacking / (simd::sum_pairs(expected, expected, |expected, _| if expected > least { expected.sqrt() } else { 0.0 }) + TINY_POWER)
-    }
+/// The share of the expected sound, by magnitude, that is more than 10 dB too quiet.
+#[apply(kernel)]
+pub fn missing(heard: &[f32], expected: &[f32]) -> f32 {
+    // Only the strong part counts: the weak part is hidden by any other sound.
+    let least = 0.003 * f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits())));
+    let lacking = simd::sum_pairs(heard, expected, |heard, expected| {
+        if expected > least && heard < 0.1 * expected { expected.sqrt() } else { 0.0 }
+    });
+    lacking
+        / (simd::sum_pairs(expected, expected, |expected, _| if expected > least { expected.sqrt() } else { 0.0 })
+            + TINY_POWER)
 }
 
-kernel! {
-    /// Turns `heard` into its error in bits. A bin is trusted if the object is strong in it and the
-    /// error is small; other sound can only add, so a bin that is too loud is trusted least.
-    fn weigh_errors(heard: &mut [f32], expected: &[f32], trust: &mut [f32]) {
-        let top = f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits()))) + TINY_POWER;
-        for ((heard, &expected), trust) in heard.iter_mut().zip(expected).zip(trust) {
-            *heard = log2(*heard / (expected + TINY_POWER) + 1e-9);
-            let doubt = 1.0 + *heard * *heard * if *heard > 0.0 { TOO_LOUD_DOUBT } else { TOO_QUIET_DOUBT };
-            *trust = expected / (expected + 1e-4 * top) / (doubt * doubt);
-        }
+/// Turns `heard` into its error in bits. A bin is trusted if the object is strong in it and the
+/// error is small; other sound can only add, so a bin that is too loud is trusted least.
+#[apply(kernel)]
+fn weigh_errors(heard: &mut [f32], expected: &[f32], trust: &mut [f32]) {
+    let top = f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits()))) + TINY_POWER;
+    for ((heard, &expected), trust) in heard.iter_mut().zip(expected).zip(trust) {
+        *heard = log2(*heard / (expected + TINY_POWER) + 1e-9);
+        let doubt = 1.0 + *heard * *heard * if *heard > 0.0 { TOO_LOUD_DOUBT } else { TOO_QUIET_DOUBT };
+        *trust = expected / (expected + 1e-4 * top) / (doubt * doubt);
     }
 }

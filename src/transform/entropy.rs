@@ -2,7 +2,7 @@
 
 use super::fft::Fft;
 use super::frame::Spectra;
-use super::simd::{self, exp2, kernel, log2};
+use super::simd::{self, apply, exp2, kernel, log2};
 use super::window::{Extent, cosine_half};
 
 pub const CANDIDATES: usize = 8;
@@ -121,10 +121,14 @@ impl WindowChooser {
     }
 }
 
-kernel! {
-    fn sum_of_powers(power: &[f32], order: f32) -> f32 {
-        simd::sum_pairs(power, power, #[inline(always)] |p, _| exp2(order * log2(p)))
-    }
+#[apply(kernel)]
+fn sum_of_powers(power: &[f32], order: f32) -> f32 {
+    simd::sum_pairs(
+        power,
+        power,
+        #[inline(always)]
+        |p, _| exp2(order * log2(p)),
+    )
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use super::fft::Fft;
 use super::ring::Ring;
-use super::simd::{self, kernel};
+use super::simd::{self, apply, kernel};
 use super::window::{Extent, Window};
 use super::{Complex, TINY_POWER};
 
@@ -196,26 +196,23 @@ impl Frame {
     }
 }
 
-kernel! {
-    fn subtract_from(original: &mut [Complex], edited: &[Complex], scale: f32) {
-        for (original, edited) in original.iter_mut().zip(edited) {
-            *original = (edited - *original) * scale;
-        }
+#[apply(kernel)]
+fn subtract_from(original: &mut [Complex], edited: &[Complex], scale: f32) {
+    for (original, edited) in original.iter_mut().zip(edited) {
+        *original = (edited - *original) * scale;
     }
 }
 
-kernel! {
-    fn scaled(bins: &[Complex], gains: &[f32], out: &mut [Complex]) {
-        for ((out, bin), gain) in out.iter_mut().zip(bins).zip(gains) {
-            *out = bin * gain;
-        }
+#[apply(kernel)]
+fn scaled(bins: &[Complex], gains: &[f32], out: &mut [Complex]) {
+    for ((out, bin), gain) in out.iter_mut().zip(bins).zip(gains) {
+        *out = bin * gain;
     }
 }
 
-kernel! {
-    fn stereo_power(left: &[Complex], right: &[Complex], scale: f32, out: &mut [f32]) {
-        for ((out, left), right) in out.iter_mut().zip(left).zip(right) {
-            *out = (left.norm_sqr() + right.norm_sqr()) * scale + TINY_POWER;
-        }
+#[apply(kernel)]
+fn stereo_power(left: &[Complex], right: &[Complex], scale: f32, out: &mut [f32]) {
+    for ((out, left), right) in out.iter_mut().zip(left).zip(right) {
+        *out = (left.norm_sqr() + right.norm_sqr()) * scale + TINY_POWER;
     }
 }

@@ -1,7 +1,7 @@
 //! Resynthesis for any sequence of windows: overlap-add, divided by the running sum of window
 //! products (Liuni et al., the nonstationary Gabor dual frame).
 
-use super::simd::{self, kernel};
+use super::simd::{self, apply, kernel};
 use super::window::{Extent, Window};
 
 /// The largest step from one window's peak to the next that leaves no gap between them.
@@ -71,12 +71,11 @@ impl OverlapAdd {
     }
 }
 
-kernel! {
-    fn divide_out(out: &mut [f32], sums: &mut [f32], weights: &[f32]) {
-        for ((out, sum), &weight) in out.iter_mut().zip(sums).zip(weights) {
-            // The weight is small only before the stream's first window.
-            *out = std::mem::take(sum) / simd::max(weight, 1e-3);
-        }
+#[apply(kernel)]
+fn divide_out(out: &mut [f32], sums: &mut [f32], weights: &[f32]) {
+    for ((out, sum), &weight) in out.iter_mut().zip(sums).zip(weights) {
+        // The weight is small only before the stream's first window.
+        *out = std::mem::take(sum) / simd::max(weight, 1e-3);
     }
 }
 

@@ -1,8 +1,10 @@
 //! Vector kernels: run-time choice of instructions, and branch-free stand-ins for transcendentals.
 
+pub use macro_rules_attribute::apply;
+
 use super::Complex;
 
-/// Defines a function that is compiled twice, for AVX2 with FMA and for the baseline (which is
+/// `#[apply(kernel)]` compiles a function twice, for AVX2 with FMA and for the baseline (which is
 /// NEON on ARM), and picks one at run time. The body sees `FMA`, for [`fma`].
 macro_rules! kernel {
     ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block) => {
@@ -95,56 +97,49 @@ pub fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     eight.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).sum::<f32>()
 }
 
-kernel! {
-    pub fn dot(a: &[f32], b: &[f32]) -> f32 {
-        sum_pairs(a, b, |a, b| a * b)
+#[apply(kernel)]
+pub fn dot(a: &[f32], b: &[f32]) -> f32 {
+    sum_pairs(a, b, |a, b| a * b)
+}
+
+#[apply(kernel)]
+pub fn sum(values: &[f32]) -> f32 {
+    sum_pairs(values, values, |value, _| value)
+}
+
+#[apply(kernel)]
+pub fn multiply(out: &mut [f32], a: &[f32], b: &[f32]) {
+    for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
+        *out = a * b;
     }
 }
 
-kernel! {
-    pub fn sum(values: &[f32]) -> f32 {
-        sum_pairs(values, values, |value, _| value)
+#[apply(kernel)]
+pub fn add_product(out: &mut [f32], a: &[f32], b: &[f32]) {
+    for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
+        *out = fma::<FMA>(a, b, *out);
     }
 }
 
-kernel! {
-    pub fn multiply(out: &mut [f32], a: &[f32], b: &[f32]) {
-        for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
-            *out = a * b;
-        }
+#[apply(kernel)]
+pub fn add_scaled(out: &mut [f32], values: &[f32], scale: f32) {
+    for (out, &value) in out.iter_mut().zip(values) {
+        *out = fma::<FMA>(value, scale, *out);
     }
 }
 
-kernel! {
-    pub fn add_product(out: &mut [f32], a: &[f32], b: &[f32]) {
-        for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
-            *out = fma::<FMA>(a, b, *out);
-        }
+/// Adds each bin's squared magnitude, times `scale`.
+#[apply(kernel)]
+pub fn add_power(out: &mut [f32], bins: &[Complex], scale: f32) {
+    for (out, bin) in out.iter_mut().zip(bins) {
+        *out += bin.norm_sqr() * scale;
     }
 }
 
-kernel! {
-    pub fn add_scaled(out: &mut [f32], values: &[f32], scale: f32) {
-        for (out, &value) in out.iter_mut().zip(values) {
-            *out = fma::<FMA>(value, scale, *out);
-        }
-    }
-}
-
-kernel! {
-    /// Adds each bin's squared magnitude, times `scale`.
-    pub fn add_power(out: &mut [f32], bins: &[Complex], scale: f32) {
-        for (out, bin) in out.iter_mut().zip(bins) {
-            *out += bin.norm_sqr() * scale;
-        }
-    }
-}
-
-kernel! {
-    pub fn apply_gains(bins: &mut [Complex], gains: &[f32]) {
-        for (bin, &gain) in bins.iter_mut().zip(gains) {
-            *bin *= gain;
-        }
+#[apply(kernel)]
+pub fn apply_gains(bins: &mut [Complex], gains: &[f32]) {
+    for (bin, &gain) in bins.iter_mut().zip(gains) {
+        *bin *= gain;
     }
 }
 

@@ -4,7 +4,7 @@ use std::f64::consts::SQRT_2;
 
 use realfft::num_complex::Complex64;
 
-use super::simd::{fma, kernel};
+use super::simd::{apply, fma, kernel};
 
 pub const MOST_ORDER: usize = 16;
 pub const MOST_DEPTH: usize = 10;
@@ -154,19 +154,17 @@ impl WaveletTransform {
     }
 }
 
-kernel! {
-    fn deinterleave(data: &[f32], even: &mut [f32], odd: &mut [f32]) {
-        for ((pair, even), odd) in data.as_chunks::<2>().0.iter().zip(even).zip(odd) {
-            (*even, *odd) = (pair[0], pair[1]);
-        }
+#[apply(kernel)]
+fn deinterleave(data: &[f32], even: &mut [f32], odd: &mut [f32]) {
+    for ((pair, even), odd) in data.as_chunks::<2>().0.iter().zip(even).zip(odd) {
+        (*even, *odd) = (pair[0], pair[1]);
     }
 }
 
-kernel! {
-    fn interleave(even: &[f32], odd: &[f32], data: &mut [f32]) {
-        for ((pair, even), odd) in data.as_chunks_mut::<2>().0.iter_mut().zip(even).zip(odd) {
-            *pair = [*even, *odd];
-        }
+#[apply(kernel)]
+fn interleave(even: &[f32], odd: &[f32], data: &mut [f32]) {
+    for ((pair, even), odd) in data.as_chunks_mut::<2>().0.iter_mut().zip(even).zip(odd) {
+        *pair = [*even, *odd];
     }
 }
 
@@ -193,13 +191,12 @@ fn filter_groups<const FMA: bool, const N: usize>(
     at
 }
 
-kernel! {
-    /// Two inputs into two outputs, through a two-by-two matrix of filters.
-    fn filter_pair(taps: &[[f32; 4]], a: &[f32], b: &[f32], first: &mut [f32], second: &mut [f32]) {
-        let at = filter_groups::<FMA, 32>(taps, (a, b), (first, second), 0);
-        let at = filter_groups::<FMA, 8>(taps, (a, b), (first, second), at);
-        filter_groups::<FMA, 1>(taps, (a, b), (first, second), at);
-    }
+/// Two inputs into two outputs, through a two-by-two matrix of filters.
+#[apply(kernel)]
+fn filter_pair(taps: &[[f32; 4]], a: &[f32], b: &[f32], first: &mut [f32], second: &mut [f32]) {
+    let at = filter_groups::<FMA, 32>(taps, (a, b), (first, second), 0);
+    let at = filter_groups::<FMA, 8>(taps, (a, b), (first, second), at);
+    filter_groups::<FMA, 1>(taps, (a, b), (first, second), at);
 }
 
 #[cfg(test)]

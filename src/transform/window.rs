@@ -3,7 +3,7 @@
 use std::f32::consts::{FRAC_PI_2, LOG2_E};
 
 use super::fft::{bin_count, fast_size};
-use super::simd::{self, exp2, kernel};
+use super::simd::{self, apply, exp2, kernel};
 
 pub const FINEST_HZ: f32 = 5.0;
 pub const COARSEST_HZ: f32 = 800.0;
@@ -154,28 +154,27 @@ impl Window {
     }
 }
 
-kernel! {
-    fn fill(extent: Extent, analysis: &mut [f32], synthesis: &mut [f32]) {
-        let (before, after) = analysis.split_at_mut(extent.past);
-        let (past_step, future_step) = (1.0 / extent.past as f32, 1.0 / extent.future as f32);
-        for (i, value) in before.iter_mut().enumerate() {
-            *value = gaussian_half(1.0 - i as i32 as f32 * past_step);
-        }
-        if extent.is_symmetric() {
-            for (i, value) in after.iter_mut().enumerate() {
-                *value = gaussian_half(i as i32 as f32 * future_step);
-            }
-            synthesis.copy_from_slice(analysis);
-            return;
-        }
-        // Analysis times synthesis is a short Hann window (Mauler and Martin's low-delay pair).
+#[apply(kernel)]
+fn fill(extent: Extent, analysis: &mut [f32], synthesis: &mut [f32]) {
+    let (before, after) = analysis.split_at_mut(extent.past);
+    let (past_step, future_step) = (1.0 / extent.past as f32, 1.0 / extent.future as f32);
+    for (i, value) in before.iter_mut().enumerate() {
+        *value = gaussian_half(1.0 - i as i32 as f32 * past_step);
+    }
+    if extent.is_symmetric() {
         for (i, value) in after.iter_mut().enumerate() {
-            *value = cosine_half(i as i32 as f32 * future_step);
+            *value = gaussian_half(i as i32 as f32 * future_step);
         }
-        let shared = &analysis[extent.past - extent.future..];
-        for (i, (value, &analysis)) in synthesis.iter_mut().zip(shared).enumerate() {
-            let root = cosine_half((i as i32 as f32 * future_step - 1.0).abs());
-            *value = root * root / simd::max(analysis, 1e-6);
-        }
+        synthesis.copy_from_slice(analysis);
+        return;
+    }
+    // Analysis times synthesis is a short Hann window (Mauler and Martin's low-delay pair).
+    for (i, value) in after.iter_mut().enumerate() {
+        *value = cosine_half(i as i32 as f32 * future_step);
+    }
+    let shared = &analysis[extent.past - extent.future..];
+    for (i, (value, &analysis)) in synthesis.iter_mut().zip(shared).enumerate() {
+        let root = cosine_half((i as i32 as f32 * future_step - 1.0).abs());
+        *value = root * root / simd::max(analysis, 1e-6);
     }
 }

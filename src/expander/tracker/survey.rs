@@ -8,7 +8,7 @@ use super::mains::Hum;
 use crate::expander::MAINS_HZ;
 use crate::transform::frame::Spectra;
 use crate::transform::regrid::box_mean;
-use crate::transform::simd::{self, exp2, kernel, log2};
+use crate::transform::simd::{self, apply, exp2, kernel, log2};
 use crate::transform::{largest, peak_offset};
 
 const BLOCK_S: f32 = 0.18;
@@ -270,23 +270,21 @@ fn strongest_tone_hz(mean: &[f32], spectra: &Spectra) -> Option<(usize, f32)> {
     (power > TONE_PROMINENCE * valleys).then(|| (peak, spectra.bin_hz() * (peak as f32 + offset())))
 }
 
-kernel! {
-    fn average(power: &[f32], share: f32, mean: &mut [f32], log_mean: &mut [f32]) {
-        for ((mean, log_mean), &power) in mean.iter_mut().zip(log_mean).zip(power) {
-            *mean = *mean * (1.0 - share) + share * power;
-            *log_mean = *log_mean * (1.0 - share) + share * log2(power);
-        }
+#[apply(kernel)]
+fn average(power: &[f32], share: f32, mean: &mut [f32], log_mean: &mut [f32]) {
+    for ((mean, log_mean), &power) in mean.iter_mut().zip(log_mean).zip(power) {
+        *mean = *mean * (1.0 - share) + share * power;
+        *log_mean = *log_mean * (1.0 - share) + share * log2(power);
     }
 }
 
-kernel! {
-    fn measure(mean: &[f32], log_mean: &[f32], noise: &[f32]) -> Band {
-        let scale = 1.0 / mean.len() as f32;
-        let level = scale * simd::sum_pairs(mean, mean, |mean, _| log2(mean));
-        let lift = level - scale * simd::sum_pairs(noise, noise, |noise, _| log2(noise));
-        let roughness = log2(scale * simd::sum_pairs(mean, noise, |mean, noise| mean / noise)) - lift;
-        let own_roughness = log2(scale * simd::sum_pairs(mean, mean, |mean, _| mean)) - level;
-        let flicker = level - scale * simd::sum_pairs(log_mean, log_mean, |log, _| log);
-        Band { level, lift, roughness, own_roughness, flicker }
-    }
+#[apply(kernel)]
+fn measure(mean: &[f32], log_mean: &[f32], noise: &[f32]) -> Band {
+    let scale = 1.0 / mean.len() as f32;
+    let level = scale * simd::sum_pairs(mean, mean, |mean, _| log2(mean));
+    let lift = level - scale * simd::sum_pairs(noise, noise, |noise, _| log2(noise));
+    let roughness = log2(scale * simd::sum_pairs(mean, noise, |mean, noise| mean / noise)) - lift;
+    let own_roughness = log2(scale * simd::sum_pairs(mean, mean, |mean, _| mean)) - level;
+    let flicker = level - scale * simd::sum_pairs(log_mean, log_mean, |log, _| log);
+    Band { level, lift, roughness, own_roughness, flicker }
 }
