@@ -28,7 +28,9 @@ fn instances() {
     println!("| latency | activation, ms | memory, MB |\n| --- | --- | --- |");
     let mut kept = Vec::new();
     for latency in ["studio", "live", "fine"] {
-        let (preset, before, began) = (preset(&format!("latency={latency}"), 0, &[]), resident_mb(), Instant::now());
+        let preset = preset(&format!("latency={latency}"), 0, &[]);
+        let before = resident_mb();
+        let began = Instant::now();
         let mut engine = Engine::new(RATE, 2, &preset).unwrap();
         let took_ms = 1e3 * began.elapsed().as_secs_f64();
         (0..100).for_each(|_| engine.process(&mut [&mut [0.1; 1000], &mut [0.1; 1000]], None));
@@ -42,7 +44,9 @@ fn instances() {
 
 /// Two channels there and back once a hop, in microseconds a block.
 fn bare_ffts(size: usize, hop: usize) -> f64 {
-    let (mut fft, mut samples, mut bins) = (Fft::of_sizes([size]), vec![0.0; size], vec![Complex::ZERO; size]);
+    let mut fft = Fft::of_sizes([size]);
+    let mut samples = vec![0.0; size];
+    let mut bins = vec![Complex::ZERO; size];
     let mut round = || {
         let began = Instant::now();
         fft.forward(&mut samples, &mut bins);

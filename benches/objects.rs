@@ -15,9 +15,12 @@ fn main() {
         "| objects | search | found of {OCCURRENCES} | wrong | mean, µs | 99.9 % | worst |\n| --- | --- | --- | --- | --- | --- | --- |"
     );
     for count in [10, 100, 1000].into_iter().filter(|count| common::is_wanted(&format!("{count} objects"))) {
-        let (mut sound, mut random, mut truth) = (programme(2, 2 * OCCURRENCES), Random::new(1), Vec::new());
+        let mut sound = programme(2, 2 * OCCURRENCES);
+        let mut random = Random::new(1);
+        let mut truth = Vec::new();
         for i in 0..OCCURRENCES {
-            let (object, start) = (random.below(count), 2 * i * SECOND + random.below(SECOND / 2));
+            let object = random.below(count);
+            let start = 2 * i * SECOND + random.below(SECOND / 2);
             let heard = match i % 3 {
                 0 => objects[object].clone(),
                 1 => reverberate(&mut random, &objects[object], 0.2, -8.0, RATE as f32),

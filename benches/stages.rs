@@ -12,7 +12,8 @@ use hushbrush::internals::synth::{self, Random};
 use hushbrush::internals::{RATE, editor_frames, preset, use_wand};
 
 fn stages(criterion: &mut Criterion) {
-    let (channels, objects) = ([2, 3].map(|seed| programme(seed, 1)), jingles(10));
+    let channels = [2, 3].map(|seed| programme(seed, 1));
+    let objects = jingles(10);
     for (stage, params, masks, count) in [
         ("delay and mixer", "expander=off", 0, 0),
         ("gabor frame and gate", "curve=hard reference=fixed", 0, 0),

@@ -58,7 +58,8 @@ pub fn use_wand(mono: &[f32]) -> bool {
 pub fn editor_frames(preset: &Preset, sound: Vec<f32>) -> impl FnMut() -> std::time::Duration + use<> {
     use crate::editor::{self, idle_host::IdleHost, studio::Studio};
 
-    let (mut plugin, context) = (crate::plugin::Hushbrush::default(), egui::Context::default());
+    let mut plugin = crate::plugin::Hushbrush::default();
+    let context = egui::Context::default();
     plugin.params.shared.load(Ok(preset.document.clone()), Default::default());
     plugin.prepare(RATE, 1).expect("the layout is valid");
     let host = nice_plug::context::gui::GuiContext::new(Arc::new(IdleHost::default()));
@@ -69,8 +70,8 @@ pub fn editor_frames(preset: &Preset, sound: Vec<f32>) -> impl FnMut() -> std::t
     move || {
         let start = blocks.next().unwrap_or(0);
         plugin.run(&mut [&mut sound[start..start + 800].to_vec()], Some(start as i64));
-        let (screen_rect, began) =
-            (Some(egui::Rect::from_min_size(egui::Pos2::ZERO, editor::DEFAULT_SIZE.into())), std::time::Instant::now());
+        let screen_rect = Some(egui::Rect::from_min_size(egui::Pos2::ZERO, editor::DEFAULT_SIZE.into()));
+        let began = std::time::Instant::now();
         let mut output =
             context.run_ui(egui::RawInput { screen_rect, ..Default::default() }, |ui| editor::show(&mut studio, ui));
         std::hint::black_box(context.tessellate(std::mem::take(&mut output.shapes), 1.0));

@@ -95,8 +95,8 @@ fn a_file_keeps_its_format_and_samples_also_by_way_of_flac_and_in_place() {
 #[test]
 fn a_saved_preset_repeats_the_result_after_its_objects_file_is_gone() {
     let folder = Folder::new();
-    let (clean, jingle) =
-        ([vec![0.0; 48_000], voice(2)].concat(), at_level(synth::music(&mut Random::new(2), 40_000, HZ), -26.0));
+    let clean = [vec![0.0; 48_000], voice(2)].concat();
+    let jingle = at_level(synth::music(&mut Random::new(2), 40_000, HZ), -26.0);
     let noisy = mix(
         &mix(&clean, &synth::hiss(&mut Random::new(1), clean.len(), HZ), 0.003),
         &[vec![0.0; 72_000], jingle.clone()].concat(),
@@ -205,7 +205,8 @@ fn the_spectrogram_is_brightest_at_a_tone_and_reports_its_windows() {
 
 #[test]
 fn the_reference_names_every_parameter_and_factory_preset() {
-    let (listed, reference) = (Folder::new().ok("params"), include_str!("../docs/reference.md"));
+    let listed = Folder::new().ok("params");
+    let reference = include_str!("../docs/reference.md");
     let names: Vec<&str> = listed
         .lines()
         .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())

@@ -121,9 +121,11 @@ fn a_learned_profile_survives_reactivation_a_new_rate_and_a_fresh_instance() {
     taught.activate(96_000);
     assert!(loss(&whine(96_000.0), &taught.bounce(&whine(96_000.0), None)) > 17.0);
     taught.activate(48_000);
-    let (heard, state) = (taught.bounce(&whine(HZ), None), taught.save());
+    let heard = taught.bounce(&whine(HZ), None);
+    let state = taught.save();
 
-    let (mut loaded_first, mut activated_first) = (inactive(), active(48_000, &[]));
+    let mut loaded_first = inactive();
+    let mut activated_first = active(48_000, &[]);
     assert!(loaded_first.load(&state) && activated_first.load(&state));
     loaded_first.activate(48_000);
     for mut host in [loaded_first, activated_first] {
@@ -136,9 +138,12 @@ fn a_learned_profile_survives_reactivation_a_new_rate_and_a_fresh_instance() {
 fn a_mask_is_at_the_same_place_after_any_seek_or_loop() {
     let document = json!({"version": 1, "masks": [{"shape": {"type": "rectangle", "start_s": 1, "end_s": 1.5, "low_hz": 2500, "high_hz": 3500}}]});
     for (rate, latency) in [(48_000, "Studio"), (44_100, "Fine"), (96_000, "Live")] {
-        let (mut host, second) = (active(rate, &[("Latency", latency), ("Expander", "Off")]), rate as usize);
+        let mut host = active(rate, &[("Latency", latency), ("Expander", "Off")]);
+        let second = rate as usize;
         with_document(&mut host, &document.to_string());
-        let (whistle, mut heard, mut passes) = (sine(3000.0, -20.0, 2.0, rate as f32), Vec::new(), Vec::new());
+        let whistle = sine(3000.0, -20.0, 2.0, rate as f32);
+        let mut heard = Vec::new();
+        let mut passes = Vec::new();
         for (start, block) in [(0, 256), (12_345, 1000), (second / 2 + 1, 77), (12_345, 512)] {
             host.block = block;
             passes.push(heard.len() + host.latency() - start.min(heard.len() + host.latency()));

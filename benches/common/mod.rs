@@ -8,7 +8,8 @@ pub const SECOND: usize = RATE as usize;
 
 /// Speech-like sound 15 dB over hiss.
 pub fn programme(seed: u64, seconds: usize) -> Vec<f32> {
-    let (len, rate) = (seconds * SECOND, RATE as f32);
+    let len = seconds * SECOND;
+    let rate = RATE as f32;
     let voice = at_level(synth::voice(&mut Random::new(1), len, rate), -28.0);
     mix(&voice, &at_level(synth::hiss(&mut Random::new(seed), len, rate), -43.0), 1.0)
 }

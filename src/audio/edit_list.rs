@@ -50,7 +50,8 @@ pub fn run_up_s(file: &mut (impl Read + Seek)) -> Option<f64> {
     let list = find(file, track, &[b"edts", b"elst"])?.start;
     // Times have 32 bits in version 0 of a box, and 64 in version 1.
     let mut time_bytes = |at: u64| number(file, at, 1).map(|version| if version == 0 { 4 } else { 8 });
-    let (in_header, in_list) = (time_bytes(header)?, time_bytes(list)?);
+    let in_header = time_bytes(header)?;
+    let in_list = time_bytes(list)?;
     let per_second = number(file, header + 4 + 2 * in_header, 4)?;
     // Anything longer is a cut or an empty edit, not a run-up.
     let skipped = number(file, list + 8 + in_list, in_list as usize).filter(|&skipped| skipped < per_second)?;

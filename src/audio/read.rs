@@ -74,7 +74,8 @@ fn open_coded(mut file: File) -> Result<(Format, Option<u64>, Source)> {
     };
     let format = Format { rate, channels, encoding, speakers: 0 };
     let run_up = (run_up_s * f64::from(rate)).round() as usize;
-    let (frames, track) = (track.num_frames.map(|frames| frames.saturating_sub(run_up as u64)), track.id);
+    let frames = track.num_frames.map(|frames| frames.saturating_sub(run_up as u64));
+    let track = track.id;
     Ok((format, frames, Source::Coded { container, decoder, track, run_up }))
 }
 
@@ -164,7 +165,8 @@ impl Reader {
 
     /// What was wrong with a file that has been read to its end.
     pub fn warning(&self) -> Option<String> {
-        let (path, rate) = (self.path.display(), f64::from(self.format.rate));
+        let path = self.path.display();
+        let rate = f64::from(self.format.rate);
         // A coded file's header may count the encoder's padding.
         let slack = if matches!(self.source, Source::Wav { .. }) { 0 } else { 4096 };
         if self.ended_early || self.promised_frames.is_some_and(|promised| promised > self.frames_read + slack) {

@@ -28,7 +28,8 @@ mod tests {
     fn a_sine_stays_in_phase_at_the_new_rate() {
         for (from, to) in [(44_100, 48_000), (48_000, 44_100), (8000, 192_000), (96_000, 48_000)] {
             let got = resample(&sine(1000.0, -6.0, 1.0, from as f32), from, to);
-            let (wanted, middle) = (sine(1000.0, -6.0, 1.0, to as f32), to as usize / 4..to as usize / 2);
+            let wanted = sine(1000.0, -6.0, 1.0, to as f32);
+            let middle = to as usize / 4..to as usize / 2;
             assert!(crate::testing::sdr(&wanted[middle.clone()], &got[middle]) > 80.0, "{from} to {to}");
         }
     }

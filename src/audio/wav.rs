@@ -47,7 +47,8 @@ pub fn read_header(file: &mut (impl Read + Seek)) -> io::Result<Option<(Format, 
     if !matches!(&riff[..4], b"RIFF" | b"RF64" | b"BW64") || &riff[8..] != b"WAVE" {
         return Ok(None);
     }
-    let (mut format, mut long_size) = (None, None);
+    let mut format = None;
+    let mut long_size = None;
     loop {
         let mut head = [0; 8];
         file.read_exact(&mut head)?;
@@ -73,7 +74,8 @@ pub fn read_header(file: &mut (impl Read + Seek)) -> io::Result<Option<(Format, 
 /// G.711 expansion.
 fn expand(encoding: Encoding, byte: u8) -> f32 {
     let code = if encoding == Encoding::MuLaw { !byte } else { byte ^ 0xd5 };
-    let (step, segment) = (i32::from(code & 15), code >> 4 & 7);
+    let step = i32::from(code & 15);
+    let segment = code >> 4 & 7;
     let magnitude = match (encoding, segment) {
         (Encoding::MuLaw, _) => (((step << 3) + 0x84) << segment) - 0x84,
         (_, 0) => (step << 4) + 8,
@@ -161,7 +163,9 @@ mod writing {
             Encoding::MuLaw => MU_LAW,
             Encoding::ALaw => A_LAW,
         });
-        let (channels, rate, bytes) = (format.channels as u64, u64::from(format.rate), format.encoding.bytes() as u64);
+        let channels = format.channels as u64;
+        let rate = u64::from(format.rate);
+        let bytes = format.encoding.bytes() as u64;
         let extensible = channels > 2 || format.speakers != 0;
         let mut description =
             fields(&[(if extensible { EXTENSIBLE.into() } else { tag }, 2), (channels, 2), (rate, 4)]);
@@ -205,7 +209,8 @@ mod writing {
         #[test]
         fn a_file_past_4_gb_becomes_rf64_without_moving_its_samples() {
             let format = Format { rate: 48_000, channels: 6, encoding: Encoding::Integer { bits: 24 }, speakers: 63 };
-            let (small, large) = (header(format, 10), header(format, 1 << 30));
+            let small = header(format, 10);
+            let large = header(format, 1 << 30);
             assert_eq!((&small[..4], &large[..4], small.len()), (&b"RIFF"[..], &b"RF64"[..], large.len()));
             assert_eq!(little_endian(&small[4..8]) as usize, small.len() - 8 + 180);
             assert_eq!(read_header(&mut io::Cursor::new(large)).unwrap(), Some((format, Some(18 << 30))));

@@ -42,7 +42,8 @@ impl Coverage {
 
     /// From 0 to 1 for each bin, and whether any is above 0.
     pub fn of(&mut self, placed: &Placed, seconds: f64, spectra: &Spectra) -> (&mut [f32], bool) {
-        let (mask, bins) = (&placed.mask, spectra.extent().bins());
+        let mask = &placed.mask;
+        let bins = spectra.extent().bins();
         let (seconds, blur_s) = if placed.timeless {
             (placed.bounds.middle_s(), 0.0)
         } else {
@@ -54,7 +55,8 @@ impl Coverage {
             bin_hz: spectra.bin_hz(),
             blur_bins: (mask.soft_hz / spectra.bin_hz()).hypot(LEAST_BLUR_BINS),
         };
-        let (total, part) = (&mut self.total[..bins], &mut self.part[..bins]);
+        let total = &mut self.total[..bins];
+        let part = &mut self.part[..bins];
         let mut any = draw(&mask.shape, placed.part_bounds[0], view, &mut self.spans, total);
         for (combined, &bounds) in mask.combine.iter().zip(&placed.part_bounds[1..]) {
             let drawn = draw(&combined.shape, bounds, view, &mut self.spans, part);
@@ -79,7 +81,8 @@ fn draw(shape: &Shape, bounds: Bounds, view: View, spans: &mut Spans, out: &mut 
     }
     // Each slice stands for a stretch of time, cut to the shape's ends so that those are exact.
     let reach_s = REACH * view.blur_s;
-    let (first, last) = (bounds.start_s.max(view.seconds - reach_s), bounds.end_s.min(view.seconds + reach_s));
+    let first = bounds.start_s.max(view.seconds - reach_s);
+    let last = bounds.end_s.min(view.seconds + reach_s);
     if first >= last {
         return false;
     }
@@ -97,10 +100,12 @@ fn draw(shape: &Shape, bounds: Bounds, view: View, spans: &mut Spans, out: &mut 
 
 #[apply(kernel)]
 fn add_spans(spans: &[[f32; 2]], weight: f32, bin_hz: f32, blur_bins: f32, out: &mut [f32]) {
-    let (reach, steepness) = (5.0 * blur_bins, 1.0 / blur_bins);
+    let reach = 5.0 * blur_bins;
+    let steepness = 1.0 / blur_bins;
     for &[low_hz, high_hz] in spans {
         // A region that reaches 0 Hz has no edge there.
-        let (low, high) = (if low_hz <= 0.0 && high_hz > 0.0 { -1e9 } else { low_hz / bin_hz }, high_hz / bin_hz);
+        let low = if low_hz <= 0.0 && high_hz > 0.0 { -1e9 } else { low_hz / bin_hz };
+        let high = high_hz / bin_hz;
         let end = ((high + reach + 1.0) as usize).min(out.len());
         let start = ((low - reach) as usize).min(end);
         for (i, out) in out[start..end].iter_mut().enumerate() {

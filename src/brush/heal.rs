@@ -55,7 +55,9 @@ impl Healer {
 
     /// Remembers the bins that `covered` leaves free. Call it on the frames before a region too.
     pub fn listen(&mut self, frame: &Frame, channel: usize, covered: &[f32]) {
-        let (spectra, bins, memory) = (&frame.spectra, covered.len(), &mut self.memories[channel]);
+        let spectra = &frame.spectra;
+        let bins = covered.len();
+        let memory = &mut self.memories[channel];
         match memory.heard.replace((bins, spectra.centre)) {
             Some((last_bins, centre)) if ((spectra.centre - centre) as f64) < LEAD_S * f64::from(spectra.rate) => {
                 regrid_in_place(&mut memory.power, last_bins, bins, &mut self.spare)
@@ -80,9 +82,11 @@ impl Healer {
         let scale = frame.spectra.window.power_scale();
         let before = &self.memories[channel].power;
         let mut random = Random::new(seed.wrapping_mul(8).wrapping_add(channel as u64));
-        let (bins, mut start) = (frame.edit(channel), 0);
+        let bins = frame.edit(channel);
+        let mut start = 0;
         for run in coverage.chunk_by(|a, b| (*a < OUTSIDE) == (*b < OUTSIDE)) {
-            let (first, end) = (start, start + run.len());
+            let first = start;
+            let end = start + run.len();
             start = end;
             if run[0] < OUTSIDE {
                 continue;

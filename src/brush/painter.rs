@@ -139,9 +139,11 @@ impl Painter {
 
     /// Applies the masks, faded by `amount`. `position` is the frame's place on the timeline.
     pub fn paint(&mut self, frame: &mut Frame, canvas: &Canvas, position: Option<i64>, amount: f32, fft: &mut Fft) {
-        let (bins, spectra) = (frame.spectra.extent().bins(), &frame.spectra);
+        let bins = frame.spectra.extent().bins();
+        let spectra = &frame.spectra;
         let seconds = position.map(|position| position as f64 / f64::from(spectra.rate));
-        let (mut scaling, mut healing) = (false, false);
+        let mut scaling = false;
+        let mut healing = false;
         canvas.near(seconds, |placed| {
             let (coverage, any) = self.coverage.of(placed, seconds.unwrap_or(0.0), spectra);
             if placed.mask.heal {
@@ -179,11 +181,13 @@ impl Painter {
 
     /// Adds the clips. They go through the window like all else, so no edit to one can click.
     pub fn paste(&mut self, frame: &mut Frame, canvas: &Canvas, position: i64, amount: f32) {
-        let (extent, rate) = (frame.spectra.extent(), f64::from(frame.spectra.rate));
+        let extent = frame.spectra.extent();
+        let rate = f64::from(frame.spectra.rate);
         let start = position - extent.past as i64;
         canvas.clips.overlapping(start as f64 / rate, (position + extent.future as i64) as f64 / rate, &mut |clip| {
             for channel in 0..frame.spectra.channel_count() {
-                let (samples, wave) = (&mut self.samples[..extent.span()], &mut self.wave[..extent.fft_size()]);
+                let samples = &mut self.samples[..extent.span()];
+                let wave = &mut self.wave[..extent.fft_size()];
                 crate::audio::copy_padded(&clip.channels[channel % clip.channels.len()], start - clip.start, samples);
                 frame.spectra.window.load(samples, wave);
                 frame.add_wave(channel, wave, clip.gain * amount);
@@ -194,14 +198,18 @@ impl Painter {
 
 /// The mask's gain in each bin, at full coverage.
 fn fill_gains(placed: &Placed, seconds: f64, spectra: &Spectra, gains: &mut [f32]) {
-    let (mask, bounds) = (&placed.mask, placed.bounds);
+    let mask = &placed.mask;
+    let bounds = placed.bounds;
     let Some(last_row) = mask.gain_map_db.len().checked_sub(1) else { return gains.fill(gain_of(mask.gain_db)) };
     let along = if placed.timeless { 0.5 } else { (seconds - bounds.start_s) / (bounds.end_s - bounds.start_s) };
     let row = if along.is_finite() { along.clamp(0.0, 1.0) as f32 } else { 0.5 } * last_row as f32;
-    let (early, late) = (&mask.gain_map_db[row as usize], &mask.gain_map_db[(row as usize + 1).min(last_row)]);
-    let (low_hz, high_hz) = (bounds.low_hz.max(0.0) as f32, bounds.high_hz as f32);
+    let early = &mask.gain_map_db[row as usize];
+    let late = &mask.gain_map_db[(row as usize + 1).min(last_row)];
+    let low_hz = bounds.low_hz.max(0.0) as f32;
+    let high_hz = bounds.high_hz as f32;
     let high_hz = if high_hz.is_finite() { high_hz } else { 20_000.0 };
-    let (columns_per_hz, late_share) = ((early.len() - 1) as f32 / (high_hz - low_hz).max(1.0), row.fract());
+    let columns_per_hz = (early.len() - 1) as f32 / (high_hz - low_hz).max(1.0);
+    let late_share = row.fract();
     for (k, gain) in gains.iter_mut().enumerate() {
         let column = (k as f32 * spectra.bin_hz() - low_hz) * columns_per_hz;
         let db = mask.gain_db + regrid::at(early, column) * (1.0 - late_share) + regrid::at(late, column) * late_share;

@@ -258,7 +258,8 @@ impl Shape {
                     let share_at = |s: f64, still: f64| {
                         if a[0] == b[0] { still } else { ((s - a[0]) / (b[0] - a[0])).clamp(0.0, 1.0) }
                     };
-                    let (first, last) = (share_at(seconds - radius_s, 0.0), share_at(seconds + radius_s, 1.0));
+                    let first = share_at(seconds - radius_s, 0.0);
+                    let last = share_at(seconds + radius_s, 1.0);
                     let edges =
                         (0..PLACES).map(|i| between(first, last, i as f64 / (PLACES - 1) as f64)).map(|share| {
                             let away = (between(a[0], b[0], share) - seconds) / radius_s;
@@ -300,7 +301,8 @@ impl Shape {
             }
             Self::Ribbons { ribbons } => {
                 for point in ribbons.iter_mut().flatten() {
-                    let ([s, low], [_, high]) = (to([point[0], point[1]]), to([point[0], point[2]]));
+                    let [s, low] = to([point[0], point[1]]);
+                    let [_, high] = to([point[0], point[2]]);
                     *point = [s, low, high];
                 }
             }

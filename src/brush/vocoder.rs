@@ -16,13 +16,17 @@ const RESOLUTION_HZ: f32 = 25.0;
 /// alike, so the stereo image holds.
 pub fn stretch(channels: &[Vec<f32>], factor: f32, rate: f32) -> Vec<Vec<f32>> {
     let extent = Extent::symmetric(RESOLUTION_HZ, rate);
-    let (hop, size, bins) = (extent.span() as i64 / 6, extent.fft_size(), extent.bins());
+    let hop = extent.span() as i64 / 6;
+    let size = extent.fft_size();
+    let bins = extent.bins();
     let len = (channels[0].len() as f64 * f64::from(factor)).round().max(1.0) as usize;
     let mut fft = Fft::of_sizes([size]);
     let [mut last, mut earlier, mut now] = std::array::from_fn(|_| Spectra::new(extent, channels.len(), rate));
     let mut overlap = OverlapAdd::new(len + 4 * extent.span(), channels.len());
-    let (mut samples, mut buffer) = (vec![0.0; extent.span()], vec![0.0; size]);
-    let (mut turns, mut power) = (vec![Complex::ONE; bins], vec![0.0; bins]);
+    let mut samples = vec![0.0; extent.span()];
+    let mut buffer = vec![0.0; size];
+    let mut turns = vec![Complex::ONE; bins];
+    let mut power = vec![0.0; bins];
 
     for centre in (-(extent.future as i64)..(len + extent.future) as i64).step_by(hop as usize) {
         let source = (centre as f64 / f64::from(factor)).round() as i64 - extent.past as i64;
@@ -62,15 +66,16 @@ pub fn stretch(channels: &[Vec<f32>], factor: f32, rate: f32) -> Vec<Vec<f32>> {
 /// Adds `cycles` per sample to every frequency. What would pass 0 Hz or Nyquist is dropped.
 pub fn shift(samples: &[f32], cycles: f32) -> Vec<f32> {
     let size = fast_size(samples.len() + 4096);
-    let (mut fft, mut buffer) = (Fft::of_sizes([size]), vec![0.0; size]);
+    let mut fft = Fft::of_sizes([size]);
+    let mut buffer = vec![0.0; size];
     let mut bins = vec![Complex::ZERO; bin_count(size)];
     copy_padded(samples, 0, &mut buffer);
     fft.forward(&mut buffer, &mut bins);
     for (k, bin) in bins.iter_mut().enumerate() {
         *bin *= f32::from((0.0..0.5).contains(&(k as f32 / size as f32 + cycles))) / size as f32;
     }
-    let (mut quadrature_bins, mut quadrature) =
-        (bins.iter().map(|bin| bin * -Complex::I).collect::<Vec<_>>(), vec![0.0; size]);
+    let mut quadrature_bins = bins.iter().map(|bin| bin * -Complex::I).collect::<Vec<_>>();
+    let mut quadrature = vec![0.0; size];
     fft.inverse(&mut bins, &mut buffer);
     fft.inverse(&mut quadrature_bins, &mut quadrature);
     let turned = |i: usize| {

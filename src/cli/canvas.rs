@@ -41,7 +41,8 @@ impl Canvas {
             let Some(outline) = font.outline_glyph(glyph) else { continue };
             let corner = outline.px_bounds().min;
             outline.draw(|dx, dy, ink| {
-                let (x, y) = (corner.x as usize + dx as usize, corner.y as usize + dy as usize);
+                let x = corner.x as usize + dx as usize;
+                let y = corner.y as usize + dy as usize;
                 if let Some(pixel) = self.pixels.get_mut(y * self.width + x).filter(|_| x < self.width) {
                     *pixel = std::array::from_fn(|i| {
                         (f32::from(pixel[i]) + ink.sqrt() * (f32::from(colour[i]) - f32::from(pixel[i]))) as u8

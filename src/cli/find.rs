@@ -30,7 +30,9 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut preset = Preset::default();
     let settings = &mut preset.settings;
-    (settings.latency, settings.expander, settings.object_method) = (Latency::Fine, false, Method::Stamp);
+    settings.latency = Latency::Fine;
+    settings.expander = false;
+    settings.object_method = Method::Stamp;
     if let Some(sensitivity) = &arguments.sensitivity {
         settings.set("object_sensitivity", sensitivity).map_err(Failure::WrongCall)?;
     }

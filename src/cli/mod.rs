@@ -49,7 +49,8 @@ impl From<Error> for Failure {
 }
 
 fn list_params() -> String {
-    let (mut text, mut group) = (String::new(), "");
+    let mut text = String::new();
+    let mut group = "";
     for &id in Id::ALL {
         let param = id.param();
         if std::mem::replace(&mut group, param.group) != group {

@@ -68,8 +68,10 @@ fn parse_stretch(text: &str) -> Result<(f64, f64)> {
 fn learn(path: &Path, (start_s, end_s): (f64, f64)) -> Result<Profile> {
     let mut reader = Reader::open(path)?;
     let rate = f64::from(reader.format.rate);
-    let (start, end) = ((start_s * rate) as usize, (end_s * rate) as usize);
-    let (mut stretch, mut read) = (vec![Vec::new(); reader.format.channels], 0);
+    let start = (start_s * rate) as usize;
+    let end = (end_s * rate) as usize;
+    let mut stretch = vec![Vec::new(); reader.format.channels];
+    let mut read = 0;
     while read < end {
         let Some(block) = reader.next_block()? else {
             // A length that was rounded up when it was typed still means the end of the file.
@@ -127,8 +129,11 @@ pub fn stream(
     mut take: impl FnMut(&[&[f32]], &mut Engine) -> Result<()>,
 ) -> Result<u64> {
     let progress = output::progress(reader.promised_frames);
-    let (latency, count) = (engine.latency_samples(), reader.format.channels);
-    let (mut waiting, mut position, mut ended) = (vec![Vec::new(); count], 0, false);
+    let latency = engine.latency_samples();
+    let count = reader.format.channels;
+    let mut waiting = vec![Vec::new(); count];
+    let mut position = 0;
+    let mut ended = false;
     while !ended {
         match reader.next_block()? {
             Some(read) => waiting.iter_mut().zip(read).for_each(|(waiting, read)| waiting.extend_from_slice(read)),

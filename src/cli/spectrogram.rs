@@ -62,13 +62,16 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     }
     output::guard(&arguments.input, Some(&arguments.output), &[arguments.report.as_deref()], arguments.force)?;
     let mut reader = Reader::open(&arguments.input)?;
-    let (mono, rate) = (mix_down(&reader.read_all(LONGEST_S)?), reader.format.rate);
+    let mono = mix_down(&reader.read_all(LONGEST_S)?);
+    let rate = reader.format.rate;
     output::warn(reader.warning());
 
-    let (axis, mut maker) = (FrequencyAxis::whole(rate, !arguments.linear), ColumnMaker::new(rate));
+    let axis = FrequencyAxis::whole(rate, !arguments.linear);
+    let mut maker = ColumnMaker::new(rate);
     maker.configure(resolution, axis, PLOT.3);
     let source = |start: i64, out: &mut [f32]| copy_padded(&mono, start, out);
-    let (edge, progress) = (|x: usize| (x * mono.len() / PLOT.2) as i64, output::progress(Some(PLOT.2 as u64)));
+    let edge = |x: usize| (x * mono.len() / PLOT.2) as i64;
+    let progress = output::progress(Some(PLOT.2 as u64));
     let mut windows = Vec::new();
     let mut column = |x: usize| {
         let centre = (edge(x) + edge(x + 1)) / 2;
@@ -97,8 +100,10 @@ fn draw(
     rate: u32,
 ) -> Canvas {
     let (left, top, width, height) = PLOT;
-    let (right, bottom) = (left + width, top + height);
-    let (mut canvas, palette) = (Canvas::new(SIZE, BACKGROUND), colour::palette(RANGE_DB.0, RANGE_DB.1));
+    let right = left + width;
+    let bottom = top + height;
+    let mut canvas = Canvas::new(SIZE, BACKGROUND);
+    let palette = colour::palette(RANGE_DB.0, RANGE_DB.1);
     for (x, column) in columns.iter().enumerate() {
         column
             .levels

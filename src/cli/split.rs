@@ -61,8 +61,8 @@ pub fn run(arguments: &Arguments) -> std::result::Result<(), Failure> {
         arguments.force,
     )?;
     let mut reader = Reader::open(&arguments.input)?;
-    let (channels, format) =
-        (reader.read_all(LONGEST_S)?, Format { encoding: Encoding::Float { bits: 32 }, ..reader.format });
+    let channels = reader.read_all(LONGEST_S)?;
+    let format = Format { encoding: Encoding::Float { bits: 32 }, ..reader.format };
     output::warn(reader.warning());
     let window = arguments.window.unwrap_or_else(|| arguments.strategy.default_window(format.rate));
     let mut segmentation = Segmentation::new(&mix_down(&channels), format.rate, arguments.strategy, window);

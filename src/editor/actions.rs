@@ -46,7 +46,8 @@ impl Studio {
                 .iter()
                 .filter(|id| !(matches!(id, Id::Bypass | Id::Learn) || (keeps_profile && **id == Id::Reference)))
                 .for_each(|&id| self.set(id, preset.settings.number(id)));
-            (self.preset_name, self.selection) = (Some(name), None);
+            self.preset_name = Some(name);
+            self.selection = None;
         }
     }
 
@@ -74,7 +75,8 @@ impl Studio {
         stretch_s: (f64, f64),
         job: impl FnOnce(Take) -> Result<F> + Send + 'static,
     ) {
-        let (exchange, on_timeline) = (self.exchange.clone(), self.view.on_timeline);
+        let exchange = self.exchange.clone();
+        let on_timeline = self.view.on_timeline;
         self.jobs.run(move || {
             let take = lock(&exchange.history).take(on_timeline, stretch_s)?;
             job(take)
@@ -149,13 +151,16 @@ impl Studio {
     }
 
     pub fn find_similar(&mut self) {
-        let (exchange, on_timeline) = (self.exchange.clone(), self.view.on_timeline);
+        let exchange = self.exchange.clone();
+        let on_timeline = self.view.on_timeline;
         self.with_selected_sound(false, move |clip| {
             let reach_s = 0.5 * crate::audio::sound::LONGEST_S;
             let all =
                 lock(&exchange.history).take(on_timeline, (clip.start_s - reach_s, clip.start_s + reach_s - 1.0))?;
-            let (at, band_hz) = (((clip.start_s - all.start_s()) * f64::from(all.rate)) as usize, clip.band_hz);
-            let (object, rate) = (Self::object_from(clip)?, all.rate as f32);
+            let at = ((clip.start_s - all.start_s()) * f64::from(all.rate)) as usize;
+            let band_hz = clip.band_hz;
+            let object = Self::object_from(clip)?;
+            let rate = all.rate as f32;
             let similar = find_similar(
                 &Template::new(object.sound.render(all.rate, 1), rate),
                 (at, band_hz),
@@ -163,8 +168,10 @@ impl Studio {
                 rate,
             );
             let found = similar.into_iter().map(move |similar| {
-                let (start_s, speed) = (all.start_s() + similar.start / f64::from(rate), similar.speed);
-                let (end_s, level_db) = (start_s + object.sound.seconds() / f64::from(speed), level_db(similar.level));
+                let start_s = all.start_s() + similar.start / f64::from(rate);
+                let speed = similar.speed;
+                let end_s = start_s + object.sound.seconds() / f64::from(speed);
+                let level_db = level_db(similar.level);
                 Found {
                     object: object.clone(),
                     on_timeline,
@@ -175,7 +182,8 @@ impl Studio {
             let found: Vec<Found> = found.collect();
             Ok(move |studio: &mut Studio| {
                 studio.tell(format!("Found {} like it, the selection included.", found.len()));
-                (studio.found, studio.tab) = (found, Some(Tab::Objects));
+                studio.found = found;
+                studio.tab = Some(Tab::Objects);
             })
         });
     }
@@ -184,7 +192,9 @@ impl Studio {
         while let Some((report, origin)) = self.params.shared.feed.reports.pop() {
             let Some(object) = self.document().objects.get(report.object).cloned() else { continue };
             let seconds = |stream: f64| (stream + origin.sample as f64) / f64::from(self.view.rate);
-            let (start_s, end_s, speed) = (seconds(report.found.start), seconds(report.found.end), report.found.speed);
+            let start_s = seconds(report.found.start);
+            let end_s = seconds(report.found.end);
+            let speed = report.found.speed;
             let placement = Placement { object: 0, start_s, end_s, speed, level_db: level_db(report.found.level) };
             self.found.retain(|known| {
                 !(Arc::ptr_eq(&known.object.sound, &object.sound)

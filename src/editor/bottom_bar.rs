@@ -26,7 +26,8 @@ pub struct Meters {
 
 impl Meters {
     pub fn follow(&mut self, now: &Now, output_peak: f32, elapsed_s: f32) {
-        let (slow, fast) = (retention(350.0, elapsed_s), retention(60.0, elapsed_s));
+        let slow = retention(350.0, elapsed_s);
+        let fast = retention(60.0, elapsed_s);
         self.peaks = [now.peak.max(slow * self.peaks[0]), output_peak.max(slow * self.peaks[1])];
         self.energies = [0, 1].map(|i| fast * self.energies[i] + now.energies[i] + 1e-18);
     }

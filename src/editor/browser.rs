@@ -66,7 +66,8 @@ impl Browser {
         };
         ui.set_width(480.0);
         ui.label(egui::RichText::new(title).size(17.0));
-        let (mut go_to, mut confirmed) = (None, false);
+        let mut go_to = None;
+        let mut confirmed = false;
         ui.horizontal(|ui| {
             if theme::button(ui, self.folder.parent().is_some(), "Up", "Goes to the folder that holds this one.") {
                 go_to = self.folder.parent().map(Path::to_owned);
@@ -90,8 +91,8 @@ impl Browser {
                                 if row.clicked() && *is_folder {
                                     go_to = Some(self.folder.join(name));
                                 } else if row.clicked() {
-                                    (self.name, confirmed) =
-                                        (name.clone(), row.double_clicked() && self.purpose != Purpose::SavePreset);
+                                    self.name = name.clone();
+                                    confirmed = row.double_clicked() && self.purpose != Purpose::SavePreset;
                                 }
                             }
                         },
@@ -129,7 +130,8 @@ pub fn show(studio: &mut Studio, ui: &mut Ui) {
     let Some(browser) = &mut studio.browser else { return };
     let frame = theme::panel(16, 14).corner_radius(8).stroke(egui::Stroke::new(1.0, theme::HOVER));
     let modal = egui::Modal::new(Id::unique("browser")).frame(frame).show(ui.ctx(), |ui| browser.contents(ui));
-    let (purpose, closed) = (browser.purpose, modal.should_close());
+    let purpose = browser.purpose;
+    let closed = modal.should_close();
     if closed || modal.inner.is_some() {
         studio.browser = None;
     }

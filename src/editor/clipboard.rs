@@ -35,11 +35,13 @@ fn extract(take: Take, from_s: f64, mask: &Mask, mut preset: Preset) -> Result<C
         return Err(Error::new(super::history::UNPLAYED));
     }
     let start_s = take.start_s() + run_up as f64 / f64::from(take.rate);
-    let (mut channels, latency) = (take.channels, engine.latency_samples());
+    let mut channels = take.channels;
+    let latency = engine.latency_samples();
     channels.iter_mut().for_each(|channel| channel.resize(channel.len() + latency, 0.0));
     engine.process(&mut channels.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(), Some(take.start));
     channels.iter_mut().for_each(|channel| drop(channel.drain(..latency + run_up)));
-    let (bounds, top_hz) = (mask.bounds(), f64::from(take.rate) / 2.0);
+    let bounds = mask.bounds();
+    let top_hz = f64::from(take.rate) / 2.0;
     let band_hz = (!mask.invert).then(|| [bounds.low_hz, bounds.high_hz].map(|hz| hz.clamp(0.0, top_hz) as f32));
     Ok(Clip { band_hz, ..Clip::new(Arc::new(Sound::new(&channels, take.rate).about("the selection")?), start_s) })
 }
@@ -56,14 +58,16 @@ impl Studio {
         let placed = Placed::new(mask.clone(), 0);
         let margin_s = 1.5 * placed.margin_s(mask.resolution_hz.unwrap_or(self.settings.resolution));
         let or_view = |seconds: f64, edge: f64| if seconds.is_finite() { seconds } else { edge };
-        let (start_s, end_s) = (
-            or_view(placed.bounds.start_s - margin_s, self.view.start_s),
-            or_view(placed.bounds.end_s + margin_s, self.view.end_s()),
-        );
+        let start_s = or_view(placed.bounds.start_s - margin_s, self.view.start_s);
+        let end_s = or_view(placed.bounds.end_s + margin_s, self.view.end_s());
         let mut settings =
             Settings { latency: Latency::Fine, expander: denoised && self.settings.expander, ..self.settings };
-        (settings.bypass, settings.learn, settings.listen) = (false, false, Listen::Result);
-        (settings.mix, settings.output, settings.mask_amount) = (100.0, 0.0, 100.0);
+        settings.bypass = false;
+        settings.learn = false;
+        settings.listen = Listen::Result;
+        settings.mix = 100.0;
+        settings.output = 0.0;
+        settings.mask_amount = 100.0;
         let Document { profile, threshold_curve, .. } = self.document().clone();
         let preset = Preset { settings, document: Document { profile, threshold_curve, ..Document::default() } };
         self.with_take((start_s - RUN_UP_S, end_s), move |take| job(extract(take, start_s, &mask, preset)?));
@@ -119,7 +123,8 @@ impl Studio {
             return self.fail("clips sit on the host's timeline: start the host's transport first");
         }
         if self.edit(|document| document.clips.push(clip)) {
-            (self.selection, self.tab) = (Some(Selection::Clip(self.document().clips.len() - 1)), Some(Tab::Masks));
+            self.selection = Some(Selection::Clip(self.document().clips.len() - 1));
+            self.tab = Some(Tab::Masks);
             self.tools.tool = super::tools::Tool::Move;
         }
     }

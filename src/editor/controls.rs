@@ -71,7 +71,8 @@ impl Studio {
     }
 
     pub fn menu(&mut self, ui: &mut Ui, id: Id, width: f32) {
-        let (kind, now) = (id.param().kind, self.settings.number(id));
+        let kind = id.param().kind;
+        let now = self.settings.number(id);
         let menu = ComboBox::from_id_salt(id).width(width).selected_text(display(kind, now)).show_ui(ui, |ui| {
             for value in (0..=kind.range().1 as usize).map(|index| index as f32) {
                 if ui.selectable_label(value == now, display(kind, value)).clicked() {

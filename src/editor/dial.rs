@@ -56,13 +56,15 @@ impl Dial<'_> {
     /// The stretch of the range that is filled: from zero where that is its middle.
     fn filled(&self) -> (f32, f32) {
         let (least, most) = self.param.kind.range();
-        let (from, to) = (if least == -most { 0.5 } else { 0.0 }, self.share(self.value));
+        let from = if least == -most { 0.5 } else { 0.0 };
+        let to = self.share(self.value);
         (to.min(from), to.max(from))
     }
 
     fn interact(&self, ui: &mut Ui, body: Response, value_rect: Rect, align: Align2) -> Turn {
         body.widget_info(|| egui::WidgetInfo::slider(true, self.value.into(), self.label));
-        let (id, text) = (body.id, display(self.param.kind, self.value));
+        let id = body.id;
+        let text = display(self.param.kind, self.value);
         // Text that was left in a field that then went away is dropped.
         let frame = ui.ctx().cumulative_frame_nr();
         if let Some((mut typed, _)) =
@@ -147,7 +149,8 @@ impl Dial<'_> {
 
     pub fn knob(&self, ui: &mut Ui) -> Turn {
         let (rect, body) = self.allocate(ui, vec2(88.0, 90.0));
-        let (centre, radius) = (pos2(rect.center().x, rect.top() + 45.0), 24.0);
+        let centre = pos2(rect.center().x, rect.top() + 45.0);
+        let radius = 24.0;
         let at = |share: f32, radius: f32| centre + radius * Vec2::angled(PI * (0.75 + 1.5 * share));
         let arc = |(from, to): (f32, f32), colour| {
             Shape::line(
@@ -155,7 +158,8 @@ impl Dial<'_> {
                 Stroke::new(3.5, colour),
             )
         };
-        let (painter, share) = (ui.painter(), self.share(self.value));
+        let painter = ui.painter();
+        let share = self.share(self.value);
         painter.extend([arc((0.0, 1.0), theme::HOVER), arc(self.filled(), theme::ACCENT)]);
         painter.circle_filled(
             centre,

@@ -49,9 +49,11 @@ pub struct Reel {
 
 /// Each tile that a stretch touches: its index, the part of it, and where that is in the stretch.
 fn tiles(start: i64, len: usize) -> impl Iterator<Item = (i64, Range<usize>, usize)> {
-    let (size, end) = (TILE as i64, start + len as i64);
+    let size = TILE as i64;
+    let end = start + len as i64;
     (start.div_euclid(size)..=(end - 1).div_euclid(size)).map(move |index| {
-        let (from, to) = (start.max(index * size), end.min((index + 1) * size));
+        let from = start.max(index * size);
+        let to = end.min((index + 1) * size);
         (index, (from - index * size) as usize..(to - index * size) as usize, (from - start) as usize)
     })
 }
@@ -140,9 +142,8 @@ impl Take {
 impl History {
     /// The input between two times, as far as it has been played.
     pub fn take(&self, on_timeline: bool, (start_s, end_s): (f64, f64)) -> Result<Take> {
-        let (reel, sample) = (&self.reels[usize::from(on_timeline)], |seconds: f64| {
-            (seconds.clamp(-1e7, 1e7) * f64::from(self.rate)) as i64
-        });
+        let reel = &self.reels[usize::from(on_timeline)];
+        let sample = |seconds: f64| (seconds.clamp(-1e7, 1e7) * f64::from(self.rate)) as i64;
         let stretch = reel.sounding(sample(start_s)..sample(end_s)).ok_or_else(|| Error::new(UNPLAYED))?;
         if stretch.end - stretch.start > sample(crate::audio::sound::LONGEST_S) {
             return Err(Error::new("that stretch is longer than the limit of 10 minutes"));
@@ -167,7 +168,9 @@ mod tests {
 
     #[test]
     fn sound_lands_at_its_place_and_only_the_newest_five_minutes_are_kept() {
-        let (mut reel, rate, mut out) = (Reel::default(), 1000, [0.0; 3]);
+        let mut reel = Reel::default();
+        let rate = 1000;
+        let mut out = [0.0; 3];
         (0..400_000).step_by(CHUNK).for_each(|at| reel.write(&chunk(at, 0.5), rate));
         reel.write(&chunk(-100, 0.25), rate);
         for (start, wanted) in [(-101, [0.0, 0.25, 0.25]), (20_000, [0.0; 3]), (99_000, [0.5; 3])] {

@@ -21,7 +21,8 @@ pub struct Jobs {
 
 impl Jobs {
     pub fn new() -> Self {
-        let ((queue, jobs), (done, results)) = (unbounded::<Job>(), unbounded());
+        let (queue, jobs) = unbounded::<Job>();
+        let (done, results) = unbounded();
         let run = |job: Job| {
             catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(|_| Err(Error::new("that could not be done")))
         };

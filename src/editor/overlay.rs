@@ -31,7 +31,9 @@ fn placement_rect(view: &View, placement: &Placement) -> Rect {
 
 /// A shape's outline, with a tint inside. With `frozen_s`, its slice at that time, all across.
 pub fn draw_shape(view: &View, painter: &Painter, shape: &Shape, frozen_s: Option<f64>, stroke: Stroke) {
-    let (tint, mut spans, near) = (stroke.color.gamma_multiply(0.13), Spans::default(), view.rect.expand(4.0));
+    let tint = stroke.color.gamma_multiply(0.13);
+    let mut spans = Spans::default();
+    let near = view.rect.expand(4.0);
     let boxed = |rect: Rect| {
         if rect.intersects(near) {
             painter.rect(rect.intersect(near), 0, tint, stroke, StrokeKind::Middle);
@@ -83,7 +85,9 @@ fn draw_ribbon(view: &View, painter: &Painter, ribbon: &[[f64; 3]], stroke: Stro
 
 /// Traces a shape a pixel column at a time, which finds the outline of a stroke that crosses itself.
 fn draw_slices(view: &View, painter: &Painter, shape: &Shape, rect: Rect, stroke: Stroke, tint: Color32) {
-    let (mut spans, mut mesh, mut before) = (Spans::default(), egui::Mesh::default(), Vec::new());
+    let mut spans = Spans::default();
+    let mut mesh = egui::Mesh::default();
+    let mut before = Vec::new();
     for x in (rect.left() as i32..=rect.right() as i32).map(|x| x as f32) {
         let edges = shape.slice(view.point(pos2(x + 0.5, 0.0))[0], &mut spans).iter().flatten();
         let now: Vec<f32> = edges.map(|&hz| view.y(hz.into())).collect();
@@ -112,7 +116,8 @@ fn mask_rect(view: &View, mask: &Mask, bounds: Bounds) -> Option<Rect> {
 }
 
 pub fn show(studio: &Studio, painter: &Painter) {
-    let (view, document) = (&studio.view, studio.document());
+    let view = &studio.view;
+    let document = studio.document();
     let stroke = |selection: Selection, muted: bool, colour: Color32| match studio.selection == Some(selection) {
         true => Stroke::new(1.6, Color32::WHITE),
         false => Stroke::new(1.0, if muted { theme::DIM } else { colour }),
@@ -157,7 +162,8 @@ pub fn show(studio: &Studio, painter: &Painter) {
         );
     }
     for (i, placement) in document.placements.iter().enumerate().filter(|_| view.on_timeline) {
-        let (object, rect) = (&document.objects[placement.object], placement_rect(view, placement));
+        let object = &document.objects[placement.object];
+        let rect = placement_rect(view, placement);
         painter.rect_filled(rect, 3, theme::OBJECT.gamma_multiply(0.08));
         labelled(rect, stroke(Selection::Placement(i), object.muted, theme::OBJECT), object.name.clone());
     }
@@ -173,7 +179,9 @@ pub fn show(studio: &Studio, painter: &Painter) {
 /// The topmost thing at a place on screen.
 pub fn hit(studio: &Studio, at: Pos2) -> Option<Selection> {
     const REACH: f32 = 4.0;
-    let (view, document, mut spans) = (&studio.view, studio.document(), Spans::default());
+    let view = &studio.view;
+    let document = studio.document();
+    let mut spans = Spans::default();
     let clip = document.clips.iter().rposition(|clip| view.rect_of(clip_bounds(clip)).expand(REACH).contains(at));
     let mut covers = |mask: &Mask, bounds: Bounds| {
         let times = [0.0, -REACH, REACH]

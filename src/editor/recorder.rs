@@ -97,14 +97,15 @@ impl Recorder {
         while params.shared.feed.chunks.pop().is_some() {}
         params.shared.feed.watchers.fetch_add(1, Relaxed);
         let thread = std::thread::spawn(move || {
-            let (mut was_open, mut easel) = (false, None);
+            let mut was_open = false;
+            let mut easel = None;
             while !shared.stop.load(Relaxed) && (is_open() || !was_open) {
                 let began = Instant::now();
                 was_open |= is_open();
                 if let Some((rate, channels)) = params.shared.layout() {
                     if easel.as_ref().is_none_or(|easel: &Easel| easel.rate != rate) {
-                        (*lock(&shared.history), easel) =
-                            (History { rate, ..History::default() }, Some(Easel::new(rate)));
+                        *lock(&shared.history) = History { rate, ..History::default() };
+                        easel = Some(Easel::new(rate));
                     }
                     lock(&shared.history).channels = channels;
                     easel.iter_mut().for_each(|easel| easel.work(&params, &shared, began));
@@ -112,7 +113,8 @@ impl Recorder {
                 std::thread::sleep(PERIOD.saturating_sub(began.elapsed()).max(Duration::from_millis(1)));
             }
             params.shared.feed.watchers.fetch_sub(1, Relaxed);
-            (*lock(&shared.history), *lock(&shared.picture)) = (History::default(), None);
+            *lock(&shared.history) = History::default();
+            *lock(&shared.picture) = None;
             on_close();
         });
         Self { exchange, thread: Some(thread) }
@@ -159,7 +161,8 @@ impl Easel {
                 request.look.axis,
                 SPECTRUM_ROWS,
             );
-            let (history, at) = (lock(&exchange.history), end.sample - request.window.future as i64);
+            let history = lock(&exchange.history);
+            let at = end.sample - request.window.future as i64;
             let spectra = [Signal::Input, Signal::Result].map(|signal| {
                 let source = |start: i64, out: &mut [f32]| {
                     history.reels[usize::from(end.on_timeline)].read(signal.blend(), start, out)
@@ -175,7 +178,8 @@ impl Easel {
     fn record(&mut self, params: &HostParams, exchange: &Exchange) -> Option<Place> {
         /// Quieter than this (-70 dBFS), input does not count as live sound.
         const AUDIBLE: f32 = 3e-4;
-        let (feed, mut end) = (&params.shared.feed, None);
+        let feed = &params.shared.feed;
+        let mut end = None;
         for chunk in std::iter::from_fn(|| feed.chunks.pop()).take(feed.chunks.capacity()).filter(|chunk| chunk.len > 0)
         {
             lock(&exchange.history).reels[usize::from(chunk.place.on_timeline)].write(&chunk, self.rate);
@@ -188,8 +192,8 @@ impl Easel {
                 self.maker.forget(written);
             }
             let [left, right, change] = chunk.lanes.each_ref().map(|lane| &lane[..chunk.len]);
-            let (mut now, peak) =
-                (lock(&exchange.now), left.iter().chain(right).fold(0.0, |peak, x| simd::max(x.abs(), peak)));
+            let mut now = lock(&exchange.now);
+            let peak = left.iter().chain(right).fold(0.0, |peak, x| simd::max(x.abs(), peak));
             for ((left, right), change) in left.iter().zip(right).zip(change) {
                 now.energies[0] += (0.5 * (left + right)).powi(2);
                 now.energies[1] += (0.5 * (left + right) + change).powi(2);
@@ -199,7 +203,8 @@ impl Easel {
             } else {
                 now.live_s + f32::from(peak > AUDIBLE) * chunk.len as f32 / self.rate as f32
             };
-            (now.place, now.peak) = (end, now.peak.max(peak));
+            now.place = end;
+            now.peak = now.peak.max(peak);
         }
         end
     }
@@ -211,10 +216,12 @@ impl Easel {
             if self.look.is_some_and(|(drawn, _)| drawn.on_timeline != look.on_timeline) {
                 self.maker.forget(i64::MIN..i64::MAX);
             }
-            (self.look, self.columns) = (Some((look, began)), BTreeMap::new());
+            self.look = Some((look, began));
+            self.columns = BTreeMap::new();
         }
         self.columns.retain(|index, _| request.columns.contains(index));
-        let (mut changed, mut complete) = (false, true);
+        let mut changed = false;
+        let mut complete = true;
         for index in request.columns.clone().rev() {
             if self.columns.get(&index).is_some_and(|&(_, fresh)| fresh) {
                 continue;
@@ -226,7 +233,8 @@ impl Easel {
             let history = lock(&exchange.history);
             let reel = &history.reels[usize::from(look.on_timeline)];
             let edge = |index: i64| (index as f64 * look.column_s * f64::from(self.rate)) as i64;
-            let (stretch, reach) = (edge(index)..edge(index + 1), self.maker.reach());
+            let stretch = edge(index)..edge(index + 1);
+            let reach = self.maker.reach();
             let column = if reel.sounding(stretch.start - reach..stretch.end + reach).is_some() {
                 let window = self.maker.window_at(
                     &|start, out| reel.read(Signal::Input.blend(), start, out),
@@ -249,8 +257,10 @@ impl Easel {
     fn compose(&self, request: Request) -> Picture {
         let palette =
             colour::palette(request.range_db.0, request.range_db.1).map(|[r, g, b]| Color32::from_rgb(r, g, b));
-        let (width, rows) = (request.columns.clone().count(), request.look.rows);
-        let (mut image, mut resolutions_hz) = (ColorImage::filled([width, rows], palette[0]), vec![0.0; width]);
+        let width = request.columns.clone().count();
+        let rows = request.look.rows;
+        let mut image = ColorImage::filled([width, rows], palette[0]);
+        let mut resolutions_hz = vec![0.0; width];
         let mut levels = vec![0; width * rows];
         for (index, (column, _)) in self.columns.iter().filter(|(_, (column, _))| !column.levels.is_empty()) {
             let x = (index - request.columns.start) as usize;

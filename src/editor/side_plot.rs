@@ -32,7 +32,8 @@ impl SidePlot {
     }
 
     pub fn follow(&mut self, now: &Now, feed: &Feed, elapsed_s: f32) {
-        let (quick, calm) = (1.0 - retention(160.0, elapsed_s), 1.0 - retention(250.0, elapsed_s));
+        let quick = 1.0 - retention(160.0, elapsed_s);
+        let calm = 1.0 - retention(250.0, elapsed_s);
         for (shown, levels) in self.spectra_db.iter_mut().zip(&now.spectra) {
             shown
                 .iter_mut()
@@ -88,8 +89,8 @@ fn fill_to_left(painter: &Painter, left: f32, trace: &[Pos2], colour: Color32) {
 }
 
 pub fn show(studio: &mut Studio, rect: Rect, ui: &mut Ui) {
-    let (plane, painter) =
-        (Plane { rect: rect.with_max_x(rect.right() - 6.0), view: studio.view }, ui.painter_at(rect));
+    let plane = Plane { rect: rect.with_max_x(rect.right() - 6.0), view: studio.view };
+    let painter = ui.painter_at(rect);
     for db in [-30.0, -60.0, -90.0, -120.0].into_iter().filter(|&db| plane.x(db) > rect.left() + 8.0) {
         painter.vline(plane.x(db), rect.y_range(), Stroke::new(1.0, theme::CONTROL));
         ui.painter().text(
@@ -100,7 +101,8 @@ pub fn show(studio: &mut Studio, rect: Rect, ui: &mut Ui) {
             theme::DIM,
         );
     }
-    let (side, offset_db) = (&studio.side_plot, studio.settings.threshold);
+    let side = &studio.side_plot;
+    let offset_db = studio.settings.threshold;
     for (spectrum, colour) in side.spectra_db.iter().zip([theme::HOVER, theme::ACCENT_FILL]) {
         fill_to_left(&painter, rect.left(), &plane.trace(|row, _| spectrum[row]), colour);
     }
@@ -134,7 +136,8 @@ fn edit_points(studio: &mut Studio, plane: &Plane, painter: &Painter, ui: &mut U
     theme::name(&ground, egui::Role::Canvas, "Threshold curve");
     let base_db = |hz: f32| studio.side_plot.floor_at(hz) + studio.settings.threshold;
     let mut curve = studio.document().threshold_curve.clone();
-    let (mut removed, points) = (None, &mut curve.0);
+    let mut removed = None;
+    let points = &mut curve.0;
     for i in 0..points.len() {
         let [hz, db] = points[i];
         let at = pos2(plane.x(base_db(hz) + db), plane.view.y(hz.into()));
@@ -159,10 +162,8 @@ fn edit_points(studio: &mut Studio, plane: &Plane, painter: &Painter, ui: &mut U
         let moved = grip.drag_delta() * if ui.input(|input| input.modifiers.shift) { 0.2 } else { 1.0 };
         if moved != egui::Vec2::ZERO {
             // A point stays between its neighbours, so that it keeps its place in the list.
-            let (below, above) = (
-                i.checked_sub(1).map_or(1.0, |below| points[below][0]),
-                points.get(i + 1).map_or(f32::MAX, |above| above[0]),
-            );
+            let below = i.checked_sub(1).map_or(1.0, |below| points[below][0]);
+            let above = points.get(i + 1).map_or(f32::MAX, |above| above[0]);
             points[i] = [
                 plane.hz(at.y + moved.y).clamp(below, above),
                 (db + moved.x * plane.db_per_point()).clamp(-MOST_DB, MOST_DB),

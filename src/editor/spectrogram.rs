@@ -116,7 +116,8 @@ fn navigate(view: &mut View, response: &Response, ui: &Ui) {
 }
 
 fn draw_picture(studio: &mut Studio, painter: &Painter, ui: &Ui) {
-    let (view, settings) = (studio.view, studio.settings);
+    let view = studio.view;
+    let settings = studio.settings;
     let pixels = (view.rect.size() * ui.pixels_per_point()).min(MOST_PIXELS.into()).max(vec2(2.0, 2.0));
     let column_s = view.span_s / f64::from(pixels.x.floor());
     let resolution = match settings.auto_resolution {
@@ -236,7 +237,8 @@ fn ruler(studio: &mut Studio, rect: Rect, ui: &Ui) {
         .filter(|_| response.dragged())
     {
         let [from_s, to_s] = [from, to].map(|at| view.point(rect.clamp(at))[0]);
-        (studio.stretch_s, studio.view.follow) = (Some((from_s.min(to_s), from_s.max(to_s))), false);
+        studio.stretch_s = Some((from_s.min(to_s), from_s.max(to_s)));
+        studio.view.follow = false;
     } else if response.clicked() {
         studio.stretch_s = None;
     }
@@ -273,11 +275,11 @@ fn legend(view: &mut View, rect: Rect, ui: &Ui) {
     } else {
         (view.range_db - 0.2 * response.drag_delta().y).clamp(30.0, 135.0)
     };
-    let (bar, mut mesh) =
-        (Rect::from_x_y_ranges(rect.left() + 6.0..=rect.left() + 13.0, rect.y_range()), egui::Mesh::default());
+    let bar = Rect::from_x_y_ranges(rect.left() + 6.0..=rect.left() + 13.0, rect.y_range());
+    let mut mesh = egui::Mesh::default();
     for step in 0..64 {
-        let ([r, g, b], y) =
-            (colour::shade((step as f32 + 0.5) / 64.0), |step: i32| bar.bottom() - bar.height() * step as f32 / 64.0);
+        let [r, g, b] = colour::shade((step as f32 + 0.5) / 64.0);
+        let y = |step: i32| bar.bottom() - bar.height() * step as f32 / 64.0;
         mesh.add_colored_rect(Rect::from_x_y_ranges(bar.x_range(), y(step + 1)..=y(step)), Color32::from_rgb(r, g, b));
     }
     ui.painter().add(mesh);

@@ -130,13 +130,19 @@ impl Studio {
     /// Call each time that the window opens. Textures from before belong to a context that is gone.
     pub fn open(&mut self, context: &egui::Context, host: GuiContext, is_open: impl Fn() -> bool + Send + 'static) {
         super::theme::apply(context);
-        (self.recorder, self.host, self.audition, self.auditioned) = (None, host, None, None);
-        (self.shown, self.thumbnails, self.playheads_s, self.tools.wand) =
-            (Shown::default(), Thumbnails::default(), [None; 2], None);
+        self.recorder = None;
+        self.host = host;
+        self.audition = None;
+        self.auditioned = None;
+        self.shown = Shown::default();
+        self.thumbnails = Thumbnails::default();
+        self.playheads_s = [None; 2];
+        self.tools.wand = None;
         let params = self.params.clone();
         // This ends any audition, and delivers an edit that was made in the very last frame.
         let recorder = Recorder::start(self.params.clone(), is_open, move || params.shared.publish(|_| {}, None));
-        (self.exchange, self.recorder) = (recorder.exchange.clone(), Some(recorder));
+        self.exchange = recorder.exchange.clone();
+        self.recorder = Some(recorder);
     }
 
     pub fn document(&self) -> &Document {
@@ -203,7 +209,9 @@ impl Studio {
     pub fn start_afresh(&mut self) {
         let mut saved = self.params.shared.lock_saved();
         saved.kept_fields.clear();
-        (saved.unreadable, self.unreadable, self.unannounced) = (None, None, true);
+        saved.unreadable = None;
+        self.unreadable = None;
+        self.unannounced = true;
     }
 
     /// Puts the document where the host saves it from.
@@ -215,21 +223,26 @@ impl Studio {
                 if saved.lessons == self.seen.1 { &self.edits.document().profile } else { &saved.document.profile };
             saved.document = Document { profile: profile.clone(), ..self.edits.document().clone() };
         }
-        (self.unpublished, self.unannounced) = (true, true);
+        self.unpublished = true;
+        self.unannounced = true;
     }
 
     fn take_in_saved(&mut self) {
         let saved = self.params.shared.lock_saved();
-        let (now, before) = ((saved.loads, saved.lessons), self.seen);
+        let now = (saved.loads, saved.lessons);
+        let before = self.seen;
         if now == before {
             return;
         }
-        let (document, unreadable) = (saved.document.clone(), saved.unreadable.clone());
+        let document = saved.document.clone();
+        let unreadable = saved.unreadable.clone();
         drop(saved);
         self.seen = now;
         if now.0 != before.0 {
-            (self.edits, self.unreadable, self.selection, self.preset_name) =
-                (Edits::starting_at(document), unreadable, None, None);
+            self.edits = Edits::starting_at(document);
+            self.unreadable = unreadable;
+            self.selection = None;
+            self.preset_name = None;
             self.tools.gesture = None;
         } else {
             self.edits.change(document);
@@ -267,7 +280,8 @@ impl Studio {
         }
         let mut exchanged = lock(&self.exchange.now);
         let now = exchanged.clone();
-        (exchanged.peak, exchanged.energies) = (0.0, [0.0; 2]);
+        exchanged.peak = 0.0;
+        exchanged.energies = [0.0; 2];
         drop(exchanged);
         self.meters.follow(&now, self.params.shared.feed.output_peak.swap(0.0, Relaxed), elapsed_s);
         self.side_plot.follow(&now, &self.params.shared.feed, elapsed_s);
@@ -288,7 +302,8 @@ impl Studio {
             self.edits.close_step();
         }
         if !ui.input(|input| input.pointer.any_down()) && std::mem::take(&mut self.unannounced) {
-            let (setter, edits) = (self.host.param_setter(), &self.params.edits);
+            let setter = self.host.param_setter();
+            let edits = &self.params.edits;
             setter.begin_set_parameter(edits);
             setter.set_parameter(edits, (edits.value() + 1) % EDITS_WRAP);
             setter.end_set_parameter(edits);
@@ -299,8 +314,10 @@ impl Studio {
         // The standalone is never activated anew, so it gets its new engine from here.
         let rebuild = self.host.plugin_api() == PluginApi::Standalone && self.latency != self.settings.latency;
         if (self.unpublished || rebuild) && !self.publisher.is_busy() {
-            let (params, settings) = (self.params.clone(), rebuild.then_some(self.settings));
-            (self.unpublished, self.latency) = (false, self.settings.latency);
+            let params = self.params.clone();
+            let settings = rebuild.then_some(self.settings);
+            self.unpublished = false;
+            self.latency = self.settings.latency;
             self.publisher.run(move || {
                 let solo = |document: &mut Document| {
                     if let Some((mask, inside)) =

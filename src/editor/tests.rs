@@ -28,7 +28,8 @@ struct User {
 
 impl User {
     fn new(params: &[(&str, &str)]) -> Self {
-        let (mut plugin, host) = (Hushbrush::default(), Arc::new(IdleHost::default()));
+        let mut plugin = Hushbrush::default();
+        let host = Arc::new(IdleHost::default());
         let mut studio = Studio::new(plugin.params.clone(), GuiContext::new(host.clone()));
         for (id, text) in params {
             let id = crate::preset::params::Id::find(id).unwrap();
@@ -46,7 +47,8 @@ impl User {
     }
 
     fn open(&mut self) {
-        let (context, is_open) = (self.screen.ctx.clone(), self.is_open.clone());
+        let context = self.screen.ctx.clone();
+        let is_open = self.is_open.clone();
         is_open.store(true, Relaxed);
         self.screen.state_mut().open(&context, GuiContext::new(self.host.clone()), move || is_open.load(Relaxed));
         self.settle();
@@ -132,8 +134,8 @@ fn loss(before: &[f32], after: &[f32], start_s: f32, end_s: f32) -> f32 {
 
 #[test]
 fn dragging_a_threshold_point_changes_the_sound_and_undo_brings_it_back() {
-    let (mut user, tone) =
-        (User::new(&[("reference", "fixed"), ("curve", "hard"), ("fixed_level", "-70")]), sine(1000.0, -45.0, 1.0, HZ));
+    let mut user = User::new(&[("reference", "fixed"), ("curve", "hard"), ("fixed_level", "-70")]);
+    let tone = sine(1000.0, -45.0, 1.0, HZ);
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) < 0.5);
     let plot = user.screen.get_by_label("Threshold curve").rect();
     user.drag(&[egui::pos2(plot.left() + 66.0, user.studio().view.y(1000.0))], Modifiers::NONE);
@@ -223,7 +225,8 @@ fn each_tool_paints_a_whistle_out_and_tells_the_host() {
 
 #[test]
 fn a_mask_is_moved_reshaped_muted_and_auditioned() {
-    let (mut user, whistle) = (User::new(&[("expander", "off")]), sine(3000.0, -20.0, 4.0, HZ));
+    let mut user = User::new(&[("expander", "off")]);
+    let whistle = sine(3000.0, -20.0, 4.0, HZ);
     let erased = |user: &mut User| {
         let heard = user.play(&whistle);
         [0.7, 1.7, 2.7, 3.5].map(|at| loss(&whistle, &heard, at, at + 0.1) > 30.0)
@@ -312,7 +315,8 @@ fn noise_is_learned_from_a_stretch_of_the_picture() {
 #[test]
 fn the_wand_lifts_one_note_off_another() {
     let [struck, bowed] = [(true, 349.2), (false, 146.8)].map(|(struck, hz)| {
-        let (mut random, mut note) = (Random::new(3), vec![0.0; 120_000]);
+        let mut random = Random::new(3);
+        let mut note = vec![0.0; 120_000];
         synth::Instrument::new(&mut random, struck).play(
             &mut random,
             &mut note[if struck { 19_200 } else { 9600 }..],
@@ -322,7 +326,8 @@ fn the_wand_lifts_one_note_off_another() {
         );
         at_level(note, -24.0)
     });
-    let (duet, mut user) = (mix(&struck, &bowed, 1.0), User::new(&[("expander", "off"), ("latency", "fine")]));
+    let duet = mix(&struck, &bowed, 1.0);
+    let mut user = User::new(&[("expander", "off"), ("latency", "fine")]);
     user.play(&duet);
     user.press("Wand");
     let at = user.studio().view.at([0.9, 349.2]);
@@ -359,7 +364,8 @@ fn similar_sounds_are_found_accepted_and_removed() {
 
 #[test]
 fn presets_are_saved_and_opened_and_a_bad_file_changes_nothing() {
-    let (folder, mut user) = (tempfile::tempdir().unwrap(), User::new(&[("reduction", "33")]));
+    let folder = tempfile::tempdir().unwrap();
+    let mut user = User::new(&[("reduction", "33")]);
     let choose = |user: &mut User, item: &str, name: &str| {
         user.press("Presets");
         user.press(item);
@@ -383,7 +389,8 @@ fn presets_are_saved_and_opened_and_a_bad_file_changes_nothing() {
 #[test]
 fn an_open_editor_does_not_change_the_sound() {
     let input = at_level(synth::hiss(&mut Random::new(1), 60_000, HZ), -40.0);
-    let (mut closed, mut unwatched) = (Hushbrush::default(), input.clone());
+    let mut closed = Hushbrush::default();
+    let mut unwatched = input.clone();
     let latency = closed.prepare(48_000, 1).unwrap();
     closed.run(&mut [&mut unwatched], Some(0));
     assert!(User::new(&[]).play(&input).starts_with(&unwatched[latency..]));

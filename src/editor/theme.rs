@@ -36,12 +36,17 @@ pub fn apply(context: &egui::Context) {
     context.options_mut(|options| options.zoom_with_keyboard = false);
     context.all_styles_mut(|style| {
         style.text_styles.extend([(TextStyle::Body, body()), (TextStyle::Button, body()), (TextStyle::Small, small())]);
-        (style.spacing.item_spacing, style.spacing.button_padding) = (vec2(6.0, 5.0), vec2(9.0, 3.0));
-        (style.spacing.interact_size.y, style.spacing.tooltip_width) = (ROW_HEIGHT, 300.0);
+        style.spacing.item_spacing = vec2(6.0, 5.0);
+        style.spacing.button_padding = vec2(9.0, 3.0);
+        style.spacing.interact_size.y = ROW_HEIGHT;
+        style.spacing.tooltip_width = 300.0;
         style.interaction.selectable_labels = false;
         let visuals = &mut style.visuals;
-        (visuals.panel_fill, visuals.window_fill, visuals.extreme_bg_color) = (PANEL, PANEL, WELL);
-        (visuals.selection.bg_fill, visuals.selection.stroke) = (ACCENT_FILL, Stroke::new(1.0, Color32::WHITE));
+        visuals.panel_fill = PANEL;
+        visuals.window_fill = PANEL;
+        visuals.extreme_bg_color = WELL;
+        visuals.selection.bg_fill = ACCENT_FILL;
+        visuals.selection.stroke = Stroke::new(1.0, Color32::WHITE);
         visuals.window_stroke = Stroke::new(1.0, HOVER);
         let widgets = &mut visuals.widgets;
         let states = [
@@ -52,8 +57,12 @@ pub fn apply(context: &egui::Context) {
             (&mut widgets.open, HOVER),
         ];
         for (state, fill) in states {
-            (state.bg_fill, state.weak_bg_fill, state.fg_stroke.color) = (fill, fill, TEXT);
-            (state.bg_stroke, state.corner_radius, state.expansion) = (Stroke::NONE, CornerRadius::same(ROUNDING), 0.0);
+            state.bg_fill = fill;
+            state.weak_bg_fill = fill;
+            state.fg_stroke.color = TEXT;
+            state.bg_stroke = Stroke::NONE;
+            state.corner_radius = CornerRadius::same(ROUNDING);
+            state.expansion = 0.0;
         }
         widgets.noninteractive.bg_stroke = Stroke::new(1.0, LINE);
     });

@@ -45,8 +45,8 @@ pub fn show(studio: &mut Studio, ui: &mut Ui) {
                 let history = crate::plugin::shared::lock(&studio.exchange.history);
                 if let Some(all) = history.reels[usize::from(view.on_timeline)].sounding(i64::MIN / 2..i64::MAX / 2) {
                     let rate = f64::from(view.rate);
-                    (view.start_s, view.span_s) =
-                        (all.start as f64 / rate, (1.07 * (all.end - all.start) as f64 / rate).clamp(1.0, 600.0));
+                    view.start_s = all.start as f64 / rate;
+                    view.span_s = (1.07 * (all.end - all.start) as f64 / rate).clamp(1.0, 600.0);
                 }
             }
             ui.add_space(8.0);

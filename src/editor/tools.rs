@@ -115,11 +115,14 @@ impl Default for Tools {
 impl Tools {
     /// The shape that a path makes with the tool in hand.
     fn shape(&self, view: &View, points: Vec<Point>, modifiers: egui::Modifiers) -> Option<Shape> {
-        let (first, last) = (*points.first()?, *points.last()?);
+        let first = *points.first()?;
+        let last = *points.last()?;
         match self.tool {
             Tool::Rectangle => {
-                let (bounds, size) = (Bounds::around([first, last]), (view.at(last) - view.at(first)).abs());
-                let (timed, banded) = (!modifiers.alt, !modifiers.shift);
+                let bounds = Bounds::around([first, last]);
+                let size = (view.at(last) - view.at(first)).abs();
+                let timed = !modifiers.alt;
+                let banded = !modifiers.shift;
                 ((timed || banded) && (!timed || size.x >= LEAST_SIDE) && (!banded || size.y >= LEAST_SIDE)).then(
                     || Shape::Rectangle {
                         start_s: timed.then_some(bounds.start_s),
@@ -157,7 +160,8 @@ fn add_shape(studio: &mut Studio, shape: Shape) {
         studio.edit(|document| Arc::make_mut(&mut document.masks[index]).combine.push(Part { op, shape }));
         return;
     }
-    let (bounds, tools) = (shape.bounds(), &studio.tools);
+    let bounds = shape.bounds();
+    let tools = &studio.tools;
     let resolution_hz = match studio.shown.resolution_hz(bounds.middle_s()) {
         _ if tools.tool == Tool::Wand => wand::RESOLUTION_HZ,
         Some(hz) if studio.settings.auto_resolution => hz.clamp(FINEST_HZ, COARSEST_HZ),
@@ -174,11 +178,11 @@ fn add_shape(studio: &mut Studio, shape: Shape) {
         ..Mask::new(shape)
     };
     if let Shape::Stroke { points, radius_s, radius_hz, radius_octaves } = &mask.shape {
-        let (hz, share) =
-            (points.iter().map(|point| point[1]).sum::<f64>() / points.len() as f64, f64::from(tools.softness) / 200.0);
+        let hz = points.iter().map(|point| point[1]).sum::<f64>() / points.len() as f64;
+        let share = f64::from(tools.softness) / 200.0;
         let (low, high) = crate::brush::shape::tip_edges(hz, *radius_hz, *radius_octaves, 1.0);
-        (mask.soft_s, mask.soft_hz) =
-            ((share * radius_s).min(10.0) as f32, (share * 0.5 * (high - low)).min(10_000.0) as f32);
+        mask.soft_s = (share * radius_s).min(10.0) as f32;
+        mask.soft_hz = (share * 0.5 * (high - low)).min(10_000.0) as f32;
     }
     (if tools.tool == Tool::Wand { Effect::Select } else { tools.effect }).give(&mut mask);
     if studio.edit(|document| document.masks.push(Arc::new(mask))) {
@@ -214,13 +218,14 @@ fn extend(studio: &mut Studio, at: Pos2) {
 
 pub fn show(studio: &mut Studio, response: &Response, painter: &Painter, ui: &Ui) {
     let (modifiers, origin) = ui.input(|input| (input.modifiers, input.pointer.press_origin()));
-    let (clicked, pointer) =
-        (response.clicked_by(PointerButton::Primary), response.interact_pointer_pos().or(response.hover_pos()));
+    let clicked = response.clicked_by(PointerButton::Primary);
+    let pointer = response.interact_pointer_pos().or(response.hover_pos());
     if response.hovered()
         && ui.input(|input| input.key_pressed(egui::Key::Escape))
         && studio.tools.gesture.take().is_none()
     {
-        (studio.selection, studio.stretch_s) = (None, None);
+        studio.selection = None;
+        studio.stretch_s = None;
     }
     if let Some(at) = pointer.filter(|_| clicked) {
         studio.tools.cursor_s = Some(studio.view.point(at)[0]);
@@ -254,7 +259,9 @@ pub fn show(studio: &mut Studio, response: &Response, painter: &Painter, ui: &Ui
 }
 
 fn preview(studio: &Studio, response: &Response, painter: &Painter, modifiers: egui::Modifiers) {
-    let (tools, view, stroke) = (&studio.tools, &studio.view, Stroke::new(1.2, Color32::WHITE));
+    let tools = &studio.tools;
+    let view = &studio.view;
+    let stroke = Stroke::new(1.2, Color32::WHITE);
     let hover = response.clone().on_hover_cursor(CursorIcon::Crosshair).hover_pos();
     let mut points = match &tools.gesture {
         Some(Gesture::Path(points)) => points.clone(),
@@ -272,12 +279,14 @@ fn preview(studio: &Studio, response: &Response, painter: &Painter, modifiers: e
 fn use_wand(studio: &mut Studio, response: &Response, painter: &Painter, ui: &Ui) {
     let Some(at) = response.clone().on_hover_cursor(CursorIcon::Crosshair).hover_pos() else { return };
     studio.view.follow = false;
-    let (view, now) = (studio.view, ui.input(|input| input.time));
+    let view = studio.view;
+    let now = ui.input(|input| input.time);
     let point @ [seconds, hz] = view.point(at);
     let centre_s =
         if view.span_s > wand::LONGEST_S { 10.0 * (seconds / 10.0).round() } else { view.start_s + 0.5 * view.span_s };
     let reach_s = 0.5 * (view.span_s + 1.0).min(wand::LONGEST_S);
-    let (stretch, playhead_s) = ((centre_s - reach_s, centre_s + reach_s, view.on_timeline), studio.playhead_s());
+    let stretch = (centre_s - reach_s, centre_s + reach_s, view.on_timeline);
+    let playhead_s = studio.playhead_s();
     let is_stale = studio
         .tools
         .looked

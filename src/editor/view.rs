@@ -61,8 +61,8 @@ impl View {
     }
 
     pub fn point(&self, at: Pos2) -> Point {
-        let (across, up) =
-            ((at.x - self.rect.left()) / self.rect.width(), (self.rect.bottom() - at.y) / self.rect.height());
+        let across = (at.x - self.rect.left()) / self.rect.width();
+        let up = (self.rect.bottom() - at.y) / self.rect.height();
         [self.start_s + f64::from(across) * self.span_s, self.axis.hz(up.into()).min(crate::brush::shape::MOST_HZ)]
     }
 
@@ -72,23 +72,24 @@ impl View {
 
     /// Zooms in by `factor`, about a place on screen.
     pub fn zoom_time(&mut self, factor: f32, about: Pos2) {
-        let (fixed_s, span_s) =
-            (self.point(about)[0], (self.span_s / f64::from(factor)).clamp(*SPAN_S.start(), *SPAN_S.end()));
-        (self.start_s, self.span_s) = (fixed_s - (fixed_s - self.start_s) * span_s / self.span_s, span_s);
+        let fixed_s = self.point(about)[0];
+        let span_s = (self.span_s / f64::from(factor)).clamp(*SPAN_S.start(), *SPAN_S.end());
+        self.start_s = fixed_s - (fixed_s - self.start_s) * span_s / self.span_s;
+        self.span_s = span_s;
     }
 
     /// Zooms in by `factor` about a height, and then moves up by `points`, within all there is.
     pub fn move_frequency(&mut self, factor: f32, about_y: f32, points: f32) {
         let whole = FrequencyAxis::whole(self.rate, self.axis.logarithmic);
-        let (low, high) = (whole.share(self.axis.low_hz), whole.share(self.axis.high_hz));
-        let (fixed, span) = (
-            f64::from((self.rect.bottom() - about_y) / self.rect.height()),
-            ((high - low) / f64::from(factor)).min(1.0),
-        );
+        let low = whole.share(self.axis.low_hz);
+        let high = whole.share(self.axis.high_hz);
+        let fixed = f64::from((self.rect.bottom() - about_y) / self.rect.height());
+        let span = ((high - low) / f64::from(factor)).min(1.0);
         let low =
             (low + fixed * (high - low - span) + span * f64::from(points / self.rect.height())).clamp(0.0, 1.0 - span);
         if whole.hz(low + span) - whole.hz(low) >= NARROWEST_HZ {
-            (self.axis.low_hz, self.axis.high_hz) = (whole.hz(low), whole.hz(low + span));
+            self.axis.low_hz = whole.hz(low);
+            self.axis.high_hz = whole.hz(low + span);
         }
     }
 
@@ -112,7 +113,8 @@ impl View {
     /// Brings a time to the middle, unless it is in view.
     pub fn reveal(&mut self, seconds: f64) {
         if seconds.is_finite() && !(self.start_s..self.end_s()).contains(&seconds) {
-            (self.start_s, self.follow) = (seconds - 0.5 * self.span_s, false);
+            self.start_s = seconds - 0.5 * self.span_s;
+            self.follow = false;
         }
     }
 }

@@ -34,8 +34,8 @@ pub struct App {
 
 impl NiceEguiApp for App {
     fn build(&mut self, context: egui::Context, host: GuiContext, _: &mut Frame) -> Result<(), baseview::HandlerError> {
-        let (studio, state) =
-            (self.studio.get_or_insert_with(|| Studio::new(self.params.clone(), host.clone())), self.state.clone());
+        let studio = self.studio.get_or_insert_with(|| Studio::new(self.params.clone(), host.clone()));
+        let state = self.state.clone();
         studio.open(&context, host, move || state.is_open());
         self.just_opened = true;
         Ok(())

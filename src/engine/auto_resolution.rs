@@ -44,14 +44,16 @@ impl AutoResolution {
 
     pub fn reset(&mut self) {
         self.chooser.reset();
-        (self.next_segment, self.choices) = (0, [None; CHOICES_KEPT]);
+        self.next_segment = 0;
+        self.choices = [None; CHOICES_KEPT];
     }
 
     pub fn tick(&mut self, input: &[Ring], now: i64, order: f32, fft: &mut Fft) {
         let len = self.chooser.segment_len();
         if now >= self.next_segment {
             self.chooser.begin(input.iter().map(|ring| ring.read(now - len as i64, len)));
-            (self.middle, self.next_segment) = (now - len as i64 / 2, now + (len / SEGMENTS_PER_CHOICE) as i64);
+            self.middle = now - len as i64 / 2;
+            self.next_segment = now + (len / SEGMENTS_PER_CHOICE) as i64;
         }
         if let Some(hz) = self.chooser.advance(order, self.work_per_tick, fft) {
             self.choices.rotate_right(1);

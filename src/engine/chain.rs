@@ -111,7 +111,8 @@ impl Chain {
     }
 
     pub fn reset(&mut self) {
-        (self.job, self.next_tick) = (None, 0);
+        self.job = None;
+        self.next_tick = 0;
         self.auto.reset();
         self.expander.reset();
         self.painter.reset();
@@ -193,8 +194,8 @@ impl Chain {
 
     fn next_job(&self, last: Job, stream: Stream, settings: &Settings) -> Job {
         let hop = last.extent.hop() as i64;
-        let (mut extent, longest) =
-            (self.wanted_window(last.centre + hop, stream, settings), longest_after(last.extent));
+        let mut extent = self.wanted_window(last.centre + hop, stream, settings);
+        let longest = longest_after(last.extent);
         if extent.future > longest {
             extent = Extent { past: longest, future: longest };
         }
@@ -231,7 +232,8 @@ impl Chain {
         if job.step == 0 {
             self.begin(job, stream, settings);
         }
-        let (stage, channel) = (STAGES[job.step / stream.input.len()], job.step % stream.input.len());
+        let stage = STAGES[job.step / stream.input.len()];
+        let channel = job.step % stream.input.len();
         let Self { plan, frame, fft, expander, .. } = self;
         let input = &stream.input[channel];
         match (stage, &plan.expander) {
@@ -265,7 +267,8 @@ impl Chain {
             (Stage::Split, Some(controls)) => expander.split(channel, frame, controls, input, fft),
             (Stage::Join, Some(controls)) => expander.join(channel, frame, controls),
             (Stage::Paint, _) if channel == 0 && plan.settings.mask_amount > 0.0 => {
-                let (canvas, amount) = (&stream.scene.canvas, plan.settings.mask_amount / 100.0);
+                let canvas = &stream.scene.canvas;
+                let amount = plan.settings.mask_amount / 100.0;
                 if plan.analysed {
                     self.painter.paint(frame, canvas, plan.position, amount, fft);
                 }

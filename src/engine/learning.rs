@@ -41,7 +41,9 @@ impl Learning {
     pub fn finish(&mut self) {
         let outcome = self.learner.finish(&mut self.profile);
         if outcome.is_ok() {
-            (self.is_fresh, self.changed, self.adopted) = (true, true, true);
+            self.is_fresh = true;
+            self.changed = true;
+            self.adopted = true;
         }
         self.outcome = Some(outcome);
     }

@@ -48,7 +48,8 @@ impl Mixer {
     }
 
     pub fn aim(&mut self, settings: &Settings) {
-        let (level, mix) = (db_to_gain(settings.output), settings.mix / 100.0);
+        let level = db_to_gain(settings.output);
+        let mix = settings.mix / 100.0;
         let targets = match settings.listen {
             _ if settings.bypass => [1.0, 0.0],
             Listen::Removed => [0.0, -level * mix],

@@ -130,12 +130,13 @@ fn moving_the_resolution_keeps_resynthesis_exact_at_every_rate_and_latency() {
             &format!("latency={latency} curve=hard reference=fixed fixed_level=0 reduction=6.0206"),
             Document::default(),
         );
-        let (mut engine, mut random) = (Engine::new(rate, 1, &preset).unwrap(), Random::new(1));
+        let mut engine = Engine::new(rate, 1, &preset).unwrap();
+        let mut random = Random::new(1);
         let input = at_level(synth::white(&mut random, 2 * rate as usize), -40.0);
         let mut output = input.clone();
         for block in output.chunks_mut(rate as usize / 23) {
-            (preset.settings.resolution, preset.settings.auto_resolution) =
-                (random.log_range(5.0, 800.0), random.chance(0.2));
+            preset.settings.resolution = random.log_range(5.0, 800.0);
+            preset.settings.auto_resolution = random.chance(0.2);
             engine.set_settings(&preset.settings);
             engine.process(&mut [block], None);
         }
@@ -178,7 +179,8 @@ fn no_switch_clicks() {
         ("ratio", "9"),
     ] {
         let mut settings = preset("reference=fixed fixed_level=-10 curve=soft", Document::default()).settings;
-        let (mut engine, mut sound) = (engine(""), tone.clone());
+        let mut engine = engine("");
+        let mut sound = tone.clone();
         for (i, half) in sound.chunks_mut(24_013).enumerate() {
             if i == 1 {
                 settings.set(id, value).unwrap();

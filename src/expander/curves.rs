@@ -31,7 +31,8 @@ pub fn gains(law: Law, ratios: &[f32], gains: &mut [f32]) {
             *out = gain(ratio);
         }
     }
-    let (under, over) = (0.5 * (law.ratio - 1.0), 0.5 * (1.0 / law.ratio - 1.0));
+    let under = 0.5 * (law.ratio - 1.0);
+    let over = 0.5 * (1.0 / law.ratio - 1.0);
     match law.curve {
         Curve::Smooth => each(ratios, gains, |r| simd::max(1.0 - OVERSUBTRACTION / r, 0.0)),
         Curve::Soft => each(ratios, gains, |r| exp2(under * simd::min(log2(r), 0.0))),

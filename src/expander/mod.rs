@@ -125,7 +125,8 @@ impl Expander {
         input: (&[Ring], i64),
         fft: &mut Fft,
     ) {
-        let (lanes, bins) = (if controls.link < 1.0 { self.lanes.len() } else { 1 }, frame.spectra.extent().bins());
+        let lanes = if controls.link < 1.0 { self.lanes.len() } else { 1 };
+        let bins = frame.spectra.extent().bins();
         let (lanes_before, bins_before) = std::mem::replace(&mut self.in_use, (lanes, bins));
         for (i, lane) in self.lanes[..lanes].iter_mut().enumerate() {
             if i >= lanes_before {
@@ -150,7 +151,8 @@ impl Expander {
             Analysis::Combined => controls.sinusoid_threshold_db,
         };
         let (Some(offset_db), Some(lane)) = (offset_db, self.lanes[..lanes].get_mut(channel)) else { return };
-        let (ratios, targets) = (&mut self.power[..bins], &mut self.targets[..bins]);
+        let ratios = &mut self.power[..bins];
+        let targets = &mut self.targets[..bins];
         frame.spectra.power(channel, controls.link, ratios);
         divide(ratios, &lane.threshold, db_to_power(-offset_db));
         if controls.law.curve == Curve::Smooth {
@@ -189,7 +191,8 @@ impl Expander {
             }
             return;
         }
-        let (extent, residual) = (frame.spectra.extent(), &mut self.residual[..bins]);
+        let extent = frame.spectra.extent();
+        let residual = &mut self.residual[..bins];
         residual.copy_from_slice(frame.spectra.bins(channel));
         if controls.analysis == Analysis::Combined {
             self.extractor.differentiate(&frame.spectra, input.read(frame.spectra.start() - 1, extent.span() + 1), fft);

@@ -124,13 +124,16 @@ impl Learner {
 
     pub fn clear(&mut self) {
         self.total.fill(0.0);
-        (self.frames, self.silent_frames, self.next_start) = (0, 0, None);
+        self.frames = 0;
+        self.silent_frames = 0;
+        self.next_start = None;
     }
 
     /// Writes the result to `profile`, or leaves it as it was, and starts afresh. Does not allocate
     /// if `profile` has room for [`Learner::extent`]'s bins.
     pub fn finish(&mut self, profile: &mut Profile) -> std::result::Result<(), Unlearned> {
-        let (frames, silent_frames) = (self.frames, self.silent_frames);
+        let frames = self.frames;
+        let silent_frames = self.silent_frames;
         if frames >= FEWEST_FRAMES {
             let scale = 2.0 / (self.spectra.rate * frames as f32 * self.spectra.channel_count() as f32);
             let hundredths = |total: &f32| (100.0 * DB_PER_BIT * log2(total * scale + 1e-28)) as i32;
@@ -169,7 +172,8 @@ impl ProfileFitter {
     }
 
     pub fn fit(&mut self, profile: &Profile, spectra: &Spectra, out: &mut [f32]) {
-        let (extent, rate) = (spectra.extent(), spectra.rate);
+        let extent = spectra.extent();
+        let rate = spectra.rate;
         // Learning has blurred the profile already; only the rest of this window's blur is added.
         let blurred = (LEARNING_RESOLUTION_HZ / extent.resolution_hz(rate)).powi(2);
         let step = profile.step_hz / rate / (1.0 - blurred).max(1e-3).sqrt();

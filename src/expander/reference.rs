@@ -55,7 +55,8 @@ impl References {
     }
 
     pub fn sources_changed(&mut self) {
-        (self.profile_for, self.curve_for) = (None, None);
+        self.profile_for = None;
+        self.curve_for = None;
     }
 
     pub fn is_tracking(&self) -> bool {
@@ -81,7 +82,8 @@ impl References {
         fft: &mut Fft,
     ) {
         let spectra = &frame.spectra;
-        let (extent, bins) = (spectra.extent(), spectra.extent().bins());
+        let extent = spectra.extent();
+        let bins = spectra.extent().bins();
         if self.curve_for.replace(bins) != Some(bins) {
             let bits_per_db = std::f32::consts::LOG2_10 / 10.0;
             let at = |k: usize| exp2(bits_per_db * sources.curve.db_at(k as f32 * spectra.bin_hz()));
@@ -114,7 +116,9 @@ impl References {
     }
 
     fn track(&mut self, frame: &Frame, controls: &Controls, lanes: usize, (input, now): (&[Ring], i64), fft: &mut Fft) {
-        let (spectra, home, hop) = (&frame.spectra, controls.home, controls.home.hop() as i64);
+        let spectra = &frame.spectra;
+        let home = controls.home;
+        let hop = controls.home.hop() as i64;
         if self.tracking == 0 {
             self.trackers[0].reset();
             self.heard = spectra.centre - hop;

@@ -69,7 +69,8 @@ impl ScaleExpander {
     }
 
     fn prepare(&mut self, layout: Layout, spectra: &Spectra) {
-        let (wavelet, shares) = (&self.wavelets[layout.order - 1], &mut self.shares[..layout.extent.fft_size()]);
+        let wavelet = &self.wavelets[layout.order - 1];
+        let shares = &mut self.shares[..layout.extent.fft_size()];
         wavelet.response(&mut self.response[..layout.extent.bins()]);
         spectra.window.load(spectra.window.analysis(), shares);
         self.transform.spread_variance(wavelet, shares, layout.depth);
@@ -77,13 +78,15 @@ impl ScaleExpander {
 
     /// Finds one lane's gains. `threshold` is a power for each bin.
     pub fn weigh(&mut self, lane: usize, threshold: &[f32], spectra: &Spectra, controls: &Controls) {
-        let (extent, size) = (spectra.extent(), spectra.extent().fft_size());
+        let extent = spectra.extent();
+        let size = spectra.extent().fft_size();
         let layout =
             Layout { extent, order: controls.wavelet_order, depth: usable_depth(size, controls.wavelet_depth) };
         if self.layout.replace(layout) != Some(layout) {
             self.prepare(layout, spectra);
         }
-        let (ratios, gains) = (&mut self.ratios[..size], &mut self.gains[lane][..size]);
+        let ratios = &mut self.ratios[..size];
+        let gains = &mut self.gains[lane][..size];
         ratios.fill(TINY_POWER);
         for (channel, coefficients) in self.coefficients.iter().enumerate() {
             let share = crate::transform::frame::linked_share(lane, channel, controls.link, self.coefficients.len());
@@ -101,7 +104,8 @@ impl ScaleExpander {
             } else {
                 (0..size >> level, simd::sum(spectrum) / spectrum.len() as f32)
             };
-            let (ratios, gains) = (&mut ratios[range.clone()], &mut gains[range.clone()]);
+            let ratios = &mut ratios[range.clone()];
+            let gains = &mut gains[range.clone()];
             relate(ratios, &self.shares[range], variance, controls.law.curve == Curve::Smooth, gains);
             curves::gains(controls.law, gains, ratios);
             curves::follow(Ballistics::INSTANT, controls.law.floor, ratios, gains);

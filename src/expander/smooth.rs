@@ -36,7 +36,8 @@ pub struct Pooling {
 
 impl Pooling {
     pub fn new(spectra: &Spectra) -> Self {
-        let (bin_hz, bins) = (spectra.bin_hz(), spectra.extent().bins() / GROUP * GROUP);
+        let bin_hz = spectra.bin_hz();
+        let bins = spectra.extent().bins() / GROUP * GROUP;
         let pooled = bins.saturating_sub(((POOLED_HZ / bin_hz) as usize).max(GROUP)) / (POOL * GROUP) * GROUP;
         Self { bin_hz, single: bins - POOL * pooled, pooled }
     }
@@ -172,7 +173,8 @@ impl Estimator {
         spectra: &Spectra,
         tracked: bool,
     ) {
-        let (pooling, hop_s) = (Pooling::new(spectra), spectra.hop_s());
+        let pooling = Pooling::new(spectra);
+        let hop_s = spectra.hop_s();
         if let Some(before) = self.pooling.replace(pooling).filter(|&before| before != pooling) {
             self.carry_over(before, pooling);
         }
@@ -236,9 +238,14 @@ fn put(features: &mut [BinFeatures], index: usize, values: &[f32], shape: impl F
 
 #[apply(kernel)]
 fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
-    let (len, features) = (pooling.cells(), &mut state.features[..pooling.cells() / GROUP]);
-    let (ratios, threshold, bin_hz) = (&state.ratios, &state.threshold, pooling.bin_hz);
-    let (levels, near, wide) = (&mut state.levels[..len], &mut state.near[..len], &mut state.wide[..len]);
+    let len = pooling.cells();
+    let features = &mut state.features[..pooling.cells() / GROUP];
+    let ratios = &state.ratios;
+    let threshold = &state.threshold;
+    let bin_hz = pooling.bin_hz;
+    let levels = &mut state.levels[..len];
+    let near = &mut state.near[..len];
+    let wide = &mut state.wide[..len];
     let Past { clean, fast, slow } = &mut state.past;
     for (((level, &ratio), fast), slow) in levels.iter_mut().zip(ratios).zip(&mut *fast).zip(&mut *slow) {
         let ratio = simd::min(ratio, MOST_RATIO);
@@ -262,7 +269,9 @@ fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
         for i in 0..GROUP {
             bits[i] = log2(threshold[i]);
         }
-        (group_levels[g], group_cleans[g], group_thresholds[g]) = (mean(&features[0]), mean(&features[5]), mean(&bits));
+        group_levels[g] = mean(&features[0]);
+        group_cleans[g] = mean(&features[5]);
+        group_thresholds[g] = mean(&bits);
         // A bin whose threshold stands out holds hum, which does not fluctuate as hiss does.
         for i in 0..GROUP {
             features[7][i] = SCALE * simd::min(simd::max(bits[i] - group_thresholds[g], -6.0), 6.0);
@@ -273,15 +282,19 @@ fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
 
 #[apply(kernel)]
 fn describe_groups(state: &mut Estimator, pooling: Pooling, steps: Steps, fixed: [f32; 4]) {
-    let (count, group_hz) = (pooling.cells() / GROUP, pooling.bin_hz * GROUP as f32);
+    let count = pooling.cells() / GROUP;
+    let group_hz = pooling.bin_hz * GROUP as f32;
     let [levels, cleans, thresholds, dip_levels] = state.groups.each_ref().map(|values| &values[..count]);
     let low = ((FRAME_TOP_HZ / group_hz + 0.5) as usize).clamp(1, count);
     let low_mean = |values: &[f32]| values[..low].iter().sum::<f32>() / low as f32;
-    let (frame_level, frame_clean, frame_threshold) = (low_mean(levels), low_mean(cleans), low_mean(thresholds));
+    let frame_level = low_mean(levels);
+    let frame_clean = low_mean(cleans);
+    let frame_threshold = low_mean(thresholds);
     let frame_top = levels[..low].iter().fold(-1.0, |top, &level| simd::max(top, level));
     state.frame_trend.follow(frame_level, low_mean(dip_levels), steps);
     let frame = state.frame_trend;
-    let (near, wide) = (&mut state.near[..count], &mut state.wide[..count]);
+    let near = &mut state.near[..count];
+    let wide = &mut state.wide[..count];
     box_mean::<1>(levels, near);
     box_mean::<4>(levels, wide);
     for (g, (context, trend)) in state.contexts[..count].iter_mut().zip(&mut state.trends).enumerate() {

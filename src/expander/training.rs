@@ -66,7 +66,8 @@ fn scene(random: &mut Random, lopsided: bool) -> Scene {
         0.165
     };
     let hz = if lopsided && most_future_s > 0.01 { hz / 4.5 } else { hz };
-    let (speech, len) = (random.chance(0.6), (SCENE_S * rate) as usize);
+    let speech = random.chance(0.6);
+    let len = (SCENE_S * rate) as usize;
     let mut source = if speech { synth::voice(random, len, rate) } else { synth::music(random, len, rate) };
     if random.chance(if speech { 0.6 } else { 0.8 }) {
         let (decay_s, wet_db) = if speech {
@@ -76,7 +77,8 @@ fn scene(random: &mut Random, lopsided: bool) -> Scene {
         };
         source = synth::at_level(synth::reverberate(random, &source, decay_s, wet_db, rate), 0.0);
     }
-    let (lead, steady) = ((random.range(0.8, 2.0) * rate) as usize, random.chance(if speech { 0.55 } else { 0.9 }));
+    let lead = (random.range(0.8, 2.0) * rate) as usize;
+    let steady = random.chance(if speech { 0.55 } else { 0.9 });
     let snr_db = if random.chance(0.1) {
         random.range(25.0, 60.0)
     } else if speech {
@@ -91,7 +93,8 @@ fn scene(random: &mut Random, lopsided: bool) -> Scene {
     let mut noise = synth::background(random, lead + len, steady, rate);
     // Whines and buzzes, which only learning takes for noise.
     for _ in 0..if learned && random.chance(0.5) { 1 + random.below(3) } else { 0 } {
-        let (hz, level) = (random.log_range(80.0, 0.3 * rate), random.log_range(0.2, 100.0));
+        let hz = random.log_range(80.0, 0.3 * rate);
+        let level = random.log_range(0.2, 100.0);
         (1..=[1, 1, 5][random.below(3)])
             .for_each(|k| synth::add_partial(&mut noise, 0.0, rate, |_| (hz * k as f32, level / k as f32)));
     }
@@ -108,15 +111,18 @@ fn scene(random: &mut Random, lopsided: bool) -> Scene {
 }
 
 fn collect(scene: &Scene, network: &Network, random: &mut Random, examples: &mut Vec<Example>) {
-    let (extent, bins) = (scene.extent, scene.extent.bins());
+    let extent = scene.extent;
+    let bins = scene.extent.bins();
     let noisy = synth::mix(&scene.clean, &scene.noise, 1.0);
     let mut fft = Fft::of_sizes([extent.fft_size()]);
     let mut spectra = Spectra::new(extent, 2, scene.rate);
-    let (mut tracker, mut estimator) = (Tracker::new(bins), Estimator::new(bins));
+    let mut tracker = Tracker::new(bins);
+    let mut estimator = Estimator::new(bins);
     let [mut threshold, mut power, mut ratios, mut gains] = std::array::from_fn(|_| vec![0.0; bins]);
     let profile = Profile::learn(&[scene.noise[..scene.lead].to_vec()], scene.rate).expect("the lead is long enough");
     ProfileFitter::new(scene.rate).fit(&profile, &spectra, &mut threshold);
-    let (noise_power, typical) = (synth::rms(&scene.noise).powi(2), threshold.clone());
+    let noise_power = synth::rms(&scene.noise).powi(2);
+    let typical = threshold.clone();
     let first = examples.len();
     let mut scene_error = 0.0;
 
@@ -150,7 +156,8 @@ fn collect(scene: &Scene, network: &Network, random: &mut Random, examples: &mut
                 best: [0.0; GROUP],
             };
             for (i, k) in (0..GROUP).flat_map(|i| pooling.bins_of(group * GROUP + i).map(move |k| (i, k))) {
-                let (mixed, clean) = (spectra.bins(0)[k], spectra.bins(1)[k]);
+                let mixed = spectra.bins(0)[k];
+                let clean = spectra.bins(1)[k];
                 let clean_power = clean.norm_sqr() * spectra.window.power_scale();
                 let best = (clean * mixed.conj()).re / (mixed.norm_sqr() + 1e-20);
                 // Plain squared error would be the signal-to-distortion ratio. Ears also weigh
@@ -185,7 +192,8 @@ fn backpropagate(network: &Network, example: &Example, slope: &mut Network) -> f
             logits[i] = fma::<FMA>(activity[i], weight, logits[i]);
         }
     }
-    let (mut losses, mut errors) = ([0.0; GROUP], [0.0; GROUP]);
+    let mut losses = [0.0; GROUP];
+    let mut errors = [0.0; GROUP];
     for i in 0..GROUP {
         let gain = network::gain(logits[i]);
         let miss = gain - example.best[i];
@@ -195,7 +203,8 @@ fn backpropagate(network: &Network, example: &Example, slope: &mut Network) -> f
     let by_bin: [[f32; BIN_FEATURES]; GROUP] = std::array::from_fn(|i| std::array::from_fn(|f| example.features[f][i]));
     let mut bias_errors = [0.0; UNITS];
     for unit in 0..UNITS {
-        let (mut passed, mut products) = ([0.0; GROUP], [0.0; GROUP]);
+        let mut passed = [0.0; GROUP];
+        let mut products = [0.0; GROUP];
         for i in 0..GROUP {
             passed[i] = if activity[unit][i] > 0.0 { errors[i] * network.output[unit] } else { 0.0 };
             products[i] = errors[i] * activity[unit][i];
@@ -238,8 +247,10 @@ fn weights(network: &mut Network) -> &mut [f32] {
 
 /// Adam, with the gradient's norm clipped and a rate that falls to nothing. Gives the last loss.
 fn fit(network: &mut Network, examples: &[Example], steps: usize, top_rate: f32, random: &mut Random) -> f32 {
-    let (mut momentum, mut spread) = (Network::zeroed(), Network::zeroed());
-    let (mut usual_norm, mut loss) = (f32::MAX, 0.0);
+    let mut momentum = Network::zeroed();
+    let mut spread = Network::zeroed();
+    let mut usual_norm = f32::MAX;
+    let mut loss = 0.0;
     for step in 0..steps {
         let mut slope = Network::zeroed();
         let batch: f32 =

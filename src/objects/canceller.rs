@@ -43,7 +43,8 @@ impl Workshop {
 
     pub fn new(rate: f32) -> Self {
         let size = Self::block_size(rate);
-        let (tail, early) = (size * 3 / 8, size / 32);
+        let tail = size * 3 / 8;
+        let early = size / 32;
         let fade = |at: usize, len: usize| {
             crate::transform::window::cosine_half((2.0 * at as f32 / len as f32 - 1.0).clamp(0.0, 1.0)).powi(2)
         };
@@ -116,7 +117,8 @@ impl Canceller {
 
     /// Learns from one window of `heard`, given the reference for it in the workshop.
     pub fn adapt(&mut self, heard: &[f32], shop: &mut Workshop, fft: &mut Fft) {
-        let (lead, len) = (shop.lead(), shop.window_len());
+        let lead = shop.lead();
+        let len = shop.window_len();
         simd::multiply(&mut shop.buffer, &shop.reference[lead..], &shop.window);
         shop.buffer[len..].fill(0.0);
         fft.forward(&mut shop.buffer, &mut shop.bins[1]);
@@ -151,7 +153,8 @@ fn kalman_step(
     added: (f32, f32),
     power: &mut [Vec<f32>; 2],
 ) {
-    let ((drift, floor), [raw, noise]) = (added, power);
+    let (drift, floor) = added;
+    let [raw, noise] = power;
     // Shortening the filter smears each step over its neighbours, so a weak bin beside a partial
     // must not take a large one: part of the neighbourhood's own doubt counts as noise.
     for (((raw, excess), object), variance) in raw.iter_mut().zip(&*excess).zip(object).zip(&*variance) {

@@ -118,12 +118,16 @@ impl Detector {
     fn restart(&mut self, low_end: i64) {
         self.low.clear();
         self.extractor.reset();
-        (self.low_end, self.hops) = (low_end, low_end / HOP as i64);
+        self.low_end = low_end;
+        self.hops = low_end / HOP as i64;
         self.catalogue_changed();
     }
 
     pub fn catalogue_changed(&mut self) {
-        (self.leader, self.trial, self.resting, self.phase) = (None, None, None, usize::MAX);
+        self.leader = None;
+        self.trial = None;
+        self.resting = None;
+        self.phase = usize::MAX;
         self.rows.clear();
         self.watches.clear();
     }
@@ -153,7 +157,8 @@ impl Detector {
 
     /// Does one tick's work on the input up to `now`. `sensitivity` runs from 0 to 1.
     pub fn tick(&mut self, input: &[Ring], now: i64, catalogue: &Catalogue, sensitivity: f32) -> Option<Match> {
-        let (factor, reach) = (self.decimator.factor as i64, self.decimator.reach() as i64);
+        let factor = self.decimator.factor as i64;
+        let reach = self.decimator.reach() as i64;
         let available = (now - reach + factor - 1) / factor;
         if available > self.low_end + HOP as i64 {
             self.restart(available);
@@ -186,7 +191,8 @@ impl Detector {
             Progress::Working => return None,
             Progress::Done(verdict) => verdict,
         };
-        (self.trial, self.resting) = (None, Some(trial.anchor));
+        self.trial = None;
+        self.resting = Some(trial.anchor);
         verdict.and_then(|verdict| self.accept(template, trial, verdict, sensitivity))
     }
 
@@ -197,7 +203,8 @@ impl Detector {
         self.rows.write((self.hops - 1) * ROW as i64, &self.row);
         self.rows.write(self.hops * ROW as i64, &[0.0; MOST_SHIFT]);
         self.moments = PREFIXES.map(|rows| Moments::of(&self.last_rows(rows)[MOST_SHIFT..][..rows * ROW]));
-        (self.phase, self.resting) = (0, None);
+        self.phase = 0;
+        self.resting = None;
         // A leader that had to wait for the verifier gives way to fresh ones in the end.
         self.leader = self
             .leader
@@ -211,13 +218,17 @@ impl Detector {
 
     /// Compares this tick's share of the anchors, and of the shifts to look up in the index.
     fn scan(&mut self, catalogue: &Catalogue) {
-        let (phase, ticks, count) = (self.phase, self.ticks_per_hop, catalogue.scanned.len());
+        let phase = self.phase;
+        let ticks = self.ticks_per_hop;
+        let count = catalogue.scanned.len();
         let share = count * phase / ticks..count * (phase + 1) / ticks;
         // This stays within the capacity, which is the most that a catalogue scans.
         self.watches.resize(self.watches.len().max(share.end), Watch::default());
         for i in share {
-            let (id, watch) = (catalogue.scanned[i], &mut self.watches[i]);
-            let (template, usual) = (&catalogue.templates[id.0], watch.usual);
+            let id = catalogue.scanned[i];
+            let watch = &mut self.watches[i];
+            let template = &catalogue.templates[id.0];
+            let usual = watch.usual;
             let anchor = &template.anchors[id.1];
             watch.scan.advance(&anchor.pattern, &self.row);
             // An object's start is also tried while only part of it has been heard.
@@ -235,7 +246,8 @@ impl Detector {
         let Some(index) = &catalogue.index else { return };
         for shift in (phase..SHIFTS).step_by(ticks) {
             for id in index.shortlist(&self.last_rows(ANCHOR_ROWS)[shift..]).into_iter().flatten() {
-                let (template, whole) = (&catalogue.templates[id.0], PREFIXES.len() - 1);
+                let template = &catalogue.templates[id.0];
+                let whole = PREFIXES.len() - 1;
                 let anchor = &template.anchors[id.1];
                 let products = features::products(&anchor.rows, self.last_rows(ANCHOR_ROWS));
                 let (likeness, speed) = features::likeness(products, anchor.moments[whole], self.moments[whole]);
@@ -276,8 +288,8 @@ impl Detector {
 
     fn begin_trial(&mut self) {
         let Some(leader) = self.leader.take() else { return };
-        let (start, len) =
-            (leader.start - SLACK as i64, ((self.low_end - leader.start) as usize).min(verifier::MOST_LEN));
+        let start = leader.start - SLACK as i64;
+        let len = ((self.low_end - leader.start) as usize).min(verifier::MOST_LEN);
         self.verifier.begin(
             self.low.read(start, SLACK + len),
             leader.speed,
@@ -288,9 +300,11 @@ impl Detector {
     }
 
     fn accept(&mut self, template: &Template, trial: Candidate, verdict: Verdict, sensitivity: f32) -> Option<Match> {
-        let (factor, anchor) = (self.decimator.factor as f64, &template.anchors[trial.anchor.1]);
+        let factor = self.decimator.factor as f64;
+        let anchor = &template.anchors[trial.anchor.1];
         // The picture has a say too, within limits.
-        let (evidence, fit) = (verdict.evidence * (trial.rank / CLEAR_LIKENESS).clamp(0.7, 1.3), verdict.fit);
+        let evidence = verdict.evidence * (trial.rank / CLEAR_LIKENESS).clamp(0.7, 1.3);
+        let fit = verdict.fit;
         let heard_from = trial.start as f64 + f64::from(verdict.lag);
         let start = (heard_from - anchor.start as f64 / f64::from(verdict.speed)) * factor;
         if evidence < simd::exp2(2.0 - 4.0 * sensitivity) {

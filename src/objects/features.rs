@@ -97,7 +97,8 @@ impl Extractor {
     }
 
     pub fn reset(&mut self) {
-        (self.past, self.loudest) = (None, 0.0);
+        self.past = None;
+        self.loudest = 0.0;
     }
 
     /// The row for the next [`WINDOW`] samples. Power below `floor` is ignored; without one, what
@@ -128,7 +129,9 @@ impl Extractor {
         const RUN_UP: usize = 6;
         let mut run = |extractor: &mut Self, floor: Option<f32>| {
             extractor.reset();
-            let (mut samples, mut loudest, mut kept) = ([0.0; WINDOW], 0f32, Vec::with_capacity(rows * ROW));
+            let mut samples = [0.0; WINDOW];
+            let mut loudest = 0f32;
+            let mut kept = Vec::with_capacity(rows * ROW);
             for i in 0..RUN_UP + rows {
                 copy_padded(low, (start + i * HOP) as i64 - ((RUN_UP + 1) * HOP + WINDOW / 2) as i64, &mut samples);
                 kept.extend(extractor.row(&samples, floor, fft).iter().filter(|_| i >= RUN_UP));

@@ -42,10 +42,12 @@ impl Projection {
     /// Solves C·n = λ·R·n for signal covariance C and noise correlation R. The directions come out
     /// with unit noise variance.
     fn train(pairs: &[(&[f32], &[f32])], outputs: usize) -> Self {
-        let (inputs, count) = (pairs[0].0.len(), pairs.len());
+        let inputs = pairs[0].0.len();
+        let count = pairs.len();
         let mut clean = DMatrix::from_fn(inputs, count, |i, pair| pairs[pair].0[i]);
         let noise = DMatrix::from_fn(inputs, count, |i, pair| pairs[pair].1[i] - pairs[pair].0[i]);
-        let (clean_mean, noise_mean) = (clean.column_mean(), noise.column_mean());
+        let clean_mean = clean.column_mean();
+        let noise_mean = noise.column_mean();
         clean.column_iter_mut().for_each(|mut column| column -= &clean_mean);
         let mut correlation = &noise * noise.transpose() / count as f32;
         correlation +=
@@ -135,13 +137,14 @@ impl Index {
     /// Trains on the anchors themselves, from a fixed seed. `rate` is the low rate.
     pub fn train(templates: &[Arc<Template>], anchors: Vec<AnchorId>, rate: f32) -> Self {
         const RUN_UP: usize = 10 * HOP;
-        let (mut random, mut extractor, mut fft) =
-            (Random::new(1), Extractor::new(), Fft::of_sizes([features::FFT_SIZE]));
+        let mut random = Random::new(1);
+        let mut extractor = Extractor::new();
+        let mut fft = Fft::of_sizes([features::FFT_SIZE]);
         let speech: Vec<f32> = (0..8).flat_map(|_| synth::voice(&mut random, 32_000, rate)).collect();
         let mut examples: Vec<(&[f32], Vec<f32>)> = Vec::new();
         for (template, anchor) in (0..TRAINING_ANCHORS).map(|i| anchors[i * anchors.len() / TRAINING_ANCHORS]) {
-            let (anchor, mut samples) =
-                (&templates[template].anchors[anchor], vec![0.0; RUN_UP + (ANCHOR_ROWS + 4) * HOP]);
+            let anchor = &templates[template].anchors[anchor];
+            let mut samples = vec![0.0; RUN_UP + (ANCHOR_ROWS + 4) * HOP];
             crate::audio::copy_padded(&templates[template].low, anchor.start as i64 - RUN_UP as i64, &mut samples);
             for kind in 0..DISTORTIONS {
                 let distorted = distort(kind, &samples, &speech, &mut random, rate);

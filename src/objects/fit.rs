@@ -30,7 +30,8 @@ pub struct Fit {
 
 /// The share of `piece`, by magnitude, whose bins were about as loud `before` as `after` its start.
 pub fn held_share(before: &[Complex], after: &[Complex], piece: &[Complex]) -> f32 {
-    let (mut held, mut all) = (0.0, TINY_POWER);
+    let mut held = 0.0;
+    let mut all = TINY_POWER;
     for ((before, after), piece) in before.iter().zip(after).zip(piece) {
         let weight = piece.norm_sqr().sqrt();
         held += weight * simd::min(2.0 * before.norm_sqr() / (after.norm_sqr() + TINY_POWER), 1.0);
@@ -48,13 +49,17 @@ pub fn subtract(heard: &[[Complex; CELLS]], piece: &[[Complex; CELLS]]) -> Fit {
     let top = |cells: &[[Complex; CELLS]]| {
         f32::from_bits(cells.as_flattened().iter().fold(0, |top, cell| top.max(cell.norm_sqr().to_bits()))) + TINY_POWER
     };
-    let (heard_floor, piece_top) = (1e-7 * top(heard), top(piece));
-    let (mut gains, mut trust) = ([Complex::ZERO; CELLS], [0.0; BANDS]);
+    let heard_floor = 1e-7 * top(heard);
+    let piece_top = top(piece);
+    let mut gains = [Complex::ZERO; CELLS];
+    let mut trust = [0.0; BANDS];
     for round in 0..4 {
-        let (mut products, mut powers) = ([Complex::ZERO; CELLS], [TINY_POWER; CELLS]);
+        let mut products = [Complex::ZERO; CELLS];
+        let mut powers = [TINY_POWER; CELLS];
         for (heard, piece) in heard.iter().zip(piece) {
             for k in 0..CELLS {
-                let (fitted, power) = (gains[k] * piece[k], piece[k].norm_sqr());
+                let fitted = gains[k] * piece[k];
+                let power = piece[k].norm_sqr();
                 let left = (heard[k] - fitted).norm_sqr() + 0.12 * fitted.norm_sqr() + heard_floor;
                 let weight = if round == 0 { (power / left).sqrt() / (power + 1e-5 * piece_top) } else { 1.0 / left };
                 products[k] += heard[k] * piece[k].conj() * weight;
@@ -75,11 +80,14 @@ pub fn subtract(heard: &[[Complex; CELLS]], piece: &[[Complex; CELLS]]) -> Fit {
             let floor = DEEPEST * fitted.norm_sqr() + heard_floor;
             let fall = log2((heard[k].norm_sqr() + floor) / ((heard[k] - fitted).norm_sqr() + floor));
             let weight = exp2(0.25 * log2(piece[k].norm_sqr() / piece_top + 1e-20));
-            (falls[k], weighted[k], weights[k]) = (falls[k] + fall, weighted[k] + fall * weight, weights[k] + weight);
+            falls[k] = falls[k] + fall;
+            weighted[k] = weighted[k] + fall * weight;
+            weights[k] = weights[k] + weight;
         }
     }
     // A band that holds too little of the object to tell takes the overall level.
-    let (all_trust, gain) = (trust.iter().sum::<f32>(), |band: usize| gains[BAND_EDGES[band]]);
+    let all_trust = trust.iter().sum::<f32>();
+    let gain = |band: usize| gains[BAND_EDGES[band]];
     let mean = |of: &dyn Fn(usize) -> f32| (0..BANDS).map(|band| trust[band] * of(band)).sum::<f32>() / all_trust;
     let level = (mean(&|band| gain(band).norm()) + 1e-12).copysign(mean(&|band| gain(band).re));
     let depth_db = 3.01 * weighted.iter().sum::<f32>() / weights.iter().sum::<f32>();

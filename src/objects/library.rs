@@ -57,8 +57,10 @@ impl Template {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let low = Decimator::new(rate).whole(&mix_down(&channels));
         let peak = low.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
-        let (mut extractor, mut fft) = (Extractor::new(), Fft::of_sizes([features::FFT_SIZE]));
-        let (mut anchors, mut from) = (Vec::new(), 0);
+        let mut extractor = Extractor::new();
+        let mut fft = Fft::of_sizes([features::FFT_SIZE]);
+        let mut anchors = Vec::new();
+        let mut from = 0;
         while let Some(lead) = low.get(from..).and_then(|rest| rest.iter().position(|x| x.abs() > AUDIBLE * peak)) {
             let start = from + lead;
             if !anchors.is_empty() && start + ANCHOR_ROWS * HOP > low.len() {

@@ -73,9 +73,11 @@ fn play(samples: &[f32], position: f64, speed: f32, out: &mut [f32]) {
     /// Positions are stepped in fixed point, with this many bits of fraction.
     const BITS: u32 = 32;
     let fixed = |value: f64| (value * (1u64 << BITS) as f64) as i64;
-    let (mut at, step) = (fixed(position), fixed(speed.into()));
+    let mut at = fixed(position);
+    let step = fixed(speed.into());
     for out in out {
-        let (first, t) = (((at >> BITS) - 1) as usize, at as u32 as f32 / (1u64 << BITS) as f32);
+        let first = ((at >> BITS) - 1) as usize;
+        let t = at as u32 as f32 / (1u64 << BITS) as f32;
         // Catmull-Rom: within -50 dB up to an eighth of the sample rate, where the energy is.
         *out = match samples.get(first..first.wrapping_add(4)) {
             Some(&[a, b, c, d]) => {

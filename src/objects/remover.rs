@@ -113,11 +113,13 @@ impl Remover {
             match (index, voice.found, voice.placed_at) {
                 (Some(index), _, None) => voice.template = index,
                 (Some(index), Some(found), Some(offset)) => {
-                    let (mut kept, start_s) = (false, (found.start + offset as f64) / f64::from(self.rate));
+                    let mut kept = false;
+                    let start_s = (found.start + offset as f64) / f64::from(self.rate);
                     library.placements.overlapping(start_s, start_s + SAME_START_S, &mut |placement| {
                         kept |= placement.object == index && (placement.start_s - start_s).abs() < 1e-6;
                     });
-                    (voice.template, voice.found) = (index, voice.found.filter(|_| kept));
+                    voice.template = index;
+                    voice.found = voice.found.filter(|_| kept);
                 }
                 _ => voice.found = None,
             }
@@ -238,7 +240,9 @@ impl Remover {
         controls: &Controls,
         fft: &mut Fft,
     ) {
-        let (voice, extent, start) = (&mut self.voices[voice], frame.spectra.extent(), frame.spectra.start());
+        let voice = &mut self.voices[voice];
+        let extent = frame.spectra.extent();
+        let start = frame.spectra.start();
         let end = start + extent.span() as i64;
         if !voice
             .found
@@ -246,7 +250,8 @@ impl Remover {
         {
             return;
         }
-        let (template, samples) = (&library.catalogue.templates[voice.template], &mut self.samples[..extent.span()]);
+        let template = &library.catalogue.templates[voice.template];
+        let samples = &mut self.samples[..extent.span()];
         let method = voice.method(controls.method);
         match method {
             Method::Adaptive => voice.estimate(template, channel, start, samples, &mut self.bench.shop, fft),

@@ -75,8 +75,10 @@ mod tests {
             let is_band = |i: usize| (MARGIN..MARGIN + BANDS).contains(&(i % ROW));
             (0..rows * ROW).map(|i| if is_band(i) { random.range(0.0, MOST_VALUE) } else { 0.0 }).collect()
         };
-        let (anchor, heard) = (picture(ANCHOR_ROWS), picture(41));
-        let (pattern, mut scan) = (Pattern::new(&anchor), Scan::default());
+        let anchor = picture(ANCHOR_ROWS);
+        let heard = picture(41);
+        let pattern = Pattern::new(&anchor);
+        let mut scan = Scan::default();
         heard.as_chunks().0[..40].iter().for_each(|row| scan.advance(&pattern, row));
         for rows in 1..=ANCHOR_ROWS {
             let direct = products(&anchor[..rows * ROW], &heard[(40 - rows) * ROW - MOST_SHIFT..]);

@@ -36,22 +36,22 @@ pub fn find_similar(
     let Some(anchor) = template.anchors.first() else { return Vec::new() };
     let decimator = Decimator::new(rate);
     let low = decimator.whole(recording);
-    let (mut fft, mut verifier) = (Fft::of_sizes(verifier::FFT_SIZES), Verifier::new());
+    let mut fft = Fft::of_sizes(verifier::FFT_SIZES);
+    let mut verifier = Verifier::new();
     let hops = low.len() / HOP;
     let band = band_hz.map_or(0..BANDS, |band| features::bands_within(band, rate / decimator.factor as f32));
     let mut heard = Extractor::new().piece(&low, 0, hops + MOST_ROWS + 2, false, &mut fft);
     for row in heard.chunks_mut(ROW) {
         // With each row's mean taken out, the other bands can be left at zero.
-        let (mut kept, inside) = ([0.0; ROW], MARGIN + band.start..MARGIN + band.end);
+        let mut kept = [0.0; ROW];
+        let inside = MARGIN + band.start..MARGIN + band.end;
         let mean = simd::sum(&row[inside.clone()]) / band.len() as f32;
         inside.for_each(|i| kept[i] = row[i] - mean);
         row.copy_from_slice(&kept);
     }
     let heard = [&[0.0; MOST_SHIFT], &heard[..]].concat();
-    let (first, rows) = (
-        ((at / decimator.factor + anchor.start) / HOP).min(hops),
-        ((template.low.len() - anchor.start) / HOP).clamp(3, MOST_ROWS),
-    );
+    let first = ((at / decimator.factor + anchor.start) / HOP).min(hops);
+    let rows = ((template.low.len() - anchor.start) / HOP).clamp(3, MOST_ROWS);
     let pattern = &heard[first * ROW + MOST_SHIFT..][..rows * ROW];
     let own = Moments::of(pattern);
     let at = |hop: usize| {
@@ -68,8 +68,11 @@ pub fn find_similar(
     let mut scores: Vec<_> = (0..hops).map(at).filter(|(_, (likeness, _))| *likeness > LEAST_LIKENESS).collect();
     scores.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
 
-    let (apart, piece) = ((template.low.len() * 3 / 4).max(WINDOW), &template.low[anchor.start..]);
-    let (mut taken, mut found, mut segment) = (Vec::<usize>::new(), Vec::new(), vec![0.0; SLACK + verifier::MOST_LEN]);
+    let apart = (template.low.len() * 3 / 4).max(WINDOW);
+    let piece = &template.low[anchor.start..];
+    let mut taken = Vec::<usize>::new();
+    let mut found = Vec::new();
+    let mut segment = vec![0.0; SLACK + verifier::MOST_LEN];
     for (hop, (likeness, speed)) in scores {
         if found.len() == MOST_CANDIDATES || taken.iter().any(|other| other.abs_diff(hop) * HOP < apart) {
             continue;

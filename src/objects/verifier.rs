@@ -135,8 +135,12 @@ impl Verifier {
     /// says that the piece begins its object. With `thorough`, more speeds are tried.
     pub fn begin(&mut self, segment: &[f32], speed: f32, is_start: bool, thorough: bool) {
         self.segment[..segment.len()].copy_from_slice(segment);
-        (self.len, self.guess, self.is_start, self.thorough) = (segment.len() - SLACK, speed, is_start, thorough);
-        (self.next, self.verdict) = (Step::OwnSpeed, None);
+        self.len = segment.len() - SLACK;
+        self.guess = speed;
+        self.is_start = is_start;
+        self.thorough = thorough;
+        self.next = Step::OwnSpeed;
+        self.verdict = None;
     }
 
     /// Does about three long FFTs' worth of work. Smaller steps would cost matches, by slowing the queue.
@@ -213,11 +217,12 @@ impl Verifier {
         let [heard, own] = &self.levels;
         let top = own.iter().fold(f32::MIN, |top, &level| simd::max(top, level));
         let speed = |step: f32| 1.0 + SPEED_REACH * (2.0 * step / STEPS as f32 - 1.0);
-        let (mut scores, speeds) =
-            ([0.0; STEPS + 1], std::array::from_fn::<_, { STEPS + 1 }, _>(|step| speed(step as f32)));
+        let mut scores = [0.0; STEPS + 1];
+        let speeds = std::array::from_fn::<_, { STEPS + 1 }, _>(|step| speed(step as f32));
         for (i, stretch) in own.chunks_exact(STRETCH).enumerate().skip(1) {
             let (at, level) = largest(stretch.iter().copied());
-            let (k, weight) = (i * STRETCH + at, level - top + 15.0);
+            let k = i * STRETCH + at;
+            let weight = level - top + 15.0;
             if weight > 0.0 && k + 1 < own.len() && level >= own[k - 1].max(own[k + 1]) {
                 let place = k as f32 + peak_offset(own[k - 1], level, own[k + 1]);
                 let weight = weight * (level - simd::sum(stretch) / STRETCH as f32);

@@ -101,8 +101,13 @@ impl Voice {
         let from = from.max(found.start as i64);
         let level = |band: usize| found.band_levels[fit::band_of(LOWEST_HZ * exp2(band as f32 / 4.0) / bench.low_rate)];
         self.levels = std::array::from_fn(|band| 2.0 * log2(level(band).abs() + 1e-9));
-        (self.found, self.template, self.placed_at, self.weights) = (Some(found), index, None, [0.0; BANDS]);
-        (self.next_frame, self.absent, self.next_window) = (from, 0, (from + bench.shop.size as i64 / 8, 0));
+        self.found = Some(found);
+        self.template = index;
+        self.placed_at = None;
+        self.weights = [0.0; BANDS];
+        self.next_frame = from;
+        self.absent = 0;
+        self.next_window = (from + bench.shop.size as i64 / 8, 0);
         self.balance = None;
         let delay = (found.start - found.start.round()) as f32;
         let doubt = (LEAST_DOUBT + DOUBT_PER_COLOURATION * found.colouration).min(1.0);
@@ -188,14 +193,17 @@ impl Voice {
         let Some(found) = self.found.filter(|_| is_due) else { return false };
         let start = (found.start as i64).max(oldest).min(now);
         let own = &mut shop.reference[..shop.size.min((now - start) as usize)];
-        let (mut products, mut energies) = ([0.0; MOST_CHANNELS], [0.0; MOST_CHANNELS]);
+        let mut products = [0.0; MOST_CHANNELS];
+        let mut energies = [0.0; MOST_CHANNELS];
         for (channel, ring) in input.iter().enumerate() {
             self.reference(template, channel, start, own);
-            (products[channel], energies[channel]) = (simd::dot(ring.read(start, own.len()), own), simd::dot(own, own));
+            products[channel] = simd::dot(ring.read(start, own.len()), own);
+            energies[channel] = simd::dot(own, own);
         }
         // Only the differences count, so a voice in the middle does not disturb them.
         let least = FAINT * template.peak.powi(2) * own.len() as f32 + TINY_POWER;
-        let (mean, top) = (simd::sum(&products) / (simd::sum(&energies) + least), input.len() as f32);
+        let mean = simd::sum(&products) / (simd::sum(&energies) + least);
+        let top = input.len() as f32;
         let balance = std::array::from_fn(|c| {
             simd::min(
                 simd::max(1.0 + (products[c] - mean * energies[c]) / (energies[c] + least) / found.level, -top),
@@ -224,8 +232,10 @@ impl Voice {
         shop: &mut Workshop,
         fft: &mut Fft,
     ) -> bool {
-        let (len, hop) = (shop.window_len(), shop.size as i64 / 8);
-        let (end, channel) = (self.next_window.0.max(oldest + len as i64), self.next_window.1);
+        let len = shop.window_len();
+        let hop = shop.size as i64 / 8;
+        let end = self.next_window.0.max(oldest + len as i64);
+        let channel = self.next_window.1;
         if end > now || self.found.is_none_or(|found| (end - len as i64) as f64 > found.end) {
             return false;
         }

@@ -78,8 +78,8 @@ impl FrequencyAxis {
 pub fn time_label(seconds: f64, decimals: usize) -> String {
     let scale = 10f64.powi(decimals as i32);
     let rounded = (seconds.abs() * scale).round() / scale;
-    let (sign, width) =
-        (if seconds < 0.0 && rounded > 0.0 { "-" } else { "" }, if decimals == 0 { 2 } else { 3 + decimals });
+    let sign = if seconds < 0.0 && rounded > 0.0 { "-" } else { "" };
+    let width = if decimals == 0 { 2 } else { 3 + decimals };
     format!("{sign}{}:{:0width$.decimals$}", (rounded / 60.0).floor(), rounded % 60.0)
 }
 

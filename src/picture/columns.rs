@@ -98,13 +98,15 @@ impl ColumnMaker {
 
     /// The sound has changed in this stretch.
     pub fn forget(&mut self, changed: Range<i64>) {
-        let (len, reach) = (self.choice_len(), self.reach());
+        let len = self.choice_len();
+        let reach = self.reach();
         self.choices.retain(|&index, _| index * len + reach < changed.start || index * len - reach > changed.end);
     }
 
     /// The window at a position. `input` is what decides an automatic one.
     pub fn window_at(&mut self, input: Source, position: i64) -> Extent {
-        let (len, rate) = (self.choice_len(), self.spectra.rate);
+        let len = self.choice_len();
+        let rate = self.spectra.rate;
         let hz = match (self.resolution, &mut self.chooser) {
             (Resolution::Auto { finest_hz, order }, Some(chooser)) => {
                 let index = (position + len / 2).div_euclid(len);
@@ -124,7 +126,8 @@ impl ColumnMaker {
     /// The column for a stretch of `source`: the peak of all frames in it, so that no click is lost
     /// however far out the view is.
     pub fn column(&mut self, source: Source, stretch: Range<i64>, window: Extent) -> Column {
-        let (len, bins) = (stretch.end - stretch.start, window.bins());
+        let len = stretch.end - stretch.start;
+        let bins = window.bins();
         let frames = (len as usize).div_ceil(window.hop()).max(1) as i64;
         self.spectra.place(0, window);
         self.peaks[..bins].fill(1e-30);
@@ -140,11 +143,13 @@ impl ColumnMaker {
                     .for_each(|(peak, &power)| *peak = simd::max(*peak, power));
             }
         }
-        let (peaks, full_scale, bin_hz) =
-            (&mut self.peaks[..bins], log2(self.spectra.window.full_scale_power()), self.spectra.bin_hz());
+        let peaks = &mut self.peaks[..bins];
+        let full_scale = log2(self.spectra.window.full_scale_power());
+        let bin_hz = self.spectra.bin_hz();
         peaks.iter_mut().for_each(|peak| *peak = (3.0103 * (log2(*peak) - full_scale) - LEAST_DB) / DB_PER_LEVEL + 0.5);
         let row = |borders: &[f32]| {
-            let (low, high) = (borders[0] / bin_hz, borders[1] / bin_hz);
+            let low = borders[0] / bin_hz;
+            let high = borders[1] / bin_hz;
             let within = peaks.get((low + 1.0) as usize..((high + 1.0) as usize).min(bins)).unwrap_or_default();
             within.iter().fold(regrid::at(peaks, 0.5 * (low + high)), |top, &level| simd::max(top, level)) as u8
         };
@@ -176,7 +181,8 @@ mod tests {
         let fine = levels(&hum, 24_000, 5.0);
         assert!((fine[50] + 20.0).abs() < 1.5 && (fine[100] + 20.0).abs() < 1.5 && fine[75] < -60.0);
         let mut clicks = vec![0.0; 48_000];
-        (clicks[24_000], clicks[24_480]) = (1.0, 1.0);
+        clicks[24_000] = 1.0;
+        clicks[24_480] = 1.0;
         assert!(levels(&clicks, 24_000, 200.0)[100] > levels(&clicks, 24_240, 200.0)[100] + 40.0);
     }
 }

@@ -89,7 +89,8 @@ impl Feeder {
         if feed.watchers.load(Relaxed) == 0 {
             return engine.process(channels, position);
         }
-        let (count, mut clock_offset) = (channels.len(), 0);
+        let count = channels.len();
+        let mut clock_offset = 0;
         engine.process_watched(channels, position, CHUNK, |leaving| {
             clock_offset = self.clock - leaving.stream.max(0);
             // The silence that leaves while the latency fills is neither the timeline's nor live input.
@@ -109,7 +110,8 @@ impl Feeder {
             self.since_floor = 0;
             feed.learned_s.store(engine.learning().heard_s(), Relaxed);
             let (power, spectra) = engine.reference();
-            let (scale, bin_hz) = (1.0 / spectra.window.full_scale_power(), spectra.bin_hz());
+            let scale = 1.0 / spectra.window.full_scale_power();
+            let bin_hz = spectra.bin_hz();
             for (point, value) in feed.floor.iter().enumerate() {
                 value.store(
                     if power.is_empty() { 0.0 } else { scale * regrid::at(power, floor_hz(point) / bin_hz) },
@@ -121,7 +123,8 @@ impl Feeder {
     }
 
     fn take(&mut self, feed: &Feed, leaving: Leaving, channels: usize) {
-        let (chunk, len) = (&mut self.chunk, leaving.dry.len());
+        let chunk = &mut self.chunk;
+        let len = leaving.dry.len();
         if leaving.channel == 0 {
             let place =
                 Place { on_timeline: leaving.position.is_some(), sample: leaving.position.unwrap_or(self.clock) };
@@ -130,7 +133,8 @@ impl Feeder {
             {
                 // If the editor falls behind, as in a fast bounce, the picture gets a gap.
                 let _ = feed.chunks.push(*chunk);
-                (chunk.place, chunk.len) = (place, 0);
+                chunk.place = place;
+                chunk.len = 0;
             }
             chunk.lanes[2][chunk.len..][..len].fill(0.0);
         }

@@ -54,7 +54,8 @@ impl Hushbrush {
     /// Gets ready for a layout and gives the latency. Not for the audio thread.
     pub(crate) fn prepare(&mut self, rate: u32, channels: usize) -> crate::error::Result<usize> {
         crate::audio::check_layout(rate, channels)?;
-        let (shared, settings) = (&self.params.shared, self.params.settings());
+        let shared = &self.params.shared;
+        let settings = self.params.settings();
         shared.notice_loads(self.engine.as_deref_mut(), &mut self.loads);
         let fits = |engine: &Engine| shared.layout() == Some((rate, channels)) && engine.latency() == settings.latency;
         // An engine that still fits is kept, so that learning goes on across a re-activation.
@@ -123,8 +124,8 @@ impl Plugin for Hushbrush {
         config: &BufferConfig,
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
-        let (rate, channels) =
-            (config.sample_rate.round() as u32, layout.main_output_channels.map_or(0, NonZeroU32::get) as usize);
+        let rate = config.sample_rate.round() as u32;
+        let channels = layout.main_output_channels.map_or(0, NonZeroU32::get) as usize;
         #[cfg(feature = "standalone")]
         self.player.prepare(rate, channels);
         self.prepare(rate, channels).map(|latency| context.set_latency_samples(latency as u32)).is_ok()

@@ -34,8 +34,10 @@ pub fn display(kind: Kind, number: f32) -> String {
 
 impl HostParam {
     fn new(id: Id) -> Self {
-        let (param, default) = (id.param(), Settings::default().number(id));
-        let (name, (min, max)) = (title(param.id), param.kind.range());
+        let param = id.param();
+        let default = Settings::default().number(id);
+        let name = title(param.id);
+        let (min, max) = param.kind.range();
         match param.kind {
             Kind::Switch => {
                 let switch = BoolParam::new(name, default > 0.5)

@@ -95,7 +95,8 @@ impl Shared {
     pub fn lock_saved(&self) -> MutexGuard<'_, Saved> {
         let mut saved = lock(&self.saved);
         while let Some((number, profile)) = self.lesson.pop() {
-            (saved.document.profile, saved.lessons) = (Some(Arc::new(profile.clone())), number);
+            saved.document.profile = Some(Arc::new(profile.clone()));
+            saved.lessons = number;
             drop(self.blanks.push(profile));
         }
         saved
@@ -109,8 +110,9 @@ impl Shared {
     pub fn load(&self, document: Result<Document>, kept_fields: BTreeMap<String, String>) {
         self.loads_begun.fetch_add(1, Relaxed);
         let mut saved = self.lock_saved();
-        (saved.unreadable, saved.kept_fields, saved.loads) =
-            (document.as_ref().err().cloned(), kept_fields, saved.loads + 1);
+        saved.unreadable = document.as_ref().err().cloned();
+        saved.kept_fields = kept_fields;
+        saved.loads = saved.loads + 1;
         saved.document = document.unwrap_or_default();
         drop(saved);
         self.adopted.store(false, Relaxed);
@@ -125,7 +127,8 @@ impl Shared {
         let Saved { mut document, lessons, .. } = self.saved();
         alter(&mut document);
         let mut scene = || Box::new(builder.build(&document));
-        let (scene, first_scene) = (scene(), settings.map(|settings| (settings, scene())));
+        let first_scene = settings.map(|settings| (settings, scene()));
+        let scene = scene();
         let engine = first_scene
             .map(|(settings, scene)| Box::new(Engine::with_scene(builder.rate, builder.channels, settings, scene)));
         self.drop_returns();

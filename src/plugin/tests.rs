@@ -12,7 +12,9 @@ use crate::testing::{random_document, without_allocating};
 
 #[test]
 fn a_soak_with_state_loads_from_another_thread_never_allocates_or_runs_away() {
-    let (mut plugin, mut random, stop) = (Hushbrush::default(), Random::new(1), AtomicBool::new(false));
+    let mut plugin = Hushbrush::default();
+    let mut random = Random::new(1);
+    let stop = AtomicBool::new(false);
     let params = plugin.params.clone();
     #[cfg(feature = "editor")]
     params.shared.feed.watchers.store(1, Relaxed);
@@ -37,7 +39,8 @@ fn a_soak_with_state_loads_from_another_thread_never_allocates_or_runs_away() {
             }
         });
         for round in 0..12 {
-            let (rate, channels) = ([8000, 44_100, 96_000][round % 3], 1 + round % 2);
+            let rate = [8000, 44_100, 96_000][round % 3];
+            let channels = 1 + round % 2;
             plugin.prepare(rate, channels).unwrap();
             let mut position = 0;
             for _ in 0..150 {

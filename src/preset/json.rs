@@ -95,7 +95,8 @@ pub fn read(bytes: &[u8]) -> Result<Preset> {
 /// Every parameter is written, so that a preset sounds the same if a default changes.
 pub fn write(settings: Option<&Settings>, document: &Document) -> String {
     let param = |settings: &Settings, id: Id| {
-        let (kind, text) = (id.param().kind, id.param().kind.format(settings.number(id)));
+        let kind = id.param().kind;
+        let text = id.param().kind.format(settings.number(id));
         let number = matches!(kind, Kind::Number { .. } | Kind::Count { .. }).then(|| text.parse().ok()).flatten();
         (id.param().id.to_owned(), number.map_or(Value::String(text), Value::Number))
     };

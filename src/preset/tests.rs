@@ -28,7 +28,8 @@ fn released_parameters_keep_their_ids_and_ranges() {
 
 #[test]
 fn every_text_encoding_gives_the_same_preset() {
-    let (wanted, text) = (Preset::from_json(FIXTURE.as_bytes()), format!("\u{feff}{}", FIXTURE.replace('\n', "\r\n")));
+    let wanted = Preset::from_json(FIXTURE.as_bytes());
+    let text = format!("\u{feff}{}", FIXTURE.replace('\n', "\r\n"));
     let [little, big] =
         [u16::to_le_bytes, u16::to_be_bytes].map(|bytes| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>());
     for bytes in [text.as_bytes(), &little, &big, &little[2..], &big[2..]] {

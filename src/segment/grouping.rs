@@ -44,7 +44,8 @@ struct Partial<'a> {
 
 impl<'a> Partial<'a> {
     fn new(track: &'a Track, spectrogram: &Spectrogram) -> Self {
-        let (hz, weight) = (track.mean_bin() * spectrogram.bin_hz(), track.energy.sqrt().sqrt());
+        let hz = track.mean_bin() * spectrogram.bin_hz();
+        let weight = track.energy.sqrt().sqrt();
         Self { track, hz, weight, onset_s: track.onset() as f32 * spectrogram.hop_s() }
     }
 }
@@ -71,19 +72,21 @@ impl Note {
 
 /// From 0 to 1, how much two partials start, swell and waver together.
 fn kinship(a: &Partial, b: &Partial) -> f32 {
-    let (mut product, mut waver, mut waver_a, mut waver_b) = (0.0, 0.0, 0.0, 0.0);
+    let mut product = 0.0;
+    let mut waver = 0.0;
+    let mut waver_a = 0.0;
+    let mut waver_b = 0.0;
     let both = |frame: usize| a.track.at(frame).zip(b.track.at(frame));
     for frame in a.track.start.max(b.track.start)..a.track.end().min(b.track.end()) {
         let Some((now_a, now_b)) = both(frame) else { continue };
         let weight = now_a.magnitude * now_b.magnitude;
         product += weight;
         if let Some((next_a, next_b)) = both(frame + 1) {
-            let (move_a, move_b) = (next_a.bin / now_a.bin.max(1.0) - 1.0, next_b.bin / now_b.bin.max(1.0) - 1.0);
-            (waver, waver_a, waver_b) = (
-                waver + weight * move_a * move_b,
-                waver_a + weight * move_a * move_a,
-                waver_b + weight * move_b * move_b,
-            );
+            let move_a = next_a.bin / now_a.bin.max(1.0) - 1.0;
+            let move_b = next_b.bin / now_b.bin.max(1.0) - 1.0;
+            waver = waver + weight * move_a * move_b;
+            waver_a = waver_a + weight * move_a * move_a;
+            waver_b = waver_b + weight * move_b * move_b;
         }
     }
     let swell = product / (a.track.energy * b.track.energy + 1e-30).sqrt();
@@ -151,7 +154,8 @@ pub fn group(tracks: &[Track], spectrogram: &Spectrogram, sources: Option<usize>
     let partials: Vec<Partial> = tracks.iter().map(|track| Partial::new(track, spectrogram)).collect();
     let kin: Vec<Vec<f32>> = partials.iter().map(|a| partials.iter().map(|b| kinship(a, b)).collect()).collect();
     let mut weights: Vec<f32> = partials.iter().map(|partial| partial.weight).collect();
-    let (mut notes, mut first_score) = (Vec::<Note>::new(), None);
+    let mut notes = Vec::<Note>::new();
+    let mut first_score = None;
     while notes.len() < sources.unwrap_or(MOST_NOTES)
         && let Some((score, note)) = best_note(&partials, &weights, &kin).filter(|(_, note)| !note.members.is_empty())
         && (sources.is_some() || score >= FAINTEST_NOTE * *first_score.get_or_insert(score))

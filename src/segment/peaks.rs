@@ -26,13 +26,19 @@ fn correlate(column: &[f32]) -> Vec<f32> {
 
 /// The maxima that rise by more than `rise` over the minima on both sides.
 fn high_peaks(values: &[f32], rise: f32) -> Vec<u32> {
-    let (mut peaks, mut climbing, mut extreme, mut at) = (Vec::new(), true, f32::MIN, 0);
+    let mut peaks = Vec::new();
+    let mut climbing = true;
+    let mut extreme = f32::MIN;
+    let mut at = 0;
     for (k, &value) in values.iter().enumerate() {
         if (value > extreme) == climbing {
-            (extreme, at) = (value, k);
+            extreme = value;
+            at = k;
         } else if (value - extreme).abs() > rise {
             peaks.extend(climbing.then_some(at as u32));
-            (climbing, extreme, at) = (!climbing, value, k);
+            climbing = !climbing;
+            extreme = value;
+            at = k;
         }
     }
     peaks

@@ -37,7 +37,8 @@ impl Analyser {
 impl Spectrogram {
     pub fn new(mono: &[f32], rate: f32, window: usize, hop: usize) -> Self {
         let scale = 4.0 / window as f32 / mono.iter().fold(1e-12, |peak, x| simd::max(x.abs(), peak));
-        let (mut analyser, mut bins) = (Analyser::new(window), vec![Complex::ZERO; bin_count(window)]);
+        let mut analyser = Analyser::new(window);
+        let mut bins = vec![Complex::ZERO; bin_count(window)];
         let frames = mono.len().div_ceil(hop) + 1;
         let mut magnitudes = Vec::with_capacity(frames * bins.len());
         for frame in 0..frames {
@@ -76,11 +77,15 @@ impl Spectrogram {
         mut divide: impl FnMut(usize, &mut dyn FnMut(usize, usize, f32)),
         mut take: impl FnMut(usize, &[&[f32]]) -> Result<()>,
     ) -> Result<()> {
-        let (size, hop, len) = (self.window, self.hop, channels[0].len() as i64);
+        let size = self.window;
+        let hop = self.hop;
+        let len = channels[0].len() as i64;
         let mut analyser = Analyser::new(size);
         let mut spectra = vec![vec![Complex::ZERO; self.bins()]; channels.len()];
-        let (mut masks, mut masked) = (vec![Vec::new(); parts], spectra[0].clone());
-        let (mut sums, mut weight) = (vec![vec![vec![0.0; size]; channels.len()]; parts], vec![0.0; size]);
+        let mut masks = vec![Vec::new(); parts];
+        let mut masked = spectra[0].clone();
+        let mut sums = vec![vec![vec![0.0; size]; channels.len()]; parts];
+        let mut weight = vec![0.0; size];
         let slide = |values: &mut Vec<f32>| {
             values.copy_within(hop.., 0);
             values[size - hop..].fill(0.0);

@@ -55,7 +55,8 @@ impl Track {
     /// Cuts the track where another sound takes it over: where it jumps in level after having
     /// settled.
     fn split_at_onsets(self) -> Vec<Self> {
-        let (level, mut cuts) = (|i: usize| self.peaks[i].magnitude, vec![0]);
+        let level = |i: usize| self.peaks[i].magnitude;
+        let mut cuts = vec![0];
         for i in 2..self.peaks.len().saturating_sub(2) {
             let settled = i >= cuts[cuts.len() - 1] + 3 && level(i - 1) < 1.5 * level(i - 2);
             let before = level(i - 1).max(level(i - 2)).max(level(i.saturating_sub(4)));
@@ -90,10 +91,8 @@ pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, mos
         open.sort_by(|a, b| b.nearest(frame).magnitude.total_cmp(&a.nearest(frame).magnitude));
         for track in &mut open {
             let last = track.nearest(frame);
-            let (above, reach) = (
-                peaks.partition_point(|(peak, _)| peak.bin < last.bin),
-                if bridging { 1.0 } else { 1.5 } + slide * last.bin,
-            );
+            let above = peaks.partition_point(|(peak, _)| peak.bin < last.bin);
+            let reach = if bridging { 1.0 } else { 1.5 } + slide * last.bin;
             let near = above.saturating_sub(1)..peaks.len().min(above + 1);
             let distance = |peak: &Peak| (peak.bin - last.bin).abs();
             let free = peaks[near].iter_mut().filter(|(peak, taken)| !taken && distance(peak) <= reach);

@@ -45,11 +45,13 @@ impl Wand {
         let onsets: Vec<usize> = tracks.iter().map(Track::onset).collect();
         // Where two main lobes are equally strong.
         let border = |low: Peak, high: Peak| {
-            let (gap, lead) = (high.bin - low.bin, (low.magnitude / high.magnitude).log2());
+            let gap = high.bin - low.bin;
+            let lead = (low.magnitude / high.magnitude).log2();
             (low.bin + 0.5 * gap + lead / (2.0 * gap + 1e-3)).max(low.bin).min(high.bin)
         };
         for frame in 0..spectrogram.columns().len() {
-            let (present, seconds) = (borders.present(frame), start_s + frame as f64 * f64::from(spectrogram.hop_s()));
+            let present = borders.present(frame);
+            let seconds = start_s + frame as f64 * f64::from(spectrogram.hop_s());
             for (i, &(track, peak)) in present.iter().enumerate() {
                 if frame + MARGIN_FRAMES >= tracks[track].start && frame < tracks[track].end() + MARGIN_FRAMES {
                     let is_attack = frame <= onsets[track] + 1;

@@ -61,7 +61,8 @@ impl WindowChooser {
     }
 
     pub fn reset(&mut self) {
-        (self.cursor, self.choice) = ((CANDIDATES, 0), 0);
+        self.cursor = (CANDIDATES, 0);
+        self.choice = 0;
     }
 
     /// Starts on a segment, given as one slice for each channel.
@@ -71,7 +72,8 @@ impl WindowChooser {
         for channel in channels {
             simd::add_product(segment, channel, &self.taper);
         }
-        (self.sums, self.cursor) = ([(0.0, 0.0); CANDIDATES], (0, 0));
+        self.sums = [(0.0, 0.0); CANDIDATES];
+        self.cursor = (0, 0);
     }
 
     /// Transforms about `budget` samples. Gives the best resolution in Hz once all are compared.
@@ -156,7 +158,8 @@ mod tests {
                 false => 0.1 * (TAU * 494.0 * t).sin() * (-3.0 * t).exp() + random.normal() * (-t / 0.003).exp(),
             })
             .collect();
-        let (strike, ring) = (best_hz(&note, 0.3, 16.0), best_hz(&note, 0.7, 16.0));
+        let strike = best_hz(&note, 0.3, 16.0);
+        let ring = best_hz(&note, 0.7, 16.0);
         assert!(strike > 4.0 * ring, "{strike} Hz at the strike, {ring} Hz after");
     }
 
@@ -166,7 +169,8 @@ mod tests {
             .map(|i| f64::from(i) / 44_100.0 * f64::from(TAU))
             .map(|turns| (5000.0 * turns + 2000.0 * turns.sin()).sin() as f32)
             .collect();
-        let (turning, sweeping) = (best_hz(&sine, 1.0, 16.0), best_hz(&sine, 1.25, 16.0));
+        let turning = best_hz(&sine, 1.0, 16.0);
+        let sweeping = best_hz(&sine, 1.25, 16.0);
         assert!(sweeping > 2.0 * turning, "{sweeping} Hz on the slope, {turning} Hz at the turn");
     }
 }

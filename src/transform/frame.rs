@@ -124,7 +124,8 @@ impl Frame {
     pub fn place(&mut self, centre: i64, extent: Extent) {
         self.spectra.place(centre, extent);
         for change in &mut self.changes {
-            (change.bins_changed, change.has_wave) = (false, false);
+            change.bins_changed = false;
+            change.has_wave = false;
         }
     }
 
@@ -141,7 +142,8 @@ impl Frame {
 
     pub fn edit(&mut self, channel: usize) -> &mut [Complex] {
         let count = self.spectra.extent().bins();
-        let (bins, change) = (&mut self.spectra.channels[channel][..count], &mut self.changes[channel]);
+        let bins = &mut self.spectra.channels[channel][..count];
+        let change = &mut self.changes[channel];
         if !std::mem::replace(&mut change.bins_changed, true) {
             change.original[..count].copy_from_slice(bins);
         }
@@ -151,7 +153,8 @@ impl Frame {
     /// Multiplies the bins by real gains.
     pub fn scale(&mut self, channel: usize, gains: &[f32]) {
         let count = self.spectra.extent().bins();
-        let (bins, change) = (&mut self.spectra.channels[channel], &mut self.changes[channel]);
+        let bins = &mut self.spectra.channels[channel];
+        let change = &mut self.changes[channel];
         if std::mem::replace(&mut change.bins_changed, true) {
             return simd::apply_gains(&mut bins[..count], gains);
         }

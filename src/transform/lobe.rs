@@ -47,7 +47,8 @@ impl Lobes {
     /// The transform at `offset` cycles per sample from the sine, up to a constant factor.
     #[inline]
     pub fn at(&self, extent: Extent, offset: f32) -> Complex {
-        let (past, future) = (extent.past as i32 as f32, extent.future as i32 as f32);
+        let past = extent.past as i32 as f32;
+        let future = extent.future as i32 as f32;
         let before = look_up(&self.gaussian, -offset * past);
         if extent.is_symmetric() {
             return before.re.into();

@@ -94,13 +94,16 @@ mod tests {
         /// Erasing every frame leaves a difference of exactly minus the input.
         #[test]
         fn any_sequence_of_windows_reconstructs(seed: u64, most_future in 40usize..3000) {
-            let (rate, len) = (16_000.0, 30_000);
+            let rate = 16_000.0;
+            let len = 30_000;
             let mut random = Random::new(seed);
             let input = synth::white(&mut random, len);
             let largest = Extent::symmetric(5.0, rate);
-            let (mut fft, mut frame) = (Fft::up_to(largest.span()), Frame::new(largest, 1, rate));
+            let mut fft = Fft::up_to(largest.span());
+            let mut frame = Frame::new(largest, 1, rate);
             let mut overlap = OverlapAdd::new(len, 1);
-            let (mut centre, mut extent) = (3000, Extent::symmetric(100.0, rate).within(most_future));
+            let mut centre = 3000;
+            let mut extent = Extent::symmetric(100.0, rate).within(most_future);
             while centre < len - 3000 {
                 frame.place(centre as i64, extent);
                 frame.spectra.analyse(0, &input[centre - extent.past..], &mut fft);
@@ -112,7 +115,8 @@ mod tests {
                 let next = wanted.within(most_future.min(longest_after(extent)));
                 let step = hop_between(extent, next);
                 prop_assert!(step + extent.future >= next.future, "a window began before the one it follows");
-                (centre, extent) = (centre + step, next);
+                centre = centre + step;
+                extent = next;
             }
             let mut output = vec![0.0; 20_000];
             overlap.take(0, 5000, &mut output);

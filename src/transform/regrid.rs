@@ -37,7 +37,8 @@ pub fn regrid_in_place(values: &mut [f32], from: usize, to: usize, spare: &mut [
 /// The mean of each value's `REACH` neighbours on either side and itself; the ends are repeated.
 #[inline(always)]
 pub fn box_mean<const REACH: usize>(values: &[f32], out: &mut [f32]) {
-    let (len, scale) = (values.len(), 1.0 / (2 * REACH + 1) as f32);
+    let len = values.len();
+    let scale = 1.0 / (2 * REACH + 1) as f32;
     if len > 2 * REACH {
         let inner = len - 2 * REACH;
         let middle = &mut out[REACH..][..inner];

@@ -40,7 +40,8 @@ impl Shapes {
         let step = 2.0 * MOST_OFFSET_BINS / (SHAPES - 1) as f32;
         let index = (((offset + MOST_OFFSET_BINS) / step + 0.5) as i32 as usize).min(SHAPES - 1);
         if self.made_for[index].replace(extent) != Some(extent) {
-            let (offset, per_bin) = (index as f32 * step - MOST_OFFSET_BINS, 1.0 / extent.fft_size() as f32);
+            let offset = index as f32 * step - MOST_OFFSET_BINS;
+            let per_bin = 1.0 / extent.fft_size() as f32;
             let scale = self.lobes.at(extent, -offset * per_bin).inv();
             self.rows[index] = std::array::from_fn(|j| {
                 self.lobes.at(extent, (j as f32 - (MOST_WIDTH / 2) as f32 - offset) * per_bin) * scale
@@ -90,7 +91,9 @@ impl SinusoidExtractor {
     /// Takes the sinusoids out of `residual`, each from the `width` bins around it. `analysed` is
     /// the spectrum of the samples last given to [`SinusoidExtractor::differentiate`].
     pub fn subtract(&mut self, extent: Extent, analysed: &[Complex], width: usize, residual: &mut [Complex]) {
-        let (count, size, reach) = (residual.len(), extent.fft_size() as f32, width / 2);
+        let count = residual.len();
+        let size = extent.fft_size() as f32;
+        let reach = width / 2;
         self.power[..count].fill(0.0);
         simd::add_power(&mut self.power, residual, 1.0);
         mark_peaks(&self.power[..count], &mut self.is_peak[2..]);
@@ -104,7 +107,8 @@ impl SinusoidExtractor {
             found += usize::from(is_peak);
         }
         for k in self.peaks[..found].iter().map(|&k| k as usize) {
-            let (first, last) = (k.saturating_sub(reach), (k + reach).min(count - 1));
+            let first = k.saturating_sub(reach);
+            let last = (k + reach).min(count - 1);
             let valley = |side: &[f32]| side.iter().fold(f32::MAX, |least, &p| simd::min(least, p));
             let prominent = power[k] > PROMINENCE * simd::max(valley(&power[first..k]), valley(&power[k + 1..=last]));
             let steep = 0.5 * (power[k - 2] + power[k + 2]) < power[k] * (steepness + MOST_EXCESS);
@@ -117,7 +121,8 @@ impl SinusoidExtractor {
             let place = 2.0 * k as i32 as f32 / size;
             let offset = (sine - cosine_half(1.0 - place)) / cosine_half(place) * size / PI;
             if steep && offset.abs() <= MOST_OFFSET_BINS {
-                let (amplitude, shape) = (residual[k], &self.shapes.at(extent, offset)[MOST_WIDTH / 2 + first - k..]);
+                let amplitude = residual[k];
+                let shape = &self.shapes.at(extent, offset)[MOST_WIDTH / 2 + first - k..];
                 residual[first..=last].iter_mut().zip(shape).for_each(|(bin, shape)| *bin -= amplitude * shape);
             }
             if prominent {

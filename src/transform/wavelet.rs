@@ -88,7 +88,9 @@ pub fn split_power(power: &mut [f32], response: &[f32], stride: usize) -> f32 {
     let top = power.len() - 1;
     let mut detail = 0.0;
     for k in 0..=top / 2 {
-        let (direct, alias, pass) = (power[k], power[top - k], response[k * stride]);
+        let direct = power[k];
+        let alias = power[top - k];
+        let pass = response[k * stride];
         let end_weight = if k == 0 || k == top / 2 { 0.5 } else { 1.0 };
         detail += end_weight * (direct * (1.0 - pass) + alias * pass);
         power[k] = direct * pass + alias * (1.0 - pass);
@@ -126,7 +128,8 @@ impl WaveletTransform {
             let half = data.len() >> (level + 1);
             deinterleave(&data[..2 * half], even, odd);
             for i in half..half + order {
-                (even[i], odd[i]) = (even[i - half], odd[i - half]);
+                even[i] = even[i - half];
+                odd[i] = odd[i - half];
             }
             let (approximation, details) = data[..2 * half].split_at_mut(half);
             let taps = |i: usize| [low[2 * i], low[2 * i + 1], high[2 * i], high[2 * i + 1]];
@@ -136,7 +139,9 @@ impl WaveletTransform {
     }
 
     pub fn inverse(&mut self, wavelet: &Wavelet, data: &mut [f32], depth: usize, spare: &mut [f32]) {
-        let (low, high, order) = (&wavelet.low, &wavelet.high, wavelet.low.len() / 2);
+        let low = &wavelet.low;
+        let high = &wavelet.high;
+        let order = wavelet.low.len() / 2;
         let taps = |i: usize| [low[2 * i], high[2 * i], low[2 * i + 1], high[2 * i + 1]];
         let taps: [[f32; 4]; MOST_ORDER] = std::array::from_fn(|i| taps((order - 1).saturating_sub(i)));
         for level in (0..depth).rev() {
@@ -157,7 +162,8 @@ impl WaveletTransform {
 #[apply(kernel)]
 fn deinterleave(data: &[f32], even: &mut [f32], odd: &mut [f32]) {
     for ((pair, even), odd) in data.as_chunks::<2>().0.iter().zip(even).zip(odd) {
-        (*even, *odd) = (pair[0], pair[1]);
+        *even = pair[0];
+        *odd = pair[1];
     }
 }
 
@@ -177,7 +183,8 @@ fn filter_groups<const FMA: bool, const N: usize>(
     mut at: usize,
 ) -> usize {
     while at + N <= first.len() {
-        let (mut x, mut y) = ([0.0; N], [0.0; N]);
+        let mut x = [0.0; N];
+        let mut y = [0.0; N];
         for (tap, (a, b)) in taps.iter().zip(a[at..].windows(N).zip(b[at..].windows(N))) {
             for i in 0..N {
                 x[i] = fma::<FMA>(a[i], tap[0], fma::<FMA>(b[i], tap[1], x[i]));
@@ -216,9 +223,11 @@ mod tests {
     #[test]
     fn every_order_keeps_energy_and_inverts() {
         for (order, len) in (1..=MOST_ORDER).flat_map(|order| [(order, 48), (order, 2048)]) {
-            let (wavelet, depth) = (Wavelet::daubechies(order), usable_depth(len, MOST_DEPTH));
+            let wavelet = Wavelet::daubechies(order);
+            let depth = usable_depth(len, MOST_DEPTH);
             let input = synth::white(&mut Random::new(1), len);
-            let (mut data, mut transform) = (input.clone(), WaveletTransform::new(len));
+            let mut data = input.clone();
+            let mut transform = WaveletTransform::new(len);
             transform.forward(&wavelet, &mut data, depth);
             assert!((power_db(&data) - power_db(&input)).abs() < 0.001);
             transform.inverse(&wavelet, &mut data, depth, &mut vec![0.0; len]);
@@ -228,12 +237,14 @@ mod tests {
 
     #[test]
     fn coloured_noise_has_the_predicted_variance_at_each_scale() {
-        let (len, pole) = (1 << 17, 0.95f32);
+        let len = 1 << 17;
+        let pole = 0.95f32;
         let mut data = synth::white(&mut Random::new(2), len);
         (1..len).for_each(|i| data[i] += pole * data[i - 1]);
         let density = |k| 1.0 / (1.0 + pole * pole - 2.0 * pole * (std::f32::consts::PI * k as f32 / 1024.0).cos());
         let mut power: Vec<f32> = (0..=1024).map(density).collect();
-        let (wavelet, mut response) = (Wavelet::daubechies(4), vec![0.0; 1025]);
+        let wavelet = Wavelet::daubechies(4);
+        let mut response = vec![0.0; 1025];
         wavelet.response(&mut response);
         WaveletTransform::new(len).forward(&wavelet, &mut data, 6);
         for level in 0..6 {

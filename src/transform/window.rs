@@ -104,7 +104,8 @@ pub struct Window {
 impl Window {
     /// Has room for any window up to `largest`, and starts as that one.
     pub fn new(largest: Extent) -> Self {
-        let (analysis, synthesis) = (vec![0.0; largest.span()], vec![0.0; largest.span()]);
+        let analysis = vec![0.0; largest.span()];
+        let synthesis = vec![0.0; largest.span()];
         let mut window = Self { extent: Extent { past: 0, future: 0 }, analysis, synthesis, sum: 0.0, energy: 0.0 };
         window.set(largest);
         window
@@ -157,7 +158,8 @@ impl Window {
 #[apply(kernel)]
 fn fill(extent: Extent, analysis: &mut [f32], synthesis: &mut [f32]) {
     let (before, after) = analysis.split_at_mut(extent.past);
-    let (past_step, future_step) = (1.0 / extent.past as f32, 1.0 / extent.future as f32);
+    let past_step = 1.0 / extent.past as f32;
+    let future_step = 1.0 / extent.future as f32;
     for (i, value) in before.iter_mut().enumerate() {
         *value = gaussian_half(1.0 - i as i32 as f32 * past_step);
     }

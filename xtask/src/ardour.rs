@@ -56,7 +56,8 @@ fn complete(session: &str, channels: usize) -> Result<String> {
     );
     let range =
         format!(r#"<Location id="9200" name="session" start="a0" end="a{end}" flags="IsSessionRange" locked="0"/>"#);
-    let (playlist, chunk) = (between(session, "<Playlist ", "/>")?, between(session, "<chunk>", "</chunk>")?);
+    let playlist = between(session, "<Playlist ", "/>")?;
+    let chunk = between(session, "<chunk>", "</chunk>")?;
     Ok(session
         .replace("<Sources/>", &format!("<Sources>{sources}</Sources>"))
         .replace("<Locations/>", &format!("<Locations>{range}</Locations>"))
@@ -76,7 +77,8 @@ fn ardour(program: &str, home: &Path) -> Command {
 }
 
 fn export(home: &Path, channels: usize, input: &[f32]) -> Result<Vec<f32>> {
-    let (folder, script) = (home.join(format!("{channels}/proof")), home.join("make.lua"));
+    let folder = home.join(format!("{channels}/proof"));
+    let script = home.join("make.lua");
     fs::create_dir_all(home.join(channels.to_string()))?;
     fs::write(
         &script,
@@ -91,7 +93,8 @@ fn export(home: &Path, channels: usize, input: &[f32]) -> Result<Vec<f32>> {
         .path()
         .join("audiofiles");
     (0..channels).try_for_each(|c| write_wav(&sounds.join(format!("in{c}.wav")), input))?;
-    let (session, exported) = (folder.join("proof.ardour"), folder.join("export.wav"));
+    let session = folder.join("proof.ardour");
+    let exported = folder.join("export.wav");
     fs::write(&session, complete(&fs::read_to_string(&session)?, channels)?)?;
     crate::run(ardour("ardour7-export", home).args(["-b", "float", "-o"]).args([&exported, &folder]).arg("proof"))?;
     let samples = hound::WavReader::open(exported)?.into_samples::<f32>().step_by(2).collect::<Result<Vec<_>, _>>()?;
@@ -100,7 +103,8 @@ fn export(home: &Path, channels: usize, input: &[f32]) -> Result<Vec<f32>> {
 }
 
 pub fn prove(built: &Built) -> Result<()> {
-    let (home, rate) = (built.target.join("ardour"), RATE as f32);
+    let home = built.target.join("ardour");
+    let rate = RATE as f32;
     crate::shipping::remove(&home)?;
     let bundle = crate::shipping::copy_into(&built.bundle("vst3"), &home.join(".vst3"))?;
     // Ardour takes a scan that is no newer than the plugin for out of date.
@@ -118,7 +122,8 @@ pub fn prove(built: &Built) -> Result<()> {
     let noisy = mix(&at_level(synth::hiss(&mut random, LEN, rate), -40.0), &clean, 1.0);
     for channels in [1, 2] {
         let heard = export(&home, channels, &noisy)?;
-        let (speech, late) = (SECOND..4 * SECOND, 8 * SECOND..LEN - SECOND / 10);
+        let speech = SECOND..4 * SECOND;
+        let late = 8 * SECOND..LEN - SECOND / 10;
         let gained_db =
             sdr(&clean[speech.clone()], &heard[speech.clone()]) - sdr(&clean[speech.clone()], &noisy[speech]);
         let null_db = sdr(&noisy[late.clone()], &heard[late]);

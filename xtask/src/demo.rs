@@ -25,8 +25,11 @@ pub fn write_wav(path: &Path, samples: &[f32]) -> Result<()> {
 }
 
 pub fn run(built: &Built) -> Result<()> {
-    let (mut random, rate, second) = (Random::new(11), RATE as f32, RATE as usize);
-    let (voice, music) = (synth::voice(&mut random, 4 * second, rate), synth::music(&mut random, 4 * second, rate));
+    let mut random = Random::new(11);
+    let rate = RATE as f32;
+    let second = RATE as usize;
+    let voice = synth::voice(&mut random, 4 * second, rate);
+    let music = synth::music(&mut random, 4 * second, rate);
     let clean = [vec![0.0; second], at_level(voice, -24.0), at_level(music, -24.0)].concat();
     let noise =
         mix(&synth::hiss(&mut random, clean.len(), rate), &synth::hum(&mut random, clean.len(), 50.0, rate), 0.5);
@@ -47,7 +50,8 @@ pub fn run(built: &Built) -> Result<()> {
             Command::new(built.tool()).arg("spectrogram").arg(&sound).arg(sound.with_extension("png")).arg("--force"),
         )?;
     }
-    let (before_db, after_db) = (sdr(&clean, &noisy), sdr(&clean, &result));
+    let before_db = sdr(&clean, &noisy);
+    let after_db = sdr(&clean, &result);
     println!("\nA synthesised voice and music under hiss and hum, through the CLAP with nothing set:");
     println!(
         "  signal to error: {before_db:.1} dB before, {after_db:.1} dB after, {:.1} dB gained",

@@ -104,7 +104,8 @@ impl Host {
     }
 
     fn find(&mut self, name: &str) -> (PluginParams, ClapId) {
-        let (params, handle) = (self.extension::<PluginParams>(), self.instance.plugin_handle());
+        let params = self.extension::<PluginParams>();
+        let handle = self.instance.plugin_handle();
         let named = |index| {
             params
                 .get_info(&handle, index, &mut ParamInfoBuffer::new())
@@ -116,7 +117,8 @@ impl Host {
 
     /// Types a value into a parameter. It arrives `at` samples into the next block.
     pub fn set_at(&mut self, at: u32, name: &str, text: &str) {
-        let ((params, id), typed) = (self.find(name), CString::new(text).expect("the text has no zero bytes"));
+        let (params, id) = self.find(name);
+        let typed = CString::new(text).expect("the text has no zero bytes");
         let value = params
             .text_to_value(&self.instance.plugin_handle(), id, &typed)
             .unwrap_or_else(|| panic!("{name} refuses {text}"));
@@ -129,7 +131,9 @@ impl Host {
 
     /// A parameter's value as the plugin shows it.
     pub fn get(&mut self, name: &str) -> String {
-        let ((params, id), handle, mut text) = (self.find(name), self.instance.plugin_handle(), [0; 64]);
+        let (params, id) = self.find(name);
+        let handle = self.instance.plugin_handle();
+        let mut text = [0; 64];
         let value = params.get_value(&handle, id).expect("the parameter has a value");
         String::from_utf8_lossy(params.value_to_text(&handle, id, value, &mut text).expect("the value has a text"))
             .into()
@@ -139,11 +143,12 @@ impl Host {
     /// `position`, the transport is playing from there.
     pub fn play(&mut self, input: &[f32], position: Option<i64>) -> Vec<f32> {
         let processor = self.processor.as_mut().expect("the plugin is active");
-        let (mut input_ports, mut output_ports) = (AudioPorts::with_capacity(2, 1), AudioPorts::with_capacity(2, 1));
+        let mut input_ports = AudioPorts::with_capacity(2, 1);
+        let mut output_ports = AudioPorts::with_capacity(2, 1);
         let mut played = Vec::with_capacity(input.len());
         for block in input.chunks(self.block) {
-            let (mut inputs, mut outputs) =
-                ([block.to_vec(), block.to_vec()], [vec![0.0; block.len()], vec![0.0; block.len()]]);
+            let mut inputs = [block.to_vec(), block.to_vec()];
+            let mut outputs = [vec![0.0; block.len()], vec![0.0; block.len()]];
             let channels = AudioPortBufferType::f32_input_only(inputs.iter_mut().map(InputChannel::variable));
             let input_buffers = input_ports.with_input_buffers([AudioPortBuffer { latency: 0, channels }]);
             let channels = AudioPortBufferType::f32_output_only(outputs.iter_mut().map(Vec::as_mut_slice));
@@ -179,7 +184,8 @@ impl Drop for Host {
 }
 
 fn playing_at(seconds: f64) -> TransportEvent {
-    let (no_beats, no_seconds) = (BeatTime::from_int(0), SecondsTime::from_int(0));
+    let no_beats = BeatTime::from_int(0);
+    let no_seconds = SecondsTime::from_int(0);
     TransportEvent {
         header: EventHeader::new_core(0, EventFlags::empty()),
         flags: TransportFlags::IS_PLAYING | TransportFlags::HAS_SECONDS_TIMELINE,

@@ -98,9 +98,10 @@ fn dependency_licences() -> Result<String> {
 
 /// `tar` comes with Linux, macOS and Windows 10.
 pub fn dist(built: &Built) -> Result<()> {
-    let (folder, name) = (built.target.join("dist"), format!("hushbrush-{}-{OS}-{ARCH}", env!("CARGO_PKG_VERSION")));
-    let (contents, archive) =
-        (folder.join(&name), format!("{name}.{}", if OS == "windows" { "zip" } else { "tar.gz" }));
+    let folder = built.target.join("dist");
+    let name = format!("hushbrush-{}-{OS}-{ARCH}", env!("CARGO_PKG_VERSION"));
+    let contents = folder.join(&name);
+    let archive = format!("{name}.{}", if OS == "windows" { "zip" } else { "tar.gz" });
     remove(&contents)?;
     let texts = ["README.md", "docs", "LICENSE-MIT", "LICENSE-APACHE"].map(PathBuf::from);
     for path in FORMATS.map(|format| built.bundle(format)).into_iter().chain([built.tool()]).chain(texts) {

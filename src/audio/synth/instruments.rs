@@ -30,8 +30,11 @@ impl Instrument {
 
     /// Adds a note that fills `out`.
     pub fn play(&self, random: &mut Random, out: &mut [f32], hz: f32, level: f32, rate: f32) {
-        let (length_s, decay) = (out.len() as f32 / rate, if self.struck { random.log_range(0.7, 6.0) } else { 0.0 });
-        let (drift, swell, vibrato_hz) = (wander(random, 4.0), wander(random, 0.8), random.range(4.5, 6.5));
+        let length_s = out.len() as f32 / rate;
+        let decay = if self.struck { random.log_range(0.7, 6.0) } else { 0.0 };
+        let drift = wander(random, 4.0);
+        let swell = wander(random, 0.8);
+        let vibrato_hz = random.range(4.5, 6.5);
         let contour: Vec<(f32, f32)> = (0..out.len() / 64 + 2)
             .map(|i| i as f32 * 64.0 / rate)
             .map(|t| {
@@ -45,8 +48,9 @@ impl Instrument {
             let partial_hz = hz * k * (1.0 + self.stiffness * k * k).sqrt();
             let weight =
                 random.gain(-12.0, 0.0) / k.powf(self.slope) / (1.0 + (partial_hz / self.brightness_hz).powi(3));
-            let (fade, beat_hz, beat) =
-                (decay * (1.0 + partial_hz / 1500.0), random.log_range(0.4, 7.0), random.range(0.0, 0.35));
+            let fade = decay * (1.0 + partial_hz / 1500.0);
+            let beat_hz = random.log_range(0.4, 7.0);
+            let beat = random.range(0.0, 0.35);
             add_partial(out, random.range(0.0, TAU), rate, |t| {
                 let (bend, level) = contour_at(t);
                 (partial_hz * bend, weight * level * (-fade * t).exp() * (1.0 + beat * (TAU * beat_hz * t).sin()))
@@ -67,7 +71,8 @@ fn add_drums(random: &mut Random, out: &mut [f32], level: f32, rate: f32) {
     let beat_s = random.log_range(0.1, 0.5);
     let mut at = 0;
     while at < out.len() {
-        let ((skin_hz, rattle_hz, decay_s), level) = (kit[random.below(4)], level * random.gain(-12.0, 6.0));
+        let (skin_hz, rattle_hz, decay_s) = kit[random.below(4)];
+        let level = level * random.gain(-12.0, 6.0);
         let end = out.len().min(at + (8.0 * decay_s * rate) as usize);
         for mode in [1.0, 1.59, 2.14, 2.65, 3.5] {
             let weight = level * random.gain(-12.0, 0.0) / mode;
@@ -90,12 +95,14 @@ pub fn music(random: &mut Random, len: usize, rate: f32) -> Vec<f32> {
     for _ in 0..parts {
         let struck = random.chance(0.35);
         let instrument = Instrument::new(random, struck);
-        let (register_hz, pace_s) = (random.log_range(45.0, 800.0), random.log_range(0.2, 2.5));
+        let register_hz = random.log_range(45.0, 800.0);
+        let pace_s = random.log_range(0.2, 2.5);
         let mut at = 0;
         while at < len {
             let note = (pace_s * random.log_range(0.5, 2.0) * rate) as usize;
             let end = len.min(at + if struck { 2 * note } else { note + (0.06 * rate) as usize });
-            let (hz, level) = (register_hz * 2f32.powf(random.below(13) as f32 / 12.0), random.gain(-9.0, 0.0));
+            let hz = register_hz * 2f32.powf(random.below(13) as f32 / 12.0);
+            let level = random.gain(-9.0, 0.0);
             if random.chance(0.9) || at == 0 {
                 instrument.play(random, &mut out[at..end], hz, level, rate);
             }

@@ -123,7 +123,8 @@ pub fn mix(a: &[f32], b: &[f32], gain: f32) -> Vec<f32> {
 }
 
 pub fn sine(hz: f32, peak_dbfs: f32, seconds: f32, rate: f32) -> Vec<f32> {
-    let (step, peak) = (f64::from(hz) / f64::from(rate) * std::f64::consts::TAU, 10f32.powf(peak_dbfs / 20.0));
+    let step = f64::from(hz) / f64::from(rate) * std::f64::consts::TAU;
+    let peak = 10f32.powf(peak_dbfs / 20.0);
     (0..(seconds * rate) as usize).map(|i| peak * (step * i as f64).sin() as f32).collect()
 }
 
@@ -136,7 +137,8 @@ fn tilted(random: &mut Random, len: usize, slope_db: f32, rate: f32) -> Vec<f32>
     let mut noise = white(random, len);
     for zero_hz in [4000.0, 1000.0, 250.0, 62.0] {
         let radius = |hz: f32| (-TAU * hz / rate).exp();
-        let (zero, pole) = (radius(zero_hz), radius(zero_hz / 4f32.powf(slope_db / 6.0)));
+        let zero = radius(zero_hz);
+        let pole = radius(zero_hz / 4f32.powf(slope_db / 6.0));
         Biquad { b: [1.0, -f64::from(zero), 0.0], a: [-f64::from(pole), 0.0], state: [0.0; 2] }.apply(&mut noise);
     }
     Biquad::high_pass(20.0, 0.7, rate).apply(&mut noise);
@@ -151,7 +153,8 @@ pub fn hiss(random: &mut Random, len: usize, rate: f32) -> Vec<f32> {
 /// Mains hum with falling harmonics, at 0 dB RMS.
 pub fn hum(random: &mut Random, len: usize, mains_hz: f32, rate: f32) -> Vec<f32> {
     let mut hum = vec![0.0; len];
-    let (step, slope) = (1 + random.below(2), random.range(0.7, 1.5));
+    let step = 1 + random.below(2);
+    let slope = random.range(0.7, 1.5);
     for k in (1..10 + random.below(25)).step_by(step) {
         let level = random.gain(-5.0, 0.0) / (k as f32).powf(slope);
         add_partial(&mut hum, random.range(0.0, TAU), rate, |_| (mains_hz * k as f32, level));
@@ -185,7 +188,8 @@ pub fn add_partial(out: &mut [f32], phase: f32, rate: f32, at: impl Fn(f32) -> (
 /// A few random bells, as a microphone or an instrument's body would add.
 fn colour(random: &mut Random, samples: &mut [f32], most_db: f32, rate: f32) {
     for _ in 0..4 {
-        let (hz, q) = (random.log_range(80.0, 12_000.0), random.log_range(0.4, 2.5));
+        let hz = random.log_range(80.0, 12_000.0);
+        let q = random.log_range(0.4, 2.5);
         Biquad::bell(hz, q, random.range(-most_db, most_db), rate).apply(samples);
     }
 }

@@ -11,7 +11,8 @@ pub fn background(random: &mut Random, len: usize, steady: bool, rate: f32) -> V
         colour(random, &mut noise, 7.0, rate);
         if !steady {
             Biquad::low_pass(random.log_range(1000.0, 16_000.0), 0.5, rate).apply(&mut noise);
-            let (speed_hz, depth) = (random.log_range(0.1, 2.5), random.log_range(0.08, 0.55));
+            let speed_hz = random.log_range(0.1, 2.5);
+            let depth = random.log_range(0.08, 0.55);
             let swell = wander(random, speed_hz);
             for (i, block) in noise.chunks_mut(32).enumerate() {
                 let gain = (depth * swell(i as f32 * 32.0 / rate)).exp();
@@ -29,9 +30,11 @@ pub fn background(random: &mut Random, len: usize, steady: bool, rate: f32) -> V
             noise = mix(&noise, &at_level(rumble, 0.0), random.gain(-3.0, 12.0));
         }
         if random.chance(0.3) {
-            let (mut at, filter) = (0, Biquad::band_pass(random.log_range(60.0, 600.0), 0.8, rate));
+            let mut at = 0;
+            let filter = Biquad::band_pass(random.log_range(60.0, 600.0), 0.8, rate);
             while at < len {
-                let (end, level) = (len.min(at + (0.25 * rate) as usize), random.gain(0.0, 12.0));
+                let end = len.min(at + (0.25 * rate) as usize);
+                let level = random.gain(0.0, 12.0);
                 add_burst(random, &mut noise[at..end], filter, rate, |t| {
                     level * envelope(t, 0.25, 0.015, 0.05) * (-t / 0.06).exp()
                 });
@@ -47,9 +50,12 @@ pub fn background(random: &mut Random, len: usize, steady: bool, rate: f32) -> V
         noise = mix(&noise, &hum(random, len, mains_hz, rate), random.gain(-5.0, 18.0));
     }
     if random.chance(0.35) {
-        let (mut drops, per_s) = (vec![0.0; len], random.log_range(3.0, 200.0));
+        let mut drops = vec![0.0; len];
+        let per_s = random.log_range(3.0, 200.0);
         for _ in 0..(per_s * len as f32 / rate) as usize {
-            let (at, decay_s, level) = (random.below(len), random.log_range(0.0005, 0.006), random.gain(-20.0, 0.0));
+            let at = random.below(len);
+            let decay_s = random.log_range(0.0005, 0.006);
+            let level = random.gain(-20.0, 0.0);
             let filter = Biquad::band_pass(random.log_range(900.0, 10_000.0), random.log_range(0.5, 4.0), rate);
             let end = len.min(at + (6.0 * decay_s * rate) as usize);
             add_burst(random, &mut drops[at..end], filter, rate, |t| level * (-t / decay_s).exp());

@@ -8,13 +8,23 @@ fn vowel(random: &mut Random, len: usize, pitch_hz: f32, tract: f32, rough: f32,
         [(260.0, 780.0), (800.0, 2300.0), (2200.0, 3000.0), (3200.0, 3900.0), (4200.0, 5000.0), (5500.0, 7500.0)];
     let paths =
         FORMANTS_HZ.map(|(low, high)| (low * tract, high / low, wander(random, 2.5), random.log_range(0.7, 1.8)));
-    let (intonation, stress, murmur) = (wander(random, 1.6), wander(random, 4.0), wander(random, 4.0));
-    let (glide, breath) = (random.log_range(0.03, 0.22), rough * random.gain(-8.0, 4.0));
-    let (attack, release) = (random.log_range(0.008, 0.06), random.log_range(0.03, 0.15));
+    let intonation = wander(random, 1.6);
+    let stress = wander(random, 4.0);
+    let murmur = wander(random, 4.0);
+    let glide = random.log_range(0.03, 0.22);
+    let breath = rough * random.gain(-8.0, 4.0);
+    let attack = random.log_range(0.008, 0.06);
+    let release = random.log_range(0.03, 0.15);
     let closure_hz = random.log_range(500.0, 4000.0);
-    let (mut formants, mut out) = ([Biquad::default(); 6], Vec::with_capacity(len));
-    let (mut phase, mut jitter, mut shimmer, mut flow) = (0.0, 1.0, 1.0, 0.0);
-    let (mut step, mut level, mut smoothing) = (0.0, 0.0, 0.0);
+    let mut formants = [Biquad::default(); 6];
+    let mut out = Vec::with_capacity(len);
+    let mut phase = 0.0;
+    let mut jitter = 1.0;
+    let mut shimmer = 1.0;
+    let mut flow = 0.0;
+    let mut step = 0.0;
+    let mut level = 0.0;
+    let mut smoothing = 0.0;
     for i in 0..len {
         if i % 16 == 0 {
             let t = i as f32 / rate;
@@ -35,7 +45,8 @@ fn vowel(random: &mut Random, len: usize, pitch_hz: f32, tract: f32, rough: f32,
         if phase >= 1.0 {
             phase -= 1.0;
             pulse = (phase / (step * jitter)).min(1.0);
-            (jitter, shimmer) = (1.0 + 0.12 * rough * random.normal(), 1.0 + 0.6 * rough * random.normal());
+            jitter = 1.0 + 0.12 * rough * random.normal();
+            shimmer = 1.0 + 0.6 * rough * random.normal();
             pulse = 1.0 - pulse;
         }
         // The derivative of a glottal flow: a rise, then a sharp fall as the folds close.
@@ -50,8 +61,10 @@ fn vowel(random: &mut Random, len: usize, pitch_hz: f32, tract: f32, rough: f32,
 /// Speech-like sound: words of vowels, fricatives and plosives, with pauses. At 0 dB RMS.
 pub fn voice(random: &mut Random, len: usize, rate: f32) -> Vec<f32> {
     let pitch_hz = random.log_range(80.0, 260.0);
-    let (tract, rough) = ((pitch_hz / 110.0).powf(0.2), random.log_range(0.03, 0.25));
-    let (hiss_level, pauses) = (random.gain(-22.0, -6.0), random.range(0.05, 0.3));
+    let tract = (pitch_hz / 110.0).powf(0.2);
+    let rough = random.log_range(0.03, 0.25);
+    let hiss_level = random.gain(-22.0, -6.0);
+    let pauses = random.range(0.05, 0.3);
     let mut out = vec![0.0; len];
     let mut at = 0;
     while at < len {
@@ -60,13 +73,15 @@ pub fn voice(random: &mut Random, len: usize, rate: f32) -> Vec<f32> {
             let length_s = if plosive { random.range(0.02, 0.07) } else { random.range(0.06, 0.17) };
             let hz = if plosive { random.log_range(800.0, 5000.0) } else { random.log_range(2800.0, 9000.0) };
             let filter = Biquad::band_pass(hz, random.log_range(0.6, 3.0), rate);
-            let (level, edge) = (hiss_level * random.gain(-14.0, 3.0), if plosive { 0.002 } else { 0.04 });
+            let level = hiss_level * random.gain(-14.0, 3.0);
+            let edge = if plosive { 0.002 } else { 0.04 };
             let end = len.min(at + (length_s * rate) as usize);
             add_burst(random, &mut out[at..end], filter, rate, |t| level * envelope(t, length_s, edge, 0.04));
             at += (end - at) * 4 / 5;
         }
         let end = len.min(at + (random.log_range(0.09, 0.55) * rate) as usize);
-        let (level, pitch_hz) = (random.gain(-11.0, 2.0), pitch_hz * random.log_range(0.85, 1.2));
+        let level = random.gain(-11.0, 2.0);
+        let pitch_hz = pitch_hz * random.log_range(0.85, 1.2);
         let sound = vowel(random, end - at, pitch_hz, tract, rough, rate);
         out[at..end].iter_mut().zip(sound).for_each(|(out, sample)| *out += level * sample);
         let gap_s = if random.chance(pauses) { random.log_range(0.12, 0.8) } else { random.range(0.0, 0.04) };

@@ -74,7 +74,8 @@ const JOINS: [(Option<Operation>, &str, &str); 4] = [
 
 fn row(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
     ui.horizontal(|ui| {
-        (ui.spacing_mut().button_padding.x, ui.spacing_mut().item_spacing.x) = (7.0, 4.0);
+        ui.spacing_mut().button_padding.x = 7.0;
+        ui.spacing_mut().item_spacing.x = 4.0;
         add(ui);
     });
 }
@@ -115,8 +116,10 @@ fn tool_options(studio: &mut Studio, ui: &mut Ui) {
         studio.number(ui, &HARMONICS, &mut harmonics, defaults.harmonics);
         studio.number(ui, &WIDTH, &mut width_hz, defaults.width_hz);
     }
-    (studio.tools.size, studio.tools.softness, studio.tools.harmonics, studio.tools.width_hz) =
-        (size, softness, harmonics, width_hz);
+    studio.tools.size = size;
+    studio.tools.softness = softness;
+    studio.tools.harmonics = harmonics;
+    studio.tools.width_hz = width_hz;
     if !studio.view.on_timeline {
         theme::note(ui, "There is no timeline here, so new masks are always on.", theme::DIM);
     }
@@ -133,7 +136,8 @@ fn converted(studio: &mut Studio, ui: &mut Ui, param: &Param, (shown, default): 
 
 fn selected_mask(studio: &mut Studio, ui: &mut Ui, index: usize, before: &Mask) {
     theme::heading(ui, "Selected mask");
-    let (mut mask, mut effect) = (before.clone(), Effect::of(before));
+    let mut mask = before.clone();
+    let mut effect = Effect::of(before);
     row(ui, |ui| {
         if theme::options(ui, &mut effect, &EFFECTS) {
             effect.give(&mut mask);
@@ -164,7 +168,8 @@ fn selected_mask(studio: &mut Studio, ui: &mut Ui, index: usize, before: &Mask) 
     }
     converted(studio, ui, &SOFT_TIME, (1000.0 * before.soft_s, 0.0), |ms| mask.soft_s = ms / 1000.0);
     studio.number(ui, &SOFT_FREQUENCY, &mut mask.soft_hz, 0.0);
-    let (resolution, now_hz) = (Param { id: "Mask Resolution", ..*Id::Resolution.param() }, studio.settings.resolution);
+    let resolution = Param { id: "Mask Resolution", ..*Id::Resolution.param() };
+    let now_hz = studio.settings.resolution;
     converted(studio, ui, &resolution, (before.resolution_hz.unwrap_or(now_hz), now_hz), |hz| {
         mask.resolution_hz = Some(hz)
     });
@@ -246,7 +251,8 @@ fn selected_clip(studio: &mut Studio, ui: &mut Ui, index: usize, before: &Clip) 
 }
 
 fn all(studio: &mut Studio, ui: &mut Ui) {
-    let (masks, clips) = (studio.document().masks.len(), studio.document().clips.len());
+    let masks = studio.document().masks.len();
+    let clips = studio.document().clips.len();
     if masks + clips == 0 {
         return theme::note(
             ui,

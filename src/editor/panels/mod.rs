@@ -40,7 +40,8 @@ pub fn show(tab: Tab, studio: &mut Studio, ui: &mut Ui) {
 
 /// Says so if the latency cannot give a resolution its full window, and offers the one that can.
 fn window_note(studio: &mut Studio, ui: &mut Ui, resolution_hz: f32) {
-    let (wanted, rate) = (Extent::symmetric(resolution_hz, studio.view.rate as f32), studio.view.rate);
+    let wanted = Extent::symmetric(resolution_hz, studio.view.rate as f32);
+    let rate = studio.view.rate;
     let fitted = |latency: Latency| Budget::new(latency, rate).window(resolution_hz);
     let got = fitted(studio.settings.latency);
     let Some(&enough) = Latency::ALL.iter().find(|&&latency| fitted(latency) == wanted).filter(|_| got != wanted)

@@ -33,15 +33,17 @@ impl Thumbnails {
 }
 
 fn draw_thumbnail(sound: &Sound) -> ColorImage {
-    let ([width, height], mono) = (THUMBNAIL, sound.render(sound.rate(), 1).remove(0));
-    let (mut maker, source) =
-        (ColumnMaker::new(sound.rate()), |start: i64, out: &mut [f32]| crate::audio::copy_padded(&mono, start, out));
+    let [width, height] = THUMBNAIL;
+    let mono = sound.render(sound.rate(), 1).remove(0);
+    let mut maker = ColumnMaker::new(sound.rate());
+    let source = |start: i64, out: &mut [f32]| crate::audio::copy_padded(&mono, start, out);
     maker.configure(
         Resolution::Fixed(50.0),
         FrequencyAxis { low_hz: 60.0, ..FrequencyAxis::whole(sound.rate(), true) },
         height,
     );
-    let (window, edge) = (maker.window_at(&source, 0), |x: usize| (x * mono.len() / width) as i64);
+    let window = maker.window_at(&source, 0);
+    let edge = |x: usize| (x * mono.len() / width) as i64;
     let columns: Vec<Vec<u8>> =
         (0..width).map(|x| maker.column(&source, edge(x)..edge(x + 1), window).levels).collect();
     let top_db = level_db(columns.iter().flatten().copied().max().unwrap_or(0));
@@ -131,7 +133,8 @@ fn library(studio: &mut Studio, ui: &mut Ui) {
         thumbnail(studio, ui, &object.sound);
         ui.vertical(|ui| {
             ui.horizontal(|ui| {
-                (ui.spacing_mut().item_spacing.x, ui.spacing_mut().button_padding.x) = (3.0, 7.0);
+                ui.spacing_mut().item_spacing.x = 3.0;
+                ui.spacing_mut().button_padding.x = 7.0;
                 ui.add(
                     TextEdit::singleline(&mut object.name).char_limit(200).desired_width(ui.available_width() - 72.0),
                 );

@@ -78,7 +78,8 @@ fn handles(studio: &Studio) -> Vec<(Handle, Pos2)> {
 }
 
 fn drag_mask(view: &View, mask: &Mask, handle: Handle, moved: Vec2) -> Mask {
-    let (mut mask, from) = (mask.clone(), view.rect_of(mask.bounds()));
+    let from = view.rect_of(mask.bounds());
+    let mut mask = mask.clone();
     // Moves a place as dragging one side of a range does, short of turning it inside out.
     let stretch = |at: f32, range: egui::Rangef, side: f32, by: f32| {
         let (fixed, held) = if side > 0.0 { (range.min, range.max) } else { (range.max, range.min) };
@@ -106,7 +107,9 @@ fn drag_mask(view: &View, mask: &Mask, handle: Handle, moved: Vec2) -> Mask {
 
 /// Up and down transposes by whole semitones, or with Shift adds to the frequencies.
 fn drag_clip(view: &View, clip: &Clip, HandleHeld(handle, from): HandleHeld, to: Pos2, shift: bool) -> Clip {
-    let (mut clip, [from_s, from_hz], [to_s, to_hz]) = (clip.clone(), view.point(from), view.point(to));
+    let mut clip = clip.clone();
+    let [from_s, from_hz] = view.point(from);
+    let [to_s, to_hz] = view.point(to);
     if handle != Handle::Whole {
         clip.stretch =
             (clip.stretch + ((to_s - from_s) / clip.sound.seconds()) as f32).clamp(1.0 / MOST_STRETCH, MOST_STRETCH);
@@ -157,7 +160,8 @@ pub fn show(studio: &mut Studio, response: &Response, painter: &Painter, ui: &Ui
             Some(Selection::Placement(_)) | None => Grip::Background,
         };
         if !matches!(grip, Grip::Background) {
-            (studio.selection, studio.view.follow) = (target, false);
+            studio.selection = target;
+            studio.view.follow = false;
         }
         studio.tools.gesture = Some(Gesture::Moving(grip));
     }

@@ -11,7 +11,8 @@ const BOX: &str = r#"{"type": "rectangle", "start_s": 0.5, "end_s": 1.5, "low_hz
 
 #[test]
 fn a_whistle_under_any_shape_is_40_db_down_and_the_rest_is_untouched() {
-    let (kept, whistle) = (sine(700.0, -20.0, 2.0, HZ), sine(3000.0, -20.0, 2.0, HZ));
+    let kept = sine(700.0, -20.0, 2.0, HZ);
+    let whistle = sine(3000.0, -20.0, 2.0, HZ);
     let input = mix(&kept, &whistle, 1.0);
     for shape in [
         BOX,
@@ -33,7 +34,8 @@ fn a_whistle_under_any_shape_is_40_db_down_and_the_rest_is_untouched() {
 
 #[test]
 fn shapes_combine_and_invert() {
-    let (whistle, late) = (sine(3000.0, -20.0, 2.5, HZ), r#"{"type": "rectangle", "start_s": 1, "end_s": 2}"#);
+    let whistle = sine(3000.0, -20.0, 2.5, HZ);
+    let late = r#"{"type": "rectangle", "start_s": 1, "end_s": 2}"#;
     let combined = |op: &str| format!(r#""combine": [{{"op": "{op}", "shape": {late}}}]"#);
     for (fields, erased) in [
         (combined("add"), [false, true, true, true]),

@@ -8,7 +8,8 @@ use crate::expander::threshold_curve::ThresholdCurve;
 fn with_nothing_set_a_voice_gains_as_much_at_any_sample_rate() {
     let (clean, noisy) = noisy_voice();
     let gain_at = |rate: u32| {
-        let (clean, noisy) = (resample(&clean, RATE, rate), resample(&noisy, RATE, rate));
+        let clean = resample(&clean, RATE, rate);
+        let noisy = resample(&noisy, RATE, rate);
         sdr(&clean, &bounce_at(rate, &Preset::default(), &noisy)) - sdr(&clean, &noisy)
     };
     let usual = gain_at(RATE);
@@ -105,7 +106,8 @@ fn a_profile_sits_on_coloured_noise_at_any_rate_resolution_and_analysis() {
 
 #[test]
 fn the_threshold_curve_acts_only_where_it_is_drawn() {
-    let (low, high) = (sine(200.0, -30.0, 1.0, HZ), sine(4000.0, -30.0, 1.0, HZ));
+    let low = sine(200.0, -30.0, 1.0, HZ);
+    let high = sine(4000.0, -30.0, 1.0, HZ);
     let document =
         Document { threshold_curve: ThresholdCurve(vec![[500.0, 0.0], [2000.0, 50.0]]), ..Document::default() };
     let result = bounce_at(
@@ -133,11 +135,13 @@ fn attack_and_release_slow_the_gate_in_both_analyses() {
 
 #[test]
 fn linked_channels_share_their_gains_and_unlinked_ones_do_not() {
-    let (loud, quiet) = (sine(1000.0, -20.0, 1.0, HZ), sine(1000.0, -50.0, 1.0, HZ));
+    let loud = sine(1000.0, -20.0, 1.0, HZ);
+    let quiet = sine(1000.0, -50.0, 1.0, HZ);
     for (link, lost_db) in [(100, -0.1..0.5), (0, 19.5..20.5)] {
         let preset =
             preset(&format!("curve=hard reference=fixed fixed_level=-45 stereo_link={link}"), Document::default());
-        let (mut left, mut right) = (loud.clone(), quiet.clone());
+        let mut left = loud.clone();
+        let mut right = quiet.clone();
         Engine::new(RATE, 2, &preset).unwrap().process(&mut [&mut left, &mut right], None);
         assert!(lost_db.contains(&loss(&quiet, &right, span(0.5, 0.9))));
     }
@@ -159,7 +163,8 @@ fn sinusoids_take_chords_and_vibrato_and_leave_clicks() {
 
 #[test]
 fn learning_needs_only_its_switch_and_keeps_the_old_profile_if_it_fails() {
-    let (whine, mut engine) = (sine(1234.0, -40.0, 1.0, HZ), engine(""));
+    let whine = sine(1234.0, -40.0, 1.0, HZ);
+    let mut engine = engine("");
     let learn = |engine: &mut Engine, sound: &[f32]| {
         engine.set_settings(&preset("learn=on", Document::default()).settings);
         engine.process(&mut [&mut sound.to_vec()], None);

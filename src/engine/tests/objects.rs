@@ -6,7 +6,8 @@ use crate::objects::object::{Object, Placement};
 
 /// A second of a struck note, different for each seed.
 pub fn chime(seed: u64) -> (Object, Vec<f32>) {
-    let (mut random, mut sound) = (Random::new(seed), vec![0.0; RATE as usize]);
+    let mut random = Random::new(seed);
+    let mut sound = vec![0.0; RATE as usize];
     let hz = random.log_range(300.0, 900.0);
     synth::Instrument::new(&mut random, true).play(&mut random, &mut sound, hz, 1.0, HZ);
     let sound = at_level(sound, -26.0);
@@ -29,8 +30,8 @@ fn library() -> Document {
 
 /// By how many dB the speech is clearer than in `input`, while the object sounds.
 fn gain(params: &str, document: Document, input: &[f32]) -> f32 {
-    let (output, during) =
-        (bounce_at(RATE, &preset(&format!("expander=off {params}"), document), input), START..START + RATE as usize);
+    let output = bounce_at(RATE, &preset(&format!("expander=off {params}"), document), input);
+    let during = START..START + RATE as usize;
     sdr(&speech()[during.clone()], &output[during.clone()]) - sdr(&speech()[during.clone()], &input[during])
 }
 
@@ -54,7 +55,8 @@ fn each_method_takes_an_object_from_under_speech() {
 
 #[test]
 fn an_object_goes_from_the_one_channel_that_it_is_panned_to() {
-    let (mut left, mut right) = (over_speech(&[(&chime(2).1, START)]), speech());
+    let mut left = over_speech(&[(&chime(2).1, START)]);
+    let mut right = speech();
     let before = sdr(&speech(), &left);
     let mut engine = Engine::new(RATE, 2, &preset("expander=off latency=fine", library())).unwrap();
     engine.process(&mut [&mut left, &mut right], Some(0));
@@ -121,7 +123,8 @@ fn a_long_object_that_slips_is_put_right() {
 
 #[test]
 fn a_placement_goes_from_its_first_sample_even_live_and_follows_the_objects_gain() {
-    let (start_s, input) = (START as f64 / 48_000.0, over_speech(&[(&chime(2).1, START)]));
+    let start_s = START as f64 / 48_000.0;
+    let input = over_speech(&[(&chime(2).1, START)]);
     let mut document = Document {
         placements: vec![Placement { object: 1, start_s, end_s: start_s + 1.0, speed: 1.0, level_db: 0.0 }],
         ..library()

@@ -16,11 +16,13 @@ fn no_mode_or_switch_allocates_or_frees() {
         let switches: Vec<(Id, f32)> = Id::ALL
             .iter()
             .flat_map(|&id| {
-                let ((least, most), home) = (id.param().kind.range(), settings.number(id));
+                let (least, most) = id.param().kind.range();
+                let home = settings.number(id);
                 (0..=4).map(move |step| (id, least + (most - least) * step as f32 / 4.0)).chain([(id, home)])
             })
             .collect();
-        let (mut left, mut right) = (input.repeat(5), input.repeat(5));
+        let mut left = input.repeat(5);
+        let mut right = input.repeat(5);
         let block = left.len() / switches.len();
         without_allocating(|| {
             for (i, ((left, right), &(id, value))) in
@@ -47,11 +49,13 @@ proptest! {
     #[test]
     fn random_settings_documents_rates_and_seeks_give_bounded_sound(seed: u64) {
         let mut random = Random::new(seed);
-        let (rate, channels) = ([1000, 8000, 22_050, 44_100, 48_000, 192_000][random.below(6)], 1 + random.below(3));
+        let rate = [1000, 8000, 22_050, 44_100, 48_000, 192_000][random.below(6)];
+        let channels = 1 + random.below(3);
         let mut preset = Preset { document: random_document(&mut random), ..Preset::default() };
         Id::ALL.iter().for_each(|&id| crate::testing::randomise(&mut preset.settings, id, &mut random));
         let mut engine = Engine::new(rate, channels, &preset).unwrap();
-        let (mut position, mut done) = (0, 0);
+        let mut position = 0;
+        let mut done = 0;
         while done < 2 * rate as usize {
             let len = random.log_range(1.0, rate as f32 / 10.0) as usize;
             let level = [0.0, 1e-10, 1e-3, 1.0][random.below(4)];
@@ -65,7 +69,8 @@ proptest! {
             });
             // Output, part gains and overlapping boosts can add up to 84 dB.
             prop_assert!(block.iter().flatten().all(|sample| sample.abs() < 1e5));
-            (position, done) = (position + len as i64, done + len);
+            position = position + len as i64;
+            done = done + len;
         }
     }
 }
