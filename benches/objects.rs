@@ -1,4 +1,4 @@
-//! Recall and cost of the fingerprint index against scanning every anchor.
+//! Recall and cost of the fingerprint index against scanning every excerpt.
 
 mod common;
 

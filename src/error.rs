@@ -50,7 +50,7 @@ pub fn check_range(name: &str, value: impl Into<f64>, range: std::ops::RangeIncl
     Err(Error::new(format!("{name} is {}, but must be from {} to {}", value as f32, range.start(), range.end())))
 }
 
-/// Refuses a list that is longer than `most`.
-pub fn check_count(name: &str, count: usize, most: usize) -> Result<()> {
-    if count <= most { Ok(()) } else { Err(Error::new(format!("there are {count} {name}, but the limit is {most}"))) }
+/// Refuses a list that is longer than `max`.
+pub fn check_count(name: &str, count: usize, max: usize) -> Result<()> {
+    if count <= max { Ok(()) } else { Err(Error::new(format!("there are {count} {name}, but the limit is {max}"))) }
 }

@@ -32,9 +32,9 @@ pub fn preset(params: &str, masks: usize, objects: &[Vec<f32>]) -> Preset {
     preset
 }
 
-/// Makes the engine scan all anchors, or with `scan` false, look them all up by fingerprint.
+/// Makes the engine scan all excerpts, or with `scan` false, look them all up by fingerprint.
 pub fn search_by(engine: &mut Engine, scan: bool) {
-    engine.scan_at_most(if scan { usize::MAX } else { 0 });
+    engine.limit_scan(if scan { usize::MAX } else { 0 });
 }
 
 /// The object and start, in samples, of each match so far.

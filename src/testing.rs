@@ -60,8 +60,8 @@ fn the_allocation_check_notices_a_free() {
 
 /// Gives a parameter any value, often one of its extremes.
 pub fn randomise(settings: &mut Settings, id: Id, random: &mut Random) {
-    let (least, most) = id.param().kind.range();
-    settings.set_number(id, least + (most - least) * random.range(-0.2, 1.2));
+    let (min, max) = id.param().kind.range();
+    settings.set_number(id, min + (max - min) * random.range(-0.2, 1.2));
 }
 
 /// The format fixture, which has one of everything, with some numbers changed at random.

@@ -64,7 +64,7 @@ fn whine(rate: f32) -> Vec<f32> {
 
 #[test]
 fn an_impulse_arrives_at_the_reported_latency_and_nothing_after_the_tail() {
-    for (latency, most_ms) in [("Live", 10), ("Studio", 45), ("Fine", 350)] {
+    for (latency, max_ms) in [("Live", 10), ("Studio", 45), ("Fine", 350)] {
         for (rate, bypass) in [(8000, "Off"), (44_100, "On"), (192_000, "Off")] {
             let mut host = active(
                 rate,
@@ -80,7 +80,7 @@ fn an_impulse_arrives_at_the_reported_latency_and_nothing_after_the_tail() {
             impulse[0] = 1.0;
             let response = host.play(&impulse, None);
             assert_eq!(response.iter().position(|&sample| sample > 0.05), Some(host.latency()));
-            assert!(host.latency() * 1000 <= most_ms * rate as usize);
+            assert!(host.latency() * 1000 <= max_ms * rate as usize);
             assert!(response[host.tail().unwrap()..].iter().all(|&sample| sample == 0.0));
         }
     }

@@ -1,11 +1,11 @@
-//! How much of an M4A's sound is only its encoder's run-up. The demuxer leaves that in, which would
+//! How much of an M4A's sound is only its encoder's pre-roll. The demuxer leaves that in, which would
 //! make the sound 20 to 50 ms late.
 
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
 /// A damaged file is not searched for longer than this.
-const MOST_BOXES: usize = 1000;
+const MAX_BOXES: usize = 1000;
 
 fn number(file: &mut (impl Read + Seek), at: u64, bytes: usize) -> Option<u64> {
     let mut value = [0; 8];
@@ -20,7 +20,7 @@ fn has_name(file: &mut (impl Read + Seek), at: u64, name: &[u8; 4]) -> Option<bo
 /// The contents of the box at the end of `path`, taking the first of each name.
 fn find(file: &mut (impl Read + Seek), mut within: Range<u64>, path: &[&[u8; 4]]) -> Option<Range<u64>> {
     let Some((name, rest)) = path.split_first() else { return Some(within) };
-    for _ in 0..MOST_BOXES {
+    for _ in 0..MAX_BOXES {
         let (header, size) = match number(file, within.start, 4).filter(|_| !within.is_empty())? {
             0 => (8, within.end - within.start),
             1 => (16, number(file, within.start + 8, 8)?),
@@ -36,7 +36,7 @@ fn find(file: &mut (impl Read + Seek), mut within: Range<u64>, path: &[&[u8; 4]]
 }
 
 /// The seconds that the first sound track's edit list skips, if this is an MP4 file that has one.
-pub fn run_up_s(file: &mut (impl Read + Seek)) -> Option<f64> {
+pub fn pre_roll_s(file: &mut (impl Read + Seek)) -> Option<f64> {
     let mut tracks = has_name(file, 4, b"ftyp")?.then(|| find(file, 0..u64::MAX, &[b"moov"]))??;
     let track = loop {
         let track = find(file, tracks.clone(), &[b"trak"])?;
@@ -53,7 +53,7 @@ pub fn run_up_s(file: &mut (impl Read + Seek)) -> Option<f64> {
     let in_header = time_bytes(header)?;
     let in_list = time_bytes(list)?;
     let per_second = number(file, header + 4 + 2 * in_header, 4)?;
-    // Anything longer is a cut or an empty edit, not a run-up.
+    // Anything longer is a cut or an empty edit, not a pre-roll.
     let skipped = number(file, list + 8 + in_list, in_list as usize).filter(|&skipped| skipped < per_second)?;
     Some(skipped as f64 / per_second as f64)
 }
@@ -79,7 +79,7 @@ mod tests {
     fn the_sound_tracks_run_up_is_found_and_a_cut_off_file_has_none() {
         let movie = boxed(b"moov", &[&track(b"vide", 7), &track(b"soun", 2112)]);
         let file = [boxed(b"ftyp", &[b"M4A "]), boxed(b"mdat", &[&[0; 99]]), movie].concat();
-        assert_eq!(run_up_s(&mut Cursor::new(&file)), Some(2112.0 / 44_100.0));
-        (0..file.len()).for_each(|len| assert_eq!(run_up_s(&mut Cursor::new(&file[..len])), None));
+        assert_eq!(pre_roll_s(&mut Cursor::new(&file)), Some(2112.0 / 44_100.0));
+        (0..file.len()).for_each(|len| assert_eq!(pre_roll_s(&mut Cursor::new(&file[..len])), None));
     }
 }

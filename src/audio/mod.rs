@@ -14,28 +14,28 @@ pub mod write;
 
 use crate::error::{Error, Result};
 
-pub const MOST_CHANNELS: usize = 8;
+pub const MAX_CHANNELS: usize = 8;
 pub const RATES_HZ: std::ops::RangeInclusive<u32> = 1_000..=768_000;
 
 /// Louder samples (+80 dBFS) are clipped, so that no power can overflow.
-const LOUDEST: f32 = 1e4;
+const MAX_SAMPLE: f32 = 1e4;
 /// Quieter samples (-240 dBFS) become zero, so that no denormal arises.
-const QUIETEST: f32 = 1e-12;
+const MIN_SAMPLE: f32 = 1e-12;
 
 /// A sample that is safe to compute with. NaN and infinities become silence.
 #[inline(always)]
 pub fn sanitise(sample: f32) -> f32 {
-    if (QUIETEST..f32::INFINITY).contains(&sample.abs()) { sample.clamp(-LOUDEST, LOUDEST) } else { 0.0 }
+    if (MIN_SAMPLE..f32::INFINITY).contains(&sample.abs()) { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 }
 }
 
 /// Refuses a sample rate or channel count that the engine does not take.
 pub fn check_layout(rate: u32, channels: usize) -> Result<()> {
     if !RATES_HZ.contains(&rate) {
-        let (least, most) = RATES_HZ.into_inner();
-        return Err(Error::new(format!("the sample rate is {rate} Hz, but must be {least} to {most} Hz")));
+        let (min, max) = RATES_HZ.into_inner();
+        return Err(Error::new(format!("the sample rate is {rate} Hz, but must be {min} to {max} Hz")));
     }
-    if !(1..=MOST_CHANNELS).contains(&channels) {
-        return Err(Error::new(format!("there are {channels} channels, but there must be 1 to {MOST_CHANNELS}")));
+    if !(1..=MAX_CHANNELS).contains(&channels) {
+        return Err(Error::new(format!("there are {channels} channels, but there must be 1 to {MAX_CHANNELS}")));
     }
     Ok(())
 }

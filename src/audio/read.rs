@@ -19,12 +19,12 @@ enum Source {
         file: Take<File>,
         bytes: Vec<u8>,
     },
-    /// `run_up` is the number of frames that are still to be dropped.
+    /// `pre_roll` is the number of frames that are still to be dropped.
     Coded {
         container: Box<dyn FormatReader>,
         decoder: Box<dyn AudioDecoder>,
         track: u32,
-        run_up: usize,
+        pre_roll: usize,
     },
 }
 
@@ -41,7 +41,7 @@ pub struct Reader {
 }
 
 fn open_coded(mut file: File) -> Result<(Format, Option<u64>, Source)> {
-    let run_up_s = edit_list::run_up_s(&mut file).unwrap_or(0.0);
+    let pre_roll_s = edit_list::pre_roll_s(&mut file).unwrap_or(0.0);
     file.rewind()?;
     let unknown = || Error::new("not audio that can be read (WAV, AIFF, CAF, FLAC, Ogg Vorbis, MP3 or AAC/M4A)");
     let probe = |source: Box<dyn MediaSource>| {
@@ -73,10 +73,10 @@ fn open_coded(mut file: File) -> Result<(Format, Option<u64>, Source)> {
         rate => (rate, decoded.spec().channels().count()),
     };
     let format = Format { rate, channels, encoding, speakers: 0 };
-    let run_up = (run_up_s * f64::from(rate)).round() as usize;
-    let frames = track.num_frames.map(|frames| frames.saturating_sub(run_up as u64));
+    let pre_roll = (pre_roll_s * f64::from(rate)).round() as usize;
+    let frames = track.num_frames.map(|frames| frames.saturating_sub(pre_roll as u64));
     let track = track.id;
-    Ok((format, frames, Source::Coded { container, decoder, track, run_up }))
+    Ok((format, frames, Source::Coded { container, decoder, track, pre_roll }))
 }
 
 fn open_source(path: &Path) -> Result<(Format, Option<u64>, Source)> {
@@ -127,7 +127,7 @@ impl Reader {
                 file.take(wanted as u64).read_to_end(bytes)?;
                 wav::decode(self.format.encoding, bytes, &mut self.block);
             }
-            Source::Coded { container, decoder, track, run_up } => {
+            Source::Coded { container, decoder, track, pre_roll } => {
                 while self.block[0].is_empty() && !self.ended_early {
                     let packet = match container.next_packet() {
                         Ok(Some(packet)) if packet.track_id == *track => packet,
@@ -154,9 +154,9 @@ impl Reader {
                             self.block.iter_mut().for_each(|channel| channel.resize(frames, 0.0));
                         }
                     }
-                    let dropped = self.block[0].len().min(*run_up);
+                    let dropped = self.block[0].len().min(*pre_roll);
                     self.block.iter_mut().for_each(|channel| drop(channel.drain(..dropped)));
-                    *run_up -= dropped;
+                    *pre_roll -= dropped;
                 }
             }
         }
@@ -177,18 +177,18 @@ impl Reader {
         (damaged > 0).then(|| format!("{path} has {damaged} damaged packets, which became silence"))
     }
 
-    /// Reads the rest, made safe to compute with. A file of more than `most_s` seconds is refused.
-    pub fn read_all(&mut self, most_s: f64) -> Result<Vec<Vec<f32>>> {
-        let most = (most_s * f64::from(self.format.rate)) as u64;
+    /// Reads the rest, made safe to compute with. A file of more than `max_s` seconds is refused.
+    pub fn read_all(&mut self, max_s: f64) -> Result<Vec<Vec<f32>>> {
+        let max = (max_s * f64::from(self.format.rate)) as u64;
         let too_long =
-            Error::new(format!("{}: longer than the limit of {} minutes", self.path.display(), most_s / 60.0));
-        if self.promised_frames.is_some_and(|frames| frames > most) {
+            Error::new(format!("{}: longer than the limit of {} minutes", self.path.display(), max_s / 60.0));
+        if self.promised_frames.is_some_and(|frames| frames > max) {
             return Err(too_long);
         }
         let mut channels = vec![Vec::new(); self.format.channels];
         while let Some(block) = self.next_block()? {
             channels.iter_mut().zip(block).for_each(|(all, part)| all.extend(part.iter().map(|&x| sanitise(x))));
-            if self.frames_read > most {
+            if self.frames_read > max {
                 return Err(too_long);
             }
         }

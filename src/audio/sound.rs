@@ -12,7 +12,7 @@ use super::{check_layout, mix_down};
 use crate::error::{Context, Error, Result};
 
 /// The longest sound that a document holds.
-pub const LONGEST_S: f64 = 600.0;
+pub const MAX_DURATION_S: f64 = 600.0;
 /// A sound that never reaches this level (-100 dBFS) counts as silent.
 const SILENT_PEAK: f32 = 1e-5;
 
@@ -51,7 +51,7 @@ impl Sound {
     /// Also gives the warning, if the file was damaged.
     pub fn load(path: &Path) -> Result<(Self, Option<String>)> {
         let mut reader = Reader::open(path)?;
-        let channels = reader.read_all(LONGEST_S)?;
+        let channels = reader.read_all(MAX_DURATION_S)?;
         Ok((Self::new(&channels, reader.format.rate).about(path.display())?, reader.warning()))
     }
 
@@ -60,8 +60,8 @@ impl Sound {
         if self.channels[0].is_empty() || self.channels.iter().any(|channel| channel.len() != self.channels[0].len()) {
             return Err(Error::new("a sound's channels are empty or differ in length"));
         }
-        if self.seconds() > LONGEST_S {
-            return Err(Error::new(format!("a sound is longer than the limit of {} minutes", LONGEST_S / 60.0)));
+        if self.seconds() > MAX_DURATION_S {
+            return Err(Error::new(format!("a sound is longer than the limit of {} minutes", MAX_DURATION_S / 60.0)));
         }
         if self.peak != super::sanitise(self.peak) || self.peak <= 0.0 {
             return Err(Error::new("a sound's peak is out of range"));
@@ -87,11 +87,11 @@ impl Sound {
         self.rate
     }
 
-    /// The channels at `rate`; just their mean if there are more than `most_channels`.
-    pub fn render(&self, rate: u32, most_channels: usize) -> Vec<Vec<f32>> {
+    /// The channels at `rate`; just their mean if there are more than `max_channels`.
+    pub fn render(&self, rate: u32, max_channels: usize) -> Vec<Vec<f32>> {
         let expand = |channel: &Vec<i16>| channel.iter().map(|&x| f32::from(x) * self.peak / 32_767.0).collect();
         let mut channels: Vec<Vec<f32>> = self.channels.iter().map(expand).collect();
-        if channels.len() > most_channels {
+        if channels.len() > max_channels {
             channels = vec![mix_down(&channels)];
         }
         channels.iter().map(|channel| resample(channel, self.rate, rate)).collect()

@@ -10,9 +10,9 @@ use crate::audio::resample::resample;
 use crate::audio::sound::Sound;
 use crate::error::{Result, check_range};
 
-pub const MOST_SEMITONES: f32 = 24.0;
-pub const MOST_STRETCH: f32 = 4.0;
-pub const MOST_SHIFT_HZ: f32 = 20_000.0;
+pub const MAX_SEMITONES: f32 = 24.0;
+pub const MAX_STRETCH: f32 = 4.0;
+pub const MAX_SHIFT_HZ: f32 = 20_000.0;
 
 pub fn one() -> f32 {
     1.0
@@ -56,13 +56,13 @@ impl Clip {
     }
 
     pub fn check(&self) -> Result<()> {
-        let within = |most: f32| f64::from(-most)..=f64::from(most);
+        let within = |max: f32| f64::from(-max)..=f64::from(max);
         check_time(self.start_s)?;
         check_gain(self.gain_db)?;
-        check_range("semitones", self.semitones, within(MOST_SEMITONES))?;
-        check_range("shift_hz", self.shift_hz, within(MOST_SHIFT_HZ))?;
-        self.band_hz.iter().flatten().try_for_each(|&hz| check_range("band_hz", hz, 0.0..=super::shape::MOST_HZ))?;
-        check_range("stretch", self.stretch, f64::from(1.0 / MOST_STRETCH)..=f64::from(MOST_STRETCH))
+        check_range("semitones", self.semitones, within(MAX_SEMITONES))?;
+        check_range("shift_hz", self.shift_hz, within(MAX_SHIFT_HZ))?;
+        self.band_hz.iter().flatten().try_for_each(|&hz| check_range("band_hz", hz, 0.0..=super::shape::MAX_HZ))?;
+        check_range("stretch", self.stretch, f64::from(1.0 / MAX_STRETCH)..=f64::from(MAX_STRETCH))
     }
 
     /// Whether [`Clip::render`] gives the same for both.
@@ -71,11 +71,11 @@ impl Clip {
             && (self.semitones, self.shift_hz, self.stretch) == (other.semitones, other.shift_hz, other.stretch)
     }
 
-    pub fn render(&self, rate: u32, most_channels: usize) -> Vec<Vec<f32>> {
+    pub fn render(&self, rate: u32, max_channels: usize) -> Vec<Vec<f32>> {
         /// Transposing is resampling between two whole rates near this: exact to half a cent.
         const STEPS: f32 = 8000.0;
         let steps = (STEPS * (self.semitones / 12.0).exp2()).round();
-        let mut channels = self.sound.render(rate, most_channels);
+        let mut channels = self.sound.render(rate, max_channels);
         if (steps, self.stretch) != (STEPS, 1.0) {
             channels = vocoder::stretch(&channels, self.stretch * steps / STEPS, rate as f32);
             channels = channels.iter().map(|channel| resample(channel, steps as u32, STEPS as u32)).collect();

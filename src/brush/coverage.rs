@@ -10,13 +10,13 @@ use crate::transform::simd::{self, apply, kernel, normal_cdf};
 const SLICES: usize = 9;
 /// The blur is followed out to this many deviations.
 pub const REACH: f64 = 3.5;
-/// The least blur: enough that an edge falls between frames and bins as it falls on them.
-const LEAST_BLUR_HOPS: f32 = 0.45;
-const LEAST_BLUR_BINS: f32 = 0.35;
+/// The minimum blur: enough that an edge falls between frames and bins as it falls on them.
+const MIN_BLUR_HOPS: f32 = 0.45;
+const MIN_BLUR_BINS: f32 = 0.35;
 
 /// The deviation of a mask's edges in time.
 pub fn blur_s(soft_s: f32, hop_s: f32) -> f64 {
-    f64::from(soft_s.hypot(LEAST_BLUR_HOPS * hop_s))
+    f64::from(soft_s.hypot(MIN_BLUR_HOPS * hop_s))
 }
 
 pub struct Coverage {
@@ -36,8 +36,8 @@ struct View {
 }
 
 impl Coverage {
-    pub fn new(most_bins: usize) -> Self {
-        Self { total: vec![0.0; most_bins], part: vec![0.0; most_bins], spans: Spans::default() }
+    pub fn new(max_bins: usize) -> Self {
+        Self { total: vec![0.0; max_bins], part: vec![0.0; max_bins], spans: Spans::default() }
     }
 
     /// From 0 to 1 for each bin, and whether any is above 0.
@@ -53,7 +53,7 @@ impl Coverage {
             seconds,
             blur_s,
             bin_hz: spectra.bin_hz(),
-            blur_bins: (mask.soft_hz / spectra.bin_hz()).hypot(LEAST_BLUR_BINS),
+            blur_bins: (mask.soft_hz / spectra.bin_hz()).hypot(MIN_BLUR_BINS),
         };
         let total = &mut self.total[..bins];
         let part = &mut self.part[..bins];

@@ -40,13 +40,13 @@ struct Memory {
 
 pub struct Healer {
     memories: Vec<Memory>,
-    spare: Vec<f32>,
+    scratch: Vec<f32>,
 }
 
 impl Healer {
-    pub fn new(largest: Extent, channels: usize) -> Self {
-        let spare = vec![0.0; largest.bins()];
-        Self { memories: (0..channels).map(|_| Memory { power: spare.clone(), heard: None }).collect(), spare }
+    pub fn new(max_extent: Extent, channels: usize) -> Self {
+        let scratch = vec![0.0; max_extent.bins()];
+        Self { memories: (0..channels).map(|_| Memory { power: scratch.clone(), heard: None }).collect(), scratch }
     }
 
     pub fn reset(&mut self) {
@@ -60,7 +60,7 @@ impl Healer {
         let memory = &mut self.memories[channel];
         match memory.heard.replace((bins, spectra.centre)) {
             Some((last_bins, centre)) if ((spectra.centre - centre) as f64) < LEAD_S * f64::from(spectra.rate) => {
-                regrid_in_place(&mut memory.power, last_bins, bins, &mut self.spare)
+                regrid_in_place(&mut memory.power, last_bins, bins, &mut self.scratch)
             }
             _ => memory.power.fill(UNHEARD),
         }
@@ -69,8 +69,8 @@ impl Healer {
             return;
         }
         let step = 1.0 - crate::transform::retention(MEMORY_MS, spectra.hop_s());
-        spectra.power(channel, 0.0, &mut self.spare[..bins]);
-        for ((before, power), &covered) in memory.power.iter_mut().zip(&self.spare).zip(covered) {
+        spectra.power(channel, 0.0, &mut self.scratch[..bins]);
+        for ((before, power), &covered) in memory.power.iter_mut().zip(&self.scratch).zip(covered) {
             if covered < OUTSIDE {
                 *before = if *before < 0.0 { *power } else { *before + step * (power - *before) };
             }

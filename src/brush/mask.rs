@@ -7,8 +7,8 @@ use super::{ERASE_DB, check_gain};
 use crate::error::{Error, Result, check_count, check_range};
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 
-pub const MOST_PARTS: usize = 256;
-const MOST_MAP_SIDE: usize = 64;
+pub const MAX_PARTS: usize = 256;
+const MAX_MAP_SIDE: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -130,11 +130,11 @@ impl Mask {
     }
 
     pub fn check(&self) -> Result<()> {
-        check_count("combined shapes", self.combine.len(), MOST_PARTS)?;
+        check_count("combined shapes", self.combine.len(), MAX_PARTS)?;
         self.parts().try_for_each(|(_, shape)| shape.check())?;
         check_gain(self.gain_db)?;
         let columns = self.gain_map_db.first().map_or(1, Vec::len);
-        check_count("rows or columns in gain_map_db", columns.max(self.gain_map_db.len()), MOST_MAP_SIDE)?;
+        check_count("rows or columns in gain_map_db", columns.max(self.gain_map_db.len()), MAX_MAP_SIDE)?;
         if columns == 0 || self.gain_map_db.iter().any(|row| row.len() != columns) {
             return Err(Error::new("the rows of gain_map_db are empty or differ in length"));
         }

@@ -7,7 +7,7 @@ use super::coverage::{self, Coverage};
 use super::heal::{self, Healer, Source};
 use super::mask::Mask;
 use super::shape::Bounds;
-use super::{ERASE_DB, MOST_BOOST_DB, gain_of};
+use super::{ERASE_DB, MAX_BOOST_DB, gain_of};
 use crate::intervals::Intervals;
 use crate::transform::Complex;
 use crate::transform::fft::Fft;
@@ -112,24 +112,24 @@ pub struct Painter {
     healer: Healer,
     gains: Vec<f32>,
     to_heal: [Vec<f32>; 2],
-    spare: Vec<f32>,
-    spare_bins: Vec<Complex>,
+    scratch: Vec<f32>,
+    scratch_bins: Vec<Complex>,
     samples: Vec<f32>,
     wave: Vec<f32>,
 }
 
 impl Painter {
-    pub fn new(largest: Extent, channels: usize) -> Self {
-        let bins = vec![0.0; largest.bins()];
+    pub fn new(max_extent: Extent, channels: usize) -> Self {
+        let bins = vec![0.0; max_extent.bins()];
         Self {
             coverage: Coverage::new(bins.len()),
-            healer: Healer::new(largest, channels),
+            healer: Healer::new(max_extent, channels),
             gains: bins.clone(),
             to_heal: [bins.clone(), bins.clone()],
-            spare_bins: vec![Complex::ZERO; bins.len()],
-            spare: bins,
-            samples: vec![0.0; largest.span()],
-            wave: vec![0.0; largest.fft_size()],
+            scratch_bins: vec![Complex::ZERO; bins.len()],
+            scratch: bins,
+            samples: vec![0.0; max_extent.span()],
+            wave: vec![0.0; max_extent.fft_size()],
         }
     }
 
@@ -157,19 +157,19 @@ impl Painter {
                 if !std::mem::replace(&mut scaling, true) {
                     self.gains[..bins].fill(1.0);
                 }
-                fill_gains(placed, seconds.unwrap_or(0.0), spectra, &mut self.spare[..bins]);
-                scale_covered(coverage, &self.spare, amount, &mut self.gains);
+                fill_gains(placed, seconds.unwrap_or(0.0), spectra, &mut self.scratch[..bins]);
+                scale_covered(coverage, &self.scratch, amount, &mut self.gains);
             }
         });
         for channel in (0..spectra.channel_count()).filter(|_| scaling || healing) {
-            frame.fold_wave(channel, &mut self.spare_bins, fft);
+            frame.fold_wave(channel, &mut self.scratch_bins, fft);
         }
         if healing {
             let [before, beside] = self.to_heal.each_ref().map(|shares| &shares[..bins]);
-            self.spare.iter_mut().zip(before).zip(beside).for_each(|((either, a), b)| *either = a.max(*b));
+            self.scratch.iter_mut().zip(before).zip(beside).for_each(|((either, a), b)| *either = a.max(*b));
             let seed = position.unwrap_or(frame.spectra.centre) as u64;
             for channel in 0..frame.spectra.channel_count() {
-                self.healer.listen(frame, channel, &self.spare[..bins]);
+                self.healer.listen(frame, channel, &self.scratch[..bins]);
                 self.healer.heal(frame, channel, before, Source::Before, seed);
                 self.healer.heal(frame, channel, beside, Source::Beside, seed);
             }
@@ -213,16 +213,16 @@ fn fill_gains(placed: &Placed, seconds: f64, spectra: &Spectra, gains: &mut [f32
     for (k, gain) in gains.iter_mut().enumerate() {
         let column = (k as f32 * spectra.bin_hz() - low_hz) * columns_per_hz;
         let db = mask.gain_db + regrid::at(early, column) * (1.0 - late_share) + regrid::at(late, column) * late_share;
-        *gain = if db <= ERASE_DB { 0.0 } else { exp2(db.min(MOST_BOOST_DB) * (std::f32::consts::LOG2_10 / 20.0)) };
+        *gain = if db <= ERASE_DB { 0.0 } else { exp2(db.min(MAX_BOOST_DB) * (std::f32::consts::LOG2_10 / 20.0)) };
     }
 }
 
 #[apply(kernel)]
 fn scale_covered(coverage: &[f32], inside: &[f32], amount: f32, gains: &mut [f32]) {
     /// However many boosts overlap, together they give no more than 48 dB.
-    const MOST_GAIN: f32 = 251.0;
+    const MAX_GAIN: f32 = 251.0;
     for ((gain, covered), inside) in gains.iter_mut().zip(coverage).zip(inside) {
-        let scaled = simd::min(*gain * (1.0 + amount * covered * (inside - 1.0)), MOST_GAIN);
+        let scaled = simd::min(*gain * (1.0 + amount * covered * (inside - 1.0)), MAX_GAIN);
         *gain = if scaled < 1e-9 { 0.0 } else { scaled };
     }
 }

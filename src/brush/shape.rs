@@ -8,9 +8,9 @@ use crate::error::{Error, Result, check_count, check_range};
 /// `[seconds, Hz]`.
 pub type Point = [f64; 2];
 
-pub const MOST_POINTS: usize = 20_000;
-pub const MOST_HARMONICS: usize = 500;
-pub const MOST_HZ: f64 = 1e6;
+pub const MAX_POINTS: usize = 20_000;
+pub const MAX_HARMONICS: usize = 500;
+pub const MAX_HZ: f64 = 1e6;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
@@ -151,7 +151,7 @@ impl Shape {
     }
 
     pub fn check(&self) -> Result<()> {
-        let check_hz = |hz: f64| check_range("a frequency", hz, -MOST_HZ..=MOST_HZ);
+        let check_hz = |hz: f64| check_range("a frequency", hz, -MAX_HZ..=MAX_HZ);
         let check_points = |points: &[Point]| points.iter().try_for_each(|&[s, hz]| check_time(s).and(check_hz(hz)));
         match self {
             Self::Rectangle { start_s, end_s, low_hz, high_hz } => {
@@ -165,25 +165,25 @@ impl Shape {
             Self::Polygon { points } => check_points(points)?,
             Self::Comb { points, harmonics, width_hz } => {
                 check_points(points)?;
-                check_range("harmonics", *harmonics as f64, 1.0..=MOST_HARMONICS as f64)?;
-                check_range("width_hz", *width_hz, 0.0..=MOST_HZ)?;
+                check_range("harmonics", *harmonics as f64, 1.0..=MAX_HARMONICS as f64)?;
+                check_range("width_hz", *width_hz, 0.0..=MAX_HZ)?;
             }
             Self::Stroke { points, radius_s, radius_hz, radius_octaves } => {
                 check_points(points)?;
                 check_range("radius_s", *radius_s, 1e-6..=3600.0)?;
-                check_range("radius_hz", *radius_hz, 0.0..=MOST_HZ)?;
+                check_range("radius_hz", *radius_hz, 0.0..=MAX_HZ)?;
                 check_range("radius_octaves", *radius_octaves, 0.0..=10.0)?;
             }
             Self::Ribbons { ribbons } => {
                 check_count("ribbons", ribbons.len(), 2000)?;
-                check_count("points", self.point_count(), 15 * MOST_POINTS)?;
+                check_count("points", self.point_count(), 15 * MAX_POINTS)?;
                 if !ribbons.iter().all(|ribbon| ribbon.is_sorted_by(|a, b| a[0] <= b[0])) {
                     return Err(Error::new("a ribbon's points are not in time order"));
                 }
                 return ribbons.iter().flatten().try_for_each(|&[s, low, high]| check_points(&[[s, low], [s, high]]));
             }
         }
-        check_count("points", self.point_count(), MOST_POINTS)
+        check_count("points", self.point_count(), MAX_POINTS)
     }
 
     pub fn bounds(&self) -> Bounds {
@@ -223,7 +223,7 @@ impl Shape {
             Self::Rectangle { .. } => {
                 let bounds = self.bounds();
                 if (bounds.start_s..=bounds.end_s).contains(&seconds) {
-                    spans.push(bounds.low_hz.max(-MOST_HZ), bounds.high_hz.min(MOST_HZ));
+                    spans.push(bounds.low_hz.max(-MAX_HZ), bounds.high_hz.min(MAX_HZ));
                 }
             }
             Self::Polygon { points } => {

@@ -43,7 +43,7 @@ pub fn stretch(channels: &[Vec<f32>], factor: f32, rate: f32) -> Vec<Vec<f32>> {
         for end in
             (1..=bins).filter(|&k| k == bins || (k + 1 < bins && power[k] < power[k - 1] && power[k] <= power[k + 1]))
         {
-            let peak = start + crate::transform::largest(power[start..end].iter().copied()).0;
+            let peak = start + crate::transform::argmax(power[start..end].iter().copied()).0;
             let turn = turns[peak]
                 * (0..channels.len()).map(|c| last.bins(c)[peak] * earlier.bins(c)[peak].conj()).sum::<Complex>();
             turns[start..end].fill(if turn.norm() > 1e-18 { turn / turn.norm() } else { Complex::ONE });

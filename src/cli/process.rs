@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Failure, output};
 use crate::audio::read::Reader;
 use crate::audio::write::Writer;
-use crate::audio::{MOST_CHANNELS, sanitise};
+use crate::audio::{MAX_CHANNELS, sanitise};
 use crate::engine::Engine;
 use crate::error::{Context, Error, Result};
 use crate::expander::Reference;
@@ -16,7 +16,7 @@ use crate::preset::Preset;
 use crate::preset::factory::Factory;
 use crate::preset::value::parse_number;
 
-const MOST_LEARN_S: f64 = 600.0;
+const MAX_LEARN_S: f64 = 600.0;
 /// Samples are written in stretches of at least this many frames, whatever the block size.
 const WRITE_FRAMES: usize = 8192;
 
@@ -57,8 +57,8 @@ pub struct Arguments {
 fn parse_stretch(text: &str) -> Result<(f64, f64)> {
     let seconds = text.split_once(':').and_then(|(start, end)| parse_number(start, "s").zip(parse_number(end, "s")));
     match seconds {
-        Some((start, end)) if end - start > MOST_LEARN_S => {
-            Err(Error::new(format!("the limit is {MOST_LEARN_S} s of noise")))
+        Some((start, end)) if end - start > MAX_LEARN_S => {
+            Err(Error::new(format!("the limit is {MAX_LEARN_S} s of noise")))
         }
         Some((start, end)) if 0.0 <= start && start < end => Ok((start, end)),
         _ => Err(Error::new("give two rising times in seconds, such as 0:1.5")),
@@ -148,7 +148,7 @@ pub fn stream(
         }
         let ready = if ended { len } else { len - len % block };
         for start in (0..ready).step_by(block) {
-            let mut blocks: [&mut [f32]; MOST_CHANNELS] = Default::default();
+            let mut blocks: [&mut [f32]; MAX_CHANNELS] = Default::default();
             blocks
                 .iter_mut()
                 .zip(&mut waiting)

@@ -14,7 +14,7 @@ use crate::picture::columns::{Column, ColumnMaker, Resolution, window_share};
 use crate::preset::params::{Id, Latency, Settings};
 
 /// The whole recording is held in memory.
-const LONGEST_S: f64 = 3600.0;
+const MAX_DURATION_S: f64 = 3600.0;
 const SIZE: (usize, usize) = (1400, 720);
 /// The plot's left, top, width and height.
 const PLOT: (usize, usize, usize, usize) = (64, 44, 1256, 632);
@@ -62,7 +62,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     }
     output::guard(&arguments.input, Some(&arguments.output), &[arguments.report.as_deref()], arguments.force)?;
     let mut reader = Reader::open(&arguments.input)?;
-    let mono = mix_down(&reader.read_all(LONGEST_S)?);
+    let mono = mix_down(&reader.read_all(MAX_DURATION_S)?);
     let rate = reader.format.rate;
     output::warn(reader.warning());
 

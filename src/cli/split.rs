@@ -9,10 +9,10 @@ use crate::audio::{Encoding, Format, mix_down};
 use crate::choice::Choice;
 use crate::error::{Context, Error, Result};
 use crate::preset::value::find_name;
-use crate::segment::{MOST_SEGMENTS, Segmentation, Strategy};
+use crate::segment::{MAX_SEGMENTS, Segmentation, Strategy};
 
 /// The recording and its spectrogram are held in memory, and up to 100 files as long are written.
-const LONGEST_S: f64 = 300.0;
+const MAX_DURATION_S: f64 = 300.0;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -29,7 +29,7 @@ pub struct Arguments {
     #[arg(long, value_name = "SAMPLES", value_parser = parse_window)]
     window: Option<usize>,
     /// Group the segments into this many sources, blindly
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MOST_SEGMENTS as i64))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_SEGMENTS as i64))]
     sources: Option<u8>,
     /// Replace the parts that FOLDER already has
     #[arg(long)]
@@ -53,7 +53,7 @@ fn part_path(folder: &Path, part: usize) -> PathBuf {
 }
 
 pub fn run(arguments: &Arguments) -> std::result::Result<(), Failure> {
-    let paths: Vec<PathBuf> = (0..MOST_SEGMENTS).map(|part| part_path(&arguments.folder, part)).collect();
+    let paths: Vec<PathBuf> = (0..MAX_SEGMENTS).map(|part| part_path(&arguments.folder, part)).collect();
     output::guard(
         &arguments.input,
         None,
@@ -61,7 +61,7 @@ pub fn run(arguments: &Arguments) -> std::result::Result<(), Failure> {
         arguments.force,
     )?;
     let mut reader = Reader::open(&arguments.input)?;
-    let channels = reader.read_all(LONGEST_S)?;
+    let channels = reader.read_all(MAX_DURATION_S)?;
     let format = Format { encoding: Encoding::Float { bits: 32 }, ..reader.format };
     output::warn(reader.warning());
     let window = arguments.window.unwrap_or_else(|| arguments.strategy.default_window(format.rate));

@@ -20,7 +20,7 @@ use crate::preset::params::Id;
 use crate::preset::{Document, Preset};
 use crate::transform::power_to_db;
 
-const MOST_FOUND: usize = 500;
+const MAX_FOUND: usize = 500;
 /// Two matches of one sound that start within this of each other are the same.
 const SAME_S: f64 = 0.05;
 
@@ -154,7 +154,7 @@ impl Studio {
         let exchange = self.exchange.clone();
         let on_timeline = self.view.on_timeline;
         self.with_selected_sound(false, move |clip| {
-            let reach_s = 0.5 * crate::audio::sound::LONGEST_S;
+            let reach_s = 0.5 * crate::audio::sound::MAX_DURATION_S;
             let all =
                 lock(&exchange.history).take(on_timeline, (clip.start_s - reach_s, clip.start_s + reach_s - 1.0))?;
             let at = ((clip.start_s - all.start_s()) * f64::from(all.rate)) as usize;
@@ -176,7 +176,7 @@ impl Studio {
                     object: object.clone(),
                     on_timeline,
                     placement: Placement { object: 0, start_s, end_s, speed, level_db },
-                    score: similar.likeness,
+                    score: similar.similarity,
                 }
             });
             let found: Vec<Found> = found.collect();
@@ -203,7 +203,7 @@ impl Studio {
                         .any(|s| (known.placement.start_s - s).abs() < SAME_S))
             });
             self.found.push(Found { object, on_timeline: origin.on_timeline, placement, score: report.found.score });
-            self.found.drain(..self.found.len().saturating_sub(MOST_FOUND));
+            self.found.drain(..self.found.len().saturating_sub(MAX_FOUND));
         }
     }
 
@@ -225,7 +225,7 @@ impl Studio {
     pub fn replace(&mut self, placement: Placement, object: usize) {
         let [old, new] = [placement.object, object].map(|index| self.document().objects[index].sound.clone());
         let gain_db = (placement.level_db + power_to_db(old.power()) - power_to_db(new.power()))
-            .clamp(-60.0, crate::brush::MOST_BOOST_DB);
+            .clamp(-60.0, crate::brush::MAX_BOOST_DB);
         self.add_clip(Clip { gain_db, ..Clip::new(new, placement.start_s) });
     }
 }

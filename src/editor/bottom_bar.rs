@@ -8,7 +8,7 @@ use super::panels::Tab;
 use super::recorder::Now;
 use super::studio::Studio;
 use super::theme;
-use crate::expander::curves::{self, Law};
+use crate::expander::curves::{self, StaticCurve};
 use crate::expander::{Curve, Reference};
 use crate::preset::params::{Id, Settings};
 use crate::transform::{db_to_gain, db_to_power, power_to_db, retention};
@@ -82,11 +82,11 @@ fn learning(studio: &mut Studio, ui: &mut Ui) {
             studio.learn_from_selection();
         }
     });
-    let heard_s = studio.params.shared.feed.learned_s.load(Relaxed);
+    let duration_s = studio.params.shared.feed.learned_s.load(Relaxed);
     let (state, colour) = match (settings.reference, &studio.document().profile) {
-        _ if settings.learn && heard_s == 0.0 => ("Listening. Play the noise by itself.".into(), theme::ACCENT),
+        _ if settings.learn && duration_s == 0.0 => ("Listening. Play the noise by itself.".into(), theme::ACCENT),
         _ if settings.learn => {
-            (format!("Heard {heard_s:.1} s of noise. Stop before the wanted sound begins."), theme::ACCENT)
+            (format!("Heard {duration_s:.1} s of noise. Stop before the wanted sound begins."), theme::ACCENT)
         }
         _ if !settings.expander => ("Noise reduction is off. Turn it on under Noise.".into(), theme::WARNING),
         (Reference::Learned, Some(_)) => ("Removing the noise that was learned.".into(), theme::DIM),
@@ -109,15 +109,16 @@ fn plot(settings: &Settings, ui: &mut Ui) {
     painter.line_segment([rect.left_bottom(), rect.right_top()], Stroke::new(1.0, theme::HOVER));
     painter.vline(rect.center().x, rect.y_range(), Stroke::new(1.0, theme::THRESHOLD.gamma_multiply(0.5)));
     let levels_db: Vec<f32> = (0..=60).map(|i| REACH_DB * (i as f32 / 30.0 - 1.0)).collect();
-    let law = Law {
+    let static_curve = StaticCurve {
         curve: settings.curve,
         ratio: settings.ratio,
         floor: if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 },
     };
     let mut gains = vec![0.0; levels_db.len()];
-    curves::gains(law, &levels_db.iter().map(|&db| db_to_power(db)).collect::<Vec<_>>(), &mut gains);
+    curves::gains(static_curve, &levels_db.iter().map(|&db| db_to_power(db)).collect::<Vec<_>>(), &mut gains);
     let point = |(&db, gain): (&f32, f32)| {
-        rect.center() + vec2(db, -db - power_to_db(gain.max(law.floor).powi(2))) * (0.5 * rect.width() / REACH_DB)
+        rect.center()
+            + vec2(db, -db - power_to_db(gain.max(static_curve.floor).powi(2))) * (0.5 * rect.width() / REACH_DB)
     };
     painter.add(Shape::line(levels_db.iter().zip(gains).map(point).collect(), Stroke::new(1.8, theme::ACCENT)));
     painter.text(rect.min + vec2(5.0, 3.0), Align2::LEFT_TOP, "out", theme::small(), theme::DIM);

@@ -15,7 +15,7 @@ use crate::preset::params::{Latency, Listen, Settings};
 use crate::preset::{Document, Preset};
 
 /// The tracker hears this much before a clip, so that it knows the noise there.
-const RUN_UP_S: f64 = 10.0;
+const PRE_ROLL_S: f64 = 10.0;
 
 /// What becomes of a region that has been copied.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,16 +30,16 @@ pub enum Then {
 fn extract(take: Take, from_s: f64, mask: &Mask, mut preset: Preset) -> Result<Clip> {
     preset.document.masks.push(Arc::new(Mask { always: false, ..mask.solo(true) }));
     let mut engine = Engine::new(take.rate, take.channels.len(), &preset)?;
-    let run_up = ((from_s - take.start_s()) * f64::from(take.rate)) as usize;
-    if run_up >= take.channels[0].len() {
+    let pre_roll = ((from_s - take.start_s()) * f64::from(take.rate)) as usize;
+    if pre_roll >= take.channels[0].len() {
         return Err(Error::new(super::history::UNPLAYED));
     }
-    let start_s = take.start_s() + run_up as f64 / f64::from(take.rate);
+    let start_s = take.start_s() + pre_roll as f64 / f64::from(take.rate);
     let mut channels = take.channels;
     let latency = engine.latency_samples();
     channels.iter_mut().for_each(|channel| channel.resize(channel.len() + latency, 0.0));
     engine.process(&mut channels.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(), Some(take.start));
-    channels.iter_mut().for_each(|channel| drop(channel.drain(..latency + run_up)));
+    channels.iter_mut().for_each(|channel| drop(channel.drain(..latency + pre_roll)));
     let bounds = mask.bounds();
     let top_hz = f64::from(take.rate) / 2.0;
     let band_hz = (!mask.invert).then(|| [bounds.low_hz, bounds.high_hz].map(|hz| hz.clamp(0.0, top_hz) as f32));
@@ -70,7 +70,7 @@ impl Studio {
         settings.mask_amount = 100.0;
         let Document { profile, threshold_curve, .. } = self.document().clone();
         let preset = Preset { settings, document: Document { profile, threshold_curve, ..Document::default() } };
-        self.with_take((start_s - RUN_UP_S, end_s), move |take| job(extract(take, start_s, &mask, preset)?));
+        self.with_take((start_s - PRE_ROLL_S, end_s), move |take| job(extract(take, start_s, &mask, preset)?));
     }
 
     pub fn copy(&mut self, then: Then) {

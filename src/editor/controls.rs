@@ -12,12 +12,12 @@ use crate::preset::value::Kind;
 /// Describes a number that is no host parameter, so that a [`Dial`] can show it.
 pub const fn field(
     id: &'static str,
-    (least, most): (f32, f32),
+    (min, max): (f32, f32),
     unit: &'static str,
     skew: f32,
     help: &'static str,
 ) -> Param {
-    Param { id, group: "", kind: Kind::Number { least, most, unit, skew }, help }
+    Param { id, group: "", kind: Kind::Number { min, max, unit, skew }, help }
 }
 
 impl Studio {

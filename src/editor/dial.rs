@@ -43,20 +43,20 @@ impl Dial<'_> {
     }
 
     fn share(&self, value: f32) -> f32 {
-        let (least, most) = self.param.kind.range();
-        ((value - least) / (most - least)).clamp(0.0, 1.0).powf(self.skew())
+        let (min, max) = self.param.kind.range();
+        ((value - min) / (max - min)).clamp(0.0, 1.0).powf(self.skew())
     }
 
     fn value_at(&self, share: f32) -> f32 {
-        let (least, most) = self.param.kind.range();
+        let (min, max) = self.param.kind.range();
         let steps = if matches!(self.param.kind, Kind::Count { .. }) { 1.0 } else { 100.0 };
-        ((least + (most - least) * share.powf(1.0 / self.skew())) * steps).round() / steps
+        ((min + (max - min) * share.powf(1.0 / self.skew())) * steps).round() / steps
     }
 
     /// The stretch of the range that is filled: from zero where that is its middle.
     fn filled(&self) -> (f32, f32) {
-        let (least, most) = self.param.kind.range();
-        let from = if least == -most { 0.5 } else { 0.0 };
+        let (min, max) = self.param.kind.range();
+        let from = if min == -max { 0.5 } else { 0.0 };
         let to = self.share(self.value);
         (to.min(from), to.max(from))
     }

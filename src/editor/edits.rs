@@ -6,7 +6,7 @@ use crate::brush::shape::Bounds;
 use crate::preset::Document;
 
 /// Steps share whatever they have in common, so they are cheap.
-const MOST_STEPS: usize = 200;
+const MAX_STEPS: usize = 200;
 
 #[derive(Default)]
 pub struct Edits {
@@ -44,7 +44,7 @@ impl Edits {
         self.undone.clear();
         if !std::mem::replace(&mut self.joining, true) {
             self.done.push_back(before);
-            self.done.drain(..self.done.len().saturating_sub(MOST_STEPS));
+            self.done.drain(..self.done.len().saturating_sub(MAX_STEPS));
         }
     }
 

@@ -145,7 +145,7 @@ impl History {
         let reel = &self.reels[usize::from(on_timeline)];
         let sample = |seconds: f64| (seconds.clamp(-1e7, 1e7) * f64::from(self.rate)) as i64;
         let stretch = reel.sounding(sample(start_s)..sample(end_s)).ok_or_else(|| Error::new(UNPLAYED))?;
-        if stretch.end - stretch.start > sample(crate::audio::sound::LONGEST_S) {
+        if stretch.end - stretch.start > sample(crate::audio::sound::MAX_DURATION_S) {
             return Err(Error::new("that stretch is longer than the limit of 10 minutes"));
         }
         let channel = |lane: usize| {

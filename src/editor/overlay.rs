@@ -11,8 +11,8 @@ use crate::brush::shape::{Bounds, Shape, Spans};
 use crate::objects::object::Placement;
 
 /// With more masks in view than this, the rest are drawn as their bounds.
-const MOST_DETAILED: usize = 100;
-const MOST_DRAWN: usize = 2000;
+const MAX_DETAILED: usize = 100;
+const MAX_DRAWN: usize = 2000;
 
 pub fn clip_bounds(clip: &Clip) -> Bounds {
     let moved = |hz: f32| f64::from(hz * (clip.semitones / 12.0).exp2() + clip.shift_hz);
@@ -124,9 +124,9 @@ pub fn show(studio: &Studio, painter: &Painter) {
     };
     let masks = document.masks.iter().zip(studio.edits.mask_bounds()).enumerate().rev();
     let visible = masks.filter_map(|(i, (mask, &bounds))| Some((i, mask, bounds, mask_rect(view, mask, bounds)?)));
-    for (drawn, (i, mask, bounds, rect)) in visible.take(MOST_DRAWN).enumerate() {
+    for (drawn, (i, mask, bounds, rect)) in visible.take(MAX_DRAWN).enumerate() {
         let stroke = stroke(Selection::Mask(i), mask.muted, theme::ACCENT);
-        if drawn >= MOST_DETAILED || rect.width() < 4.0 {
+        if drawn >= MAX_DETAILED || rect.width() < 4.0 {
             painter.rect_filled(rect.expand(0.5).intersect(view.rect), 0, stroke.color.gamma_multiply(0.4));
             continue;
         }

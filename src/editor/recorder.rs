@@ -98,17 +98,17 @@ impl Recorder {
         params.shared.feed.watchers.fetch_add(1, Relaxed);
         let thread = std::thread::spawn(move || {
             let mut was_open = false;
-            let mut easel = None;
+            let mut renderer = None;
             while !shared.stop.load(Relaxed) && (is_open() || !was_open) {
                 let began = Instant::now();
                 was_open |= is_open();
                 if let Some((rate, channels)) = params.shared.layout() {
-                    if easel.as_ref().is_none_or(|easel: &Easel| easel.rate != rate) {
+                    if renderer.as_ref().is_none_or(|renderer: &Renderer| renderer.rate != rate) {
                         *lock(&shared.history) = History { rate, ..History::default() };
-                        easel = Some(Easel::new(rate));
+                        renderer = Some(Renderer::new(rate));
                     }
                     lock(&shared.history).channels = channels;
-                    easel.iter_mut().for_each(|easel| easel.work(&params, &shared, began));
+                    renderer.iter_mut().for_each(|renderer| renderer.work(&params, &shared, began));
                 }
                 std::thread::sleep(PERIOD.saturating_sub(began.elapsed()).max(Duration::from_millis(1)));
             }
@@ -128,7 +128,7 @@ impl Drop for Recorder {
     }
 }
 
-struct Easel {
+struct Renderer {
     rate: u32,
     maker: ColumnMaker,
     spectrum_maker: ColumnMaker,
@@ -139,7 +139,7 @@ struct Easel {
     shown: Option<Request>,
 }
 
-impl Easel {
+impl Renderer {
     fn new(rate: u32) -> Self {
         Self {
             rate,

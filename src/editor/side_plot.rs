@@ -9,7 +9,7 @@ use super::recorder::{Now, SPECTRUM_ROWS};
 use super::studio::Studio;
 use super::theme;
 use super::view::{TOP_DB, View};
-use crate::expander::threshold_curve::MOST_DB;
+use crate::expander::threshold_curve::MAX_DB;
 use crate::picture::axis::hz_label;
 use crate::picture::columns::level_db;
 use crate::plugin::feed::{FLOOR_POINTS, Feed, floor_point};
@@ -166,7 +166,7 @@ fn edit_points(studio: &mut Studio, plane: &Plane, painter: &Painter, ui: &mut U
             let above = points.get(i + 1).map_or(f32::MAX, |above| above[0]);
             points[i] = [
                 plane.hz(at.y + moved.y).clamp(below, above),
-                (db + moved.x * plane.db_per_point()).clamp(-MOST_DB, MOST_DB),
+                (db + moved.x * plane.db_per_point()).clamp(-MAX_DB, MAX_DB),
             ];
         }
         removed = removed.or((grip.double_clicked() || grip.secondary_clicked()).then_some(i));
@@ -182,7 +182,7 @@ fn edit_points(studio: &mut Studio, plane: &Plane, painter: &Painter, ui: &mut U
         }
         points.push([
             hz,
-            (TOP_DB + (at.x - plane.rect.right()) * plane.db_per_point() - base_db(hz)).clamp(-MOST_DB, MOST_DB),
+            (TOP_DB + (at.x - plane.rect.right()) * plane.db_per_point() - base_db(hz)).clamp(-MAX_DB, MAX_DB),
         ]);
         curve.sort();
     }

@@ -20,7 +20,7 @@ const AXIS_WIDTH: f32 = 46.0;
 const RULER_HEIGHT: f32 = 24.0;
 const SIDE_WIDTH: f32 = 168.0;
 const LEGEND_WIDTH: f32 = 46.0;
-const MOST_PIXELS: [f32; 2] = [2048.0, 1200.0];
+const MAX_PIXELS: [f32; 2] = [2048.0, 1200.0];
 const MESSAGE_S: f64 = 5.0;
 
 /// The last picture that the worker finished.
@@ -118,7 +118,7 @@ fn navigate(view: &mut View, response: &Response, ui: &Ui) {
 fn draw_picture(studio: &mut Studio, painter: &Painter, ui: &Ui) {
     let view = studio.view;
     let settings = studio.settings;
-    let pixels = (view.rect.size() * ui.pixels_per_point()).min(MOST_PIXELS.into()).max(vec2(2.0, 2.0));
+    let pixels = (view.rect.size() * ui.pixels_per_point()).min(MAX_PIXELS.into()).max(vec2(2.0, 2.0));
     let column_s = view.span_s / f64::from(pixels.x.floor());
     let resolution = match settings.auto_resolution {
         true => Resolution::Auto { finest_hz: finest_hz(settings.latency), order: settings.entropy_order },

@@ -10,17 +10,17 @@ use super::studio::{Selection, Studio};
 use super::view::View;
 use super::{overlay, theme};
 use crate::brush::mask::{Mask, Operation, Part};
-use crate::brush::shape::{Bounds, MOST_POINTS, Point, Shape};
+use crate::brush::shape::{Bounds, MAX_POINTS, Point, Shape};
 use crate::segment::wand::{self, Wand};
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 
 /// A path gets a new point each time that the pointer has moved this far.
 const PATH_STEP: f32 = 3.0;
 /// A new comb's teeth take no more than this of the space between harmonics.
-const MOST_TOOTH_SHARE: f64 = 0.24;
+const MAX_TOOTH_SHARE: f64 = 0.24;
 const MAINS_REACH: f64 = 0.05;
 /// A rectangle that is thinner than this was a slip of the hand.
-const LEAST_SIDE: f32 = 2.0;
+const MIN_SIDE: f32 = 2.0;
 /// The wand looks again this often while sound is being played into the view.
 const WAND_REFRESH_S: f64 = 2.0;
 
@@ -123,14 +123,14 @@ impl Tools {
                 let size = (view.at(last) - view.at(first)).abs();
                 let timed = !modifiers.alt;
                 let banded = !modifiers.shift;
-                ((timed || banded) && (!timed || size.x >= LEAST_SIDE) && (!banded || size.y >= LEAST_SIDE)).then(
-                    || Shape::Rectangle {
+                ((timed || banded) && (!timed || size.x >= MIN_SIDE) && (!banded || size.y >= MIN_SIDE)).then(|| {
+                    Shape::Rectangle {
                         start_s: timed.then_some(bounds.start_s),
                         end_s: timed.then_some(bounds.end_s),
                         low_hz: banded.then_some(bounds.low_hz),
                         high_hz: banded.then_some(bounds.high_hz),
-                    },
-                )
+                    }
+                })
             }
             Tool::Brush => {
                 let [seconds, hz] = view.point(view.at(first) + vec2(0.5, -0.5) * self.size);
@@ -147,7 +147,7 @@ impl Tools {
                     .find(|hz| points.len() == 1 && (first[1] / hz - 1.0).abs() < MAINS_REACH);
                 let points = mains_hz.map_or(points, |hz| vec![[first[0], hz]]);
                 let lowest_hz = points.iter().fold(f64::MAX, |lowest, point| lowest.min(point[1]));
-                let width_hz = f64::from(self.width_hz).min((MOST_TOOTH_SHARE * lowest_hz).round().max(1.0));
+                let width_hz = f64::from(self.width_hz).min((MAX_TOOTH_SHARE * lowest_hz).round().max(1.0));
                 Some(Shape::Comb { points, harmonics: self.harmonics as usize, width_hz })
             }
             Tool::Move | Tool::Wand => None,
@@ -209,7 +209,7 @@ fn extend(studio: &mut Studio, at: Pos2) {
     let view = studio.view;
     let Gesture::Path(points) = studio.tools.gesture.get_or_insert(Gesture::Path(Vec::new())) else { return };
     let at = view.rect.clamp(at);
-    if points.len() < MOST_POINTS && points.last().is_none_or(|&last| view.at(last).distance(at) >= PATH_STEP) {
+    if points.len() < MAX_POINTS && points.last().is_none_or(|&last| view.at(last).distance(at) >= PATH_STEP) {
         points.push(view.point(at));
     }
     // The picture holds still while it is worked on.
@@ -282,9 +282,12 @@ fn use_wand(studio: &mut Studio, response: &Response, painter: &Painter, ui: &Ui
     let view = studio.view;
     let now = ui.input(|input| input.time);
     let point @ [seconds, hz] = view.point(at);
-    let centre_s =
-        if view.span_s > wand::LONGEST_S { 10.0 * (seconds / 10.0).round() } else { view.start_s + 0.5 * view.span_s };
-    let reach_s = 0.5 * (view.span_s + 1.0).min(wand::LONGEST_S);
+    let centre_s = if view.span_s > wand::MAX_DURATION_S {
+        10.0 * (seconds / 10.0).round()
+    } else {
+        view.start_s + 0.5 * view.span_s
+    };
+    let reach_s = 0.5 * (view.span_s + 1.0).min(wand::MAX_DURATION_S);
     let stretch = (centre_s - reach_s, centre_s + reach_s, view.on_timeline);
     let playhead_s = studio.playhead_s();
     let is_stale = studio

@@ -7,7 +7,7 @@ use crate::brush::shape::{Bounds, Point};
 use crate::picture::axis::FrequencyAxis;
 
 const SPAN_S: std::ops::RangeInclusive<f64> = 0.02..=600.0;
-const NARROWEST_HZ: f64 = 20.0;
+const MIN_SPAN_HZ: f64 = 20.0;
 /// While following, the playhead goes no further across than this.
 const FOLLOW_SHARE: f64 = 0.94;
 pub const TOP_DB: f32 = -10.0;
@@ -63,7 +63,7 @@ impl View {
     pub fn point(&self, at: Pos2) -> Point {
         let across = (at.x - self.rect.left()) / self.rect.width();
         let up = (self.rect.bottom() - at.y) / self.rect.height();
-        [self.start_s + f64::from(across) * self.span_s, self.axis.hz(up.into()).min(crate::brush::shape::MOST_HZ)]
+        [self.start_s + f64::from(across) * self.span_s, self.axis.hz(up.into()).min(crate::brush::shape::MAX_HZ)]
     }
 
     pub fn rect_of(&self, bounds: Bounds) -> Rect {
@@ -87,7 +87,7 @@ impl View {
         let span = ((high - low) / f64::from(factor)).min(1.0);
         let low =
             (low + fixed * (high - low - span) + span * f64::from(points / self.rect.height())).clamp(0.0, 1.0 - span);
-        if whole.hz(low + span) - whole.hz(low) >= NARROWEST_HZ {
+        if whole.hz(low + span) - whole.hz(low) >= MIN_SPAN_HZ {
             self.axis.low_hz = whole.hz(low);
             self.axis.high_hz = whole.hz(low + span);
         }

@@ -2,7 +2,7 @@
 
 use super::budget::Budget;
 use crate::preset::params::Latency;
-use crate::transform::entropy::WindowChooser;
+use crate::transform::entropy::WindowSelector;
 use crate::transform::fft::Fft;
 use crate::transform::ring::Ring;
 
@@ -20,7 +20,7 @@ pub fn finest_hz(latency: Latency) -> f32 {
 }
 
 pub struct AutoResolution {
-    chooser: WindowChooser,
+    selector: WindowSelector,
     work_per_tick: usize,
     /// The middle of the segment being compared, and when the next begins.
     middle: i64,
@@ -31,11 +31,11 @@ pub struct AutoResolution {
 
 impl AutoResolution {
     pub fn new(budget: Budget) -> Self {
-        let chooser = WindowChooser::new(finest_hz(budget.latency), budget.rate);
-        let ticks = (chooser.segment_len() / SEGMENTS_PER_CHOICE / budget.tick() as usize).max(1);
+        let selector = WindowSelector::new(finest_hz(budget.latency), budget.rate);
+        let ticks = (selector.segment_len() / SEGMENTS_PER_CHOICE / budget.tick() as usize).max(1);
         Self {
-            work_per_tick: chooser.work().div_ceil(ticks),
-            chooser,
+            work_per_tick: selector.work().div_ceil(ticks),
+            selector,
             middle: 0,
             next_segment: 0,
             choices: [None; CHOICES_KEPT],
@@ -43,19 +43,19 @@ impl AutoResolution {
     }
 
     pub fn reset(&mut self) {
-        self.chooser.reset();
+        self.selector.reset();
         self.next_segment = 0;
         self.choices = [None; CHOICES_KEPT];
     }
 
     pub fn tick(&mut self, input: &[Ring], now: i64, order: f32, fft: &mut Fft) {
-        let len = self.chooser.segment_len();
+        let len = self.selector.segment_len();
         if now >= self.next_segment {
-            self.chooser.begin(input.iter().map(|ring| ring.read(now - len as i64, len)));
+            self.selector.begin(input.iter().map(|ring| ring.read(now - len as i64, len)));
             self.middle = now - len as i64 / 2;
             self.next_segment = now + (len / SEGMENTS_PER_CHOICE) as i64;
         }
-        if let Some(hz) = self.chooser.advance(order, self.work_per_tick, fft) {
+        if let Some(hz) = self.selector.advance(order, self.work_per_tick, fft) {
             self.choices.rotate_right(1);
             self.choices[0] = Some((self.middle, hz));
         }

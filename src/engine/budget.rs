@@ -34,17 +34,17 @@ impl Budget {
         Extent::symmetric(resolution_hz, self.rate).within((self.samples - self.spread) / 2)
     }
 
-    pub fn largest_window(&self) -> Extent {
+    pub fn max_window(&self) -> Extent {
         self.window(FINEST_HZ)
     }
 
-    pub fn largest_fft(&self) -> usize {
+    pub fn max_fft_size(&self) -> usize {
         // The objects' filters are a little shorter than the learner's window.
-        Learner::extent(self.rate).span().max(self.largest_window().span())
+        Learner::extent(self.rate).span().max(self.max_window().span())
     }
 
     /// What the default window leaves of the latency.
-    pub fn look_ahead(&self) -> usize {
+    pub fn lookahead(&self) -> usize {
         self.samples - self.spread - 2 * self.window(Settings::default().resolution).future
     }
 

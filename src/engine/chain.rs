@@ -7,7 +7,7 @@ use super::scene::Scene;
 use super::timeline::Timeline;
 use crate::brush::gain_of;
 use crate::brush::painter::Painter;
-use crate::expander::curves::Law;
+use crate::expander::curves::StaticCurve;
 use crate::expander::{Analysis, Controls, Expander, Sources};
 use crate::objects::remover::{self, Remover, VOICES};
 use crate::preset::params::{Listen, Settings};
@@ -32,22 +32,29 @@ pub struct Stream<'a> {
 enum Stage {
     Analyse,
     /// Of one voice.
-    Remove(usize),
-    Listen,
-    Weigh,
-    Split,
-    Join,
-    Paint,
+    RemoveObject(usize),
+    EstimateNoise,
+    ComputeGains,
+    ExtractSinusoids,
+    ApplyWaveletGains,
+    ApplyMasks,
     Resynthesise,
 }
 
 /// Each stage runs for every channel before the next begins.
 const STAGES: [Stage; VOICES + 7] = {
     let mut stages = [Stage::Analyse; VOICES + 7];
-    let rest = [Stage::Listen, Stage::Weigh, Stage::Split, Stage::Join, Stage::Paint, Stage::Resynthesise];
+    let rest = [
+        Stage::EstimateNoise,
+        Stage::ComputeGains,
+        Stage::ExtractSinusoids,
+        Stage::ApplyWaveletGains,
+        Stage::ApplyMasks,
+        Stage::Resynthesise,
+    ];
     let mut i = 0;
     while i < VOICES + rest.len() {
-        stages[1 + i] = if i < VOICES { Stage::Remove(i) } else { rest[i - VOICES] };
+        stages[1 + i] = if i < VOICES { Stage::RemoveObject(i) } else { rest[i - VOICES] };
         i += 1;
     }
     stages
@@ -88,25 +95,25 @@ pub struct Chain {
 
 impl Chain {
     pub fn new(budget: Budget, channels: usize) -> Self {
-        let largest = budget.largest_window();
+        let max_extent = budget.max_window();
         Self {
             budget,
             job: None,
             plan: Plan { settings: Settings::default(), expander: None, position: None, analysed: false },
             next_tick: 0,
-            fft: Fft::up_to(budget.largest_fft()),
-            frame: Frame::new(largest, channels, budget.rate),
+            fft: Fft::up_to(budget.max_fft_size()),
+            frame: Frame::new(max_extent, channels, budget.rate),
             auto: AutoResolution::new(budget),
-            expander: Expander::new(largest, channels, budget.rate),
-            painter: Painter::new(largest, channels),
+            expander: Expander::new(max_extent, channels, budget.rate),
+            painter: Painter::new(max_extent, channels),
             remover: Remover::new(
-                largest,
+                max_extent,
                 channels,
                 budget.rate,
-                (budget.look_ahead(), budget.history(), budget.tick() as usize),
+                (budget.lookahead(), budget.history(), budget.tick() as usize),
             ),
             learning: Learning::new(channels, budget.rate),
-            overlap: OverlapAdd::new(budget.samples + super::MOST_CHUNK, channels),
+            overlap: OverlapAdd::new(budget.samples + super::MAX_CHUNK, channels),
         }
     }
 
@@ -240,7 +247,7 @@ impl Chain {
             (Stage::Analyse, _) if plan.analysed => {
                 frame.spectra.analyse(channel, input.read(frame.spectra.start(), job.extent.span()), fft);
             }
-            (Stage::Remove(voice), _) if plan.analysed => {
+            (Stage::RemoveObject(voice), _) if plan.analysed => {
                 self.remover.remove(
                     voice,
                     channel,
@@ -250,12 +257,12 @@ impl Chain {
                     fft,
                 );
             }
-            (Stage::Listen, Some(controls)) if channel == 0 => {
+            (Stage::EstimateNoise, Some(controls)) if channel == 0 => {
                 if std::mem::take(&mut self.learning.changed) {
                     expander.sources_changed();
                 }
                 let profile = self.learning.fresh_profile().or(stream.scene.profile.as_deref());
-                expander.listen(
+                expander.estimate_noise(
                     frame,
                     controls,
                     Sources { profile, curve: &stream.scene.curve },
@@ -263,10 +270,12 @@ impl Chain {
                     fft,
                 );
             }
-            (Stage::Weigh, Some(controls)) => expander.weigh(channel, frame, controls),
-            (Stage::Split, Some(controls)) => expander.split(channel, frame, controls, input, fft),
-            (Stage::Join, Some(controls)) => expander.join(channel, frame, controls),
-            (Stage::Paint, _) if channel == 0 && plan.settings.mask_amount > 0.0 => {
+            (Stage::ComputeGains, Some(controls)) => expander.compute_gains(channel, frame, controls),
+            (Stage::ExtractSinusoids, Some(controls)) => {
+                expander.extract_sinusoids(channel, frame, controls, input, fft)
+            }
+            (Stage::ApplyWaveletGains, Some(controls)) => expander.apply_wavelet_gains(channel, frame, controls),
+            (Stage::ApplyMasks, _) if channel == 0 && plan.settings.mask_amount > 0.0 => {
                 let canvas = &stream.scene.canvas;
                 let amount = plan.settings.mask_amount / 100.0;
                 if plan.analysed {
@@ -295,7 +304,7 @@ impl Chain {
         let floor = if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 };
         (settings.expander || parts).then(|| Controls {
             analysis: if parts { Analysis::Combined } else { settings.analysis },
-            law: Law { curve: settings.curve, ratio: settings.ratio, floor },
+            static_curve: StaticCurve { curve: settings.curve, ratio: settings.ratio, floor },
             reference: self.learning.reference(settings),
             fixed_level_db: settings.fixed_level,
             threshold_db: settings.threshold,
@@ -308,7 +317,7 @@ impl Chain {
             sinusoid_width: settings.sinusoid_width,
             sinusoid_gain: gain(settings.sinusoid_gain, Listen::Residual),
             residual_gain: gain(settings.residual_gain, Listen::Sinusoids),
-            home: self.budget.window(settings.resolution),
+            nominal: self.budget.window(settings.resolution),
         })
     }
 }

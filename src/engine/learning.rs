@@ -1,7 +1,7 @@
 //! The Learn switch: gathers a profile while it is on, and puts it to use when it goes off.
 
 use crate::expander::Reference;
-use crate::expander::profile::{Learner, Profile, Unlearned};
+use crate::expander::profile::{LearnError, Learner, Profile};
 use crate::preset::params::Settings;
 
 pub struct Learning {
@@ -11,7 +11,7 @@ pub struct Learning {
     is_fresh: bool,
     /// Whether the profile in use has changed since the expander last looked.
     pub(super) changed: bool,
-    outcome: Option<Result<(), Unlearned>>,
+    outcome: Option<Result<(), LearnError>>,
     /// A plugin cannot move its own Reference parameter, so from learning until the user next
     /// moves it, the profile is used whatever it says.
     pub adopted: bool,
@@ -54,12 +54,12 @@ impl Learning {
         self.adopted = false;
     }
 
-    pub fn heard_s(&self) -> f32 {
-        self.learner.heard_s()
+    pub fn duration_s(&self) -> f32 {
+        self.learner.duration_s()
     }
 
     /// How learning last ended, once.
-    pub fn take_outcome(&mut self) -> Option<Result<&Profile, Unlearned>> {
+    pub fn take_outcome(&mut self) -> Option<Result<&Profile, LearnError>> {
         self.outcome.take().map(|outcome| outcome.map(|()| &self.profile))
     }
 

@@ -5,18 +5,18 @@ use crate::transform::db_to_gain;
 use crate::transform::simd::{apply, kernel};
 
 /// Each of two smoothing stages in a row; together they settle in about 20 ms, with no corner.
-const GLIDE_MS: f32 = 3.0;
+const SMOOTHING_MS: f32 = 3.0;
 /// A gain this near its target (-120 dB) snaps to it.
 const SETTLED: f32 = 1e-6;
 
 #[derive(Clone, Copy, PartialEq)]
-struct Glide {
+struct SmoothedGain {
     target: f32,
     first: f32,
     second: f32,
 }
 
-impl Glide {
+impl SmoothedGain {
     fn at(target: f32) -> Self {
         Self { target, first: target, second: target }
     }
@@ -34,20 +34,20 @@ impl Glide {
 
 pub struct Mixer {
     /// Of the dry signal and of the change to it; `None` until the first block, which does not glide.
-    gains: Option<[Glide; 2]>,
+    gains: Option<[SmoothedGain; 2]>,
     step: f32,
 }
 
 impl Mixer {
     pub fn new(rate: f32) -> Self {
-        Self { gains: None, step: 1.0 - crate::transform::retention(GLIDE_MS, 1.0 / rate) }
+        Self { gains: None, step: 1.0 - crate::transform::retention(SMOOTHING_MS, 1.0 / rate) }
     }
 
     pub fn reset(&mut self) {
         self.gains = None;
     }
 
-    pub fn aim(&mut self, settings: &Settings) {
+    pub fn set_targets(&mut self, settings: &Settings) {
         let level = db_to_gain(settings.output);
         let mix = settings.mix / 100.0;
         let targets = match settings.listen {
@@ -55,17 +55,17 @@ impl Mixer {
             Listen::Removed => [0.0, -level * mix],
             _ => [level, level * mix],
         };
-        let gains = self.gains.get_or_insert(targets.map(Glide::at));
+        let gains = self.gains.get_or_insert(targets.map(SmoothedGain::at));
         gains.iter_mut().zip(targets).for_each(|(gain, target)| gain.target = target);
     }
 
-    fn gliding(&self) -> Option<[Glide; 2]> {
-        self.gains.filter(|gains| gains.iter().any(|&gain| gain != Glide::at(gain.target)))
+    fn moving_gains(&self) -> Option<[SmoothedGain; 2]> {
+        self.gains.filter(|gains| gains.iter().any(|&gain| gain != SmoothedGain::at(gain.target)))
     }
 
     /// Turns one channel's `change` into its output. Call [`Mixer::advance`] after the last one.
     pub fn mix(&self, dry: &[f32], change: &mut [f32]) {
-        if let Some([mut a, mut b]) = self.gliding() {
+        if let Some([mut a, mut b]) = self.moving_gains() {
             change
                 .iter_mut()
                 .zip(dry)
@@ -76,7 +76,7 @@ impl Mixer {
     }
 
     pub fn advance(&mut self, samples: usize) {
-        if let Some(mut gains) = self.gliding() {
+        if let Some(mut gains) = self.moving_gains() {
             for gain in &mut gains {
                 (0..samples).for_each(|_| _ = gain.next(self.step));
             }

@@ -31,12 +31,12 @@ use crate::preset::params::{Latency, Settings};
 use crate::transform::ring::Ring;
 use crate::transform::simd::{apply, kernel};
 
-/// The most samples that are handled at a time.
-const MOST_CHUNK: usize = 1024;
+/// The maximum number of samples handled at a time.
+const MAX_CHUNK: usize = 1024;
 
 /// A stretch of one channel as it leaves, before mix and output level.
 #[derive(Clone, Copy)]
-pub struct Leaving<'a> {
+pub struct OutputChunk<'a> {
     pub channel: usize,
     /// Its place in the stream, and on the timeline.
     pub stream: i64,
@@ -77,7 +77,7 @@ impl Engine {
             budget,
             settings: *settings,
             scene,
-            input: (0..channels).map(|_| Ring::new(budget.history() + MOST_CHUNK)).collect(),
+            input: (0..channels).map(|_| Ring::new(budget.history() + MAX_CHUNK)).collect(),
             now: 0,
             timeline: Timeline::new(),
             chain: Chain::new(budget, channels),
@@ -110,40 +110,40 @@ impl Engine {
     ///
     /// A block whose channels are not the engine's in number, or differ in length, is left alone.
     pub fn process(&mut self, channels: &mut [&mut [f32]], position: Option<i64>) {
-        self.process_watched(channels, position, MOST_CHUNK, |_| {});
+        self.process_observed(channels, position, MAX_CHUNK, |_| {});
     }
 
-    /// Also shows `watch` all that leaves, in stretches of up to `most` samples.
-    pub(crate) fn process_watched(
+    /// Also shows `watch` all that leaves, in stretches of up to `max` samples.
+    pub(crate) fn process_observed(
         &mut self,
         channels: &mut [&mut [f32]],
         position: Option<i64>,
-        most: usize,
-        mut watch: impl FnMut(Leaving),
+        max: usize,
+        mut watch: impl FnMut(OutputChunk),
     ) {
         let len = channels.first().map_or(0, |channel| channel.len());
         if len == 0 || channels.len() != self.input.len() || channels.iter().any(|channel| channel.len() != len) {
             return;
         }
         self.timeline.record(self.now, position);
-        self.mixer.aim(&self.settings);
+        self.mixer.set_targets(&self.settings);
         let mut done = 0;
         while done < len {
             let stream = Stream { input: &self.input, now: self.now, timeline: &self.timeline, scene: &self.scene };
             let next_work = self.chain.work(stream, &self.settings);
-            let leaving = self.now - self.budget.samples as i64;
-            let (position, before_jump) = self.timeline.run_from(leaving);
-            let chunk = (len - done).min(most).min(before_jump).min((next_work - self.now) as usize);
+            let output = self.now - self.budget.samples as i64;
+            let (position, before_jump) = self.timeline.run_from(output);
+            let chunk = (len - done).min(max).min(before_jump).min((next_work - self.now) as usize);
             for (c, (channel, ring)) in channels.iter_mut().zip(&mut self.input).enumerate() {
                 let samples = &mut channel[done..done + chunk];
                 make_safe(samples);
                 ring.write(self.now, samples);
-                self.chain.overlap.take(c, leaving, samples);
-                let dry = ring.read(leaving, chunk);
-                watch(Leaving { channel: c, stream: leaving, position, dry, change: samples });
+                self.chain.overlap.take(c, output, samples);
+                let dry = ring.read(output, chunk);
+                watch(OutputChunk { channel: c, stream: output, position, dry, change: samples });
                 self.mixer.mix(dry, samples);
             }
-            self.chain.overlap.release(leaving, chunk);
+            self.chain.overlap.release(output, chunk);
             self.mixer.advance(chunk);
             self.now += chunk as i64;
             done += chunk;
@@ -179,13 +179,13 @@ impl Engine {
         self.chain.reference()
     }
 
-    /// Scans this many anchors, and looks the rest up by fingerprint.
+    /// Scans this many excerpts, and looks the rest up by fingerprint.
     #[cfg(any(test, feature = "internals"))]
-    pub(crate) fn scan_at_most(&mut self, anchors: usize) {
+    pub(crate) fn limit_scan(&mut self, excerpts: usize) {
         use crate::objects::library::Catalogue;
 
         let catalogue = &mut self.scene.library.catalogue;
-        *catalogue = Catalogue::new(catalogue.templates.clone(), anchors, self.budget.rate).into();
+        *catalogue = Catalogue::new(catalogue.templates.clone(), excerpts, self.budget.rate).into();
         self.chain.remover.detector.reserve(catalogue.scanned.len());
     }
 
@@ -195,7 +195,7 @@ impl Engine {
 
     /// How long sound can go on after the input has stopped: the latency, and one window's smear.
     pub(crate) fn tail_samples(&self) -> usize {
-        self.budget.samples + self.budget.largest_window().span()
+        self.budget.samples + self.budget.max_window().span()
     }
 }
 

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 /// Enough for a jump in every 32-sample block over the longest latency at 48 kHz.
-const MOST_RUNS: usize = 1024;
+const MAX_RUNS: usize = 1024;
 /// Far beyond any project, and far from overflow.
-const MOST_POSITION: i64 = 1 << 50;
+const MAX_POSITION: i64 = 1 << 50;
 
 pub struct Timeline {
     /// From each stream position on, timeline position minus stream position.
@@ -14,7 +14,7 @@ pub struct Timeline {
 
 impl Timeline {
     pub fn new() -> Self {
-        Self { runs: VecDeque::with_capacity(MOST_RUNS) }
+        Self { runs: VecDeque::with_capacity(MAX_RUNS) }
     }
 
     pub fn clear(&mut self) {
@@ -22,9 +22,9 @@ impl Timeline {
     }
 
     pub fn record(&mut self, now: i64, position: Option<i64>) {
-        let offset = position.map(|position| position.clamp(-MOST_POSITION, MOST_POSITION) - now);
+        let offset = position.map(|position| position.clamp(-MAX_POSITION, MAX_POSITION) - now);
         if self.runs.back().is_none_or(|&(_, last)| last != offset) {
-            if self.runs.len() == MOST_RUNS {
+            if self.runs.len() == MAX_RUNS {
                 self.runs.pop_front();
             }
             self.runs.push_back((now, offset));

@@ -6,10 +6,10 @@ use crate::transform::simd::{self, apply, exp2, kernel, log2};
 
 /// The expander's static curve.
 #[derive(Clone, Copy, Debug)]
-pub struct Law {
+pub struct StaticCurve {
     pub curve: Curve,
     pub ratio: f32,
-    /// The least gain.
+    /// The minimum gain.
     pub floor: f32,
 }
 
@@ -22,7 +22,7 @@ pub fn limited(ratio: f32) -> f32 {
 /// The gains, before the floor, for coefficients whose power is `ratios` times the threshold.
 /// `smooth` has no static curve in the Fourier expander; its Wiener gain here is for wavelets.
 #[apply(kernel)]
-pub fn gains(law: Law, ratios: &[f32], gains: &mut [f32]) {
+pub fn gains(static_curve: StaticCurve, ratios: &[f32], gains: &mut [f32]) {
     /// An average of a few noise coefficients is often this much (3 dB) over its mean.
     const OVERSUBTRACTION: f32 = 2.0;
     #[inline(always)]
@@ -31,9 +31,9 @@ pub fn gains(law: Law, ratios: &[f32], gains: &mut [f32]) {
             *out = gain(ratio);
         }
     }
-    let under = 0.5 * (law.ratio - 1.0);
-    let over = 0.5 * (1.0 / law.ratio - 1.0);
-    match law.curve {
+    let under = 0.5 * (static_curve.ratio - 1.0);
+    let over = 0.5 * (1.0 / static_curve.ratio - 1.0);
+    match static_curve.curve {
         Curve::Smooth => each(ratios, gains, |r| simd::max(1.0 - OVERSUBTRACTION / r, 0.0)),
         Curve::Soft => each(ratios, gains, |r| exp2(under * simd::min(log2(r), 0.0))),
         Curve::Hard => each(ratios, gains, |r| if r < 1.0 { 0.0 } else { 1.0 }),

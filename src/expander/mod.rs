@@ -11,7 +11,7 @@ mod tracker;
 #[cfg(feature = "internals")]
 pub mod training;
 
-use curves::{Ballistics, Law};
+use curves::{Ballistics, StaticCurve};
 use profile::Profile;
 use reference::References;
 use scales::ScaleExpander;
@@ -38,7 +38,7 @@ pub const MAINS_HZ: [f32; 2] = [50.0, 60.0];
 #[derive(Clone, Copy, Debug)]
 pub struct Controls {
     pub analysis: Analysis,
-    pub law: Law,
+    pub static_curve: StaticCurve,
     pub reference: Reference,
     pub fixed_level_db: f32,
     pub threshold_db: f32,
@@ -55,7 +55,7 @@ pub struct Controls {
     pub residual_gain: f32,
     /// The window that `resolution` asks for. Noise is tracked with it even while masks or
     /// automatic resolution give the frames another.
-    pub home: Extent,
+    pub nominal: Extent,
 }
 
 /// What the expander takes from the document.
@@ -85,18 +85,18 @@ pub struct Expander {
 }
 
 impl Expander {
-    pub fn new(largest: Extent, channels: usize, rate: f32) -> Self {
-        let bins = largest.bins();
+    pub fn new(max_extent: Extent, channels: usize, rate: f32) -> Self {
+        let bins = max_extent.bins();
         let lane = |_| Lane { threshold: vec![0.0; bins], gains: vec![1.0; bins], estimator: Estimator::new(bins) };
         Self {
-            references: References::new(largest, channels, rate),
+            references: References::new(max_extent, channels, rate),
             lanes: (0..channels).map(lane).collect(),
             in_use: (0, 0),
             power: vec![0.0; bins],
             targets: vec![0.0; bins],
-            extractor: SinusoidExtractor::new(largest),
+            extractor: SinusoidExtractor::new(max_extent),
             residual: vec![Complex::ZERO; bins],
-            scales: ScaleExpander::new(largest, channels),
+            scales: ScaleExpander::new(max_extent, channels),
         }
     }
 
@@ -117,7 +117,7 @@ impl Expander {
     }
 
     /// First step of a frame: finds the reference. `now` is where the input ends.
-    pub fn listen(
+    pub fn estimate_noise(
         &mut self,
         frame: &Frame,
         controls: &Controls,
@@ -143,7 +143,7 @@ impl Expander {
     }
 
     /// Second step, once for each channel: finds the Fourier gains.
-    pub fn weigh(&mut self, channel: usize, frame: &Frame, controls: &Controls) {
+    pub fn compute_gains(&mut self, channel: usize, frame: &Frame, controls: &Controls) {
         let (lanes, bins) = self.in_use;
         let offset_db = match controls.analysis {
             Analysis::Fourier => Some(0.0),
@@ -155,7 +155,7 @@ impl Expander {
         let targets = &mut self.targets[..bins];
         frame.spectra.power(channel, controls.link, ratios);
         divide(ratios, &lane.threshold, db_to_power(-offset_db));
-        if controls.law.curve == Curve::Smooth {
+        if controls.static_curve.curve == Curve::Smooth {
             if frame.is_edited() {
                 // An object can take the noise under it along. That hole would pass for unsteady noise.
                 targets.fill(0.0);
@@ -174,19 +174,26 @@ impl Expander {
             );
             lane.estimator.estimate(&frame.spectra, network::trained(frame.spectra.extent()), targets);
         } else {
-            curves::gains(controls.law, ratios, targets);
+            curves::gains(controls.static_curve, ratios, targets);
         }
         let ballistics = Ballistics::new(controls.attack_ms, controls.release_ms, frame.spectra.hop_s());
-        curves::follow(ballistics, controls.law.floor, targets, &mut lane.gains);
+        curves::follow(ballistics, controls.static_curve.floor, targets, &mut lane.gains);
     }
 
     /// Third step, once for each channel: applies the Fourier gains and sets aside what is for the
     /// wavelets.
-    pub fn split(&mut self, channel: usize, frame: &mut Frame, controls: &Controls, input: &Ring, fft: &mut Fft) {
+    pub fn extract_sinusoids(
+        &mut self,
+        channel: usize,
+        frame: &mut Frame,
+        controls: &Controls,
+        input: &Ring,
+        fft: &mut Fft,
+    ) {
         let (lanes, bins) = self.in_use;
         let gains = &self.lanes[channel.min(lanes - 1)].gains;
         if controls.analysis == Analysis::Fourier {
-            if controls.law.floor < 1.0 {
+            if controls.static_curve.floor < 1.0 {
                 frame.scale(channel, gains);
             }
             return;
@@ -207,13 +214,13 @@ impl Expander {
     }
 
     /// Last step, once for each channel: expands the wavelet coefficients and puts them back.
-    pub fn join(&mut self, channel: usize, frame: &mut Frame, controls: &Controls) {
+    pub fn apply_wavelet_gains(&mut self, channel: usize, frame: &mut Frame, controls: &Controls) {
         let (lanes, bins) = self.in_use;
         if controls.analysis == Analysis::Fourier {
             return self.scales.reset();
         }
         if let Some(lane) = self.lanes[..lanes].get(channel) {
-            self.scales.weigh(channel, &lane.threshold[..bins], &frame.spectra, controls);
+            self.scales.compute_gains(channel, &lane.threshold[..bins], &frame.spectra, controls);
         }
         self.scales.resynthesise(channel, channel.min(lanes - 1), frame, controls);
     }

@@ -32,11 +32,11 @@ pub struct Network {
 static TRAINED: [Network; 2] = bytemuck::must_cast(*include_bytes!("network.f32"));
 
 pub fn trained(extent: Extent) -> &'static Network {
-    &TRAINED[usize::from(is_lopsided(extent))]
+    &TRAINED[usize::from(is_asymmetric(extent))]
 }
 
 /// Whether a window is asymmetric enough, as in `live`, to need the second network.
-pub fn is_lopsided(extent: Extent) -> bool {
+pub fn is_asymmetric(extent: Extent) -> bool {
     extent.past > 2 * extent.future
 }
 

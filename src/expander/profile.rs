@@ -13,11 +13,11 @@ use crate::transform::window::Extent;
 /// Fine enough to keep hum's harmonics apart, whatever resolution uses the profile later.
 const LEARNING_RESOLUTION_HZ: f32 = 8.0;
 /// Four overlapping frames take 0.37 s.
-const FEWEST_FRAMES: u32 = 4;
-pub const MOST_BINS: usize = 1 << 17;
+const MIN_FRAMES: u32 = 4;
+pub const MAX_BINS: usize = 1 << 17;
 /// This many zeros in a row are digital silence, not noise.
 const SILENT_RUN: usize = 64;
-const DB_PER_BIT: f32 = 3.010_3;
+const DB_PER_LOG2: f32 = 3.010_3;
 
 /// Noise power per Hz, so that it holds at any sample rate and resolution.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -31,7 +31,7 @@ pub struct Profile {
 impl Profile {
     pub fn check(&self) -> Result<()> {
         check_range("step_hz", self.step_hz, 1.0..=10_000.0)?;
-        check_count("values", self.density_db.len(), MOST_BINS)?;
+        check_count("values", self.density_db.len(), MAX_BINS)?;
         if self.density_db.is_empty() {
             return Err(Error::new("density_db is empty"));
         }
@@ -39,12 +39,12 @@ impl Profile {
     }
 
     /// Learns from whole channels.
-    pub fn learn(channels: &[Vec<f32>], rate: f32) -> std::result::Result<Self, Unlearned> {
+    pub fn learn(channels: &[Vec<f32>], rate: f32) -> std::result::Result<Self, LearnError> {
         let mut learner = Learner::new(channels.len(), rate);
         let extent = Learner::extent(rate);
         let mut fft = Fft::of_sizes([extent.fft_size()]);
         for start in (0..(channels[0].len() + 1).saturating_sub(extent.span())).step_by(extent.hop()) {
-            learner.hear(|channel| &channels[channel][start..start + extent.span()], &mut fft);
+            learner.add_frame(|channel| &channels[channel][start..start + extent.span()], &mut fft);
         }
         let mut profile = Self::default();
         learner.finish(&mut profile).map(|()| profile)
@@ -53,12 +53,12 @@ impl Profile {
 
 /// Why learning gave no profile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Unlearned {
+pub enum LearnError {
     TooShort,
     Silent,
 }
 
-impl std::fmt::Display for Unlearned {
+impl std::fmt::Display for LearnError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(match self {
             Self::TooShort => "too little sound to learn from: it takes at least 0.4 s of the noise",
@@ -88,11 +88,11 @@ impl Learner {
     }
 
     /// The seconds of noise heard so far.
-    pub fn heard_s(&self) -> f32 {
+    pub fn duration_s(&self) -> f32 {
         if self.frames == 0 { 0.0 } else { (self.frames + 2) as f32 * self.spectra.hop_s() }
     }
 
-    fn hear<'a>(&mut self, samples: impl Fn(usize) -> &'a [f32], fft: &mut Fft) {
+    fn add_frame<'a>(&mut self, samples: impl Fn(usize) -> &'a [f32], fft: &mut Fft) {
         let channels = 0..self.spectra.channel_count();
         let has_gap = |channel| samples(channel).chunks_exact(SILENT_RUN).any(|run| run.iter().all(|&x| x == 0.0));
         if channels.clone().all(has_gap) {
@@ -111,7 +111,7 @@ impl Learner {
         let extent = self.spectra.extent();
         let mut start = self.next_start.unwrap_or(now);
         while start + extent.span() as i64 <= now {
-            self.hear(|channel| input[channel].read(start, extent.span()), fft);
+            self.add_frame(|channel| input[channel].read(start, extent.span()), fft);
             start += extent.hop() as i64;
         }
         self.next_start = Some(start);
@@ -131,20 +131,20 @@ impl Learner {
 
     /// Writes the result to `profile`, or leaves it as it was, and starts afresh. Does not allocate
     /// if `profile` has room for [`Learner::extent`]'s bins.
-    pub fn finish(&mut self, profile: &mut Profile) -> std::result::Result<(), Unlearned> {
+    pub fn finish(&mut self, profile: &mut Profile) -> std::result::Result<(), LearnError> {
         let frames = self.frames;
         let silent_frames = self.silent_frames;
-        if frames >= FEWEST_FRAMES {
+        if frames >= MIN_FRAMES {
             let scale = 2.0 / (self.spectra.rate * frames as f32 * self.spectra.channel_count() as f32);
-            let hundredths = |total: &f32| (100.0 * DB_PER_BIT * log2(total * scale + 1e-28)) as i32;
+            let hundredths = |total: &f32| (100.0 * DB_PER_LOG2 * log2(total * scale + 1e-28)) as i32;
             profile.step_hz = self.spectra.bin_hz();
             profile.density_db.clear();
             profile.density_db.extend(self.total.iter().map(|total| hundredths(total) as f32 / 100.0));
         }
         self.clear();
         match frames {
-            0 if silent_frames > 0 => Err(Unlearned::Silent),
-            ..FEWEST_FRAMES => Err(Unlearned::TooShort),
+            0 if silent_frames > 0 => Err(LearnError::Silent),
+            ..MIN_FRAMES => Err(LearnError::TooShort),
             _ => Ok(()),
         }
     }
@@ -153,21 +153,21 @@ impl Learner {
 /// Works out what a window would measure of a profile's noise.
 pub struct ProfileFitter {
     lobes: &'static Lobes,
-    /// The profile as power, with `MOST_REACH` values mirrored below 0 Hz.
+    /// The profile as power, with `MAX_REACH` values mirrored below 0 Hz.
     power: Vec<f32>,
     weights: Vec<f32>,
 }
 
 /// The most steps of the profile that a window's transform is followed for, on either side.
-const MOST_REACH: usize = 1024;
+const MAX_REACH: usize = 1024;
 
 impl ProfileFitter {
     pub fn new(rate: f32) -> Self {
         // A profile's step is at least 1 Hz.
         Self {
             lobes: Lobes::get(),
-            power: vec![0.0; rate as usize / 2 + 2 * MOST_REACH + 2],
-            weights: vec![0.0; 2 * MOST_REACH + 1],
+            power: vec![0.0; rate as usize / 2 + 2 * MAX_REACH + 2],
+            weights: vec![0.0; 2 * MAX_REACH + 1],
         }
     }
 
@@ -178,7 +178,7 @@ impl ProfileFitter {
         let blurred = (LEARNING_RESOLUTION_HZ / extent.resolution_hz(rate)).powi(2);
         let step = profile.step_hz / rate / (1.0 - blurred).max(1e-3).sqrt();
         let cycles = if extent.is_symmetric() { 4 } else { REACH_CYCLES };
-        let reach = ((cycles as f32 / (step * extent.past as f32)) as usize).min(MOST_REACH);
+        let reach = ((cycles as f32 / (step * extent.past as f32)) as usize).min(MAX_REACH);
         let weights = &mut self.weights[..=2 * reach];
         for (i, weight) in weights.iter_mut().enumerate() {
             *weight = self.lobes.at(extent, (i as f32 - reach as f32) * step).norm_sqr();
@@ -187,14 +187,14 @@ impl ProfileFitter {
 
         let steps_per_bin = spectra.bin_hz() / profile.step_hz;
         let len = ((out.len() - 1) as f32 * steps_per_bin + 0.5) as usize + reach + 1;
-        let (below, above) = self.power.split_at_mut(MOST_REACH);
+        let (below, above) = self.power.split_at_mut(MAX_REACH);
         let known = len.min(profile.density_db.len());
         from_db(&profile.density_db[..known], above);
         let last = above[known - 1];
         above[known..len].fill(last);
         below.iter_mut().rev().zip(&above[1..=reach]).for_each(|(mirrored, value)| *mirrored = *value);
         for (k, value) in out.iter_mut().enumerate() {
-            let centre = MOST_REACH + (k as f32 * steps_per_bin + 0.5) as usize;
+            let centre = MAX_REACH + (k as f32 * steps_per_bin + 0.5) as usize;
             *value = scale * simd::dot(&self.power[centre - reach..], weights);
         }
     }
@@ -203,6 +203,6 @@ impl ProfileFitter {
 #[apply(kernel)]
 fn from_db(db: &[f32], power: &mut [f32]) {
     for (power, db) in power.iter_mut().zip(db) {
-        *power = exp2(db / DB_PER_BIT);
+        *power = exp2(db / DB_PER_LOG2);
     }
 }

@@ -29,24 +29,24 @@ pub struct References {
     profile_for: Option<Extent>,
     curve: Vec<f32>,
     curve_for: Option<usize>,
-    spare: Vec<f32>,
+    scratch: Vec<f32>,
 }
 
 impl References {
-    pub fn new(largest: Extent, channels: usize, rate: f32) -> Self {
-        let bins = vec![0.0; largest.bins()];
+    pub fn new(max_extent: Extent, channels: usize, rate: f32) -> Self {
+        let bins = vec![0.0; max_extent.bins()];
         Self {
             power: vec![bins.clone(); channels],
             trackers: (0..channels).map(|_| Tracker::new(bins.len())).collect(),
             tracking: 0,
-            own: Spectra::new(largest, channels, rate),
+            own: Spectra::new(max_extent, channels, rate),
             heard: 0,
             fitter: ProfileFitter::new(rate),
             profile: bins.clone(),
             profile_for: None,
             curve: bins.clone(),
             curve_for: None,
-            spare: bins,
+            scratch: bins,
         }
     }
 
@@ -85,8 +85,8 @@ impl References {
         let extent = spectra.extent();
         let bins = spectra.extent().bins();
         if self.curve_for.replace(bins) != Some(bins) {
-            let bits_per_db = std::f32::consts::LOG2_10 / 10.0;
-            let at = |k: usize| exp2(bits_per_db * sources.curve.db_at(k as f32 * spectra.bin_hz()));
+            let log2_per_db = std::f32::consts::LOG2_10 / 10.0;
+            let at = |k: usize| exp2(log2_per_db * sources.curve.db_at(k as f32 * spectra.bin_hz()));
             self.curve[..bins].iter_mut().enumerate().for_each(|(k, value)| *value = at(k));
         }
         match (controls.reference, sources.profile) {
@@ -101,7 +101,7 @@ impl References {
                 self.power[..lanes].iter_mut().for_each(|power| power[..bins].copy_from_slice(&self.profile[..bins]));
             }
             (Reference::Level, _) => {
-                let audible = &mut self.spare[..bins.min((AUDIBLE_HZ / spectra.bin_hz()) as usize)];
+                let audible = &mut self.scratch[..bins.min((AUDIBLE_HZ / spectra.bin_hz()) as usize)];
                 for (lane, power) in self.power[..lanes].iter_mut().enumerate() {
                     spectra.power(lane, controls.link, audible);
                     power[..bins].fill((sum_of_roots(audible) / audible.len() as f32).powi(2));
@@ -117,8 +117,8 @@ impl References {
 
     fn track(&mut self, frame: &Frame, controls: &Controls, lanes: usize, (input, now): (&[Ring], i64), fft: &mut Fft) {
         let spectra = &frame.spectra;
-        let home = controls.home;
-        let hop = controls.home.hop() as i64;
+        let nominal = controls.nominal;
+        let hop = controls.nominal.hop() as i64;
         if self.tracking == 0 {
             self.trackers[0].reset();
             self.heard = spectra.centre - hop;
@@ -129,19 +129,19 @@ impl References {
 
         let mut hear = |spectra: &Spectra| {
             for (lane, tracker) in self.trackers[..lanes].iter_mut().enumerate() {
-                spectra.power(lane, controls.link, &mut self.spare[..home.bins()]);
-                tracker.hear(&self.spare[..home.bins()], spectra, &|| {
-                    mains::is_humming(input, spectra.centre + home.future as i64, spectra.rate)
+                spectra.power(lane, controls.link, &mut self.scratch[..nominal.bins()]);
+                tracker.hear(&self.scratch[..nominal.bins()], spectra, &|| {
+                    mains::is_humming(input, spectra.centre + nominal.future as i64, spectra.rate)
                 });
             }
             spectra.centre
         };
         // The hole that an object leaves is not the noise floor.
-        if spectra.extent() == home && !frame.is_edited() {
+        if spectra.extent() == nominal && !frame.is_edited() {
             self.heard = hear(spectra);
         }
-        while self.heard + hop <= spectra.centre.min(now - home.future as i64) {
-            self.own.place(self.heard + hop, home);
+        while self.heard + hop <= spectra.centre.min(now - nominal.future as i64) {
+            self.own.place(self.heard + hop, nominal);
             self.own.analyse_all(input, fft);
             self.heard = hear(&self.own);
         }

@@ -7,13 +7,13 @@ use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::regrid::box_mean;
 use crate::transform::simd::{self, apply, kernel};
-use crate::transform::wavelet::{MOST_DEPTH, MOST_ORDER, Wavelet, WaveletTransform, split_power, usable_depth};
+use crate::transform::wavelet::{MAX_DEPTH, MAX_ORDER, Wavelet, WaveletTransform, split_power, usable_depth};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER};
 
 /// Near the window's ends the noise is taken to be at least this (-30 dB), because removing
 /// sinusoids leaves a little there.
-const LEAST_SHARE: f32 = 1e-3;
+const MIN_SHARE: f32 = 1e-3;
 
 /// What the tables were made for.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,29 +30,29 @@ pub struct ScaleExpander {
     gains: Vec<Vec<f32>>,
     /// For each lane and scale, the mean gain that attack and release act on. Coefficients have no
     /// counterpart in the last frame, as bins have.
-    scale_gains: Vec<[Option<f32>; MOST_DEPTH + 1]>,
+    scale_gains: Vec<[Option<f32>; MAX_DEPTH + 1]>,
     layout: Option<Layout>,
     /// The variance of each coefficient for unit white noise under the window.
     shares: Vec<f32>,
     response: Vec<f32>,
     ratios: Vec<f32>,
-    spare: Vec<f32>,
+    scratch: Vec<f32>,
 }
 
 impl ScaleExpander {
-    pub fn new(largest: Extent, channels: usize) -> Self {
-        let samples = vec![0.0; largest.fft_size()];
+    pub fn new(max_extent: Extent, channels: usize) -> Self {
+        let samples = vec![0.0; max_extent.fft_size()];
         Self {
-            wavelets: (1..=MOST_ORDER).map(Wavelet::daubechies).collect(),
+            wavelets: (1..=MAX_ORDER).map(Wavelet::daubechies).collect(),
             transform: WaveletTransform::new(samples.len()),
             coefficients: vec![samples.clone(); channels],
             gains: vec![samples.clone(); channels],
             scale_gains: vec![Default::default(); channels],
             layout: None,
             shares: samples.clone(),
-            response: vec![0.0; largest.bins()],
+            response: vec![0.0; max_extent.bins()],
             ratios: samples.clone(),
-            spare: samples,
+            scratch: samples,
         }
     }
 
@@ -77,7 +77,7 @@ impl ScaleExpander {
     }
 
     /// Finds one lane's gains. `threshold` is a power for each bin.
-    pub fn weigh(&mut self, lane: usize, threshold: &[f32], spectra: &Spectra, controls: &Controls) {
+    pub fn compute_gains(&mut self, lane: usize, threshold: &[f32], spectra: &Spectra, controls: &Controls) {
         let extent = spectra.extent();
         let size = spectra.extent().fft_size();
         let layout =
@@ -94,7 +94,7 @@ impl ScaleExpander {
             add_squares(ratios, coefficients, share.sqrt() / size as f32);
         }
 
-        let spectrum = &mut self.spare[..threshold.len()];
+        let spectrum = &mut self.scratch[..threshold.len()];
         spectrum.copy_from_slice(threshold);
         let ballistics = Ballistics::new(controls.attack_ms, controls.release_ms, spectra.hop_s());
         for level in 0..=layout.depth {
@@ -106,15 +106,15 @@ impl ScaleExpander {
             };
             let ratios = &mut ratios[range.clone()];
             let gains = &mut gains[range.clone()];
-            relate(ratios, &self.shares[range], variance, controls.law.curve == Curve::Smooth, gains);
-            curves::gains(controls.law, gains, ratios);
-            curves::follow(Ballistics::INSTANT, controls.law.floor, ratios, gains);
+            relate(ratios, &self.shares[range], variance, controls.static_curve.curve == Curve::Smooth, gains);
+            curves::gains(controls.static_curve, gains, ratios);
+            curves::follow(Ballistics::INSTANT, controls.static_curve.floor, ratios, gains);
 
             let mean = simd::sum(gains) / gains.len() as f32;
             let followed = self.scale_gains[lane][level].get_or_insert(mean);
             curves::follow(ballistics, 0.0, &[mean], std::slice::from_mut(followed));
             // Gains move together towards 1 or towards the floor, until their mean is as followed.
-            let goal = if *followed > mean { 1.0 } else { controls.law.floor };
+            let goal = if *followed > mean { 1.0 } else { controls.static_curve.floor };
             if (*followed - mean).abs() > 1e-6 {
                 let share = ((*followed - mean) / (goal - mean)).clamp(0.0, 1.0);
                 gains.iter_mut().for_each(|gain| *gain += share * (goal - *gain));
@@ -127,7 +127,7 @@ impl ScaleExpander {
         let data = &mut self.ratios[..size];
         simd::multiply(data, &self.coefficients[channel], &self.gains[lane]);
         let depth = usable_depth(size, controls.wavelet_depth);
-        self.transform.inverse(&self.wavelets[controls.wavelet_order - 1], data, depth, &mut self.spare);
+        self.transform.inverse(&self.wavelets[controls.wavelet_order - 1], data, depth, &mut self.scratch);
         frame.add_wave(channel, data, controls.residual_gain / size as f32);
     }
 }
@@ -143,7 +143,7 @@ fn add_squares(out: &mut [f32], values: &[f32], scale: f32) {
 #[apply(kernel)]
 fn relate(power: &mut [f32], shares: &[f32], variance: f32, averaged: bool, out: &mut [f32]) {
     for (power, share) in power.iter_mut().zip(shares) {
-        *power = curves::limited(*power / (variance * (share + LEAST_SHARE)));
+        *power = curves::limited(*power / (variance * (share + MIN_SHARE)));
     }
     if averaged { box_mean::<4>(power, out) } else { out.copy_from_slice(power) }
 }

@@ -7,10 +7,10 @@ use crate::transform::regrid::{self, box_mean};
 use crate::transform::retention;
 use crate::transform::simd::{self, apply, kernel, log2};
 
-/// Keeps features, which are mostly in bits, near the range -1 to 1.
+/// Keeps features, which are mostly log2 of power, near the range -1 to 1.
 const SCALE: f32 = 0.25;
 /// Beyond 45 dB over the threshold there is nothing to decide.
-const MOST_RATIO: f32 = 32_768.0;
+const MAX_RATIO: f32 = 32_768.0;
 /// The frame's own features are taken below this, where all sample rates agree.
 const FRAME_TOP_HZ: f32 = 4000.0;
 
@@ -66,7 +66,7 @@ struct Past {
     slow: Vec<f32>,
 }
 
-/// Per-group memory of the level, in bits over the threshold.
+/// Per-group memory of the level, as log2 of power over the threshold.
 #[derive(Clone, Copy, Default)]
 struct Trend {
     last: f32,
@@ -105,7 +105,7 @@ pub struct Estimator {
     ratios: Vec<f32>,
     threshold: Vec<f32>,
     past: Past,
-    /// The second half is work space.
+    /// The second half is scratch space.
     trends: Vec<Trend>,
     frame_trend: Trend,
     levels: Vec<f32>,
@@ -119,14 +119,14 @@ pub struct Estimator {
 }
 
 impl Estimator {
-    pub fn new(most_bins: usize) -> Self {
-        let groups = most_bins / GROUP;
-        let bins = vec![0.0; most_bins];
+    pub fn new(max_bins: usize) -> Self {
+        let groups = max_bins / GROUP;
+        let bins = vec![0.0; max_bins];
         Self {
             pooling: None,
             ratios: bins.clone(),
             threshold: bins.clone(),
-            past: Past { clean: bins.clone(), fast: vec![1.0; most_bins], slow: vec![1.0; most_bins] },
+            past: Past { clean: bins.clone(), fast: vec![1.0; max_bins], slow: vec![1.0; max_bins] },
             trends: vec![Trend::default(); 2 * groups],
             frame_trend: Trend::default(),
             levels: bins.clone(),
@@ -191,7 +191,7 @@ impl Estimator {
             .iter_mut()
             .zip((GROUP / 2..pooling.cells()).step_by(GROUP).map(|cell| pooling.bins_of(cell).start))
         {
-            *level = SCALE * log2(0.5 + DIP_SHARE * simd::min(reference[k] / threshold[k], MOST_RATIO));
+            *level = SCALE * log2(0.5 + DIP_SHARE * simd::min(reference[k] / threshold[k], MAX_RATIO));
         }
         let fixed =
             [f32::from(tracked), 0.5 * log2(window_ms / 40.0), 0.5 * log2(spectra.bin_hz() * window_ms / 900.0), 1.0];
@@ -248,7 +248,7 @@ fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
     let wide = &mut state.wide[..len];
     let Past { clean, fast, slow } = &mut state.past;
     for (((level, &ratio), fast), slow) in levels.iter_mut().zip(ratios).zip(&mut *fast).zip(&mut *slow) {
-        let ratio = simd::min(ratio, MOST_RATIO);
+        let ratio = simd::min(ratio, MAX_RATIO);
         *level = log2(0.5 + ratio);
         *fast += steps.fast * (ratio - *fast);
         *slow += steps.slow * (*level - *slow);
@@ -265,16 +265,16 @@ fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
     put(features, 6, near, |level| level);
     let [group_levels, group_cleans, group_thresholds, _] = &mut state.groups;
     for (g, (features, threshold)) in features.iter_mut().zip(threshold.as_chunks::<GROUP>().0).enumerate() {
-        let mut bits = [0.0; GROUP];
+        let mut threshold_log2 = [0.0; GROUP];
         for i in 0..GROUP {
-            bits[i] = log2(threshold[i]);
+            threshold_log2[i] = log2(threshold[i]);
         }
         group_levels[g] = mean(&features[0]);
         group_cleans[g] = mean(&features[5]);
-        group_thresholds[g] = mean(&bits);
+        group_thresholds[g] = mean(&threshold_log2);
         // A bin whose threshold stands out holds hum, which does not fluctuate as hiss does.
         for i in 0..GROUP {
-            features[7][i] = SCALE * simd::min(simd::max(bits[i] - group_thresholds[g], -6.0), 6.0);
+            features[7][i] = SCALE * simd::min(simd::max(threshold_log2[i] - group_thresholds[g], -6.0), 6.0);
             features[8][i] = simd::max(1.0 - (g * GROUP + i) as i32 as f32 * (bin_hz / BASS_HZ), 0.0);
         }
     }
@@ -334,6 +334,6 @@ fn describe_groups(state: &mut Estimator, pooling: Pooling, steps: Steps, fixed:
 #[apply(kernel)]
 fn remember(ratios: &[f32], gains: &[f32], clean: &mut [f32]) {
     for ((clean, &ratio), gain) in clean.iter_mut().zip(ratios).zip(gains) {
-        *clean = log2(1.0 + 8.0 * simd::min(ratio, MOST_RATIO) * gain * gain);
+        *clean = log2(1.0 + 8.0 * simd::min(ratio, MAX_RATIO) * gain * gain);
     }
 }

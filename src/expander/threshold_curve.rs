@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, check_count, check_range};
 
-pub const MOST_POINTS: usize = 256;
-pub const MOST_DB: f32 = 60.0;
+pub const MAX_POINTS: usize = 256;
+pub const MAX_DB: f32 = 60.0;
 
 /// Points of `[Hz, dB]` in rising order, joined by straight lines over log frequency, level beyond
 /// the ends.
@@ -22,10 +22,10 @@ impl ThresholdCurve {
     }
 
     pub fn check(&self) -> Result<()> {
-        check_count("points", self.0.len(), MOST_POINTS)?;
+        check_count("points", self.0.len(), MAX_POINTS)?;
         self.0.iter().try_for_each(|&[hz, db]| {
             check_range("a frequency", hz, 1.0..=1e6)?;
-            check_range("a level", db, f64::from(-MOST_DB)..=f64::from(MOST_DB))
+            check_range("a level", db, f64::from(-MAX_DB)..=f64::from(MAX_DB))
         })
     }
 

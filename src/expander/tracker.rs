@@ -15,7 +15,7 @@ use crate::transform::simd::{self, apply, kernel};
 use crate::transform::{TINY_POWER, retention};
 
 /// One loud bin counts as no more than this in its neighbours' average.
-const MOST_RATIO: f32 = 100.0;
+const MAX_RATIO: f32 = 100.0;
 
 /// A bin moves at half speed when its own power, its recent neighbourhood's or its wider band's is
 /// this far over the estimate, and hardly at all beyond. Higher values follow wind and crowds
@@ -50,9 +50,9 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(most_bins: usize) -> Self {
-        let bins = vec![TINY_POWER; most_bins];
-        let survey = Survey::new(most_bins);
+    pub fn new(max_bins: usize) -> Self {
+        let bins = vec![TINY_POWER; max_bins];
+        let survey = Survey::new(max_bins);
         Self { bins: 2, noise: bins.clone(), recent: bins.clone(), ratios: bins.clone(), around: bins, survey, hold: 0 }
     }
 
@@ -114,7 +114,7 @@ impl Tracker {
 #[apply(kernel)]
 fn follow(rates: Rates, power: &[f32], noise: &mut [f32], recent: &mut [f32], ratios: &mut [f32], around: &mut [f32]) {
     for ((ratio, power), noise) in ratios.iter_mut().zip(power).zip(&*noise) {
-        *ratio = simd::min(power / noise, MOST_RATIO);
+        *ratio = simd::min(power / noise, MAX_RATIO);
     }
     box_mean::<1>(ratios, around);
     for (recent, around) in recent.iter_mut().zip(&*around) {

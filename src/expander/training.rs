@@ -46,26 +46,26 @@ struct Scene {
     learned: bool,
 }
 
-fn scene(random: &mut Random, lopsided: bool) -> Scene {
+fn scene(random: &mut Random, asymmetric: bool) -> Scene {
     let rate = [48_000.0, 48_000.0, 44_100.0, 16_000.0][random.below(4)];
     let usual = random.chance(0.6);
     let hz = if usual {
         crate::preset::params::Settings::default().resolution * random.log_range(0.9, 1.1)
-    } else if lopsided {
+    } else if asymmetric {
         random.log_range(25.0, 70.0)
     } else {
         random.log_range(6.0, 400.0)
     };
-    let most_future_s = if lopsided && !usual && random.chance(0.3) {
+    let max_lookahead_s = if asymmetric && !usual && random.chance(0.3) {
         0.0225
-    } else if lopsided {
+    } else if asymmetric {
         0.005
     } else if usual {
         0.0225
     } else {
         0.165
     };
-    let hz = if lopsided && most_future_s > 0.01 { hz / 4.5 } else { hz };
+    let hz = if asymmetric && max_lookahead_s > 0.01 { hz / 4.5 } else { hz };
     let speech = random.chance(0.6);
     let len = (SCENE_S * rate) as usize;
     let mut source = if speech { synth::voice(random, len, rate) } else { synth::music(random, len, rate) };
@@ -101,7 +101,7 @@ fn scene(random: &mut Random, lopsided: bool) -> Scene {
     Scene {
         abrupt,
         rate,
-        extent: Extent::symmetric(hz, rate).within((most_future_s * rate) as usize),
+        extent: Extent::symmetric(hz, rate).within((max_lookahead_s * rate) as usize),
         clean: [vec![0.0; lead], source].concat(),
         noise: synth::at_level(noise, -snr_db),
         lead,
@@ -274,8 +274,8 @@ fn fit(network: &mut Network, examples: &[Example], steps: usize, top_rate: f32,
 }
 
 /// Trains one network. The work grows with `effort`; more than 1.5 measures no better.
-fn train_one(lopsided: bool, effort: f32) -> Network {
-    let mut random = Random::new(u64::from(lopsided));
+fn train_one(asymmetric: bool, effort: f32) -> Network {
+    let mut random = Random::new(u64::from(asymmetric));
     let mut network = Network::zeroed();
     weights(&mut network).iter_mut().for_each(|weight| *weight = 0.2 * random.normal());
     for (scenes, steps, rate) in
@@ -283,7 +283,7 @@ fn train_one(lopsided: bool, effort: f32) -> Network {
     {
         let mut examples = Vec::new();
         for _ in 0..(scenes * effort) as usize {
-            collect(&scene(&mut random, lopsided), &network, &mut random, &mut examples);
+            collect(&scene(&mut random, asymmetric), &network, &mut random, &mut examples);
         }
         let loss = fit(&mut network, &examples, (steps * effort) as usize, rate, &mut random);
         let relative = loss * examples.len() as f32 / (1000.0 * (scenes * effort).floor());
@@ -296,7 +296,7 @@ fn train_one(lopsided: bool, effort: f32) -> Network {
 pub fn train(effort: f32) -> Vec<u8> {
     let mut networks = std::thread::scope(|scope| {
         [false, true]
-            .map(|lopsided| scope.spawn(move || train_one(lopsided, effort)))
+            .map(|asymmetric| scope.spawn(move || train_one(asymmetric, effort)))
             .map(|thread| thread.join().expect("training does not panic"))
     });
     networks.iter_mut().flat_map(|network| weights(network).iter().flat_map(|weight| weight.to_le_bytes())).collect()

@@ -23,20 +23,20 @@ const NEIGHBOURS: f32 = 0.25;
 /// How much the filter is expected to change at each step, relative to its power.
 const DRIFT: f32 = 1e-5;
 
-/// Work space that all filters share. A block has half its length for the error window, three
+/// Scratch space that all filters share. A block has half its length for the error window, three
 /// eighths for the room's tail, and a thirty-second for sound that comes early.
-pub struct Workshop {
+pub struct FilterScratch {
     pub size: usize,
     window: Vec<f32>,
     taper: Vec<f32>,
-    /// The caller fills this with the object, from [`Workshop::lead`] before what it wants.
+    /// The caller fills this with the object, from [`FilterScratch::lead`] before what it wants.
     pub reference: Vec<f32>,
     buffer: Vec<f32>,
     bins: [Vec<Complex>; 2],
     power: [Vec<f32>; 2],
 }
 
-impl Workshop {
+impl FilterScratch {
     pub fn block_size(rate: f32) -> usize {
         fast_size((BLOCK_S * rate) as usize)
     }
@@ -84,55 +84,55 @@ pub struct Canceller {
 
 impl Canceller {
     pub fn new(rate: f32) -> Self {
-        let bins = bin_count(Workshop::block_size(rate));
+        let bins = bin_count(FilterScratch::block_size(rate));
         Self { response: vec![Complex::ZERO; bins], variance: vec![0.0; bins], drift: 0.0, floor: 0.0 }
     }
 
-    /// Starts as a gain and a delay of under a sample. `doubt` is relative to the gain; `peak` is the
+    /// Starts as a gain and a delay of under a sample. `uncertainty` is relative to the gain; `peak` is the
     /// object's.
-    pub fn start(&mut self, gain: f32, delay: f32, doubt: f32, peak: f32) {
+    pub fn start(&mut self, gain: f32, delay: f32, uncertainty: f32, peak: f32) {
         let turn = Complex::cis(-std::f32::consts::PI * delay / (self.response.len() - 1) as f32);
         let turns = std::iter::successors(Some(Complex::from(gain)), |turned| Some(turned * turn));
         self.response.iter_mut().zip(turns).for_each(|(bin, turned)| *bin = turned);
-        self.variance.fill(doubt * gain * gain);
+        self.variance.fill(uncertainty * gain * gain);
         self.drift = DRIFT * gain * gain;
         // The error window's energy is 3/8 of its length, which is the number of bins.
         self.floor = OWN_NOISE * (gain * peak).powi(2) * 0.375 * self.response.len() as f32;
     }
 
-    /// Scales the response, and doubts it by as much as that changes it. Call it before adapting.
+    /// Scales the response, and raises its variance by as much as that changes it. Call it before adapting.
     pub fn rescale(&mut self, by: f32) {
-        let doubt = (self.response[0].norm() * (by - 1.0)).powi(2);
+        let uncertainty = (self.response[0].norm() * (by - 1.0)).powi(2);
         self.response.iter_mut().for_each(|bin| *bin *= by);
-        self.variance.iter_mut().for_each(|variance| *variance += doubt);
+        self.variance.iter_mut().for_each(|variance| *variance += uncertainty);
     }
 
-    /// Filters the workshop's reference, which is destroyed.
-    pub fn filter<'a>(&self, shop: &'a mut Workshop, fft: &mut Fft) -> &'a [f32] {
-        fft.forward(&mut shop.reference, &mut shop.bins[0]);
-        multiply(&mut shop.bins[0], &self.response, 1.0 / shop.size as f32);
-        fft.inverse(&mut shop.bins[0], &mut shop.reference);
-        &shop.reference[shop.lead()..][..shop.yield_len()]
+    /// Filters the scratch's reference, which is destroyed.
+    pub fn filter<'a>(&self, filter_scratch: &'a mut FilterScratch, fft: &mut Fft) -> &'a [f32] {
+        fft.forward(&mut filter_scratch.reference, &mut filter_scratch.bins[0]);
+        multiply(&mut filter_scratch.bins[0], &self.response, 1.0 / filter_scratch.size as f32);
+        fft.inverse(&mut filter_scratch.bins[0], &mut filter_scratch.reference);
+        &filter_scratch.reference[filter_scratch.lead()..][..filter_scratch.yield_len()]
     }
 
-    /// Learns from one window of `heard`, given the reference for it in the workshop.
-    pub fn adapt(&mut self, heard: &[f32], shop: &mut Workshop, fft: &mut Fft) {
-        let lead = shop.lead();
-        let len = shop.window_len();
-        simd::multiply(&mut shop.buffer, &shop.reference[lead..], &shop.window);
-        shop.buffer[len..].fill(0.0);
-        fft.forward(&mut shop.buffer, &mut shop.bins[1]);
-        self.filter(shop, fft);
-        simd::add_scaled(&mut shop.reference[lead..], heard, -1.0);
-        simd::multiply(&mut shop.buffer, &shop.reference[lead..], &shop.window);
-        shop.buffer[len..].fill(0.0);
-        let [excess, object] = &mut shop.bins;
-        fft.forward(&mut shop.buffer, excess);
-        kalman_step(excess, object, &mut self.variance, (self.drift, self.floor), &mut shop.power);
+    /// Learns from one window of `mixture`, given the reference for it in the scratch.
+    pub fn adapt(&mut self, mixture: &[f32], filter_scratch: &mut FilterScratch, fft: &mut Fft) {
+        let lead = filter_scratch.lead();
+        let len = filter_scratch.window_len();
+        simd::multiply(&mut filter_scratch.buffer, &filter_scratch.reference[lead..], &filter_scratch.window);
+        filter_scratch.buffer[len..].fill(0.0);
+        fft.forward(&mut filter_scratch.buffer, &mut filter_scratch.bins[1]);
+        self.filter(filter_scratch, fft);
+        simd::add_scaled(&mut filter_scratch.reference[lead..], mixture, -1.0);
+        simd::multiply(&mut filter_scratch.buffer, &filter_scratch.reference[lead..], &filter_scratch.window);
+        filter_scratch.buffer[len..].fill(0.0);
+        let [excess, object] = &mut filter_scratch.bins;
+        fft.forward(&mut filter_scratch.buffer, excess);
+        kalman_step(excess, object, &mut self.variance, (self.drift, self.floor), &mut filter_scratch.power);
         // The step must itself be a filter no longer than the room's tail.
-        fft.inverse(excess, &mut shop.buffer);
-        simd::multiply(&mut shop.reference, &shop.buffer, &shop.taper);
-        fft.forward(&mut shop.reference, excess);
+        fft.inverse(excess, &mut filter_scratch.buffer);
+        simd::multiply(&mut filter_scratch.reference, &filter_scratch.buffer, &filter_scratch.taper);
+        fft.forward(&mut filter_scratch.reference, excess);
         self.response.iter_mut().zip(excess).for_each(|(bin, step)| *bin -= *step);
     }
 }
@@ -156,7 +156,7 @@ fn kalman_step(
     let (drift, floor) = added;
     let [raw, noise] = power;
     // Shortening the filter smears each step over its neighbours, so a weak bin beside a partial
-    // must not take a large one: part of the neighbourhood's own doubt counts as noise.
+    // must not take a large one: part of the neighbourhood's own variance counts as noise.
     for (((raw, excess), object), variance) in raw.iter_mut().zip(&*excess).zip(object).zip(&*variance) {
         *raw = excess.norm_sqr() + NEIGHBOURS * variance * object.norm_sqr();
     }

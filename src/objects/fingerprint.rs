@@ -1,16 +1,16 @@
-//! Fingerprints that shortlist the anchors of a big library.
+//! Fingerprints that shortlist the excerpts of a big library.
 //!
 //! Two stages of oriented PCA (Burges et al.) keep the directions in which sounds differ most from
 //! each other and least from their own distorted copies. Redundant bit vectors (Goldstein et al.)
-//! then rule out most anchors without computing a distance. The input is the magnitude picture of
+//! then rule out most excerpts without computing a distance. The input is the magnitude picture of
 //! [`features`]: phase does not survive a room or a change of speed.
 
 use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::features::{self, ANCHOR_ROWS, Extractor, HOP, ROW};
-use super::library::{AnchorId, Template};
+use super::features::{self, EXCERPT_ROWS, Extractor, HOP, ROW_LEN};
+use super::library::{ExcerptId, Template};
 use crate::audio::synth::{self, Biquad, Random};
 use crate::transform::fft::Fft;
 use crate::transform::simd;
@@ -18,15 +18,15 @@ use crate::transform::simd;
 const ROW_DIMENSIONS: usize = 24;
 /// Rows overlap so much that the second stage loses nothing by taking every third.
 const ROW_STEP: usize = 3;
-const STACKED: usize = ROW_DIMENSIONS * ANCHOR_ROWS / ROW_STEP;
+const STACKED: usize = ROW_DIMENSIONS * EXCERPT_ROWS / ROW_STEP;
 const DIMENSIONS: usize = 64;
 /// A smaller library is gone through several times, or its noise would be underestimated.
-const TRAINING_ANCHORS: usize = 200;
+const TRAINING_EXCERPTS: usize = 200;
 const DISTORTIONS: usize = 10;
 /// The share of its mean variance that is added to the noise, which would else be singular.
 const REGULARISATION: f32 = 0.3;
 const CELLS: usize = 32;
-/// An anchor is filed in every cell within this many noise deviations of it.
+/// An excerpt is filed in every cell within this many noise deviations of it.
 const RADIUS: f32 = 3.0;
 pub const SHORTLIST: usize = 8;
 
@@ -77,7 +77,7 @@ impl Projection {
         let mut stacked = [0.0; STACKED];
         stacked
             .chunks_mut(ROW_DIMENSIONS)
-            .zip(rows[ROW..].chunks(ROW_STEP * ROW))
+            .zip(rows[ROW_LEN..].chunks(ROW_STEP * ROW_LEN))
             .for_each(|(out, row)| self.apply(row, out));
         stacked
     }
@@ -108,7 +108,7 @@ fn distort(kind: usize, samples: &[f32], speech: &[f32], random: &mut Random, ra
                 *sample *= (level / (envelope + 0.01 * level)).sqrt();
             }
         }
-        4 | 5 => super::play(samples, 0.0, if kind == 4 { 1.012 } else { 0.988 }, &mut out),
+        4 | 5 => super::read_at_speed(samples, 0.0, if kind == 4 { 1.012 } else { 0.988 }, &mut out),
         6 => out = synth::reverberate(random, samples, 0.3, -3.0, rate),
         7 => out = synth::reverberate(random, samples, 1.8, -3.0, rate),
         // A codec's loss: noise that follows the signal.
@@ -122,9 +122,9 @@ fn distort(kind: usize, samples: &[f32], speech: &[f32], random: &mut Random, ra
 pub struct Index {
     first: Projection,
     second: Projection,
-    anchors: Vec<AnchorId>,
+    excerpts: Vec<ExcerptId>,
     prints: Vec<Fingerprint>,
-    /// For each word of 64 anchors, dimension and cell: the anchors that a query there may be.
+    /// For each word of 64 excerpts, dimension and cell: the excerpts that a query there may be.
     bits: Vec<[[u64; CELLS]; DIMENSIONS]>,
 }
 
@@ -134,27 +134,33 @@ fn cell(value: f32) -> usize {
 }
 
 impl Index {
-    /// Trains on the anchors themselves, from a fixed seed. `rate` is the low rate.
-    pub fn train(templates: &[Arc<Template>], anchors: Vec<AnchorId>, rate: f32) -> Self {
-        const RUN_UP: usize = 10 * HOP;
+    /// Trains on the excerpts themselves, from a fixed seed. `rate` is the decimated rate.
+    pub fn train(templates: &[Arc<Template>], excerpts: Vec<ExcerptId>, rate: f32) -> Self {
+        const PRE_ROLL: usize = 10 * HOP;
         let mut random = Random::new(1);
         let mut extractor = Extractor::new();
         let mut fft = Fft::of_sizes([features::FFT_SIZE]);
         let speech: Vec<f32> = (0..8).flat_map(|_| synth::voice(&mut random, 32_000, rate)).collect();
         let mut examples: Vec<(&[f32], Vec<f32>)> = Vec::new();
-        for (template, anchor) in (0..TRAINING_ANCHORS).map(|i| anchors[i * anchors.len() / TRAINING_ANCHORS]) {
-            let anchor = &templates[template].anchors[anchor];
-            let mut samples = vec![0.0; RUN_UP + (ANCHOR_ROWS + 4) * HOP];
-            crate::audio::copy_padded(&templates[template].low, anchor.start as i64 - RUN_UP as i64, &mut samples);
+        for (template, excerpt) in (0..TRAINING_EXCERPTS).map(|i| excerpts[i * excerpts.len() / TRAINING_EXCERPTS]) {
+            let excerpt = &templates[template].excerpts[excerpt];
+            let mut samples = vec![0.0; PRE_ROLL + (EXCERPT_ROWS + 4) * HOP];
+            crate::audio::copy_padded(
+                &templates[template].decimated,
+                excerpt.start as i64 - PRE_ROLL as i64,
+                &mut samples,
+            );
             for kind in 0..DISTORTIONS {
                 let distorted = distort(kind, &samples, &speech, &mut random, rate);
-                // The stream's rows fall anywhere between the anchor's.
-                let start = RUN_UP - HOP / 2 + random.below(HOP);
-                examples.push((&anchor.rows, extractor.piece(&distorted, start, ANCHOR_ROWS, false, &mut fft)));
+                // The stream's rows fall anywhere between the excerpt's.
+                let start = PRE_ROLL - HOP / 2 + random.below(HOP);
+                examples.push((&excerpt.rows, extractor.piece(&distorted, start, EXCERPT_ROWS, false, &mut fft)));
             }
         }
-        let rows =
-            examples.iter().flat_map(|(clean, distorted)| clean.chunks(ROW).zip(distorted.chunks(ROW))).step_by(5);
+        let rows = examples
+            .iter()
+            .flat_map(|(clean, distorted)| clean.chunks(ROW_LEN).zip(distorted.chunks(ROW_LEN)))
+            .step_by(5);
         let first = Projection::train(&rows.collect::<Vec<_>>(), ROW_DIMENSIONS);
         let stacks: Vec<_> =
             examples.iter().map(|(clean, distorted)| (first.stack(clean), first.stack(distorted))).collect();
@@ -169,10 +175,10 @@ impl Index {
         {
             (0..DIMENSIONS).for_each(|d| variances[d] += (clean[d] - distorted[d]).powi(2) / stacks.len() as f32);
         }
-        let print = |&(template, anchor): &AnchorId| {
-            second.fingerprint(&first.stack(&templates[template].anchors[anchor].rows))
+        let print = |&(template, excerpt): &ExcerptId| {
+            second.fingerprint(&first.stack(&templates[template].excerpts[excerpt].rows))
         };
-        let prints: Vec<Fingerprint> = anchors.iter().map(print).collect();
+        let prints: Vec<Fingerprint> = excerpts.iter().map(print).collect();
         let mut bits = vec![[[0; CELLS]; DIMENSIONS]; prints.len().div_ceil(64)];
         for (i, print) in prints.iter().enumerate() {
             for ((cells, value), variance) in bits[i / 64].iter_mut().zip(print).zip(variances) {
@@ -180,11 +186,11 @@ impl Index {
                 cells[cell(value - reach)..=cell(value + reach)].iter_mut().for_each(|word| *word |= 1 << (i % 64));
             }
         }
-        Self { first, second, anchors, prints, bits }
+        Self { first, second, excerpts, prints, bits }
     }
 
-    /// The anchors most like [`ANCHOR_ROWS`] rows. Does not allocate.
-    pub fn shortlist(&self, rows: &[f32]) -> [Option<AnchorId>; SHORTLIST] {
+    /// The excerpts most like [`EXCERPT_ROWS`] rows. Does not allocate.
+    pub fn shortlist(&self, rows: &[f32]) -> [Option<ExcerptId>; SHORTLIST] {
         let print = self.second.fingerprint(&self.first.stack(rows));
         let cells = print.map(cell);
         let mut best = [(0.0, None); SHORTLIST];
@@ -193,13 +199,13 @@ impl Index {
             while left != 0 {
                 let i = 64 * word + left.trailing_zeros() as usize;
                 left &= left - 1;
-                let likeness = simd::dot(&print, &self.prints[i]);
-                if let Some(place) = best.iter().position(|&(other, _)| likeness > other) {
+                let similarity = simd::dot(&print, &self.prints[i]);
+                if let Some(place) = best.iter().position(|&(other, _)| similarity > other) {
                     best[place..].rotate_right(1);
-                    best[place] = (likeness, Some(self.anchors[i]));
+                    best[place] = (similarity, Some(self.excerpts[i]));
                 }
             }
         }
-        best.map(|(_, anchor)| anchor)
+        best.map(|(_, excerpt)| excerpt)
     }
 }

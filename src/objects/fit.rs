@@ -3,17 +3,17 @@
 use crate::transform::simd::{self, apply, exp2, kernel, log2};
 use crate::transform::{Complex, TINY_POWER};
 
-/// The frames' length in low samples, and the bins of each that are used.
-pub const SHORT: usize = 512;
+/// The frames' length in decimated samples, and the bins of each that are used.
+pub const FIT_SIZE: usize = 512;
 pub const CELLS: usize = 224;
 
 /// Each band gets its own complex gain, which stands for the microphone and the room.
 pub const BANDS: usize = 5;
 const BAND_EDGES: [usize; BANDS + 1] = [0, 8, 16, 40, 104, CELLS];
 
-/// The band that a frequency, in cycles per low sample, falls into.
+/// The band that a frequency, in cycles per decimated sample, falls into.
 pub fn band_of(cycles: f32) -> usize {
-    BAND_EDGES[1..BANDS].partition_point(|&edge| (edge as f32) < cycles * SHORT as f32)
+    BAND_EDGES[1..BANDS].partition_point(|&edge| (edge as f32) < cycles * FIT_SIZE as f32)
 }
 
 /// What subtracting a piece achieves.
@@ -43,42 +43,42 @@ pub fn held_share(before: &[Complex], after: &[Complex], piece: &[Complex]) -> f
 /// Fits each band's gain by reweighted least squares, which trusts the cells that cancel, and
 /// measures the fall.
 #[apply(kernel)]
-pub fn subtract(heard: &[[Complex; CELLS]], piece: &[[Complex; CELLS]]) -> Fit {
+pub fn subtract(mixture: &[[Complex; CELLS]], piece: &[[Complex; CELLS]]) -> Fit {
     /// No cell counts as falling by more than 17 dB.
     const DEEPEST: f32 = 0.02;
     let top = |cells: &[[Complex; CELLS]]| {
         f32::from_bits(cells.as_flattened().iter().fold(0, |top, cell| top.max(cell.norm_sqr().to_bits()))) + TINY_POWER
     };
-    let heard_floor = 1e-7 * top(heard);
+    let mixture_floor = 1e-7 * top(mixture);
     let piece_top = top(piece);
     let mut gains = [Complex::ZERO; CELLS];
-    let mut trust = [0.0; BANDS];
+    let mut confidence = [0.0; BANDS];
     for round in 0..4 {
         let mut products = [Complex::ZERO; CELLS];
         let mut powers = [TINY_POWER; CELLS];
-        for (heard, piece) in heard.iter().zip(piece) {
+        for (mixture, piece) in mixture.iter().zip(piece) {
             for k in 0..CELLS {
                 let fitted = gains[k] * piece[k];
                 let power = piece[k].norm_sqr();
-                let left = (heard[k] - fitted).norm_sqr() + 0.12 * fitted.norm_sqr() + heard_floor;
+                let left = (mixture[k] - fitted).norm_sqr() + 0.12 * fitted.norm_sqr() + mixture_floor;
                 let weight = if round == 0 { (power / left).sqrt() / (power + 1e-5 * piece_top) } else { 1.0 / left };
-                products[k] += heard[k] * piece[k].conj() * weight;
+                products[k] += mixture[k] * piece[k].conj() * weight;
                 powers[k] += power * weight;
             }
         }
-        for (edges, trust) in BAND_EDGES.windows(2).zip(&mut trust) {
+        for (edges, confidence) in BAND_EDGES.windows(2).zip(&mut confidence) {
             let power: f32 = powers[edges[0]..edges[1]].iter().sum();
             let gain = products[edges[0]..edges[1]].iter().sum::<Complex>() / power;
             gains[edges[0]..edges[1]].fill(gain);
-            *trust = (power * gain.norm_sqr()).powi(2) + 1e-9;
+            *confidence = (power * gain.norm_sqr()).powi(2) + 1e-9;
         }
     }
     let [mut falls, mut weighted, mut weights] = [[0.0; CELLS]; 3];
-    for (heard, piece) in heard.iter().zip(piece) {
+    for (mixture, piece) in mixture.iter().zip(piece) {
         for k in 0..CELLS {
             let fitted = gains[k] * piece[k];
-            let floor = DEEPEST * fitted.norm_sqr() + heard_floor;
-            let fall = log2((heard[k].norm_sqr() + floor) / ((heard[k] - fitted).norm_sqr() + floor));
+            let floor = DEEPEST * fitted.norm_sqr() + mixture_floor;
+            let fall = log2((mixture[k].norm_sqr() + floor) / ((mixture[k] - fitted).norm_sqr() + floor));
             let weight = exp2(0.25 * log2(piece[k].norm_sqr() / piece_top + 1e-20));
             falls[k] = falls[k] + fall;
             weighted[k] = weighted[k] + fall * weight;
@@ -86,16 +86,17 @@ pub fn subtract(heard: &[[Complex; CELLS]], piece: &[[Complex; CELLS]]) -> Fit {
         }
     }
     // A band that holds too little of the object to tell takes the overall level.
-    let all_trust = trust.iter().sum::<f32>();
+    let total_confidence = confidence.iter().sum::<f32>();
     let gain = |band: usize| gains[BAND_EDGES[band]];
-    let mean = |of: &dyn Fn(usize) -> f32| (0..BANDS).map(|band| trust[band] * of(band)).sum::<f32>() / all_trust;
+    let mean =
+        |of: &dyn Fn(usize) -> f32| (0..BANDS).map(|band| confidence[band] * of(band)).sum::<f32>() / total_confidence;
     let level = (mean(&|band| gain(band).norm()) + 1e-12).copysign(mean(&|band| gain(band).re));
     let depth_db = 3.01 * weighted.iter().sum::<f32>() / weights.iter().sum::<f32>();
     Fit {
         total: std::f32::consts::LN_2 * falls.iter().sum::<f32>(),
         depth_db,
         level,
-        band_levels: std::array::from_fn(|band| if trust[band] > 1e4 { gain(band).norm() } else { level.abs() }),
+        band_levels: std::array::from_fn(|band| if confidence[band] > 1e4 { gain(band).norm() } else { level.abs() }),
         colouration: mean(&|band| (gain(band) / level - 1.0).norm_sqr()).min(1.0),
     }
 }

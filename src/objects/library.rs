@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::features::{self, ANCHOR_ROWS, Decimator, Extractor, HOP, Moments, ROW};
+use super::features::{self, Decimator, EXCERPT_ROWS, Extractor, HOP, Moments, ROW_LEN};
 use super::fingerprint::Index;
 use super::object::{Object, Placement};
 use super::scanner::Pattern;
@@ -13,16 +13,16 @@ use crate::intervals::Intervals;
 use crate::transform::fft::Fft;
 use crate::transform::simd;
 
-/// So many anchors are all compared at every hop. Fingerprints shortlist the rest.
-pub const MOST_SCANNED: usize = 1200;
+/// So many excerpts are all compared at every hop. Fingerprints shortlist the rest.
+pub const MAX_SCANNED: usize = 1200;
 /// The start of an object is also looked for when just this many rows have been heard.
-pub const PREFIXES: [usize; 6] = [3, 5, 8, 12, 18, ANCHOR_ROWS];
+pub const PREFIXES: [usize; 6] = [3, 5, 8, 12, 18, EXCERPT_ROWS];
 /// An object begins where it first comes within 30 dB of its peak.
 const AUDIBLE: f32 = 0.03;
 
 /// A piece of an object that is looked for. Later ones catch an object whose start was missed.
-pub struct Anchor {
-    /// In low samples from the start of the object.
+pub struct Excerpt {
+    /// In decimated samples from the start of the object.
     pub start: usize,
     pub rows: Vec<f32>,
     pub pattern: Pattern,
@@ -30,13 +30,13 @@ pub struct Anchor {
     pub moments: [Moments; PREFIXES.len()],
 }
 
-impl Anchor {
-    pub fn new(low: &[f32], start: usize, extractor: &mut Extractor, fft: &mut Fft) -> Self {
-        let rows = extractor.piece(low, start, ANCHOR_ROWS, true, fft);
+impl Excerpt {
+    pub fn new(decimated: &[f32], start: usize, extractor: &mut Extractor, fft: &mut Fft) -> Self {
+        let rows = extractor.piece(decimated, start, EXCERPT_ROWS, true, fft);
         Self {
             start,
             pattern: Pattern::new(&rows),
-            moments: PREFIXES.map(|count| Moments::of(&rows[..count * ROW])),
+            moments: PREFIXES.map(|count| Moments::of(&rows[..count * ROW_LEN])),
             rows,
         }
     }
@@ -46,71 +46,76 @@ pub struct Template {
     /// Tells a template from every other, across scenes.
     pub id: u64,
     pub channels: Vec<Vec<f32>>,
-    /// One channel at the low rate.
-    pub low: Vec<f32>,
-    pub anchors: Vec<Anchor>,
+    /// One channel at the decimated rate.
+    pub decimated: Vec<f32>,
+    pub excerpts: Vec<Excerpt>,
     pub peak: f32,
 }
 
 impl Template {
     pub fn new(channels: Vec<Vec<f32>>, rate: f32) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let low = Decimator::new(rate).whole(&mix_down(&channels));
-        let peak = low.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
+        let decimated = Decimator::new(rate).whole(&mix_down(&channels));
+        let peak = decimated.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
         let mut extractor = Extractor::new();
         let mut fft = Fft::of_sizes([features::FFT_SIZE]);
-        let mut anchors = Vec::new();
+        let mut excerpts = Vec::new();
         let mut from = 0;
-        while let Some(lead) = low.get(from..).and_then(|rest| rest.iter().position(|x| x.abs() > AUDIBLE * peak)) {
+        while let Some(lead) = decimated.get(from..).and_then(|rest| rest.iter().position(|x| x.abs() > AUDIBLE * peak))
+        {
             let start = from + lead;
-            if !anchors.is_empty() && start + ANCHOR_ROWS * HOP > low.len() {
+            if !excerpts.is_empty() && start + EXCERPT_ROWS * HOP > decimated.len() {
                 break;
             }
-            anchors.push(Anchor::new(&low, start, &mut extractor, &mut fft));
-            from = start + HOP * if anchors.len() < 3 { 25 } else { 100 };
+            excerpts.push(Excerpt::new(&decimated, start, &mut extractor, &mut fft));
+            from = start + HOP * if excerpts.len() < 3 { 25 } else { 100 };
         }
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), channels, low, anchors, peak }
+        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), channels, decimated, excerpts, peak }
     }
 
     pub fn sample_count(&self) -> usize {
         self.channels[0].len()
     }
 
-    /// The energy of `len` low samples from `start`, which may lie outside the object.
+    /// The energy of `len` decimated samples from `start`, which may lie outside the object.
     pub fn energy(&self, start: f64, len: usize) -> f32 {
-        let end = ((start + len as f64) as usize).min(self.low.len());
-        let part = &self.low[(start as usize).min(end)..end];
+        let end = ((start + len as f64) as usize).min(self.decimated.len());
+        let part = &self.decimated[(start as usize).min(end)..end];
         simd::dot(part, part)
     }
 
     /// The longest of [`PREFIXES`] that is worth comparing: a short object has no more.
-    pub fn whole_prefix(&self, anchor: usize) -> usize {
-        let len = self.low.len() - self.anchors[anchor].start;
+    pub fn whole_prefix(&self, excerpt: usize) -> usize {
+        let len = self.decimated.len() - self.excerpts[excerpt].start;
         PREFIXES.iter().position(|&rows| features::samples_in(rows) >= len + HOP).unwrap_or(PREFIXES.len() - 1)
     }
 }
 
-/// An anchor, by the indices of its template and of itself.
-pub type AnchorId = (usize, usize);
+/// An excerpt, by the indices of its template and of itself.
+pub type ExcerptId = (usize, usize);
 
 /// The templates, and how to search them.
 #[derive(Default)]
 pub struct Catalogue {
     pub templates: Vec<Arc<Template>>,
-    pub scanned: Vec<AnchorId>,
+    pub scanned: Vec<ExcerptId>,
     pub index: Option<Index>,
 }
 
 impl Catalogue {
-    /// Scans up to `most_scanned` anchors, the objects' first ones before any others.
-    pub fn new(templates: Vec<Arc<Template>>, most_scanned: usize, rate: f32) -> Self {
+    /// Scans up to `max_scanned` excerpts, the objects' first ones before any others.
+    pub fn new(templates: Vec<Arc<Template>>, max_scanned: usize, rate: f32) -> Self {
         let all =
-            templates.iter().enumerate().flat_map(|(t, template)| (0..template.anchors.len()).map(move |a| (t, a)));
-        let mut scanned: Vec<AnchorId> = all.collect();
-        scanned.sort_by_key(|&(template, anchor)| (anchor, template));
-        let indexed = scanned.split_off(most_scanned.min(scanned.len()));
-        let low_rate = rate / Decimator::new(rate).factor as f32;
-        Self { index: (!indexed.is_empty()).then(|| Index::train(&templates, indexed, low_rate)), templates, scanned }
+            templates.iter().enumerate().flat_map(|(t, template)| (0..template.excerpts.len()).map(move |a| (t, a)));
+        let mut scanned: Vec<ExcerptId> = all.collect();
+        scanned.sort_by_key(|&(template, excerpt)| (excerpt, template));
+        let indexed = scanned.split_off(max_scanned.min(scanned.len()));
+        let decimated_rate = rate / Decimator::new(rate).factor as f32;
+        Self {
+            index: (!indexed.is_empty()).then(|| Index::train(&templates, indexed, decimated_rate)),
+            templates,
+            scanned,
+        }
     }
 }
 
@@ -150,7 +155,7 @@ impl LibraryBuilder {
                 Some(known) => self.catalogue.templates[known].clone(),
                 None => Arc::new(Template::new(sound.render(rate, channels), rate as f32)),
             };
-            self.catalogue = Arc::new(Catalogue::new(sounds.iter().map(template).collect(), MOST_SCANNED, rate as f32));
+            self.catalogue = Arc::new(Catalogue::new(sounds.iter().map(template).collect(), MAX_SCANNED, rate as f32));
             self.sounds = sounds;
         }
         let placed = placements.iter().filter_map(|placement| {

@@ -36,7 +36,7 @@ pub struct Match {
     /// Amplitude relative to the object's own, overall and in the bands of the fit.
     pub level: f32,
     pub band_levels: [f32; fit::BANDS],
-    /// How far the fit is from a plain change of level: 0 for an exact copy, 1 for no likeness.
+    /// How far the fit is from a plain change of level: 0 for an exact copy, 1 for no similarity.
     pub colouration: f32,
     /// From 0 to 1; 0.5 is just enough at the default sensitivity.
     pub score: f32,
@@ -66,7 +66,7 @@ impl Match {
 }
 
 /// Reads `samples` from a fractional position at `speed`, with silence beyond their ends.
-fn play(samples: &[f32], position: f64, speed: f32, out: &mut [f32]) {
+fn read_at_speed(samples: &[f32], position: f64, speed: f32, out: &mut [f32]) {
     if speed == 1.0 {
         return crate::audio::copy_padded(samples, position.round() as i64, out);
     }

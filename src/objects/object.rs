@@ -11,7 +11,7 @@ use crate::brush::mask::is_default;
 use crate::brush::{check_gain, check_time};
 use crate::error::{Context, Error, Result, check_count, check_range};
 
-const SHORTEST_S: f64 = 0.02;
+const MIN_DURATION_S: f64 = 0.02;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -53,8 +53,8 @@ impl Object {
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.sound.seconds() < SHORTEST_S {
-            return Err(Error::new(format!("an object must last at least {} ms", 1000.0 * SHORTEST_S)));
+        if self.sound.seconds() < MIN_DURATION_S {
+            return Err(Error::new(format!("an object must last at least {} ms", 1000.0 * MIN_DURATION_S)));
         }
         check_count("bytes in the name", self.name.len(), 1000)?;
         self.gain_db.map_or(Ok(()), check_gain)

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::detector::Detector;
 use super::library::Library;
-use super::voice::{Bench, MOST_MISSING, Voice, missing};
+use super::voice::{MAX_MISSING, Scratch, Voice, missing};
 use super::{Match, Method};
 use crate::brush::gain_of;
 use crate::brush::heal::{Healer, Source};
@@ -18,7 +18,7 @@ use crate::transform::{Complex, TINY_POWER, db_to_gain};
 
 /// So many objects can sound at once.
 pub const VOICES: usize = 8;
-const MOST_REPORTS: usize = 256;
+const MAX_REPORTS: usize = 256;
 /// Two matches of one object that start within this of each other are the same.
 const SAME_START_S: f64 = 0.03;
 
@@ -63,7 +63,7 @@ pub struct Remover {
     voices: Vec<Voice>,
     /// The voice whose turn it is to work.
     turn: usize,
-    bench: Bench,
+    scratch: Scratch,
     own: Spectra,
     healer: Healer,
     samples: Vec<f32>,
@@ -73,25 +73,25 @@ pub struct Remover {
 
 impl Remover {
     pub fn new(
-        largest: Extent,
+        max_extent: Extent,
         channels: usize,
         rate: f32,
-        (look_ahead, history, tick): (usize, usize, usize),
+        (lookahead, history, tick): (usize, usize, usize),
     ) -> Self {
-        let detector = Detector::new(rate, look_ahead, tick);
-        let bench = Bench::new(rate, rate / detector.factor() as f32, channels);
+        let detector = Detector::new(rate, lookahead, tick);
+        let scratch = Scratch::new(rate, rate / detector.factor() as f32, channels);
         Self {
             rate,
             history: history as i64,
-            voices: (0..VOICES).map(|_| Voice::new(rate, channels, &bench.shop)).collect(),
+            voices: (0..VOICES).map(|_| Voice::new(rate, channels, &scratch.filter_scratch)).collect(),
             turn: 0,
-            bench,
+            scratch,
             detector,
-            own: Spectra::new(largest, 1, rate),
-            healer: Healer::new(largest, channels),
-            samples: vec![0.0; largest.span()],
-            powers: std::array::from_fn(|_| vec![0.0; largest.bins()]),
-            reports: VecDeque::with_capacity(MOST_REPORTS),
+            own: Spectra::new(max_extent, 1, rate),
+            healer: Healer::new(max_extent, channels),
+            samples: vec![0.0; max_extent.span()],
+            powers: std::array::from_fn(|_| vec![0.0; max_extent.bins()]),
+            reports: VecDeque::with_capacity(MAX_REPORTS),
         }
     }
 
@@ -141,7 +141,7 @@ impl Remover {
         controls: &Controls,
         fft: &mut Fft,
     ) {
-        let tail = self.bench.shop.lead() as f64;
+        let tail = self.scratch.filter_scratch.lead() as f64;
         for voice in &mut self.voices {
             let jumped = voice.placed_at.is_some() && voice.placed_at != offset;
             if jumped || (voice.placed_at.is_none() && !controls.detect) {
@@ -168,11 +168,11 @@ impl Remover {
             let (Some(before), Some(template)) = (voice.found, library.catalogue.templates.get(voice.template)) else {
                 continue;
             };
-            let followed = voice.find_balance(template, input, readable, &mut self.bench.shop)
-                || voice.follow(template, input, readable, &mut self.bench, fft);
+            let followed = voice.find_balance(template, input, readable, &mut self.scratch.filter_scratch)
+                || voice.follow(template, input, readable, &mut self.scratch, fft);
             let adapted = !followed
                 && voice.method(controls.method) == Method::Adaptive
-                && voice.adapt(template, input, readable, &mut self.bench.shop, fft);
+                && voice.adapt(template, input, readable, &mut self.scratch.filter_scratch, fft);
             let object = library.objects[voice.template].0;
             if let Some(cut) = voice.found.filter(|found| found.end != before.end) {
                 self.report(cut, object);
@@ -186,7 +186,7 @@ impl Remover {
 
     fn report(&mut self, found: Match, object: usize) {
         self.detector.note(found);
-        if self.reports.len() == MOST_REPORTS {
+        if self.reports.len() == MAX_REPORTS {
             self.reports.pop_front();
         }
         self.reports.push_back(Report { object, found });
@@ -226,7 +226,7 @@ impl Remover {
         let corrected = self.voices.iter().position(|voice| voice.plays(&found));
         let free = self.voices.iter().position(|voice| voice.found.is_none());
         let voice = &mut self.voices[corrected.or(free)?];
-        voice.start(found, (template, &library.catalogue.templates[template]), from, &self.bench);
+        voice.start(found, (template, &library.catalogue.templates[template]), from, &self.scratch);
         Some(voice)
     }
 
@@ -244,34 +244,35 @@ impl Remover {
         let extent = frame.spectra.extent();
         let start = frame.spectra.start();
         let end = start + extent.span() as i64;
-        if !voice
-            .found
-            .is_some_and(|found| found.start < end as f64 && found.end + self.bench.shop.lead() as f64 > start as f64)
-        {
+        if !voice.found.is_some_and(|found| {
+            found.start < end as f64 && found.end + self.scratch.filter_scratch.lead() as f64 > start as f64
+        }) {
             return;
         }
         let template = &library.catalogue.templates[voice.template];
         let samples = &mut self.samples[..extent.span()];
         let method = voice.method(controls.method);
         match method {
-            Method::Adaptive => voice.estimate(template, channel, start, samples, &mut self.bench.shop, fft),
+            Method::Adaptive => {
+                voice.estimate(template, channel, start, samples, &mut self.scratch.filter_scratch, fft)
+            }
             Method::Stamp | Method::Subtract => voice.reference(template, channel, start, samples),
         }
         self.own.place(frame.spectra.centre, extent);
         self.own.analyse(0, samples, fft);
-        let [heard, own, shares] = self.powers.each_mut().map(|power| &mut power[..extent.bins()]);
-        frame.spectra.power(channel, 0.0, heard);
+        let [mixture, own, shares] = self.powers.each_mut().map(|power| &mut power[..extent.bins()]);
+        frame.spectra.power(channel, 0.0, mixture);
         self.own.mean_power(own);
         let gain = gain_of(library.objects[voice.template].1.unwrap_or(controls.gain_db));
         if method == Method::Adaptive {
             // Subtracting an object that has just been cut short would play it.
-            if missing(heard, own) <= MOST_MISSING {
+            if missing(mixture, own) <= MAX_MISSING {
                 add_scaled(frame.edit(channel), self.own.bins(0), gain - 1.0);
             }
             return;
         }
         voice.match_levels(own, self.own.bin_hz(), voice.excess_in(channel));
-        find_shares(method, heard, own, shares);
+        find_shares(method, mixture, own, shares);
         if controls.heal && method == Method::Stamp && gain == 0.0 {
             self.healer.listen(frame, channel, shares);
             self.healer.heal(frame, channel, shares, Source::Beside, frame.spectra.centre as u64);
@@ -291,9 +292,9 @@ fn add_scaled(bins: &mut [Complex], object: &[Complex], scale: f32) {
 
 /// How much of each bin is the object's, from 0 to 1. Destroys `own`.
 #[apply(kernel)]
-fn find_shares(method: Method, heard: &[f32], own: &mut [f32], shares: &mut [f32]) {
-    for (own, heard) in own.iter_mut().zip(heard) {
-        *own /= heard + TINY_POWER;
+fn find_shares(method: Method, mixture: &[f32], own: &mut [f32], shares: &mut [f32]) {
+    for (own, mixture) in own.iter_mut().zip(mixture) {
+        *own /= mixture + TINY_POWER;
     }
     if method == Method::Stamp {
         // The threshold is a share of what is heard at that frequency; the edge is blurred outward.

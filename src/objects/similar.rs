@@ -1,17 +1,17 @@
-//! "Find similar": where else in a recording the picture looks like a given piece of it.
+//! "Find similar": where else in a recording the feature map looks like a given piece of it.
 
-use super::features::{self, BANDS, Decimator, Extractor, HOP, MARGIN, MOST_SHIFT, Moments, ROW, WINDOW};
+use super::features::{self, BANDS, Decimator, Extractor, HOP, MARGIN, MAX_SHIFT, Moments, ROW_LEN, WINDOW};
 use super::library::Template;
-use super::verifier::{self, Progress, SLACK, Verifier};
+use super::verifier::{self, Progress, SEARCH_MARGIN, Verifier};
 use crate::transform::fft::Fft;
 use crate::transform::simd;
 
-const LEAST_LIKENESS: f32 = 0.3;
-const MOST_CANDIDATES: usize = 50;
+const MIN_SIMILARITY: f32 = 0.3;
+const MAX_CANDIDATES: usize = 50;
 /// The first second of the sound is compared.
-const MOST_ROWS: usize = 100;
+const MAX_ROWS: usize = 100;
 /// Where the waveforms do not match, all that is heard gives the level, and may be mostly other sound.
-const MOST_GUESSED_LEVEL: f32 = 2.0;
+const MAX_GUESSED_LEVEL: f32 = 2.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Similar {
@@ -19,12 +19,12 @@ pub struct Similar {
     pub start: f64,
     pub speed: f32,
     /// The normalised cross-correlation, from 0 to 1.
-    pub likeness: f32,
+    pub similarity: f32,
     /// Amplitude relative to the sound's own.
     pub level: f32,
 }
 
-/// The best candidates first. Unlike the detector it asks for no more than a likeness, since the
+/// The best candidates first. Unlike the detector it asks for no more than a similarity, since the
 /// user will choose among them. The template was taken from sample `at` of the recording on, and only
 /// its band is compared.
 pub fn find_similar(
@@ -33,68 +33,68 @@ pub fn find_similar(
     recording: &[f32],
     rate: f32,
 ) -> Vec<Similar> {
-    let Some(anchor) = template.anchors.first() else { return Vec::new() };
+    let Some(excerpt) = template.excerpts.first() else { return Vec::new() };
     let decimator = Decimator::new(rate);
-    let low = decimator.whole(recording);
+    let decimated = decimator.whole(recording);
     let mut fft = Fft::of_sizes(verifier::FFT_SIZES);
     let mut verifier = Verifier::new();
-    let hops = low.len() / HOP;
+    let hops = decimated.len() / HOP;
     let band = band_hz.map_or(0..BANDS, |band| features::bands_within(band, rate / decimator.factor as f32));
-    let mut heard = Extractor::new().piece(&low, 0, hops + MOST_ROWS + 2, false, &mut fft);
-    for row in heard.chunks_mut(ROW) {
+    let mut mixture = Extractor::new().piece(&decimated, 0, hops + MAX_ROWS + 2, false, &mut fft);
+    for row in mixture.chunks_mut(ROW_LEN) {
         // With each row's mean taken out, the other bands can be left at zero.
-        let mut kept = [0.0; ROW];
+        let mut kept = [0.0; ROW_LEN];
         let inside = MARGIN + band.start..MARGIN + band.end;
         let mean = simd::sum(&row[inside.clone()]) / band.len() as f32;
         inside.for_each(|i| kept[i] = row[i] - mean);
         row.copy_from_slice(&kept);
     }
-    let heard = [&[0.0; MOST_SHIFT], &heard[..]].concat();
-    let first = ((at / decimator.factor + anchor.start) / HOP).min(hops);
-    let rows = ((template.low.len() - anchor.start) / HOP).clamp(3, MOST_ROWS);
-    let pattern = &heard[first * ROW + MOST_SHIFT..][..rows * ROW];
+    let mixture = [&[0.0; MAX_SHIFT], &mixture[..]].concat();
+    let first = ((at / decimator.factor + excerpt.start) / HOP).min(hops);
+    let rows = ((template.decimated.len() - excerpt.start) / HOP).clamp(3, MAX_ROWS);
+    let pattern = &mixture[first * ROW_LEN + MAX_SHIFT..][..rows * ROW_LEN];
     let own = Moments::of(pattern);
     let at = |hop: usize| {
-        let rows = &heard[hop * ROW..];
+        let rows = &mixture[hop * ROW_LEN..];
         (
             hop,
-            features::likeness(
+            features::similarity(
                 features::products(pattern, rows),
                 own,
-                Moments::of(&rows[MOST_SHIFT..][..pattern.len()]),
+                Moments::of(&rows[MAX_SHIFT..][..pattern.len()]),
             ),
         )
     };
-    let mut scores: Vec<_> = (0..hops).map(at).filter(|(_, (likeness, _))| *likeness > LEAST_LIKENESS).collect();
+    let mut scores: Vec<_> = (0..hops).map(at).filter(|(_, (similarity, _))| *similarity > MIN_SIMILARITY).collect();
     scores.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
 
-    let apart = (template.low.len() * 3 / 4).max(WINDOW);
-    let piece = &template.low[anchor.start..];
+    let apart = (template.decimated.len() * 3 / 4).max(WINDOW);
+    let piece = &template.decimated[excerpt.start..];
     let mut taken = Vec::<usize>::new();
     let mut found = Vec::new();
-    let mut segment = vec![0.0; SLACK + verifier::MOST_LEN];
-    for (hop, (likeness, speed)) in scores {
-        if found.len() == MOST_CANDIDATES || taken.iter().any(|other| other.abs_diff(hop) * HOP < apart) {
+    let mut segment = vec![0.0; SEARCH_MARGIN + verifier::MAX_LEN];
+    for (hop, (similarity, speed)) in scores {
+        if found.len() == MAX_CANDIDATES || taken.iter().any(|other| other.abs_diff(hop) * HOP < apart) {
             continue;
         }
         taken.push(hop);
-        crate::audio::copy_padded(&low, (hop * HOP) as i64 - SLACK as i64, &mut segment);
+        crate::audio::copy_padded(&decimated, (hop * HOP) as i64 - SEARCH_MARGIN as i64, &mut segment);
         verifier.begin(&segment, speed, true, true);
         let verdict = std::iter::repeat_with(|| verifier.step(piece, &mut fft))
             .find(|progress| !matches!(progress, Progress::Working));
         let (lag, speed, level) = match verdict {
             Some(Progress::Done(Some(verdict))) if verdict.fit.depth_db > 1.5 => {
-                (verdict.lag - SLACK as f32, verdict.speed, verdict.fit.level.abs())
+                (verdict.lag - SEARCH_MARGIN as f32, verdict.speed, verdict.fit.level.abs())
             }
             _ => {
-                let heard = &segment[SLACK..][..piece.len().min(verifier::MOST_LEN)];
-                let level = (simd::dot(heard, heard) / template.energy(anchor.start as f64, heard.len())).sqrt();
-                (0.0, speed, level.min(MOST_GUESSED_LEVEL))
+                let mixture = &segment[SEARCH_MARGIN..][..piece.len().min(verifier::MAX_LEN)];
+                let level = (simd::dot(mixture, mixture) / template.energy(excerpt.start as f64, mixture.len())).sqrt();
+                (0.0, speed, level.min(MAX_GUESSED_LEVEL))
             }
         };
         let start =
-            ((hop * HOP) as f64 + f64::from(lag) - anchor.start as f64 / f64::from(speed)) * decimator.factor as f64;
-        found.push(Similar { start, speed, likeness, level });
+            ((hop * HOP) as f64 + f64::from(lag) - excerpt.start as f64 / f64::from(speed)) * decimator.factor as f64;
+        found.push(Similar { start, speed, similarity, level });
     }
     found
 }

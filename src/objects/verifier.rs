@@ -2,30 +2,30 @@
 //!
 //! The speed comes from the fine spectrum, and the position from the whitened cross-correlation of
 //! the waveforms. The test is then whether subtracting the object makes the log spectrogram fall:
-//! a likeness in magnitude alone, such as another instrument on the same note, does not.
+//! a similarity in magnitude alone, such as another instrument on the same note, does not.
 
 use super::features::samples_in;
-use super::fit::{CELLS, Fit, SHORT, held_share, subtract};
-use super::play;
+use super::fit::{CELLS, FIT_SIZE, Fit, held_share, subtract};
+use super::read_at_speed;
 use crate::transform::fft::{Fft, bin_count};
 use crate::transform::simd::{self, apply, kernel, log2};
 use crate::transform::window::{cosine_half, hann};
-use crate::transform::{Complex, TINY_POWER, largest, peak_offset, regrid};
+use crate::transform::{Complex, TINY_POWER, argmax, peak_offset, regrid};
 
-const LONG: usize = 8192;
-pub const FFT_SIZES: [usize; 3] = [LONG, SHORT, super::features::FFT_SIZE];
-/// How far before the candidate's position the object may start, in low samples. The picture
+const CORRELATION_SIZE: usize = 8192;
+pub const FFT_SIZES: [usize; 3] = [CORRELATION_SIZE, FIT_SIZE, super::features::FFT_SIZE];
+/// How far before the candidate's position the object may start, in decimated samples. The feature map
 /// places a soft start late.
-pub const SLACK: usize = 1600;
-pub const MOST_LEN: usize = samples_in_anchor() + 400;
-const MOST_FRAMES: usize = MOST_LEN / (SHORT / 2) + 2;
+pub const SEARCH_MARGIN: usize = 1600;
+pub const MAX_LEN: usize = samples_in_excerpt() + 400;
+const MAX_FRAMES: usize = MAX_LEN / (FIT_SIZE / 2) + 2;
 
-/// A little over a semitone. The picture gives a low sound's speed too roughly to narrow this.
+/// A little over a semitone. The feature map gives a low sound's speed too roughly to narrow this.
 const SPEED_REACH: f32 = 0.066;
-const MOST_CLIMBS: usize = 5;
+const MAX_CLIMBS: usize = 5;
 const SWEEP: usize = 11;
 const SWEEP_STEP: f32 = 0.0035;
-/// Correlation peaks, in deviations: worth a sweep, and enough to place a later anchor.
+/// Correlation peaks, in deviations: worth a sweep, and enough to place a later excerpt.
 const PROMISING_PEAK: f32 = 8.0;
 const SHARP_PEAK: f32 = 18.0;
 /// 10 dB under all that is heard.
@@ -36,7 +36,7 @@ const TELLING_LEN: f32 = 3000.0;
 /// Total times depth. Unrelated speech and music reach about half of it.
 const ENOUGH_FALL: f32 = 1000.0;
 /// A correlation peak under this many deviations is not worth refining.
-const LEAST_PEAK: f32 = 4.0;
+const MIN_PEAK: f32 = 4.0;
 /// Another speed must fit this much better than the object's own to be believed.
 const OWN_SPEED_BONUS: f32 = 1.25;
 /// A piece cannot tell speeds apart that are closer than this over the square of its length: 0.1 % at 60 ms.
@@ -45,13 +45,13 @@ const SPEED_BLUR: f32 = 1000.0;
 /// Whitening stops 60 dB under the piece's peak: what is lower is never heard in a mix.
 const PIECE_FLOOR: f32 = 1e-6;
 
-const fn samples_in_anchor() -> usize {
-    samples_in(super::features::ANCHOR_ROWS)
+const fn samples_in_excerpt() -> usize {
+    samples_in(super::features::EXCERPT_ROWS)
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Verdict {
-    /// Where the piece starts in the segment, in low samples.
+    /// Where the piece starts in the segment, in decimated samples.
     pub lag: f32,
     pub speed: f32,
     /// 1 is just enough at the default sensitivity.
@@ -66,7 +66,7 @@ pub enum Progress {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Try {
+struct Alignment {
     speed: f32,
     peak: f32,
     lag: f32,
@@ -88,13 +88,13 @@ pub struct Verifier {
     next: Step,
     /// The object's own speed, the one that its spectrum gives, and the one that correlates best.
     /// An attack can correlate at a wrong speed, so all three are judged.
-    finalists: [Try; 3],
+    finalists: [Alignment; 3],
     verdict: Option<Verdict>,
     is_start: bool,
     guess: f32,
     thorough: bool,
     buffer: Vec<f32>,
-    heard: Vec<Complex>,
+    mixture: Vec<Complex>,
     piece: Vec<Complex>,
     levels: [Vec<f32>; 2],
     window: Vec<f32>,
@@ -112,9 +112,9 @@ fn transform(buffer: &mut [f32], len: usize, fade_in: usize, bins: &mut [Complex
 
 impl Verifier {
     pub fn new() -> Self {
-        let bins = vec![Complex::ZERO; bin_count(LONG)];
+        let bins = vec![Complex::ZERO; bin_count(CORRELATION_SIZE)];
         Self {
-            segment: vec![0.0; SLACK + MOST_LEN],
+            segment: vec![0.0; SEARCH_MARGIN + MAX_LEN],
             len: 0,
             next: Step::OwnSpeed,
             verdict: None,
@@ -122,20 +122,20 @@ impl Verifier {
             finalists: Default::default(),
             guess: 1.0,
             thorough: false,
-            buffer: vec![0.0; LONG],
-            heard: bins.clone(),
+            buffer: vec![0.0; CORRELATION_SIZE],
+            mixture: bins.clone(),
             piece: bins,
-            levels: std::array::from_fn(|_| vec![0.0; LONG * 7 / 16]),
-            window: hann(SHORT),
-            cells: std::array::from_fn(|_| vec![[Complex::ZERO; CELLS]; MOST_FRAMES]),
+            levels: std::array::from_fn(|_| vec![0.0; CORRELATION_SIZE * 7 / 16]),
+            window: hann(FIT_SIZE),
+            cells: std::array::from_fn(|_| vec![[Complex::ZERO; CELLS]; MAX_FRAMES]),
         }
     }
 
-    /// Starts on a `segment` in which a piece is thought to begin [`SLACK`] samples in. `is_start`
+    /// Starts on a `segment` in which a piece is thought to begin [`SEARCH_MARGIN`] samples in. `is_start`
     /// says that the piece begins its object. With `thorough`, more speeds are tried.
     pub fn begin(&mut self, segment: &[f32], speed: f32, is_start: bool, thorough: bool) {
         self.segment[..segment.len()].copy_from_slice(segment);
-        self.len = segment.len() - SLACK;
+        self.len = segment.len() - SEARCH_MARGIN;
         self.guess = speed;
         self.is_start = is_start;
         self.thorough = thorough;
@@ -144,14 +144,14 @@ impl Verifier {
     }
 
     /// Does about three long FFTs' worth of work. Smaller steps would cost matches, by slowing the queue.
-    /// `piece` is the object from the anchor on.
+    /// `piece` is the object from the excerpt on.
     pub fn step(&mut self, piece: &[f32], fft: &mut Fft) -> Progress {
         let climb = Step::Climb { direction: 1.0, tries: 0 };
         self.next = match self.next {
             Step::OwnSpeed => {
-                self.buffer[..SLACK + self.len].copy_from_slice(&self.segment[..SLACK + self.len]);
-                transform(&mut self.buffer, SLACK + self.len, 200, &mut self.heard, fft);
-                whiten(&mut self.heard, 1e-9, &mut self.levels[0]);
+                self.buffer[..SEARCH_MARGIN + self.len].copy_from_slice(&self.segment[..SEARCH_MARGIN + self.len]);
+                transform(&mut self.buffer, SEARCH_MARGIN + self.len, 200, &mut self.mixture, fft);
+                whiten(&mut self.mixture, 1e-9, &mut self.levels[0]);
                 self.finalists[0] = self.correlate(piece, 1.0, fft);
                 Step::SpectralSpeed
             }
@@ -169,22 +169,22 @@ impl Verifier {
                 self.improve(piece, self.guess * (1.0 + SWEEP_STEP * (i as f32 - (SWEEP / 2) as f32)), fft);
                 if i + 1 < SWEEP { Step::Sweep(i + 1) } else { climb }
             }
-            Step::Climb { .. } if self.finalists[2].peak < LEAST_PEAK => Step::Judge(0),
+            Step::Climb { .. } if self.finalists[2].peak < MIN_PEAK => Step::Judge(0),
             Step::Climb { direction, tries } => {
                 // In steps that turn a 2 kHz partial by a quarter cycle at the piece's ends.
                 match self.improve(piece, self.finalists[2].speed + direction * 2.5 / self.len as f32, fft) {
-                    true if tries < MOST_CLIMBS => Step::Climb { direction, tries: tries + 1 },
+                    true if tries < MAX_CLIMBS => Step::Climb { direction, tries: tries + 1 },
                     false if tries == 0 => Step::Climb { direction: -1.0, tries: 1 },
                     _ => Step::Judge(0),
                 }
             }
             Step::Judge(from) => {
                 let is_own = |speed: f32| {
-                    (speed - 1.0).abs() * (self.len as f32).powi(2) < SPEED_BLUR && self.finalists[0].peak >= LEAST_PEAK
+                    (speed - 1.0).abs() * (self.len as f32).powi(2) < SPEED_BLUR && self.finalists[0].peak >= MIN_PEAK
                 };
                 let is_new = |i: usize| {
-                    let Try { speed, peak, .. } = self.finalists[i];
-                    peak >= LEAST_PEAK && (i == 0 || (speed != self.finalists[i - 1].speed && !is_own(speed)))
+                    let Alignment { speed, peak, .. } = self.finalists[i];
+                    peak >= MIN_PEAK && (i == 0 || (speed != self.finalists[i - 1].speed && !is_own(speed)))
                 };
                 let Some(i) = (from..self.finalists.len()).find(|&i| is_new(i)) else {
                     return Progress::Done(self.verdict);
@@ -214,13 +214,13 @@ impl Verifier {
     fn speed_from_spectra(&self) -> f32 {
         const STRETCH: usize = 32;
         const STEPS: usize = 200;
-        let [heard, own] = &self.levels;
+        let [mixture, own] = &self.levels;
         let top = own.iter().fold(f32::MIN, |top, &level| simd::max(top, level));
         let speed = |step: f32| 1.0 + SPEED_REACH * (2.0 * step / STEPS as f32 - 1.0);
         let mut scores = [0.0; STEPS + 1];
         let speeds = std::array::from_fn::<_, { STEPS + 1 }, _>(|step| speed(step as f32));
         for (i, stretch) in own.chunks_exact(STRETCH).enumerate().skip(1) {
-            let (at, level) = largest(stretch.iter().copied());
+            let (at, level) = argmax(stretch.iter().copied());
             let k = i * STRETCH + at;
             let weight = level - top + 15.0;
             if weight > 0.0 && k + 1 < own.len() && level >= own[k - 1].max(own[k + 1]) {
@@ -229,38 +229,42 @@ impl Verifier {
                 scores
                     .iter_mut()
                     .zip(&speeds)
-                    .for_each(|(score, speed)| *score += weight * regrid::at(heard, place * speed));
+                    .for_each(|(score, speed)| *score += weight * regrid::at(mixture, place * speed));
             }
         }
-        let best = largest(scores).0.clamp(1, STEPS - 1);
+        let best = argmax(scores).0.clamp(1, STEPS - 1);
         speed(best as f32 + peak_offset(scores[best - 1], scores[best], scores[best + 1]))
     }
 
-    fn correlate(&mut self, piece: &[f32], speed: f32, fft: &mut Fft) -> Try {
-        play(piece, 0.0, speed, &mut self.buffer[..self.len]);
+    fn correlate(&mut self, piece: &[f32], speed: f32, fft: &mut Fft) -> Alignment {
+        read_at_speed(piece, 0.0, speed, &mut self.buffer[..self.len]);
         transform(&mut self.buffer, self.len, 0, &mut self.piece, fft);
         whiten(&mut self.piece, PIECE_FLOOR, &mut self.levels[1]);
-        let deviation = (2.0 * cross(&mut self.piece, &self.heard) * LONG as f32 / (SLACK + self.len) as f32).sqrt();
+        let deviation = (2.0 * cross(&mut self.piece, &self.mixture) * CORRELATION_SIZE as f32
+            / (SEARCH_MARGIN + self.len) as f32)
+            .sqrt();
         fft.inverse(&mut self.piece, &mut self.buffer);
         // A wire the other way round is the same sound.
-        let (at, peak) = largest(self.buffer[1..SLACK + (SLACK / 2).min(self.len / 2)].iter().map(|value| value.abs()));
+        let (at, peak) = argmax(
+            self.buffer[1..SEARCH_MARGIN + (SEARCH_MARGIN / 2).min(self.len / 2)].iter().map(|value| value.abs()),
+        );
         let sign = self.buffer[at + 1].signum();
         let lag = (at + 1) as f32 + peak_offset(sign * self.buffer[at], peak, sign * self.buffer[at + 2]);
-        Try { speed, peak: peak / (deviation + 1e-9), lag }
+        Alignment { speed, peak: peak / (deviation + 1e-9), lag }
     }
 
-    fn judge(&mut self, piece: &[f32], Try { speed, peak, lag }: Try, fft: &mut Fft) -> Verdict {
-        let hop = SHORT / 2;
+    fn judge(&mut self, piece: &[f32], Alignment { speed, peak, lag }: Alignment, fft: &mut Fft) -> Verdict {
+        let hop = FIT_SIZE / 2;
         let whole_lag = lag.round() as usize;
-        let len = (SLACK + self.len - whole_lag).min(self.len).min((piece.len() as f32 / speed) as usize + hop);
-        let frames = len.div_ceil(hop).clamp(2, MOST_FRAMES);
-        let (samples, buffer) = self.buffer.split_at_mut(LONG - SHORT);
+        let len = (SEARCH_MARGIN + self.len - whole_lag).min(self.len).min((piece.len() as f32 / speed) as usize + hop);
+        let frames = len.div_ceil(hop).clamp(2, MAX_FRAMES);
+        let (samples, buffer) = self.buffer.split_at_mut(CORRELATION_SIZE - FIT_SIZE);
         for (i, cells) in self.cells.iter_mut().enumerate() {
             match i {
                 0 => {
                     crate::audio::copy_padded(&self.segment[..whole_lag + len], whole_lag as i64 - hop as i64, samples)
                 }
-                _ => play(piece, -f64::from(speed) * hop as f64, speed, &mut samples[..hop + len]),
+                _ => read_at_speed(piece, -f64::from(speed) * hop as f64, speed, &mut samples[..hop + len]),
             }
             samples[hop + len..].fill(0.0);
             (0..64).for_each(|i| samples[hop + len - 1 - i] *= i as f32 / 64.0);
@@ -270,7 +274,7 @@ impl Verifier {
                 cells.copy_from_slice(&self.piece[1..=CELLS]);
             }
         }
-        let turn = Complex::cis(-std::f32::consts::TAU * (lag - whole_lag as f32) / SHORT as f32);
+        let turn = Complex::cis(-std::f32::consts::TAU * (lag - whole_lag as f32) / FIT_SIZE as f32);
         let turns: [Complex; CELLS] = {
             let mut turned = Complex::ONE;
             std::array::from_fn(|_| {
@@ -281,7 +285,7 @@ impl Verifier {
         self.cells[1][..frames]
             .iter_mut()
             .for_each(|cells| cells.iter_mut().zip(&turns).for_each(|(cell, turn)| *cell *= turn));
-        crate::audio::copy_padded(&self.segment, whole_lag as i64 - SHORT as i64 - 32, samples);
+        crate::audio::copy_padded(&self.segment, whole_lag as i64 - FIT_SIZE as i64 - 32, samples);
         simd::multiply(buffer, samples, &self.window);
         fft.forward(buffer, &mut self.piece);
         let held = held_share(&self.piece[1..], &self.cells[0][1], &self.cells[1][1]);
@@ -310,7 +314,7 @@ impl Verifier {
 /// levels that they had. Bins beyond `levels` are cleared.
 #[apply(kernel)]
 fn whiten(bins: &mut [Complex], floor: f32, levels: &mut [f32]) {
-    const LOWEST_BIN: usize = 20;
+    const MIN_BIN: usize = 20;
     let mut highest = 0;
     for (level, bin) in levels.iter_mut().zip(&*bins) {
         *level = bin.norm_sqr();
@@ -321,17 +325,17 @@ fn whiten(bins: &mut [Complex], floor: f32, levels: &mut [f32]) {
         *bin *= 1.0 / (*level + floor).sqrt();
         *level = log2(*level + floor);
     }
-    bins[..LOWEST_BIN].fill(Complex::ZERO);
+    bins[..MIN_BIN].fill(Complex::ZERO);
     bins[levels.len()..].fill(Complex::ZERO);
 }
 
 /// Turns `piece` into the cross spectrum, and gives its energy.
 #[apply(kernel)]
-fn cross(piece: &mut [Complex], heard: &[Complex]) -> f32 {
+fn cross(piece: &mut [Complex], mixture: &[Complex]) -> f32 {
     let mut energy = [0.0; 8];
-    for (piece, heard) in piece.as_chunks_mut::<8>().0.iter_mut().zip(heard.as_chunks::<8>().0) {
+    for (piece, mixture) in piece.as_chunks_mut::<8>().0.iter_mut().zip(mixture.as_chunks::<8>().0) {
         for i in 0..8 {
-            piece[i] = heard[i] * piece[i].conj();
+            piece[i] = mixture[i] * piece[i].conj();
             energy[i] += piece[i].norm_sqr();
         }
     }

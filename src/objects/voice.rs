@@ -1,9 +1,9 @@
 //! One occurrence of an object while it sounds: fits it to the input, and notices if it stops.
 
-use super::canceller::{Canceller, Workshop};
+use super::canceller::{Canceller, FilterScratch};
 use super::library::Template;
-use super::{Match, Method, fit, play};
-use crate::audio::MOST_CHANNELS;
+use super::{Match, Method, fit, read_at_speed};
+use crate::audio::MAX_CHANNELS;
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::ring::Ring;
@@ -13,49 +13,49 @@ use crate::transform::{TINY_POWER, regrid};
 
 const RESOLUTION_HZ: f32 = 35.0;
 /// Levels are matched in bands of a quarter of an octave from here up.
-const LOWEST_HZ: f32 = 100.0;
+const MIN_HZ: f32 = 100.0;
 const BANDS: usize = 36;
 /// A voice ends when this share of it is missing for this many frames in a row.
-pub const MOST_MISSING: f32 = 0.7;
-const PATIENCE: usize = 4;
+pub const MAX_MISSING: f32 = 0.7;
+const MAX_ABSENT_FRAMES: usize = 4;
 /// A part of an object this far (45 dB) under its peak says nothing about whether it is there.
 const FAINT: f32 = 3e-5;
 
 /// The filter's first variance: small for an exact copy, which then cancels at once.
-const LEAST_DOUBT: f32 = 0.01;
-const DOUBT_PER_COLOURATION: f32 = 10.0;
+const MIN_INITIAL_VARIANCE: f32 = 0.01;
+const VARIANCE_PER_COLOURATION: f32 = 10.0;
 /// The share of a band's evidence that is kept for the next frame: about 100 ms.
 const LEVEL_MEMORY: f32 = 0.85;
-/// How fast trust falls with the squared error in bits.
-const TOO_LOUD_DOUBT: f32 = 1.5;
-const TOO_QUIET_DOUBT: f32 = 0.3;
+/// How fast confidence falls with the squared log2 error.
+const TOO_LOUD_PENALTY: f32 = 1.5;
+const TOO_QUIET_PENALTY: f32 = 0.3;
 
-/// Work space that all voices share.
-pub struct Bench {
-    pub shop: Workshop,
-    heard: Spectra,
+/// Scratch space that all voices share.
+pub struct Scratch {
+    pub filter_scratch: FilterScratch,
+    mixture: Spectra,
     own: Spectra,
     powers: [Vec<f32>; 3],
-    /// The rate of the detector's low samples.
-    low_rate: f32,
+    /// The rate of the detector's decimated samples.
+    decimated_rate: f32,
 }
 
-impl Bench {
-    pub fn new(rate: f32, low_rate: f32, channels: usize) -> Self {
+impl Scratch {
+    pub fn new(rate: f32, decimated_rate: f32, channels: usize) -> Self {
         let extent = Extent::symmetric(RESOLUTION_HZ, rate);
-        let [heard, own] = std::array::from_fn(|_| Spectra::new(extent, channels, rate));
+        let [mixture, own] = std::array::from_fn(|_| Spectra::new(extent, channels, rate));
         Self {
-            shop: Workshop::new(rate),
-            heard,
+            filter_scratch: FilterScratch::new(rate),
+            mixture,
             own,
             powers: std::array::from_fn(|_| vec![0.0; extent.bins()]),
-            low_rate,
+            decimated_rate,
         }
     }
 }
 
 fn band_at(hz: f32) -> f32 {
-    4.0 * log2(simd::max(hz / LOWEST_HZ, 1.0))
+    4.0 * log2(simd::max(hz / MIN_HZ, 1.0))
 }
 
 pub struct Voice {
@@ -64,14 +64,14 @@ pub struct Voice {
     pub template: usize,
     /// For a placement, timeline position minus stream position.
     pub placed_at: Option<i64>,
-    /// Each band's power relative to the object's own, in bits, and the weight behind that.
+    /// Each band's power relative to the object's own, as log2, and the weight behind that.
     levels: [f32; BANDS],
     weights: [f32; BANDS],
     /// The centre of the next frame to compare, and the frames in a row that lacked the object.
     next_frame: i64,
     absent: usize,
     /// Each channel's gain over the mean of all, once that has been measured.
-    balance: Option<[f32; MOST_CHANNELS]>,
+    balance: Option<[f32; MAX_CHANNELS]>,
     cancellers: Vec<Canceller>,
     /// Each canceller's last output and where that starts, until it adapts. Short frames share one.
     estimates: Vec<(Vec<f32>, Option<i64>)>,
@@ -80,7 +80,7 @@ pub struct Voice {
 }
 
 impl Voice {
-    pub fn new(rate: f32, channels: usize, shop: &Workshop) -> Self {
+    pub fn new(rate: f32, channels: usize, filter_scratch: &FilterScratch) -> Self {
         Self {
             found: None,
             template: 0,
@@ -91,15 +91,16 @@ impl Voice {
             absent: 0,
             balance: None,
             cancellers: (0..channels).map(|_| Canceller::new(rate)).collect(),
-            estimates: vec![(vec![0.0; shop.yield_len()], None); channels],
+            estimates: vec![(vec![0.0; filter_scratch.yield_len()], None); channels],
             next_window: (0, 0),
         }
     }
 
     /// `from` is the earliest place in the stream to learn from.
-    pub fn start(&mut self, found: Match, (index, template): (usize, &Template), from: i64, bench: &Bench) {
+    pub fn start(&mut self, found: Match, (index, template): (usize, &Template), from: i64, scratch: &Scratch) {
         let from = from.max(found.start as i64);
-        let level = |band: usize| found.band_levels[fit::band_of(LOWEST_HZ * exp2(band as f32 / 4.0) / bench.low_rate)];
+        let level =
+            |band: usize| found.band_levels[fit::band_of(MIN_HZ * exp2(band as f32 / 4.0) / scratch.decimated_rate)];
         self.levels = std::array::from_fn(|band| 2.0 * log2(level(band).abs() + 1e-9));
         self.found = Some(found);
         self.template = index;
@@ -107,11 +108,13 @@ impl Voice {
         self.weights = [0.0; BANDS];
         self.next_frame = from;
         self.absent = 0;
-        self.next_window = (from + bench.shop.size as i64 / 8, 0);
+        self.next_window = (from + scratch.filter_scratch.size as i64 / 8, 0);
         self.balance = None;
         let delay = (found.start - found.start.round()) as f32;
-        let doubt = (LEAST_DOUBT + DOUBT_PER_COLOURATION * found.colouration).min(1.0);
-        self.cancellers.iter_mut().for_each(|canceller| canceller.start(found.level, delay, doubt, template.peak));
+        let uncertainty = (MIN_INITIAL_VARIANCE + VARIANCE_PER_COLOURATION * found.colouration).min(1.0);
+        self.cancellers
+            .iter_mut()
+            .for_each(|canceller| canceller.start(found.level, delay, uncertainty, template.peak));
         self.forget_estimates();
     }
 
@@ -146,7 +149,7 @@ impl Voice {
         let Some(found) = self.found else { return out.fill(0.0) };
         let samples = &template.channels[channel % template.channels.len()];
         let origin = if found.speed == 1.0 { found.start.round() } else { found.start };
-        play(samples, (start as f64 - origin) * f64::from(found.speed), found.speed, out);
+        read_at_speed(samples, (start as f64 - origin) * f64::from(found.speed), found.speed, out);
         let sounding = ((found.end - start as f64).ceil() as usize).min(out.len());
         out[sounding..].fill(0.0);
     }
@@ -158,17 +161,17 @@ impl Voice {
         channel: usize,
         start: i64,
         out: &mut [f32],
-        shop: &mut Workshop,
+        filter_scratch: &mut FilterScratch,
         fft: &mut Fft,
     ) {
-        let step = shop.yield_len();
+        let step = filter_scratch.yield_len();
         for (i, part) in out.chunks_mut(step).enumerate() {
             let start = start + (i * step) as i64;
             let known =
                 self.estimates[channel].1.filter(|from| (0..=(step - part.len()) as i64).contains(&(start - from)));
             if known.is_none() {
-                self.reference(template, channel, start - shop.lead() as i64, &mut shop.reference);
-                self.estimates[channel].0.copy_from_slice(self.cancellers[channel].filter(shop, fft));
+                self.reference(template, channel, start - filter_scratch.lead() as i64, &mut filter_scratch.reference);
+                self.estimates[channel].0.copy_from_slice(self.cancellers[channel].filter(filter_scratch, fft));
                 self.estimates[channel].1 = Some(start);
             }
             part.copy_from_slice(&self.estimates[channel].0[(start - known.unwrap_or(start)) as usize..][..part.len()]);
@@ -187,26 +190,26 @@ impl Voice {
         template: &Template,
         input: &[Ring],
         (oldest, now): (i64, i64),
-        shop: &mut Workshop,
+        filter_scratch: &mut FilterScratch,
     ) -> bool {
         let is_due = input.len() > 1 && self.balance.is_none() && self.next_window.0 <= now;
         let Some(found) = self.found.filter(|_| is_due) else { return false };
         let start = (found.start as i64).max(oldest).min(now);
-        let own = &mut shop.reference[..shop.size.min((now - start) as usize)];
-        let mut products = [0.0; MOST_CHANNELS];
-        let mut energies = [0.0; MOST_CHANNELS];
+        let own = &mut filter_scratch.reference[..filter_scratch.size.min((now - start) as usize)];
+        let mut products = [0.0; MAX_CHANNELS];
+        let mut energies = [0.0; MAX_CHANNELS];
         for (channel, ring) in input.iter().enumerate() {
             self.reference(template, channel, start, own);
             products[channel] = simd::dot(ring.read(start, own.len()), own);
             energies[channel] = simd::dot(own, own);
         }
         // Only the differences count, so a voice in the middle does not disturb them.
-        let least = FAINT * template.peak.powi(2) * own.len() as f32 + TINY_POWER;
-        let mean = simd::sum(&products) / (simd::sum(&energies) + least);
+        let min = FAINT * template.peak.powi(2) * own.len() as f32 + TINY_POWER;
+        let mean = simd::sum(&products) / (simd::sum(&energies) + min);
         let top = input.len() as f32;
         let balance = std::array::from_fn(|c| {
             simd::min(
-                simd::max(1.0 + (products[c] - mean * energies[c]) / (energies[c] + least) / found.level, -top),
+                simd::max(1.0 + (products[c] - mean * energies[c]) / (energies[c] + min) / found.level, -top),
                 top,
             )
         });
@@ -229,18 +232,18 @@ impl Voice {
         template: &Template,
         input: &[Ring],
         (oldest, now): (i64, i64),
-        shop: &mut Workshop,
+        filter_scratch: &mut FilterScratch,
         fft: &mut Fft,
     ) -> bool {
-        let len = shop.window_len();
-        let hop = shop.size as i64 / 8;
+        let len = filter_scratch.window_len();
+        let hop = filter_scratch.size as i64 / 8;
         let end = self.next_window.0.max(oldest + len as i64);
         let channel = self.next_window.1;
         if end > now || self.found.is_none_or(|found| (end - len as i64) as f64 > found.end) {
             return false;
         }
-        self.reference(template, channel, end - (len + shop.lead()) as i64, &mut shop.reference);
-        self.cancellers[channel].adapt(input[channel].read(end - len as i64, len), shop, fft);
+        self.reference(template, channel, end - (len + filter_scratch.lead()) as i64, &mut filter_scratch.reference);
+        self.cancellers[channel].adapt(input[channel].read(end - len as i64, len), filter_scratch, fft);
         self.estimates[channel].1 = None;
         self.next_window = if channel + 1 < input.len() { (end, channel + 1) } else { (end + hop, 0) };
         true
@@ -253,51 +256,56 @@ impl Voice {
         template: &Template,
         input: &[Ring],
         (oldest, now): (i64, i64),
-        bench: &mut Bench,
+        scratch: &mut Scratch,
         fft: &mut Fft,
     ) -> bool {
-        let extent = bench.heard.extent();
+        let extent = scratch.mixture.extent();
         let centre = self.next_frame.max(oldest + extent.past as i64);
         if centre + extent.future as i64 > now || self.found.is_none_or(|found| centre as f64 >= found.end) {
             return false;
         }
         self.next_frame = centre + extent.hop() as i64;
-        bench.heard.place(centre, extent);
-        bench.heard.analyse_all(input, fft);
+        scratch.mixture.place(centre, extent);
+        scratch.mixture.analyse_all(input, fft);
         for channel in 0..input.len() {
-            self.reference(template, channel, bench.heard.start(), &mut bench.shop.reference[..extent.span()]);
-            bench.own.analyse(channel, &bench.shop.reference, fft);
+            self.reference(
+                template,
+                channel,
+                scratch.mixture.start(),
+                &mut scratch.filter_scratch.reference[..extent.span()],
+            );
+            scratch.own.analyse(channel, &scratch.filter_scratch.reference, fft);
         }
-        let [heard, own, trust] = &mut bench.powers;
-        bench.heard.mean_power(heard);
-        bench.own.mean_power(own);
+        let [mixture, own, confidence] = &mut scratch.powers;
+        scratch.mixture.mean_power(mixture);
+        scratch.own.mean_power(own);
         if simd::sum(own) < FAINT * template.peak.powi(2) * own.len() as f32 {
             return true;
         }
-        self.match_levels(own, bench.own.bin_hz(), 1.0);
-        self.absent = if missing(heard, own) > MOST_MISSING && self.placed_at.is_none() { self.absent + 1 } else { 0 };
-        if self.absent == PATIENCE {
-            self.cut(centre as f64 - (PATIENCE as f64 - 0.5) * extent.hop() as f64);
+        self.match_levels(own, scratch.own.bin_hz(), 1.0);
+        self.absent = if missing(mixture, own) > MAX_MISSING && self.placed_at.is_none() { self.absent + 1 } else { 0 };
+        if self.absent == MAX_ABSENT_FRAMES {
+            self.cut(centre as f64 - (MAX_ABSENT_FRAMES as f64 - 0.5) * extent.hop() as f64);
         }
         if self.absent == 0 {
-            weigh_errors(heard, own, trust);
-            self.refine_levels(heard, trust, bench.own.bin_hz());
+            weigh_errors(mixture, own, confidence);
+            self.refine_levels(mixture, confidence, scratch.own.bin_hz());
         }
         true
     }
 
-    fn refine_levels(&mut self, errors: &[f32], trust: &[f32], bin_hz: f32) {
+    fn refine_levels(&mut self, errors: &[f32], confidence: &[f32], bin_hz: f32) {
         let edge = |band: usize| {
             if band == 0 {
                 0
             } else {
-                ((LOWEST_HZ * exp2((band as f32 - 0.5) / 4.0) / bin_hz) as usize).min(trust.len())
+                ((MIN_HZ * exp2((band as f32 - 0.5) / 4.0) / bin_hz) as usize).min(confidence.len())
             }
         };
         for (band, (level, weight)) in self.levels.iter_mut().zip(&mut self.weights).enumerate() {
             let bins = edge(band)..edge(band + 1);
-            *weight = LEVEL_MEMORY * *weight + simd::sum(&trust[bins.clone()]);
-            *level += simd::dot(&errors[bins.clone()], &trust[bins]) / (*weight + 1.0);
+            *weight = LEVEL_MEMORY * *weight + simd::sum(&confidence[bins.clone()]);
+            *level += simd::dot(&errors[bins.clone()], &confidence[bins]) / (*weight + 1.0);
         }
     }
 }
@@ -316,25 +324,25 @@ fn scale_by_bands(levels: &[f32; BANDS], bin_hz: f32, power: &mut [f32]) {
 
 /// The share of the expected sound, by magnitude, that is more than 10 dB too quiet.
 #[apply(kernel)]
-pub fn missing(heard: &[f32], expected: &[f32]) -> f32 {
+pub fn missing(mixture: &[f32], expected: &[f32]) -> f32 {
     // Only the strong part counts: the weak part is hidden by any other sound.
-    let least = 0.003 * f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits())));
-    let lacking = simd::sum_pairs(heard, expected, |heard, expected| {
-        if expected > least && heard < 0.1 * expected { expected.sqrt() } else { 0.0 }
+    let min = 0.003 * f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits())));
+    let lacking = simd::sum_pairs(mixture, expected, |mixture, expected| {
+        if expected > min && mixture < 0.1 * expected { expected.sqrt() } else { 0.0 }
     });
     lacking
-        / (simd::sum_pairs(expected, expected, |expected, _| if expected > least { expected.sqrt() } else { 0.0 })
+        / (simd::sum_pairs(expected, expected, |expected, _| if expected > min { expected.sqrt() } else { 0.0 })
             + TINY_POWER)
 }
 
-/// Turns `heard` into its error in bits. A bin is trusted if the object is strong in it and the
+/// Turns `mixture` into its log2 error. A bin is trusted if the object is strong in it and the
 /// error is small; other sound can only add, so a bin that is too loud is trusted least.
 #[apply(kernel)]
-fn weigh_errors(heard: &mut [f32], expected: &[f32], trust: &mut [f32]) {
+fn weigh_errors(mixture: &mut [f32], expected: &[f32], confidence: &mut [f32]) {
     let top = f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits()))) + TINY_POWER;
-    for ((heard, &expected), trust) in heard.iter_mut().zip(expected).zip(trust) {
-        *heard = log2(*heard / (expected + TINY_POWER) + 1e-9);
-        let doubt = 1.0 + *heard * *heard * if *heard > 0.0 { TOO_LOUD_DOUBT } else { TOO_QUIET_DOUBT };
-        *trust = expected / (expected + 1e-4 * top) / (doubt * doubt);
+    for ((mixture, &expected), confidence) in mixture.iter_mut().zip(expected).zip(confidence) {
+        *mixture = log2(*mixture / (expected + TINY_POWER) + 1e-9);
+        let uncertainty = 1.0 + *mixture * *mixture * if *mixture > 0.0 { TOO_LOUD_PENALTY } else { TOO_QUIET_PENALTY };
+        *confidence = expected / (expected + 1e-4 * top) / (uncertainty * uncertainty);
     }
 }

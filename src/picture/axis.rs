@@ -1,7 +1,7 @@
 //! The frequency axis, and well-spaced labels for it and for time at any zoom.
 
 /// The lowest frequency of a logarithmic axis.
-pub const LOWEST_HZ: f64 = 20.0;
+pub const MIN_HZ: f64 = 20.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FrequencyAxis {
@@ -17,10 +17,10 @@ pub struct Tick {
     pub label: String,
 }
 
-/// The least of 1, 2, 5, 10, 20... that is at least `least`.
-fn round_step(least: f64) -> f64 {
-    let decade = 10f64.powf(least.log10().floor());
-    [1.0, 2.0, 5.0].into_iter().map(|step| step * decade).find(|&step| step >= least).unwrap_or(10.0 * decade)
+/// The least of 1, 2, 5, 10, 20... that is at least `min`.
+fn round_step(min: f64) -> f64 {
+    let decade = 10f64.powf(min.log10().floor());
+    [1.0, 2.0, 5.0].into_iter().map(|step| step * decade).find(|&step| step >= min).unwrap_or(10.0 * decade)
 }
 
 fn multiples(step: f64, from: f64, to: f64) -> impl Iterator<Item = f64> {
@@ -35,7 +35,7 @@ pub fn hz_label(hz: f64) -> String {
 impl FrequencyAxis {
     /// All that can be heard at a sample rate.
     pub fn whole(rate: u32, logarithmic: bool) -> Self {
-        Self { low_hz: if logarithmic { LOWEST_HZ } else { 0.0 }, high_hz: f64::from(rate) / 2.0, logarithmic }
+        Self { low_hz: if logarithmic { MIN_HZ } else { 0.0 }, high_hz: f64::from(rate) / 2.0, logarithmic }
     }
 
     pub fn share(&self, hz: f64) -> f64 {
@@ -85,11 +85,11 @@ pub fn time_label(seconds: f64, decimals: usize) -> String {
 
 /// Labels at least `gap` (a share of the stretch) apart.
 pub fn time_ticks(start_s: f64, end_s: f64, gap: f64) -> Vec<Tick> {
-    let least = (gap * (end_s - start_s)).max(1e-6);
-    let step = match least {
-        ..=10.0 => round_step(least),
+    let min = (gap * (end_s - start_s)).max(1e-6);
+    let step = match min {
+        ..=10.0 => round_step(min),
         ..=30.0 => 30.0,
-        _ => 60.0 * round_step((least / 60.0).max(1.0)),
+        _ => 60.0 * round_step((min / 60.0).max(1.0)),
     };
     let decimals = (-step.log10() - 1e-9).ceil().max(0.0) as usize;
     multiples(step, start_s, end_s)

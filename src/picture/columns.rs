@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::axis::FrequencyAxis;
-use crate::transform::entropy::WindowChooser;
+use crate::transform::entropy::WindowSelector;
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::regrid;
@@ -12,11 +12,11 @@ use crate::transform::simd::{self, log2};
 use crate::transform::window::{COARSEST_HZ, Extent, FINEST_HZ};
 
 /// Levels are bytes, from -150 dBFS up to +3.
-const LEAST_DB: f32 = -150.0;
+const MIN_DB: f32 = -150.0;
 const DB_PER_LEVEL: f32 = 0.6;
 
 pub fn level_db(level: u8) -> f32 {
-    LEAST_DB + DB_PER_LEVEL * f32::from(level)
+    MIN_DB + DB_PER_LEVEL * f32::from(level)
 }
 
 /// How long a window is, from 0 for the shortest that there is to 1 for the longest.
@@ -49,7 +49,7 @@ pub struct ColumnMaker {
     borders_hz: Vec<f32>,
     fft: Fft,
     spectra: Spectra,
-    chooser: Option<WindowChooser>,
+    selector: Option<WindowSelector>,
     /// The automatic choice for each stretch of [`ColumnMaker::choice_len`] samples.
     choices: BTreeMap<i64, f32>,
     samples: Vec<f32>,
@@ -59,17 +59,17 @@ pub struct ColumnMaker {
 
 impl ColumnMaker {
     pub fn new(rate: u32) -> Self {
-        let largest = Extent::symmetric(FINEST_HZ, rate as f32);
+        let max_extent = Extent::symmetric(FINEST_HZ, rate as f32);
         Self {
             resolution: Resolution::Fixed(FINEST_HZ),
             borders_hz: Vec::new(),
-            fft: Fft::up_to(largest.span()),
-            spectra: Spectra::new(largest, 1, rate as f32),
-            chooser: None,
+            fft: Fft::up_to(max_extent.span()),
+            spectra: Spectra::new(max_extent, 1, rate as f32),
+            selector: None,
             choices: BTreeMap::new(),
-            samples: vec![0.0; 2 * largest.span()],
-            power: vec![0.0; largest.bins()],
-            peaks: vec![0.0; largest.bins()],
+            samples: vec![0.0; 2 * max_extent.span()],
+            power: vec![0.0; max_extent.bins()],
+            peaks: vec![0.0; max_extent.bins()],
         }
     }
 
@@ -77,15 +77,15 @@ impl ColumnMaker {
         self.borders_hz = (0..=rows).map(|row| axis.hz(row as f64 / rows as f64) as f32).collect();
         if std::mem::replace(&mut self.resolution, resolution) != resolution {
             self.choices.clear();
-            self.chooser = match resolution {
-                Resolution::Auto { finest_hz, .. } => Some(WindowChooser::new(finest_hz, self.spectra.rate)),
+            self.selector = match resolution {
+                Resolution::Auto { finest_hz, .. } => Some(WindowSelector::new(finest_hz, self.spectra.rate)),
                 Resolution::Fixed(_) => None,
             };
         }
     }
 
     fn choice_len(&self) -> i64 {
-        self.chooser.as_ref().map_or(1, |chooser| chooser.segment_len() as i64 / 6)
+        self.selector.as_ref().map_or(1, |selector| selector.segment_len() as i64 / 6)
     }
 
     /// How far from a column the sound can be that it depends on.
@@ -107,15 +107,15 @@ impl ColumnMaker {
     pub fn window_at(&mut self, input: Source, position: i64) -> Extent {
         let len = self.choice_len();
         let rate = self.spectra.rate;
-        let hz = match (self.resolution, &mut self.chooser) {
-            (Resolution::Auto { finest_hz, order }, Some(chooser)) => {
+        let hz = match (self.resolution, &mut self.selector) {
+            (Resolution::Auto { finest_hz, order }, Some(selector)) => {
                 let index = (position + len / 2).div_euclid(len);
                 *self.choices.entry(index).or_insert_with(|| {
-                    let segment = &mut self.samples[..chooser.segment_len()];
+                    let segment = &mut self.samples[..selector.segment_len()];
                     input(index * len - segment.len() as i64 / 2, segment);
-                    chooser.reset();
-                    chooser.begin([&*segment]);
-                    chooser.advance(order, usize::MAX, &mut self.fft).unwrap_or(finest_hz)
+                    selector.reset();
+                    selector.begin([&*segment]);
+                    selector.advance(order, usize::MAX, &mut self.fft).unwrap_or(finest_hz)
                 })
             }
             (Resolution::Fixed(hz) | Resolution::Auto { finest_hz: hz, .. }, _) => hz,
@@ -146,7 +146,7 @@ impl ColumnMaker {
         let peaks = &mut self.peaks[..bins];
         let full_scale = log2(self.spectra.window.full_scale_power());
         let bin_hz = self.spectra.bin_hz();
-        peaks.iter_mut().for_each(|peak| *peak = (3.0103 * (log2(*peak) - full_scale) - LEAST_DB) / DB_PER_LEVEL + 0.5);
+        peaks.iter_mut().for_each(|peak| *peak = (3.0103 * (log2(*peak) - full_scale) - MIN_DB) / DB_PER_LEVEL + 0.5);
         let row = |borders: &[f32]| {
             let low = borders[0] / bin_hz;
             let high = borders[1] / bin_hz;

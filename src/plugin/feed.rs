@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use atomic_float::AtomicF32;
 use crossbeam::queue::ArrayQueue;
 
-use crate::engine::{Engine, Leaving};
+use crate::engine::{Engine, OutputChunk};
 use crate::objects::remover::Report;
 use crate::transform::regrid;
 
@@ -18,15 +18,15 @@ pub const FLOOR_POINTS: usize = 512;
 const FLOOR_INTERVAL: usize = 2048;
 
 /// The points of the noise floor run evenly in pitch from here to 100 kHz.
-const FLOOR_LOWEST_HZ: f32 = 10.0;
+const FLOOR_MIN_HZ: f32 = 10.0;
 const FLOOR_POINTS_PER_OCTAVE: f32 = FLOOR_POINTS as f32 / 13.29;
 
 fn floor_hz(point: usize) -> f32 {
-    FLOOR_LOWEST_HZ * crate::transform::simd::exp2(point as f32 / FLOOR_POINTS_PER_OCTAVE)
+    FLOOR_MIN_HZ * crate::transform::simd::exp2(point as f32 / FLOOR_POINTS_PER_OCTAVE)
 }
 
 pub fn floor_point(hz: f32) -> f32 {
-    (hz / FLOOR_LOWEST_HZ).log2() * FLOOR_POINTS_PER_OCTAVE
+    (hz / FLOOR_MIN_HZ).log2() * FLOOR_POINTS_PER_OCTAVE
 }
 
 /// A place on the host's timeline or, while that is not playing, on the plugin's own clock.
@@ -91,11 +91,11 @@ impl Feeder {
         }
         let count = channels.len();
         let mut clock_offset = 0;
-        engine.process_watched(channels, position, CHUNK, |leaving| {
-            clock_offset = self.clock - leaving.stream.max(0);
+        engine.process_observed(channels, position, CHUNK, |output| {
+            clock_offset = self.clock - output.stream.max(0);
             // The silence that leaves while the latency fills is neither the timeline's nor live input.
-            if leaving.stream + leaving.dry.len() as i64 > 0 {
-                self.take(feed, leaving, count);
+            if output.stream + output.dry.len() as i64 > 0 {
+                self.take(feed, output, count);
             }
         });
         feed.output_peak.fetch_max(
@@ -108,7 +108,7 @@ impl Feeder {
         }
         if self.since_floor >= FLOOR_INTERVAL {
             self.since_floor = 0;
-            feed.learned_s.store(engine.learning().heard_s(), Relaxed);
+            feed.learned_s.store(engine.learning().duration_s(), Relaxed);
             let (power, spectra) = engine.reference();
             let scale = 1.0 / spectra.window.full_scale_power();
             let bin_hz = spectra.bin_hz();
@@ -122,12 +122,11 @@ impl Feeder {
         }
     }
 
-    fn take(&mut self, feed: &Feed, leaving: Leaving, channels: usize) {
+    fn take(&mut self, feed: &Feed, output: OutputChunk, channels: usize) {
         let chunk = &mut self.chunk;
-        let len = leaving.dry.len();
-        if leaving.channel == 0 {
-            let place =
-                Place { on_timeline: leaving.position.is_some(), sample: leaving.position.unwrap_or(self.clock) };
+        let len = output.dry.len();
+        if output.channel == 0 {
+            let place = Place { on_timeline: output.position.is_some(), sample: output.position.unwrap_or(self.clock) };
             if chunk.len + len > CHUNK
                 || place != (Place { sample: chunk.place.sample + chunk.len as i64, ..chunk.place })
             {
@@ -138,11 +137,11 @@ impl Feeder {
             }
             chunk.lanes[2][chunk.len..][..len].fill(0.0);
         }
-        for lane in leaving.channel..2 {
-            chunk.lanes[lane][chunk.len..][..len].copy_from_slice(leaving.dry);
+        for lane in output.channel..2 {
+            chunk.lanes[lane][chunk.len..][..len].copy_from_slice(output.dry);
         }
-        crate::transform::simd::add_scaled(&mut chunk.lanes[2][chunk.len..], leaving.change, 1.0 / channels as f32);
-        if leaving.channel + 1 == channels {
+        crate::transform::simd::add_scaled(&mut chunk.lanes[2][chunk.len..], output.change, 1.0 / channels as f32);
+        if output.channel + 1 == channels {
             chunk.len += len;
             self.clock += len as i64;
             self.since_floor += len;

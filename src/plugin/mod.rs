@@ -60,7 +60,7 @@ impl Hushbrush {
         let fits = |engine: &Engine| shared.layout() == Some((rate, channels)) && engine.latency() == settings.latency;
         // An engine that still fits is kept, so that learning goes on across a re-activation.
         if let Some(mut engine) = self.engine.take_if(|engine| !fits(engine))
-            && engine.learning().heard_s() > 0.0
+            && engine.learning().duration_s() > 0.0
         {
             engine.learning().finish();
             shared.collect_lesson(&mut engine);

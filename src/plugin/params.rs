@@ -22,9 +22,9 @@ pub enum HostParam {
 /// A value as hosts and the editor show it, with its unit.
 pub fn display(kind: Kind, number: f32) -> String {
     match kind {
-        Kind::Number { unit, most, .. } => {
+        Kind::Number { unit, max, .. } => {
             let decimals =
-                if most <= 1.0 { 2 } else { usize::from(number.abs() < 99.95 && !matches!(unit, "%" | "ms" | "px")) };
+                if max <= 1.0 { 2 } else { usize::from(number.abs() < 99.95 && !matches!(unit, "%" | "ms" | "px")) };
             // Adding zero turns a rounded -0.0 into 0.0.
             format!("{:.decimals$} {unit}", (number * 100.0).round() / 100.0 + 0.0).trim_end().to_owned()
         }

@@ -10,12 +10,12 @@ use crossbeam::queue::ArrayQueue;
 use crate::engine::Engine;
 use crate::engine::scene::{Scene, SceneBuilder};
 use crate::error::{Error, Result};
-use crate::expander::profile::{Profile, Unlearned};
+use crate::expander::profile::{LearnError, Profile};
 use crate::preset::Document;
 use crate::preset::params::Settings;
 
 /// Enough for the learner's bins at 768 kHz. Pages that are never written take no memory.
-const LESSON_CAPACITY: usize = crate::expander::profile::MOST_BINS;
+const LESSON_CAPACITY: usize = crate::expander::profile::MAX_BINS;
 
 /// Nothing here is left half changed by a panic, so a poisoned lock is still good.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -55,7 +55,7 @@ pub struct Shared {
     lessons: AtomicU64,
     /// Raised as a load begins, long before its scene is ready.
     loads_begun: AtomicU64,
-    pub failed_lesson: ArrayQueue<Unlearned>,
+    pub failed_lesson: ArrayQueue<LearnError>,
     /// See [`crate::engine::learning::Learning::adopted`].
     pub adopted: AtomicBool,
     #[cfg(feature = "editor")]

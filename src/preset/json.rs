@@ -19,7 +19,7 @@ use crate::objects::object::{Object, Placement};
 /// Raise this with any new field: readers refuse fields that they do not know, so that a misspelt
 /// one is never passed over.
 const VERSION: u64 = 1;
-pub const MOST_BYTES: u64 = 1 << 30;
+pub const MAX_BYTES: u64 = 1 << 30;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -42,7 +42,7 @@ struct Layout {
 }
 
 pub fn check_size(bytes: u64) -> Result<()> {
-    if bytes > MOST_BYTES { Err(Error::new("larger than the limit of 1 GiB for a preset")) } else { Ok(()) }
+    if bytes > MAX_BYTES { Err(Error::new("larger than the limit of 1 GiB for a preset")) } else { Ok(()) }
 }
 
 /// JSON begins with an ASCII character, so a zero byte tells UTF-16 even without its mark.

@@ -47,7 +47,7 @@ impl Preset {
             json::check_size(path.metadata()?.len())?;
             let mut bytes = Vec::new();
             std::io::Read::read_to_end(
-                &mut std::io::Read::take(std::fs::File::open(path)?, json::MOST_BYTES + 1),
+                &mut std::io::Read::take(std::fs::File::open(path)?, json::MAX_BYTES + 1),
                 &mut bytes,
             )?;
             Self::from_json(&bytes)

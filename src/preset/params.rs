@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 use crate::expander::{Analysis, Curve, Reference};
 use crate::objects::Method;
 use crate::transform::entropy::DEFAULT_ORDER;
-use crate::transform::sinusoids::MOST_WIDTH;
-use crate::transform::wavelet::{MOST_DEPTH, MOST_ORDER};
+use crate::transform::sinusoids::MAX_WIDTH;
+use crate::transform::wavelet::{MAX_DEPTH, MAX_ORDER};
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 
 choice!(Listen { Result = "result", Removed = "removed", Sinusoids = "sinusoids", Residual = "residual" });
@@ -54,25 +54,25 @@ macro_rules! parameters {
 
             /// Takes the nearest value that the parameter can have; NaN is ignored.
             pub(crate) fn set_number(&mut self, id: Id, number: f32) {
-                let (least, most) = id.param().kind.range();
+                let (min, max) = id.param().kind.range();
                 if !number.is_nan() {
-                    match id { $($(Id::$variant => self.$id = Value::from_number(number.clamp(least, most)),)+)+ }
+                    match id { $($(Id::$variant => self.$id = Value::from_number(number.clamp(min, max)),)+)+ }
                 }
             }
         }
     };
 }
 
-const fn db(least: f32, most: f32) -> Kind {
-    Kind::Number { least, most, unit: "dB", skew: 1.0 }
+const fn db(min: f32, max: f32) -> Kind {
+    Kind::Number { min, max, unit: "dB", skew: 1.0 }
 }
 
 const fn percent() -> Kind {
-    Kind::Number { least: 0.0, most: 100.0, unit: "%", skew: 1.0 }
+    Kind::Number { min: 0.0, max: 100.0, unit: "%", skew: 1.0 }
 }
 
-const fn ms(most: f32) -> Kind {
-    Kind::Number { least: 0.0, most, unit: "ms", skew: 0.4 }
+const fn ms(max: f32) -> Kind {
+    Kind::Number { min: 0.0, max, unit: "ms", skew: 0.4 }
 }
 
 // Ids, ranges and skews are fixed for good: hosts store automation as a position in the range.
@@ -87,10 +87,10 @@ parameters! {
     "Transform" {
         Latency latency: Latency = Latency::Studio, Kind::of::<Latency>(),
             "Sets the delay: live 10 ms, studio 45 ms, fine 350 ms. More allows finer resolution and finds objects before they sound.";
-        Resolution resolution: f32 = 25.0, Kind::Number { least: FINEST_HZ, most: COARSEST_HZ, unit: "Hz", skew: 0.25 },
+        Resolution resolution: f32 = 25.0, Kind::Number { min: FINEST_HZ, max: COARSEST_HZ, unit: "Hz", skew: 0.25 },
             "Low values tell close tones apart; high values keep clicks and attacks sharp.";
         AutoResolution auto_resolution: bool = false, Kind::Switch, "Picks the resolution that suits the sound, moment by moment.";
-        EntropyOrder entropy_order: f32 = DEFAULT_ORDER, Kind::Number { least: 0.1, most: 0.95, unit: "", skew: 1.0 },
+        EntropyOrder entropy_order: f32 = DEFAULT_ORDER, Kind::Number { min: 0.1, max: 0.95, unit: "", skew: 1.0 },
             "With automatic resolution, low values give quiet detail more say and high values the loudest sounds.";
     }
     "Expander" {
@@ -101,10 +101,10 @@ parameters! {
             "Smooth is the cleanest. Soft and hard turn down what is under the threshold; the reverse curves, what is over it.";
         Reference reference: Reference = Reference::Tracked, Kind::of::<Reference>(),
             "Sets what the threshold sits on: the noise as it is tracked, the learned noise, the sound's own level, or a fixed level.";
-        FixedLevel fixed_level: f32 = -60.0, Kind::Number { least: -120.0, most: 0.0, unit: "dBFS", skew: 1.0 },
+        FixedLevel fixed_level: f32 = -60.0, Kind::Number { min: -120.0, max: 0.0, unit: "dBFS", skew: 1.0 },
             "Sets the fixed reference, as the level of a sine that just reaches it.";
         Threshold threshold: f32 = 0.0, db(-40.0, 40.0), "Raise it to take more for noise; lower it if the wanted sound suffers.";
-        Ratio ratio: f32 = 2.0, Kind::Number { least: 1.0, most: 20.0, unit: "", skew: 0.4 }, "Sets how steeply the soft curves turn sound down.";
+        Ratio ratio: f32 = 2.0, Kind::Number { min: 1.0, max: 20.0, unit: "", skew: 0.4 }, "Sets how steeply the soft curves turn sound down.";
         Reduction reduction: f32 = 20.0, db(0.0, 100.0), "Sets the most that noise is turned down. At 0 nothing changes.";
         Learn learn: bool = false, Kind::Switch, "Turn on while only the noise plays, then off: that noise is removed from then on.";
         Attack attack: f32 = 0.0, ms(200.0), "Slows the opening for new sound: calmer, but attacks soften.";
@@ -112,12 +112,12 @@ parameters! {
         StereoLink stereo_link: f32 = 100.0, percent(), "At 100 % all channels get the same gains, so the stereo image stays put.";
     }
     "WaveThresh" {
-        WaveletOrder wavelet_order: usize = 10, Kind::Count { least: 1, most: MOST_ORDER },
+        WaveletOrder wavelet_order: usize = 10, Kind::Count { min: 1, max: MAX_ORDER },
             "Picks the Daubechies wavelet: low orders follow clicks, high orders are kinder to tones.";
-        WaveletDepth wavelet_depth: usize = 7, Kind::Count { least: 1, most: MOST_DEPTH }, "Sets how many octaves, from the top down, are treated apart.";
+        WaveletDepth wavelet_depth: usize = 7, Kind::Count { min: 1, max: MAX_DEPTH }, "Sets how many octaves, from the top down, are treated apart.";
         SinusoidExpander sinusoid_expander: bool = true, Kind::Switch, "Expands the sinusoids too, which stops noise from twittering through as tones.";
         SinusoidThreshold sinusoid_threshold: f32 = 0.0, db(-40.0, 40.0), "Moves the sinusoids' threshold away from the main one.";
-        SinusoidWidth sinusoid_width: usize = 9, Kind::Count { least: 3, most: MOST_WIDTH },
+        SinusoidWidth sinusoid_width: usize = 9, Kind::Count { min: 3, max: MAX_WIDTH },
             "Sets how many bins a sinusoid claims: more leave a cleaner residual and keep wider vibrato.";
         SinusoidGain sinusoid_gain: f32 = 0.0, db(-100.0, 12.0), "Sets the level of the tones.";
         ResidualGain residual_gain: f32 = 0.0, db(-100.0, 12.0), "Sets the level of all but the tones: breath, attacks and noise.";

@@ -9,13 +9,13 @@ pub enum Kind {
     Switch,
     Choice(&'static [&'static str]),
     Count {
-        least: usize,
-        most: usize,
+        min: usize,
+        max: usize,
     },
     /// A control's position is the share of the range to the power `skew`.
     Number {
-        least: f32,
-        most: f32,
+        min: f32,
+        max: f32,
         unit: &'static str,
         skew: f32,
     },
@@ -30,8 +30,8 @@ impl Kind {
         match self {
             Self::Switch => (0.0, 1.0),
             Self::Choice(names) => (0.0, (names.len() - 1) as f32),
-            Self::Count { least, most } => (least as f32, most as f32),
-            Self::Number { least, most, .. } => (least, most),
+            Self::Count { min, max } => (min as f32, max as f32),
+            Self::Number { min, max, .. } => (min, max),
         }
     }
 
@@ -40,8 +40,8 @@ impl Kind {
         match self {
             Self::Switch => "on, off".into(),
             Self::Choice(names) => names.join(", "),
-            Self::Count { least, most } => format!("{least} to {most}"),
-            Self::Number { least, most, unit, .. } => format!("{least} to {most} {unit}").trim_end().into(),
+            Self::Count { min, max } => format!("{min} to {max}"),
+            Self::Number { min, max, unit, .. } => format!("{min} to {max} {unit}").trim_end().into(),
         }
     }
 
@@ -105,8 +105,9 @@ impl<T: Choice> Value for T {
 pub fn find_name(typed: &str, names: &[&str]) -> std::result::Result<usize, String> {
     let typed: String = typed.trim().to_lowercase().replace([' ', '-'], "_").chars().take(100).collect();
     names.iter().position(|name| *name == typed).ok_or_else(|| {
-        let (nearest, likeness) = crate::transform::largest(names.iter().map(|name| strsim::jaro(name, &typed) as f32));
-        if likeness > 0.75 { format!("; did you mean \"{}\"?", names[nearest]) } else { String::new() }
+        let (nearest, similarity) =
+            crate::transform::argmax(names.iter().map(|name| strsim::jaro(name, &typed) as f32));
+        if similarity > 0.75 { format!("; did you mean \"{}\"?", names[nearest]) } else { String::new() }
     })
 }
 
@@ -140,8 +141,8 @@ impl Param {
                 parse_number(text.trim().trim_end_matches(":1"), unit).map(|number| number as f32)
             }
         };
-        let (least, most) = self.kind.range();
-        number.filter(|number| (least..=most).contains(number)).ok_or_else(|| {
+        let (min, max) = self.kind.range();
+        number.filter(|number| (min..=max).contains(number)).ok_or_else(|| {
             Error::new(format!(
                 "{} cannot be \"{:.60}\": it takes {}{hint}",
                 self.id,

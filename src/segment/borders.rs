@@ -5,7 +5,7 @@ use super::tracks::{Peak, Track};
 /// A segment begins this many frames before its track and ends as many after it.
 pub const MARGIN_FRAMES: usize = 2;
 
-/// The Hann window's main lobe falls by this many bits of power one bin out.
+/// The Hann window's main lobe falls by this, in log2 of power, one bin out.
 const LOBE_BITS: f32 = 1.9;
 /// The skirt starts 15 dB under the peak.
 const SKIRT: f32 = 0.03;
@@ -38,12 +38,12 @@ impl<'a> Borders<'a> {
     /// The tracks that take part in a frame, from low to high. Where none is near, those that are
     /// least far.
     pub fn present(&self, frame: usize) -> Vec<(usize, Peak)> {
-        let least = self.tracks.iter().map(|track| distance(track, frame)).min().unwrap_or(0);
+        let min = self.tracks.iter().map(|track| distance(track, frame)).min().unwrap_or(0);
         let peak = |track: &Track| {
             let peak = track.nearest(frame);
-            Peak { magnitude: peak.magnitude * MARGIN_FADE.powi((distance(track, frame) - least) as i32), ..peak }
+            Peak { magnitude: peak.magnitude * MARGIN_FADE.powi((distance(track, frame) - min) as i32), ..peak }
         };
-        let near = self.tracks.iter().enumerate().filter(|(_, track)| distance(track, frame) <= least + MARGIN_FRAMES);
+        let near = self.tracks.iter().enumerate().filter(|(_, track)| distance(track, frame) <= min + MARGIN_FRAMES);
         let mut present: Vec<_> = near.map(|(i, track)| (i, peak(track))).collect();
         present.sort_by(|a, b| a.1.bin.total_cmp(&b.1.bin));
         present

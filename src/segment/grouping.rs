@@ -6,8 +6,8 @@
 use super::spectrogram::Spectrogram;
 use super::tracks::Track;
 
-const LOWEST_HZ: f32 = 27.0;
-const MOST_HARMONIC: f32 = 40.0;
+const MIN_HZ: f32 = 27.0;
+const MAX_HARMONIC: f32 = 40.0;
 /// A fundamental is sought at these many fractions of each of these many strongest tracks.
 const DIVISORS: usize = 10;
 const SEEDS: usize = 5;
@@ -19,18 +19,18 @@ const TOLERANCE_HZ: f32 = 1.0;
 const TOLERANCE: f32 = 0.003;
 /// Partials of one note start within about this of each other.
 const ONSET_S: f32 = 0.05;
-/// How much of their kinship two partials lose by starting apart, and by wavering apart.
-const ONSET_SAY: f32 = 0.5;
-const WAVER_SAY: f32 = 0.2;
-/// Partials that are less akin hardly sound together, and are not tried for one note.
-const LEAST_KINSHIP: f32 = 1e-3;
+/// How much of their affinity two partials lose by starting apart, and by unlike frequency modulation.
+const ONSET_WEIGHT: f32 = 0.5;
+const MODULATION_WEIGHT: f32 = 0.2;
+/// Partials that have less affinity hardly sound together, and are not tried for one note.
+const MIN_AFFINITY: f32 = 1e-3;
 /// What a harmonic counts for if both of its neighbours are missing.
 const LONE_HARMONIC: f32 = 0.4;
 /// High harmonics fit by chance more easily, so they count less: by this power of their number.
-const HIGH_HARMONIC_DOUBT: f32 = 0.2;
+const HIGH_HARMONIC_PENALTY: f32 = 0.2;
 /// A partial keeps a little weight once a note explains it, since two notes may share it.
 const EXPLAINED: f32 = 0.9;
-/// What a partial that fits no harmonic is left with, so that its kinship can still place it.
+/// What a partial that fits no harmonic is left with, so that its affinity can still place it.
 const OFF_HARMONIC: f32 = 0.05;
 
 /// What is compared of a track.
@@ -66,16 +66,16 @@ impl Note {
         let target = rough * rough * (1.0 + self.stiffness);
         let k = (2.0 * target / (1.0 + (1.0 + 4.0 * self.stiffness * target).sqrt())).sqrt().round().max(1.0);
         let tolerance = (TOLERANCE_HZ + TOLERANCE * hz).min(0.12 * self.hz);
-        (k as usize, if k > MOST_HARMONIC { 0.0 } else { (-0.5 * ((hz - stretched(k)) / tolerance).powi(2)).exp() })
+        (k as usize, if k > MAX_HARMONIC { 0.0 } else { (-0.5 * ((hz - stretched(k)) / tolerance).powi(2)).exp() })
     }
 }
 
-/// From 0 to 1, how much two partials start, swell and waver together.
-fn kinship(a: &Partial, b: &Partial) -> f32 {
+/// From 0 to 1, how much two partials share their onset, envelope and frequency modulation.
+fn affinity(a: &Partial, b: &Partial) -> f32 {
     let mut product = 0.0;
-    let mut waver = 0.0;
-    let mut waver_a = 0.0;
-    let mut waver_b = 0.0;
+    let mut modulation = 0.0;
+    let mut modulation_a = 0.0;
+    let mut modulation_b = 0.0;
     let both = |frame: usize| a.track.at(frame).zip(b.track.at(frame));
     for frame in a.track.start.max(b.track.start)..a.track.end().min(b.track.end()) {
         let Some((now_a, now_b)) = both(frame) else { continue };
@@ -84,38 +84,38 @@ fn kinship(a: &Partial, b: &Partial) -> f32 {
         if let Some((next_a, next_b)) = both(frame + 1) {
             let move_a = next_a.bin / now_a.bin.max(1.0) - 1.0;
             let move_b = next_b.bin / now_b.bin.max(1.0) - 1.0;
-            waver = waver + weight * move_a * move_b;
-            waver_a = waver_a + weight * move_a * move_a;
-            waver_b = waver_b + weight * move_b * move_b;
+            modulation = modulation + weight * move_a * move_b;
+            modulation_a = modulation_a + weight * move_a * move_a;
+            modulation_b = modulation_b + weight * move_b * move_b;
         }
     }
-    let swell = product / (a.track.energy * b.track.energy + 1e-30).sqrt();
+    let envelope_correlation = product / (a.track.energy * b.track.energy + 1e-30).sqrt();
     // Pitch that moves by less than this each frame is as good as steady.
     let steady = product * 1e-6 + 1e-30;
-    let waver = (2.0 * waver + steady) / (waver_a + waver_b + steady);
+    let modulation = (2.0 * modulation + steady) / (modulation_a + modulation_b + steady);
     let onset = (-0.5 * ((a.onset_s - b.onset_s) / ONSET_S).powi(2)).exp();
-    swell * (1.0 - ONSET_SAY * (1.0 - onset)) * (1.0 - WAVER_SAY * (1.0 - waver))
+    envelope_correlation * (1.0 - ONSET_WEIGHT * (1.0 - onset)) * (1.0 - MODULATION_WEIGHT * (1.0 - modulation))
 }
 
 /// The best note among the partials with these `weights`, and its score.
-fn best_note(partials: &[Partial], weights: &[f32], kin: &[Vec<f32>]) -> Option<(f32, Note)> {
+fn best_note(partials: &[Partial], weights: &[f32], affinities: &[Vec<f32>]) -> Option<(f32, Note)> {
     let mut seeds: Vec<usize> = (0..partials.len()).filter(|&i| weights[i] > 0.0).collect();
     seeds.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
     let mut best: Option<(f32, Note)> = None;
     for &seed in seeds.iter().take(SEEDS) {
-        let related: Vec<usize> = seeds.iter().copied().filter(|&i| kin[seed][i] > LEAST_KINSHIP).collect();
+        let related: Vec<usize> = seeds.iter().copied().filter(|&i| affinities[seed][i] > MIN_AFFINITY).collect();
         for (divisor, stiffness) in
             (1..=DIVISORS).flat_map(|divisor| STIFFNESS.map(|stiffness| (divisor as f32, stiffness)))
         {
             let hz = partials[seed].hz / divisor * ((1.0 + stiffness) / (1.0 + stiffness * divisor * divisor)).sqrt();
-            if hz < LOWEST_HZ && divisor > 1.0 {
+            if hz < MIN_HZ && divisor > 1.0 {
                 continue;
             }
             let note = Note { hz: hz.max(1.0), stiffness, members: Vec::new() };
-            let mut slots = [(0.0, 0); MOST_HARMONIC as usize + 1];
+            let mut slots = [(0.0, 0); MAX_HARMONIC as usize + 1];
             for &i in &related {
                 let (k, fit) = note.fit(partials[i].hz);
-                let support = weights[i] * fit * kin[seed][i].sqrt();
+                let support = weights[i] * fit * affinities[seed][i].sqrt();
                 if fit > 0.05 && support > slots[k].0 {
                     slots[k] = (support, i);
                 }
@@ -126,7 +126,7 @@ fn best_note(partials: &[Partial], weights: &[f32], kin: &[Vec<f32>]) -> Option<
                     .0
                     .max(if k == 1 { slots[1].0 } else { 0.0 })
                     .max(slots.get(k + 1).map_or(0.0, |slot| slot.0));
-                slots[k].0.min(LONE_HARMONIC * slots[k].0 + beside) / (k as f32).powf(HIGH_HARMONIC_DOUBT)
+                slots[k].0.min(LONE_HARMONIC * slots[k].0 + beside) / (k as f32).powf(HIGH_HARMONIC_PENALTY)
             };
             let score = (1..slots.len()).map(value).sum::<f32>() * if stiffness > 0.0 { 0.97 } else { 1.0 };
             if best.as_ref().is_none_or(|(best, _)| score > *best) {
@@ -150,18 +150,20 @@ pub fn group(tracks: &[Track], spectrogram: &Spectrogram, sources: Option<usize>
     const SURE_BELONGING: f32 = 0.08;
     /// Without a number of sources, a note must score this share of the first, and there are no more than these.
     const FAINTEST_NOTE: f32 = 0.08;
-    const MOST_NOTES: usize = 48;
+    const MAX_NOTES: usize = 48;
     let partials: Vec<Partial> = tracks.iter().map(|track| Partial::new(track, spectrogram)).collect();
-    let kin: Vec<Vec<f32>> = partials.iter().map(|a| partials.iter().map(|b| kinship(a, b)).collect()).collect();
+    let affinities: Vec<Vec<f32>> =
+        partials.iter().map(|a| partials.iter().map(|b| affinity(a, b)).collect()).collect();
     let mut weights: Vec<f32> = partials.iter().map(|partial| partial.weight).collect();
     let mut notes = Vec::<Note>::new();
     let mut first_score = None;
-    while notes.len() < sources.unwrap_or(MOST_NOTES)
-        && let Some((score, note)) = best_note(&partials, &weights, &kin).filter(|(_, note)| !note.members.is_empty())
+    while notes.len() < sources.unwrap_or(MAX_NOTES)
+        && let Some((score, note)) =
+            best_note(&partials, &weights, &affinities).filter(|(_, note)| !note.members.is_empty())
         && (sources.is_some() || score >= FAINTEST_NOTE * *first_score.get_or_insert(score))
     {
         for (i, weight) in weights.iter_mut().enumerate() {
-            let explained = note.fit(partials[i].hz).1.sqrt() * (3.0 * kin[note.members[0]][i]).min(1.0);
+            let explained = note.fit(partials[i].hz).1.sqrt() * (3.0 * affinities[note.members[0]][i]).min(1.0);
             *weight *= 1.0 - EXPLAINED * explained;
         }
         notes.push(note);
@@ -169,13 +171,13 @@ pub fn group(tracks: &[Track], spectrogram: &Spectrogram, sources: Option<usize>
 
     let belonging = |note: &Note, i: usize| {
         let others = || note.members.iter().filter(move |&&member| member != i || note.members.len() == 1).take(6);
-        let kinship = others().map(|&member| partials[member].weight * kin[member][i]).sum::<f32>()
+        let affinity = others().map(|&member| partials[member].weight * affinities[member][i]).sum::<f32>()
             / others().map(|&member| partials[member].weight).sum::<f32>();
         let (k, fit) = note.fit(partials[i].hz);
-        (OFF_HARMONIC + fit / (k as f32).powf(HIGH_HARMONIC_DOUBT)) * (1e-3 + kinship).sqrt().powi(3)
+        (OFF_HARMONIC + fit / (k as f32).powf(HIGH_HARMONIC_PENALTY)) * (1e-3 + affinity).sqrt().powi(3)
     };
     let owners: Vec<usize> =
-        (0..partials.len()).map(|i| crate::transform::largest(notes.iter().map(|note| belonging(note, i))).0).collect();
+        (0..partials.len()).map(|i| crate::transform::argmax(notes.iter().map(|note| belonging(note, i))).0).collect();
     let mut used: Vec<usize> = owners.clone();
     used.sort_unstable();
     used.dedup();

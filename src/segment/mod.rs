@@ -20,7 +20,7 @@ use crate::transform::fft::fast_size;
 choice!(Strategy { Soft = "soft", A = "a", A2 = "a2", B = "b", C = "c" });
 
 /// The paper's limit, beyond which the weakest tracks are left to their neighbours.
-pub const MOST_SEGMENTS: usize = 100;
+pub const MAX_SEGMENTS: usize = 100;
 
 impl Strategy {
     /// The paper's best length, 2048 samples at 44.1 kHz, or for our own strategy four times that.
@@ -42,13 +42,13 @@ pub struct Segmentation {
 impl Segmentation {
     /// One part for each segment, strongest first. `window` must be a multiple of 4.
     pub fn new(mono: &[f32], rate: u32, strategy: Strategy, window: usize) -> Self {
-        Self::with_limit(mono, rate, strategy, window, MOST_SEGMENTS)
+        Self::with_limit(mono, rate, strategy, window, MAX_SEGMENTS)
     }
 
-    fn with_limit(mono: &[f32], rate: u32, strategy: Strategy, window: usize, most: usize) -> Self {
+    fn with_limit(mono: &[f32], rate: u32, strategy: Strategy, window: usize, max: usize) -> Self {
         let soft = strategy == Strategy::Soft;
         let spectrogram = Spectrogram::new(mono, rate as f32, window, window / if soft { 4 } else { 2 });
-        let tracks = tracks::link(peaks::pick(&spectrogram, strategy), &spectrogram, soft, most);
+        let tracks = tracks::link(peaks::pick(&spectrogram, strategy), &spectrogram, soft, max);
         Self { owners: (0..tracks.len()).collect(), spectrogram, tracks, soft }
     }
 
@@ -112,7 +112,7 @@ mod tests {
                 let parts =
                     parts(&Segmentation::new(&input, 44_100, strategy, strategy.default_window(44_100)), &input);
                 let sum = parts.iter().fold(vec![0.0; input.len()], |sum, part| mix(&sum, part, 1.0));
-                assert!(parts.len() <= MOST_SEGMENTS && sdr(&input, &sum) > 110.0, "{strategy:?}");
+                assert!(parts.len() <= MAX_SEGMENTS && sdr(&input, &sum) > 110.0, "{strategy:?}");
             }
         }
     }

@@ -7,10 +7,10 @@ use crate::transform::simd::{self, log2};
 /// The level in dB SPL that the paper gives a full-scale sound.
 const FULL_SCALE_SPL: f32 = 96.0;
 
-/// Our strategy asks for a rise of 3 dB (in bits of magnitude), whatever the column's level, and
+/// Our strategy asks for a rise of 3 dB (as log2 of magnitude), whatever the column's level, and
 /// looks no further than 60 dB under its highest peak.
 const SOFT_RISE: f32 = 0.5;
-const SOFT_LEAST: f32 = 0.001;
+const SOFT_MIN: f32 = 0.001;
 
 /// Terhardt's threshold of hearing, in dB SPL.
 fn hearing_threshold_db(hz: f32) -> f32 {
@@ -85,10 +85,10 @@ pub fn pick(spectrogram: &Spectrogram, strategy: Strategy) -> Vec<Vec<u32>> {
             Strategy::C => 0.0001 * highest(&correlated),
             Strategy::Soft => SOFT_RISE,
         };
-        let least = if strategy == Strategy::Soft { SOFT_LEAST * highest(column) } else { 0.0 };
+        let min = if strategy == Strategy::Soft { SOFT_MIN * highest(column) } else { 0.0 };
         let mut peaks = high_peaks(&correlated, rise);
         peaks.retain(|&k| {
-            matches!(strategy, Strategy::A | Strategy::A2) || column[k as usize] > audible[k as usize].max(least)
+            matches!(strategy, Strategy::A | Strategy::A2) || column[k as usize] > audible[k as usize].max(min)
         });
         peaks
     };

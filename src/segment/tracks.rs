@@ -5,7 +5,7 @@ use crate::transform::peak_offset;
 use crate::transform::simd::log2;
 
 /// With bridging, a track may go this many frames without a peak.
-const MOST_GAP: usize = 3;
+const MAX_GAP: usize = 3;
 /// A settled partial that gets this much (10 dB) louder has met another sound.
 const ONSET_JUMP: f32 = 3.0;
 /// With bridging, a track may move this share of its frequency in a frame, besides one bin.
@@ -74,14 +74,14 @@ fn refine(column: &[f32], bin: usize) -> Peak {
     Peak { bin: bin as f32 + peak_offset(level(bin.abs_diff(1)), level(bin), level(bin + 1)), magnitude: column[bin] }
 }
 
-/// The `most` strongest tracks, strongest first. A peak continues the nearest track that is within
+/// The `max` strongest tracks, strongest first. A peak continues the nearest track that is within
 /// about a bin. With `bridging`, a track may also skip a few frames or follow vibrato further.
-pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, most: usize) -> Vec<Track> {
-    let (patience, slide) = if bridging { (MOST_GAP, VIBRATO_SLIDE) } else { (0, 0.0) };
+pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, max: usize) -> Vec<Track> {
+    let (patience, slide) = if bridging { (MAX_GAP, VIBRATO_SLIDE) } else { (0, 0.0) };
     let (mut open, mut done): (Vec<Track>, Vec<Track>) = (Vec::new(), Vec::new());
     let strongest = |done: &mut Vec<Track>| {
         done.sort_by(|a, b| b.energy.total_cmp(&a.energy));
-        done.truncate(most);
+        done.truncate(max);
     };
     let frames = peaks.len();
     for (frame, bins) in peaks.into_iter().chain([Vec::new()]).enumerate() {
@@ -110,7 +110,7 @@ pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, mos
             done.extend(if bridging { track.split_at_onsets() } else { vec![Track::new(track.start, track.peaks)] });
         }
         open.extend(peaks.into_iter().filter(|(_, taken)| !taken).map(|(peak, _)| Track::new(frame, vec![peak])));
-        if done.len() > 4 * most {
+        if done.len() > 4 * max {
             strongest(&mut done);
         }
     }

@@ -7,9 +7,9 @@ use super::{Segmentation, Strategy};
 use crate::brush::shape::{Point, Shape};
 
 /// A view holds several notes, so it gets more tracks than the paper's limit.
-const MOST_TRACKS: usize = 400;
+const MAX_TRACKS: usize = 400;
 /// The longest stretch that is segmented at once.
-pub const LONGEST_S: f64 = 30.0;
+pub const MAX_DURATION_S: f64 = 30.0;
 /// The resolution whose window is about as long as the wand's.
 pub const RESOLUTION_HZ: f32 = 9.0;
 /// A partial's ribbon reaches this many bins, plus this share of its frequency, to either side.
@@ -36,7 +36,7 @@ impl Wand {
     pub fn new(mono: &[f32], rate: u32, start_s: f64) -> Self {
         let window = Strategy::Soft.default_window(rate);
         let Segmentation { spectrogram, tracks, .. } =
-            Segmentation::with_limit(mono, rate, Strategy::Soft, window, MOST_TRACKS);
+            Segmentation::with_limit(mono, rate, Strategy::Soft, window, MAX_TRACKS);
         let mut ribbons: Vec<_> = group(&tracks, &spectrogram, None)
             .into_iter()
             .map(|(note, is_sure)| Ribbon { outline: Vec::new(), note, is_sure })

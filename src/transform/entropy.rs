@@ -8,19 +8,19 @@ use super::window::{Extent, cosine_half};
 pub const CANDIDATES: usize = 8;
 /// The paper's order: low enough that weak partials count, high enough that noise does not decide.
 pub const DEFAULT_ORDER: f32 = 0.7;
-const SHORTEST_HZ: f32 = 400.0;
+const COARSEST_CANDIDATE_HZ: f32 = 400.0;
 /// Leaving out what is above this makes the choice the same at every sample rate.
 const TOP_HZ: f32 = 16_000.0;
 /// The window in use is kept unless another is sparser by this many bits, so noise cannot toss it.
-const LOYALTY_BITS: f32 = 0.015;
+const HYSTERESIS_BITS: f32 = 0.015;
 
 /// Where noise hides the signal, all windows have about the same entropy, and a long one then finds
 /// most. So each octave beyond this resolution must earn this many bits.
-const USUAL_HZ: f32 = 16.0;
-const SHORTNESS_BITS: f32 = 0.12;
+const UNPENALISED_HZ: f32 = 16.0;
+const OCTAVE_PENALTY_BITS: f32 = 0.12;
 
 /// Compares the candidates on one segment, a frame at a time so that the work can be spread.
-pub struct WindowChooser {
+pub struct WindowSelector {
     resolutions_hz: [f32; CANDIDATES],
     /// The weighted segment, with silence either side for the windows that overhang it.
     padded: Vec<f32>,
@@ -35,10 +35,10 @@ pub struct WindowChooser {
     choice: usize,
 }
 
-impl WindowChooser {
+impl WindowSelector {
     /// The candidates run from `finest_hz` to 400 Hz. A segment is a third longer than the longest.
     pub fn new(finest_hz: f32, rate: f32) -> Self {
-        let step = (SHORTEST_HZ / finest_hz).powf(1.0 / (CANDIDATES - 1) as f32);
+        let step = (COARSEST_CANDIDATE_HZ / finest_hz).powf(1.0 / (CANDIDATES - 1) as f32);
         let longest = Extent::symmetric(finest_hz, rate);
         let segment_len = longest.span() * 4 / 3;
         // Every candidate must see the same sound, so the segment's ends are faded for them all.
@@ -114,10 +114,10 @@ impl WindowChooser {
         if self.sums[0].0 > SILENT {
             let sparsity = self.sums.iter().enumerate().map(|(i, (total, powers))| {
                 let entropy = (powers.log2() - order * total.log2()) / (1.0 - order);
-                let shortness = (self.resolutions_hz[i] / USUAL_HZ).log2().max(0.0);
-                f32::from(i == self.choice) * LOYALTY_BITS - SHORTNESS_BITS * shortness - entropy
+                let shortness = (self.resolutions_hz[i] / UNPENALISED_HZ).log2().max(0.0);
+                f32::from(i == self.choice) * HYSTERESIS_BITS - OCTAVE_PENALTY_BITS * shortness - entropy
             });
-            self.choice = super::largest(sparsity).0;
+            self.choice = super::argmax(sparsity).0;
         }
         self.resolutions_hz[self.choice]
     }
@@ -142,10 +142,10 @@ mod tests {
     const RATE: f32 = 44_100.0;
 
     fn best_hz(signal: &[f32], at_s: f32, finest_hz: f32) -> f32 {
-        let mut chooser = WindowChooser::new(finest_hz, RATE);
-        let len = chooser.segment_len();
-        chooser.begin([&signal[(at_s * RATE) as usize - len / 2..]]);
-        chooser.advance(DEFAULT_ORDER, usize::MAX, &mut Fft::up_to(len)).unwrap()
+        let mut selector = WindowSelector::new(finest_hz, RATE);
+        let len = selector.segment_len();
+        selector.begin([&signal[(at_s * RATE) as usize - len / 2..]]);
+        selector.advance(DEFAULT_ORDER, usize::MAX, &mut Fft::up_to(len)).unwrap()
     }
 
     #[test]

@@ -6,12 +6,12 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use super::Complex;
 
-const SMALLEST: usize = 32;
+const MIN_SIZE: usize = 32;
 
 /// The least size of the form 2^k, 3·2^k or 5·2^k that holds `len` samples.
 pub fn fast_size(len: usize) -> usize {
-    let power = len.max(SMALLEST).next_power_of_two();
-    [5, 6].map(|eighths| power / 8 * eighths).into_iter().find(|&size| size >= len.max(SMALLEST)).unwrap_or(power)
+    let power = len.max(MIN_SIZE).next_power_of_two();
+    [5, 6].map(|eighths| power / 8 * eighths).into_iter().find(|&size| size >= len.max(MIN_SIZE)).unwrap_or(power)
 }
 
 /// The number of bins that a real transform of `size` samples has.
@@ -31,10 +31,10 @@ pub struct Fft {
 }
 
 impl Fft {
-    /// Plans every [`fast_size`] up to `largest`.
-    pub fn up_to(largest: usize) -> Self {
-        let sizes = std::iter::successors(Some(SMALLEST), |size| Some(fast_size(size + 1)));
-        Self::of_sizes(sizes.take_while(|&size| size <= fast_size(largest)))
+    /// Plans every [`fast_size`] up to `max_size`.
+    pub fn up_to(max_size: usize) -> Self {
+        let sizes = std::iter::successors(Some(MIN_SIZE), |size| Some(fast_size(size + 1)));
+        Self::of_sizes(sizes.take_while(|&size| size <= fast_size(max_size)))
     }
 
     /// Plans just these even sizes.

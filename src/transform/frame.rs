@@ -22,13 +22,13 @@ pub struct Spectra {
 }
 
 impl Spectra {
-    pub fn new(largest: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(max_extent: Extent, channels: usize, rate: f32) -> Self {
         Self {
-            window: Window::new(largest),
+            window: Window::new(max_extent),
             rate,
             centre: 0,
-            channels: vec![vec![Complex::ZERO; largest.bins()]; channels],
-            buffer: vec![0.0; largest.fft_size()],
+            channels: vec![vec![Complex::ZERO; max_extent.bins()]; channels],
+            buffer: vec![0.0; max_extent.fft_size()],
         }
     }
 
@@ -111,14 +111,14 @@ pub struct Frame {
 }
 
 impl Frame {
-    pub fn new(largest: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(max_extent: Extent, channels: usize, rate: f32) -> Self {
         let change = |_| Change {
-            original: vec![Complex::ZERO; largest.bins()],
+            original: vec![Complex::ZERO; max_extent.bins()],
             bins_changed: false,
-            wave: vec![0.0; largest.fft_size()],
+            wave: vec![0.0; max_extent.fft_size()],
             has_wave: false,
         };
-        Self { spectra: Spectra::new(largest, channels, rate), changes: (0..channels).map(change).collect() }
+        Self { spectra: Spectra::new(max_extent, channels, rate), changes: (0..channels).map(change).collect() }
     }
 
     pub fn place(&mut self, centre: i64, extent: Extent) {
@@ -173,11 +173,11 @@ impl Frame {
     }
 
     /// Moves what [`Frame::add_wave`] added into the bins, for a stage that must see it all.
-    pub fn fold_wave(&mut self, channel: usize, spare: &mut [Complex], fft: &mut Fft) {
+    pub fn fold_wave(&mut self, channel: usize, scratch: &mut [Complex], fft: &mut Fft) {
         let change = &mut self.changes[channel];
         if std::mem::take(&mut change.has_wave) {
-            fft.forward(&mut change.wave[..self.spectra.extent().fft_size()], spare);
-            self.edit(channel).iter_mut().zip(spare).for_each(|(bin, added)| *bin += *added);
+            fft.forward(&mut change.wave[..self.spectra.extent().fft_size()], scratch);
+            self.edit(channel).iter_mut().zip(scratch).for_each(|(bin, added)| *bin += *added);
         }
     }
 

@@ -43,7 +43,7 @@ pub fn peak_offset(left: f32, middle: f32, right: f32) -> f32 {
 }
 
 /// The index and value of the largest item; `(0, -inf)` if there is none.
-pub fn largest(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
+pub fn argmax(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
     let first = (0, f32::NEG_INFINITY);
     values.into_iter().enumerate().fold(first, |best, next| if next.1 > best.1 { next } else { best })
 }

@@ -35,8 +35,8 @@ fn add(ring: &mut [f32], start: i64, samples: &[f32], window: &[f32]) {
 }
 
 impl OverlapAdd {
-    pub fn new(least_capacity: usize, channels: usize) -> Self {
-        let weight = vec![0.0; least_capacity.next_power_of_two()];
+    pub fn new(min_capacity: usize, channels: usize) -> Self {
+        let weight = vec![0.0; min_capacity.next_power_of_two()];
         Self { sums: vec![weight.clone(); channels], weight }
     }
 
@@ -93,17 +93,17 @@ mod tests {
 
         /// Erasing every frame leaves a difference of exactly minus the input.
         #[test]
-        fn any_sequence_of_windows_reconstructs(seed: u64, most_future in 40usize..3000) {
+        fn any_sequence_of_windows_reconstructs(seed: u64, max_lookahead in 40usize..3000) {
             let rate = 16_000.0;
             let len = 30_000;
             let mut random = Random::new(seed);
             let input = synth::white(&mut random, len);
-            let largest = Extent::symmetric(5.0, rate);
-            let mut fft = Fft::up_to(largest.span());
-            let mut frame = Frame::new(largest, 1, rate);
+            let max_extent = Extent::symmetric(5.0, rate);
+            let mut fft = Fft::up_to(max_extent.span());
+            let mut frame = Frame::new(max_extent, 1, rate);
             let mut overlap = OverlapAdd::new(len, 1);
             let mut centre = 3000;
-            let mut extent = Extent::symmetric(100.0, rate).within(most_future);
+            let mut extent = Extent::symmetric(100.0, rate).within(max_lookahead);
             while centre < len - 3000 {
                 frame.place(centre as i64, extent);
                 frame.spectra.analyse(0, &input[centre - extent.past..], &mut fft);
@@ -112,7 +112,7 @@ mod tests {
                 overlap.add(0, centre as i64, window, difference);
                 overlap.add_weight(centre as i64, window);
                 let wanted = Extent::symmetric(random.log_range(5.0, 800.0), rate);
-                let next = wanted.within(most_future.min(longest_after(extent)));
+                let next = wanted.within(max_lookahead.min(longest_after(extent)));
                 let step = hop_between(extent, next);
                 prop_assert!(step + extent.future >= next.future, "a window began before the one it follows");
                 centre = centre + step;

@@ -28,10 +28,10 @@ pub fn regrid(from: &[f32], to: &mut [f32]) {
     }
 }
 
-/// Regrids the first `from` values of `values` to its first `to`, by way of `spare`.
-pub fn regrid_in_place(values: &mut [f32], from: usize, to: usize, spare: &mut [f32]) {
-    spare[..from].copy_from_slice(&values[..from]);
-    regrid(&spare[..from], &mut values[..to]);
+/// Regrids the first `from` values of `values` to its first `to`, by way of `scratch`.
+pub fn regrid_in_place(values: &mut [f32], from: usize, to: usize, scratch: &mut [f32]) {
+    scratch[..from].copy_from_slice(&values[..from]);
+    regrid(&scratch[..from], &mut values[..to]);
 }
 
 /// The mean of each value's `REACH` neighbours on either side and itself; the ends are repeated.

@@ -8,8 +8,8 @@ pub struct Ring {
 }
 
 impl Ring {
-    pub fn new(least_capacity: usize) -> Self {
-        let capacity = least_capacity.next_power_of_two();
+    pub fn new(min_capacity: usize) -> Self {
+        let capacity = min_capacity.next_power_of_two();
         Self { data: vec![0.0; 2 * capacity], capacity }
     }
 

@@ -13,13 +13,13 @@ use super::lobe::Lobes;
 use super::simd;
 use super::window::{Extent, cosine_half};
 
-pub const MOST_WIDTH: usize = 31;
+pub const MAX_WIDTH: usize = 31;
 
 /// Half a bin, and a margin so that a sine on the border between two bins is not lost to both.
-const MOST_OFFSET_BINS: f32 = 0.6;
+const MAX_OFFSET_BINS: f32 = 0.6;
 /// Two bins out, a peak may stand this much above the window's shape, as a share of its power.
 /// A click's spectrum is flat, and fails.
-const MOST_EXCESS: f32 = 0.3;
+const MAX_EXCESS: f32 = 0.3;
 /// A peak that stands this far (16 dB) over the valleys on both sides is a partial whatever its
 /// shape. Vibrato or a glide has widened it, and all of it goes with the sinusoids.
 const PROMINENCE: f32 = 40.0;
@@ -29,22 +29,22 @@ const PROMINENCE: f32 = 40.0;
 struct Shapes {
     lobes: &'static Lobes,
     made_for: [Option<Extent>; SHAPES],
-    rows: Vec<[Complex; MOST_WIDTH]>,
+    rows: Vec<[Complex; MAX_WIDTH]>,
 }
 
 /// Offsets are rounded to 1/128 bin, which leaves a sine 50 dB down.
 const SHAPES: usize = 155;
 
 impl Shapes {
-    fn at(&mut self, extent: Extent, offset: f32) -> &[Complex; MOST_WIDTH] {
-        let step = 2.0 * MOST_OFFSET_BINS / (SHAPES - 1) as f32;
-        let index = (((offset + MOST_OFFSET_BINS) / step + 0.5) as i32 as usize).min(SHAPES - 1);
+    fn at(&mut self, extent: Extent, offset: f32) -> &[Complex; MAX_WIDTH] {
+        let step = 2.0 * MAX_OFFSET_BINS / (SHAPES - 1) as f32;
+        let index = (((offset + MAX_OFFSET_BINS) / step + 0.5) as i32 as usize).min(SHAPES - 1);
         if self.made_for[index].replace(extent) != Some(extent) {
-            let offset = index as f32 * step - MOST_OFFSET_BINS;
+            let offset = index as f32 * step - MAX_OFFSET_BINS;
             let per_bin = 1.0 / extent.fft_size() as f32;
             let scale = self.lobes.at(extent, -offset * per_bin).inv();
             self.rows[index] = std::array::from_fn(|j| {
-                self.lobes.at(extent, (j as f32 - (MOST_WIDTH / 2) as f32 - offset) * per_bin) * scale
+                self.lobes.at(extent, (j as f32 - (MAX_WIDTH / 2) as f32 - offset) * per_bin) * scale
             });
         }
         &self.rows[index]
@@ -62,19 +62,19 @@ pub struct SinusoidExtractor {
 }
 
 impl SinusoidExtractor {
-    pub fn new(largest: Extent) -> Self {
+    pub fn new(max_extent: Extent) -> Self {
         Self {
             shapes: Shapes {
                 lobes: Lobes::get(),
                 made_for: [None; SHAPES],
-                rows: vec![[Complex::ZERO; MOST_WIDTH]; SHAPES],
+                rows: vec![[Complex::ZERO; MAX_WIDTH]; SHAPES],
             },
-            difference: vec![0.0; largest.span()],
-            buffer: vec![0.0; largest.fft_size()],
-            derivative: vec![Complex::ZERO; largest.bins()],
-            power: vec![0.0; largest.bins()],
-            peaks: vec![0; largest.bins()],
-            is_peak: vec![0; largest.bins()],
+            difference: vec![0.0; max_extent.span()],
+            buffer: vec![0.0; max_extent.fft_size()],
+            derivative: vec![Complex::ZERO; max_extent.bins()],
+            power: vec![0.0; max_extent.bins()],
+            peaks: vec![0; max_extent.bins()],
+            is_peak: vec![0; max_extent.bins()],
         }
     }
 
@@ -98,7 +98,7 @@ impl SinusoidExtractor {
         simd::add_power(&mut self.power, residual, 1.0);
         mark_peaks(&self.power[..count], &mut self.is_peak[2..]);
         let power = &self.power[..count];
-        let steepness = self.shapes.at(extent, 0.0)[MOST_WIDTH / 2 + 2].norm_sqr();
+        let steepness = self.shapes.at(extent, 0.0)[MAX_WIDTH / 2 + 2].norm_sqr();
 
         // Gathered without a branch, which noise would make unpredictable.
         let mut found = 0;
@@ -109,9 +109,9 @@ impl SinusoidExtractor {
         for k in self.peaks[..found].iter().map(|&k| k as usize) {
             let first = k.saturating_sub(reach);
             let last = (k + reach).min(count - 1);
-            let valley = |side: &[f32]| side.iter().fold(f32::MAX, |least, &p| simd::min(least, p));
+            let valley = |side: &[f32]| side.iter().fold(f32::MAX, |min, &p| simd::min(min, p));
             let prominent = power[k] > PROMINENCE * simd::max(valley(&power[first..k]), valley(&power[k + 1..=last]));
-            let steep = 0.5 * (power[k - 2] + power[k + 2]) < power[k] * (steepness + MOST_EXCESS);
+            let steep = 0.5 * (power[k - 2] + power[k + 2]) < power[k] * (steepness + MAX_EXCESS);
             if !(prominent || steep) {
                 continue;
             }
@@ -120,9 +120,9 @@ impl SinusoidExtractor {
             let sine = 0.5 * (self.derivative[k].norm_sqr() / analysed[k].norm_sqr()).sqrt();
             let place = 2.0 * k as i32 as f32 / size;
             let offset = (sine - cosine_half(1.0 - place)) / cosine_half(place) * size / PI;
-            if steep && offset.abs() <= MOST_OFFSET_BINS {
+            if steep && offset.abs() <= MAX_OFFSET_BINS {
                 let amplitude = residual[k];
-                let shape = &self.shapes.at(extent, offset)[MOST_WIDTH / 2 + first - k..];
+                let shape = &self.shapes.at(extent, offset)[MAX_WIDTH / 2 + first - k..];
                 residual[first..=last].iter_mut().zip(shape).for_each(|(bin, shape)| *bin -= amplitude * shape);
             }
             if prominent {

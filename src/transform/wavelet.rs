@@ -6,10 +6,10 @@ use realfft::num_complex::Complex64;
 
 use super::simd::{apply, fma, kernel};
 
-pub const MOST_ORDER: usize = 16;
-pub const MOST_DEPTH: usize = 10;
+pub const MAX_ORDER: usize = 16;
+pub const MAX_DEPTH: usize = 10;
 /// A scale is not split below this many coefficients.
-const FEWEST_COEFFICIENTS: usize = 4;
+const MIN_COEFFICIENTS: usize = 4;
 /// Points in the table of a filter's power response, from 0 to Nyquist.
 const RESPONSE_POINTS: usize = 257;
 
@@ -78,7 +78,7 @@ impl Wavelet {
 
 /// How many times `len` samples can be split, up to `depth`.
 pub fn usable_depth(len: usize, depth: usize) -> usize {
-    (0..depth).take_while(|level| (len >> level).is_multiple_of(4) && len >> level >= 2 * FEWEST_COEFFICIENTS).count()
+    (0..depth).take_while(|level| (len >> level).is_multiple_of(4) && len >> level >= 2 * MIN_COEFFICIENTS).count()
 }
 
 /// Splits a power spectrum as one level of the transform splits the signal. Leaves the low half's
@@ -104,8 +104,8 @@ pub struct WaveletTransform {
 }
 
 impl WaveletTransform {
-    pub fn new(most_len: usize) -> Self {
-        Self { phases: std::array::from_fn(|_| vec![0.0; most_len / 2 + MOST_ORDER]) }
+    pub fn new(max_len: usize) -> Self {
+        Self { phases: std::array::from_fn(|_| vec![0.0; max_len / 2 + MAX_ORDER]) }
     }
 
     pub fn forward(&mut self, wavelet: &Wavelet, data: &mut [f32], depth: usize) {
@@ -114,7 +114,7 @@ impl WaveletTransform {
 
     /// Turns the variances of independent samples into those of the coefficients, approximately.
     pub fn spread_variance(&mut self, wavelet: &Wavelet, variances: &mut [f32], depth: usize) {
-        let squared = |taps: &[f32]| -> [f32; 2 * MOST_ORDER] {
+        let squared = |taps: &[f32]| -> [f32; 2 * MAX_ORDER] {
             std::array::from_fn(|i| taps.get(i).map_or(0.0, |tap| tap * tap))
         };
         let taps = wavelet.low.len();
@@ -133,17 +133,17 @@ impl WaveletTransform {
             }
             let (approximation, details) = data[..2 * half].split_at_mut(half);
             let taps = |i: usize| [low[2 * i], low[2 * i + 1], high[2 * i], high[2 * i + 1]];
-            let taps: [[f32; 4]; MOST_ORDER] = std::array::from_fn(|i| taps(i.min(order - 1)));
+            let taps: [[f32; 4]; MAX_ORDER] = std::array::from_fn(|i| taps(i.min(order - 1)));
             filter_pair(&taps[..order], even, odd, approximation, details);
         }
     }
 
-    pub fn inverse(&mut self, wavelet: &Wavelet, data: &mut [f32], depth: usize, spare: &mut [f32]) {
+    pub fn inverse(&mut self, wavelet: &Wavelet, data: &mut [f32], depth: usize, scratch: &mut [f32]) {
         let low = &wavelet.low;
         let high = &wavelet.high;
         let order = wavelet.low.len() / 2;
         let taps = |i: usize| [low[2 * i], high[2 * i], low[2 * i + 1], high[2 * i + 1]];
-        let taps: [[f32; 4]; MOST_ORDER] = std::array::from_fn(|i| taps((order - 1).saturating_sub(i)));
+        let taps: [[f32; 4]; MAX_ORDER] = std::array::from_fn(|i| taps((order - 1).saturating_sub(i)));
         for level in (0..depth).rev() {
             let half = data.len() >> (level + 1);
             for (phase, coefficients) in self.phases.iter_mut().zip(data.chunks(half)) {
@@ -152,7 +152,7 @@ impl WaveletTransform {
                     phase[i] = phase[i + half];
                 }
             }
-            let (even, odd) = spare[..2 * half].split_at_mut(half);
+            let (even, odd) = scratch[..2 * half].split_at_mut(half);
             filter_pair(&taps[..order], &self.phases[0], &self.phases[1], even, odd);
             interleave(even, odd, data);
         }
@@ -222,9 +222,9 @@ mod tests {
 
     #[test]
     fn every_order_keeps_energy_and_inverts() {
-        for (order, len) in (1..=MOST_ORDER).flat_map(|order| [(order, 48), (order, 2048)]) {
+        for (order, len) in (1..=MAX_ORDER).flat_map(|order| [(order, 48), (order, 2048)]) {
             let wavelet = Wavelet::daubechies(order);
-            let depth = usable_depth(len, MOST_DEPTH);
+            let depth = usable_depth(len, MAX_DEPTH);
             let input = synth::white(&mut Random::new(1), len);
             let mut data = input.clone();
             let mut transform = WaveletTransform::new(len);

@@ -13,7 +13,7 @@ pub const CUT_DEVIATIONS: f32 = 2.628;
 /// Deviation in seconds times resolution in Hz: 1/(2√π).
 const DEVIATION_CYCLES: f32 = 0.282_095;
 /// A past much longer than the future adds leakage, not resolution.
-const MOST_PAST_PER_FUTURE: f32 = 4.33;
+const MAX_PAST_PER_FUTURE: f32 = 4.33;
 
 /// A window's extent in samples, either side of its peak.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,12 +30,12 @@ impl Extent {
         Self { past: half, future: half }
     }
 
-    /// The nearest window that looks no more than `most_future` samples ahead.
-    pub fn within(self, most_future: usize) -> Self {
-        if self.future <= most_future {
+    /// The nearest window that looks no more than `max_lookahead` samples ahead.
+    pub fn within(self, max_lookahead: usize) -> Self {
+        if self.future <= max_lookahead {
             return self;
         }
-        Self { past: self.past.min((MOST_PAST_PER_FUTURE * most_future as f32) as usize), future: most_future }
+        Self { past: self.past.min((MAX_PAST_PER_FUTURE * max_lookahead as f32) as usize), future: max_lookahead }
     }
 
     pub fn is_symmetric(self) -> bool {
@@ -102,12 +102,12 @@ pub struct Window {
 }
 
 impl Window {
-    /// Has room for any window up to `largest`, and starts as that one.
-    pub fn new(largest: Extent) -> Self {
-        let analysis = vec![0.0; largest.span()];
-        let synthesis = vec![0.0; largest.span()];
+    /// Has room for any window up to `max_extent`, and starts as that one.
+    pub fn new(max_extent: Extent) -> Self {
+        let analysis = vec![0.0; max_extent.span()];
+        let synthesis = vec![0.0; max_extent.span()];
         let mut window = Self { extent: Extent { past: 0, future: 0 }, analysis, synthesis, sum: 0.0, energy: 0.0 };
-        window.set(largest);
+        window.set(max_extent);
         window
     }
 

@@ -186,11 +186,11 @@ pub fn add_partial(out: &mut [f32], phase: f32, rate: f32, at: impl Fn(f32) -> (
 }
 
 /// A few random bells, as a microphone or an instrument's body would add.
-fn colour(random: &mut Random, samples: &mut [f32], most_db: f32, rate: f32) {
+fn colour(random: &mut Random, samples: &mut [f32], max_db: f32, rate: f32) {
     for _ in 0..4 {
         let hz = random.log_range(80.0, 12_000.0);
         let q = random.log_range(0.4, 2.5);
-        Biquad::bell(hz, q, random.range(-most_db, most_db), rate).apply(samples);
+        Biquad::bell(hz, q, random.range(-max_db, max_db), rate).apply(samples);
     }
 }
 

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use egui::Ui;
 
 use super::{list, row_name};
-use crate::brush::clip::{Clip, MOST_SEMITONES, MOST_SHIFT_HZ, MOST_STRETCH};
+use crate::brush::clip::{Clip, MAX_SEMITONES, MAX_SHIFT_HZ, MAX_STRETCH};
 use crate::brush::mask::{Mask, Operation};
-use crate::brush::shape::{MOST_HARMONICS, Shape};
-use crate::brush::{ERASE_DB, MOST_BOOST_DB};
+use crate::brush::shape::{MAX_HARMONICS, Shape};
+use crate::brush::{ERASE_DB, MAX_BOOST_DB};
 use crate::editor::clipboard::Then;
 use crate::editor::controls::field;
 use crate::editor::studio::{Selection, Studio};
@@ -18,11 +18,11 @@ use crate::picture::axis::time_label;
 use crate::preset::params::{Id, Param};
 use crate::preset::value::Kind;
 
-const GAIN: Param = field("Gain", (ERASE_DB, MOST_BOOST_DB), "dB", 2.0, "Sets the level. At -100 dB it is gone.");
+const GAIN: Param = field("Gain", (ERASE_DB, MAX_BOOST_DB), "dB", 2.0, "Sets the level. At -100 dB it is gone.");
 const HARMONICS: Param = Param {
     id: "Harmonics",
     group: "",
-    kind: Kind::Count { least: 1, most: MOST_HARMONICS },
+    kind: Kind::Count { min: 1, max: MAX_HARMONICS },
     help: "Sets how many multiples of the fundamental the comb takes.",
 };
 const WIDTH: Param = field("Width", (1.0, 500.0), "Hz", 0.4, "Sets how wide each tooth of the comb is.");
@@ -42,16 +42,16 @@ const FREQUENCY_SLOPE: Param = field(
 );
 const TRANSPOSE: Param = field(
     "Transpose",
-    (-MOST_SEMITONES, MOST_SEMITONES),
+    (-MAX_SEMITONES, MAX_SEMITONES),
     "st",
     1.0,
     "Changes the pitch in semitones, and keeps the harmonics in tune.",
 );
 const SHIFT: Param =
-    field("Shift", (-MOST_SHIFT_HZ, MOST_SHIFT_HZ), "Hz", 1.0, "Adds to every frequency, which detunes the harmonics.");
+    field("Shift", (-MAX_SHIFT_HZ, MAX_SHIFT_HZ), "Hz", 1.0, "Adds to every frequency, which detunes the harmonics.");
 const LENGTH: Param = field(
     "Length",
-    (100.0 / MOST_STRETCH, 100.0 * MOST_STRETCH),
+    (100.0 / MAX_STRETCH, 100.0 * MAX_STRETCH),
     "%",
     0.5,
     "Stretches the clip without changing its pitch.",

@@ -51,7 +51,9 @@ fn window_note(studio: &mut Studio, ui: &mut Ui, resolution_hz: f32) {
     if 3 * got.future >= 2 * wanted.future {
         return theme::note(
             ui,
-            format!("To fit the latency, the {resolution_hz:.0} Hz window is a little lopsided."),
+            format!(
+                "At this latency the {resolution_hz:.0} Hz window has less look-ahead than it wants, so close tones separate slightly less well."
+            ),
             theme::DIM,
         );
     }
@@ -69,12 +71,12 @@ fn window_note(studio: &mut Studio, ui: &mut Ui, resolution_hz: f32) {
 
 /// A list that builds only the rows in view.
 fn list(ui: &mut Ui, salt: &str, (count, row_height): (usize, f32), mut row: impl FnMut(&mut Ui, usize)) {
-    const MOST_HEIGHT: f32 = 190.0;
+    const MAX_HEIGHT: f32 = 190.0;
     let area = ScrollArea::vertical()
         .id_salt(salt)
         .auto_shrink([false, true])
-        .max_height(MOST_HEIGHT)
-        .min_scrolled_height(MOST_HEIGHT);
+        .max_height(MAX_HEIGHT)
+        .min_scrolled_height(MAX_HEIGHT);
     area.show_rows(ui, row_height, count, |ui, rows| {
         rows.for_each(|index| drop(ui.push_id(index, |ui| ui.horizontal(|ui| row(ui, index)))));
     });

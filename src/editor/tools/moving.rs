@@ -5,7 +5,7 @@ use std::sync::Arc;
 use egui::{Color32, CursorIcon, Painter, PointerButton, Pos2, Rect, Response, Ui, Vec2, pos2, vec2};
 
 use super::Gesture;
-use crate::brush::clip::{Clip, MOST_SEMITONES, MOST_SHIFT_HZ, MOST_STRETCH};
+use crate::brush::clip::{Clip, MAX_SEMITONES, MAX_SHIFT_HZ, MAX_STRETCH};
 use crate::brush::mask::Mask;
 use crate::brush::shape::{Point, Shape};
 use crate::editor::overlay;
@@ -15,7 +15,7 @@ use crate::editor::view::View;
 
 const HANDLE: f32 = 7.0;
 /// An outline with more points than this is reshaped by its box alone.
-const MOST_VERTICES: usize = 40;
+const MAX_VERTICES: usize = 40;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Handle {
@@ -37,7 +37,7 @@ pub struct HandleHeld(Handle, Pos2);
 
 fn vertices(shape: &mut Shape) -> &mut [Point] {
     match shape {
-        Shape::Polygon { points } | Shape::Comb { points, .. } if (2..=MOST_VERTICES).contains(&points.len()) => points,
+        Shape::Polygon { points } | Shape::Comb { points, .. } if (2..=MAX_VERTICES).contains(&points.len()) => points,
         _ => &mut [],
     }
 }
@@ -112,15 +112,15 @@ fn drag_clip(view: &View, clip: &Clip, HandleHeld(handle, from): HandleHeld, to:
     let [to_s, to_hz] = view.point(to);
     if handle != Handle::Whole {
         clip.stretch =
-            (clip.stretch + ((to_s - from_s) / clip.sound.seconds()) as f32).clamp(1.0 / MOST_STRETCH, MOST_STRETCH);
+            (clip.stretch + ((to_s - from_s) / clip.sound.seconds()) as f32).clamp(1.0 / MAX_STRETCH, MAX_STRETCH);
         return clip;
     }
     clip.start_s += to_s - from_s;
     if shift {
-        clip.shift_hz = (clip.shift_hz + (to_hz - from_hz).round() as f32).clamp(-MOST_SHIFT_HZ, MOST_SHIFT_HZ);
+        clip.shift_hz = (clip.shift_hz + (to_hz - from_hz).round() as f32).clamp(-MAX_SHIFT_HZ, MAX_SHIFT_HZ);
     } else if (to.y - from.y).abs() > HANDLE {
         let semitones = 12.0 * (to_hz.max(1.0) / from_hz.max(1.0)).log2() as f32;
-        clip.semitones = (clip.semitones + semitones.round()).clamp(-MOST_SEMITONES, MOST_SEMITONES);
+        clip.semitones = (clip.semitones + semitones.round()).clamp(-MAX_SEMITONES, MAX_SEMITONES);
     }
     clip
 }

@@ -1,7 +1,7 @@
 use super::*;
 use crate::audio::resample::resample;
 use crate::audio::synth::sine;
-use crate::expander::profile::Unlearned;
+use crate::expander::profile::LearnError;
 use crate::expander::threshold_curve::ThresholdCurve;
 
 #[test]
@@ -153,11 +153,11 @@ fn sinusoids_take_chords_and_vibrato_and_leave_clicks() {
     let mut sung = vec![0.0; RATE as usize];
     synth::add_partial(&mut sung, 0.0, HZ, |t| (880.0 * (1.0 + 0.03 * (35.0 * t).sin()), 0.1));
     let clicks: Vec<f32> = (0..RATE).map(|i| if i % 9601 == 0 { 0.5 } else { 0.0 }).collect();
-    for (input, absent_from, least_db) in
+    for (input, absent_from, min_db) in
         [(chord, "residual", 30.0), (sung, "residual", 15.0), (clicks, "sinusoids", 20.0)]
     {
         let lost = loss(&input, &bounce(&format!("reduction=0 listen={absent_from}"), &input), span(0.1, 0.9));
-        assert!(lost > least_db, "{absent_from} is only {lost} dB down");
+        assert!(lost > min_db, "{absent_from} is only {lost} dB down");
     }
 }
 
@@ -174,7 +174,7 @@ fn learning_needs_only_its_switch_and_keeps_the_old_profile_if_it_fails() {
     };
     assert!(loss(&whine, &bounce("", &whine), span(0.5, 0.9)) < 1.0, "tracking leaves a tone alone");
     assert_eq!(learn(&mut engine, &mix(&whine, &hiss(1.0, -70.0), 1.0)), Ok(()));
-    assert_eq!(learn(&mut engine, &[0.0; 48_000]), Err(Unlearned::Silent));
-    assert_eq!(learn(&mut engine, &hiss(0.2, -30.0)), Err(Unlearned::TooShort));
+    assert_eq!(learn(&mut engine, &[0.0; 48_000]), Err(LearnError::Silent));
+    assert_eq!(learn(&mut engine, &hiss(0.2, -30.0)), Err(LearnError::TooShort));
     assert!(loss(&whine, &bounce_in_blocks(&mut engine, &whine, 512), span(0.5, 0.9)) > 18.0);
 }

@@ -1,7 +1,7 @@
 use super::*;
 use crate::audio::resample::resample;
 use crate::audio::sound::Sound;
-use crate::objects::library::MOST_SCANNED;
+use crate::objects::library::MAX_SCANNED;
 use crate::objects::object::{Object, Placement};
 
 /// A second of a struck note, different for each seed.
@@ -40,7 +40,7 @@ fn each_method_takes_an_object_from_under_speech() {
     let sound = chime(2).1;
     let in_a_room = synth::reverberate(&mut Random::new(1), &sound, 0.1, -10.0, HZ);
     let fast = resample(&sound, 10_400, 10_000);
-    for (heard, method, least_db) in [
+    for (heard, method, min_db) in [
         (&sound, "stamp", 9.0),
         (&sound, "subtract", 11.0),
         (&sound, "adaptive", 25.0),
@@ -49,7 +49,7 @@ fn each_method_takes_an_object_from_under_speech() {
         (&fast, "adaptive", 10.0),
     ] {
         let gained = gain(&format!("latency=fine object_method={method}"), library(), &over_speech(&[(heard, START)]));
-        assert!(gained > least_db, "{method}: {gained} dB, not {least_db}");
+        assert!(gained > min_db, "{method}: {gained} dB, not {min_db}");
     }
 }
 
@@ -141,8 +141,8 @@ fn fingerprints_alone_find_an_object_among_many() {
         Document { objects: (1..41).map(|seed| chime(seed).0).collect(), ..Document::default() },
     );
     let mut engine = Engine::new(RATE, 1, &preset).unwrap();
-    assert!(engine.scene.library.catalogue.scanned.len() < MOST_SCANNED);
-    engine.scan_at_most(0);
+    assert!(engine.scene.library.catalogue.scanned.len() < MAX_SCANNED);
+    engine.limit_scan(0);
     bounce_in_blocks(&mut engine, &over_speech(&[(&chime(17).1, START)]), 512);
     let (report, _) = engine.take_report().unwrap();
     assert!(report.object == 16 && (report.found.start - START as f64).abs() < 1.0, "{report:?}");

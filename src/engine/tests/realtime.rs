@@ -16,9 +16,9 @@ fn no_mode_or_switch_allocates_or_frees() {
         let switches: Vec<(Id, f32)> = Id::ALL
             .iter()
             .flat_map(|&id| {
-                let (least, most) = id.param().kind.range();
+                let (min, max) = id.param().kind.range();
                 let home = settings.number(id);
-                (0..=4).map(move |step| (id, least + (most - least) * step as f32 / 4.0)).chain([(id, home)])
+                (0..=4).map(move |step| (id, min + (max - min) * step as f32 / 4.0)).chain([(id, home)])
             })
             .collect();
         let mut left = input.repeat(5);

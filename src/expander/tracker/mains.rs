@@ -9,7 +9,7 @@ const COMMON_PERIOD_S: f32 = 0.1;
 /// Means are taken at this rate, which leaves most hiss out.
 const RATE_HZ: f32 = 1500.0;
 const POINTS: usize = 120;
-const LEAST_LIKENESS: f32 = 0.93;
+const MIN_LIKENESS: f32 = 0.93;
 /// A block's mean may be this much (1 dB) under the hum's, and the hum has gone once it is 6 dB down.
 const UNSTEADINESS: f32 = 1.25;
 const GONE: f32 = 0.25;
@@ -24,7 +24,7 @@ pub fn is_humming(input: &[Ring], end: i64, rate: f32) -> bool {
     let now = bass(0.0);
     let repeats_after = |period_s: f32| {
         let then = bass(period_s);
-        2.0 * simd::dot(&now, &then) > LEAST_LIKENESS * (simd::dot(&now, &now) + simd::dot(&then, &then))
+        2.0 * simd::dot(&now, &then) > MIN_LIKENESS * (simd::dot(&now, &now) + simd::dot(&then, &then))
     };
     repeats_after(COMMON_PERIOD_S) && MAINS_HZ.into_iter().any(|hz| repeats_after(1.0 / hz))
 }
@@ -38,8 +38,8 @@ pub struct Hum {
 }
 
 impl Hum {
-    pub fn new(most_bins: usize) -> Self {
-        Self { power: Vec::with_capacity(most_bins), peak: (0, 0.0) }
+    pub fn new(max_bins: usize) -> Self {
+        Self { power: Vec::with_capacity(max_bins), peak: (0, 0.0) }
     }
 
     pub fn forget(&mut self) {
@@ -49,7 +49,7 @@ impl Hum {
     pub fn start(&mut self, mean: &[f32]) {
         self.forget();
         self.power.extend_from_slice(mean);
-        self.peak = crate::transform::largest(mean.iter().copied());
+        self.peak = crate::transform::argmax(mean.iter().copied());
     }
 
     /// It holds only for the grid that it was measured on.

@@ -9,13 +9,13 @@ use crate::expander::MAINS_HZ;
 use crate::transform::frame::Spectra;
 use crate::transform::regrid::box_mean;
 use crate::transform::simd::{self, apply, exp2, kernel, log2};
-use crate::transform::{largest, peak_offset};
+use crate::transform::{argmax, peak_offset};
 
 const BLOCK_S: f32 = 0.18;
-const FEWEST_FRAMES: usize = 5;
+const MIN_FRAMES: usize = 5;
 const BLOCKS_KEPT: usize = 8;
-const MOST_BANDS: usize = 40;
-const FEWEST_BINS: usize = 10;
+const MAX_BANDS: usize = 40;
+const MIN_BINS: usize = 10;
 /// Bands above this have no say in whether the whole sound is noise.
 const VOTING_TOP_HZ: f32 = 8000.0;
 /// Steady Gaussian noise stays under these, in bits.
@@ -30,9 +30,9 @@ const FAST_RISE: f32 = 10.0;
 const SLOW_RISE: f32 = 0.5;
 const NOISE_VOTE: f32 = 0.8;
 /// A block that is this many bits over the least of those kept has signal in it.
-const MOST_OVER_LEAST: f32 = 1.5;
+const MAX_OVER_LEAST: f32 = 1.5;
 /// The least of several blocks of noise lies about this many bits under their mean.
-const LEAST_BIAS: f32 = 0.2;
+const MIN_BIAS: f32 = 0.2;
 /// A sound that starts with signal in it has its first floor set this much (13 dB) under its
 /// valleys, which are mostly signal too.
 const CAUTION: f32 = 0.05;
@@ -40,13 +40,13 @@ const CAUTION: f32 = 0.05;
 /// this many times its length: a crowd's voices then blur into noise, and music's notes do not.
 const OPENING_TRIES: usize = 5;
 /// The mains are steadier than any player: their strongest harmonic flickers by less than this.
-const MOST_MAINS_FLICKER: f32 = 0.1;
+const MAX_MAINS_FLICKER: f32 = 0.1;
 /// A sound that is strongest above this harmonic is a test tone or a note.
-const MOST_MAINS_HARMONIC: f32 = 8.5;
+const MAX_MAINS_HARMONIC: f32 = 8.5;
 /// Over a block, crowds and traffic flicker by less than this many bits; speech and drums by more.
-const MOST_FLICKER: f32 = 1.9;
+const MAX_FLICKER: f32 = 1.9;
 /// The RMS height of a noise's spectral peaks over their surroundings is below this many bits.
-const MOST_PEAKINESS: f32 = 0.66;
+const MAX_PEAKINESS: f32 = 0.66;
 const PEAKINESS_TOP_HZ: f32 = 3000.0;
 /// A peak this far (15 dB) over the valleys beside it is a tone.
 const TONE_PROMINENCE: f32 = 32.0;
@@ -87,7 +87,7 @@ struct Progress {
     /// Whether the estimate began as a cautious floor under signal.
     is_guess: bool,
     age_s: f32,
-    levels: [[f32; BLOCKS_KEPT]; MOST_BANDS],
+    levels: [[f32; BLOCKS_KEPT]; MAX_BANDS],
     /// The blocks in `levels`, which only hold for one grid of bins.
     levels_kept: usize,
 }
@@ -98,7 +98,7 @@ const START: Progress = Progress {
     opening: Some(0),
     is_guess: true,
     age_s: 0.0,
-    levels: [[0.0; BLOCKS_KEPT]; MOST_BANDS],
+    levels: [[0.0; BLOCKS_KEPT]; MAX_BANDS],
     levels_kept: 0,
 };
 
@@ -112,15 +112,15 @@ pub struct Survey {
 /// Bands of about a third of an octave.
 fn bands(bins: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
     let from = move |start: usize| {
-        let end = start + FEWEST_BINS.max(start / 4);
-        start..if end + FEWEST_BINS > bins { bins } else { end }
+        let end = start + MIN_BINS.max(start / 4);
+        start..if end + MIN_BINS > bins { bins } else { end }
     };
-    std::iter::successors(Some(from(0)), move |band| (band.end < bins).then(|| from(band.end))).take(MOST_BANDS)
+    std::iter::successors(Some(from(0)), move |band| (band.end < bins).then(|| from(band.end))).take(MAX_BANDS)
 }
 
 impl Survey {
-    pub fn new(most_bins: usize) -> Self {
-        Self { sum: vec![0.0; most_bins], log_sum: vec![0.0; most_bins], progress: START, hum: Hum::new(most_bins) }
+    pub fn new(max_bins: usize) -> Self {
+        Self { sum: vec![0.0; max_bins], log_sum: vec![0.0; max_bins], progress: START, hum: Hum::new(max_bins) }
     }
 
     pub fn reset(&mut self) {
@@ -151,7 +151,7 @@ impl Survey {
         spectra: &Spectra,
         is_humming: &dyn Fn() -> bool,
         noise: &mut [f32],
-        spare: &mut [f32],
+        scratch: &mut [f32],
     ) {
         let (sum, log_sum) = (&mut self.sum[..power.len()], &mut self.log_sum[..power.len()]);
         self.progress.frames += 1;
@@ -159,14 +159,14 @@ impl Survey {
         average(power, 1.0 / self.progress.frames as f32, sum, log_sum);
         let block_s = self.progress.frames as f32 * spectra.hop_s();
         let opening = self.progress.opening;
-        if self.progress.frames < FEWEST_FRAMES || block_s < BLOCK_S * opening.map_or(1, |tries| tries.max(1)) as f32 {
+        if self.progress.frames < MIN_FRAMES || block_s < BLOCK_S * opening.map_or(1, |tries| tries.max(1)) as f32 {
             return;
         }
         let voting = ((VOTING_TOP_HZ / spectra.bin_hz()) as usize).min(power.len());
         if let Some(tries) = opening {
-            let hums = (largest(sum.iter().copied()).0 as f32) < MOST_MAINS_HARMONIC * MAINS_HZ[1] / spectra.bin_hz()
+            let hums = (argmax(sum.iter().copied()).0 as f32) < MAX_MAINS_HARMONIC * MAINS_HZ[1] / spectra.bin_hz()
                 && is_humming();
-            if is_only_noise(&sum[..voting], &log_sum[..voting], spectra, hums, spare) {
+            if is_only_noise(&sum[..voting], &log_sum[..voting], spectra, hums, scratch) {
                 box_mean::<1>(sum, noise);
                 self.progress.is_guess = false;
                 if hums {
@@ -174,7 +174,7 @@ impl Survey {
                 }
             } else if tries + 1 < OPENING_TRIES {
                 if tries == 0 {
-                    floor_under_signal(sum, spectra, noise, spare);
+                    floor_under_signal(sum, spectra, noise, scratch);
                     // A fade-in would spoil every later try.
                     self.progress.frames = 0;
                 }
@@ -192,7 +192,7 @@ impl Survey {
 
     fn raise(&mut self, voting: usize, block_s: f32, noise: &mut [f32]) {
         let progress = &mut self.progress;
-        let mut found = [Band::default(); MOST_BANDS];
+        let mut found = [Band::default(); MAX_BANDS];
         let (mut lifted, mut lifted_noise) = (0.0, 0.0);
         for ((range, band), levels) in bands(noise.len()).zip(&mut found).zip(&mut progress.levels) {
             *band = measure(&self.sum[range.clone()], &self.log_sum[range.clone()], &noise[range.clone()]);
@@ -208,19 +208,19 @@ impl Survey {
             return;
         }
         let all_noise = lifted_noise >= NOISE_VOTE * lifted;
-        let most_rise = block_s * if all_noise || young { FAST_RISE } else { SLOW_RISE };
+        let max_rise = block_s * if all_noise || young { FAST_RISE } else { SLOW_RISE };
         for ((range, band), levels) in bands(noise.len()).zip(&found).zip(&progress.levels) {
-            let least =
-                levels[..progress.levels_kept.min(BLOCKS_KEPT)].iter().fold(f32::MAX, |least, &level| least.min(level));
-            let over_least = band.level - least;
-            if over_least >= MOST_OVER_LEAST {
+            let min =
+                levels[..progress.levels_kept.min(BLOCKS_KEPT)].iter().fold(f32::MAX, |min, &level| min.min(level));
+            let over_least = band.level - min;
+            if over_least >= MAX_OVER_LEAST {
                 continue;
             }
             if band.is_noise() {
-                let rise = exp2((band.lift - over_least + LEAST_BIAS).min(band.lift).clamp(0.0, most_rise));
+                let rise = exp2((band.lift - over_least + MIN_BIAS).min(band.lift).clamp(0.0, max_rise));
                 noise[range].iter_mut().for_each(|noise| *noise *= rise);
             } else if band.has_hole() {
-                let (rise, brim) = (exp2(most_rise), exp2(least - HOLE_MARGIN));
+                let (rise, brim) = (exp2(max_rise), exp2(min - HOLE_MARGIN));
                 noise[range].iter_mut().for_each(|noise| *noise = simd::max(*noise, simd::min(*noise * rise, brim)));
             }
         }
@@ -228,8 +228,8 @@ impl Survey {
 }
 
 /// Whether a block holds nothing but noise, hum included.
-fn is_only_noise(mean: &[f32], log_mean: &[f32], spectra: &Spectra, hums: bool, spare: &mut [f32]) -> bool {
-    if measure(mean, log_mean, mean).flicker > MOST_FLICKER {
+fn is_only_noise(mean: &[f32], log_mean: &[f32], spectra: &Spectra, hums: bool, scratch: &mut [f32]) -> bool {
+    if measure(mean, log_mean, mean).flicker > MAX_FLICKER {
         return false;
     }
     if hums {
@@ -238,32 +238,32 @@ fn is_only_noise(mean: &[f32], log_mean: &[f32], spectra: &Spectra, hums: bool, 
     if let Some((peak, hz)) = strongest_tone_hz(mean, spectra) {
         let tolerance_hz = 1.0 + 0.03 * spectra.extent().resolution_hz(spectra.rate);
         let is_mains =
-            |mains: f32| hz < MOST_MAINS_HARMONIC * mains && (hz - mains * (hz / mains).round()).abs() < tolerance_hz;
-        let steady = log2(mean[peak]) - log_mean[peak] < MOST_MAINS_FLICKER;
+            |mains: f32| hz < MAX_MAINS_HARMONIC * mains && (hz - mains * (hz / mains).round()).abs() < tolerance_hz;
+        let steady = log2(mean[peak]) - log_mean[peak] < MAX_MAINS_FLICKER;
         return hz < LOWEST_NOTE_HZ || (steady && MAINS_HZ.into_iter().any(is_mains));
     }
-    let len = ((PEAKINESS_TOP_HZ / spectra.bin_hz()) as usize).min(mean.len()).min(spare.len() / 2);
-    let (levels, around) = spare[..2 * len].split_at_mut(len);
+    let len = ((PEAKINESS_TOP_HZ / spectra.bin_hz()) as usize).min(mean.len()).min(scratch.len() / 2);
+    let (levels, around) = scratch[..2 * len].split_at_mut(len);
     levels.iter_mut().zip(mean).for_each(|(level, &power)| *level = log2(power));
     box_mean::<6>(levels, around);
     let peaks = simd::sum_pairs(levels, around, |level, around| (level - around).max(0.0).powi(2));
-    (peaks / len as f32).sqrt() < MOST_PEAKINESS
+    (peaks / len as f32).sqrt() < MAX_PEAKINESS
 }
 
-fn floor_under_signal(mean: &[f32], spectra: &Spectra, noise: &mut [f32], spare: &mut [f32]) {
-    box_mean::<1>(mean, spare);
+fn floor_under_signal(mean: &[f32], spectra: &Spectra, noise: &mut [f32], scratch: &mut [f32]) {
+    box_mean::<1>(mean, scratch);
     let reach = ((150.0 / spectra.bin_hz()) as usize).clamp(2, 16);
     for (k, noise) in noise.iter_mut().enumerate() {
-        let around = &spare[k.saturating_sub(reach)..spare.len().min(k + reach + 1)];
-        *noise = CAUTION * around.iter().fold(f32::MAX, |least, &power| simd::min(least, power));
+        let around = &scratch[k.saturating_sub(reach)..scratch.len().min(k + reach + 1)];
+        *noise = CAUTION * around.iter().fold(f32::MAX, |min, &power| simd::min(min, power));
     }
 }
 
 /// The bin and frequency of the strongest peak, if that is a tone.
 fn strongest_tone_hz(mean: &[f32], spectra: &Spectra) -> Option<(usize, f32)> {
-    let (peak, power) = largest(mean.iter().copied());
+    let (peak, power) = argmax(mean.iter().copied());
     let reach = (5.0 * spectra.extent().line_deviation_hz(spectra.rate) / spectra.bin_hz()).ceil() as usize;
-    let valley = |side: &[f32]| side.iter().fold(power, |least, &power| least.min(power));
+    let valley = |side: &[f32]| side.iter().fold(power, |min, &power| min.min(power));
     let above = &mean[peak..mean.len().min(peak + reach + 1)];
     let valleys = valley(above).max(valley(&mean[peak.saturating_sub(reach)..peak]));
     let offset = || peak_offset(log2(mean[peak - 1]), log2(power), log2(mean[peak + 1]));
