@@ -16,12 +16,13 @@ use crate::{Engine, Preset};
 
 pub const RATE: u32 = 48_000;
 
-/// `id=value` pairs, `masks` strokes of 0.2 s at four a second, and objects.
+/// `id=value` pairs, `masks` strokes of 0.2 s spread evenly over the first 12 s, and objects.
 pub fn preset(params: &str, masks: usize, objects: &[Vec<f32>]) -> Preset {
     let mut preset = Preset::default();
     preset.settings.set_all(params).expect("the benchmark's settings are valid");
     let stroke = |i: usize| {
-        let points = (0..20).map(|j| [0.25 * i as f64 + 0.01 * f64::from(j), 1000.0 + 100.0 * f64::from(j)]).collect();
+        let start_s = 12.0 * i as f64 / masks as f64;
+        let points = (0..20).map(|j| [start_s + 0.01 * f64::from(j), 1000.0 + 100.0 * f64::from(j)]).collect();
         Arc::new(Mask::new(Shape::Stroke { points, radius_s: 0.02, radius_hz: 0.0, radius_octaves: 0.2 }))
     };
     let object =
@@ -60,16 +61,16 @@ pub fn editor_frames(preset: &Preset, sound: Vec<f32>) -> impl FnMut() -> std::t
 
     let mut plugin = crate::plugin::Hushbrush::default();
     let context = egui::Context::default();
-    plugin.params.shared.load(Ok(preset.document.clone()), Default::default());
+    plugin.state.host.load(Ok(preset.document.clone()), Default::default());
     plugin.prepare(RATE, 1).expect("the layout is valid");
     let host = nice_plug::context::gui::GuiContext::new(Arc::new(IdleHost::default()));
-    let mut studio = Studio::new(plugin.params.clone(), host.clone());
+    let mut studio = Studio::new(plugin.state.params.clone(), plugin.state.host.editor(), host.clone());
     studio.open(&context, host, || true);
     studio.tab = Some(editor::Tab::Masks);
     let mut blocks = (0..sound.len() - 800).step_by(800).cycle();
     move || {
         let start = blocks.next().unwrap_or(0);
-        plugin.run(&mut [&mut sound[start..start + 800].to_vec()], Some(start as i64));
+        plugin.processor.run(&mut [&mut sound[start..start + 800].to_vec()], Some(start as i64));
         let screen_rect = Some(egui::Rect::from_min_size(egui::Pos2::ZERO, editor::DEFAULT_SIZE.into()));
         let began = std::time::Instant::now();
         let mut output =

@@ -4,13 +4,14 @@
 //! from a [`Preset`], give it [`Settings`], and process blocks.
 //!
 //! ```
-//! use hushbrush::{Engine, Preset};
+//! use hushbrush::{Engine, Parameter, Preset};
 //!
 //! let preset = Preset::from_json(br#"{"version": 1, "params": {"reduction": 12}}"#)?;
 //! let mut engine = Engine::new(48_000, 1, &preset)?;
 //!
 //! let mut settings = preset.settings();
 //! settings.set("threshold", "3 dB")?;
+//! settings.set_parameter(Parameter::Release(40.0));
 //! engine.set_settings(&settings);
 //!
 //! let mut block = [0.0; 512];
@@ -44,17 +45,26 @@ mod picture;
 mod plugin;
 mod preset;
 mod segment;
+mod serde_defaults;
 #[cfg(test)]
 mod testing;
 mod transform;
+mod units;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use engine::Engine;
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 #[cfg(feature = "standalone")]
 #[doc(hidden)]
 pub use plugin::standalone::run_standalone;
 pub use preset::Preset;
-pub use preset::params::Settings;
+pub use preset::params::{Parameter, Settings};
+
+/// The values of the parameters that offer a choice.
+pub mod choices {
+    pub use crate::expander::{Analysis, Curve, Reference};
+    pub use crate::objects::Method as ObjectMethod;
+    pub use crate::preset::params::{Latency, Listen};
+}

@@ -7,7 +7,7 @@ use flacenc::error::{Verified, Verify};
 use flacenc::source::{Context, Fill, FrameBuf};
 
 use super::Format;
-use super::write::quantise;
+use super::quantise::quantise;
 use crate::error::{Error, Result};
 
 const BLOCK: usize = 4096;
@@ -25,8 +25,9 @@ fn serialise(part: &impl BitRepr) -> Result<Vec<u8>> {
 pub struct FlacEncoder {
     config: Verified<Encoder>,
     info: StreamInfo,
-    /// The samples of a block, and the checksum and count of all so far.
-    block: (FrameBuf, Context),
+    block: FrameBuf,
+    /// The checksum and count of all samples so far.
+    totals: Context,
     waiting: Vec<i32>,
 }
 
@@ -35,10 +36,8 @@ impl FlacEncoder {
         Ok(Self {
             config: Encoder::default().into_verified().map_err(|(_, cause)| failed(cause))?,
             info: StreamInfo::new(format.rate as usize, format.channels, bits as usize).map_err(failed)?,
-            block: (
-                FrameBuf::with_size(format.channels, BLOCK).map_err(failed)?,
-                Context::new(bits as usize, format.channels),
-            ),
+            block: FrameBuf::with_size(format.channels, BLOCK).map_err(failed)?,
+            totals: Context::new(bits as usize, format.channels),
             waiting: Vec::new(),
         })
     }
@@ -46,8 +45,8 @@ impl FlacEncoder {
     pub fn header(&self) -> Result<Vec<u8>> {
         let mut info = self.info.clone();
         info.set_block_sizes(BLOCK, BLOCK).map_err(failed)?;
-        info.set_total_samples(self.block.1.total_samples());
-        info.set_md5_digest(&self.block.1.md5_digest());
+        info.set_total_samples(self.totals.total_samples());
+        info.set_md5_digest(&self.totals.md5_digest());
         serialise(&Stream::with_stream_info(info))
     }
 
@@ -67,10 +66,10 @@ impl FlacEncoder {
     fn flush(&mut self, samples: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         for block in self.waiting[..samples].chunks(BLOCK * self.info.channels()) {
-            self.block.fill_interleaved(block).map_err(failed)?;
-            let number = self.block.1.current_frame_number().unwrap_or(0);
+            (&mut self.block, &mut self.totals).fill_interleaved(block).map_err(failed)?;
+            let number = self.totals.current_frame_number().unwrap_or(0);
             let frame =
-                flacenc::encode_fixed_size_frame(&self.config, &self.block.0, number, &self.info).map_err(failed)?;
+                flacenc::encode_fixed_size_frame(&self.config, &self.block, number, &self.info).map_err(failed)?;
             self.info.update_frame_info(&frame);
             bytes.extend(serialise(&frame)?);
         }

@@ -3,6 +3,8 @@
 mod edit_list;
 #[cfg(feature = "cli")]
 mod flac;
+#[cfg(feature = "cli")]
+mod quantise;
 pub mod read;
 pub mod resample;
 pub mod sound;
@@ -12,7 +14,7 @@ mod wav;
 #[cfg(feature = "cli")]
 pub mod write;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 pub const MAX_CHANNELS: usize = 8;
 pub const RATES_HZ: std::ops::RangeInclusive<u32> = 1_000..=768_000;
@@ -32,10 +34,16 @@ pub fn sanitise(sample: f32) -> f32 {
 pub fn check_layout(rate: u32, channels: usize) -> Result<()> {
     if !RATES_HZ.contains(&rate) {
         let (min, max) = RATES_HZ.into_inner();
-        return Err(Error::new(format!("the sample rate is {rate} Hz, but must be {min} to {max} Hz")));
+        return Err(Error::of_kind(
+            ErrorKind::UnsupportedLayout,
+            format!("the sample rate is {rate} Hz, but must be {min} to {max} Hz"),
+        ));
     }
     if !(1..=MAX_CHANNELS).contains(&channels) {
-        return Err(Error::new(format!("there are {channels} channels, but there must be 1 to {MAX_CHANNELS}")));
+        return Err(Error::of_kind(
+            ErrorKind::UnsupportedLayout,
+            format!("there are {channels} channels, but there must be 1 to {MAX_CHANNELS}"),
+        ));
     }
     Ok(())
 }

@@ -111,7 +111,7 @@ pub use writing::{encode, header};
 #[cfg(feature = "cli")]
 mod writing {
     use super::*;
-    use crate::audio::write::quantise;
+    use crate::audio::quantise::quantise;
 
     /// G.711 compression.
     fn compress(encoding: Encoding, sample: f32) -> u8 {

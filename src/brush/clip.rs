@@ -4,19 +4,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::mask::is_default;
-use super::{check_gain, check_time, gain_of, vocoder};
+use super::vocoder;
 use crate::audio::resample::resample;
 use crate::audio::sound::Sound;
 use crate::error::{Result, check_range};
+use crate::serde_defaults::{is_default, one};
+use crate::units::{check_gain, check_time, gain_of};
 
 pub const MAX_SEMITONES: f32 = 24.0;
 pub const MAX_STRETCH: f32 = 4.0;
 pub const MAX_SHIFT_HZ: f32 = 20_000.0;
-
-pub fn one() -> f32 {
-    1.0
-}
 
 /// The sound is kept as it was copied, so edits to a clip never wear it down.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,23 +1,15 @@
 //! How much of each bin of a frame a mask covers, with Gaussian edges centred on the outline.
 
 use super::mask::Operation;
-use super::painter::Placed;
+use super::placed::{Placed, REACH, blur_s};
 use super::shape::{Bounds, Shape, Spans};
 use crate::transform::frame::Spectra;
 use crate::transform::simd::{self, apply, kernel, normal_cdf};
 
 /// A shape is sampled at this many times across its blur.
 const SLICES: usize = 9;
-/// The blur is followed out to this many deviations.
-pub const REACH: f64 = 3.5;
-/// The minimum blur: enough that an edge falls between frames and bins as it falls on them.
-const MIN_BLUR_HOPS: f32 = 0.45;
+/// The minimum blur: enough that an edge falls between bins as it falls on them.
 const MIN_BLUR_BINS: f32 = 0.35;
-
-/// The deviation of a mask's edges in time.
-pub fn blur_s(soft_s: f32, hop_s: f32) -> f64 {
-    f64::from(soft_s.hypot(MIN_BLUR_HOPS * hop_s))
-}
 
 pub struct Coverage {
     total: Vec<f32>,

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::shape::{Bounds, Shape};
-use super::{ERASE_DB, check_gain};
 use crate::error::{Error, Result, check_count, check_range};
+use crate::serde_defaults::is_default;
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
+use crate::units::{ERASE_DB, check_gain};
 
 pub const MAX_PARTS: usize = 256;
 const MAX_MAP_SIDE: usize = 64;
@@ -36,10 +37,6 @@ impl Operation {
 pub struct Part {
     pub op: Operation,
     pub shape: Shape,
-}
-
-pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }
 
 fn erase_db() -> f32 {

@@ -1,115 +1,20 @@
 //! Applies the masks and clips that lie under a frame.
 
-use std::sync::Arc;
-
-use super::clip::RenderedClip;
-use super::coverage::{self, Coverage};
-use super::heal::{self, Healer, Source};
-use super::mask::Mask;
-use super::shape::Bounds;
-use super::{ERASE_DB, MAX_BOOST_DB, gain_of};
-use crate::intervals::Intervals;
+use super::canvas::Canvas;
+use super::coverage::Coverage;
+use super::placed::Placed;
 use crate::transform::Complex;
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
+use crate::transform::level_fill::{LevelFill, Surroundings};
 use crate::transform::regrid;
 use crate::transform::simd::{self, apply, exp2, kernel};
-use crate::transform::window::{Extent, FINEST_HZ};
-
-/// A mask with what is worked out ahead of the audio thread.
-pub struct Placed {
-    pub mask: Arc<Mask>,
-    pub bounds: Bounds,
-    pub part_bounds: Vec<Bounds>,
-    pub timeless: bool,
-    /// Its place in the document: later masks decide the resolution.
-    order: usize,
-}
-
-impl Placed {
-    pub fn new(mask: Arc<Mask>, order: usize) -> Self {
-        let part_bounds = mask.parts().map(|(_, shape)| shape.bounds()).collect();
-        Self { bounds: mask.bounds(), part_bounds, timeless: mask.is_timeless(), mask, order }
-    }
-
-    /// How far beyond its bounds a mask acts, through windows of this resolution.
-    pub fn margin_s(&self, resolution_hz: f32) -> f64 {
-        const RATE: f32 = 48_000.0;
-        coverage::REACH * coverage::blur_s(self.mask.soft_s, Extent::symmetric(resolution_hz, RATE).hop() as f32 / RATE)
-    }
-
-    fn heals_from(&self, resolution_hz: f32) -> Source {
-        let Bounds { start_s, end_s, low_hz, high_hz } = self.bounds;
-        let narrow = matches!(self.mask.shape, super::shape::Shape::Comb { .. } | super::shape::Shape::Ribbons { .. });
-        let long = (end_s - start_s) * f64::from(resolution_hz) > (high_hz - low_hz) / f64::from(resolution_hz);
-        if self.timeless || narrow || long { Source::Beside } else { Source::Before }
-    }
-}
-
-/// The masks and clips of a document, indexed by time.
-#[derive(Default)]
-pub struct Canvas {
-    timeless: Vec<Placed>,
-    timed: Intervals<Placed>,
-    clips: Intervals<RenderedClip>,
-}
-
-impl Canvas {
-    pub fn new(masks: &[Arc<Mask>], clips: Vec<RenderedClip>, rate: f32) -> Self {
-        let placed =
-            masks.iter().enumerate().filter(|(_, mask)| !mask.muted).map(|(i, mask)| Placed::new(mask.clone(), i));
-        let (timeless, timed): (Vec<_>, Vec<_>) = placed.partition(|placed| placed.timeless);
-        let timed = timed.into_iter().map(|placed| {
-            let margin_s = placed.margin_s(FINEST_HZ) + if placed.mask.heal { heal::LEAD_S } else { 0.0 };
-            let Bounds { start_s, end_s, .. } = if placed.mask.invert { Bounds::ALL } else { placed.bounds };
-            (start_s - margin_s, end_s + margin_s, placed)
-        });
-        let seconds = |samples: i64| samples as f64 / f64::from(rate);
-        let clips = clips
-            .into_iter()
-            .map(|clip| (seconds(clip.start), seconds(clip.start + clip.channels[0].len() as i64), clip));
-        Self { timeless, timed: Intervals::new(timed), clips: Intervals::new(clips) }
-    }
-
-    /// Visits the masks near a time on the timeline, or with `None`, those that need none.
-    fn near<'a>(&'a self, seconds: Option<f64>, mut visit: impl FnMut(&'a Placed)) {
-        self.timeless.iter().for_each(&mut visit);
-        if let Some(seconds) = seconds {
-            self.timed.overlapping(seconds, seconds, &mut visit);
-        }
-    }
-
-    pub fn has_clips(&self) -> bool {
-        !self.clips.is_empty()
-    }
-
-    pub fn has_masks(&self, position: Option<i64>, rate: f32) -> bool {
-        let mut any = false;
-        self.near(position.map(|position| position as f64 / f64::from(rate)), |_| any = true);
-        any
-    }
-
-    /// The resolution that masks ask for at a time, if any does. `otherwise_hz` is the one in use
-    /// around them.
-    pub fn resolution_hz(&self, seconds: Option<f64>, otherwise_hz: f32) -> Option<f32> {
-        let mut best: Option<((bool, bool, usize), f32)> = None;
-        self.near(seconds, |placed| {
-            let Some(hz) = placed.mask.resolution_hz else { return };
-            let away_s = seconds
-                .filter(|_| !placed.timeless)
-                .map_or(0.0, |s| (placed.bounds.start_s - s).max(s - placed.bounds.end_s));
-            let rank = (!placed.timeless, away_s <= 0.0, placed.order);
-            if away_s <= placed.margin_s(hz.min(otherwise_hz)) && best.is_none_or(|(best, _)| rank > best) {
-                best = Some((rank, hz));
-            }
-        });
-        best.map(|(_, hz)| hz)
-    }
-}
+use crate::transform::window::Extent;
+use crate::units::{ERASE_DB, MAX_BOOST_DB, gain_of};
 
 pub struct Painter {
     coverage: Coverage,
-    healer: Healer,
+    level_fill: LevelFill,
     gains: Vec<f32>,
     to_heal: [Vec<f32>; 2],
     scratch: Vec<f32>,
@@ -123,7 +28,7 @@ impl Painter {
         let bins = vec![0.0; max_extent.bins()];
         Self {
             coverage: Coverage::new(bins.len()),
-            healer: Healer::new(max_extent, channels),
+            level_fill: LevelFill::new(max_extent, channels),
             gains: bins.clone(),
             to_heal: [bins.clone(), bins.clone()],
             scratch_bins: vec![Complex::ZERO; bins.len()],
@@ -134,7 +39,7 @@ impl Painter {
     }
 
     pub fn reset(&mut self) {
-        self.healer.reset();
+        self.level_fill.reset();
     }
 
     /// Applies the masks, faded by `amount`. `position` is the frame's place on the timeline.
@@ -169,9 +74,9 @@ impl Painter {
             self.scratch.iter_mut().zip(before).zip(beside).for_each(|((either, a), b)| *either = a.max(*b));
             let seed = position.unwrap_or(frame.spectra.centre) as u64;
             for channel in 0..frame.spectra.channel_count() {
-                self.healer.listen(frame, channel, &self.scratch[..bins]);
-                self.healer.heal(frame, channel, before, Source::Before, seed);
-                self.healer.heal(frame, channel, beside, Source::Beside, seed);
+                self.level_fill.measure(frame, channel, &self.scratch[..bins]);
+                self.level_fill.fill(frame, channel, before, Surroundings::Before, seed);
+                self.level_fill.fill(frame, channel, beside, Surroundings::Beside, seed);
             }
         }
         for channel in (0..frame.spectra.channel_count()).filter(|_| scaling) {

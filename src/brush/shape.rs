@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::check_time;
 use crate::error::{Error, Result, check_count, check_range};
+use crate::units::check_time;
 
 /// `[seconds, Hz]`.
 pub type Point = [f64; 2];

@@ -190,7 +190,8 @@ pub fn run(arguments: &Arguments) -> std::result::Result<(), Failure> {
     }
     match engine.learning().take_outcome() {
         Some(Ok(profile)) => {
-            (preset.document.profile, preset.settings.reference) = (Some(Arc::new(profile.clone())), Reference::Learned)
+            preset.document.profile = Some(Arc::new(profile.clone()));
+            preset.settings.reference = Reference::Learned;
         }
         Some(Err(cause)) => output::warn([cause.to_string()]),
         None => {}

@@ -12,10 +12,10 @@ use crate::choice::Choice;
 use crate::error::{Error, Result};
 use crate::expander::Reference;
 use crate::expander::profile::Profile;
-use crate::objects::library::Template;
 use crate::objects::object::{Object, Placement};
 use crate::objects::similar::find_similar;
-use crate::plugin::shared::lock;
+use crate::objects::template::Template;
+use crate::plugin::threads::lock;
 use crate::preset::params::Id;
 use crate::preset::{Document, Preset};
 use crate::transform::power_to_db;
@@ -189,7 +189,7 @@ impl Studio {
     }
 
     pub fn take_in_matches(&mut self) {
-        while let Some((report, origin)) = self.params.shared.feed.reports.pop() {
+        while let Some((report, origin)) = self.plugin.feed().reports.pop() {
             let Some(object) = self.document().objects.get(report.object).cloned() else { continue };
             let seconds = |stream: f64| (stream + origin.sample as f64) / f64::from(self.view.rate);
             let start_s = seconds(report.found.start);
@@ -225,7 +225,7 @@ impl Studio {
     pub fn replace(&mut self, placement: Placement, object: usize) {
         let [old, new] = [placement.object, object].map(|index| self.document().objects[index].sound.clone());
         let gain_db = (placement.level_db + power_to_db(old.power()) - power_to_db(new.power()))
-            .clamp(-60.0, crate::brush::MAX_BOOST_DB);
+            .clamp(-60.0, crate::units::MAX_BOOST_DB);
         self.add_clip(Clip { gain_db, ..Clip::new(new, placement.start_s) });
     }
 }

@@ -82,7 +82,7 @@ fn learning(studio: &mut Studio, ui: &mut Ui) {
             studio.learn_from_selection();
         }
     });
-    let duration_s = studio.params.shared.feed.learned_s.load(Relaxed);
+    let duration_s = studio.plugin.feed().learned_s.load(Relaxed);
     let (state, colour) = match (settings.reference, &studio.document().profile) {
         _ if settings.learn && duration_s == 0.0 => ("Listening. Play the noise by itself.".into(), theme::ACCENT),
         _ if settings.learn => {

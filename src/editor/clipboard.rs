@@ -8,7 +8,7 @@ use super::studio::{Selection, Studio};
 use crate::audio::sound::Sound;
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
-use crate::brush::painter::Placed;
+use crate::brush::placed::Placed;
 use crate::engine::Engine;
 use crate::error::{Context, Error, Result};
 use crate::preset::params::{Latency, Listen, Settings};

@@ -6,8 +6,9 @@ use super::dial::{Dial, Turn};
 use super::studio::Studio;
 use super::theme;
 use crate::plugin::params::{HostParam, display};
-use crate::preset::params::{Id, Param, Settings, title};
+use crate::preset::params::{Id, Settings, title};
 use crate::preset::value::Kind;
+use crate::preset::value::Param;
 
 /// Describes a number that is no host parameter, so that a [`Dial`] can show it.
 pub const fn field(

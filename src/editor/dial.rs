@@ -8,8 +8,8 @@ use egui::{Align2, CursorIcon, FontId, Key, Rect, Response, Sense, Shape, Stroke
 use super::theme;
 use crate::error::Error;
 use crate::plugin::params::display;
-use crate::preset::params::Param;
 use crate::preset::value::Kind;
+use crate::preset::value::Param;
 
 /// A drag of this many points covers the range.
 const TRAVEL: f32 = 260.0;

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
 
-use crate::plugin::shared::lock;
+use crate::plugin::threads::lock;
 
 #[derive(Default)]
 pub struct IdleHost {

@@ -16,8 +16,7 @@ use crate::picture::axis::FrequencyAxis;
 use crate::picture::colour;
 use crate::picture::columns::{Column, ColumnMaker, Resolution};
 use crate::plugin::feed::Place;
-use crate::plugin::params::HostParams;
-use crate::plugin::shared::lock;
+use crate::plugin::threads::{EditorHandle, Layout, lock};
 use crate::transform::simd;
 use crate::transform::window::Extent;
 
@@ -88,31 +87,31 @@ impl Recorder {
     /// Runs until `is_open` has turned true and then false. Then it frees the sound and calls
     /// `on_close`. The framework does not say when a window closes.
     pub fn start(
-        params: Arc<HostParams>,
+        plugin: EditorHandle,
         is_open: impl Fn() -> bool + Send + 'static,
         on_close: impl FnOnce() + Send + 'static,
     ) -> Self {
         let exchange = Arc::new(Exchange::default());
         let shared = exchange.clone();
-        while params.shared.feed.chunks.pop().is_some() {}
-        params.shared.feed.watchers.fetch_add(1, Relaxed);
+        while plugin.feed().chunks.pop().is_some() {}
+        plugin.feed().watchers.fetch_add(1, Relaxed);
         let thread = std::thread::spawn(move || {
             let mut was_open = false;
             let mut renderer = None;
             while !shared.stop.load(Relaxed) && (is_open() || !was_open) {
                 let began = Instant::now();
                 was_open |= is_open();
-                if let Some((rate, channels)) = params.shared.layout() {
+                if let Some(Layout { rate, channels }) = plugin.layout() {
                     if renderer.as_ref().is_none_or(|renderer: &Renderer| renderer.rate != rate) {
                         *lock(&shared.history) = History { rate, ..History::default() };
                         renderer = Some(Renderer::new(rate));
                     }
                     lock(&shared.history).channels = channels;
-                    renderer.iter_mut().for_each(|renderer| renderer.work(&params, &shared, began));
+                    renderer.iter_mut().for_each(|renderer| renderer.work(&plugin, &shared, began));
                 }
                 std::thread::sleep(PERIOD.saturating_sub(began.elapsed()).max(Duration::from_millis(1)));
             }
-            params.shared.feed.watchers.fetch_sub(1, Relaxed);
+            plugin.feed().watchers.fetch_sub(1, Relaxed);
             *lock(&shared.history) = History::default();
             *lock(&shared.picture) = None;
             on_close();
@@ -151,9 +150,9 @@ impl Renderer {
         }
     }
 
-    fn work(&mut self, params: &HostParams, exchange: &Exchange, began: Instant) {
+    fn work(&mut self, plugin: &EditorHandle, exchange: &Exchange, began: Instant) {
         let request = lock(&exchange.request).clone();
-        let end = self.record(params, exchange);
+        let end = self.record(plugin, exchange);
         let Some(request) = request else { return };
         if let Some(end) = end {
             self.spectrum_maker.configure(
@@ -175,10 +174,10 @@ impl Renderer {
     }
 
     /// Stores what has arrived, and gives the place where it ends.
-    fn record(&mut self, params: &HostParams, exchange: &Exchange) -> Option<Place> {
+    fn record(&mut self, plugin: &EditorHandle, exchange: &Exchange) -> Option<Place> {
         /// Quieter than this (-70 dBFS), input does not count as live sound.
         const AUDIBLE: f32 = 3e-4;
-        let feed = &params.shared.feed;
+        let feed = plugin.feed();
         let mut end = None;
         for chunk in std::iter::from_fn(|| feed.chunks.pop()).take(feed.chunks.capacity()).filter(|chunk| chunk.len > 0)
         {

@@ -14,7 +14,7 @@ use crate::engine::budget::Budget;
 use crate::picture::axis::{note_label, time_label, time_ticks};
 use crate::picture::columns::{Resolution, level_db};
 use crate::picture::{colour, columns};
-use crate::plugin::shared::lock;
+use crate::plugin::threads::lock;
 
 const AXIS_WIDTH: f32 = 46.0;
 const RULER_HEIGHT: f32 = 24.0;

@@ -24,7 +24,7 @@ use crate::choice::Choice;
 use crate::error::Error;
 use crate::expander::Reference;
 use crate::plugin::params::{EDITS_WRAP, HostParams};
-use crate::plugin::shared::lock;
+use crate::plugin::threads::{EditorHandle, Layout, Revision, lock};
 use crate::preset::Document;
 use crate::preset::params::{Id, Latency, Settings};
 
@@ -48,6 +48,7 @@ pub struct Message {
 
 pub struct Studio {
     pub params: Arc<HostParams>,
+    pub plugin: EditorHandle,
     pub host: GuiContext,
     /// As they were when the frame began.
     pub settings: Settings,
@@ -55,7 +56,7 @@ pub struct Studio {
     /// Why the project's document could not be read, which bars editing until it is given up.
     pub unreadable: Option<Error>,
     /// The states loaded and profiles learned that `edits` knows of.
-    seen: (u64, u64),
+    seen: Option<Revision>,
     /// Whether the engine, and the host, are still to hear of an edit.
     unpublished: bool,
     unannounced: bool,
@@ -91,13 +92,13 @@ pub struct Studio {
 }
 
 impl Studio {
-    pub fn new(params: Arc<HostParams>, host: GuiContext) -> Self {
+    pub fn new(params: Arc<HostParams>, plugin: EditorHandle, host: GuiContext) -> Self {
         Self {
             settings: params.settings(),
             latency: params.settings().latency,
             edits: Edits::default(),
             unreadable: None,
-            seen: (u64::MAX, 0),
+            seen: None,
             unpublished: false,
             unannounced: false,
             publisher: Jobs::new(),
@@ -123,6 +124,7 @@ impl Studio {
             preset_name: None,
             message: None,
             params,
+            plugin,
             host,
         }
     }
@@ -138,9 +140,9 @@ impl Studio {
         self.thumbnails = Thumbnails::default();
         self.playheads_s = [None; 2];
         self.tools.wand = None;
-        let params = self.params.clone();
+        let plugin = self.plugin.clone();
         // This ends any audition, and delivers an edit that was made in the very last frame.
-        let recorder = Recorder::start(self.params.clone(), is_open, move || params.shared.publish(|_| {}, None));
+        let recorder = Recorder::start(self.plugin.clone(), is_open, move || plugin.publish(|_| {}, None));
         self.exchange = recorder.exchange.clone();
         self.recorder = Some(recorder);
     }
@@ -207,38 +209,23 @@ impl Studio {
 
     /// Gives up a document that could not be read.
     pub fn start_afresh(&mut self) {
-        let mut saved = self.params.shared.lock_saved();
-        saved.kept_fields.clear();
-        saved.unreadable = None;
+        self.plugin.discard_unreadable();
         self.unreadable = None;
         self.unannounced = true;
     }
 
     /// Puts the document where the host saves it from.
     fn store(&mut self) {
-        let mut saved = self.params.shared.lock_saved();
-        // A state or a profile that has arrived since this frame began is newer, and stays.
-        if saved.loads == self.seen.0 {
-            let profile =
-                if saved.lessons == self.seen.1 { &self.edits.document().profile } else { &saved.document.profile };
-            saved.document = Document { profile: profile.clone(), ..self.edits.document().clone() };
-        }
+        self.plugin.save(self.edits.document(), self.seen.unwrap_or_default());
         self.unpublished = true;
         self.unannounced = true;
     }
 
     fn take_in_saved(&mut self) {
-        let saved = self.params.shared.lock_saved();
-        let now = (saved.loads, saved.lessons);
-        let before = self.seen;
-        if now == before {
-            return;
-        }
-        let document = saved.document.clone();
-        let unreadable = saved.unreadable.clone();
-        drop(saved);
-        self.seen = now;
-        if now.0 != before.0 {
+        let Some(saved) = self.plugin.saved_since(self.seen) else { return };
+        let document = saved.document;
+        let unreadable = saved.unreadable;
+        if self.seen.replace(saved.revision).is_none_or(|before| before.loads != saved.revision.loads) {
             self.edits = Edits::starting_at(document);
             self.unreadable = unreadable;
             self.selection = None;
@@ -249,7 +236,7 @@ impl Studio {
             self.unpublished = true;
             self.tell("The noise is learned, and is now the reference.");
         }
-        if self.params.shared.adopted.load(Relaxed) {
+        if self.plugin.is_profile_adopted() {
             self.set(Id::Reference, Reference::Learned.index() as f32);
         }
     }
@@ -263,7 +250,7 @@ impl Studio {
                 Err(error) => self.fail(error),
             }
         }
-        if let Some(cause) = self.params.shared.failed_lesson.pop() {
+        if let Some(cause) = self.plugin.take_learn_error() {
             self.fail(format!("{cause}. The noise profile is as it was."));
         }
         self.take_in_matches();
@@ -271,7 +258,7 @@ impl Studio {
     }
 
     fn take_in_sound(&mut self, elapsed_s: f32) {
-        if let Some((rate, _)) = self.params.shared.layout().filter(|&(rate, _)| rate != self.view.rate) {
+        if let Some(Layout { rate, .. }) = self.plugin.layout().filter(|layout| layout.rate != self.view.rate) {
             self.view = View {
                 rate,
                 axis: crate::picture::axis::FrequencyAxis::whole(rate, self.view.axis.logarithmic),
@@ -283,8 +270,8 @@ impl Studio {
         exchanged.peak = 0.0;
         exchanged.energies = [0.0; 2];
         drop(exchanged);
-        self.meters.follow(&now, self.params.shared.feed.output_peak.swap(0.0, Relaxed), elapsed_s);
-        self.side_plot.follow(&now, &self.params.shared.feed, elapsed_s);
+        self.meters.follow(&now, self.plugin.feed().output_peak.swap(0.0, Relaxed), elapsed_s);
+        self.side_plot.follow(&now, self.plugin.feed(), elapsed_s);
         let Some(place) = now.place else { return };
         self.playheads_s[usize::from(place.on_timeline)] = Some(place.sample as f64 / f64::from(self.view.rate));
         if self.view.follow {
@@ -314,7 +301,7 @@ impl Studio {
         // The standalone is never activated anew, so it gets its new engine from here.
         let rebuild = self.host.plugin_api() == PluginApi::Standalone && self.latency != self.settings.latency;
         if (self.unpublished || rebuild) && !self.publisher.is_busy() {
-            let params = self.params.clone();
+            let plugin = self.plugin.clone();
             let settings = rebuild.then_some(self.settings);
             self.unpublished = false;
             self.latency = self.settings.latency;
@@ -326,7 +313,7 @@ impl Studio {
                         *mask = Arc::new(mask.solo(inside));
                     }
                 };
-                params.shared.publish(solo, settings.as_ref());
+                plugin.publish(solo, settings.as_ref());
                 Ok(|_: &mut Studio| {})
             });
         }

@@ -14,7 +14,7 @@ use super::idle_host::IdleHost;
 use super::studio::Studio;
 use crate::audio::synth::{self, Random, at_level, mix, sine};
 use crate::plugin::Hushbrush;
-use crate::plugin::shared::lock;
+use crate::plugin::threads::lock;
 use crate::testing::{power_db, sdr};
 
 const HZ: f32 = 48_000.0;
@@ -30,7 +30,8 @@ impl User {
     fn new(params: &[(&str, &str)]) -> Self {
         let mut plugin = Hushbrush::default();
         let host = Arc::new(IdleHost::default());
-        let mut studio = Studio::new(plugin.params.clone(), GuiContext::new(host.clone()));
+        let mut studio =
+            Studio::new(plugin.state.params.clone(), plugin.state.host.editor(), GuiContext::new(host.clone()));
         for (id, text) in params {
             let id = crate::preset::params::Id::find(id).unwrap();
             studio.set(id, id.param().parse(text).unwrap());
@@ -67,7 +68,7 @@ impl User {
 
     fn settle(&mut self) {
         self.screen.run_steps(3);
-        self.wait_until(|user| !user.studio().is_busy() && user.plugin.params.shared.feed.chunks.is_empty());
+        self.wait_until(|user| !user.studio().is_busy() && user.studio().plugin.feed().chunks.is_empty());
         // A message is laid out in one frame and shown in the next.
         self.screen.run_steps(2);
     }
@@ -82,7 +83,7 @@ impl User {
         nice_plug::prelude::Plugin::reset(&mut self.plugin);
         let mut sound = [input, &vec![0.0; latency + 512]].concat();
         for (i, block) in sound.chunks_mut(48_000).enumerate() {
-            self.plugin.run(&mut [block], Some(i as i64 * 48_000));
+            self.plugin.processor.run(&mut [block], Some(i as i64 * 48_000));
             self.settle();
         }
         sound[latency..][..input.len()].to_vec()
@@ -244,9 +245,8 @@ fn a_mask_is_moved_reshaped_muted_and_auditioned() {
     user.press("Hear inside");
     assert_eq!(erased(&mut user), [true, false, false, true]);
 
-    let feed = user.plugin.params.clone();
     user.is_open.store(false, Relaxed);
-    user.wait_until(|_| feed.shared.feed.watchers.load(Relaxed) == 0);
+    user.wait_until(|user| user.studio().plugin.feed().watchers.load(Relaxed) == 0);
     user.open();
     assert_eq!(erased(&mut user), [false; 4], "closing the window ends the audition");
 }
@@ -267,7 +267,7 @@ fn a_cut_sound_is_pasted_elsewhere_and_saved_with_the_project() {
     assert!(loss(&beep, &moved, 0.5, 0.8) > 30.0 && (power_db(&moved[98_400..110_400]) + 23.0).abs() < 0.5);
 
     let mut reopened = User::new(&[("expander", "off")]);
-    reopened.plugin.params.deserialize_fields(&user.plugin.params.serialize_fields());
+    reopened.plugin.state.deserialize_fields(&user.plugin.state.serialize_fields());
     assert!(reopened.play(&beep) == moved);
 }
 
@@ -392,6 +392,6 @@ fn an_open_editor_does_not_change_the_sound() {
     let mut closed = Hushbrush::default();
     let mut unwatched = input.clone();
     let latency = closed.prepare(48_000, 1).unwrap();
-    closed.run(&mut [&mut unwatched], Some(0));
+    closed.processor.run(&mut [&mut unwatched], Some(0));
     assert!(User::new(&[]).play(&input).starts_with(&unwatched[latency..]));
 }

@@ -42,7 +42,7 @@ pub fn show(studio: &mut Studio, ui: &mut Ui) {
             );
             if theme::button(ui, true, "Fit", "Shows all frequencies and all that has been played.") {
                 view.axis = FrequencyAxis::whole(view.rate, view.axis.logarithmic);
-                let history = crate::plugin::shared::lock(&studio.exchange.history);
+                let history = crate::plugin::threads::lock(&studio.exchange.history);
                 if let Some(all) = history.reels[usize::from(view.on_timeline)].sounding(i64::MIN / 2..i64::MAX / 2) {
                     let rate = f64::from(view.rate);
                     view.start_s = all.start as f64 / rate;

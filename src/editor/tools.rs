@@ -50,7 +50,7 @@ impl Effect {
         match mask.gain_db {
             _ if mask.muted => Self::Select,
             _ if mask.heal => Self::Heal,
-            ..=crate::brush::ERASE_DB => Self::Erase,
+            ..=crate::units::ERASE_DB => Self::Erase,
             ..0.0 => Self::Damp,
             _ => Self::Boost,
         }
@@ -61,7 +61,7 @@ impl Effect {
         match self {
             Self::Select => {}
             Self::Heal => mask.heal = true,
-            Self::Erase => (mask.heal, mask.gain_db) = (false, crate::brush::ERASE_DB),
+            Self::Erase => (mask.heal, mask.gain_db) = (false, crate::units::ERASE_DB),
             Self::Damp => (mask.heal, mask.gain_db) = (false, -12.0),
             Self::Boost => (mask.heal, mask.gain_db) = (false, 6.0),
         }

@@ -68,7 +68,7 @@ fn presets(studio: &mut Studio, ui: &mut Ui) {
 fn latency(studio: &mut Studio, ui: &mut Ui) {
     let budget = Budget::new(studio.settings.latency, studio.view.rate);
     let wanted_ms = 1000.0 * budget.samples as f32 / budget.rate;
-    let running_ms = studio.params.shared.feed.latency_ms.load(Relaxed);
+    let running_ms = studio.plugin.feed().latency_ms.load(Relaxed);
     if running_ms > 0.0 && (running_ms - wanted_ms).abs() > 1.0 {
         ui.colored_label(theme::WARNING, format!("still {running_ms:.0} ms"))
             .on_hover_text("The new latency starts when the host restarts the plugin.");

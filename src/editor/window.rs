@@ -10,11 +10,14 @@ use std::sync::Arc;
 use crossbeam::atomic::AtomicCell;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::dpi::{LogicalSize, NativeSize};
-use nice_plug::editor::{Editor, EditorHandle, HostMethods, ParentWindowHandle, ResizeHint, SpawnedEditor};
+use nice_plug::editor::{
+    Editor, EditorHandle as WindowHandle, HostMethods, ParentWindowHandle, ResizeHint, SpawnedEditor,
+};
 use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, baseview};
 
 use super::studio::Studio;
 use crate::plugin::params::HostParams;
+use crate::plugin::threads::EditorHandle;
 
 pub const SIZES: [(&str, [f32; 2]); 3] =
     [("Laptop", [1060.0, 620.0]), ("Standard", [1280.0, 760.0]), ("Large", [1680.0, 980.0])];
@@ -25,6 +28,7 @@ type Chosen = Arc<AtomicCell<[f32; 2]>>;
 
 pub struct App {
     params: Arc<HostParams>,
+    plugin: EditorHandle,
     state: Arc<EguiEditorState>,
     /// Made when the window first opens, and kept so that undo outlasts closing it.
     studio: Option<Studio>,
@@ -34,7 +38,8 @@ pub struct App {
 
 impl NiceEguiApp for App {
     fn build(&mut self, context: egui::Context, host: GuiContext, _: &mut Frame) -> Result<(), baseview::HandlerError> {
-        let studio = self.studio.get_or_insert_with(|| Studio::new(self.params.clone(), host.clone()));
+        let studio =
+            self.studio.get_or_insert_with(|| Studio::new(self.params.clone(), self.plugin.clone(), host.clone()));
         let state = self.state.clone();
         studio.open(&context, host, move || state.is_open());
         self.just_opened = true;
@@ -61,10 +66,10 @@ pub struct Held<T>(T, Chosen);
 pub type Window = Held<EguiEditor<App>>;
 type Handle = <EguiEditor<App> as Editor>::Handle;
 
-pub fn create(params: Arc<HostParams>) -> Option<Window> {
+pub fn create(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Window> {
     let state = EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE[0], DEFAULT_SIZE[1]), 1.0);
     let chosen = Arc::new(AtomicCell::new(DEFAULT_SIZE));
-    let app = App { params, state: state.clone(), studio: None, chosen: chosen.clone(), just_opened: false };
+    let app = App { params, plugin, state: state.clone(), studio: None, chosen: chosen.clone(), just_opened: false };
     let hint = ResizeHint { can_resize: true, ..ResizeHint::NON_RESIZABLE };
     let settings = EguiNiceSettings::new().with_tile("Hushbrush").with_resize_hint(hint);
     nice_plug_egui::create_egui_editor(state, RepaintNotifier::new(), settings, app).map(|editor| Held(editor, chosen))
@@ -99,7 +104,7 @@ impl Editor for Window {
     }
 }
 
-impl EditorHandle for Held<Handle> {
+impl WindowHandle for Held<Handle> {
     type Window = baseview::Window;
     type Error = baseview::Error;
 

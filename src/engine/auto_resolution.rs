@@ -25,8 +25,14 @@ pub struct AutoResolution {
     /// The middle of the segment being compared, and when the next begins.
     middle: i64,
     next_segment: i64,
-    /// The middle of a segment and its best resolution, newest first.
-    choices: [Option<(i64, f32)>; CHOICES_KEPT],
+    /// Newest first.
+    choices: [Option<Selected>; CHOICES_KEPT],
+}
+
+#[derive(Clone, Copy)]
+struct Selected {
+    middle: i64,
+    resolution_hz: f32,
 }
 
 impl AutoResolution {
@@ -57,12 +63,16 @@ impl AutoResolution {
         }
         if let Some(hz) = self.selector.advance(order, self.work_per_tick, fft) {
             self.choices.rotate_right(1);
-            self.choices[0] = Some((self.middle, hz));
+            self.choices[0] = Some(Selected { middle: self.middle, resolution_hz: hz });
         }
     }
 
     /// The choice for the segment nearest to a place in the stream.
     pub fn resolution_hz(&self, centre: i64) -> Option<f32> {
-        self.choices.iter().flatten().min_by_key(|(middle, _)| (middle - centre).abs()).map(|&(_, hz)| hz)
+        self.choices
+            .iter()
+            .flatten()
+            .min_by_key(|choice| (choice.middle - centre).abs())
+            .map(|choice| choice.resolution_hz)
     }
 }

@@ -5,10 +5,10 @@ use super::budget::Budget;
 use super::learning::Learning;
 use super::scene::Scene;
 use super::timeline::Timeline;
-use crate::brush::gain_of;
 use crate::brush::painter::Painter;
 use crate::expander::curves::StaticCurve;
 use crate::expander::{Analysis, Controls, Expander, Sources};
+use crate::objects::Readable;
 use crate::objects::remover::{self, Remover, VOICES};
 use crate::preset::params::{Listen, Settings};
 use crate::transform::db_to_gain;
@@ -17,6 +17,7 @@ use crate::transform::frame::{Frame, Spectra};
 use crate::transform::overlap::{OverlapAdd, hop_between, longest_after};
 use crate::transform::ring::Ring;
 use crate::transform::window::Extent;
+use crate::units::gain_of;
 
 /// What the stages read.
 #[derive(Clone, Copy)]
@@ -110,7 +111,9 @@ impl Chain {
                 max_extent,
                 channels,
                 budget.rate,
-                (budget.lookahead(), budget.history(), budget.tick() as usize),
+                budget.lookahead(),
+                budget.history(),
+                budget.tick() as usize,
             ),
             learning: Learning::new(channels, budget.rate),
             overlap: OverlapAdd::new(budget.samples + super::MAX_CHUNK, channels),
@@ -165,7 +168,7 @@ impl Chain {
             let offset = stream.timeline.position(stream.now).map(|position| position - stream.now);
             self.remover.tick(
                 stream.input,
-                (oldest, stream.now),
+                Readable { oldest, now: stream.now },
                 offset,
                 &stream.scene.library,
                 &object_controls(settings),

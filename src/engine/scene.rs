@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::brush::canvas::Canvas;
 use crate::brush::clip::Clip;
-use crate::brush::painter::Canvas;
 use crate::expander::profile::Profile;
 use crate::expander::threshold_curve::ThresholdCurve;
 use crate::objects::library::{Library, LibraryBuilder};

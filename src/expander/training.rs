@@ -50,7 +50,7 @@ fn scene(random: &mut Random, asymmetric: bool) -> Scene {
     let rate = [48_000.0, 48_000.0, 44_100.0, 16_000.0][random.below(4)];
     let usual = random.chance(0.6);
     let hz = if usual {
-        crate::preset::params::Settings::default().resolution * random.log_range(0.9, 1.1)
+        crate::transform::window::DEFAULT_HZ * random.log_range(0.9, 1.1)
     } else if asymmetric {
         random.log_range(25.0, 70.0)
     } else {

@@ -68,6 +68,11 @@ impl FilterScratch {
         self.size - self.lead() - self.size / 32
     }
 
+    /// The step from one window to the next.
+    pub fn hop(&self) -> i64 {
+        self.size as i64 / 8
+    }
+
     pub fn window_len(&self) -> usize {
         self.window.len()
     }
@@ -128,7 +133,7 @@ impl Canceller {
         filter_scratch.buffer[len..].fill(0.0);
         let [excess, object] = &mut filter_scratch.bins;
         fft.forward(&mut filter_scratch.buffer, excess);
-        kalman_step(excess, object, &mut self.variance, (self.drift, self.floor), &mut filter_scratch.power);
+        kalman_step(excess, object, &mut self.variance, self.drift, self.floor, &mut filter_scratch.power);
         // The step must itself be a filter no longer than the room's tail.
         fft.inverse(excess, &mut filter_scratch.buffer);
         simd::multiply(&mut filter_scratch.reference, &filter_scratch.buffer, &filter_scratch.taper);
@@ -150,10 +155,10 @@ fn kalman_step(
     excess: &mut [Complex],
     object: &[Complex],
     variance: &mut [f32],
-    added: (f32, f32),
+    drift: f32,
+    floor: f32,
     power: &mut [Vec<f32>; 2],
 ) {
-    let (drift, floor) = added;
     let [raw, noise] = power;
     // Shortening the filter smears each step over its neighbours, so a weak bin beside a partial
     // must not take a large one: part of the neighbourhood's own variance counts as noise.

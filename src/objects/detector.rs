@@ -4,9 +4,13 @@
 use std::collections::VecDeque;
 
 use super::Match;
-use super::features::{self, Decimator, EXCERPT_ROWS, Extractor, HOP, MAX_SHIFT, Moments, ROW_LEN, SHIFTS, WINDOW};
-use super::library::{Catalogue, Excerpt, ExcerptId, MAX_SCANNED, PREFIXES, Template};
+use super::evidence;
+use super::features::{
+    self, Correlation, Decimator, EXCERPT_ROWS, Extractor, HOP, MAX_SHIFT, Moments, ROW_LEN, SHIFTS, WINDOW,
+};
+use super::library::{Catalogue, MAX_SCANNED};
 use super::scanner::Scan;
+use super::template::{Excerpt, ExcerptId, PREFIXES, Template};
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verdict, Verifier};
 use crate::transform::fft::Fft;
 use crate::transform::ring::Ring;
@@ -14,8 +18,6 @@ use crate::transform::simd;
 
 /// A correlation that is less than this above the excerpt's usual one is not verified.
 const MIN_SIMILARITY: f32 = 0.08;
-/// True matches under speech are mostly more alike than this, and false ones less.
-const CLEAR_SIMILARITY: f32 = 0.27;
 
 const MAX_RECENT_MATCHES: usize = 32;
 /// An object that starts again while it still sounds must be this much (6 dB) louder than what is
@@ -28,8 +30,10 @@ const DECISION_S: f32 = 0.075;
 const PREEMPTION_RATIO: f32 = 1.2;
 /// A candidate this likely gets the sweep of speeds.
 const SWEEP_SIMILARITY: f32 = 0.4;
-/// A third of a second.
+/// The share of the way that a baseline moves in one 10 ms row: a time constant of a third of a second.
 const BASELINE_STEP: f32 = 0.03;
+/// A leader that waits for the verifier keeps this much of its rank each row, so it gives way in the end.
+const WAITING_RANK: f32 = 0.9;
 /// Starts come first: they give the surest position.
 const LATER_RANK: f32 = 0.5;
 /// A later excerpt corrects a match. An error over the first of these is put down to a clock that
@@ -40,7 +44,7 @@ const MAX_CORRECTION_S: f64 = 0.11;
 
 #[derive(Clone, Copy)]
 struct Candidate {
-    excerpt: ExcerptId,
+    id: ExcerptId,
     rank: f32,
     speed: f32,
     /// Where the excerpt would start, in decimated samples.
@@ -192,14 +196,14 @@ impl Detector {
             }
         }
         let trial = self.trial?;
-        let template = &catalogue.templates[trial.excerpt.0];
+        let template = &catalogue.templates[trial.id.template];
         let verdict =
-            match self.verifier.step(&template.decimated[template.excerpts[trial.excerpt.1].start..], &mut self.fft) {
+            match self.verifier.step(&template.decimated[template.excerpts[trial.id.excerpt].start..], &mut self.fft) {
                 Progress::Working => return None,
                 Progress::Done(verdict) => verdict,
             };
         self.trial = None;
-        self.resting = Some(trial.excerpt);
+        self.resting = Some(trial.id);
         verdict.and_then(|verdict| self.accept(template, trial, verdict, sensitivity))
     }
 
@@ -215,10 +219,10 @@ impl Detector {
         self.moments = PREFIXES.map(|rows| Moments::of(&self.last_rows(rows)[MAX_SHIFT..][..rows * ROW_LEN]));
         self.phase = 0;
         self.resting = None;
-        // A leader that had to wait for the verifier gives way to fresh ones in the end.
-        self.leader = self.leader.map(|leader| Candidate { rank: 0.9 * leader.rank, ..leader }).filter(|leader| {
-            leader.rank > MIN_SIMILARITY && self.decimated_end - leader.start < verifier::MAX_LEN as i64
-        });
+        self.leader =
+            self.leader.map(|leader| Candidate { rank: WAITING_RANK * leader.rank, ..leader }).filter(|leader| {
+                leader.rank > MIN_SIMILARITY && self.decimated_end - leader.start < verifier::MAX_LEN as i64
+            });
     }
 
     fn last_rows(&self, rows: usize) -> &[f32] {
@@ -236,18 +240,22 @@ impl Detector {
         for i in share {
             let id = catalogue.scanned[i];
             let state = &mut self.scans[i];
-            let template = &catalogue.templates[id.0];
+            let template = &catalogue.templates[id.template];
             let baseline = state.baseline;
-            let excerpt = &template.excerpts[id.1];
+            let excerpt = &template.excerpts[id.excerpt];
             state.scan.advance(&excerpt.pattern, &self.row);
             // An object's start is also tried while only part of it has been heard.
-            let last = if id.1 == 0 { template.whole_prefix(0) } else { PREFIXES.len() - 1 };
-            let first = if id.1 == 0 { self.first_prefix.min(last) } else { last };
+            let last = if id.excerpt == 0 { template.whole_prefix(0) } else { PREFIXES.len() - 1 };
+            let first = if id.excerpt == 0 { self.first_prefix.min(last) } else { last };
             let each = (first..=last).map(|prefix| {
                 let products = state.scan.products(PREFIXES[prefix]);
-                (features::similarity(products, excerpt.moments[prefix], self.moments[prefix]), PREFIXES[prefix])
+                (features::correlation(products, excerpt.moments[prefix], self.moments[prefix]), PREFIXES[prefix])
             });
-            let Some(((similarity, speed), rows)) = each.max_by(|a, b| a.0.0.total_cmp(&b.0.0)) else { continue };
+            let Some((Correlation { similarity, speed }, rows)) =
+                each.max_by(|(a, _), (b, _)| a.similarity.total_cmp(&b.similarity))
+            else {
+                continue;
+            };
             if self.consider(template, id, similarity - baseline, speed, rows) {
                 self.scans[i].baseline += BASELINE_STEP * (similarity.max(0.0) - baseline);
             }
@@ -255,11 +263,12 @@ impl Detector {
         let Some(index) = &catalogue.index else { return };
         for shift in (phase..SHIFTS).step_by(ticks) {
             for id in index.shortlist(&self.last_rows(EXCERPT_ROWS)[shift..]).into_iter().flatten() {
-                let template = &catalogue.templates[id.0];
+                let template = &catalogue.templates[id.template];
                 let whole = PREFIXES.len() - 1;
-                let excerpt = &template.excerpts[id.1];
+                let excerpt = &template.excerpts[id.excerpt];
                 let products = features::products(&excerpt.rows, self.last_rows(EXCERPT_ROWS));
-                let (similarity, speed) = features::similarity(products, excerpt.moments[whole], self.moments[whole]);
+                let Correlation { similarity, speed } =
+                    features::correlation(products, excerpt.moments[whole], self.moments[whole]);
                 self.consider(template, id, similarity - MIN_SIMILARITY, speed, EXCERPT_ROWS);
             }
         }
@@ -275,16 +284,16 @@ impl Detector {
         let since = ((hop_end - verifier::MAX_LEN as i64 - SEARCH_MARGIN as i64) * self.decimator.factor as i64) as f64;
         let sounding = || self.recent.iter().filter(|known| known.template == template.id && known.end > since);
         let start = hop_end - features::samples_in(rows) as i64;
-        let may_correct =
-            sounding().any(|known| self.error_s(known, &template.excerpts[id.1], start as f64) < MAX_CORRECTION_S);
+        let may_correct = sounding()
+            .any(|known| self.error_s(known, &template.excerpts[id.excerpt], start as f64) < MAX_CORRECTION_S);
         let sounding = sounding().next().is_some();
-        let busy = self.trial.is_some_and(|trial| trial.excerpt == id) || self.resting == Some(id);
-        if busy || (sounding && id.1 > 0 && !may_correct) {
+        let busy = self.trial.is_some_and(|trial| trial.id == id) || self.resting == Some(id);
+        if busy || (sounding && id.excerpt > 0 && !may_correct) {
             return false;
         }
-        let rank = excess * if sounding || id.1 > 0 { LATER_RANK } else { 1.0 };
+        let rank = excess * if sounding || id.excerpt > 0 { LATER_RANK } else { 1.0 };
         if rank > self.leader.map_or(MIN_SIMILARITY, |leader| leader.rank) {
-            self.leader = Some(Candidate { excerpt: id, rank, speed, start });
+            self.leader = Some(Candidate { id, rank, speed, start });
         }
         true
     }
@@ -302,7 +311,7 @@ impl Detector {
         self.verifier.begin(
             self.decimated.read(start, SEARCH_MARGIN + len),
             leader.speed,
-            leader.excerpt.1 == 0,
+            leader.id.excerpt == 0,
             leader.rank > SWEEP_SIMILARITY,
         );
         self.trial = Some(Candidate { start, ..leader });
@@ -310,13 +319,12 @@ impl Detector {
 
     fn accept(&mut self, template: &Template, trial: Candidate, verdict: Verdict, sensitivity: f32) -> Option<Match> {
         let factor = self.decimator.factor as f64;
-        let excerpt = &template.excerpts[trial.excerpt.1];
-        // The feature map has a say too, within limits.
-        let evidence = verdict.evidence * (trial.rank / CLEAR_SIMILARITY).clamp(0.7, 1.3);
+        let excerpt = &template.excerpts[trial.id.excerpt];
+        let score = evidence::with_similarity(verdict.score, trial.rank);
         let fit = verdict.fit;
         let input_start = trial.start as f64 + f64::from(verdict.lag);
         let start = (input_start - excerpt.start as f64 / f64::from(verdict.speed)) * factor;
-        if evidence < simd::exp2(2.0 - 4.0 * sensitivity) {
+        if score < evidence::required_score(sensitivity) {
             return None;
         }
         let len = (self.decimated_end as f64 - input_start) as usize;
@@ -327,7 +335,7 @@ impl Detector {
         let earlier =
             self.recent.iter().filter(|known| known.template == template.id && known.end > input_start * factor);
         let (first_start, start, speed) = match earlier.clone().next_back() {
-            Some(known) if trial.excerpt.1 > 0 => match self.error_s(known, excerpt, input_start) {
+            Some(known) if trial.id.excerpt > 0 => match self.error_s(known, excerpt, input_start) {
                 MIN_CORRECTION_S..MAX_DRIFT_S => (
                     known.first_start,
                     known.start,
@@ -344,7 +352,7 @@ impl Detector {
             first_start,
             band_levels: fit.band_levels,
             colouration: fit.colouration,
-            score: evidence / (1.0 + evidence),
+            score: score / (1.0 + score),
             ..plain
         })
     }

@@ -29,6 +29,11 @@ const BINS: usize = 448;
 const MAX_SALIENCE_LOG2: f32 = 6.0;
 const ONSET_WEIGHT: f32 = 0.6;
 const ONSET_MEMORY: f32 = 0.25;
+/// The peak power falls by 9 dB a second.
+const PEAK_DECAY: f32 = 0.98;
+/// What is 60 dB under the stream's peak, or 50 dB under an object's, is ignored.
+const STREAM_RANGE: f32 = 1e-6;
+const OBJECT_RANGE: f32 = 1e-5;
 pub const MAX_VALUE: f32 = MAX_SALIENCE_LOG2 * (1.0 + ONSET_WEIGHT);
 
 /// The low-pass filter that precedes keeping one sample in `factor`.
@@ -110,9 +115,9 @@ impl Extractor {
         fft.forward(&mut self.buffer, &mut self.bins);
         self.levels.fill(TINY_POWER);
         simd::add_power(&mut self.levels, &self.bins, 1.0);
-        self.peak_power = self.levels.iter().fold(0.98 * self.peak_power, |max, &power| simd::max(max, power));
+        self.peak_power = self.levels.iter().fold(PEAK_DECAY * self.peak_power, |max, &power| simd::max(max, power));
         let mut salience = [0.0; BINS];
-        find_salience(&mut self.levels, floor.unwrap_or(1e-6 * self.peak_power), &mut self.past, &mut salience);
+        find_salience(&mut self.levels, floor.unwrap_or(STREAM_RANGE * self.peak_power), &mut self.past, &mut salience);
         let mut row = [0.0; ROW_LEN];
         for (value, &centre) in row[MARGIN..].iter_mut().zip(&self.centres) {
             let reach = centre * (0.5 / BANDS_PER_OCTAVE);
@@ -145,7 +150,7 @@ impl Extractor {
             (kept, peak_power)
         };
         let (unfloored, peak_power) = run(self, None);
-        if clean { run(self, Some(1e-5 * peak_power)).0 } else { unfloored }
+        if clean { run(self, Some(OBJECT_RANGE * peak_power)).0 } else { unfloored }
     }
 }
 
@@ -186,11 +191,18 @@ pub fn products(pattern: &[f32], mixture: &[f32]) -> [f32; SHIFTS] {
     std::array::from_fn(|shift| simd::dot(pattern, &mixture[shift..]))
 }
 
-/// The best normalised cross-correlation among `products`, and the speed that gives it.
-pub fn similarity(products: [f32; SHIFTS], pattern: Moments, mixture: Moments) -> (f32, f32) {
+#[derive(Clone, Copy)]
+pub struct Correlation {
+    /// The normalised cross-correlation.
+    pub similarity: f32,
+    pub speed: f32,
+}
+
+/// The best among `products`, which are by shift.
+pub fn correlation(products: [f32; SHIFTS], pattern: Moments, mixture: Moments) -> Correlation {
     let (shift, product) = crate::transform::argmax(products);
-    (
-        (product - pattern.count * pattern.mean * mixture.mean) / (pattern.spread * mixture.spread),
-        simd::exp2((shift as f32 - MAX_SHIFT as f32) / BANDS_PER_OCTAVE),
-    )
+    Correlation {
+        similarity: (product - pattern.count * pattern.mean * mixture.mean) / (pattern.spread * mixture.spread),
+        speed: simd::exp2((shift as f32 - MAX_SHIFT as f32) / BANDS_PER_OCTAVE),
+    }
 }

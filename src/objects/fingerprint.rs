@@ -10,7 +10,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 
 use super::features::{self, EXCERPT_ROWS, Extractor, HOP, ROW_LEN};
-use super::library::{ExcerptId, Template};
+use super::template::{ExcerptId, Template};
 use crate::audio::synth::{self, Biquad, Random};
 use crate::transform::fft::Fft;
 use crate::transform::simd;
@@ -142,7 +142,9 @@ impl Index {
         let mut fft = Fft::of_sizes([features::FFT_SIZE]);
         let speech: Vec<f32> = (0..8).flat_map(|_| synth::voice(&mut random, 32_000, rate)).collect();
         let mut examples: Vec<(&[f32], Vec<f32>)> = Vec::new();
-        for (template, excerpt) in (0..TRAINING_EXCERPTS).map(|i| excerpts[i * excerpts.len() / TRAINING_EXCERPTS]) {
+        for ExcerptId { template, excerpt } in
+            (0..TRAINING_EXCERPTS).map(|i| excerpts[i * excerpts.len() / TRAINING_EXCERPTS])
+        {
             let excerpt = &templates[template].excerpts[excerpt];
             let mut samples = vec![0.0; PRE_ROLL + (EXCERPT_ROWS + 4) * HOP];
             crate::audio::copy_padded(
@@ -175,7 +177,7 @@ impl Index {
         {
             (0..DIMENSIONS).for_each(|d| variances[d] += (clean[d] - distorted[d]).powi(2) / stacks.len() as f32);
         }
-        let print = |&(template, excerpt): &ExcerptId| {
+        let print = |&ExcerptId { template, excerpt }: &ExcerptId| {
             second.fingerprint(&first.stack(&templates[template].excerpts[excerpt].rows))
         };
         let prints: Vec<Fingerprint> = excerpts.iter().map(print).collect();

@@ -1,99 +1,16 @@
 //! Objects made ready for the audio thread.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::features::{self, Decimator, EXCERPT_ROWS, Extractor, HOP, Moments, ROW_LEN};
+use super::features::Decimator;
 use super::fingerprint::Index;
 use super::object::{Object, Placement};
-use super::scanner::Pattern;
-use crate::audio::mix_down;
+use super::template::{ExcerptId, Template};
 use crate::audio::sound::Sound;
 use crate::intervals::Intervals;
-use crate::transform::fft::Fft;
-use crate::transform::simd;
 
 /// So many excerpts are all compared at every hop. Fingerprints shortlist the rest.
 pub const MAX_SCANNED: usize = 1200;
-/// The start of an object is also looked for when just this many rows have been heard.
-pub const PREFIXES: [usize; 6] = [3, 5, 8, 12, 18, EXCERPT_ROWS];
-/// An object begins where it first comes within 30 dB of its peak.
-const AUDIBLE: f32 = 0.03;
-
-/// A piece of an object that is looked for. Later ones catch an object whose start was missed.
-pub struct Excerpt {
-    /// In decimated samples from the start of the object.
-    pub start: usize,
-    pub rows: Vec<f32>,
-    pub pattern: Pattern,
-    /// Of the first rows, for each of [`PREFIXES`].
-    pub moments: [Moments; PREFIXES.len()],
-}
-
-impl Excerpt {
-    pub fn new(decimated: &[f32], start: usize, extractor: &mut Extractor, fft: &mut Fft) -> Self {
-        let rows = extractor.piece(decimated, start, EXCERPT_ROWS, true, fft);
-        Self {
-            start,
-            pattern: Pattern::new(&rows),
-            moments: PREFIXES.map(|count| Moments::of(&rows[..count * ROW_LEN])),
-            rows,
-        }
-    }
-}
-
-pub struct Template {
-    /// Tells a template from every other, across scenes.
-    pub id: u64,
-    pub channels: Vec<Vec<f32>>,
-    /// One channel at the decimated rate.
-    pub decimated: Vec<f32>,
-    pub excerpts: Vec<Excerpt>,
-    pub peak: f32,
-}
-
-impl Template {
-    pub fn new(channels: Vec<Vec<f32>>, rate: f32) -> Self {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let decimated = Decimator::new(rate).whole(&mix_down(&channels));
-        let peak = decimated.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
-        let mut extractor = Extractor::new();
-        let mut fft = Fft::of_sizes([features::FFT_SIZE]);
-        let mut excerpts = Vec::new();
-        let mut from = 0;
-        while let Some(lead) = decimated.get(from..).and_then(|rest| rest.iter().position(|x| x.abs() > AUDIBLE * peak))
-        {
-            let start = from + lead;
-            if !excerpts.is_empty() && start + EXCERPT_ROWS * HOP > decimated.len() {
-                break;
-            }
-            excerpts.push(Excerpt::new(&decimated, start, &mut extractor, &mut fft));
-            from = start + HOP * if excerpts.len() < 3 { 25 } else { 100 };
-        }
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), channels, decimated, excerpts, peak }
-    }
-
-    pub fn sample_count(&self) -> usize {
-        self.channels[0].len()
-    }
-
-    /// The energy of `len` decimated samples from `start`, which may lie outside the object.
-    pub fn energy(&self, start: f64, len: usize) -> f32 {
-        let end = ((start + len as f64) as usize).min(self.decimated.len());
-        let part = &self.decimated[(start as usize).min(end)..end];
-        simd::dot(part, part)
-    }
-
-    /// The longest of [`PREFIXES`] that is worth comparing: a short object has no more.
-    pub fn whole_prefix(&self, excerpt: usize) -> usize {
-        let len = self.decimated.len() - self.excerpts[excerpt].start;
-        PREFIXES.iter().position(|&rows| features::samples_in(rows) >= len + HOP).unwrap_or(PREFIXES.len() - 1)
-    }
-}
-
-/// An excerpt, by the indices of its template and of itself.
-pub type ExcerptId = (usize, usize);
-
 /// The templates, and how to search them.
 #[derive(Default)]
 pub struct Catalogue {
@@ -105,10 +22,11 @@ pub struct Catalogue {
 impl Catalogue {
     /// Scans up to `max_scanned` excerpts, the objects' first ones before any others.
     pub fn new(templates: Vec<Arc<Template>>, max_scanned: usize, rate: f32) -> Self {
-        let all =
-            templates.iter().enumerate().flat_map(|(t, template)| (0..template.excerpts.len()).map(move |a| (t, a)));
+        let all = templates.iter().enumerate().flat_map(|(t, template)| {
+            (0..template.excerpts.len()).map(move |excerpt| ExcerptId { template: t, excerpt })
+        });
         let mut scanned: Vec<ExcerptId> = all.collect();
-        scanned.sort_by_key(|&(template, excerpt)| (excerpt, template));
+        scanned.sort_by_key(|id| (id.excerpt, id.template));
         let indexed = scanned.split_off(max_scanned.min(scanned.len()));
         let decimated_rate = rate / Decimator::new(rate).factor as f32;
         Self {
@@ -119,12 +37,19 @@ impl Catalogue {
     }
 }
 
+/// What the document says of a template's object.
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub index: usize,
+    pub gain_db: Option<f32>,
+}
+
 /// A document's objects.
 #[derive(Default)]
 pub struct Library {
     pub catalogue: Arc<Catalogue>,
-    /// For each template, its object's index in the document and its own gain.
-    pub objects: Vec<(usize, Option<f32>)>,
+    /// One for each template.
+    pub objects: Vec<Entry>,
     /// Each with its `object` turned into the index of a template.
     pub placements: Intervals<Placement>,
 }
@@ -164,7 +89,7 @@ impl LibraryBuilder {
         });
         Library {
             catalogue: self.catalogue.clone(),
-            objects: active.iter().map(|&(index, object)| (index, object.gain_db)).collect(),
+            objects: active.iter().map(|&(index, object)| Entry { index, gain_db: object.gain_db }).collect(),
             placements: Intervals::new(placed),
         }
     }

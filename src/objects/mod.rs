@@ -6,6 +6,7 @@
 
 mod canceller;
 pub mod detector;
+mod evidence;
 pub mod features;
 mod fingerprint;
 mod fit;
@@ -15,8 +16,11 @@ pub mod remover;
 mod scanner;
 #[cfg(feature = "editor")]
 pub mod similar;
+pub mod template;
 mod verifier;
 mod voice;
+
+pub use voice::Readable;
 
 use crate::choice::choice;
 
@@ -25,7 +29,7 @@ choice!(Method { Stamp = "stamp", Subtract = "subtract", Adaptive = "adaptive" }
 /// One occurrence of an object. Positions are in samples of the stream.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Match {
-    /// The [`library::Template::id`] of the object.
+    /// The [`template::Template::id`] of the object.
     pub template: u64,
     /// Where the object's first sample falls, or would if it were heard from its start.
     pub start: f64,

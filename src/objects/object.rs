@@ -6,10 +6,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::audio::sound::Sound;
-use crate::brush::clip::one;
-use crate::brush::mask::is_default;
-use crate::brush::{check_gain, check_time};
 use crate::error::{Context, Error, Result, check_count, check_range};
+use crate::serde_defaults::{is_default, one};
+use crate::units::{check_gain, check_time};
 
 const MIN_DURATION_S: f64 = 0.02;
 

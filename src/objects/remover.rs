@@ -4,17 +4,17 @@ use std::collections::VecDeque;
 
 use super::detector::Detector;
 use super::library::Library;
-use super::voice::{MAX_MISSING, Scratch, Voice, missing};
+use super::voice::{MAX_MISSING, Readable, Scratch, Voice, missing};
 use super::{Match, Method};
-use crate::brush::gain_of;
-use crate::brush::heal::{Healer, Source};
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
+use crate::transform::level_fill::{LevelFill, Surroundings};
 use crate::transform::regrid::box_mean;
 use crate::transform::ring::Ring;
 use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER, db_to_gain};
+use crate::units::gain_of;
 
 /// So many objects can sound at once.
 pub const VOICES: usize = 8;
@@ -65,19 +65,14 @@ pub struct Remover {
     turn: usize,
     scratch: Scratch,
     own: Spectra,
-    healer: Healer,
+    level_fill: LevelFill,
     samples: Vec<f32>,
     powers: [Vec<f32>; 3],
     pub reports: VecDeque<Report>,
 }
 
 impl Remover {
-    pub fn new(
-        max_extent: Extent,
-        channels: usize,
-        rate: f32,
-        (lookahead, history, tick): (usize, usize, usize),
-    ) -> Self {
+    pub fn new(max_extent: Extent, channels: usize, rate: f32, lookahead: usize, history: usize, tick: usize) -> Self {
         let detector = Detector::new(rate, lookahead, tick);
         let scratch = Scratch::new(rate, rate / detector.factor() as f32, channels);
         Self {
@@ -88,7 +83,7 @@ impl Remover {
             scratch,
             detector,
             own: Spectra::new(max_extent, 1, rate),
-            healer: Healer::new(max_extent, channels),
+            level_fill: LevelFill::new(max_extent, channels),
             samples: vec![0.0; max_extent.span()],
             powers: std::array::from_fn(|_| vec![0.0; max_extent.bins()]),
             reports: VecDeque::with_capacity(MAX_REPORTS),
@@ -97,7 +92,7 @@ impl Remover {
 
     pub fn reset(&mut self) {
         self.detector.reset();
-        self.healer.reset();
+        self.level_fill.reset();
         self.voices.iter_mut().for_each(|voice| voice.found = None);
         self.reports.clear();
         self.turn = 0;
@@ -135,7 +130,7 @@ impl Remover {
     pub fn tick(
         &mut self,
         input: &[Ring],
-        (oldest_frame, now): (i64, i64),
+        Readable { oldest: oldest_frame, now }: Readable,
         offset: Option<i64>,
         library: &Library,
         controls: &Controls,
@@ -158,11 +153,11 @@ impl Remover {
             && !self.voices.iter().any(|voice| voice.plays(&found) && voice.placed_at.is_some())
         {
             self.start(found, template, oldest_frame, library);
-            self.report(found, library.objects[template].0);
+            self.report(found, library.objects[template].index);
         }
 
         // One voice does one thing at each tick, so that many at once cannot make a block slow.
-        let readable = (now - self.history, now);
+        let readable = Readable { oldest: now - self.history, now };
         for turn in (self.turn + 1..=self.turn + VOICES).map(|turn| turn % VOICES) {
             let voice = &mut self.voices[turn];
             let (Some(before), Some(template)) = (voice.found, library.catalogue.templates.get(voice.template)) else {
@@ -173,7 +168,7 @@ impl Remover {
             let adapted = !followed
                 && voice.method(controls.method) == Method::Adaptive
                 && voice.adapt(template, input, readable, &mut self.scratch.filter_scratch, fft);
-            let object = library.objects[voice.template].0;
+            let object = library.objects[voice.template].index;
             if let Some(cut) = voice.found.filter(|found| found.end != before.end) {
                 self.report(cut, object);
             }
@@ -226,7 +221,7 @@ impl Remover {
         let corrected = self.voices.iter().position(|voice| voice.plays(&found));
         let free = self.voices.iter().position(|voice| voice.found.is_none());
         let voice = &mut self.voices[corrected.or(free)?];
-        voice.start(found, (template, &library.catalogue.templates[template]), from, &self.scratch);
+        voice.start(found, template, &library.catalogue.templates[template], from, &self.scratch);
         Some(voice)
     }
 
@@ -263,7 +258,7 @@ impl Remover {
         let [mixture, own, shares] = self.powers.each_mut().map(|power| &mut power[..extent.bins()]);
         frame.spectra.power(channel, 0.0, mixture);
         self.own.mean_power(own);
-        let gain = gain_of(library.objects[voice.template].1.unwrap_or(controls.gain_db));
+        let gain = gain_of(library.objects[voice.template].gain_db.unwrap_or(controls.gain_db));
         if method == Method::Adaptive {
             // Subtracting an object that has just been cut short would play it.
             if missing(mixture, own) <= MAX_MISSING {
@@ -274,8 +269,8 @@ impl Remover {
         voice.match_levels(own, self.own.bin_hz(), voice.excess_in(channel));
         find_shares(method, mixture, own, shares);
         if controls.heal && method == Method::Stamp && gain == 0.0 {
-            self.healer.listen(frame, channel, shares);
-            self.healer.heal(frame, channel, shares, Source::Beside, frame.spectra.centre as u64);
+            self.level_fill.measure(frame, channel, shares);
+            self.level_fill.fill(frame, channel, shares, Surroundings::Beside, frame.spectra.centre as u64);
         } else {
             shares.iter_mut().for_each(|share| *share = 1.0 + (gain - 1.0) * *share);
             frame.scale(channel, shares);

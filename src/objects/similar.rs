@@ -1,12 +1,16 @@
 //! "Find similar": where else in a recording the feature map looks like a given piece of it.
 
-use super::features::{self, BANDS, Decimator, Extractor, HOP, MARGIN, MAX_SHIFT, Moments, ROW_LEN, WINDOW};
-use super::library::Template;
+use super::features::{
+    self, BANDS, Correlation, Decimator, Extractor, HOP, MARGIN, MAX_SHIFT, Moments, ROW_LEN, WINDOW,
+};
+use super::template::Template;
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verifier};
 use crate::transform::fft::Fft;
 use crate::transform::simd;
 
 const MIN_SIMILARITY: f32 = 0.3;
+/// A waveform that cancels by less than this does not place the sound.
+const MIN_FIT_DEPTH_DB: f32 = 1.5;
 const MAX_CANDIDATES: usize = 50;
 /// The first second of the sound is compared.
 const MAX_ROWS: usize = 100;
@@ -58,22 +62,22 @@ pub fn find_similar(
         let rows = &mixture[hop * ROW_LEN..];
         (
             hop,
-            features::similarity(
+            features::correlation(
                 features::products(pattern, rows),
                 own,
                 Moments::of(&rows[MAX_SHIFT..][..pattern.len()]),
             ),
         )
     };
-    let mut scores: Vec<_> = (0..hops).map(at).filter(|(_, (similarity, _))| *similarity > MIN_SIMILARITY).collect();
-    scores.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+    let mut scores: Vec<_> = (0..hops).map(at).filter(|(_, found)| found.similarity > MIN_SIMILARITY).collect();
+    scores.sort_by(|(_, a), (_, b)| b.similarity.total_cmp(&a.similarity));
 
     let apart = (template.decimated.len() * 3 / 4).max(WINDOW);
     let piece = &template.decimated[excerpt.start..];
     let mut taken = Vec::<usize>::new();
     let mut found = Vec::new();
     let mut segment = vec![0.0; SEARCH_MARGIN + verifier::MAX_LEN];
-    for (hop, (similarity, speed)) in scores {
+    for (hop, Correlation { similarity, speed }) in scores {
         if found.len() == MAX_CANDIDATES || taken.iter().any(|other| other.abs_diff(hop) * HOP < apart) {
             continue;
         }
@@ -83,7 +87,7 @@ pub fn find_similar(
         let verdict = std::iter::repeat_with(|| verifier.step(piece, &mut fft))
             .find(|progress| !matches!(progress, Progress::Working));
         let (lag, speed, level) = match verdict {
-            Some(Progress::Done(Some(verdict))) if verdict.fit.depth_db > 1.5 => {
+            Some(Progress::Done(Some(verdict))) if verdict.fit.depth_db > MIN_FIT_DEPTH_DB => {
                 (verdict.lag - SEARCH_MARGIN as f32, verdict.speed, verdict.fit.level.abs())
             }
             _ => {

@@ -4,12 +4,14 @@
 //! the waveforms. The test is then whether subtracting the object makes the log spectrogram fall:
 //! a similarity in magnitude alone, such as another instrument on the same note, does not.
 
+use super::evidence::{Evidence, PROMISING_PEAK, SHARP_PEAK, score};
 use super::features::samples_in;
-use super::fit::{CELLS, FIT_SIZE, Fit, held_share, subtract};
+use super::fit::Fitter;
+use super::fit::{FIT_SIZE, Fit};
 use super::read_at_speed;
 use crate::transform::fft::{Fft, bin_count};
 use crate::transform::simd::{self, apply, kernel, log2};
-use crate::transform::window::{cosine_half, hann};
+use crate::transform::window::cosine_half;
 use crate::transform::{Complex, TINY_POWER, argmax, peak_offset, regrid};
 
 const CORRELATION_SIZE: usize = 8192;
@@ -18,23 +20,12 @@ pub const FFT_SIZES: [usize; 3] = [CORRELATION_SIZE, FIT_SIZE, super::features::
 /// places a soft start late.
 pub const SEARCH_MARGIN: usize = 1600;
 pub const MAX_LEN: usize = samples_in_excerpt() + 400;
-const MAX_FRAMES: usize = MAX_LEN / (FIT_SIZE / 2) + 2;
 
 /// A little over a semitone. The feature map gives a low sound's speed too roughly to narrow this.
 const SPEED_REACH: f32 = 0.066;
 const MAX_CLIMBS: usize = 5;
 const SWEEP: usize = 11;
 const SWEEP_STEP: f32 = 0.0035;
-/// Correlation peaks, in deviations: worth a sweep, and enough to place a later excerpt.
-const PROMISING_PEAK: f32 = 8.0;
-const SHARP_PEAK: f32 = 18.0;
-/// 10 dB under all that is heard.
-const FAINT_SHARE: f32 = 0.1;
-/// What another sound on the same note cancels by chance grows with the length, so a piece that is
-/// longer than this (0.19 s) must fall further.
-const TELLING_LEN: f32 = 3000.0;
-/// Total times depth. Unrelated speech and music reach about half of it.
-const ENOUGH_FALL: f32 = 1000.0;
 /// A correlation peak under this many deviations is not worth refining.
 const MIN_PEAK: f32 = 4.0;
 /// Another speed must fit this much better than the object's own to be believed.
@@ -44,6 +35,14 @@ const SPEED_BLUR: f32 = 1000.0;
 
 /// Whitening stops 60 dB under the piece's peak: what is lower is never heard in a mix.
 const PIECE_FLOOR: f32 = 1e-6;
+/// The mixture is whitened down to 90 dB under its peak.
+const MIXTURE_FLOOR: f32 = 1e-9;
+/// A cut end is faded over this many samples, so that it does not correlate as an attack would.
+const FADE_IN: usize = 200;
+/// Over the length, a change of speed that turns a 2 kHz partial by a quarter cycle at the ends.
+const CLIMB_STEP: f32 = 2.5;
+/// Spectral peaks tell the speed down to this far (45 dB), in log2 of power, under the highest.
+const PEAK_RANGE_LOG2: f32 = 15.0;
 
 const fn samples_in_excerpt() -> usize {
     samples_in(super::features::EXCERPT_ROWS)
@@ -55,7 +54,7 @@ pub struct Verdict {
     pub lag: f32,
     pub speed: f32,
     /// 1 is just enough at the default sensitivity.
-    pub evidence: f32,
+    pub score: f32,
     pub fit: Fit,
 }
 
@@ -97,8 +96,7 @@ pub struct Verifier {
     mixture: Vec<Complex>,
     piece: Vec<Complex>,
     levels: [Vec<f32>; 2],
-    window: Vec<f32>,
-    cells: [Vec<[Complex; CELLS]>; 2],
+    fitter: Fitter,
 }
 
 /// Fades the ends that were cut, pads with silence and transforms.
@@ -126,8 +124,7 @@ impl Verifier {
             mixture: bins.clone(),
             piece: bins,
             levels: std::array::from_fn(|_| vec![0.0; CORRELATION_SIZE * 7 / 16]),
-            window: hann(FIT_SIZE),
-            cells: std::array::from_fn(|_| vec![[Complex::ZERO; CELLS]; MAX_FRAMES]),
+            fitter: Fitter::new(MAX_LEN),
         }
     }
 
@@ -150,8 +147,8 @@ impl Verifier {
         self.next = match self.next {
             Step::OwnSpeed => {
                 self.buffer[..SEARCH_MARGIN + self.len].copy_from_slice(&self.segment[..SEARCH_MARGIN + self.len]);
-                transform(&mut self.buffer, SEARCH_MARGIN + self.len, 200, &mut self.mixture, fft);
-                whiten(&mut self.mixture, 1e-9, &mut self.levels[0]);
+                transform(&mut self.buffer, SEARCH_MARGIN + self.len, FADE_IN, &mut self.mixture, fft);
+                whiten(&mut self.mixture, MIXTURE_FLOOR, &mut self.levels[0]);
                 self.finalists[0] = self.correlate(piece, 1.0, fft);
                 Step::SpectralSpeed
             }
@@ -171,8 +168,7 @@ impl Verifier {
             }
             Step::Climb { .. } if self.finalists[2].peak < MIN_PEAK => Step::Judge(0),
             Step::Climb { direction, tries } => {
-                // In steps that turn a 2 kHz partial by a quarter cycle at the piece's ends.
-                match self.improve(piece, self.finalists[2].speed + direction * 2.5 / self.len as f32, fft) {
+                match self.improve(piece, self.finalists[2].speed + direction * CLIMB_STEP / self.len as f32, fft) {
                     true if tries < MAX_CLIMBS => Step::Climb { direction, tries: tries + 1 },
                     false if tries == 0 => Step::Climb { direction: -1.0, tries: 1 },
                     _ => Step::Judge(0),
@@ -192,8 +188,8 @@ impl Verifier {
                 let verdict = self.judge(piece, self.finalists[i], fft);
                 let to_beat = self
                     .verdict
-                    .map_or(f32::MIN, |best| best.evidence * if best.speed == 1.0 { OWN_SPEED_BONUS } else { 1.0 });
-                self.verdict = if verdict.evidence > to_beat { Some(verdict) } else { self.verdict };
+                    .map_or(f32::MIN, |best| best.score * if best.speed == 1.0 { OWN_SPEED_BONUS } else { 1.0 });
+                self.verdict = if verdict.score > to_beat { Some(verdict) } else { self.verdict };
                 Step::Judge(i + 1)
             }
         };
@@ -222,7 +218,7 @@ impl Verifier {
         for (i, stretch) in own.chunks_exact(STRETCH).enumerate().skip(1) {
             let (at, level) = argmax(stretch.iter().copied());
             let k = i * STRETCH + at;
-            let weight = level - top + 15.0;
+            let weight = level - top + PEAK_RANGE_LOG2;
             if weight > 0.0 && k + 1 < own.len() && level >= own[k - 1].max(own[k + 1]) {
                 let place = k as f32 + peak_offset(own[k - 1], level, own[k + 1]);
                 let weight = weight * (level - simd::sum(stretch) / STRETCH as f32);
@@ -254,59 +250,20 @@ impl Verifier {
     }
 
     fn judge(&mut self, piece: &[f32], Alignment { speed, peak, lag }: Alignment, fft: &mut Fft) -> Verdict {
-        let hop = FIT_SIZE / 2;
-        let whole_lag = lag.round() as usize;
-        let len = (SEARCH_MARGIN + self.len - whole_lag).min(self.len).min((piece.len() as f32 / speed) as usize + hop);
-        let frames = len.div_ceil(hop).clamp(2, MAX_FRAMES);
-        let (samples, buffer) = self.buffer.split_at_mut(CORRELATION_SIZE - FIT_SIZE);
-        for (i, cells) in self.cells.iter_mut().enumerate() {
-            match i {
-                0 => {
-                    crate::audio::copy_padded(&self.segment[..whole_lag + len], whole_lag as i64 - hop as i64, samples)
-                }
-                _ => read_at_speed(piece, -f64::from(speed) * hop as f64, speed, &mut samples[..hop + len]),
-            }
-            samples[hop + len..].fill(0.0);
-            (0..64).for_each(|i| samples[hop + len - 1 - i] *= i as f32 / 64.0);
-            for (frame, cells) in cells[..frames].iter_mut().enumerate() {
-                simd::multiply(buffer, &samples[frame * hop..], &self.window);
-                fft.forward(buffer, &mut self.piece);
-                cells.copy_from_slice(&self.piece[1..=CELLS]);
-            }
-        }
-        let turn = Complex::cis(-std::f32::consts::TAU * (lag - whole_lag as f32) / FIT_SIZE as f32);
-        let turns: [Complex; CELLS] = {
-            let mut turned = Complex::ONE;
-            std::array::from_fn(|_| {
-                turned *= turn;
-                turned
-            })
+        let in_segment = (SEARCH_MARGIN + self.len - lag.round() as usize).min(self.len);
+        let len = in_segment.min((piece.len() as f32 / speed) as usize + FIT_SIZE / 2);
+        let fit = self.fitter.fit(&self.segment, lag, piece, speed, len, fft);
+        let evidence = Evidence {
+            total_fall: fit.total_fall,
+            depth_db: fit.depth_db,
+            colouration: fit.colouration,
+            energy_share: self.fitter.energy_share(fit.level),
+            peak,
+            sustained_share: self.fitter.sustained_share(),
+            len,
+            is_start: self.is_start,
         };
-        self.cells[1][..frames]
-            .iter_mut()
-            .for_each(|cells| cells.iter_mut().zip(&turns).for_each(|(cell, turn)| *cell *= turn));
-        crate::audio::copy_padded(&self.segment, whole_lag as i64 - FIT_SIZE as i64 - 32, samples);
-        simd::multiply(buffer, samples, &self.window);
-        fft.forward(buffer, &mut self.piece);
-        let held = held_share(&self.piece[1..], &self.cells[0][1], &self.cells[1][1]);
-        let fit = subtract(&self.cells[0][..frames], &self.cells[1][..frames]);
-        // A like sound on the same note can cancel too. But it fits only with other phases in each
-        // band, and was mostly sounding before. And a steady object cancels against itself anywhere,
-        // but correlates sharply in one place only.
-        let fall = fit.total.max(0.0) * fit.depth_db / ENOUGH_FALL * (0.45 + 1.3 / (1.0 + fit.colouration / 0.08));
-        // One faint partial of a rich sound can pass for a pure tone, so a faint fit needs more,
-        // unless it correlates sharply.
-        let energy = |cells: &[[Complex; CELLS]]| {
-            cells[..frames].as_flattened().iter().map(Complex::norm_sqr).sum::<f32>() + TINY_POWER
-        };
-        let share = fit.level.powi(2) * energy(&self.cells[1]) / energy(&self.cells[0]);
-        let fall = fall * (share / FAINT_SHARE).max((peak / PROMISING_PEAK).powi(4) * 0.5).clamp(0.08, 1.0);
-        let fall = fall * (TELLING_LEN / len as f32).min(1.0).powf(1.5);
-        let evidence = match self.is_start {
-            true => fall * (1.0 - 0.8 * held.powi(4)),
-            false => (0.25 * fall * held.max(0.3)).min((peak / SHARP_PEAK).powi(4)),
-        };
-        Verdict { lag, speed, evidence, fit }
+        Verdict { lag, speed, score: score(&evidence), fit }
     }
 }
 

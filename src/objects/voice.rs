@@ -1,7 +1,7 @@
 //! One occurrence of an object while it sounds: fits it to the input, and notices if it stops.
 
 use super::canceller::{Canceller, FilterScratch};
-use super::library::Template;
+use super::template::Template;
 use super::{Match, Method, fit, read_at_speed};
 use crate::audio::MAX_CHANNELS;
 use crate::transform::fft::Fft;
@@ -20,6 +20,12 @@ pub const MAX_MISSING: f32 = 0.7;
 const MAX_ABSENT_FRAMES: usize = 4;
 /// A part of an object this far (45 dB) under its peak says nothing about whether it is there.
 const FAINT: f32 = 3e-5;
+
+/// A bin is strong within 25 dB of the object's peak, and its level can be measured within 40.
+const STRONG_SHARE: f32 = 0.003;
+const MEASURABLE_SHARE: f32 = 1e-4;
+/// A bin that is 10 dB quieter than the object alone would make it lacks the object.
+const MISSING_SHARE: f32 = 0.1;
 
 /// The filter's first variance: small for an exact copy, which then cancels at once.
 const MIN_INITIAL_VARIANCE: f32 = 0.01;
@@ -54,6 +60,13 @@ impl Scratch {
     }
 }
 
+/// The stretch of the stream that the input still holds.
+#[derive(Clone, Copy)]
+pub struct Readable {
+    pub oldest: i64,
+    pub now: i64,
+}
+
 fn band_at(hz: f32) -> f32 {
     4.0 * log2(simd::max(hz / MIN_HZ, 1.0))
 }
@@ -73,10 +86,17 @@ pub struct Voice {
     /// Each channel's gain over the mean of all, once that has been measured.
     balance: Option<[f32; MAX_CHANNELS]>,
     cancellers: Vec<Canceller>,
-    /// Each canceller's last output and where that starts, until it adapts. Short frames share one.
-    estimates: Vec<(Vec<f32>, Option<i64>)>,
+    estimates: Vec<Estimate>,
     /// Where the next window to adapt on ends, and its channel.
-    next_window: (i64, usize),
+    next_window_end: i64,
+    next_channel: usize,
+}
+
+/// A canceller's last output, which short frames share until it adapts.
+#[derive(Clone)]
+struct Estimate {
+    samples: Vec<f32>,
+    start: Option<i64>,
 }
 
 impl Voice {
@@ -91,13 +111,14 @@ impl Voice {
             absent: 0,
             balance: None,
             cancellers: (0..channels).map(|_| Canceller::new(rate)).collect(),
-            estimates: vec![(vec![0.0; filter_scratch.yield_len()], None); channels],
-            next_window: (0, 0),
+            estimates: vec![Estimate { samples: vec![0.0; filter_scratch.yield_len()], start: None }; channels],
+            next_window_end: 0,
+            next_channel: 0,
         }
     }
 
     /// `from` is the earliest place in the stream to learn from.
-    pub fn start(&mut self, found: Match, (index, template): (usize, &Template), from: i64, scratch: &Scratch) {
+    pub fn start(&mut self, found: Match, index: usize, template: &Template, from: i64, scratch: &Scratch) {
         let from = from.max(found.start as i64);
         let level =
             |band: usize| found.band_levels[fit::band_of(MIN_HZ * exp2(band as f32 / 4.0) / scratch.decimated_rate)];
@@ -108,7 +129,8 @@ impl Voice {
         self.weights = [0.0; BANDS];
         self.next_frame = from;
         self.absent = 0;
-        self.next_window = (from + scratch.filter_scratch.size as i64 / 8, 0);
+        self.next_window_end = from + scratch.filter_scratch.hop();
+        self.next_channel = 0;
         self.balance = None;
         let delay = (found.start - found.start.round()) as f32;
         let uncertainty = (MIN_INITIAL_VARIANCE + VARIANCE_PER_COLOURATION * found.colouration).min(1.0);
@@ -141,7 +163,7 @@ impl Voice {
     }
 
     fn forget_estimates(&mut self) {
-        self.estimates.iter_mut().for_each(|(_, start)| *start = None);
+        self.estimates.iter_mut().for_each(|estimate| estimate.start = None);
     }
 
     /// The object's own samples for the stream from `start` on.
@@ -168,13 +190,15 @@ impl Voice {
         for (i, part) in out.chunks_mut(step).enumerate() {
             let start = start + (i * step) as i64;
             let known =
-                self.estimates[channel].1.filter(|from| (0..=(step - part.len()) as i64).contains(&(start - from)));
+                self.estimates[channel].start.filter(|from| (0..=(step - part.len()) as i64).contains(&(start - from)));
             if known.is_none() {
                 self.reference(template, channel, start - filter_scratch.lead() as i64, &mut filter_scratch.reference);
-                self.estimates[channel].0.copy_from_slice(self.cancellers[channel].filter(filter_scratch, fft));
-                self.estimates[channel].1 = Some(start);
+                self.estimates[channel].samples.copy_from_slice(self.cancellers[channel].filter(filter_scratch, fft));
+                self.estimates[channel].start = Some(start);
             }
-            part.copy_from_slice(&self.estimates[channel].0[(start - known.unwrap_or(start)) as usize..][..part.len()]);
+            part.copy_from_slice(
+                &self.estimates[channel].samples[(start - known.unwrap_or(start)) as usize..][..part.len()],
+            );
         }
     }
 
@@ -189,10 +213,10 @@ impl Voice {
         &mut self,
         template: &Template,
         input: &[Ring],
-        (oldest, now): (i64, i64),
+        Readable { oldest, now }: Readable,
         filter_scratch: &mut FilterScratch,
     ) -> bool {
-        let is_due = input.len() > 1 && self.balance.is_none() && self.next_window.0 <= now;
+        let is_due = input.len() > 1 && self.balance.is_none() && self.next_window_end <= now;
         let Some(found) = self.found.filter(|_| is_due) else { return false };
         let start = (found.start as i64).max(oldest).min(now);
         let own = &mut filter_scratch.reference[..filter_scratch.size.min((now - start) as usize)];
@@ -231,21 +255,22 @@ impl Voice {
         &mut self,
         template: &Template,
         input: &[Ring],
-        (oldest, now): (i64, i64),
+        Readable { oldest, now }: Readable,
         filter_scratch: &mut FilterScratch,
         fft: &mut Fft,
     ) -> bool {
         let len = filter_scratch.window_len();
-        let hop = filter_scratch.size as i64 / 8;
-        let end = self.next_window.0.max(oldest + len as i64);
-        let channel = self.next_window.1;
+        let hop = filter_scratch.hop();
+        let end = self.next_window_end.max(oldest + len as i64);
+        let channel = self.next_channel;
         if end > now || self.found.is_none_or(|found| (end - len as i64) as f64 > found.end) {
             return false;
         }
         self.reference(template, channel, end - (len + filter_scratch.lead()) as i64, &mut filter_scratch.reference);
         self.cancellers[channel].adapt(input[channel].read(end - len as i64, len), filter_scratch, fft);
-        self.estimates[channel].1 = None;
-        self.next_window = if channel + 1 < input.len() { (end, channel + 1) } else { (end + hop, 0) };
+        self.estimates[channel].start = None;
+        self.next_channel = (channel + 1) % input.len();
+        self.next_window_end = if self.next_channel == 0 { end + hop } else { end };
         true
     }
 
@@ -255,7 +280,7 @@ impl Voice {
         &mut self,
         template: &Template,
         input: &[Ring],
-        (oldest, now): (i64, i64),
+        Readable { oldest, now }: Readable,
         scratch: &mut Scratch,
         fft: &mut Fft,
     ) -> bool {
@@ -326,9 +351,9 @@ fn scale_by_bands(levels: &[f32; BANDS], bin_hz: f32, power: &mut [f32]) {
 #[apply(kernel)]
 pub fn missing(mixture: &[f32], expected: &[f32]) -> f32 {
     // Only the strong part counts: the weak part is hidden by any other sound.
-    let min = 0.003 * f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits())));
+    let min = STRONG_SHARE * f32::from_bits(expected.iter().fold(0, |top, power| top.max(power.to_bits())));
     let lacking = simd::sum_pairs(mixture, expected, |mixture, expected| {
-        if expected > min && mixture < 0.1 * expected { expected.sqrt() } else { 0.0 }
+        if expected > min && mixture < MISSING_SHARE * expected { expected.sqrt() } else { 0.0 }
     });
     lacking
         / (simd::sum_pairs(expected, expected, |expected, _| if expected > min { expected.sqrt() } else { 0.0 })
@@ -343,6 +368,6 @@ fn weigh_errors(mixture: &mut [f32], expected: &[f32], confidence: &mut [f32]) {
     for ((mixture, &expected), confidence) in mixture.iter_mut().zip(expected).zip(confidence) {
         *mixture = log2(*mixture / (expected + TINY_POWER) + 1e-9);
         let uncertainty = 1.0 + *mixture * *mixture * if *mixture > 0.0 { TOO_LOUD_PENALTY } else { TOO_QUIET_PENALTY };
-        *confidence = expected / (expected + 1e-4 * top) / (uncertainty * uncertainty);
+        *confidence = expected / (expected + MEASURABLE_SHARE * top) / (uncertainty * uncertainty);
     }
 }

@@ -3,89 +3,57 @@
 #[cfg(feature = "editor")]
 pub mod feed;
 pub mod params;
+mod processor;
 mod quirks;
-pub mod shared;
 #[cfg(feature = "standalone")]
 pub mod standalone;
 mod state;
 #[cfg(test)]
 mod tests;
+pub mod threads;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use nice_plug::prelude::*;
 use params::HostParams;
-use shared::Shared;
+use processor::Processor;
+use state::State;
+use threads::Layout;
 
 use crate::engine::Engine;
 
 pub struct Hushbrush {
-    pub(crate) params: Arc<HostParams>,
-    engine: Option<Box<Engine>>,
-    /// The number of loaded states that the engine has been told of.
-    loads: u64,
-    asked_for_restart: bool,
+    pub(crate) state: Arc<State>,
+    pub(crate) processor: Processor,
     host_gives_output_position: bool,
-    #[cfg(feature = "editor")]
-    feeder: feed::Feeder,
     #[cfg(feature = "standalone")]
     player: standalone::Player,
 }
 
 impl Default for Hushbrush {
     fn default() -> Self {
+        let params = Arc::new(HostParams::new());
+        let (audio, host) = threads::connect();
         Self {
-            params: Arc::new(HostParams::new()),
-            engine: None,
-            loads: 0,
-            asked_for_restart: false,
+            processor: Processor::new(params.clone(), audio),
+            state: Arc::new(State { params, host }),
             host_gives_output_position: quirks::gives_output_position(),
-            #[cfg(feature = "editor")]
-            feeder: feed::Feeder::new(),
             #[cfg(feature = "standalone")]
             player: standalone::Player::default(),
         }
     }
 }
 
-/// The plugin apart from any host.
 impl Hushbrush {
     /// Gets ready for a layout and gives the latency. Not for the audio thread.
     pub(crate) fn prepare(&mut self, rate: u32, channels: usize) -> crate::error::Result<usize> {
         crate::audio::check_layout(rate, channels)?;
-        let shared = &self.params.shared;
-        let settings = self.params.settings();
-        shared.notice_loads(self.engine.as_deref_mut(), &mut self.loads);
-        let fits = |engine: &Engine| shared.layout() == Some((rate, channels)) && engine.latency() == settings.latency;
+        let layout = Layout { rate, channels };
+        let host = &self.state.host;
+        let settings = self.state.params.settings();
         // An engine that still fits is kept, so that learning goes on across a re-activation.
-        if let Some(mut engine) = self.engine.take_if(|engine| !fits(engine))
-            && engine.learning().duration_s() > 0.0
-        {
-            engine.learning().finish();
-            shared.collect_lesson(&mut engine);
-        }
-        self.asked_for_restart = false;
-        Ok(self.engine.get_or_insert_with(|| shared.new_engine(rate, channels, &settings)).latency_samples())
-    }
-
-    /// Processes one block. Says whether the host should be asked to activate the plugin anew.
-    pub(crate) fn run(&mut self, channels: &mut [&mut [f32]], position: Option<i64>) -> bool {
-        let Some(engine) = &mut self.engine else { return false };
-        let shared: &Shared = &self.params.shared;
-        shared.notice_loads(Some(engine), &mut self.loads);
-        shared.deliver(engine);
-        let settings = self.params.settings();
-        engine.set_settings(&settings);
-        shared.collect_lesson(engine);
-        shared.adopted.store(engine.learning().adopted, Relaxed);
-        #[cfg(feature = "editor")]
-        self.feeder.process(&shared.feed, engine, channels, position);
-        #[cfg(not(feature = "editor"))]
-        engine.process(channels, position);
-        // Hosts take a new latency only while the plugin is being activated.
-        let stale = settings.latency != engine.latency();
-        !std::mem::replace(&mut self.asked_for_restart, stale) && stale
+        self.processor.retire_unless(|engine| host.layout() == Some(layout) && engine.latency() == settings.latency);
+        Ok(self.processor.engine.get_or_insert_with(|| host.new_engine(layout, &settings)).latency_samples())
     }
 }
 
@@ -106,12 +74,12 @@ impl Plugin for Hushbrush {
     type BackgroundTask = ();
 
     fn params(&self) -> Arc<dyn Params> {
-        self.params.clone()
+        self.state.clone()
     }
 
     #[cfg(feature = "editor")]
     fn editor(&mut self, _: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        crate::editor::create(self.params.clone())
+        crate::editor::create(self.state.params.clone(), self.state.host.editor())
     }
 
     fn filter_state(state: &mut PluginState) {
@@ -132,7 +100,7 @@ impl Plugin for Hushbrush {
     }
 
     fn reset(&mut self) {
-        if let Some(engine) = &mut self.engine {
+        if let Some(engine) = &mut self.processor.engine {
             engine.reset();
         }
     }
@@ -145,15 +113,20 @@ impl Plugin for Hushbrush {
     ) -> ProcessStatus {
         // The standalone's transport only counts samples, and is no timeline.
         let playing = context.transport().playing && context.plugin_api() != PluginApi::Standalone;
-        let lag = self.engine.as_deref().filter(|_| self.host_gives_output_position).map_or(0, Engine::latency_samples);
+        let lag = self
+            .processor
+            .engine
+            .as_deref()
+            .filter(|_| self.host_gives_output_position)
+            .map_or(0, Engine::latency_samples);
         let position =
             context.transport().pos_samples().filter(|_| playing).map(|position| position.saturating_add(lag as i64));
         #[cfg(feature = "standalone")]
         let position = self.player.play(buffer.as_slice()).or(position);
-        if self.run(buffer.as_slice(), position) {
+        if self.processor.run(buffer.as_slice(), position) {
             context.request_restart();
         }
-        match &self.engine {
+        match &self.processor.engine {
             // A clip sounds where the input may be silent.
             Some(engine) if engine.has_clips() => ProcessStatus::KeepAlive,
             Some(engine) => ProcessStatus::Tail(engine.tail_samples() as u32),

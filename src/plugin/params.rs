@@ -1,12 +1,9 @@
 //! The table of parameters, as hosts see it.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use nice_plug::prelude::*;
 
-use super::shared::Shared;
-use super::state;
 use crate::preset::params::{Id, Settings, title};
 use crate::preset::value::Kind;
 
@@ -91,7 +88,6 @@ pub struct HostParams {
     /// The editor steps this with every edit to the document. It changes no sound, but it is how a
     /// host learns that the project needs saving.
     pub edits: IntParam,
-    pub shared: Shared,
 }
 
 impl HostParams {
@@ -100,7 +96,6 @@ impl HostParams {
         Self {
             params: Id::ALL.iter().map(|&id| HostParam::new(id)).collect(),
             edits: edits.non_automatable().hide_in_generic_ui(),
-            shared: Shared::new(),
         }
     }
 
@@ -112,22 +107,5 @@ impl HostParams {
         let mut settings = Settings::default();
         Id::ALL.iter().for_each(|&id| settings.set_number(id, self.get(id).number()));
         settings
-    }
-}
-
-// SAFETY: the pointers are into `self`, which lives in an `Arc` and never changes `params`.
-unsafe impl Params for HostParams {
-    fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
-        let table =
-            Id::ALL.iter().map(|&id| (id.param().id.to_owned(), self.get(id).pointer(), id.param().group.to_owned()));
-        table.chain([(EDITS_ID.to_owned(), self.edits.as_ptr(), String::new())]).collect()
-    }
-
-    fn serialize_fields(&self) -> BTreeMap<String, String> {
-        state::save(&self.shared)
-    }
-
-    fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
-        state::load(&self.shared, fields);
     }
 }

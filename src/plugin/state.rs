@@ -1,12 +1,13 @@
 //! What a DAW project holds: the parameters, which the framework saves, and these fields.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
 
 use nice_plug::plugin::{ParamValue, PluginState};
+use nice_plug::prelude::{Param, ParamPtr, Params};
 
-use super::params::EDITS_ID;
-use super::shared::Shared;
+use super::params::{EDITS_ID, HostParams};
+use super::threads::HostHandle;
 use crate::choice::Choice;
 use crate::expander::Reference;
 use crate::preset::Preset;
@@ -19,6 +20,11 @@ const DOCUMENT: &str = "document";
 const ADOPTED: &str = "profile_adopted";
 /// A later release's parameters, which the framework would drop. That release takes them back.
 const OTHER_PARAMS: &str = "other_params";
+
+pub struct State {
+    pub params: Arc<HostParams>,
+    pub host: HostHandle,
+}
 
 /// Makes a state whole and harmless before the framework applies it.
 pub fn filter(state: &mut PluginState) {
@@ -57,20 +63,28 @@ pub fn filter(state: &mut PluginState) {
     }
 }
 
-pub fn save(shared: &Shared) -> BTreeMap<String, String> {
-    let saved = shared.saved();
-    let mut fields = saved.kept_fields;
-    // A document that could not be read is still among the kept fields, and stays as it was.
-    fields.entry(DOCUMENT.to_owned()).or_insert_with(|| saved.document.to_json());
-    if shared.adopted.load(Relaxed) {
-        fields.insert(ADOPTED.to_owned(), "true".to_owned());
+// SAFETY: the pointers are into `params`, which lives in an `Arc` and never changes its list.
+unsafe impl Params for State {
+    fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
+        let entry = |&id: &Id| (id.param().id.to_owned(), self.params.get(id).pointer(), id.param().group.to_owned());
+        Id::ALL.iter().map(entry).chain([(EDITS_ID.to_owned(), self.params.edits.as_ptr(), String::new())]).collect()
     }
-    fields
-}
 
-pub fn load(shared: &Shared, fields: &BTreeMap<String, String>) {
-    let read = fields.get(DOCUMENT).map_or(Ok(Preset::default()), |text| Preset::from_json(text.as_bytes()));
-    let kept = fields.iter().filter(|(name, _)| *name != DOCUMENT || read.is_err());
-    let kept = kept.map(|(name, text)| (name.clone(), text.clone())).collect();
-    shared.load(read.map(|preset| preset.document), kept);
+    fn serialize_fields(&self) -> BTreeMap<String, String> {
+        let saved = self.host.saved();
+        let mut fields = saved.kept_fields;
+        // A document that could not be read is still among the kept fields, and stays as it was.
+        fields.entry(DOCUMENT.to_owned()).or_insert_with(|| saved.document.to_json());
+        if self.host.is_profile_adopted() {
+            fields.insert(ADOPTED.to_owned(), "true".to_owned());
+        }
+        fields
+    }
+
+    fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
+        let read = fields.get(DOCUMENT).map_or(Ok(Preset::default()), |text| Preset::from_json(text.as_bytes()));
+        let kept = fields.iter().filter(|(name, _)| *name != DOCUMENT || read.is_err());
+        let kept = kept.map(|(name, text)| (name.clone(), text.clone())).collect();
+        self.host.load(read.map(|preset| preset.document), kept);
+    }
 }

@@ -15,9 +15,9 @@ fn a_soak_with_state_loads_from_another_thread_never_allocates_or_runs_away() {
     let mut plugin = Hushbrush::default();
     let mut random = Random::new(1);
     let stop = AtomicBool::new(false);
-    let params = plugin.params.clone();
+    let params = plugin.state.clone();
     #[cfg(feature = "editor")]
-    params.shared.feed.watchers.store(1, Relaxed);
+    params.host.editor().feed().watchers.store(1, Relaxed);
     /// Stops the other thread even if this one fails.
     struct Stop<'a>(&'a AtomicBool);
     impl Drop for Stop<'_> {
@@ -49,43 +49,46 @@ fn a_soak_with_state_loads_from_another_thread_never_allocates_or_runs_away() {
                 let len = 1 + random.below(2000);
                 let [mut left, mut right] = [(); 2].map(|()| synth::at_level(synth::white(&mut random, len), -30.0));
                 position = if random.chance(0.05) { random.below(rate as usize) as i64 } else { position + len as i64 };
-                without_allocating(|| plugin.run(&mut [&mut left[..], &mut right[..]][..channels], Some(position)));
+                without_allocating(|| {
+                    plugin.processor.run(&mut [&mut left[..], &mut right[..]][..channels], Some(position))
+                });
                 assert!(left.iter().all(|sample| sample.abs() < 1e4));
             }
         }
     });
-    assert!(plugin.loads > 0, "no state was loaded");
+    assert!(params.host.saved().revision.loads > 0, "no state was loaded");
 }
 
 fn set(plugin: &Hushbrush, id: Id, normalised: f32) {
     // SAFETY: the parameters outlive this.
-    unsafe { plugin.params.get(id).pointer()._internal_set_normalized_value(normalised) };
+    unsafe { plugin.state.params.get(id).pointer()._internal_set_normalized_value(normalised) };
 }
 
 /// A plugin that has opened a project and has been learning for a second.
 fn learning() -> Hushbrush {
     let mut plugin = Hushbrush::default();
-    plugin.params.deserialize_fields(&Default::default());
+    plugin.state.deserialize_fields(&Default::default());
     plugin.prepare(48_000, 1).unwrap();
     set(&plugin, Id::Learn, 1.0);
-    plugin.run(&mut [&mut synth::at_level(synth::white(&mut Random::new(1), 48_000), -50.0)], None);
+    plugin.processor.run(&mut [&mut synth::at_level(synth::white(&mut Random::new(1), 48_000), -50.0)], None);
     plugin
 }
 
 #[test]
+#[cfg(feature = "editor")]
 fn an_edit_does_not_interrupt_learning() {
     let mut plugin = learning();
-    plugin.params.shared.publish(|_| {}, None);
+    plugin.state.host.editor().publish(|_| {}, None);
     set(&plugin, Id::Learn, 0.0);
-    plugin.run(&mut [&mut [0.0; 64]], None);
-    assert!(plugin.params.shared.saved().document.profile.is_some());
+    plugin.processor.run(&mut [&mut [0.0; 64]], None);
+    assert!(plugin.state.host.saved().document.profile.is_some());
 }
 
 #[test]
 fn learning_does_not_replace_a_state_that_is_loaded_before_reactivation() {
     let mut plugin = learning();
     set(&plugin, Id::Learn, 0.0);
-    plugin.params.deserialize_fields(&Default::default());
+    plugin.state.deserialize_fields(&Default::default());
     plugin.prepare(44_100, 1).unwrap();
-    assert!(plugin.params.shared.saved().document.profile.is_none());
+    assert!(plugin.state.host.saved().document.profile.is_none());
 }

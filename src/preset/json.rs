@@ -11,7 +11,7 @@ use super::value::Kind;
 use super::{Document, Preset};
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
-use crate::error::{Context, Error, Result};
+use crate::error::{Context, Error, ErrorKind, Result};
 use crate::expander::profile::Profile;
 use crate::expander::threshold_curve::ThresholdCurve;
 use crate::objects::object::{Object, Placement};
@@ -42,7 +42,7 @@ struct Layout {
 }
 
 pub fn check_size(bytes: u64) -> Result<()> {
-    if bytes > MAX_BYTES { Err(Error::new("larger than the limit of 1 GiB for a preset")) } else { Ok(()) }
+    if bytes > MAX_BYTES { Err(Error::too_large("larger than the limit of 1 GiB for a preset")) } else { Ok(()) }
 }
 
 /// JSON begins with an ASCII character, so a zero byte tells UTF-16 even without its mark.
@@ -75,9 +75,10 @@ pub fn read(bytes: &[u8]) -> Result<Preset> {
         0 => return Err(Error::new("there is no preset version 0")),
         1..=VERSION => {}
         later => {
-            return Err(Error::new(format!(
-                "preset version {later} is from a later release; this one reads up to {VERSION}"
-            )));
+            return Err(Error::of_kind(
+                ErrorKind::UnsupportedVersion,
+                format!("preset version {later} is from a later release; this one reads up to {VERSION}"),
+            ));
         }
     }
     let Layout { params, profile, mut threshold_curve, masks, clips, objects, placements, .. } =

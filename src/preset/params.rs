@@ -1,25 +1,17 @@
 //! The one table of parameters. The command line, presets, the plugin and the editor all read it.
 
-use super::value::{Kind, Value};
+use super::value::{Kind, Param, Value};
 use crate::choice::choice;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::expander::{Analysis, Curve, Reference};
 use crate::objects::Method;
 use crate::transform::entropy::DEFAULT_ORDER;
 use crate::transform::sinusoids::MAX_WIDTH;
 use crate::transform::wavelet::{MAX_DEPTH, MAX_ORDER};
-use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
+use crate::transform::window::{COARSEST_HZ, DEFAULT_HZ, FINEST_HZ};
 
 choice!(Listen { Result = "result", Removed = "removed", Sinusoids = "sinusoids", Residual = "residual" });
 choice!(Latency { Live = "live", Studio = "studio", Fine = "fine" });
-
-pub struct Param {
-    pub id: &'static str,
-    pub group: &'static str,
-    pub kind: Kind,
-    /// What it does to the sound.
-    pub help: &'static str,
-}
 
 macro_rules! parameters {
     ($($group:literal { $($variant:ident $id:ident: $ty:ty = $default:expr, $kind:expr, $help:literal;)+ })+) => {
@@ -32,6 +24,11 @@ macro_rules! parameters {
                 Self { $($($id: $default,)+)+ }
             }
         }
+
+        /// One parameter with a value, in the unit that `hushbrush params` gives.
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        #[non_exhaustive]
+        pub enum Parameter { $($(#[doc = $help] $variant($ty),)+)+ }
 
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Id { $($($variant,)+)+ }
@@ -47,6 +44,12 @@ macro_rules! parameters {
         }
 
         impl Settings {
+            /// Sets a parameter to the nearest value that it can have; NaN is ignored. It does not
+            /// allocate, so it is safe on an audio thread.
+            pub fn set_parameter(&mut self, parameter: Parameter) {
+                match parameter { $($(Parameter::$variant(value) => self.set_number(Id::$variant, value.to_number()),)+)+ }
+            }
+
             /// A number as it is, a switch as 0 or 1, a choice as its position.
             pub(crate) fn number(&self, id: Id) -> f32 {
                 match id { $($(Id::$variant => self.$id.to_number(),)+)+ }
@@ -87,7 +90,7 @@ parameters! {
     "Transform" {
         Latency latency: Latency = Latency::Studio, Kind::of::<Latency>(),
             "Sets the delay: live 10 ms, studio 45 ms, fine 350 ms. More allows finer resolution and finds objects before they sound.";
-        Resolution resolution: f32 = 25.0, Kind::Number { min: FINEST_HZ, max: COARSEST_HZ, unit: "Hz", skew: 0.25 },
+        Resolution resolution: f32 = DEFAULT_HZ, Kind::Number { min: FINEST_HZ, max: COARSEST_HZ, unit: "Hz", skew: 0.25 },
             "Low values tell close tones apart; high values keep clicks and attacks sharp.";
         AutoResolution auto_resolution: bool = false, Kind::Switch, "Picks the resolution that suits the sound, moment by moment.";
         EntropyOrder entropy_order: f32 = DEFAULT_ORDER, Kind::Number { min: 0.1, max: 0.95, unit: "", skew: 1.0 },
@@ -147,7 +150,10 @@ impl Id {
         let ids: Vec<&str> = Self::ALL.iter().map(|id| id.param().id).collect();
         match super::value::find_name(name, &ids) {
             Ok(index) => Ok(Self::ALL[index]),
-            Err(hint) => Err(Error::new(format!("there is no parameter \"{}\"{hint}", name.trim()))),
+            Err(hint) => Err(Error::of_kind(
+                ErrorKind::UnknownParameter,
+                format!("there is no parameter \"{}\"{hint}", name.trim()),
+            )),
         }
     }
 }

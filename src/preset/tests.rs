@@ -1,8 +1,9 @@
 use proptest::prelude::*;
 
 use super::Preset;
-use super::params::Id;
+use super::params::{Id, Parameter, Settings};
 use crate::audio::synth::Random;
+use crate::error::ErrorKind;
 use crate::testing::{FIXTURE, random_document, seeded};
 
 #[test]
@@ -76,4 +77,65 @@ proptest! {
             Err(error) => prop_assert!(error.to_string().len() > 10),
         }
     }
+}
+
+#[test]
+fn values_are_read_as_people_type_them() {
+    for (name, typed, number) in [
+        ("Output", "-6,5dB", -6.5),
+        ("output", " \u{2212}6 DB ", -6.0),
+        ("Fixed Level", "-30 dBFS", -30.0),
+        ("resolution", "0.1 kHz", 100.0),
+        ("release", "1,5 s", 1500.0),
+        ("ratio", "4:1", 4.0),
+        ("mix", "50%", 50.0),
+        ("curve", "Reverse Soft", 3.0),
+        ("auto-resolution", "TRUE", 1.0),
+    ] {
+        let mut settings = Settings::default();
+        settings.set(name, typed).unwrap();
+        assert_eq!(settings.number(Id::find(name).unwrap()), number, "{name}={typed}");
+    }
+}
+
+#[test]
+fn a_wrong_value_is_refused_with_its_cause_and_changes_nothing() {
+    for (name, typed, cause) in [
+        ("treshold", "3", "did you mean \"threshold\""),
+        ("curve", "smoth", "did you mean \"smooth\""),
+        ("mix", "900", "0 to 100 %"),
+        ("output", "NaN", "output"),
+        ("output", "3 Hz", "dB"),
+        ("wavelet_order", "2.5", "1 to 16"),
+    ] {
+        let mut settings = Settings::default();
+        let error = settings.set(name, typed).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+        assert_eq!(settings, Settings::default());
+    }
+}
+
+#[test]
+fn an_embedder_can_tell_errors_apart() {
+    let reading = |text: &str| Preset::from_json(text.as_bytes()).unwrap_err().kind();
+    assert_eq!(reading("{"), ErrorKind::InvalidInput);
+    assert_eq!(reading(r#"{"version": 999}"#), ErrorKind::UnsupportedVersion);
+    assert_eq!(reading(r#"{"version": 1, "params": {"mixx": 1}}"#), ErrorKind::UnknownParameter);
+    assert_eq!(reading(r#"{"version": 1, "params": {"mix": 900}}"#), ErrorKind::InvalidValue);
+    assert_eq!(reading(r#"{"version": 1, "threshold_curve": [[100, 900]]}"#), ErrorKind::InvalidValue);
+    let points = format!(r#"{{"version": 1, "threshold_curve": [{}[1, 0]]}}"#, "[1, 0],".repeat(999));
+    assert_eq!(reading(&points), ErrorKind::TooLarge);
+}
+
+#[test]
+fn the_typed_setter_clamps_and_does_not_allocate() {
+    let mut typed = Settings::default();
+    crate::testing::without_allocating(|| {
+        typed.set_parameter(Parameter::Threshold(900.0));
+        typed.set_parameter(Parameter::Mix(f32::NAN));
+        typed.set_parameter(Parameter::Curve(crate::expander::Curve::Hard));
+    });
+    let mut from_text = Settings::default();
+    from_text.set_all("threshold=40 curve=hard").unwrap();
+    assert_eq!(typed, from_text);
 }

@@ -1,8 +1,15 @@
 //! Parameter values: their kinds, and reading and writing them as text.
 
-use super::params::Param;
 use crate::choice::Choice;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
+
+pub struct Param {
+    pub id: &'static str,
+    pub group: &'static str,
+    pub kind: Kind,
+    /// What it does to the sound.
+    pub help: &'static str,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -143,53 +150,10 @@ impl Param {
         };
         let (min, max) = self.kind.range();
         number.filter(|number| (min..=max).contains(number)).ok_or_else(|| {
-            Error::new(format!(
-                "{} cannot be \"{:.60}\": it takes {}{hint}",
-                self.id,
-                text.trim(),
-                self.kind.describe()
-            ))
+            Error::of_kind(
+                ErrorKind::InvalidValue,
+                format!("{} cannot be \"{:.60}\": it takes {}{hint}", self.id, text.trim(), self.kind.describe()),
+            )
         })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::preset::params::{Id, Settings};
-
-    #[test]
-    fn values_are_read_as_people_type_them() {
-        for (name, typed, number) in [
-            ("Output", "-6,5dB", -6.5),
-            ("output", " \u{2212}6 DB ", -6.0),
-            ("Fixed Level", "-30 dBFS", -30.0),
-            ("resolution", "0.1 kHz", 100.0),
-            ("release", "1,5 s", 1500.0),
-            ("ratio", "4:1", 4.0),
-            ("mix", "50%", 50.0),
-            ("curve", "Reverse Soft", 3.0),
-            ("auto-resolution", "TRUE", 1.0),
-        ] {
-            let mut settings = Settings::default();
-            settings.set(name, typed).unwrap();
-            assert_eq!(settings.number(Id::find(name).unwrap()), number, "{name}={typed}");
-        }
-    }
-
-    #[test]
-    fn a_wrong_value_is_refused_with_its_cause_and_changes_nothing() {
-        for (name, typed, cause) in [
-            ("treshold", "3", "did you mean \"threshold\""),
-            ("curve", "smoth", "did you mean \"smooth\""),
-            ("mix", "900", "0 to 100 %"),
-            ("output", "NaN", "output"),
-            ("output", "3 Hz", "dB"),
-            ("wavelet_order", "2.5", "1 to 16"),
-        ] {
-            let mut settings = Settings::default();
-            let error = settings.set(name, typed).unwrap_err().to_string();
-            assert!(error.contains(cause), "{error}");
-            assert_eq!(settings, Settings::default());
-        }
     }
 }

@@ -84,9 +84,9 @@ fn affinity(a: &Partial, b: &Partial) -> f32 {
         if let Some((next_a, next_b)) = both(frame + 1) {
             let move_a = next_a.bin / now_a.bin.max(1.0) - 1.0;
             let move_b = next_b.bin / now_b.bin.max(1.0) - 1.0;
-            modulation = modulation + weight * move_a * move_b;
-            modulation_a = modulation_a + weight * move_a * move_a;
-            modulation_b = modulation_b + weight * move_b * move_b;
+            modulation += weight * move_a * move_b;
+            modulation_a += weight * move_a * move_a;
+            modulation_b += weight * move_b * move_b;
         }
     }
     let envelope_correlation = product / (a.track.energy * b.track.energy + 1e-30).sqrt();

@@ -28,11 +28,17 @@ pub struct WindowSelector {
     margin: usize,
     spectra: Spectra,
     power: Vec<f32>,
-    /// Σ P and Σ P^α for each candidate.
-    sums: [(f32, f32); CANDIDATES],
-    /// The candidate and frame that come next.
-    cursor: (usize, usize),
+    sums: [Sums; CANDIDATES],
+    next_candidate: usize,
+    next_frame: usize,
     choice: usize,
+}
+
+/// Σ P and Σ P^α over one candidate's spectrogram.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    total: f32,
+    powers: f32,
 }
 
 impl WindowSelector {
@@ -50,8 +56,9 @@ impl WindowSelector {
             margin: longest.span(),
             spectra: Spectra::new(longest, 1, rate),
             power: vec![0.0; longest.bins()],
-            sums: [(0.0, 0.0); CANDIDATES],
-            cursor: (CANDIDATES, 0),
+            sums: Default::default(),
+            next_candidate: CANDIDATES,
+            next_frame: 0,
             choice: 0,
         }
     }
@@ -61,7 +68,7 @@ impl WindowSelector {
     }
 
     pub fn reset(&mut self) {
-        self.cursor = (CANDIDATES, 0);
+        self.next_candidate = CANDIDATES;
         self.choice = 0;
     }
 
@@ -72,15 +79,17 @@ impl WindowSelector {
         for channel in channels {
             simd::add_product(segment, channel, &self.taper);
         }
-        self.sums = [(0.0, 0.0); CANDIDATES];
-        self.cursor = (0, 0);
+        self.sums = Default::default();
+        self.next_candidate = 0;
+        self.next_frame = 0;
     }
 
     /// Transforms about `budget` samples. Gives the best resolution in Hz once all are compared.
     pub fn advance(&mut self, order: f32, budget: usize, fft: &mut Fft) -> Option<f32> {
         let mut spent = 0;
-        while spent < budget && self.cursor.0 < CANDIDATES {
-            let (candidate, frame) = self.cursor;
+        while spent < budget && self.next_candidate < CANDIDATES {
+            let candidate = self.next_candidate;
+            let frame = self.next_frame;
             let extent = Extent::symmetric(self.resolutions_hz[candidate], self.spectra.rate);
             // Frames lie evenly either side of the middle, out to the segment's ends.
             let each_side = (self.taper.len() / 2).div_ceil(extent.hop());
@@ -91,11 +100,12 @@ impl WindowSelector {
             self.spectra.mean_power(power);
             // Weighting by the area of a lattice cell is the paper's log2(ab) term.
             let area = extent.hop() as f32 * self.spectra.bin_hz() / self.spectra.rate;
-            self.sums[candidate].0 += area * simd::sum(power);
-            self.sums[candidate].1 += area * sum_of_powers(power, order);
+            self.sums[candidate].total += area * simd::sum(power);
+            self.sums[candidate].powers += area * sum_of_powers(power, order);
             spent += extent.fft_size();
-            self.cursor = if frame < 2 * each_side { (candidate, frame + 1) } else { (candidate + 1, 0) };
-            if self.cursor.0 == CANDIDATES {
+            self.next_frame = (frame + 1) % (2 * each_side + 1);
+            self.next_candidate += usize::from(self.next_frame == 0);
+            if self.next_candidate == CANDIDATES {
                 return Some(self.choose(order));
             }
         }
@@ -111,8 +121,8 @@ impl WindowSelector {
     fn choose(&mut self, order: f32) -> f32 {
         /// Below this total a segment is digital silence, which has no best window.
         const SILENT: f32 = 1e-16;
-        if self.sums[0].0 > SILENT {
-            let sparsity = self.sums.iter().enumerate().map(|(i, (total, powers))| {
+        if self.sums[0].total > SILENT {
+            let sparsity = self.sums.iter().enumerate().map(|(i, Sums { total, powers })| {
                 let entropy = (powers.log2() - order * total.log2()) / (1.0 - order);
                 let shortness = (self.resolutions_hz[i] / UNPENALISED_HZ).log2().max(0.0);
                 f32::from(i == self.choice) * HYSTERESIS_BITS - OCTAVE_PENALTY_BITS * shortness - entropy

@@ -5,6 +5,7 @@
 pub mod entropy;
 pub mod fft;
 pub mod frame;
+pub mod level_fill;
 pub mod lobe;
 pub mod overlap;
 pub mod regrid;

@@ -115,7 +115,7 @@ mod tests {
                 let next = wanted.within(max_lookahead.min(longest_after(extent)));
                 let step = hop_between(extent, next);
                 prop_assert!(step + extent.future >= next.future, "a window began before the one it follows");
-                centre = centre + step;
+                centre += step;
                 extent = next;
             }
             let mut output = vec![0.0; 20_000];

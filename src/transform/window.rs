@@ -6,6 +6,7 @@ use super::fft::{bin_count, fast_size};
 use super::simd::{self, apply, exp2, kernel};
 
 pub const FINEST_HZ: f32 = 5.0;
+pub const DEFAULT_HZ: f32 = 25.0;
 pub const COARSEST_HZ: f32 = 800.0;
 
 /// The Gaussian is cut where it has fallen 30 dB, this many deviations out (Boogaart and Lienhart).

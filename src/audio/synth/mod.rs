@@ -180,7 +180,8 @@ pub fn add_partial(out: &mut [f32], phase: f32, rate: f32, at: impl Fn(f32) -> (
         let (sin, cos) = (std::f64::consts::TAU * f64::from(hz) / f64::from(rate)).sin_cos();
         for sample in block {
             *sample += amplitude * im as f32;
-            (re, im, amplitude) = (re * cos - im * sin, re * sin + im * cos, amplitude + slope);
+            (re, im) = (re * cos - im * sin, re * sin + im * cos);
+            amplitude += slope;
         }
     }
 }

@@ -8,15 +8,16 @@ use super::{list, row_name};
 use crate::brush::clip::{Clip, MAX_SEMITONES, MAX_SHIFT_HZ, MAX_STRETCH};
 use crate::brush::mask::{Mask, Operation};
 use crate::brush::shape::{MAX_HARMONICS, Shape};
-use crate::brush::{ERASE_DB, MAX_BOOST_DB};
 use crate::editor::clipboard::Then;
 use crate::editor::controls::field;
 use crate::editor::studio::{Selection, Studio};
 use crate::editor::theme;
 use crate::editor::tools::{Effect, Tool, Tools};
 use crate::picture::axis::time_label;
-use crate::preset::params::{Id, Param};
+use crate::preset::params::Id;
 use crate::preset::value::Kind;
+use crate::preset::value::Param;
+use crate::units::{ERASE_DB, MAX_BOOST_DB};
 
 const GAIN: Param = field("Gain", (ERASE_DB, MAX_BOOST_DB), "dB", 2.0, "Sets the level. At -100 dB it is gone.");
 const HARMONICS: Param = Param {

@@ -11,7 +11,7 @@ pub fn show(studio: &mut Studio, ui: &mut Ui) {
     let settings = studio.settings;
     let combined =
         settings.analysis == Analysis::Combined || matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
-    let stereo = studio.params.shared.layout().is_none_or(|(_, channels)| channels > 1);
+    let stereo = studio.plugin.layout().is_none_or(|layout| layout.channels > 1);
     let section = |studio: &mut Studio, ui: &mut Ui, title: &str, rows: &[(Id, bool)]| {
         if rows.iter().any(|&(_, applies)| applies) {
             theme::heading(ui, title);

@@ -13,7 +13,8 @@ use crate::objects::Method;
 use crate::picture::axis::{FrequencyAxis, time_label};
 use crate::picture::colour;
 use crate::picture::columns::{ColumnMaker, Resolution, level_db};
-use crate::preset::params::{Id, Param};
+use crate::preset::params::Id;
+use crate::preset::value::Param;
 
 const THUMBNAIL: [usize; 2] = [52, 52];
 

@@ -69,8 +69,8 @@ proptest! {
             });
             // Output, part gains and overlapping boosts can add up to 84 dB.
             prop_assert!(block.iter().flatten().all(|sample| sample.abs() < 1e5));
-            position = position + len as i64;
-            done = done + len;
+            position += len as i64;
+            done += len;
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Healing: brings a region to the level of its surroundings, so that no hole is heard.
+//! Brings a region to the level of its surroundings, so that no hole is heard.
 
 use crate::audio::synth::Random;
 use crate::transform::Complex;
@@ -6,7 +6,7 @@ use crate::transform::frame::Frame;
 use crate::transform::regrid::regrid_in_place;
 use crate::transform::window::Extent;
 
-/// How long before a region the sound is listened to, and the memory of that listening.
+/// How long before a region the sound is measured, and the time constant of that.
 pub const LEAD_S: f64 = 0.25;
 const MEMORY_MS: f32 = 60.0;
 /// A bin counts as outside a region below this coverage.
@@ -24,7 +24,7 @@ const UNHEARD_SHARE: f32 = 0.01;
 
 /// Where a region's surroundings are.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Source {
+pub enum Surroundings {
     /// Just before it: for a click or a cough. Phases are kept, so that tones run on through it.
     Before,
     /// Above and below it: for a whistle. Noise takes its place, since a quiet whistle is still one.
@@ -34,32 +34,38 @@ pub enum Source {
 /// One channel's recent power outside any region.
 struct Memory {
     power: Vec<f32>,
-    /// The bins in `power`, and the stream position that it reaches.
-    heard: Option<(usize, i64)>,
+    /// The bins in `power`.
+    bins: usize,
+    /// The centre of the last frame in it.
+    centre: Option<i64>,
 }
 
-pub struct Healer {
+pub struct LevelFill {
     memories: Vec<Memory>,
     scratch: Vec<f32>,
 }
 
-impl Healer {
+impl LevelFill {
     pub fn new(max_extent: Extent, channels: usize) -> Self {
         let scratch = vec![0.0; max_extent.bins()];
-        Self { memories: (0..channels).map(|_| Memory { power: scratch.clone(), heard: None }).collect(), scratch }
+        Self {
+            memories: (0..channels).map(|_| Memory { power: scratch.clone(), bins: 0, centre: None }).collect(),
+            scratch,
+        }
     }
 
     pub fn reset(&mut self) {
-        self.memories.iter_mut().for_each(|memory| memory.heard = None);
+        self.memories.iter_mut().for_each(|memory| memory.centre = None);
     }
 
     /// Remembers the bins that `covered` leaves free. Call it on the frames before a region too.
-    pub fn listen(&mut self, frame: &Frame, channel: usize, covered: &[f32]) {
+    pub fn measure(&mut self, frame: &Frame, channel: usize, covered: &[f32]) {
         let spectra = &frame.spectra;
         let bins = covered.len();
         let memory = &mut self.memories[channel];
-        match memory.heard.replace((bins, spectra.centre)) {
-            Some((last_bins, centre)) if ((spectra.centre - centre) as f64) < LEAD_S * f64::from(spectra.rate) => {
+        let last_bins = std::mem::replace(&mut memory.bins, bins);
+        match memory.centre.replace(spectra.centre) {
+            Some(centre) if ((spectra.centre - centre) as f64) < LEAD_S * f64::from(spectra.rate) => {
                 regrid_in_place(&mut memory.power, last_bins, bins, &mut self.scratch)
             }
             _ => memory.power.fill(UNHEARD),
@@ -77,8 +83,8 @@ impl Healer {
         }
     }
 
-    /// Heals the bins in proportion to `coverage`. `seed` decides the noise that fills in.
-    pub fn heal(&self, frame: &mut Frame, channel: usize, coverage: &[f32], source: Source, seed: u64) {
+    /// Fills the bins in proportion to `coverage`. `seed` decides the noise that fills in.
+    pub fn fill(&self, frame: &mut Frame, channel: usize, coverage: &[f32], source: Surroundings, seed: u64) {
         let scale = frame.spectra.window.power_scale();
         let before = &self.memories[channel].power;
         let mut random = Random::new(seed.wrapping_mul(8).wrapping_add(channel as u64));
@@ -94,7 +100,7 @@ impl Healer {
             let level = |side: &[f32]| Some(side.iter().sum::<f32>() / side.len() as f32).filter(|&level| level > 0.0);
             let below = level(&before[first.saturating_sub(SIDE_BINS)..first]);
             let above = level(&before[end..coverage.len().min(end + SIDE_BINS)]);
-            let sides = below.or(above).zip(above.or(below)).filter(|_| source == Source::Beside);
+            let sides = below.or(above).zip(above.or(below)).filter(|_| source == Surroundings::Beside);
             for (i, (bin, &share)) in bins[first..end].iter_mut().zip(run).enumerate() {
                 let target = match sides {
                     // The harmonic mean, so that a partial next to the region does not fill it.

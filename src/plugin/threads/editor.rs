@@ -1,0 +1,66 @@
+//! The handle for the editor and its workers.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Layout;
+use super::store::{Revision, Saved, Store};
+use crate::expander::profile::LearnError;
+use crate::plugin::feed::Feed;
+use crate::preset::Document;
+use crate::preset::params::Settings;
+
+#[derive(Clone)]
+pub struct EditorHandle {
+    store: Arc<Store>,
+}
+
+impl EditorHandle {
+    pub(super) fn new(store: Arc<Store>) -> Self {
+        Self { store }
+    }
+
+    pub fn layout(&self) -> Option<Layout> {
+        self.store.layout()
+    }
+
+    pub fn feed(&self) -> &Feed {
+        &self.store.mailbox.feed
+    }
+
+    pub fn is_profile_adopted(&self) -> bool {
+        self.store.mailbox.adopted.load(Relaxed)
+    }
+
+    pub fn take_learn_error(&self) -> Option<LearnError> {
+        self.store.mailbox.learn_errors.pop()
+    }
+
+    /// What is saved, unless that is still at the revision `seen`.
+    pub fn saved_since(&self, seen: Option<Revision>) -> Option<Saved> {
+        let saved = self.store.saved();
+        (Some(saved.revision) != seen).then(|| saved.clone())
+    }
+
+    /// Puts the document where the host saves it from. A state or a profile that has arrived since
+    /// `seen` is newer, and stays.
+    pub fn save(&self, document: &Document, seen: Revision) {
+        let mut saved = self.store.saved();
+        if saved.revision.loads == seen.loads {
+            let profile = if saved.revision == seen { &document.profile } else { &saved.document.profile };
+            saved.document = Document { profile: profile.clone(), ..document.clone() };
+        }
+    }
+
+    /// Gives up a document that could not be read.
+    pub fn discard_unreadable(&self) {
+        let mut saved = self.store.saved();
+        saved.kept_fields.clear();
+        saved.unreadable = None;
+    }
+
+    /// Sends the engine the saved document, after `alter`, which is not saved. May take long.
+    pub fn publish(&self, alter: impl FnOnce(&mut Document), settings: Option<&Settings>) {
+        self.store.publish(alter, settings);
+    }
+}

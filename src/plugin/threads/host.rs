@@ -1,0 +1,57 @@
+//! The handle for the host's own threads, which activate the plugin and save and load its state.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Layout;
+use super::store::{Saved, Store};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::preset::Document;
+use crate::preset::params::Settings;
+
+pub struct HostHandle {
+    store: Arc<Store>,
+}
+
+impl HostHandle {
+    pub(super) fn new(store: Arc<Store>) -> Self {
+        Self { store }
+    }
+
+    #[cfg(feature = "editor")]
+    pub fn editor(&self) -> super::EditorHandle {
+        super::EditorHandle::new(self.store.clone())
+    }
+
+    pub fn layout(&self) -> Option<Layout> {
+        self.store.layout()
+    }
+
+    pub fn saved(&self) -> Saved {
+        self.store.saved().clone()
+    }
+
+    pub fn is_profile_adopted(&self) -> bool {
+        self.store.mailbox.adopted.load(Relaxed)
+    }
+
+    /// Replaces all that is saved. The engine has it before its next sample.
+    pub fn load(&self, document: Result<Document>, kept_fields: BTreeMap<String, String>) {
+        self.store.mailbox.loads_begun.fetch_add(1, Relaxed);
+        let mut saved = self.store.saved();
+        saved.unreadable = document.as_ref().err().cloned();
+        saved.document = document.unwrap_or_default();
+        saved.kept_fields = kept_fields;
+        saved.revision.loads += 1;
+        drop(saved);
+        self.store.mailbox.adopted.store(false, Relaxed);
+        self.store.publish(|_| {}, None);
+    }
+
+    /// An engine for the saved document. Only while the audio thread is not running.
+    pub fn new_engine(&self, layout: Layout, settings: &Settings) -> Box<Engine> {
+        self.store.new_engine(layout, settings)
+    }
+}

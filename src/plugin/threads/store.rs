@@ -1,0 +1,93 @@
+//! What is saved, and the building of scenes from it. It locks, so it is not for the audio thread.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::mailbox::{Delivery, LearnedProfile, Mailbox};
+use super::{Layout, lock};
+use crate::engine::Engine;
+use crate::engine::scene::SceneBuilder;
+use crate::error::Error;
+use crate::preset::Document;
+use crate::preset::params::Settings;
+
+/// Counts the changes to the document that do not come from the editor.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Revision {
+    pub loads: u64,
+    pub profiles_learned: u64,
+}
+
+#[derive(Clone, Default)]
+pub struct Saved {
+    pub document: Document,
+    /// Fields of the loaded state that this release does not understand, to be saved back.
+    pub kept_fields: BTreeMap<String, String>,
+    /// Why the loaded state's document could not be read.
+    pub unreadable: Option<Error>,
+    pub revision: Revision,
+}
+
+pub struct Store {
+    pub mailbox: Arc<Mailbox>,
+    saved: Mutex<Saved>,
+    /// Held for as long as a scene is being built, which keeps deliveries in order.
+    builder: Mutex<Option<SceneBuilder>>,
+    /// `None` before the first activation.
+    layout: Mutex<Option<Layout>>,
+}
+
+impl Store {
+    pub fn new(mailbox: Arc<Mailbox>) -> Self {
+        Self { mailbox, saved: Mutex::default(), builder: Mutex::default(), layout: Mutex::default() }
+    }
+
+    pub fn layout(&self) -> Option<Layout> {
+        *lock(&self.layout)
+    }
+
+    /// What is saved, with the newest learned profile taken in.
+    pub fn saved(&self) -> MutexGuard<'_, Saved> {
+        let mut saved = lock(&self.saved);
+        while let Some(LearnedProfile { number, profile }) = self.mailbox.learned_profiles.pop() {
+            saved.document.profile = Some(Arc::new(profile.clone()));
+            saved.revision.profiles_learned = number;
+            drop(self.mailbox.spare_profiles.push(profile));
+        }
+        saved
+    }
+
+    /// Sends the engine the document, after `alter`, which is not saved. With `settings`, also a
+    /// whole new engine. May take long.
+    pub fn publish(&self, alter: impl FnOnce(&mut Document), settings: Option<&Settings>) {
+        let mut builder = lock(&self.builder);
+        let Some(builder) = builder.as_mut() else { return };
+        let Saved { mut document, revision, .. } = self.saved().clone();
+        alter(&mut document);
+        let scene = Box::new(builder.build(&document));
+        let engine = settings.map(|settings| engine_for(builder, &document, settings));
+        while self.mailbox.returns.pop().is_some() {}
+        // An engine that has not been collected yet stays on offer.
+        let engine = engine.or(self.mailbox.deliveries.pop().and_then(|waiting| waiting.engine));
+        self.mailbox.deliveries.force_push(Delivery { scene, engine, profiles_learned: revision.profiles_learned });
+    }
+
+    /// An engine for the saved document. Only while the audio thread is not running.
+    pub fn new_engine(&self, layout: Layout, settings: &Settings) -> Box<Engine> {
+        let mut builder = lock(&self.builder);
+        if lock(&self.layout).replace(layout) != Some(layout) {
+            *builder = None;
+        }
+        let builder = builder.get_or_insert_with(|| SceneBuilder::new(layout.rate, layout.channels));
+        drop(self.mailbox.deliveries.pop());
+        let document = self.saved().document.clone();
+        let mut engine = engine_for(builder, &document, settings);
+        engine.learning().adopted = self.mailbox.adopted.load(Relaxed);
+        engine
+    }
+}
+
+fn engine_for(builder: &mut SceneBuilder, document: &Document, settings: &Settings) -> Box<Engine> {
+    Box::new(Engine::with_scene(builder.rate, builder.channels, settings, Box::new(builder.build(document))))
+}

@@ -1,0 +1,60 @@
+//! The layering that docs/architecture.md promises.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+/// From the bottom up. Modules that are not named are shared helpers, below them all.
+const LAYERS: [&[&str]; 8] = [
+    &["audio"],
+    &["transform", "units"],
+    &["anchors", "expander", "brush", "objects", "repair", "segment"],
+    &["preset"],
+    &["engine"],
+    &["picture"],
+    &["cli", "editor", "plugin"],
+    &["internals", "testing"],
+];
+
+/// Each module's path, and its source without its tests.
+fn sources(folder: &Path, module: &str, found: &mut BTreeMap<String, String>) {
+    for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        let inner = if name == "mod" { module.to_owned() } else { format!("{module}::{name}") };
+        if path.is_dir() && name != "tests" {
+            sources(&path, &inner, found);
+        } else if path.extension().is_some_and(|ending| ending == "rs") && name != "tests" && name != "lib" {
+            let text = std::fs::read_to_string(&path).unwrap();
+            found.insert(inner, text.split("mod tests {").next().unwrap().to_owned());
+        }
+    }
+}
+
+/// The modules that each module names, leaving out those that it is part of.
+fn imports() -> BTreeMap<String, BTreeSet<String>> {
+    let mut modules = BTreeMap::new();
+    sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), "crate", &mut modules);
+    let of = |(module, text): (&String, &String)| {
+        let parent = module.rsplit_once("::").unwrap().0;
+        let text = text.replace("super::", &format!("{parent}::"));
+        let is_named = |other: &&String| [":", ";"].iter().any(|next| text.contains(&format!("{other}{next}")));
+        (module.clone(), modules.keys().filter(is_named).filter(|other| !module.starts_with(*other)).cloned().collect())
+    };
+    modules.iter().map(of).collect()
+}
+
+#[test]
+fn imports_point_down() {
+    let layer = |module: &str| LAYERS.iter().position(|layer| layer.contains(&module.split("::").nth(1).unwrap()));
+    for (module, imported) in imports() {
+        imported.iter().for_each(|other| assert!(layer(other) <= layer(&module), "{module} imports {other}"));
+    }
+}
+
+#[test]
+fn no_two_files_import_each_other() {
+    let imports = imports();
+    assert!(imports["crate::brush::painter"].contains("crate::brush::coverage"), "imports are not being found");
+    for (module, imported) in imports.iter().filter(|(module, _)| !module.starts_with("crate::editor")) {
+        imported.iter().for_each(|other| assert!(!imports[other].contains(module), "{module} and {other}"));
+    }
+}
