@@ -1,0 +1,82 @@
+"""The engine's default windows, and how their bins fall into the network's cells.
+
+Mirrors src/transform/window.rs and src/expander/tracked/cells.rs.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from .recordings import RATE, Samples
+
+Spectrogram = NDArray[np.complex64]
+
+GROUPS = 24
+GROUP_CELLS = 8
+CELLS = GROUPS * GROUP_CELLS
+CELL_HZ = 18.75
+NARROW_CELLS = 128
+# Above the narrow cells each is this much wider than the last, which puts the top near 21 kHz.
+WIDENING = 1.052
+CUT_DEVIATIONS = 2.628
+
+CELL_WIDTHS = np.concatenate([np.ones(NARROW_CELLS), np.round(2 * WIDENING ** np.arange(CELLS - NARROW_CELLS))])
+CELL_EDGES_HZ = CELL_HZ * (np.concatenate([[0], np.cumsum(CELL_WIDTHS)]) - 0.5)
+
+
+def gaussian_half(t: NDArray[np.float64]) -> NDArray[np.float64]:
+    step = np.exp(-0.5 * CUT_DEVIATIONS**2)
+    half: NDArray[np.float64] = (np.exp(-0.5 * (CUT_DEVIATIONS * t) ** 2) - step) / (1 - step)
+    return half
+
+
+@dataclass(frozen=True)
+class Framing:
+    past: int
+    future: int
+    hop: int
+    fft_size: int
+    # The recurrent layers run on one frame in this many.
+    stride: int = 1
+    # Frames at another sample rate are these, on sound that is this much slower.
+    rate: int = RATE
+
+    @cached_property
+    def window(self) -> Samples:
+        after = np.arange(self.future) / self.future
+        falling = gaussian_half(after) if self.past == self.future else np.cos(np.pi / 2 * after)
+        window = np.concatenate([gaussian_half(1 - np.arange(self.past) / self.past), falling])
+        scaled: Samples = (window / np.linalg.norm(window)).astype(np.float32)
+        return scaled
+
+    @cached_property
+    def ranges(self) -> NDArray[np.int64]:
+        """Each cell's first bin and the one after its last. A cell between two bins takes both."""
+        edges = np.ceil(CELL_EDGES_HZ * self.fft_size / self.rate).astype(np.int64)
+        empty = edges[:-1] == edges[1:]
+        return np.stack([edges[:-1] - empty, edges[1:] + empty], 1)
+
+    @cached_property
+    def bin_hz(self) -> Samples:
+        return (np.arange(self.ranges[-1, 1]) * self.rate / self.fft_size).astype(np.float32)
+
+    @property
+    def hop_s(self) -> float:
+        return self.hop / self.rate
+
+    def analyse(self, samples: Samples, frames: int) -> Spectrogram:
+        """White noise reads as its variance."""
+        windows = np.lib.stride_tricks.sliding_window_view(samples, len(self.window))[:: self.hop][:frames]
+        padded = np.zeros((frames, self.fft_size), np.float32)
+        np.multiply(windows, self.window, out=padded[:, : len(self.window)])
+        bins: Spectrogram = scipy.fft.rfft(padded)[:, : len(self.bin_hz)]
+        return bins
+
+
+STUDIO = Framing(past=1423, future=1080, hop=976, fft_size=2560)
+STUDIO_44K = Framing(past=1308, future=992, hop=897, fft_size=2560, rate=44_100)
+FINE = Framing(past=1423, future=1423, hop=948, fft_size=3072)
+LIVE = Framing(past=1039, future=240, hop=240, fft_size=1280, stride=4)

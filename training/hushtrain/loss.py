@@ -1,0 +1,92 @@
+"""How wrong a chunk's gains are, in terms that each weigh about as much as a dB of SDR."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .framing import CELL_EDGES_HZ, CELL_HZ, CELL_WIDTHS
+
+# The gain is not let under this (-26 dB), about as deep as Reduction is usually set.
+MIN_GAIN = 0.05
+# An error this far (55 dB) under the wanted sound, or (23 dB) under the noise, is as good as none.
+INAUDIBLE = 3e-6
+NOISE_LEFT = 0.005
+COMPRESSION = 0.3
+TINY = 1e-10
+SEGMENT_STEPS = 18
+
+NAMES = ("error", "compressed", "disturbance", "envelope", "noise")
+WEIGHTS = torch.tensor([1.0, 0.7, 2.5, 30.0, 0.5])
+# In dB, the error in nearly clean music would outweigh all else.
+MUSIC_ERROR_WEIGHT = 0.7
+
+
+def bands(edges_hz: np.ndarray) -> Tensor:
+    """Sums cells into bands, so that the total is the mean power of the sound at 48 kHz."""
+    overlap = np.minimum(CELL_EDGES_HZ[1:, None], edges_hz[1:]) - np.maximum(CELL_EDGES_HZ[:-1, None], edges_hz[:-1])
+    return torch.tensor(np.maximum(overlap, 0) / 24_000, dtype=torch.float32)
+
+
+SHARES = torch.tensor(CELL_WIDTHS * CELL_HZ / 24_000, dtype=torch.float32)
+# Wide cells count for more than narrow ones, but not in proportion.
+COMPRESSED_SHARES = SHARES**0.35 / (SHARES**0.35).sum()
+BARK_EDGES_HZ = 600 * np.sinh(np.linspace(np.arcsinh(100 / 600), np.arcsinh(7800 / 600), 41))
+BARK_BANDS = bands(BARK_EDGES_HZ)
+THIRD_OCTAVES = bands(150 * 2 ** ((np.arange(16) - 0.5) / 3))
+# Speech is taken to be heard at 79 dB SPL, as PESQ takes it; these are powers on that scale.
+SPEECH_BAND_POWER = 2e8
+HEARING_THRESHOLD = torch.tensor(0.4 + (420 / BARK_EDGES_HZ[1:]) ** 5.5, dtype=torch.float32)
+
+
+def disturbance(wanted: Tensor, got: Tensor) -> Tensor:
+    """Differences of Zwicker loudness in Bark bands, added sound counting for more than lost sound.
+
+    It follows the outline of ITU-T P.862, so a unit is about a point of PESQ.
+    """
+    wanted, got = (power @ BARK_BANDS * SPEECH_BAND_POWER for power in (wanted, got))
+    loud_wanted, loud_got = (0.187 * torch.exp(0.23 * torch.log(power + HEARING_THRESHOLD)) for power in (wanted, got))
+    audible = torch.relu((loud_got - loud_wanted).abs() - 0.25 * torch.minimum(loud_got, loud_wanted))
+    excess = ((got + 50) / (wanted + 50)).clamp(max=8)
+    asymmetry = 1.5 * excess * torch.sigmoid(3 * (excess - 2.5))
+    by_frame = 0.1 * 13 * ((audible**2).mean(-1) + 1e-6).sqrt() + 0.031 * 20 * (audible * asymmetry).mean(-1)
+    by_segment = ((by_frame.unflatten(0, (-1, SEGMENT_STEPS)) ** 4).mean(1) + 1e-9) ** 0.25
+    return ((by_segment**2).mean(0)).sqrt()
+
+
+def envelope_error(wanted: Tensor, got: Tensor) -> Tensor:
+    """One minus the correlation of third-octave envelopes where there is speech, after STOI."""
+    x, y = ((power @ THIRD_OCTAVES + TINY).sqrt().unflatten(0, (-1, SEGMENT_STEPS)) for power in (wanted, got))
+    active = ((x * x).sum(-1, keepdim=True) > 5e-4).float()
+    count = active.sum(1, keepdim=True)
+    x, y = (active * (z - (active * z).sum(1, keepdim=True) / (count + 1e-3)) for z in (x, y))
+    correlation = (x * y).sum(1) * torch.rsqrt(((x * x).sum(1) + 1e-7) * ((y * y).sum(1) + 1e-7))
+    return ((1 - correlation).mean(-1) * (count[:, 0, :, 0] > 5) * count[:, 0, :, 0]).mean(0) / SEGMENT_STEPS
+
+
+def terms(logits: Tensor, log_noise: Tensor, powers: Tensor, is_speech: Tensor) -> Tensor:
+    """Each of NAMES for each lane."""
+    noisy, wanted, cross, noise = powers.unbind(2)
+    gain = MIN_GAIN + (1 - MIN_GAIN) * torch.sigmoid(logits)
+    got = gain * gain * noisy
+    # Written around a gain of 1, where the terms of the plain form would cancel.
+    cut, noise_now = 1 - gain, (noisy - 2 * cross + wanted).clamp(min=0)
+    error = (noise_now - 2 * cut * (noisy - cross) + cut * cut * noisy).clamp(min=0)
+    allowed = INAUDIBLE + NOISE_LEFT * (noise @ SHARES).mean(0)
+    error_db = 10 * torch.log10((error @ SHARES).mean(0) + allowed)
+
+    got_size, wanted_size = (torch.exp(COMPRESSION / 2 * torch.log(power + TINY)) for power in (got, wanted))
+    coherence = (cross * torch.rsqrt(noisy * wanted + TINY**2)).clamp(-1, 1)
+    compressed = (got_size - wanted_size) ** 2 + 0.3 * 2 * got_size * wanted_size * (1 - coherence)
+    compressed_db = 10 * torch.log10((compressed @ COMPRESSED_SHARES).mean(0) + 0.01)
+
+    miss = log_noise - torch.log2(noise + TINY)
+    noise_error = ((miss * miss + 1).sqrt() - 1).mean((0, 2))
+    return torch.stack(
+        [
+            error_db * (MUSIC_ERROR_WEIGHT + (1 - MUSIC_ERROR_WEIGHT) * is_speech),
+            compressed_db,
+            disturbance(wanted, got) * is_speech,
+            envelope_error(wanted, got) * is_speech,
+            noise_error,
+        ]
+    )

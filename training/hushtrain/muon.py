@@ -1,0 +1,36 @@
+"""Muon: momentum whose matrix is made nearly orthogonal before each step."""
+
+import torch
+from torch import Tensor
+
+MOMENTUM = 0.95
+# Jordan's quintic iteration.
+COEFFICIENTS = (3.4445, -4.7750, 2.0315)
+
+
+def orthogonalised(matrices: Tensor) -> Tensor:
+    is_tall = matrices.shape[-2] > matrices.shape[-1]
+    x = matrices.mT if is_tall else matrices
+    x = x / (x.norm(dim=(-2, -1), keepdim=True) + 1e-12)
+    a, b, c = COEFFICIENTS
+    for _ in range(5):
+        gram = x @ x.mT
+        x = a * x + (b * gram + c * gram @ gram) @ x
+    return x.mT if is_tall else x
+
+
+class Muon(torch.optim.Optimizer):
+    """Its steps are as large as Adam's at the same rate."""
+
+    def __init__(self, matrices: list[torch.nn.Parameter], weight_decay: float) -> None:
+        super().__init__(matrices, {"lr": 0.0, "weight_decay": weight_decay})
+
+    @torch.no_grad()
+    def step(self, closure: None = None) -> None:  # type: ignore[override]
+        for group in self.param_groups:
+            for weights in group["params"]:
+                velocity = self.state[weights].setdefault("velocity", torch.zeros_like(weights))
+                velocity.lerp_(weights.grad, 1 - MOMENTUM)
+                direction = orthogonalised(weights.grad.lerp(velocity, MOMENTUM))
+                weights.mul_(1 - group["lr"] * group["weight_decay"])
+                weights.add_(direction, alpha=-group["lr"] * 0.2 * max(weights.shape[-2:]) ** 0.5)

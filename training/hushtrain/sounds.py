@@ -1,0 +1,247 @@
+"""Stretches of one kind of sound each: recordings varied at random, and synthesised ones."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.fft
+from numba import njit
+from numpy.random import Generator
+from scipy.signal import butter, sosfilt
+
+from .recordings import RATE, Collection, Recordings, Samples
+
+TABLE = 4096
+
+
+def between(rng: Generator, low: float, high: float) -> float:
+    """Evenly spread on a log scale."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def gain(db: float) -> float:
+    return float(10 ** (db / 20))
+
+
+def normalised(x: Samples) -> Samples:
+    return x / np.float32(np.sqrt(x @ x / len(x)) + 1e-9)
+
+
+def white(rng: Generator, length: int) -> Samples:
+    return rng.standard_normal(length, np.float32)
+
+
+def wander(rng: Generator, length: int, period: float) -> Samples:
+    """A line through random points `period` steps apart, of about unit deviation."""
+    points = rng.standard_normal(int(length / period) + 2)
+    return np.interp(np.arange(length) / period, np.arange(len(points)), points).astype(np.float32)
+
+
+@njit(fastmath=True, cache=True)
+def resampled(x: Samples, speed: float) -> Samples:
+    out = np.empty(max(int((len(x) - 4) / speed), 0), np.float32)
+    after, second, third = x[1:], x[2:], x[3:]
+    for i in range(len(out)):
+        k = np.uint32(i * speed)
+        t = np.float32(i * speed - k)
+        a, b, c, d = x[k], after[k], second[k], third[k]
+        cubic = np.float32(3) * (b - c) + d - a
+        out[i] = b + np.float32(0.5) * t * (c - a + t * (a + c - b - b - cubic + t * cubic))
+    return out
+
+
+def excerpt(rng: Generator, sounds: Collection, length: int, speed: float) -> Samples:
+    clip = sounds.draw(rng)
+    needed = int(length * speed) + 8
+    start = rng.integers(max(len(clip) - needed, 0) + 1)
+    return normalised(resampled(clip[start : start + needed].astype(np.float32), speed))[:length]
+
+
+def add(out: Samples, at: int, x: Samples, level: float = 1) -> None:
+    out[at : at + len(x)] += np.float32(level) * x[: max(len(out) - at, 0)]
+
+
+def in_room(rng: Generator, x: Samples, max_decay_s: float, chance: float) -> Samples:
+    if rng.random() > chance:
+        return x
+    length = int(between(rng, 0.1, max_decay_s) * RATE)
+    response = white(rng, length) * np.exp(-7 * np.arange(length, dtype=np.float32) / length)
+    response = sosfilt(butter(1, between(rng, 1500, 10_000), fs=RATE, output="sos"), response).astype(np.float32)
+    response *= gain(rng.uniform(-20, 0)) / np.linalg.norm(response)
+    response[0] = 1
+    size = scipy.fft.next_fast_len(len(x) + length, real=True)
+    wet: Samples = scipy.fft.irfft(scipy.fft.rfft(x, size) * scipy.fft.rfft(response, size), size)[: len(x)]
+    return wet
+
+
+def speech(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    out, at = np.zeros(length, np.float32), 0
+    while at < length - RATE // 4:
+        speed = between(rng, 0.8, 1.22) if rng.random() < 0.6 else between(rng, 0.95, 1.05)
+        phrase = excerpt(rng, recordings.speech, min(int(rng.uniform(2.5, 11) * RATE), length - at), speed)
+        ramp = np.linspace(0, 1, 1200, dtype=np.float32)
+        phrase[:1200] *= ramp
+        phrase[-1200:] *= ramp[::-1]
+        add(out, at, phrase, gain(rng.normal(0, 2)))
+        at += len(phrase) + int(between(rng, 0.05, 2) * RATE)
+    return in_room(rng, out, 0.7, 0.3)
+
+
+@njit(fastmath=True, cache=True)
+def oscillate(table: Samples, hz: Samples, level: Samples, step: int) -> Samples:
+    """Plays one period's table. `hz` and `level` have a value every `step` samples."""
+    out, phase = np.empty((len(hz) - 1) * step, np.float32), 0.0
+    for block in range(len(hz) - 1):
+        for i in range(step):
+            t = i / step
+            phase += (hz[block] + t * (hz[block + 1] - hz[block])) * (TABLE / RATE)
+            phase -= TABLE if phase >= TABLE else 0
+            k = int(phase)
+            value = table[k] + (phase - k) * (table[(k + 1) % TABLE] - table[k])
+            out[block * step + i] = value * (level[block] + t * (level[block + 1] - level[block]))
+    return out
+
+
+def harmonic(rng: Generator, amplitudes: Samples, hz: Samples, level: Samples, step: int) -> Samples:
+    count = min(len(amplitudes), max(int(20_000 / hz.max()), 1), TABLE // 8)
+    bins = np.zeros(TABLE // 2 + 1, complex)
+    bins[1 : count + 1] = amplitudes[:count] * np.exp(2j * np.pi * rng.random(count))
+    table = normalised(np.fft.irfft(bins).astype(np.float32))
+    return oscillate(table, hz.astype(np.float32), level.astype(np.float32), step)
+
+
+def timbre(rng: Generator, count: int, max_slope: float) -> Samples:
+    numbers = np.arange(1, count + 1)
+    db = rng.uniform(0, 6) * rng.standard_normal(count) + rng.uniform(0, 9) * wander(rng, count, rng.uniform(2, 8))
+    db[1::2] -= rng.choice([0, 0, 12, 80])
+    amplitudes: Samples = (10 ** (db / 20) / numbers ** rng.uniform(0.2, max_slope)).astype(np.float32)
+    return amplitudes
+
+
+def played_notes(rng: Generator, length: int) -> Samples:
+    """One synthesised voice or instrument: held, sung, bowed or struck."""
+    step = 96
+    out, at = np.zeros(length, np.float32), 0
+    amplitudes = timbre(rng, int(between(rng, 3, 120)), 2.2)
+    key, pace = between(rng, 65, 800), between(rng, 0.25, 9)
+    life = 0 if rng.random() < 0.25 else between(rng, 0.2, 1.5)
+    decay = between(rng, 0.5, 8) if rng.random() < 0.3 else 0
+    while at < length:
+        blocks = int(min(pace * between(rng, 0.5, 2), length / RATE) * RATE / step) + 20
+        t = np.arange(blocks) * step / RATE
+        vibrato = rng.uniform(0, 0.025) * np.sin(2 * np.pi * rng.uniform(4.5, 7) * t) * (rng.random() < 0.6)
+        drift = 0.003 * wander(rng, blocks, 60) + 0.001 * wander(rng, blocks, 4)
+        hz = key * 2 ** (rng.integers(-5, 8) / 12) * (1 + life * (vibrato + drift))
+        edges = np.minimum(np.minimum(t / between(rng, 0.003, 0.2), (t[-1] - t) / between(rng, 0.02, 0.2)), 1)
+        level = edges * np.exp(life * 0.2 * wander(rng, blocks, 150) - decay * t)
+        note = harmonic(rng, amplitudes, hz, level, step)
+        add(out, at, note, gain(rng.normal(0, 3)))
+        at += int(len(note) * rng.uniform(0.85, 1.1))
+    return out
+
+
+def sampled_notes(rng: Generator, notes: Collection, length: int) -> Samples:
+    """One recorded instrument, played at several pitches."""
+    out, at = np.zeros(length, np.float32), 0
+    clip = normalised(notes.draw(rng)[: 8 * RATE].astype(np.float32))
+    key, pace = between(rng, 0.5, 1.3), between(rng, 0.2, 1.1)
+    while at < length:
+        note = resampled(clip, key * 2 ** (rng.integers(-4, 5) / 12))
+        add(out, at, note, gain(rng.normal(0, 3)))
+        at += int(max(len(note) * pace * rng.uniform(0.7, 1.1), 0.15 * RATE))
+    return out
+
+
+def strikes(rng: Generator, length: int, low_hz: float, max_decay_s: float, gaps: Callable[[], float]) -> Samples:
+    """Decaying bursts of filtered noise: keys and clatter, or drums."""
+    out, at = np.zeros(length, np.float32), 0
+    kinds = []
+    for _ in range(3):
+        low = between(rng, low_hz, 3000)
+        band = butter(2, [low, min(low * between(rng, 1.2, 12), 20_000)], "band", fs=RATE, output="sos")
+        decay = between(rng, 0.002, max_decay_s) * RATE
+        t = np.arange(int(7 * decay))
+        kinds.append(normalised((sosfilt(band, white(rng, len(t))) * np.exp(-t / decay)).astype(np.float32)))
+    while at < length:
+        add(out, at, kinds[rng.integers(3)], gain(rng.normal(0, 4)))
+        at += int(gaps() * RATE)
+    return out
+
+
+def music(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    out = np.zeros(length, np.float32)
+    if rng.random() < 0.4:
+        piece = excerpt(rng, recordings.pieces, length, between(rng, 0.7, 1.35))
+        return np.resize(piece, length)
+    beat = between(rng, 0.1, 0.4)
+    for _ in range(rng.choice([1, 1, 1, 2, 3, 5])):
+        kind = rng.random()
+        if kind < 0.55:
+            part = sampled_notes(rng, recordings.notes, length)
+        elif kind < 0.94:
+            part = played_notes(rng, length)
+        else:
+            part = strikes(rng, length, 45, 0.15, lambda: beat * int(rng.integers(1, 3)))
+        add(out, 0, normalised(part), gain(rng.normal(0, 4)))
+    return in_room(rng, out, 2.5, 0.45)
+
+
+def hum(rng: Generator, _: Recordings, length: int) -> Samples:
+    step = 4800
+    blocks = length // step + 2
+    hz = rng.choice([50, 60]) * (1 + rng.normal(0, 0.001) + between(rng, 1e-5, 5e-4) * wander(rng, blocks, 20))
+    amplitudes = timbre(rng, int(between(rng, 4, 150)), 1.6)
+    if rng.random() < 0.2:
+        amplitudes[0] *= 0.1
+    level = 1 + between(rng, 0.001, 0.04) * wander(rng, blocks, 5)
+    return harmonic(rng, amplitudes, hz, level, step)[:length]
+
+
+def whine(rng: Generator, _: Recordings, length: int) -> Samples:
+    """Fans, motors, power supplies and digital interference."""
+    step = 2400
+    blocks = length // step + 2
+    out = np.zeros(length, np.float32)
+    for _part in range(rng.integers(1, 3)):
+        hz = between(rng, 80, 9000) * (1 + between(rng, 1e-5, 5e-3) * wander(rng, blocks, 15))
+        level = 1 + between(rng, 0.001, 0.15) * wander(rng, blocks, 5)
+        add(out, 0, harmonic(rng, timbre(rng, int(between(rng, 1, 24)), 1.5), hz, level, step), gain(rng.normal(0, 5)))
+    return out
+
+
+def ambience(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    bed = excerpt(rng, recordings.ambience, length, between(rng, 0.6, 1.5))
+    return np.resize(np.concatenate([bed, bed[::-1]]), length)
+
+
+def babble(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    out = np.zeros(length, np.float32)
+    for _ in range(int(between(rng, 4, 14))):
+        voice = excerpt(rng, recordings.speech, length, between(rng, 0.85, 1.2))
+        add(out, 0, np.resize(voice, length), gain(rng.normal(0, 3)))
+    return in_room(rng, out, 1.5, 0.9) if rng.random() < 0.3 else diffuse(rng, out)
+
+
+def diffuse(rng: Generator, x: Samples) -> Samples:
+    """As heard from across a hall: no direct sound."""
+    length = int(between(rng, 0.3, 1.5) * RATE)
+    response = white(rng, length) * np.exp(-7 * np.arange(length, dtype=np.float32) / length)
+    size = scipy.fft.next_fast_len(len(x), real=True)
+    wet: Samples = scipy.fft.irfft(scipy.fft.rfft(x, size) * scipy.fft.rfft(response, size), size)[: len(x)]
+    return wet
+
+
+def events(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """Dogs, doors, dishes and keys."""
+    if rng.random() < 0.25:
+        pace = between(rng, 0.08, 0.5)
+        return in_room(rng, strikes(rng, length, 300, 0.02, lambda: pace * rng.uniform(0.4, 1.6)), 0.5, 0.4)
+    out, at, pace = np.zeros(length, np.float32), 0, between(rng, 0.2, 2)
+    while at < length:
+        event = excerpt(rng, recordings.events, 4 * RATE, between(rng, 0.7, 1.35))
+        add(out, at, event, gain(rng.normal(0, 4)))
+        at += int(len(event) * rng.uniform(0.3, 1) + pace * rng.random() * RATE)
+    return in_room(rng, out, 1.0, 0.4)
+
+
+def hiss(rng: Generator, _: Recordings, length: int) -> Samples:
+    return white(rng, length)
