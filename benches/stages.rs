@@ -1,4 +1,4 @@
-//! Each stage by itself on one second of stereo, the wand, and a frame of the editor.
+//! Each stage by itself on one second of stereo, the wand, a frame of the editor, and the renewal of its picture.
 
 #[allow(dead_code)]
 mod common;
@@ -9,7 +9,7 @@ use common::{SECOND, jingles, programme};
 use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
 use hushbrush::Engine;
 use hushbrush::internals::synth::{self, Random};
-use hushbrush::internals::{RATE, editor_frames, preset, use_wand};
+use hushbrush::internals::{Desk, RATE, preset, use_wand};
 
 fn stages(criterion: &mut Criterion) {
     let channels = [2, 3].map(|seed| programme(seed, 1));
@@ -17,10 +17,11 @@ fn stages(criterion: &mut Criterion) {
     for (stage, params, masks, count) in [
         ("delay and mixer", "expander=off", 0, 0),
         ("gabor frame and gate", "curve=hard reference=fixed", 0, 0),
-        ("gate with tracker", "curve=hard", 0, 0),
-        ("smooth without tracker", "reference=fixed", 0, 0),
+        ("gate with network", "curve=hard", 0, 0),
+        ("smooth without network", "reference=fixed", 0, 0),
         ("wavelets", "curve=hard reference=fixed analysis=wavelet", 0, 0),
         ("sinusoids and wavelets", "curve=hard reference=fixed analysis=combined", 0, 0),
+        ("de-click", "expander=off declick=50", 0, 0),
         ("learning", "expander=off learn=on", 0, 0),
         ("entropy", "expander=off latency=fine auto_resolution=on", 0, 0),
         ("masks", "expander=off", 10_000, 0),
@@ -41,11 +42,16 @@ fn editor(criterion: &mut Criterion) {
     let music = synth::mix(&programme(2, 10), &synth::music(&mut Random::new(3), 10 * SECOND, RATE as f32), 0.1);
     criterion.bench_function("wand on 10 s", |bencher| bencher.iter(|| use_wand(&music)));
     for masks in [0, 10_000] {
-        let mut frame = editor_frames(&preset("", masks, &[]), music.clone());
+        let mut desk = Desk::new(&preset("", masks, &[]), music.clone());
         criterion.bench_function(&format!("editor frame, {masks} masks"), |bencher| {
-            bencher.iter_custom(|frames| (0..frames).map(|_| frame()).sum())
+            bencher.iter_custom(|frames| (0..frames).map(|_| desk.play_a_frame()).sum())
         });
     }
+    let mut desk = Desk::new(&preset("", 48, &[]), music);
+    (0..600).for_each(|_| _ = desk.play_a_frame());
+    criterion.bench_function("new result picture of 10 s", |bencher| {
+        bencher.iter_custom(|turns| (0..turns).map(|_| desk.turn_a_control()).sum())
+    });
 }
 
 criterion_group! {

@@ -23,6 +23,7 @@
 // Much of the core is there for one front or another, so only a full build can tell what is dead.
 #![cfg_attr(not(all(feature = "cli", feature = "editor")), allow(dead_code, unused_imports))]
 
+mod anchors;
 mod atomic_file;
 mod audio;
 mod brush;
@@ -44,6 +45,7 @@ mod picture;
 #[cfg(feature = "plugin")]
 mod plugin;
 mod preset;
+mod repair;
 mod segment;
 mod serde_defaults;
 #[cfg(test)]
@@ -64,7 +66,7 @@ pub use preset::params::{Parameter, Settings};
 
 /// The values of the parameters that offer a choice.
 pub mod choices {
-    pub use crate::expander::{Analysis, Curve, Reference};
+    pub use crate::expander::{Analysis, Curve, Reference, Source};
     pub use crate::objects::Method as ObjectMethod;
     pub use crate::preset::params::{Latency, Listen};
 }

@@ -54,7 +54,20 @@ fn imports_point_down() {
 fn no_two_files_import_each_other() {
     let imports = imports();
     assert!(imports["crate::brush::painter"].contains("crate::brush::coverage"), "imports are not being found");
-    for (module, imported) in imports.iter().filter(|(module, _)| !module.starts_with("crate::editor")) {
+    for (module, imported) in &imports {
         imported.iter().for_each(|other| assert!(!imports[other].contains(module), "{module} and {other}"));
+    }
+}
+
+#[test]
+fn the_editors_model_knows_neither_views_nor_link_and_views_do_not_know_the_link() {
+    let is_in = |module: &str, part: &str| module.starts_with(&format!("crate::editor::{part}"));
+    for (module, imported) in imports() {
+        for (part, barred) in [("model", "views"), ("model", "link"), ("views", "link"), ("link", "views")] {
+            assert!(
+                !is_in(&module, part) || !imported.iter().any(|other| is_in(other, barred)),
+                "{module} imports the {barred}"
+            );
+        }
     }
 }

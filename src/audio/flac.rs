@@ -1,13 +1,15 @@
-//! FLAC encoding, a block at a time.
+//! FLAC encoding, a block at a time, and FLAC as the packing of sounds in a document.
 
 use flacenc::bitsink::ByteSink;
 use flacenc::component::{BitRepr, Stream, StreamInfo};
 use flacenc::config::Encoder;
 use flacenc::error::{Verified, Verify};
 use flacenc::source::{Context, Fill, FrameBuf};
+use symphonia::core::formats::TrackType;
+use symphonia::core::io::MediaSourceStream;
 
-use super::Format;
 use super::quantise::quantise;
+use super::{Encoding, Format};
 use crate::error::{Error, Result};
 
 const BLOCK: usize = 4096;
@@ -76,4 +78,43 @@ impl FlacEncoder {
         self.waiting.drain(..samples);
         Ok(bytes)
     }
+}
+
+/// Channels of equal length as a FLAC file.
+pub fn pack(channels: &[Vec<i16>]) -> Vec<u8> {
+    let packed = || {
+        let format =
+            Format { rate: 48_000, channels: channels.len(), encoding: Encoding::Integer { bits: 16 }, speakers: 0 };
+        let mut encoder = FlacEncoder::new(format, 16)?;
+        let mut frames = Vec::new();
+        for start in (0..channels[0].len()).step_by(BLOCK) {
+            for i in start..channels[0].len().min(start + BLOCK) {
+                encoder.waiting.extend(channels.iter().map(|channel| i32::from(channel[i])));
+            }
+            frames.extend(encoder.finish()?);
+        }
+        Ok::<_, Error>([encoder.header()?, frames].concat())
+    };
+    packed().expect("FLAC takes any 16-bit samples in up to eight channels")
+}
+
+/// `None` unless the file is whole. It stops soon after `max_frames`.
+pub fn unpack(file: Vec<u8>, max_frames: usize) -> Option<Vec<Vec<i16>>> {
+    let stream = MediaSourceStream::new(Box::new(std::io::Cursor::new(file)), Default::default());
+    let mut reader: Box<dyn symphonia::core::formats::FormatReader> =
+        Box::new(symphonia::default::formats::FlacReader::try_new(stream, Default::default()).ok()?);
+    let track = reader.default_track(TrackType::Audio)?;
+    let frames = track.num_frames?;
+    let params = track.codec_params.as_ref()?.audio()?;
+    let mut channels = vec![Vec::new(); params.channels.as_ref()?.count()];
+    let mut decoder = symphonia::default::get_codecs().make_audio_decoder(params, &Default::default()).ok()?;
+    let mut block: Vec<Vec<i16>> = Vec::new();
+    while let Some(packet) = reader.next_packet().ok()? {
+        decoder.decode(&packet).ok()?.copy_to_vecs_planar(&mut block);
+        channels.iter_mut().zip(&block).for_each(|(all, part)| all.extend_from_slice(part));
+        if channels.first()?.len() > max_frames {
+            return Some(channels);
+        }
+    }
+    (channels.first()?.len() as u64 == frames).then_some(channels)
 }

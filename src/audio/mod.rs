@@ -1,9 +1,8 @@
 //! Audio outside the engine: files, resampling, sounds kept in a document, and synthesised signals.
 
-mod edit_list;
-#[cfg(feature = "cli")]
 mod flac;
-#[cfg(feature = "cli")]
+mod flac_blocks;
+pub mod metadata;
 mod quantise;
 pub mod read;
 pub mod resample;
@@ -28,6 +27,12 @@ const MIN_SAMPLE: f32 = 1e-12;
 #[inline(always)]
 pub fn sanitise(sample: f32) -> f32 {
     if (MIN_SAMPLE..f32::INFINITY).contains(&sample.abs()) { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 }
+}
+
+/// Whether there are so many zeros in a row that they are digital silence, not noise.
+pub fn has_silent_run(samples: &[f32]) -> bool {
+    const RUN: usize = 64;
+    samples.chunks_exact(RUN).any(|run| run.iter().all(|&sample| sample == 0.0))
 }
 
 /// Refuses a sample rate or channel count that the engine does not take.
@@ -75,6 +80,15 @@ pub struct Format {
     pub speakers: u32,
 }
 
+/// The number that some bytes spell, the lowest first.
+fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
+}
+
+fn big_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().fold(0, |value, &byte| value << 8 | u64::from(byte))
+}
+
 /// Fills `out` from `samples[start..]`, with silence wherever that lies outside them.
 pub fn copy_padded(samples: &[f32], start: i64, out: &mut [f32]) {
     let lead = (-start).clamp(0, out.len() as i64) as usize;
@@ -87,10 +101,11 @@ pub fn copy_padded(samples: &[f32], start: i64, out: &mut [f32]) {
 
 /// For listing a folder. A file that is asked for by name is judged by its content instead.
 pub fn is_named_like_audio(path: &std::path::Path) -> bool {
-    const EXTENSIONS: [&str; 15] =
-        ["wav", "wave", "rf64", "bwf", "aif", "aiff", "aifc", "caf", "flac", "ogg", "oga", "mp3", "m4a", "aac", "mp4"];
+    const EXTENSIONS: &str =
+        "wav wave rf64 bwf w64 aif aiff aifc caf flac ogg oga opus webm mka mp2 mp3 m4a m4b aac mp4 ac3 wma wv amr";
     let hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-    !hidden && path.extension().is_some_and(|found| EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)))
+    !hidden
+        && path.extension().is_some_and(|found| EXTENSIONS.split(' ').any(|known| found.eq_ignore_ascii_case(known)))
 }
 
 /// A file's name without its folder and ending.

@@ -1,6 +1,8 @@
 //! A stretch of audio that is saved inside a document.
 
+use std::borrow::Cow;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -8,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::read::Reader;
 use super::resample::resample;
-use super::{check_layout, mix_down};
+use super::{check_layout, flac, mix_down};
 use crate::error::{Context, Error, Result};
 
 /// The longest sound that a document holds.
@@ -16,22 +18,34 @@ pub const MAX_DURATION_S: f64 = 600.0;
 /// A sound that never reaches this level (-100 dBFS) counts as silent.
 const SILENT_PEAK: f32 = 1e-5;
 
-/// Samples in 16 bits, scaled to their own peak: 96 dB of range at half the size of floats.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Stored", into = "Stored")]
+/// Samples in 16 bits, scaled to their own peak: 96 dB of range.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "Stored")]
 pub struct Sound {
     rate: u32,
     peak: f32,
     channels: Vec<Vec<i16>>,
+    /// The samples as they are saved, which is worked out only once.
+    flac: OnceLock<String>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Stored {
+struct Stored<'a> {
     rate_hz: u32,
     peak: f32,
-    /// Little-endian 16-bit samples in base64, one text for each channel.
+    /// A FLAC file in base64. Its own sample rate means nothing.
+    #[serde(default)]
+    flac: Option<Cow<'a, str>>,
+    /// Instead, as in version 1: little-endian 16-bit samples in base64, one text for each channel.
+    #[serde(default, skip_serializing)]
     channels: Vec<String>,
+}
+
+impl PartialEq for Sound {
+    fn eq(&self, other: &Self) -> bool {
+        (self.rate, self.peak, &self.channels) == (other.rate, other.peak, &other.channels)
+    }
 }
 
 impl Sound {
@@ -45,7 +59,7 @@ impl Sound {
             return Err(Error::new("the sound is silent"));
         }
         let quantise = |channel: &Vec<f32>| channel.iter().map(|x| (x / peak * 32_767.0).round() as i16).collect();
-        Self { rate, peak, channels: channels.iter().map(quantise).collect() }.checked()
+        Self { rate, peak, channels: channels.iter().map(quantise).collect(), flac: OnceLock::new() }.checked()
     }
 
     /// Also gives the warning, if the file was damaged.
@@ -77,6 +91,15 @@ impl Sound {
         self.channels.len() * self.channels[0].len()
     }
 
+    fn flac(&self) -> &str {
+        self.flac.get_or_init(|| STANDARD.encode(flac::pack(&self.channels)))
+    }
+
+    /// The bytes that it takes when it is saved. The first call may take long.
+    pub fn saved_bytes(&self) -> usize {
+        self.flac().len()
+    }
+
     /// The mean square.
     pub fn power(&self) -> f32 {
         let sum: f64 = self.channels.iter().flatten().map(|&x| f64::from(x).powi(2)).sum();
@@ -98,23 +121,28 @@ impl Sound {
     }
 }
 
-impl From<Sound> for Stored {
-    fn from(sound: Sound) -> Self {
-        let encode =
-            |channel: &Vec<i16>| STANDARD.encode(channel.iter().flat_map(|x| x.to_le_bytes()).collect::<Vec<u8>>());
-        Self { rate_hz: sound.rate, peak: sound.peak, channels: sound.channels.iter().map(encode).collect() }
+impl Serialize for Sound {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        Stored { rate_hz: self.rate, peak: self.peak, flac: Some(self.flac().into()), channels: Vec::new() }
+            .serialize(serializer)
     }
 }
 
-impl TryFrom<Stored> for Sound {
+impl TryFrom<Stored<'_>> for Sound {
     type Error = Error;
 
     fn try_from(stored: Stored) -> Result<Self> {
-        let decode = |text: &String| {
-            let bytes = STANDARD.decode(text).map_err(|_| Error::new("a sound's samples are damaged"))?;
-            Ok(bytes.as_chunks().0.iter().map(|&pair| i16::from_le_bytes(pair)).collect())
+        let damaged = || Error::new("a sound's samples are damaged");
+        let bytes = |text: &str| STANDARD.decode(text).map_err(|_| damaged());
+        let plain =
+            |text: &String| Ok(bytes(text)?.as_chunks().0.iter().map(|&pair| i16::from_le_bytes(pair)).collect());
+        let max_frames = (MAX_DURATION_S * f64::from(stored.rate_hz.min(*super::RATES_HZ.end()))) as usize;
+        let channels = match &stored.flac {
+            Some(_) if !stored.channels.is_empty() => return Err(Error::new("a sound has both flac and channels")),
+            Some(text) => flac::unpack(bytes(text)?, max_frames).ok_or_else(damaged)?,
+            None => stored.channels.iter().map(plain).collect::<Result<_>>()?,
         };
-        let channels = stored.channels.iter().map(decode).collect::<Result<_>>()?;
-        Self { rate: stored.rate_hz, peak: stored.peak, channels }.checked()
+        let flac = stored.flac.map_or_else(OnceLock::new, |text| text.into_owned().into());
+        Self { rate: stored.rate_hz, peak: stored.peak, channels, flac }.checked()
     }
 }

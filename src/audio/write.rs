@@ -1,51 +1,110 @@
-//! Streams WAV or FLAC to a file that appears only when it is complete.
+//! Streams WAV or FLAC to a file that appears only when it is complete, or WAV to standard output.
 
-use std::io::{Seek, Write};
+use std::io::{IsTerminal, Seek, Write};
 use std::path::Path;
 
 use super::flac::FlacEncoder;
-use super::{Encoding, Format, wav};
+use super::metadata::Metadata;
+use super::quantise::Dither;
+use super::{Encoding, Format, flac_blocks, wav};
 use crate::atomic_file::AtomicFile;
 use crate::error::{Context, Error, Result};
 
+const STANDARD_OUTPUT: &str = "standard output";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Container {
+    Wav,
+    Flac,
+}
+
+impl Container {
+    /// By a file's extension.
+    pub fn of(path: &Path) -> Option<Self> {
+        match path.extension()?.to_string_lossy().to_lowercase().as_str() {
+            "wav" | "wave" | "rf64" | "bwf" => Some(Self::Wav),
+            "flac" => Some(Self::Flac),
+            _ => None,
+        }
+    }
+}
+
 pub struct Writer {
-    file: AtomicFile,
+    /// `None` for standard output.
+    file: Option<AtomicFile>,
+    name: String,
     format: Format,
+    metadata: Metadata,
     flac: Option<FlacEncoder>,
+    dither: Option<Dither>,
+    dithered: Vec<Vec<f32>>,
     bytes: Vec<u8>,
     frames: u64,
     clipped: u64,
 }
 
+pub struct Written {
+    /// Ready to be committed.
+    pub file: Option<AtomicFile>,
+    pub clipped: u64,
+    /// Names the metadata that the container could not carry.
+    pub warning: Option<String>,
+}
+
 impl Writer {
-    /// The extension picks the container. FLAC takes the nearest encoding that it has.
-    pub fn create(path: &Path, mut format: Format) -> Result<Self> {
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let flac = match extension.as_str() {
-            "wav" | "wave" | "rf64" | "bwf" => None,
-            "flac" => {
+    /// With no `path`, it writes to standard output. FLAC takes the nearest encoding that it has.
+    pub fn create(path: Option<&Path>, mut format: Format, metadata: Metadata, dithers: bool) -> Result<Self> {
+        let name = path.map_or(STANDARD_OUTPUT.into(), |path| path.display().to_string());
+        let flac = match path.map_or(Some(Container::Wav), Container::of) {
+            _ if path.is_none() && std::io::stdout().is_terminal() => {
+                return Err(Error::new("standard output is a terminal, and cannot take sound"));
+            }
+            Some(Container::Wav) => None,
+            Some(Container::Flac) => {
                 let bits = match format.encoding {
                     Encoding::Integer { bits } | Encoding::Float { bits } => bits.min(24),
                     Encoding::MuLaw | Encoding::ALaw => 16,
                 };
                 format.encoding = Encoding::Integer { bits };
-                Some(FlacEncoder::new(format, bits).about(path.display())?)
+                Some(FlacEncoder::new(format, bits).about(&name)?)
             }
-            _ => return Err(Error::new(format!("{}: only .wav and .flac can be written", path.display()))),
+            None => return Err(Error::new(format!("{name}: only .wav and .flac can be written"))),
         };
+        let dither = match format.encoding {
+            Encoding::Integer { bits: bits @ ..=Dither::MAX_BITS } if dithers => {
+                Some(Dither::new(bits, format.channels))
+            }
+            _ => None,
+        };
+        let file = path.map(AtomicFile::create).transpose()?;
+        let dithered = vec![Vec::new(); format.channels];
         let mut writer =
-            Self { file: AtomicFile::create(path)?, format, flac, bytes: Vec::new(), frames: 0, clipped: 0 };
-        writer.write_header().about(path.display())?;
+            Self { file, name, format, metadata, flac, dither, dithered, bytes: Vec::new(), frames: 0, clipped: 0 };
+        writer.write_header()?;
         Ok(writer)
     }
 
+    fn write_bytes(&mut self) -> Result<()> {
+        match &mut self.file {
+            Some(file) => file.contents().write_all(&self.bytes),
+            None => std::io::stdout().write_all(&self.bytes).and_then(|()| std::io::stdout().flush()),
+        }
+        .about(&self.name)
+    }
+
     fn write_header(&mut self) -> Result<()> {
-        let header = match &self.flac {
-            Some(flac) => flac.header()?,
-            None => wav::header(self.format, self.frames),
+        self.bytes = match &self.flac {
+            Some(flac) => {
+                let mut header = flac.header().about(&self.name)?;
+                flac_blocks::continue_after(&mut header);
+                [header, flac_blocks::write(&self.metadata, self.format)].concat()
+            }
+            None => {
+                wav::writing::header(self.format, self.file.as_ref().map(|_| self.frames), &self.metadata.for_wav())
+            }
         };
-        self.file.contents().rewind()?;
-        Ok(self.file.contents().write_all(&header)?)
+        self.file.as_mut().map_or(Ok(()), |file| file.contents().rewind()).about(&self.name)?;
+        self.write_bytes()
     }
 
     pub fn write(&mut self, channels: &[&[f32]]) -> Result<()> {
@@ -54,22 +113,31 @@ impl Writer {
                 channels.iter().map(|channel| channel.iter().filter(|x| x.abs() > 1.0).count() as u64).sum::<u64>();
         }
         self.frames += channels[0].len() as u64;
-        match &mut self.flac {
-            Some(flac) => self.bytes = flac.encode(channels)?,
-            None => wav::encode(self.format.encoding, channels, &mut self.bytes),
+        let mut channels = channels.to_vec();
+        if let Some(dither) = &mut self.dither {
+            for (c, (channel, dithered)) in channels.iter_mut().zip(&mut self.dithered).enumerate() {
+                (*channel).clone_into(dithered);
+                dither.add(c, dithered);
+                *channel = dithered;
+            }
         }
-        self.file.contents().write_all(&self.bytes).about(self.file.path().display())
+        match &mut self.flac {
+            Some(flac) => self.bytes = flac.encode(&channels).about(&self.name)?,
+            None => wav::samples::encode(self.format.encoding, &channels, &mut self.bytes),
+        }
+        self.write_bytes()
     }
 
-    /// Completes the file, which is then ready to be committed, and gives the samples clipped.
-    pub fn finish(mut self) -> Result<(AtomicFile, u64)> {
-        let data = self.frames * (self.format.channels * self.format.encoding.bytes()) as u64;
-        let tail = match &mut self.flac {
-            Some(flac) => flac.finish()?,
-            None => vec![0; data as usize % 2],
-        };
-        self.file.contents().write_all(&tail).about(self.file.path().display())?;
-        self.write_header().about(self.file.path().display())?;
-        Ok((self.file, self.clipped))
+    pub fn finish(mut self) -> Result<Written> {
+        if self.file.is_some() {
+            let data = self.frames * (self.format.channels * self.format.encoding.bytes()) as u64;
+            self.bytes =
+                self.flac.as_mut().map_or(Ok(vec![0; data as usize % 2]), FlacEncoder::finish).about(&self.name)?;
+            self.write_bytes()?;
+            self.write_header()?;
+        }
+        let left_out = self.metadata.left_out(self.flac.is_some());
+        let warning = (!left_out.is_empty()).then(|| format!("{} cannot carry {}", self.name, left_out.join(", ")));
+        Ok(Written { file: self.file, clipped: self.clipped, warning })
     }
 }

@@ -1,38 +1,77 @@
 //! Finds the masks and clips at a time.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::clip::RenderedClip;
+use super::layers::{self, LAYERS};
 use super::mask::Mask;
 use super::placed::Placed;
-use super::shape::Bounds;
 use crate::intervals::Intervals;
+use crate::repair::healer::MAX_GAP_S;
 use crate::transform::level_fill;
 use crate::transform::window::FINEST_HZ;
 
-/// The masks and clips of a document, indexed by time.
+/// Gaps that are nearer to each other than this are rebuilt as one.
+const JOINED_GAPS_S: f64 = 0.004;
+
+/// The masks that one pass applies, indexed by time.
 #[derive(Default)]
-pub struct Canvas {
+pub struct Layer {
     timeless: Vec<Placed>,
     timed: Intervals<Placed>,
+}
+
+/// The masks and clips of a document.
+#[derive(Default)]
+pub struct Canvas {
+    pub layers: [Layer; LAYERS],
+    /// The stretches that Heal rebuilds, in seconds.
+    pub gaps: Intervals<Range<f64>>,
     pub clips: Intervals<RenderedClip>,
 }
 
 impl Canvas {
     pub fn new(masks: &[Arc<Mask>], clips: Vec<RenderedClip>, rate: f32) -> Self {
-        let placed =
-            masks.iter().enumerate().filter(|(_, mask)| !mask.muted).map(|(i, mask)| Placed::new(mask.clone(), i));
-        let (timeless, timed): (Vec<_>, Vec<_>) = placed.partition(|placed| placed.timeless);
-        let timed = timed.into_iter().map(|placed| {
-            let margin_s = placed.margin_s(FINEST_HZ) + if placed.mask.heal { level_fill::LEAD_S } else { 0.0 };
-            let Bounds { start_s, end_s, .. } = if placed.mask.invert { Bounds::ALL } else { placed.bounds };
-            (start_s - margin_s, end_s + margin_s, placed)
-        });
+        let unmuted = masks.iter().enumerate().filter(|(_, mask)| !mask.muted);
+        let mut masks: Vec<_> = unmuted.map(|(i, mask)| Placed::new(mask.clone(), i)).collect();
+        layers::assign(&mut masks);
+        let mut gaps = masks
+            .iter()
+            .filter(|placed| placed.is_gap)
+            .map(|placed| placed.bounds.start_s..placed.bounds.end_s)
+            .collect();
+        layers::merge(&mut gaps, JOINED_GAPS_S);
+        gaps.retain(|gap| gap.end - gap.start <= MAX_GAP_S);
         let seconds = |samples: i64| samples as f64 / f64::from(rate);
         let clips = clips
             .into_iter()
             .map(|clip| (seconds(clip.start), seconds(clip.start + clip.channels[0].len() as i64), clip));
-        Self { timeless, timed: Intervals::new(timed), clips: Intervals::new(clips) }
+        Self {
+            layers: std::array::from_fn(|layer| Layer::new(masks.extract_if(.., |placed| placed.layer == layer))),
+            gaps: Intervals::new(gaps.into_iter().map(|gap| (gap.start, gap.end, gap))),
+            clips: Intervals::new(clips),
+        }
+    }
+
+    pub fn has_clips(&self) -> bool {
+        !self.clips.is_empty()
+    }
+}
+
+impl Layer {
+    fn new(masks: impl Iterator<Item = Placed>) -> Self {
+        let (timeless, timed): (Vec<_>, Vec<_>) = masks.partition(|placed| placed.timeless);
+        let timed = timed.into_iter().map(|placed| {
+            let lead_s = if placed.mask.heal { level_fill::LEAD_S } else { 0.0 };
+            let reach_s = placed.reach_s(FINEST_HZ);
+            (reach_s.start - lead_s, reach_s.end + lead_s, placed)
+        });
+        Self { timeless, timed: Intervals::new(timed) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.timeless.is_empty() && self.timed.is_empty()
     }
 
     /// Visits the masks near a time on the timeline, or with `None`, those that need none.
@@ -43,30 +82,34 @@ impl Canvas {
         }
     }
 
-    pub fn has_clips(&self) -> bool {
-        !self.clips.is_empty()
-    }
-
-    pub fn has_masks(&self, position: Option<i64>, rate: f32) -> bool {
+    pub fn has_masks(&self, seconds: Option<f64>) -> bool {
         let mut any = false;
-        self.near(position.map(|position| position as f64 / f64::from(rate)), |_| any = true);
+        self.near(seconds, |_| any = true);
         any
     }
 
     /// The resolution that masks ask for at a time, if any does. `otherwise_hz` is the one in use
     /// around them.
     pub fn resolution_hz(&self, seconds: Option<f64>, otherwise_hz: f32) -> Option<f32> {
-        let mut best: Option<((bool, bool, usize), f32)> = None;
+        let mut best: Option<(Rank, f32)> = None;
         self.near(seconds, |placed| {
-            let Some(hz) = placed.mask.resolution_hz else { return };
+            let Some(hz) = placed.resolution_hz else { return };
             let away_s = seconds
                 .filter(|_| !placed.timeless)
                 .map_or(0.0, |s| (placed.bounds.start_s - s).max(s - placed.bounds.end_s));
-            let rank = (!placed.timeless, away_s <= 0.0, placed.order);
+            let rank = Rank { is_timed: !placed.timeless, is_inside: away_s <= 0.0, order: placed.order };
             if away_s <= placed.margin_s(hz.min(otherwise_hz)) && best.is_none_or(|(best, _)| rank > best) {
                 best = Some((rank, hz));
             }
         });
         best.map(|(_, hz)| hz)
     }
+}
+
+/// Which mask decides the resolution: the fields count in this order.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct Rank {
+    is_timed: bool,
+    is_inside: bool,
+    order: usize,
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::vocoder;
+use crate::anchors::anchor::Anchor;
 use crate::audio::resample::resample;
 use crate::audio::sound::Sound;
 use crate::error::{Result, check_range};
@@ -36,6 +37,9 @@ pub struct Clip {
     /// The frequencies that the sound was copied from, for its outline in the editor.
     #[serde(default, skip_serializing_if = "is_default")]
     pub band_hz: Option<[f32; 2]>,
+    /// The sound before it, by which it is found when the host's position is off.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub anchor: Option<Arc<Anchor>>,
     pub sound: Arc<Sound>,
 }
 
@@ -49,7 +53,17 @@ pub struct RenderedClip {
 impl Clip {
     #[cfg(any(test, feature = "editor"))]
     pub fn new(sound: Arc<Sound>, start_s: f64) -> Self {
-        Self { start_s, gain_db: 0.0, semitones: 0.0, shift_hz: 0.0, stretch: 1.0, muted: false, band_hz: None, sound }
+        Self {
+            start_s,
+            gain_db: 0.0,
+            semitones: 0.0,
+            shift_hz: 0.0,
+            stretch: 1.0,
+            muted: false,
+            band_hz: None,
+            anchor: None,
+            sound,
+        }
     }
 
     pub fn check(&self) -> Result<()> {

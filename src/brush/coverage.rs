@@ -1,13 +1,13 @@
 //! How much of each bin of a frame a mask covers, with Gaussian edges centred on the outline.
 
-use super::mask::Operation;
-use super::placed::{Placed, REACH, blur_s};
+use super::mask::{BLUR_REACH, Operation};
+use super::placed::{Placed, blur_s};
 use super::shape::{Bounds, Shape, Spans};
 use crate::transform::frame::Spectra;
 use crate::transform::simd::{self, apply, kernel, normal_cdf};
 
-/// A shape is sampled at this many times across its blur.
-const SLICES: usize = 9;
+/// A blur wider than this is applied to the finished coverage, at a cost that does not depend on the shape.
+const WIDE_BLUR_BINS: f32 = 3.0;
 /// The minimum blur: enough that an edge falls between bins as it falls on them.
 const MIN_BLUR_BINS: f32 = 0.35;
 
@@ -25,6 +25,16 @@ struct View {
     blur_s: f64,
     bin_hz: f32,
     blur_bins: f32,
+    slices: usize,
+}
+
+impl View {
+    /// The share of the blur in time that lies before a moment.
+    fn mass_before(self, seconds: f64) -> f32 {
+        let tail = normal_cdf(-BLUR_REACH as f32);
+        let deviations = ((seconds - self.seconds) / self.blur_s).clamp(-BLUR_REACH, BLUR_REACH);
+        (normal_cdf(deviations as f32) - tail) / (1.0 - 2.0 * tail)
+    }
 }
 
 impl Coverage {
@@ -41,12 +51,10 @@ impl Coverage {
         } else {
             (seconds, blur_s(mask.soft_s, spectra.hop_s()))
         };
-        let view = View {
-            seconds,
-            blur_s,
-            bin_hz: spectra.bin_hz(),
-            blur_bins: (mask.soft_hz / spectra.bin_hz()).hypot(MIN_BLUR_BINS),
-        };
+        let soft_bins = mask.soft_hz / spectra.bin_hz();
+        let is_wide = soft_bins > WIDE_BLUR_BINS;
+        let blur_bins = if is_wide { MIN_BLUR_BINS } else { soft_bins.hypot(MIN_BLUR_BINS) };
+        let view = View { seconds, blur_s, bin_hz: spectra.bin_hz(), blur_bins, slices: placed.slices };
         let total = &mut self.total[..bins];
         let part = &mut self.part[..bins];
         let mut any = draw(&mask.shape, placed.part_bounds[0], view, &mut self.spans, total);
@@ -57,10 +65,30 @@ impl Coverage {
             }
             any |= drawn;
         }
+        if is_wide && any {
+            blur(total, soft_bins, part);
+        }
         if mask.invert {
             total.iter_mut().for_each(|share| *share = 1.0 - *share);
         }
         (total, any || mask.invert)
+    }
+
+    /// The band of a gap near a time, with no edges in time: what is rebuilt has its own.
+    pub fn band_of(&mut self, placed: &Placed, seconds: f64, spectra: &Spectra) -> &[f32] {
+        let Bounds { start_s, end_s, .. } = placed.bounds;
+        let seconds = seconds.min(end_s).max(start_s);
+        let view = View {
+            seconds,
+            blur_s: blur_s(placed.mask.soft_s, spectra.hop_s()),
+            bin_hz: 0.0,
+            blur_bins: 0.0,
+            slices: 0,
+        };
+        let scale = 1.0 / (view.mass_before(end_s) - view.mass_before(start_s)).max(1e-6);
+        let (total, _) = self.of(placed, seconds, spectra);
+        total.iter_mut().for_each(|share| *share = simd::min(*share * scale, 1.0));
+        total
     }
 }
 
@@ -72,22 +100,35 @@ fn draw(shape: &Shape, bounds: Bounds, view: View, spans: &mut Spans, out: &mut 
         return !spans.is_empty();
     }
     // Each slice stands for a stretch of time, cut to the shape's ends so that those are exact.
-    let reach_s = REACH * view.blur_s;
+    let reach_s = BLUR_REACH * view.blur_s;
     let first = bounds.start_s.max(view.seconds - reach_s);
     let last = bounds.end_s.min(view.seconds + reach_s);
     if first >= last {
         return false;
     }
-    let slices = if matches!(shape, Shape::Rectangle { .. }) { 1 } else { SLICES };
+    let slices = if matches!(shape, Shape::Rectangle { .. }) { 1 } else { view.slices };
     let step = (last - first) / slices as f64;
-    let tail = normal_cdf(-REACH as f32);
-    let mass_before =
-        |seconds: f64| (normal_cdf(((seconds - view.seconds) / view.blur_s) as f32) - tail) / (1.0 - 2.0 * tail);
     for from in (0..slices).map(|i| first + i as f64 * step) {
-        let weight = mass_before(from + step) - mass_before(from);
+        let weight = view.mass_before(from + step) - view.mass_before(from);
         add_spans(shape.slice(from + 0.5 * step, spans), weight, view.bin_hz, view.blur_bins, out);
     }
     true
+}
+
+/// Three running means in a row are nearly a Gaussian. The ends are repeated.
+fn blur(values: &mut [f32], deviation: f32, scratch: &mut [f32]) {
+    let last = values.len() - 1;
+    let reach = ((deviation * deviation + 0.25).sqrt() as usize).min(8 * last);
+    for _ in 0..3 {
+        scratch.copy_from_slice(values);
+        let at = |k: usize| f64::from(scratch[k.min(last)]);
+        let within: f64 = (0..reach.min(last)).map(at).sum();
+        let mut sum = (reach + 1) as f64 * at(0) + within + reach.saturating_sub(last) as f64 * at(last);
+        for (k, value) in values.iter_mut().enumerate() {
+            sum += at(k + reach) - at(k.saturating_sub(reach + 1));
+            *value = simd::min(simd::max((sum / (2 * reach + 1) as f64) as f32, 0.0), 1.0);
+        }
+    }
 }
 
 #[apply(kernel)]

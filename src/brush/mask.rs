@@ -1,13 +1,18 @@
 //! A mask: a region, and what is done to the sound inside it.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::shape::{Bounds, Shape};
+use crate::anchors::anchor::Anchor;
 use crate::error::{Error, Result, check_count, check_range};
 use crate::serde_defaults::is_default;
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 use crate::units::{ERASE_DB, check_gain};
 
+/// The blur of an edge is followed out to this many deviations.
+pub const BLUR_REACH: f64 = 3.5;
 pub const MAX_PARTS: usize = 256;
 const MAX_MAP_SIDE: usize = 64;
 
@@ -73,6 +78,9 @@ pub struct Mask {
     pub always: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub muted: bool,
+    /// The sound before it, by which it is found when the host's position is off.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub anchor: Option<Arc<Anchor>>,
 }
 
 impl Mask {
@@ -90,6 +98,7 @@ impl Mask {
             soft_hz: 0.0,
             always: false,
             muted: false,
+            anchor: None,
         }
     }
 
@@ -118,6 +127,17 @@ impl Mask {
     /// Whether the mask is the same at all times, and so needs no timeline.
     pub fn is_timeless(&self) -> bool {
         self.always || self.parts().all(|(_, shape)| shape.bounds().is_endless())
+    }
+
+    /// Where on the timeline the mask first changes the sound, or for one with no start, stops doing so.
+    pub fn edge_s(&self) -> Option<f64> {
+        let bounds = self.bounds();
+        let blur_s = BLUR_REACH * f64::from(self.soft_s);
+        [bounds.start_s, bounds.end_s]
+            .into_iter()
+            .find(|seconds| seconds.abs() < f64::MAX)
+            .filter(|_| !self.is_timeless())
+            .map(|seconds| seconds - blur_s)
     }
 
     /// The mask that erases all but this one's region, or with `inside` false, just that region.

@@ -3,6 +3,7 @@
 pub mod canvas;
 pub mod clip;
 mod coverage;
+pub mod layers;
 pub mod mask;
 pub mod painter;
 pub mod placed;

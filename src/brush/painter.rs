@@ -1,6 +1,6 @@
 //! Applies the masks and clips that lie under a frame.
 
-use super::canvas::Canvas;
+use super::canvas::{Canvas, Layer};
 use super::coverage::Coverage;
 use super::placed::Placed;
 use crate::transform::Complex;
@@ -12,11 +12,24 @@ use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
 use crate::units::{ERASE_DB, MAX_BOOST_DB, gain_of};
 
+const REBUILT: usize = 2;
+
+/// Where and how strongly the masks are applied to a frame.
+#[derive(Clone, Copy)]
+pub struct Application {
+    /// The frame's place on the timeline.
+    pub position: Option<i64>,
+    pub amount: f32,
+    /// Whether the gaps near it are being rebuilt.
+    pub has_rebuilt: bool,
+}
+
 pub struct Painter {
     coverage: Coverage,
     level_fill: LevelFill,
     gains: Vec<f32>,
-    to_heal: [Vec<f32>; 2],
+    /// The coverage of each of [`Surroundings`], and of gaps that are rebuilt.
+    to_heal: [Vec<f32>; 3],
     scratch: Vec<f32>,
     scratch_bins: Vec<Complex>,
     samples: Vec<f32>,
@@ -30,7 +43,7 @@ impl Painter {
             coverage: Coverage::new(bins.len()),
             level_fill: LevelFill::new(max_extent, channels),
             gains: bins.clone(),
-            to_heal: [bins.clone(), bins.clone()],
+            to_heal: [bins.clone(), bins.clone(), bins.clone()],
             scratch_bins: vec![Complex::ZERO; bins.len()],
             scratch: bins,
             samples: vec![0.0; max_extent.span()],
@@ -42,21 +55,60 @@ impl Painter {
         self.level_fill.reset();
     }
 
-    /// Applies the masks, faded by `amount`. `position` is the frame's place on the timeline.
-    pub fn paint(&mut self, frame: &mut Frame, canvas: &Canvas, position: Option<i64>, amount: f32, fft: &mut Fft) {
+    /// Puts one channel of the rebuilt sound, whose `samples` lie under the frame, in the gaps' bands.
+    pub fn rebuild(
+        &mut self,
+        frame: &mut Frame,
+        channel: usize,
+        samples: &[f32],
+        layer: &Layer,
+        application: Application,
+        fft: &mut Fft,
+    ) {
+        let spectra = &frame.spectra;
+        let extent = spectra.extent();
+        let Some(seconds) = application.position.map(|position| position as f64 / f64::from(spectra.rate)) else {
+            return;
+        };
+        let under_s = seconds - extent.past as f64 / f64::from(spectra.rate)
+            ..seconds + extent.future as f64 / f64::from(spectra.rate);
+        let shares = &mut self.gains[..extent.bins()];
+        shares.fill(0.0);
+        layer.near(Some(seconds), |placed| {
+            if placed.is_gap && placed.bounds.start_s < under_s.end && under_s.start < placed.bounds.end_s {
+                let band = self.coverage.band_of(placed, seconds, spectra);
+                shares
+                    .iter_mut()
+                    .zip(band)
+                    .for_each(|(share, covered)| *share = share.max(covered * application.amount));
+            }
+        });
+        let wave = &mut self.wave[..extent.fft_size()];
+        spectra.window.load(samples, wave);
+        spectra.window.add_constant(-spectra.offsets[channel], wave);
+        fft.forward(wave, &mut self.scratch_bins);
+        for ((bin, rebuilt), share) in frame.edit(channel).iter_mut().zip(&self.scratch_bins).zip(&*shares) {
+            *bin += (rebuilt - *bin) * share;
+        }
+    }
+
+    /// Applies a layer's masks.
+    pub fn paint(&mut self, frame: &mut Frame, layer: &Layer, application: Application, fft: &mut Fft) {
+        let Application { position, amount, has_rebuilt } = application;
         let bins = frame.spectra.extent().bins();
         let spectra = &frame.spectra;
         let seconds = position.map(|position| position as f64 / f64::from(spectra.rate));
         let mut scaling = false;
         let mut healing = false;
-        canvas.near(seconds, |placed| {
+        layer.near(seconds, |placed| {
             let (coverage, any) = self.coverage.of(placed, seconds.unwrap_or(0.0), spectra);
             if placed.mask.heal {
                 if !std::mem::replace(&mut healing, true) {
                     self.to_heal.iter_mut().for_each(|shares| shares[..bins].fill(0.0));
                 }
+                let surroundings = placed.heals_from(spectra.extent().resolution_hz(spectra.rate));
                 let shares =
-                    &mut self.to_heal[placed.heals_from(spectra.extent().resolution_hz(spectra.rate)) as usize];
+                    &mut self.to_heal[if placed.is_gap && has_rebuilt { REBUILT } else { surroundings as usize }];
                 shares.iter_mut().zip(coverage).for_each(|(share, covered)| *share = share.max(*covered * amount));
             } else if any {
                 if !std::mem::replace(&mut scaling, true) {
@@ -70,11 +122,12 @@ impl Painter {
             frame.fold_wave(channel, &mut self.scratch_bins, fft);
         }
         if healing {
-            let [before, beside] = self.to_heal.each_ref().map(|shares| &shares[..bins]);
-            self.scratch.iter_mut().zip(before).zip(beside).for_each(|((either, a), b)| *either = a.max(*b));
+            let [before, beside, rebuilt] = self.to_heal.each_ref().map(|shares| &shares[..bins]);
+            (0..bins).for_each(|k| self.scratch[k] = before[k].max(beside[k]).max(rebuilt[k]));
             let seed = position.unwrap_or(frame.spectra.centre) as u64;
             for channel in 0..frame.spectra.channel_count() {
                 self.level_fill.measure(frame, channel, &self.scratch[..bins]);
+                self.level_fill.fill_holes(frame, channel, rebuilt);
                 self.level_fill.fill(frame, channel, before, Surroundings::Before, seed);
                 self.level_fill.fill(frame, channel, beside, Surroundings::Beside, seed);
             }

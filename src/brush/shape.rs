@@ -27,7 +27,12 @@ pub enum Shape {
         high_hz: Option<f64>,
     },
     /// Where the outline crosses itself, the even-odd rule holds.
-    Polygon { points: Vec<Point> },
+    Polygon {
+        points: Vec<Point>,
+        /// Whether its edges are straight over the logarithm of frequency, not over frequency.
+        #[serde(default, skip_serializing_if = "crate::serde_defaults::is_default")]
+        logarithmic: bool,
+    },
     /// The points trace the fundamental. With just one, the comb has no start or end.
     Comb { points: Vec<Point>, harmonics: usize, width_hz: f64 },
     /// The path of an elliptical brush. Its height is `radius_hz` plus `radius_octaves`, so that it
@@ -135,6 +140,15 @@ fn between(a: f64, b: f64, share: f64) -> f64 {
     a + (b - a) * share
 }
 
+/// The frequency at a share of the way along a polygon's edge.
+pub fn along_edge(from_hz: f64, to_hz: f64, share: f64, logarithmic: bool) -> f64 {
+    if logarithmic && from_hz.min(to_hz) > 0.0 {
+        from_hz * (to_hz / from_hz).powf(share)
+    } else {
+        between(from_hz, to_hz, share)
+    }
+}
+
 /// The low and high edge of a brush tip that is `share` of its full height.
 pub fn tip_edges(hz: f64, radius_hz: f64, radius_octaves: f64, share: f64) -> (f64, f64) {
     let factor = f64::from(crate::transform::simd::exp2((radius_octaves * share) as f32));
@@ -145,7 +159,7 @@ impl Shape {
     pub fn point_count(&self) -> usize {
         match self {
             Self::Rectangle { .. } => 1,
-            Self::Polygon { points } | Self::Comb { points, .. } | Self::Stroke { points, .. } => points.len(),
+            Self::Polygon { points, .. } | Self::Comb { points, .. } | Self::Stroke { points, .. } => points.len(),
             Self::Ribbons { ribbons } => ribbons.iter().map(|ribbon| ribbon.len().max(1)).sum(),
         }
     }
@@ -162,7 +176,7 @@ impl Shape {
                     return Err(Error::new("start_s is after end_s, or low_hz is above high_hz"));
                 }
             }
-            Self::Polygon { points } => check_points(points)?,
+            Self::Polygon { points, .. } => check_points(points)?,
             Self::Comb { points, harmonics, width_hz } => {
                 check_points(points)?;
                 check_range("harmonics", *harmonics as f64, 1.0..=MAX_HARMONICS as f64)?;
@@ -194,7 +208,7 @@ impl Shape {
                 low_hz: low_hz.unwrap_or(f64::NEG_INFINITY),
                 high_hz: high_hz.unwrap_or(f64::INFINITY),
             },
-            Self::Polygon { points } => Bounds::around(points.iter().copied()),
+            Self::Polygon { points, .. } => Bounds::around(points.iter().copied()),
             Self::Comb { points, harmonics, width_hz } => {
                 let edges = |&[s, hz]: &Point| [[s, hz - 0.5 * width_hz], [s, hz * *harmonics as f64 + 0.5 * width_hz]];
                 let bounds = Bounds::around(points.iter().flat_map(edges));
@@ -226,9 +240,11 @@ impl Shape {
                     spans.push(bounds.low_hz.max(-MAX_HZ), bounds.high_hz.min(MAX_HZ));
                 }
             }
-            Self::Polygon { points } => {
+            Self::Polygon { points, logarithmic } => {
                 for (a, b) in points.iter().zip(points.iter().cycle().skip(1)) {
-                    if let Some(hz) = crossing(a[0], b[0], seconds).map(|share| between(a[1], b[1], share)) {
+                    if let Some(hz) =
+                        crossing(a[0], b[0], seconds).map(|share| along_edge(a[1], b[1], share, *logarithmic))
+                    {
                         spans.push(hz, hz);
                     }
                 }
@@ -296,7 +312,7 @@ impl Shape {
                 [start_s, end_s].into_iter().flatten().for_each(|s| *s = to([*s, 1000.0])[0]);
                 [low_hz, high_hz].into_iter().flatten().for_each(|hz| *hz = to([0.0, *hz])[1]);
             }
-            Self::Polygon { points } | Self::Comb { points, .. } | Self::Stroke { points, .. } => {
+            Self::Polygon { points, .. } | Self::Comb { points, .. } | Self::Stroke { points, .. } => {
                 points.iter_mut().for_each(|point| *point = to(*point));
             }
             Self::Ribbons { ribbons } => {

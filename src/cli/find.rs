@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::process::{load_objects, stream};
+use super::recipe::load_objects;
+use super::stream::stream;
 use super::{Failure, output};
 use crate::audio::read::Reader;
 use crate::engine::Engine;
@@ -27,6 +28,15 @@ pub struct Arguments {
     json: bool,
 }
 
+#[derive(serde::Serialize)]
+struct Row<'a> {
+    object: &'a str,
+    start_s: f64,
+    end_s: f64,
+    score: f64,
+    speed: f64,
+}
+
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut preset = Preset::default();
     let settings = &mut preset.settings;
@@ -41,32 +51,41 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     preset.document.check()?;
     let mut engine = Engine::new(reader.format.rate, reader.format.channels, &preset)?;
     let mut reports: Vec<Report> = Vec::new();
-    let frames = stream(&mut reader, &mut engine, 8192, |_, engine| {
-        while let Some((report, _)) = engine.take_report() {
-            report.merge_into(&mut reports);
-        }
-        Ok(())
-    })?;
+    let progress = output::progress(reader.promised_frames);
+    let frames = stream(
+        &mut reader,
+        &mut engine,
+        8192,
+        |_| {},
+        |channels, engine| {
+            progress.inc(channels[0].len() as u64);
+            while let Some(report) = engine.take_report() {
+                report.merge_into(&mut reports);
+            }
+            Ok(())
+        },
+    )?;
+    drop(progress);
+    output::warn(reader.warning());
     reports.sort_by(|a, b| a.found.start.total_cmp(&b.found.start));
 
     let round = |value: f64| (value * 1e6).round() / 1e6;
     let seconds = |position: f64| round(position.clamp(0.0, frames as f64) / f64::from(reader.format.rate));
-    let rows = reports.iter().map(|&Report { object, found }| {
-        (
-            &preset.document.objects[object].name,
-            seconds(found.start),
-            seconds(found.end),
-            round(found.score.into()),
-            round(found.speed.into()),
-        )
-    });
+    let row = |&Report { object, found, .. }: &Report| Row {
+        object: &preset.document.objects[object].name,
+        start_s: seconds(found.start),
+        end_s: seconds(found.end),
+        score: round(found.score.into()),
+        speed: round(found.speed.into()),
+    };
+    let rows: Vec<Row> = reports.iter().map(row).collect();
     if arguments.json {
-        let entry = |(name, start, end, score, speed)| serde_json::json!({"object": name, "start_s": start, "end_s": end, "score": score, "speed": speed});
-        return output::print(&format!("{}\n", serde_json::Value::from_iter(rows.map(entry))));
+        return output::print(&format!("{}\n", serde_json::json!(rows)));
     }
-    let lines: String = rows
-        .map(|(name, start, end, score, speed)| format!("{start:10.3}{end:10.3}{score:7.2}{speed:7.3}  {name}\n"))
-        .collect();
+    let line = |Row { object, start_s, end_s, score, speed }: &Row| {
+        format!("{start_s:10.3}{end_s:10.3}{score:7.2}{speed:7.3}  {object}\n")
+    };
+    let lines: String = rows.iter().map(line).collect();
     output::print(&if lines.is_empty() {
         "no matches\n".into()
     } else {

@@ -2,14 +2,18 @@
 
 mod canvas;
 mod find;
+mod folder;
+mod manual;
 mod output;
 mod process;
+mod recipe;
 mod spectrogram;
 mod split;
+mod stream;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Error;
 use crate::preset::factory::FACTORY;
@@ -25,7 +29,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Process a file
+    /// Process a file, a pipe or a folder
     Process(process::Arguments),
     /// Draw a file's spectrogram
     Spectrogram(spectrogram::Arguments),
@@ -35,6 +39,10 @@ enum Command {
     Split(split::Arguments),
     /// List the parameters and the factory presets
     Params,
+    /// Print the script that completes commands in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    Manual,
 }
 
 enum Failure {
@@ -72,6 +80,10 @@ pub fn run_command_line() -> ExitCode {
         Command::Spectrogram(arguments) => spectrogram::run(&arguments),
         Command::Split(arguments) => split::run(&arguments),
         Command::Params => output::print(&list_params()),
+        Command::Completions { shell } => output::print(&manual::completions(shell, Arguments::command())),
+        Command::Manual => manual::page(Arguments::command(), &list_params())
+            .map_err(Failure::from)
+            .and_then(|page| output::print(&page)),
     };
     let (error, status) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

@@ -49,7 +49,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let settings = Settings::default();
     let resolution = match &arguments.resolution {
         Some(text) if text.trim().eq_ignore_ascii_case("auto") => {
-            Resolution::Auto { finest_hz: finest_hz(Latency::Fine), order: settings.entropy_order }
+            Resolution::Auto { finest_hz: finest_hz(Latency::Fine), criteria: settings.window_choice() }
         }
         Some(text) => Resolution::Fixed(Id::Resolution.param().parse(text).map_err(Failure::WrongCall)?),
         None => Resolution::Fixed(settings.resolution),

@@ -28,7 +28,7 @@ pub struct Arguments {
     /// The window's length, a multiple of 4 from 64 to 65536 [default: by strategy and sample rate]
     #[arg(long, value_name = "SAMPLES", value_parser = parse_window)]
     window: Option<usize>,
-    /// Group the segments into this many sources, blindly
+    /// Group the segments into this many parts, blindly. It finds notes, not instruments
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_SEGMENTS as i64))]
     sources: Option<u8>,
     /// Replace the parts that FOLDER already has
@@ -72,7 +72,10 @@ pub fn run(arguments: &Arguments) -> std::result::Result<(), Failure> {
 
     std::fs::create_dir_all(&arguments.folder).about(arguments.folder.display())?;
     let (wanted, stale) = paths.split_at(segmentation.part_count());
-    let mut writers = wanted.iter().map(|path| Writer::create(path, format)).collect::<Result<Vec<_>>>()?;
+    let mut writers = wanted
+        .iter()
+        .map(|path| Writer::create(Some(path), format, Default::default(), false))
+        .collect::<Result<Vec<_>>>()?;
     let progress = output::progress(Some((channels[0].len() * writers.len()) as u64));
     segmentation.render(&channels, |part, samples| {
         progress.inc(samples[0].len() as u64);
@@ -80,7 +83,7 @@ pub fn run(arguments: &Arguments) -> std::result::Result<(), Failure> {
     })?;
     drop(progress);
     let files = writers.into_iter().map(Writer::finish).collect::<Result<Vec<_>>>()?;
-    files.into_iter().try_for_each(|(file, _)| file.commit())?;
+    files.into_iter().filter_map(|written| written.file).try_for_each(|file| file.commit())?;
     // Parts left from an earlier run would spoil the sum.
     stale.iter().filter(|path| path.is_file()).try_for_each(|path| std::fs::remove_file(path).about(path.display()))?;
     output::print(&format!("{} parts in {}\n", wanted.len(), arguments.folder.display()))

@@ -1,90 +1,68 @@
-//! The editor. [`studio`] holds its state; each other module draws or does one thing with it.
+//! The editor, in three parts. The [`model`] knows what is selected and what has been done, the [`views`]
+//! read it and return commands, and the [`link`] keeps it in step with the plugin.
 
-mod actions;
-mod bottom_bar;
-mod browser;
-mod clipboard;
-mod controls;
-mod dial;
-mod edits;
-mod history;
-#[cfg(any(test, feature = "internals"))]
-pub mod idle_host;
-mod jobs;
-mod overlay;
-mod panels;
-mod recorder;
-mod side_plot;
-mod spectrogram;
-pub mod studio;
+mod desktop;
+mod keys;
+pub mod link;
+mod live;
+pub mod model;
+mod size;
 #[cfg(test)]
 mod tests;
-mod theme;
-mod toolbar;
-mod tools;
-mod top_bar;
-mod view;
+mod views;
 mod window;
 
-use egui::{CentralPanel, Key, Modifiers, Panel, Ui};
-use nice_plug_egui::KeyCapture;
-#[cfg(feature = "internals")]
-pub use panels::Tab;
-use studio::Studio;
-pub use window::{DEFAULT_SIZE, SIZES, Window, create};
+use std::sync::Arc;
 
-/// All keys while text is typed; else just the shortcuts, and only while the picture has the focus.
-fn keys_to_keep(ui: &Ui) -> KeyCapture {
-    use nice_plug_egui::Key::Character;
-    if ui.ctx().text_edit_focused() {
-        return KeyCapture::CaptureAll;
-    }
-    if !spectrogram::has_focus(ui) {
-        return KeyCapture::IgnoreAll;
-    }
-    let named = ["Delete", "Backspace", "Escape", "Enter"].into_iter().filter_map(|name| name.parse().ok());
-    let letters = ["z", "Z", "y", "c", "x", "v"].into_iter().filter(|_| ui.input(|input| input.modifiers.command));
-    KeyCapture::CaptureKeys(named.chain(letters.map(|letter| Character(letter.into()))).collect())
+use egui::Ui;
+use link::Link;
+use model::apply::apply;
+use model::command::Command;
+use model::state::Model;
+use nice_plug::context::gui::GuiContext;
+pub use size::DEFAULT_SIZE;
+use views::Views;
+use views::context::Cx;
+pub use window::{Window, create};
+
+use crate::plugin::params::HostParams;
+use crate::plugin::threads::EditorHandle;
+
+pub struct Editor {
+    pub model: Model,
+    pub link: Link,
+    views: Views,
 }
 
-fn shortcuts(studio: &mut Studio, ui: &mut Ui) {
-    let pressed = |modifiers, key| ui.input_mut(|input| input.consume_key(modifiers, key));
-    let command = |key| pressed(Modifiers::COMMAND, key);
-    if pressed(Modifiers::COMMAND | Modifiers::SHIFT, Key::Z) || command(Key::Y) {
-        studio.redo();
-    } else if command(Key::Z) {
-        studio.undo();
-    } else if command(Key::C) {
-        studio.copy(clipboard::Then::Keep);
-    } else if command(Key::X) {
-        studio.copy(clipboard::Then::Erase);
-    } else if command(Key::V) {
-        studio.paste();
-    } else if pressed(Modifiers::NONE, Key::Delete) || pressed(Modifiers::NONE, Key::Backspace) {
-        studio.delete_selection();
-    } else if pressed(Modifiers::NONE, Key::Enter) {
-        tools::finish_outline(studio);
+impl Editor {
+    pub fn new(params: Arc<HostParams>, plugin: EditorHandle, host: GuiContext) -> Self {
+        Self { model: Model::new(params.settings()), link: Link::new(params, plugin, host), views: Views::default() }
     }
-}
 
-/// Builds one frame.
-pub fn show(studio: &mut Studio, ui: &mut Ui) {
-    studio.begin_frame(ui);
-    if spectrogram::has_focus(ui) {
-        shortcuts(studio, ui);
+    /// Call each time that the window opens.
+    pub fn open(&mut self, context: &egui::Context, host: GuiContext, is_open: impl Fn() -> bool + Send + 'static) {
+        views::theme::apply(context);
+        self.views = Views::default();
+        self.model.listening = Default::default();
+        self.link.open(host, is_open);
     }
-    let bar = theme::panel(12, 6);
-    Panel::top("top").exact_size(44.0).resizable(false).frame(bar).show(ui, |ui| top_bar::show(studio, ui));
-    Panel::bottom("bottom").exact_size(104.0).resizable(false).frame(bar).show(ui, |ui| bottom_bar::show(studio, ui));
-    Panel::top("tools").exact_size(38.0).resizable(false).frame(bar).show(ui, |ui| toolbar::show(studio, ui));
-    if let Some(tab) = studio.tab {
-        Panel::right("details")
-            .exact_size(284.0)
-            .resizable(false)
-            .frame(theme::panel(12, 10))
-            .show(ui, |ui| panels::show(tab, studio, ui));
+
+    /// Builds one frame, and says which keys are the editor's until the next.
+    pub fn show(&mut self, ui: &mut Ui) -> keys::Kept {
+        self.link.receive(&mut self.model);
+        let mut cx = Cx::new(&self.model, &self.link.live, self.link.plugin.window_size().unwrap_or(DEFAULT_SIZE));
+        let is_over_picture = self.views.show(&mut cx, ui);
+        let kept = keys::Kept::now(ui, is_over_picture, self.model.workspace.dialog.is_some());
+        cx.commands.extend(kept.command(ui, self.model.workspace.tools));
+        let Cx { commands, picture, new_size, .. } = cx;
+        commands.into_iter().for_each(|command| apply(&mut self.model, command));
+        new_size.into_iter().for_each(|size| self.link.plugin.save_window_size(size));
+        let is_at_rest = !ui.input(|input| input.pointer.any_down()) && !ui.ctx().text_edit_focused();
+        if is_at_rest {
+            apply(&mut self.model, Command::CloseStep);
+        }
+        self.link.send(&mut self.model, picture, is_at_rest);
+        ui.ctx().request_repaint();
+        kept
     }
-    CentralPanel::default().frame(egui::Frame::NONE.fill(theme::WELL)).show(ui, |ui| spectrogram::show(studio, ui));
-    browser::show(studio, ui);
-    studio.end_frame(ui);
 }

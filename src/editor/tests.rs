@@ -10,17 +10,21 @@ use egui_kittest::kittest::Queryable;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::Params;
 
-use super::idle_host::IdleHost;
-use super::studio::Studio;
+use super::Editor;
+use super::link::idle_host::IdleHost;
+use super::model::state::Model;
+use super::model::tape::Signal;
+use super::views::plane::Plane;
 use crate::audio::synth::{self, Random, at_level, mix, sine};
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
+use crate::plugin::transport::Transport;
 use crate::testing::{power_db, sdr};
 
 const HZ: f32 = 48_000.0;
 
 struct User {
-    screen: Harness<'static, Studio>,
+    screen: Harness<'static, Editor>,
     plugin: Hushbrush,
     host: Arc<IdleHost>,
     is_open: Arc<AtomicBool>,
@@ -30,18 +34,19 @@ impl User {
     fn new(params: &[(&str, &str)]) -> Self {
         let mut plugin = Hushbrush::default();
         let host = Arc::new(IdleHost::default());
-        let mut studio =
-            Studio::new(plugin.state.params.clone(), plugin.state.host.editor(), GuiContext::new(host.clone()));
+        let mut editor =
+            Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), GuiContext::new(host.clone()));
         for (id, text) in params {
             let id = crate::preset::params::Id::find(id).unwrap();
-            studio.set(id, id.param().parse(text).unwrap());
+            editor.model.set(id, id.param().parse(text).unwrap());
         }
+        editor.link.send(&mut editor.model, None, true);
         lock(&host.gestures).clear();
         plugin.prepare(48_000, 1).unwrap();
         let screen = Harness::builder()
-            .with_size(super::SIZES[2].1)
+            .with_size([1680.0, 980.0])
             .with_step_dt(0.02)
-            .build_ui_state(|ui, studio| super::show(studio, ui), studio);
+            .build_ui_state(|ui, editor| _ = editor.show(ui), editor);
         let mut user = Self { screen, plugin, host, is_open: Arc::default() };
         user.open();
         user
@@ -68,13 +73,37 @@ impl User {
 
     fn settle(&mut self) {
         self.screen.run_steps(3);
-        self.wait_until(|user| !user.studio().is_busy() && user.studio().plugin.feed().chunks.is_empty());
+        self.wait_until(|user| {
+            !user.screen.state().link.live.is_busy && user.screen.state().link.plugin.feed().chunks.is_empty()
+        });
         // A message is laid out in one frame and shown in the next.
         self.screen.run_steps(2);
     }
 
-    fn studio(&self) -> &Studio {
-        self.screen.state()
+    fn model(&self) -> &Model {
+        &self.screen.state().model
+    }
+
+    fn plane(&self) -> Plane {
+        Plane { rect: self.screen.get_by_label("Spectrogram").rect(), view: self.model().workspace.viewport }
+    }
+
+    /// The picture's level at a place, once it is up to date.
+    fn shown_db(&mut self, point: [f64; 2]) -> f32 {
+        let rounds = |user: &Self| user.screen.state().link.settled_rounds();
+        self.wait_until(|user| rounds(user).is_some());
+        let first = rounds(self).unwrap_or(0);
+        self.wait_until(|user| rounds(user) > Some(first + 1));
+        self.screen.step();
+        self.screen.state().link.live.picture.as_ref().unwrap().db_at(point).unwrap_or(-200.0)
+    }
+
+    /// What comes out in a second while no sound goes in.
+    fn hear(&mut self, transport: Transport) -> Vec<f32> {
+        let mut sound = vec![0.0; 48_000];
+        self.plugin.processor.run(&mut [&mut sound], transport);
+        self.settle();
+        sound
     }
 
     /// Plays from the start of the timeline.
@@ -83,7 +112,7 @@ impl User {
         nice_plug::prelude::Plugin::reset(&mut self.plugin);
         let mut sound = [input, &vec![0.0; latency + 512]].concat();
         for (i, block) in sound.chunks_mut(48_000).enumerate() {
-            self.plugin.processor.run(&mut [block], Some(i as i64 * 48_000));
+            self.plugin.processor.run(&mut [block], Transport::at(Some(i as i64 * 48_000)));
             self.settle();
         }
         sound[latency..][..input.len()].to_vec()
@@ -112,7 +141,7 @@ impl User {
 
     /// Drags through points of `[seconds, Hz]`.
     fn draw(&mut self, points: &[[f64; 2]]) {
-        let path: Vec<Pos2> = points.iter().map(|&point| self.studio().view.at(point)).collect();
+        let path: Vec<Pos2> = points.iter().map(|&point| self.plane().at(point)).collect();
         self.drag(&path, Modifiers::NONE);
     }
 
@@ -139,7 +168,7 @@ fn dragging_a_threshold_point_changes_the_sound_and_undo_brings_it_back() {
     let tone = sine(1000.0, -45.0, 1.0, HZ);
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) < 0.5);
     let plot = user.screen.get_by_label("Threshold curve").rect();
-    user.drag(&[egui::pos2(plot.left() + 66.0, user.studio().view.y(1000.0))], Modifiers::NONE);
+    user.drag(&[egui::pos2(plot.left() + 66.0, user.plane().y(1000.0))], Modifiers::NONE);
     let point = user.screen.get_by_label("Threshold point 2").rect().center();
     user.drag(&[point, point + vec2(10.0, 0.0), point + vec2(80.0, 0.0)], Modifiers::NONE);
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) > 19.0);
@@ -155,21 +184,21 @@ fn a_knob_drags_finely_takes_typing_and_resets_in_proper_gestures() {
     let knob = user.screen.get_by_role_and_label(Role::Slider, "Threshold").rect().center();
     let path = [knob, knob - vec2(0.0, 20.0), knob - vec2(0.0, 52.0)];
     user.drag(&path, Modifiers::NONE);
-    assert!((user.studio().settings.threshold - 16.0).abs() < 0.1);
+    assert!((user.model().settings.threshold - 16.0).abs() < 0.1);
     let mut gestures = lock(&user.host.gestures).clone();
     gestures.dedup();
     assert_eq!(gestures, ["begin Threshold", "set Threshold", "end Threshold"]);
     user.drag(&path, Modifiers::SHIFT);
-    assert!((user.studio().settings.threshold - 17.6).abs() < 0.1);
+    assert!((user.model().settings.threshold - 17.6).abs() < 0.1);
     user.press("Type Threshold");
     user.type_and_enter("-3,5 dB");
-    assert!((user.studio().settings.threshold + 3.5).abs() < 1e-4);
+    assert!((user.model().settings.threshold + 3.5).abs() < 1e-4);
     user.press("Type Threshold");
     user.type_and_enter("loud");
     user.screen.get_by_label_contains("Threshold cannot be \"loud\"");
     user.screen.run_steps(40);
     (0..2).for_each(|_| user.drag(&[knob], Modifiers::NONE));
-    assert_eq!(user.studio().settings.threshold, 0.0);
+    assert_eq!(user.model().settings.threshold, 0.0);
 }
 
 #[test]
@@ -184,7 +213,9 @@ fn every_parameter_has_a_control() {
     user.plugin.prepare(48_000, 2).unwrap();
     let mut missing: Vec<String> =
         crate::preset::params::Id::ALL.iter().map(|id| crate::preset::params::title(id.param().id)).collect();
-    for tab in ["Objects", "Noise", "Masks"] {
+    missing.retain(|title| title != "Declick");
+    user.screen.get_by_label("De-click");
+    for tab in ["Objects", "Noise", "Edits"] {
         user.press(tab);
         missing.retain(|title| user.screen.query_all_by_label(title).next().is_none());
     }
@@ -201,7 +232,7 @@ fn each_tool_paints_a_whistle_out_and_tells_the_host() {
         match tool {
             "Rectangle" => {
                 user.draw(&[[0.5, 9000.0]]);
-                assert!(user.studio().document().masks.is_empty(), "a click makes no rectangle");
+                assert!(user.model().selection.is_none(), "a click makes no rectangle");
                 user.draw(&[[1.0, 2500.0], [1.5, 3000.0], [2.0, 3600.0]]);
             }
             "Polygon" => {
@@ -212,20 +243,26 @@ fn each_tool_paints_a_whistle_out_and_tells_the_host() {
                 user.key(Modifiers::NONE, Key::Enter);
             }
             _ => {
-                user.screen.state_mut().tools.width_hz = 200.0;
+                user.screen.state_mut().model.workspace.tools.width_hz = 200.0;
                 user.draw(&[[1.0, 3000.0], [1.5, 3000.0], [2.0, 3000.0]]);
             }
         }
+        if tool != "Brush" {
+            assert!(sdr(&whistle, &user.play(&whistle)) > 200.0, "selecting with {tool} changes nothing");
+            user.press("Erase");
+        }
+        assert!(user.shown_db([1.5, 3000.0]) < -60.0 && user.shown_db([2.5, 3000.0]) > -25.0, "{tool} shows at once");
         let painted = user.play(&whistle);
         assert!(loss(&whistle, &painted, 1.2, 1.8) > 40.0 && loss(&whistle, &painted, 2.3, 2.8).abs() < 0.01, "{tool}");
         assert!(lock(&user.host.gestures).contains(&"set Edit Count".into()));
+        user.screen.hover_at(user.plane().at([0.5, 9000.0]));
         user.key(Modifiers::NONE, Key::Delete);
         assert!(sdr(&whistle, &user.play(&whistle)) > 200.0, "{tool}");
     }
 }
 
 #[test]
-fn a_mask_is_moved_reshaped_muted_and_auditioned() {
+fn a_mask_is_moved_reshaped_and_muted() {
     let mut user = User::new(&[("expander", "off")]);
     let whistle = sine(3000.0, -20.0, 4.0, HZ);
     let erased = |user: &mut User| {
@@ -235,20 +272,66 @@ fn a_mask_is_moved_reshaped_muted_and_auditioned() {
     user.play(&whistle);
     user.press("Rectangle");
     user.draw(&[[0.5, 2000.0], [0.7, 3000.0], [1.0, 4500.0]]);
+    user.press("Erase");
     user.press("Move");
     user.draw(&[[0.75, 3000.0], [1.0, 3000.0], [1.75, 3000.0]]);
     assert_eq!(erased(&mut user), [false, true, false, false]);
     user.draw(&[[2.0, 3000.0], [2.5, 3000.0], [3.0, 3000.0]]);
     assert_eq!(erased(&mut user), [false, true, true, false]);
+    user.press("Edits");
     user.press("Mute");
     assert_eq!(erased(&mut user), [false; 4]);
-    user.press("Hear inside");
-    assert_eq!(erased(&mut user), [true, false, false, true]);
+}
 
+#[test]
+fn play_loops_the_selection_before_and_after_and_never_reaches_a_bounce() {
+    let mut user = User::new(&[("expander", "off")]);
+    let stopped = Transport::at(None);
+    user.play(&sine(3000.0, -20.0, 4.0, HZ));
+    user.hear(stopped);
+    user.draw(&[[1.0, 2000.0], [2.0, 3000.0], [3.0, 4500.0]]);
+    user.press("Erase");
+    user.press("Play");
+    assert!(power_db(&user.hear(stopped)[24_000..]) < -60.0);
+    user.press("Before");
+    assert!((power_db(&user.hear(stopped)[24_000..]) + 23.0).abs() < 0.5);
+    assert!(user.hear(Transport { is_offline: true, ..stopped }).iter().all(|&sample| sample == 0.0));
+    assert!(user.model().listening.hear.is_none());
+
+    user.press("Play");
+    user.press("Before");
     user.is_open.store(false, Relaxed);
-    user.wait_until(|user| user.studio().plugin.feed().watchers.load(Relaxed) == 0);
+    user.wait_until(|user| !user.screen.state().link.plugin.feed().is_watched());
     user.open();
-    assert_eq!(erased(&mut user), [false; 4], "closing the window ends the audition");
+    assert!(power_db(&user.hear(stopped)[24_000..]) < -100.0, "closing the window ends the loop");
+}
+
+#[test]
+fn the_picture_follows_a_control_and_stays_put_when_a_panel_opens() {
+    let mut user = User::new(&[("reference", "fixed"), ("curve", "hard"), ("fixed_level", "-30")]);
+    user.play(&sine(1000.0, -45.0, 2.0, HZ));
+    assert!((user.shown_db([1.0, 1000.0]) + 65.0).abs() < 2.0);
+    user.press("Type Reduction");
+    user.type_and_enter("6");
+    assert!((user.shown_db([1.0, 1000.0]) + 51.0).abs() < 2.0);
+    user.screen.state_mut().model.workspace.viewport.signal = Signal::Removed;
+    assert!((user.shown_db([1.0, 1000.0]) + 51.0).abs() < 2.0, "the input less the result is as loud here");
+    let before = user.plane().at([1.5, 1000.0]);
+    user.press("Noise");
+    assert!(user.plane().at([1.5, 1000.0]).distance(before) < 0.1);
+}
+
+#[test]
+fn keys_pick_tools_and_undo_and_redo() {
+    let mut user = User::new(&[("expander", "off")]);
+    user.play(&sine(3000.0, -20.0, 2.0, HZ));
+    user.screen.hover_at(user.plane().at([1.0, 500.0]));
+    user.key(Modifiers::NONE, Key::B);
+    user.draw(&[[0.5, 3000.0], [1.0, 3000.0], [1.5, 3000.0]]);
+    for (modifiers, masks) in [(Modifiers::COMMAND, 0), (Modifiers::COMMAND | Modifiers::SHIFT, 1)] {
+        user.key(modifiers, Key::Z);
+        assert_eq!(user.model().document().masks.len(), masks);
+    }
 }
 
 #[test]
@@ -278,12 +361,15 @@ fn a_lifted_sound_stays_denoised_and_an_inverted_mask_is_not_lifted() {
     user.play(&noise);
     user.press("Rectangle");
     user.draw(&[[1.0, 100.0], [1.5, 3000.0], [2.0, 18_000.0]]);
+    user.press("Edits");
+    user.press("More");
+    user.screen.run_steps(20);
     user.press("Invert");
     user.press("Lift out");
-    assert!(user.studio().document().clips.is_empty());
+    assert!(user.model().document().clips.is_empty());
     user.press("Invert");
     user.press("Lift out");
-    assert_eq!(user.studio().document().clips.len(), 1);
+    assert_eq!(user.model().document().clips.len(), 1);
     assert!((loss(&noise, &user.play(&noise), 1.2, 1.8) - 20.0).abs() < 2.0);
 }
 
@@ -297,7 +383,7 @@ fn a_band_is_found_again_under_other_sound() {
     user.press("Rectangle");
     user.draw(&[[0.9, 4500.0], [1.1, 6000.0], [1.25, 7500.0]]);
     user.press("Find similar");
-    let starts: Vec<f64> = user.studio().found.iter().map(|found| found.placement.start_s).collect();
+    let starts: Vec<f64> = user.model().found.iter().map(|found| found.placement.start_s).collect();
     assert!(starts.len() >= 2 && (starts[1] - starts[0] - 82_000.0 / 48_000.0).abs() < 0.011, "{starts:?}");
 }
 
@@ -307,8 +393,9 @@ fn noise_is_learned_from_a_stretch_of_the_picture() {
     let mut user = User::new(&[]);
     assert!(loss(&whine, &user.play(&whine), 1.0, 1.9) < 1.0);
     let y = user.screen.get_by_label("Time ruler").rect().center().y;
-    user.drag(&[0.2, 0.8, 1.5].map(|seconds| egui::pos2(user.studio().view.x(seconds), y)), Modifiers::NONE);
-    user.press("From selection");
+    user.drag(&[0.2, 0.8, 1.5].map(|seconds| egui::pos2(user.plane().x(seconds), y)), Modifiers::NONE);
+    user.screen.get_all_by_label("Learn").min_by_key(|button| button.rect().top() as i32).unwrap().click();
+    user.settle();
     assert!(loss(&whine, &user.play(&whine), 1.0, 1.9) > 18.0);
 }
 
@@ -330,13 +417,11 @@ fn the_wand_lifts_one_note_off_another() {
     let mut user = User::new(&[("expander", "off"), ("latency", "fine")]);
     user.play(&duet);
     user.press("Wand");
-    let at = user.studio().view.at([0.9, 349.2]);
+    let at = user.plane().at([0.9, 349.2]);
     user.screen.hover_at(at);
-    user.wait_until(|user| user.studio().tools.wand.is_some());
+    user.wait_until(|user| user.model().workspace.wand.is_some());
     user.drag(&[at], Modifiers::SHIFT);
-    user.press("Hear inside");
-    assert!(sdr(&struck, &user.play(&duet)) > 8.0);
-    user.press("Hear outside");
+    user.press("Erase");
     assert!(sdr(&bowed, &user.play(&duet)) > 8.0);
 }
 
@@ -352,11 +437,11 @@ fn similar_sounds_are_found_accepted_and_removed() {
     let mut user = User::new(&[("expander", "off"), ("objects", "off"), ("latency", "live")]);
     user.play(&input);
     user.press("Rectangle");
-    let path = [0.42, 0.6, 0.78].map(|seconds| user.studio().view.at([seconds, 500.0]));
+    let path = [0.42, 0.6, 0.78].map(|seconds| user.plane().at([seconds, 500.0]));
     user.drag(&path, Modifiers::SHIFT);
     user.press("Find similar");
-    assert_eq!(user.studio().found.len(), 3);
-    user.press("Accept all");
+    assert_eq!(user.model().found.len(), 3);
+    user.press("Remove all 3");
     let heard = user.play(&input);
     let lost = [loss(&input, &heard, 1.5, 1.7), loss(&input, &heard, 2.28, 2.5)];
     assert!(lost[0] > 20.0 && lost[1] > 20.0, "{lost:?}");
@@ -374,15 +459,15 @@ fn presets_are_saved_and_opened_and_a_bad_file_changes_nothing() {
     };
     choose(&mut user, "Save preset…", "mine");
     user.press("Presets");
-    user.press("Voice");
-    assert!((user.studio().settings.reduction - 26.0).abs() < 1e-3);
+    user.press("Music Hiss");
+    assert!((user.model().settings.reduction - 14.0).abs() < 1e-3);
     std::fs::write(folder.path().join("later.json"), r#"{"version": 7}"#).unwrap();
     choose(&mut user, "Open preset…", "later.json");
     user.screen.get_by_label_contains("version 7 is from a later release");
-    assert!(!user.studio().document().threshold_curve.is_empty());
+    assert!(!user.model().document().threshold_curve.is_empty());
     choose(&mut user, "Open preset…", "mine.json");
     assert!(
-        (user.studio().settings.reduction - 33.0).abs() < 1e-3 && user.studio().document().threshold_curve.is_empty()
+        (user.model().settings.reduction - 33.0).abs() < 1e-3 && user.model().document().threshold_curve.is_empty()
     );
 }
 
@@ -392,6 +477,6 @@ fn an_open_editor_does_not_change_the_sound() {
     let mut closed = Hushbrush::default();
     let mut unwatched = input.clone();
     let latency = closed.prepare(48_000, 1).unwrap();
-    closed.processor.run(&mut [&mut unwatched], Some(0));
+    closed.processor.run(&mut [&mut unwatched], Transport::at(Some(0)));
     assert!(User::new(&[]).play(&input).starts_with(&unwatched[latency..]));
 }

@@ -13,15 +13,16 @@ use nice_plug::editor::dpi::{LogicalSize, NativeSize};
 use nice_plug::editor::{
     Editor, EditorHandle as WindowHandle, HostMethods, ParentWindowHandle, ResizeHint, SpawnedEditor,
 };
-use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, baseview};
+use nice_plug_egui::{
+    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, KeyCapture, NiceEguiApp, RepaintNotifier, baseview,
+};
+use raw_window_handle::HasWindowHandle;
 
-use super::studio::Studio;
+use super::desktop::Desktop;
+use super::keys::Kept;
+use super::size::{DEFAULT_SIZE, fit};
 use crate::plugin::params::HostParams;
 use crate::plugin::threads::EditorHandle;
-
-pub const SIZES: [(&str, [f32; 2]); 3] =
-    [("Laptop", [1060.0, 620.0]), ("Standard", [1280.0, 760.0]), ("Large", [1680.0, 980.0])];
-pub const DEFAULT_SIZE: [f32; 2] = SIZES[1].1;
 
 /// The chosen size times the chosen scale.
 type Chosen = Arc<AtomicCell<[f32; 2]>>;
@@ -31,32 +32,70 @@ pub struct App {
     plugin: EditorHandle,
     state: Arc<EguiEditorState>,
     /// Made when the window first opens, and kept so that undo outlasts closing it.
-    studio: Option<Studio>,
+    editor: Option<super::Editor>,
+    desktop: Option<Desktop>,
+    kept: Kept,
     chosen: Chosen,
+    has_host: bool,
     just_opened: bool,
+}
+
+fn capture(kept: Kept, modifiers: egui::Modifiers) -> KeyCapture {
+    let names = |key: egui::Key| [key.name().to_owned(), key.name().to_lowercase()];
+    match kept {
+        Kept::Everything => KeyCapture::CaptureAll,
+        _ => {
+            KeyCapture::CaptureKeys(kept.keys(modifiers).flat_map(names).filter_map(|name| name.parse().ok()).collect())
+        }
+    }
+}
+
+impl App {
+    fn hold_size(&self, context: &egui::Context, just_opened: bool) {
+        let screen =
+            self.desktop.as_ref().and_then(|desktop| desktop.screen(context.native_pixels_per_point().unwrap_or(1.0)));
+        let size = fit(self.plugin.window_size().unwrap_or(DEFAULT_SIZE), screen);
+        // A new scale holds from the next frame on.
+        context.set_zoom_factor(size.scale);
+        let chosen = [size.width, size.height].map(|points| points * context.zoom_factor());
+        // On opening, the framework scales a size that it has scaled already.
+        let is_rescaled = just_opened && size.scale != 1.0;
+        if self.chosen.swap(chosen) != chosen || is_rescaled {
+            context.send_viewport_cmd(egui::ViewportCommand::InnerSize(egui::vec2(size.width, size.height)));
+        }
+    }
 }
 
 impl NiceEguiApp for App {
     fn build(&mut self, context: egui::Context, host: GuiContext, _: &mut Frame) -> Result<(), baseview::HandlerError> {
-        let studio =
-            self.studio.get_or_insert_with(|| Studio::new(self.params.clone(), self.plugin.clone(), host.clone()));
+        let editor = self
+            .editor
+            .get_or_insert_with(|| super::Editor::new(self.params.clone(), self.plugin.clone(), host.clone()));
         let state = self.state.clone();
-        studio.open(&context, host, move || state.is_open());
+        self.has_host = host.plugin_api() != nice_plug::prelude::PluginApi::Standalone;
+        editor.open(&context, host, move || state.is_open());
         self.just_opened = true;
         Ok(())
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, frame: &mut Frame) {
-        let Some(studio) = &mut self.studio else { return };
-        super::show(studio, ui);
-        frame.set_key_capture(super::keys_to_keep(ui));
-        let zoom = ui.ctx().zoom_factor();
-        let chosen = studio.size.map(|points| points * zoom);
-        // On opening, the framework scales a size that it has scaled already.
-        let rescaled = std::mem::take(&mut self.just_opened) && zoom != 1.0;
-        if self.chosen.swap(chosen) != chosen || rescaled {
-            ui.ctx().send_viewport_cmd(egui::ViewportCommand::InnerSize(studio.size.into()));
+        let Some(editor) = &mut self.editor else { return };
+        let just_opened = std::mem::take(&mut self.just_opened);
+        if just_opened {
+            self.desktop = frame
+                .baseview_window()
+                .window_handle()
+                .ok()
+                .and_then(|handle| Desktop::attach(handle.as_raw(), self.has_host));
         }
+        for (key, modifiers) in self.desktop.iter_mut().flat_map(|desktop| desktop.exchange(self.kept)) {
+            ui.input_mut(|input| {
+                input.events.push(egui::Event::Key { key, physical_key: None, pressed: true, repeat: false, modifiers })
+            });
+        }
+        self.kept = editor.show(ui);
+        frame.set_key_capture(capture(self.kept, ui.input(|input| input.modifiers)));
+        self.hold_size(ui.ctx(), just_opened);
     }
 }
 
@@ -67,9 +106,19 @@ pub type Window = Held<EguiEditor<App>>;
 type Handle = <EguiEditor<App> as Editor>::Handle;
 
 pub fn create(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Window> {
-    let state = EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE[0], DEFAULT_SIZE[1]), 1.0);
-    let chosen = Arc::new(AtomicCell::new(DEFAULT_SIZE));
-    let app = App { params, plugin, state: state.clone(), studio: None, chosen: chosen.clone(), just_opened: false };
+    let state = EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.width, DEFAULT_SIZE.height), 1.0);
+    let chosen = Arc::new(AtomicCell::new([DEFAULT_SIZE.width, DEFAULT_SIZE.height]));
+    let app = App {
+        params,
+        plugin,
+        state: state.clone(),
+        editor: None,
+        desktop: None,
+        kept: Kept::Nothing,
+        has_host: false,
+        chosen: chosen.clone(),
+        just_opened: false,
+    };
     let hint = ResizeHint { can_resize: true, ..ResizeHint::NON_RESIZABLE };
     let settings = EguiNiceSettings::new().with_tile("Hushbrush").with_resize_hint(hint);
     nice_plug_egui::create_egui_editor(state, RepaintNotifier::new(), settings, app).map(|editor| Held(editor, chosen))

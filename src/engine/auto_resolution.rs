@@ -2,7 +2,7 @@
 
 use super::budget::Budget;
 use crate::preset::params::Latency;
-use crate::transform::entropy::WindowSelector;
+use crate::transform::entropy::{Criteria, WindowSelector};
 use crate::transform::fft::Fft;
 use crate::transform::ring::Ring;
 
@@ -54,14 +54,14 @@ impl AutoResolution {
         self.choices = [None; CHOICES_KEPT];
     }
 
-    pub fn tick(&mut self, input: &[Ring], now: i64, order: f32, fft: &mut Fft) {
+    pub fn tick(&mut self, input: &[Ring], now: i64, criteria: Criteria, fft: &mut Fft) {
         let len = self.selector.segment_len();
         if now >= self.next_segment {
             self.selector.begin(input.iter().map(|ring| ring.read(now - len as i64, len)));
             self.middle = now - len as i64 / 2;
             self.next_segment = now + (len / SEGMENTS_PER_CHOICE) as i64;
         }
-        if let Some(hz) = self.selector.advance(order, self.work_per_tick, fft) {
+        if let Some(hz) = self.selector.advance(criteria, self.work_per_tick, fft) {
             self.choices.rotate_right(1);
             self.choices[0] = Some(Selected { middle: self.middle, resolution_hz: hz });
         }

@@ -1,8 +1,14 @@
 //! How a latency setting is spent.
 
 use crate::expander::profile::Learner;
-use crate::preset::params::{Latency, Settings};
-use crate::transform::window::{Extent, FINEST_HZ};
+use crate::preset::params::Latency;
+use crate::repair::healer::{Healer, MAX_GAP_S};
+use crate::transform::window::{DEFAULT_HZ, Extent, FINEST_HZ};
+
+/// The maximum number of samples handled at a time.
+pub const MAX_CHUNK: usize = 1024;
+/// A later pass looks ahead by at most one part in this many of the longest window.
+const OVERLAY_SHARE: usize = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
@@ -34,6 +40,20 @@ impl Budget {
         Extent::symmetric(resolution_hz, self.rate).within((self.samples - self.spread) / 2)
     }
 
+    /// The window of the default resolution, which is also the one that noise is tracked with.
+    pub fn default_window(&self) -> Extent {
+        self.window(DEFAULT_HZ)
+    }
+
+    /// The window of a later pass, which reads sound that the first has not quite finished.
+    pub fn overlay_window(&self, resolution_hz: f32) -> Extent {
+        Extent::symmetric(resolution_hz, self.rate).within(self.overlay_future())
+    }
+
+    pub fn overlay_future(&self) -> usize {
+        (self.max_window().future / OVERLAY_SHARE).clamp(4, self.default_window().future.max(4))
+    }
+
     pub fn max_window(&self) -> Extent {
         self.window(FINEST_HZ)
     }
@@ -45,7 +65,7 @@ impl Budget {
 
     /// What the default window leaves of the latency.
     pub fn lookahead(&self) -> usize {
-        self.samples - self.spread - 2 * self.window(Settings::default().resolution).future
+        self.samples - self.spread - 2 * self.default_window().future
     }
 
     /// The interval of background work: 64 samples at 48 kHz.
@@ -55,6 +75,8 @@ impl Budget {
 
     /// How far back any stage reads the input.
     pub fn history(&self) -> usize {
-        self.samples + (0.6 * self.rate) as usize
+        self.samples
+            + ((0.6 * self.rate) as usize)
+                .max(Healer::context(self.rate) + (2.0 * MAX_GAP_S as f32 * self.rate) as usize)
     }
 }

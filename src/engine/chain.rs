@@ -1,37 +1,28 @@
-//! The frames: when each is due, which window it has, and the stages that it passes through.
+//! The frames of the first pass: when each is due, which window it has, and its stages.
 
 use super::auto_resolution::AutoResolution;
-use super::budget::Budget;
+use super::budget::{Budget, MAX_CHUNK};
+use super::controls;
+use super::frames::Place;
 use super::learning::Learning;
 use super::scene::Scene;
-use super::timeline::Timeline;
-use crate::brush::painter::Painter;
-use crate::expander::curves::StaticCurve;
-use crate::expander::{Analysis, Controls, Expander, Sources};
+use super::stream::Stream;
+use crate::brush::painter::{Application, Painter};
+use crate::expander::{Controls, Expander, Sources};
 use crate::objects::Readable;
-use crate::objects::remover::{self, Remover, VOICES};
-use crate::preset::params::{Listen, Settings};
-use crate::transform::db_to_gain;
+use crate::objects::remover::{Remover, VOICES};
+use crate::preset::params::Settings;
+use crate::repair::healer::Healer;
+use crate::transform::dc::DcFinder;
 use crate::transform::fft::Fft;
-use crate::transform::frame::{Frame, Spectra};
-use crate::transform::overlap::{OverlapAdd, hop_between, longest_after};
-use crate::transform::ring::Ring;
+use crate::transform::frame::Frame;
+use crate::transform::overlap::OverlapAdd;
 use crate::transform::window::Extent;
-use crate::units::gain_of;
-
-/// What the stages read.
-#[derive(Clone, Copy)]
-pub struct Stream<'a> {
-    pub input: &'a [Ring],
-    /// Where the input ends.
-    pub now: i64,
-    pub timeline: &'a Timeline,
-    pub scene: &'a Scene,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
     Analyse,
+    Rebuild,
     /// Of one voice.
     RemoveObject(usize),
     EstimateNoise,
@@ -42,30 +33,32 @@ enum Stage {
     Resynthesise,
 }
 
-/// Each stage runs for every channel before the next begins.
-const STAGES: [Stage; VOICES + 7] = {
-    let mut stages = [Stage::Analyse; VOICES + 7];
-    let rest = [
-        Stage::EstimateNoise,
-        Stage::ComputeGains,
-        Stage::ExtractSinusoids,
-        Stage::ApplyWaveletGains,
-        Stage::ApplyMasks,
-        Stage::Resynthesise,
-    ];
-    let mut i = 0;
-    while i < VOICES + rest.len() {
-        stages[1 + i] = if i < VOICES { Stage::RemoveObject(i) } else { rest[i - VOICES] };
-        i += 1;
+const BEFORE_VOICES: [Stage; 2] = [Stage::Analyse, Stage::Rebuild];
+const AFTER_VOICES: [Stage; 6] = [
+    Stage::EstimateNoise,
+    Stage::ComputeGains,
+    Stage::ExtractSinusoids,
+    Stage::ApplyWaveletGains,
+    Stage::ApplyMasks,
+    Stage::Resynthesise,
+];
+const STAGES: usize = BEFORE_VOICES.len() + VOICES + AFTER_VOICES.len();
+
+impl Stage {
+    /// Each stage runs for every channel before the next begins.
+    fn at(index: usize) -> Self {
+        match index.checked_sub(BEFORE_VOICES.len()) {
+            None => BEFORE_VOICES[index],
+            Some(voice @ ..VOICES) => Self::RemoveObject(voice),
+            Some(later) => AFTER_VOICES[later - VOICES],
+        }
     }
-    stages
-};
+}
 
 /// A frame that is waiting or under way.
 #[derive(Clone, Copy)]
 struct Job {
-    centre: i64,
-    extent: Extent,
+    place: Place,
     step: usize,
 }
 
@@ -74,7 +67,7 @@ struct Job {
 struct Plan {
     settings: Settings,
     expander: Option<Controls>,
-    position: Option<i64>,
+    masks: Application,
     /// Whether any stage needs the spectrum.
     analysed: bool,
 }
@@ -83,10 +76,12 @@ pub struct Chain {
     budget: Budget,
     job: Option<Job>,
     plan: Plan,
-    next_tick: i64,
-    fft: Fft,
+    pub fft: Fft,
     frame: Frame,
+    samples: Vec<f32>,
+    dc: DcFinder,
     auto: AutoResolution,
+    healer: Healer,
     expander: Expander,
     painter: Painter,
     pub remover: Remover,
@@ -97,15 +92,18 @@ pub struct Chain {
 impl Chain {
     pub fn new(budget: Budget, channels: usize) -> Self {
         let max_extent = budget.max_window();
+        let masks = Application { position: None, amount: 0.0, has_rebuilt: false };
         Self {
             budget,
             job: None,
-            plan: Plan { settings: Settings::default(), expander: None, position: None, analysed: false },
-            next_tick: 0,
+            plan: Plan { settings: Settings::default(), expander: None, masks, analysed: false },
             fft: Fft::up_to(budget.max_fft_size()),
             frame: Frame::new(max_extent, channels, budget.rate),
+            samples: vec![0.0; max_extent.span()],
+            dc: DcFinder::new(channels, budget.rate),
             auto: AutoResolution::new(budget),
-            expander: Expander::new(max_extent, channels, budget.rate),
+            healer: Healer::new(channels, budget.rate, budget.samples - budget.spread, budget.tick()),
+            expander: Expander::new(budget.default_window(), max_extent, channels, budget.rate),
             painter: Painter::new(max_extent, channels),
             remover: Remover::new(
                 max_extent,
@@ -116,14 +114,15 @@ impl Chain {
                 budget.tick() as usize,
             ),
             learning: Learning::new(channels, budget.rate),
-            overlap: OverlapAdd::new(budget.samples + super::MAX_CHUNK, channels),
+            overlap: OverlapAdd::new(budget.samples + MAX_CHUNK, channels),
         }
     }
 
     pub fn reset(&mut self) {
         self.job = None;
-        self.next_tick = 0;
+        self.dc.reset();
         self.auto.reset();
+        self.healer.reset();
         self.expander.reset();
         self.painter.reset();
         self.remover.reset();
@@ -131,206 +130,194 @@ impl Chain {
         self.overlap.clear();
     }
 
+    /// Goes on with the noise estimate and the learning of a chain that this one replaces.
+    pub fn take_over(&mut self, other: &mut Self) {
+        self.expander.take_over(&other.expander);
+        self.expander.sources_changed();
+        std::mem::swap(&mut self.learning, &mut other.learning);
+        self.learning.learner.break_stream();
+        other.learning.learner.clear();
+        other.learning.copy_profile_of(&self.learning);
+    }
+
     pub fn scene_changed(&mut self, old: &Scene, scene: &Scene) {
         self.remover.library_changed(&old.library, &scene.library);
         self.expander.sources_changed();
     }
 
-    pub fn reference(&self) -> (&[f32], &Spectra) {
-        (self.expander.reference(), &self.frame.spectra)
+    /// The last frame's reference at a frequency, as power relative to a full-scale sine.
+    pub fn noise_floor(&self, hz: f32) -> f32 {
+        let spectra = &self.frame.spectra;
+        self.expander.reference_at(hz / spectra.bin_hz()) / spectra.window.full_scale_power()
     }
 
-    /// Does all that is due, and says when the next work is.
+    /// Whether there is work to do at ticks.
+    pub fn is_ticking(&self, scene: &Scene, settings: &Settings) -> bool {
+        let is_healing = !scene.canvas.gaps.is_empty() || self.healer.is_busy();
+        settings.auto_resolution
+            || settings.learn
+            || !scene.library.is_empty()
+            || is_healing
+            || self.long_job().is_some()
+    }
+
+    /// Does the steps of frames that are due, and says when the next is.
     pub fn work(&mut self, stream: Stream, settings: &Settings) -> i64 {
-        let ticking = settings.auto_resolution || settings.learn || !stream.scene.library.is_empty();
-        if ticking && stream.now >= self.next_tick {
-            self.tick(stream, settings);
-            self.next_tick = (stream.now / self.budget.tick() + 1) * self.budget.tick();
-        }
-        let mut job = self.job.unwrap_or_else(|| self.first_job(stream, settings));
-        while self.due(job) <= stream.now {
+        let first = || Job { place: Place::before(0, self.wanted_window(0, stream, settings)), step: 0 };
+        let mut job = self.job.unwrap_or_else(first);
+        while self.due(job, stream.scene) <= stream.input.now {
             self.step(job, stream, settings);
             job.step += 1;
-            if job.step == STAGES.len() * stream.input.len() {
-                job = self.next_job(job, stream, settings);
+            if job.step == STAGES * stream.input.rings.len() {
+                let wanted = self.wanted_window(job.place.next_centre(), stream, settings);
+                job = Job { place: job.place.next(wanted, stream.timeline), step: 0 };
             }
         }
         self.job = Some(job);
-        if ticking { self.due(job).min(self.next_tick) } else { self.due(job) }
+        self.due(job, stream.scene)
     }
 
-    fn tick(&mut self, stream: Stream, settings: &Settings) {
-        if settings.learn {
-            self.learning.learner.follow(stream.input, stream.now, &mut self.fft);
+    /// Whether a step is due at `now`.
+    pub fn is_due(&self, now: i64, scene: &Scene) -> bool {
+        self.job.is_none_or(|job| self.due(job, scene) <= now)
+    }
+
+    /// The waiting frame, if the noise is tracked in several shorter ones on the way to it.
+    fn long_job(&self) -> Option<Job> {
+        self.job.filter(|job| job.step == 0 && job.place.extent.hop() > self.budget.default_window().hop())
+    }
+
+    /// A little of the work that does not wait for frames.
+    pub fn tick(&mut self, stream: Stream, settings: &Settings) {
+        let Stream { input, timeline, scene } = stream;
+        let oldest = input.now - (self.budget.samples + self.frame.spectra.extent().past) as i64;
+        if let Some(job) = self.long_job() {
+            self.expander.track_ahead(job.place.centre, input, settings.source, &mut self.fft);
         }
-        if !stream.scene.library.is_empty() {
-            let oldest = stream.now - (self.budget.samples + self.frame.spectra.extent().past) as i64;
-            let offset = stream.timeline.position(stream.now).map(|position| position - stream.now);
+        if settings.learn {
+            self.learning.learner.follow(input.rings, input.now, &mut self.fft);
+        }
+        if let Some(offset) = timeline.offset(input.now).filter(|_| settings.mask_amount > 0.0) {
+            let rate = f64::from(self.budget.rate);
+            let coming = input.now..input.now + 2 * self.budget.tick();
+            let in_stream = |seconds: f64| (seconds * rate).round() as i64 - offset;
+            scene.canvas.gaps.overlapping(
+                (coming.start + offset) as f64 / rate,
+                (coming.end + offset) as f64 / rate,
+                &mut |gap| {
+                    // Play that starts inside a gap, or at it, has no sound to go by.
+                    if in_stream(gap.start) >= coming.start.max(1) {
+                        self.healer.add(in_stream(gap.start)..in_stream(gap.end), oldest);
+                    }
+                },
+            );
+        }
+        if self.healer.is_busy() {
+            self.healer.tick(input);
+        }
+        if !scene.library.is_empty() {
+            let readable = Readable { oldest, now: input.now };
             self.remover.tick(
-                stream.input,
-                Readable { oldest, now: stream.now },
-                offset,
-                &stream.scene.library,
-                &object_controls(settings),
+                input.rings,
+                readable,
+                timeline.offset(input.now),
+                &scene.library,
+                &controls::of_objects(settings),
                 &mut self.fft,
             );
         }
         if settings.auto_resolution {
-            self.auto.tick(stream.input, stream.now, settings.entropy_order, &mut self.fft);
+            self.auto.tick(input.rings, input.now, settings.window_choice(), &mut self.fft);
         }
     }
 
     /// A frame is done as late as it can be, which leaves the rest of the latency for looking ahead.
     /// Its steps are spread evenly over the time set aside for that, or over its hop if shorter.
-    fn due(&self, job: Job) -> i64 {
-        let steps = STAGES.len() * self.frame.spectra.channel_count();
-        let spread = self.budget.spread.min(job.extent.hop());
-        job.centre + (self.budget.samples - self.budget.spread - job.extent.future + spread * job.step / steps) as i64
+    fn due(&self, Job { place, step }: Job, scene: &Scene) -> i64 {
+        let Budget { samples, spread, .. } = self.budget;
+        let steps = STAGES * self.frame.spectra.channel_count();
+        // Later passes read ahead of the output, so the first is done that much sooner if it can be.
+        let reserve = if scene.canvas.layers[1].is_empty() { 0 } else { 2 * self.budget.overlay_future() };
+        let wait = (samples - spread - place.extent.future).saturating_sub(reserve).max(place.extent.future);
+        place.centre + (wait + spread.min(place.extent.hop()) * step / steps) as i64
     }
 
     fn wanted_window(&self, centre: i64, stream: Stream, settings: &Settings) -> Extent {
         let chosen =
             self.auto.resolution_hz(centre).filter(|_| settings.auto_resolution).unwrap_or(settings.resolution);
-        let seconds = stream.timeline.position(centre).map(|position| position as f64 / f64::from(self.budget.rate));
-        let masked = stream.scene.canvas.resolution_hz(seconds, chosen).filter(|_| settings.mask_amount > 0.0);
-        self.budget.window(masked.unwrap_or(chosen))
+        let masked = stream.scene.canvas.layers[0].resolution_hz(stream.timeline.seconds(centre), chosen);
+        self.budget.window(masked.filter(|_| settings.mask_amount > 0.0).unwrap_or(chosen))
     }
 
-    /// The last frame that ends before the stream begins, so that the first sample is fully covered.
-    fn first_job(&self, stream: Stream, settings: &Settings) -> Job {
-        let extent = self.wanted_window(0, stream, settings);
-        Job { centre: -(extent.future as i64), extent, step: 0 }
-    }
-
-    fn next_job(&self, last: Job, stream: Stream, settings: &Settings) -> Job {
-        let hop = last.extent.hop() as i64;
-        let mut extent = self.wanted_window(last.centre + hop, stream, settings);
-        let longest = longest_after(last.extent);
-        if extent.future > longest {
-            extent = Extent { past: longest, future: longest };
-        }
-        let mut centre = last.centre + hop_between(last.extent, extent) as i64;
-        if extent == last.extent {
-            // Frames keep to a lattice on the timeline, so every pass over an edit sounds the same.
-            let position = stream.timeline.position(centre).unwrap_or(centre);
-            centre += hop / 8 - (position + hop / 8).rem_euclid(hop);
-        }
-        Job { centre, extent, step: 0 }
-    }
-
-    fn begin(&mut self, job: Job, stream: Stream, settings: &Settings) {
-        self.frame.place(job.centre, job.extent);
-        let position = stream.timeline.position(job.centre);
-        let expander = self.expander_controls(settings);
+    fn begin(&mut self, Place { centre, extent }: Place, stream: Stream, settings: &Settings) {
+        self.frame.place(centre, extent);
+        self.dc.follow(stream.input.rings, centre + extent.future as i64, &mut self.frame.spectra.offsets);
+        let expander = controls::of_expander(settings, self.learning.reference(settings));
         if expander.is_none() && self.plan.expander.is_some() {
             self.expander.reset();
         }
         if !settings.auto_resolution && self.plan.settings.auto_resolution {
             self.auto.reset();
         }
-        let masked = settings.mask_amount > 0.0 && stream.scene.canvas.has_masks(position, self.budget.rate);
-        self.plan = Plan {
-            settings: *settings,
-            expander,
-            position,
-            analysed: expander.is_some() || masked || self.remover.is_active(),
+        let is_masked =
+            settings.mask_amount > 0.0 && stream.scene.canvas.layers[0].has_masks(stream.timeline.seconds(centre));
+        let span = extent.span() as i64;
+        let masks = Application {
+            position: stream.timeline.position(centre),
+            amount: settings.mask_amount / 100.0,
+            has_rebuilt: is_masked && self.healer.rebuilds(centre - 2 * span..centre + 2 * span),
         };
-        self.overlap.add_weight(job.centre, &self.frame.spectra.window);
+        let analysed = expander.is_some() || is_masked || self.remover.is_active();
+        self.plan = Plan { settings: *settings, expander, masks, analysed };
+        self.overlap.add_weight(centre, &self.frame.spectra.window);
     }
 
     fn step(&mut self, job: Job, stream: Stream, settings: &Settings) {
         if job.step == 0 {
-            self.begin(job, stream, settings);
+            self.begin(job.place, stream, settings);
         }
-        let stage = STAGES[job.step / stream.input.len()];
-        let channel = job.step % stream.input.len();
+        let Stream { input, scene, .. } = stream;
+        let channel = job.step % input.rings.len();
+        let ring = &input.rings[channel];
         let Self { plan, frame, fft, expander, .. } = self;
-        let input = &stream.input[channel];
-        match (stage, &plan.expander) {
-            (Stage::Analyse, _) if plan.analysed => {
-                frame.spectra.analyse(channel, input.read(frame.spectra.start(), job.extent.span()), fft);
+        let start = frame.spectra.start();
+        let span = job.place.extent.span();
+        match (Stage::at(job.step / input.rings.len()), &plan.expander) {
+            (Stage::Analyse, _) if plan.analysed => frame.spectra.analyse(channel, ring.read(start, span), fft),
+            (Stage::Rebuild, _) if plan.masks.has_rebuilt && self.healer.rebuilds(start..start + span as i64) => {
+                let samples = &mut self.samples[..span];
+                self.healer.read(ring, channel, start, samples);
+                self.painter.rebuild(frame, channel, samples, &scene.canvas.layers[0], plan.masks, fft);
             }
             (Stage::RemoveObject(voice), _) if plan.analysed => {
-                self.remover.remove(
-                    voice,
-                    channel,
-                    frame,
-                    &stream.scene.library,
-                    &object_controls(&plan.settings),
-                    fft,
-                );
+                self.remover.remove(voice, channel, frame, &scene.library, &controls::of_objects(&plan.settings), fft);
             }
-            (Stage::EstimateNoise, Some(controls)) if channel == 0 => {
+            (Stage::EstimateNoise, Some(controls)) => {
                 if std::mem::take(&mut self.learning.changed) {
                     expander.sources_changed();
                 }
-                let profile = self.learning.fresh_profile().or(stream.scene.profile.as_deref());
-                expander.estimate_noise(
-                    frame,
-                    controls,
-                    Sources { profile, curve: &stream.scene.curve },
-                    (stream.input, stream.now),
-                    fft,
-                );
+                let profile = self.learning.fresh_profile().or(scene.profile.as_deref());
+                expander.estimate_noise(channel, frame, controls, Sources { profile, curve: &scene.curve }, input, fft);
             }
             (Stage::ComputeGains, Some(controls)) => expander.compute_gains(channel, frame, controls),
             (Stage::ExtractSinusoids, Some(controls)) => {
-                expander.extract_sinusoids(channel, frame, controls, input, fft)
+                expander.extract_sinusoids(channel, frame, controls, ring, fft)
             }
             (Stage::ApplyWaveletGains, Some(controls)) => expander.apply_wavelet_gains(channel, frame, controls),
-            (Stage::ApplyMasks, _) if channel == 0 && plan.settings.mask_amount > 0.0 => {
-                let canvas = &stream.scene.canvas;
-                let amount = plan.settings.mask_amount / 100.0;
+            (Stage::ApplyMasks, _) if channel == 0 && plan.masks.amount > 0.0 => {
                 if plan.analysed {
-                    self.painter.paint(frame, canvas, plan.position, amount, fft);
+                    self.painter.paint(frame, &scene.canvas.layers[0], plan.masks, fft);
                 }
-                if let Some(position) = plan.position {
-                    self.painter.paste(frame, canvas, position, amount);
+                if let Some(position) = plan.masks.position {
+                    self.painter.paste(frame, &scene.canvas, position, plan.masks.amount);
                 }
             }
             (Stage::Resynthesise, _) => {
                 if let Some((window, difference)) = frame.difference(channel, fft) {
-                    self.overlap.add(channel, job.centre, window, difference);
+                    self.overlap.add(channel, job.place.centre, window, difference);
                 }
             }
             _ => {}
         }
-    }
-
-    fn expander_controls(&self, settings: &Settings) -> Option<Controls> {
-        let parts = matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
-        let gain = |db: f32, muted_by: Listen| match settings.analysis {
-            _ if settings.listen == muted_by => 0.0,
-            Analysis::Combined if settings.expander => gain_of(db),
-            _ => 1.0,
-        };
-        let floor = if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 };
-        (settings.expander || parts).then(|| Controls {
-            analysis: if parts { Analysis::Combined } else { settings.analysis },
-            static_curve: StaticCurve { curve: settings.curve, ratio: settings.ratio, floor },
-            reference: self.learning.reference(settings),
-            fixed_level_db: settings.fixed_level,
-            threshold_db: settings.threshold,
-            attack_ms: settings.attack,
-            release_ms: settings.release,
-            link: settings.stereo_link / 100.0,
-            wavelet_order: settings.wavelet_order,
-            wavelet_depth: settings.wavelet_depth,
-            sinusoid_threshold_db: settings.sinusoid_expander.then_some(settings.sinusoid_threshold),
-            sinusoid_width: settings.sinusoid_width,
-            sinusoid_gain: gain(settings.sinusoid_gain, Listen::Residual),
-            residual_gain: gain(settings.residual_gain, Listen::Sinusoids),
-            nominal: self.budget.window(settings.resolution),
-        })
-    }
-}
-
-fn object_controls(settings: &Settings) -> remover::Controls {
-    remover::Controls {
-        detect: settings.objects,
-        method: settings.object_method,
-        sensitivity: settings.object_sensitivity / 100.0,
-        gain_db: settings.object_gain,
-        heal: settings.object_heal,
     }
 }

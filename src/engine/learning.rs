@@ -51,7 +51,15 @@ impl Learning {
     /// Drops what has been heard, so that it cannot replace a profile that has just been loaded.
     pub fn abandon(&mut self) {
         self.learner.clear();
-        self.adopted = false;
+        self.outcome = None;
+    }
+
+    /// Uses the same profile as `other`.
+    pub(super) fn copy_profile_of(&mut self, other: &Self) {
+        self.profile.step_hz = other.profile.step_hz;
+        self.profile.density_db.clone_from(&other.profile.density_db);
+        self.is_fresh = other.is_fresh;
+        self.adopted = other.adopted;
     }
 
     pub fn duration_s(&self) -> f32 {

@@ -1,8 +1,8 @@
 //! The whole chain, for any block size:
 //!
 //! ```text
-//! in ─ analyse ─ remove objects ─ expand ─ apply masks ─ add clips ─ resynthesise ─ mix ─ out
-//!  └─────────────────────────── dry, delayed by the latency ─────────────────────────┘
+//! in ─ de-click ─ analyse ─ rebuild ─ remove objects ─ expand ─ masks, clips ─ resynthesise ─ later masks ─ mix ─ out
+//!  └──────────────────────────────────── dry, delayed by the latency ─────────────────────────────────────────┘
 //! ```
 //!
 //! All work happens at positions in the stream that depend only on input and settings. A block is
@@ -11,28 +11,37 @@
 pub mod auto_resolution;
 pub mod budget;
 mod chain;
+mod controls;
+mod frames;
 pub mod learning;
 mod mixer;
+mod overlay;
 pub mod scene;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod timeline;
 
-use budget::Budget;
-use chain::{Chain, Stream};
+use std::sync::Arc;
+
+use budget::{Budget, MAX_CHUNK};
+use chain::Chain;
 use mixer::Mixer;
+use overlay::Overlay;
 use scene::{Scene, SceneBuilder};
+use stream::Stream;
 use timeline::Timeline;
 
+use crate::anchors::finder::Finder;
 use crate::audio::{check_layout, sanitise};
+use crate::brush::layers::LAYERS;
 use crate::error::Error;
+use crate::objects::remover::Report;
 use crate::preset::Preset;
 use crate::preset::params::{Latency, Settings};
-use crate::transform::ring::Ring;
+use crate::repair::declicker::Declicker;
+use crate::transform::ring::{Input, Ring};
 use crate::transform::simd::{apply, kernel};
-
-/// The maximum number of samples handled at a time.
-const MAX_CHUNK: usize = 1024;
 
 /// A stretch of one channel as it leaves, before mix and output level.
 #[derive(Clone, Copy)]
@@ -43,6 +52,16 @@ pub struct OutputChunk<'a> {
     pub position: Option<i64>,
     pub dry: &'a [f32],
     pub change: &'a [f32],
+    /// `dry` after de-clicking, while that is on.
+    declicked: Option<&'a [f32]>,
+}
+
+impl OutputChunk<'_> {
+    /// The first sample that de-click has changed.
+    #[cfg(feature = "editor")]
+    pub fn first_click(&self) -> Option<usize> {
+        self.declicked?.iter().zip(self.dry).position(|(declicked, dry)| declicked != dry)
+    }
 }
 
 /// Processes one stream of audio. Only [`Engine::new`] and dropping it allocate or free; the rest
@@ -50,12 +69,17 @@ pub struct OutputChunk<'a> {
 pub struct Engine {
     budget: Budget,
     settings: Settings,
-    scene: Box<Scene>,
+    scene: Arc<Scene>,
     input: Vec<Ring>,
     /// The number of samples taken in since the last reset.
     now: i64,
     timeline: Timeline,
+    finder: Finder,
+    declicker: Declicker,
+    /// The stages read the de-clicker's output until here: while it is on, and until its repairs have left.
+    declicked_until: i64,
     chain: Chain,
+    overlays: [Overlay; LAYERS - 1],
     mixer: Mixer,
 }
 
@@ -68,10 +92,10 @@ impl Engine {
     pub fn new(sample_rate: u32, channels: usize, preset: &Preset) -> Result<Self, Error> {
         check_layout(sample_rate, channels)?;
         let scene = SceneBuilder::new(sample_rate, channels).build(&preset.document);
-        Ok(Self::with_scene(sample_rate, channels, &preset.settings, Box::new(scene)))
+        Ok(Self::with_scene(sample_rate, channels, &preset.settings, Arc::new(scene)))
     }
 
-    pub(crate) fn with_scene(rate: u32, channels: usize, settings: &Settings, scene: Box<Scene>) -> Self {
+    pub(crate) fn with_scene(rate: u32, channels: usize, settings: &Settings, scene: Arc<Scene>) -> Self {
         let budget = Budget::new(settings.latency, rate);
         Self {
             budget,
@@ -79,7 +103,11 @@ impl Engine {
             scene,
             input: (0..channels).map(|_| Ring::new(budget.history() + MAX_CHUNK)).collect(),
             now: 0,
-            timeline: Timeline::new(),
+            timeline: Timeline::new(budget.rate),
+            finder: Finder::new(budget.rate),
+            declicker: Declicker::new(channels, budget.rate, budget.history() + MAX_CHUNK),
+            declicked_until: i64::MIN,
+            overlays: std::array::from_fn(|i| Overlay::new(budget, i + 1, channels)),
             chain: Chain::new(budget, channels),
             mixer: Mixer::new(budget.rate),
         }
@@ -96,12 +124,16 @@ impl Engine {
         self.settings = *settings;
     }
 
-    /// Forgets all sound. A learned profile is kept, and learning goes on.
+    /// Forgets all sound. A learned profile is kept, and so is how far the timeline was found to be off.
+    /// Learning goes on.
     pub fn reset(&mut self) {
         self.input.iter_mut().for_each(Ring::clear);
         self.now = 0;
         self.timeline.clear();
+        self.finder.reset();
+        self.declicked_until = i64::MIN;
         self.chain.reset();
+        self.overlays.iter_mut().for_each(Overlay::reset);
         self.mixer.reset();
     }
 
@@ -127,26 +159,93 @@ impl Engine {
         }
         self.timeline.record(self.now, position);
         self.mixer.set_targets(&self.settings);
+        if self.settings.declick > 0.0 {
+            if self.now >= self.declicked_until {
+                self.declicker.start(Input { rings: &self.input, now: self.now });
+            }
+            self.declicked_until = self.now + (len + self.budget.history()) as i64;
+        }
         let mut done = 0;
         while done < len {
-            let stream = Stream { input: &self.input, now: self.now, timeline: &self.timeline, scene: &self.scene };
-            let next_work = self.chain.work(stream, &self.settings);
+            let next_work = self.work();
             let output = self.now - self.budget.samples as i64;
             let (position, before_jump) = self.timeline.run_from(output);
             let chunk = (len - done).min(max).min(before_jump).min((next_work - self.now) as usize);
-            for (c, (channel, ring)) in channels.iter_mut().zip(&mut self.input).enumerate() {
+            for (c, channel) in channels.iter_mut().enumerate() {
                 let samples = &mut channel[done..done + chunk];
-                make_safe(samples);
-                ring.write(self.now, samples);
-                self.chain.overlap.take(c, output, samples);
-                let dry = ring.read(output, chunk);
-                watch(OutputChunk { channel: c, stream: output, position, dry, change: samples });
+                self.exchange(c, samples);
+                let dry = self.input[c].read(output, chunk);
+                let declicked = (self.now < self.declicked_until).then(|| self.declicker.output[c].read(output, chunk));
+                watch(OutputChunk { channel: c, stream: output, position, dry, change: samples, declicked });
                 self.mixer.mix(dry, samples);
             }
             self.chain.overlap.release(output, chunk);
+            self.overlays
+                .iter_mut()
+                .filter(|overlay| overlay.is_active(output))
+                .for_each(|overlay| overlay.overlap.release(output, chunk));
             self.mixer.advance(chunk);
             self.now += chunk as i64;
             done += chunk;
+        }
+    }
+
+    /// Does all that is due, and says when the next work is.
+    fn work(&mut self) -> i64 {
+        let Self { settings, scene, timeline, chain, now, .. } = self;
+        let tick = self.budget.tick();
+        let is_tick = *now % tick == 0;
+        let is_declicking = *now < self.declicked_until;
+        let mut input = Input { rings: &self.input, now: *now };
+        if is_tick && !scene.anchors.is_empty() {
+            let found =
+                self.finder.tick(input, &scene.anchors, |stream| timeline.host_position(stream), timeline.delay);
+            timeline.delay = found.unwrap_or(timeline.delay);
+        }
+        if is_declicking {
+            if is_tick || chain.is_due(*now, scene) {
+                self.declicker.catch_up(input, settings.declick / 100.0);
+            }
+            input.rings = &self.declicker.output;
+        }
+        let stream = Stream { input, timeline, scene };
+        if is_tick {
+            chain.tick(stream, settings);
+        }
+        let frame_due = chain.work(stream, settings);
+        let [second, third] = &mut self.overlays;
+        let amount = settings.mask_amount / 100.0;
+        let second_due = second.work(stream, &[&chain.overlap], amount, &mut chain.fft);
+        let passes = [&chain.overlap, &second.overlap];
+        let active = 1 + usize::from(second.is_active(*now - self.budget.samples as i64));
+        let due = frame_due.min(second_due).min(third.work(stream, &passes[..active], amount, &mut chain.fft));
+        let is_ticking = is_declicking
+            || !scene.anchors.is_empty()
+            || !scene.canvas.layers[1].is_empty()
+            || chain.is_ticking(scene, settings);
+        if is_ticking { due.min((*now / tick + 1) * tick) } else { due }
+    }
+
+    /// Takes in one channel's samples, and puts in their place the change to the samples that leave.
+    fn exchange(&mut self, channel: usize, samples: &mut [f32]) {
+        let output = self.now - self.budget.samples as i64;
+        let is_declicking = self.now < self.declicked_until;
+        make_safe(samples);
+        self.input[channel].write(self.now, samples);
+        if is_declicking {
+            self.declicker.output[channel].write(self.now, samples);
+        }
+        self.chain.overlap.take(channel, output, samples);
+        for overlay in self.overlays.iter_mut().filter(|overlay| overlay.is_active(output)) {
+            overlay.add_to(channel, output, samples);
+        }
+        if is_declicking {
+            let len = samples.len();
+            add_difference(
+                samples,
+                self.declicker.output[channel].read(output, len),
+                self.input[channel].read(output, len),
+            );
         }
     }
 }
@@ -158,7 +257,7 @@ impl Engine {
     }
 
     /// Puts `scene` in use, and leaves the old one in its place to be dropped elsewhere.
-    pub(crate) fn swap_scene(&mut self, scene: &mut Box<Scene>) {
+    pub(crate) fn swap_scene(&mut self, scene: &mut Arc<Scene>) {
         std::mem::swap(&mut self.scene, scene);
         self.chain.scene_changed(scene, &self.scene);
     }
@@ -167,16 +266,40 @@ impl Engine {
         &mut self.chain.learning
     }
 
-    /// The next object found, with timeline position minus stream position where it was found.
-    pub(crate) fn take_report(&mut self) -> Option<(crate::objects::remover::Report, Option<i64>)> {
-        let report = self.chain.remover.reports.pop_front()?;
-        let heard = (report.found.start as i64).max(self.now - self.budget.history() as i64);
-        Some((report, self.timeline.position(heard).map(|position| position - heard)))
+    /// Goes on with what an engine of the same rate and channels knows, which this one is to replace.
+    pub(crate) fn take_over(&mut self, other: &mut Self) {
+        self.settings = other.settings;
+        self.timeline.delay = other.timeline.delay;
+        self.chain.take_over(&mut other.chain);
     }
 
-    /// The reference's power in each bin of the last frame, and that frame.
-    pub(crate) fn reference(&self) -> (&[f32], &crate::transform::frame::Spectra) {
-        self.chain.reference()
+    /// Whether it has had no sound since it was made or reset.
+    pub(crate) fn is_fresh(&self) -> bool {
+        self.now == 0
+    }
+
+    /// Says that the host gives the position of the output, not of the input.
+    pub(crate) fn expect_output_positions(&mut self) {
+        self.timeline.host_lead = self.budget.samples as i64;
+    }
+
+    /// The next object found.
+    pub(crate) fn take_report(&mut self) -> Option<Report> {
+        self.chain.remover.reports.pop_front()
+    }
+
+    #[cfg(feature = "editor")]
+    pub(crate) fn take_sighting(&mut self) -> Option<crate::anchors::finder::Sighting> {
+        self.finder.sightings.pop_front()
+    }
+
+    /// The reference at a frequency, as power relative to a full-scale sine; 0 if there is none.
+    pub(crate) fn noise_floor(&self, hz: f32) -> f32 {
+        self.chain.noise_floor(hz)
+    }
+
+    pub(crate) fn latency_ms(&self) -> f32 {
+        1000.0 * self.budget.samples as f32 / self.budget.rate
     }
 
     /// Scans this many excerpts, and looks the rest up by fingerprint.
@@ -184,7 +307,7 @@ impl Engine {
     pub(crate) fn limit_scan(&mut self, excerpts: usize) {
         use crate::objects::library::Catalogue;
 
-        let catalogue = &mut self.scene.library.catalogue;
+        let catalogue = &mut Arc::get_mut(&mut self.scene).expect("no other engine has this scene").library.catalogue;
         *catalogue = Catalogue::new(catalogue.templates.clone(), excerpts, self.budget.rate).into();
         self.chain.remover.detector.reserve(catalogue.scanned.len());
     }
@@ -192,16 +315,18 @@ impl Engine {
     pub(crate) fn has_clips(&self) -> bool {
         self.scene.canvas.has_clips()
     }
-
-    /// How long sound can go on after the input has stopped: the latency, and one window's smear.
-    pub(crate) fn tail_samples(&self) -> usize {
-        self.budget.samples + self.budget.max_window().span()
-    }
 }
 
 #[apply(kernel)]
 fn make_safe(samples: &mut [f32]) {
     for sample in samples {
         *sample = sanitise(*sample);
+    }
+}
+
+#[apply(kernel)]
+fn add_difference(change: &mut [f32], declicked: &[f32], dry: &[f32]) {
+    for ((change, declicked), dry) in change.iter_mut().zip(declicked).zip(dry) {
+        *change += declicked - dry;
     }
 }

@@ -2,18 +2,28 @@
 
 use std::sync::Arc;
 
+use crate::anchors::finder::Anchors;
 use crate::brush::canvas::Canvas;
 use crate::brush::clip::Clip;
 use crate::expander::profile::Profile;
-use crate::expander::threshold_curve::ThresholdCurve;
 use crate::objects::library::{Library, LibraryBuilder};
 use crate::preset::Document;
+use crate::transform::gain_curve::GainCurve;
 
 pub struct Scene {
     pub(super) profile: Option<Arc<Profile>>,
-    pub(super) curve: ThresholdCurve,
+    pub(super) curve: GainCurve,
     pub(super) canvas: Canvas,
+    pub(super) anchors: Anchors,
     pub(crate) library: Library,
+}
+
+impl Scene {
+    /// For sound that has been put on the timeline already.
+    #[cfg(feature = "editor")]
+    pub fn without_anchors(self) -> Self {
+        Self { anchors: Anchors::default(), ..self }
+    }
 }
 
 /// Builds scenes for one sample rate, and keeps the slow parts from one to the next.
@@ -43,6 +53,7 @@ impl SceneBuilder {
             profile: document.profile.clone(),
             curve: document.threshold_curve.clone(),
             canvas: Canvas::new(&document.masks, clips, self.rate as f32),
+            anchors: Anchors::new(document.anchors().filter_map(|(_, anchor)| anchor.cloned()).collect()),
             library: self.library.build(&document.objects, &document.placements, self.rate, self.channels),
         }
     }

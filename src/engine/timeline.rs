@@ -8,7 +8,13 @@ const MAX_RUNS: usize = 1024;
 const MAX_POSITION: i64 = 1 << 50;
 
 pub struct Timeline {
+    rate: f64,
     runs: VecDeque<Run>,
+    /// By how many samples the input is ahead of the position that this host gives.
+    pub host_lead: i64,
+    /// By how many samples the sound was last found to come later than that. It outlasts a reset, for
+    /// play that starts too late to hear an anchor.
+    pub delay: i64,
 }
 
 /// A stretch of the stream that was played without a jump.
@@ -20,8 +26,8 @@ struct Run {
 }
 
 impl Timeline {
-    pub fn new() -> Self {
-        Self { runs: VecDeque::with_capacity(MAX_RUNS) }
+    pub fn new(rate: f32) -> Self {
+        Self { rate: rate.into(), runs: VecDeque::with_capacity(MAX_RUNS), host_lead: 0, delay: 0 }
     }
 
     pub fn clear(&mut self) {
@@ -38,16 +44,36 @@ impl Timeline {
         }
     }
 
-    /// The first run is taken to reach back for ever, and the last to go on.
-    pub fn position(&self, stream: i64) -> Option<i64> {
+    /// The position by the host's word alone. The first run is taken to reach back for ever, and the
+    /// last to go on.
+    pub fn host_position(&self, stream: i64) -> Option<i64> {
+        let stream = stream + self.host_lead;
         let run = self.runs.partition_point(|run| run.start <= stream).saturating_sub(1);
         Some(stream + self.runs.get(run)?.offset?)
     }
 
+    /// Both corrections move the stream, not the position: a sound that is delayed also jumps later
+    /// at the end of a loop.
+    pub fn position(&self, stream: i64) -> Option<i64> {
+        self.host_position(stream - self.delay)
+    }
+
+    pub fn seconds(&self, stream: i64) -> Option<f64> {
+        self.position(stream).map(|position| position as f64 / self.rate)
+    }
+
+    /// Timeline position minus stream position.
+    pub fn offset(&self, stream: i64) -> Option<i64> {
+        self.position(stream).map(|position| position - stream)
+    }
+
     /// The position of a sample that was really played, and how many follow it before a jump.
     pub fn run_from(&self, stream: i64) -> (Option<i64>, usize) {
-        let next = self.runs.partition_point(|run| run.start <= stream);
-        let len = self.runs.get(next).map_or(0, |run| run.start).checked_sub(stream).filter(|&len| len > 0);
-        (self.position(stream).filter(|_| next > 0), len.map_or(usize::MAX, |len| len as usize))
+        if stream < 0 {
+            return (None, stream.unsigned_abs() as usize);
+        }
+        let shifted = stream + self.host_lead - self.delay;
+        let next = self.runs.get(self.runs.partition_point(|run| run.start <= shifted));
+        (self.position(stream), next.map_or(usize::MAX, |run| (run.start - shifted) as usize))
     }
 }

@@ -1,38 +1,93 @@
-//! The `smooth` curve's gain rule: a very small neural network, shared by all bins.
+//! The `smooth` curve's gain rule where the noise is given: a very small network, shared by all bins.
 //!
 //! It sees only ratios, so it is the same at any level. Each group of bins first passes its context
 //! (what the band and the frame are doing) through one layer; that biases the layer of the bins.
 
+use super::inputs::{inputs, layout_hash};
 use crate::transform::simd::{self, apply, exp2, fma, kernel};
 use crate::transform::window::Extent;
 
 /// Bins that share one context.
 pub const GROUP: usize = 16;
-pub const BIN_FEATURES: usize = 9;
-pub const CONTEXT_FEATURES: usize = 23;
 pub const CONTEXT_UNITS: usize = 32;
 pub const UNITS: usize = 24;
 pub const AT_ONCE: usize = 4;
 
-pub type BinFeatures = [[f32; GROUP]; BIN_FEATURES];
-/// The last feature is always 1, and carries the biases.
-pub type Context = [f32; CONTEXT_FEATURES];
+inputs! {
+    /// A level is the scaled log2 of power over the threshold.
+    BinFeatures: [f32; GROUP] {
+        level,
+        near_level,
+        wide_level,
+        fast_level,
+        slow_level,
+        /// Of the last frame's estimate of the clean sound.
+        clean_level,
+        near_clean_level,
+        /// How far the bin's threshold stands out. Such a bin holds hum, which does not fluctuate.
+        line,
+        /// 1 at 0 Hz, and 0 above the bass.
+        bass,
+    }
+}
+
+inputs! {
+    /// What a group of bins and the whole frame are doing.
+    Context: f32 {
+        level,
+        near_level,
+        wide_level,
+        previous_level,
+        clean_level,
+        mean_level,
+        floor_level,
+        peak_level,
+        frame_level,
+        frame_clean_level,
+        frame_top_level,
+        frame_mean_level,
+        frame_floor_level,
+        frame_peak_level,
+        dips,
+        frame_dips,
+        is_pooled,
+        /// From 2 kHz.
+        octaves,
+        /// The group's threshold over the frame's.
+        colour,
+        /// The window's length, from 40 ms.
+        window_octaves,
+        /// How far apart the bins are for that length.
+        padding,
+        /// Always 1.
+        bias,
+    }
+}
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Network {
-    pub context: [[f32; CONTEXT_UNITS]; CONTEXT_FEATURES],
+    pub context: [[f32; CONTEXT_UNITS]; Context::COUNT],
     pub bias: [[f32; UNITS]; CONTEXT_UNITS],
-    pub bins: [[f32; BIN_FEATURES]; UNITS],
+    pub bins: [[f32; BinFeatures::COUNT]; UNITS],
     pub output: [f32; UNITS],
 }
 
-/// Little-endian floats, as `cargo run --example train` writes them: the network for symmetric
-/// windows, then the one for asymmetric windows.
-static TRAINED: [Network; 2] = bytemuck::must_cast(*include_bytes!("network.f32"));
+/// Little-endian, as `cargo run --example train` writes it.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Weights {
+    /// For symmetric windows, and for asymmetric ones.
+    pub networks: [Network; 2],
+    pub layout: u32,
+}
+
+pub const LAYOUT: u32 = layout_hash(&[Context::NAMES, BinFeatures::NAMES]);
+static TRAINED: Weights = bytemuck::must_cast(*include_bytes!("network.f32"));
+const _: () = assert!(TRAINED.layout == LAYOUT);
 
 pub fn trained(extent: Extent) -> &'static Network {
-    &TRAINED[usize::from(is_asymmetric(extent))]
+    &TRAINED.networks[usize::from(is_asymmetric(extent))]
 }
 
 /// Whether a window is asymmetric enough, as in `live`, to need the second network.
@@ -57,7 +112,7 @@ pub fn layer<const FMA: bool, const IN: usize, const OUT: usize>(
 impl Network {
     #[inline(always)]
     pub fn context_units<const FMA: bool>(&self, context: &Context) -> [f32; CONTEXT_UNITS] {
-        let mut units = layer::<FMA, _, _>(&self.context, context);
+        let mut units = layer::<FMA, _, _>(&self.context, context.in_order());
         for unit in &mut units {
             *unit = simd::max(*unit, 0.0);
         }
@@ -76,7 +131,7 @@ impl Network {
         for (u, sum) in sums.iter_mut().enumerate() {
             *sum = [biases[first + u]; GROUP];
         }
-        for (f, feature) in features.iter().enumerate() {
+        for (f, feature) in features.in_order().iter().enumerate() {
             for (u, sum) in sums.iter_mut().enumerate() {
                 for i in 0..GROUP {
                     sum[i] = fma::<FMA>(feature[i], self.bins[first + u][f], sum[i]);

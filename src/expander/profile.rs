@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::audio::has_silent_run;
 use crate::error::{Error, Result, check_count, check_range};
+use crate::transform::DB_PER_LOG2;
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::lobe::{Lobes, REACH_CYCLES};
@@ -15,9 +17,8 @@ const LEARNING_RESOLUTION_HZ: f32 = 8.0;
 /// Four overlapping frames take 0.37 s.
 const MIN_FRAMES: u32 = 4;
 pub const MAX_BINS: usize = 1 << 17;
-/// This many zeros in a row are digital silence, not noise.
-const SILENT_RUN: usize = 64;
-const DB_PER_LOG2: f32 = 3.010_3;
+/// A frame's mean is a DC offset, and no noise, if it has more than this share of the power.
+const DC_SHARE: f32 = 0.1;
 
 /// Noise power per Hz, so that it holds at any sample rate and resolution.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -94,14 +95,17 @@ impl Learner {
 
     fn add_frame<'a>(&mut self, samples: impl Fn(usize) -> &'a [f32], fft: &mut Fft) {
         let channels = 0..self.spectra.channel_count();
-        let has_gap = |channel| samples(channel).chunks_exact(SILENT_RUN).any(|run| run.iter().all(|&x| x == 0.0));
-        if channels.clone().all(has_gap) {
+        if channels.clone().all(|channel| has_silent_run(samples(channel))) {
             self.silent_frames += 1;
             return;
         }
         self.frames += 1;
         for channel in channels {
-            self.spectra.analyse(channel, samples(channel), fft);
+            let samples = samples(channel);
+            let mean = self.spectra.window.mean(samples);
+            let is_offset = mean * mean * samples.len() as f32 > DC_SHARE * simd::dot(samples, samples);
+            self.spectra.offsets[channel] = if is_offset { mean } else { 0.0 };
+            self.spectra.analyse(channel, samples, fft);
             simd::add_power(&mut self.total, self.spectra.bins(channel), self.spectra.window.power_scale());
         }
     }

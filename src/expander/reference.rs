@@ -1,57 +1,59 @@
 //! What the threshold sits on, as power in each bin of the frame.
 
 use super::profile::ProfileFitter;
-use super::tracker::{Tracker, mains};
-use super::{Controls, Reference, Sources};
-use crate::transform::fft::Fft;
-use crate::transform::frame::{Frame, Spectra};
-use crate::transform::regrid::regrid;
-use crate::transform::ring::Ring;
+use super::tracked::Tracked;
+use super::{Analysis, Controls, Curve, Reference, Sources};
+use crate::transform::frame::{Spectra, linked_share};
 use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
-use crate::transform::{TINY_POWER, db_to_power};
+use crate::transform::{DB_PER_LOG2, TINY_POWER, db_to_power, regrid};
 
 /// The frame's level is taken over the audible range only, so that it is the same at any rate.
 const AUDIBLE_HZ: f32 = 20_000.0;
 
 pub struct References {
-    /// One for each lane.
+    pub tracked: Tracked,
+    pub is_tracking: bool,
+    /// One of each for every channel while tracking, else for every lane.
     power: Vec<Vec<f32>>,
-    trackers: Vec<Tracker>,
-    /// How many trackers ran at the last frame.
-    tracking: usize,
-    /// The trackers' own analysis, for when the frame is edited or its window is not theirs.
-    own: Spectra,
-    /// The centre of the frame that the trackers heard last.
-    heard: i64,
+    thresholds: Vec<Vec<f32>>,
+    /// How many of them the last frame used, and their length.
+    count: usize,
+    bins: usize,
     fitter: ProfileFitter,
     profile: Vec<f32>,
     profile_for: Option<Extent>,
     curve: Vec<f32>,
     curve_for: Option<usize>,
-    scratch: Vec<f32>,
 }
 
 impl References {
-    pub fn new(max_extent: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(tracked_extent: Extent, max_extent: Extent, channels: usize, rate: f32) -> Self {
         let bins = vec![0.0; max_extent.bins()];
         Self {
+            tracked: Tracked::new(tracked_extent, max_extent, channels, rate),
+            is_tracking: false,
             power: vec![bins.clone(); channels],
-            trackers: (0..channels).map(|_| Tracker::new(bins.len())).collect(),
-            tracking: 0,
-            own: Spectra::new(max_extent, channels, rate),
-            heard: 0,
+            thresholds: vec![bins.clone(); channels],
+            count: 0,
+            bins: 0,
             fitter: ProfileFitter::new(rate),
             profile: bins.clone(),
             profile_for: None,
-            curve: bins.clone(),
+            curve: bins,
             curve_for: None,
-            scratch: bins,
         }
     }
 
     pub fn reset(&mut self) {
-        self.tracking = 0;
+        self.set_tracking(false);
+        self.count = 0;
+    }
+
+    pub fn set_tracking(&mut self, is_tracking: bool) {
+        if std::mem::replace(&mut self.is_tracking, is_tracking) && !is_tracking {
+            self.tracked.reset();
+        }
     }
 
     pub fn sources_changed(&mut self) {
@@ -59,94 +61,70 @@ impl References {
         self.curve_for = None;
     }
 
-    pub fn is_tracking(&self) -> bool {
-        self.tracking > 0 && !self.trackers[0].is_held()
+    /// The last frame's reference at a fractional bin, as the mean over the channels.
+    pub fn mean_at(&self, bin: f32) -> f32 {
+        self.power[..self.count].iter().map(|power| regrid::at(&power[..self.bins], bin) / self.count as f32).sum()
     }
 
     pub fn power(&self, lane: usize) -> &[f32] {
-        &self.power[lane]
+        &self.power[lane.min(self.count - 1)][..self.bins]
     }
 
-    /// The reference times the drawn curve and `scale`.
-    pub fn threshold(&self, lane: usize, scale: f32, out: &mut [f32]) {
-        scale_reference(&self.power[lane], &self.curve, scale, out);
+    /// What the power of `channel` is compared with for the gains of `lane`: the reference times the
+    /// drawn curve and Threshold. Only the tracked reference knows each channel's own noise.
+    pub fn threshold(&self, lane: usize, channel: usize) -> &[f32] {
+        &self.thresholds[if self.is_tracking { channel } else { lane }][..self.bins]
     }
 
-    pub fn update(
-        &mut self,
-        frame: &Frame,
-        controls: &Controls,
-        lanes: usize,
-        sources: Sources,
-        input: (&[Ring], i64),
-        fft: &mut Fft,
-    ) {
-        let spectra = &frame.spectra;
+    /// How much `channel` counts for the gains of `lane`. A silent channel has no noise to be
+    /// compared with, and is left out.
+    pub fn share(&self, lane: usize, channel: usize, link: f32) -> f32 {
+        let counts = |&channel: &usize| !self.is_tracking || self.tracked.is_sounding(channel);
+        match (0..self.power.len()).filter(counts).count() {
+            0 => linked_share(lane, channel, link, self.power.len()),
+            counted if counts(&channel) => linked_share(lane, channel, link, counted),
+            _ => linked_share(lane, channel, 0.0, 1) * (1.0 - link),
+        }
+    }
+
+    pub fn update(&mut self, spectra: &Spectra, controls: &Controls, lanes: usize, sources: Sources) {
         let extent = spectra.extent();
-        let bins = spectra.extent().bins();
+        let bins = extent.bins();
+        self.bins = bins;
+        self.count = if self.is_tracking { self.power.len() } else { lanes };
         if self.curve_for.replace(bins) != Some(bins) {
-            let log2_per_db = std::f32::consts::LOG2_10 / 10.0;
-            let at = |k: usize| exp2(log2_per_db * sources.curve.db_at(k as f32 * spectra.bin_hz()));
+            let at = |k: usize| exp2(sources.curve.db_at(k as f32 * spectra.bin_hz()) / DB_PER_LOG2);
             self.curve[..bins].iter_mut().enumerate().for_each(|(k, value)| *value = at(k));
+            self.tracked.set_curve(sources.curve);
         }
-        match (controls.reference, sources.profile) {
-            // Until something is learned, tracking is the best stand-in.
-            (Reference::Tracked, _) | (Reference::Learned, None) => {
-                return self.track(frame, controls, lanes, input, fft);
-            }
-            (Reference::Learned, Some(profile)) => {
-                if self.profile_for.replace(extent) != Some(extent) {
-                    self.fitter.fit(profile, spectra, &mut self.profile[..bins]);
+        let only_shown = self.is_tracking
+            && self.tracked.agreement(extent) == 1.0
+            && controls.analysis == Analysis::Fourier
+            && controls.static_curve.curve == Curve::Smooth;
+        for (i, (power, threshold)) in self.power.iter_mut().zip(&mut self.thresholds).enumerate().take(self.count) {
+            let power = &mut power[..bins];
+            match (controls.reference, sources.profile) {
+                (Reference::Tracked, _) | (Reference::Learned, None) => {
+                    self.tracked.noise(i, spectra, !only_shown, power)
                 }
-                self.power[..lanes].iter_mut().for_each(|power| power[..bins].copy_from_slice(&self.profile[..bins]));
-            }
-            (Reference::Level, _) => {
-                let audible = &mut self.scratch[..bins.min((AUDIBLE_HZ / spectra.bin_hz()) as usize)];
-                for (lane, power) in self.power[..lanes].iter_mut().enumerate() {
-                    spectra.power(lane, controls.link, audible);
-                    power[..bins].fill((sum_of_roots(audible) / audible.len() as f32).powi(2));
+                (Reference::Learned, Some(profile)) => {
+                    if self.profile_for.replace(extent) != Some(extent) {
+                        self.fitter.fit(profile, spectra, &mut self.profile[..bins]);
+                    }
+                    power.copy_from_slice(&self.profile[..bins]);
+                }
+                (Reference::Level, _) => {
+                    let audible = &mut threshold[..bins.min((AUDIBLE_HZ / spectra.bin_hz()) as usize)];
+                    spectra.power(i, controls.link, audible);
+                    power.fill((sum_of_roots(audible) / audible.len() as f32).powi(2));
+                }
+                (Reference::Fixed, _) => {
+                    power.fill(spectra.window.full_scale_power() * db_to_power(controls.fixed_level_db))
                 }
             }
-            (Reference::Fixed, _) => {
-                let level = spectra.window.full_scale_power() * db_to_power(controls.fixed_level_db);
-                self.power[..lanes].iter_mut().for_each(|power| power[..bins].fill(level));
+            if !only_shown {
+                scale_reference(power, &self.curve, db_to_power(controls.threshold_db), threshold);
             }
-        }
-        self.tracking = 0;
-    }
-
-    fn track(&mut self, frame: &Frame, controls: &Controls, lanes: usize, (input, now): (&[Ring], i64), fft: &mut Fft) {
-        let spectra = &frame.spectra;
-        let nominal = controls.nominal;
-        let hop = controls.nominal.hop() as i64;
-        if self.tracking == 0 {
-            self.trackers[0].reset();
-            self.heard = spectra.centre - hop;
-        }
-        let (first, others) = self.trackers.split_at_mut(1);
-        others[..lanes - 1].iter_mut().skip(self.tracking.max(1) - 1).for_each(|tracker| tracker.copy_from(&first[0]));
-        self.tracking = lanes;
-
-        let mut hear = |spectra: &Spectra| {
-            for (lane, tracker) in self.trackers[..lanes].iter_mut().enumerate() {
-                spectra.power(lane, controls.link, &mut self.scratch[..nominal.bins()]);
-                tracker.hear(&self.scratch[..nominal.bins()], spectra, &|| {
-                    mains::is_humming(input, spectra.centre + nominal.future as i64, spectra.rate)
-                });
-            }
-            spectra.centre
-        };
-        // The hole that an object leaves is not the noise floor.
-        if spectra.extent() == nominal && !frame.is_edited() {
-            self.heard = hear(spectra);
-        }
-        while self.heard + hop <= spectra.centre.min(now - nominal.future as i64) {
-            self.own.place(self.heard + hop, nominal);
-            self.own.analyse_all(input, fft);
-            self.heard = hear(&self.own);
-        }
-        for (tracker, power) in self.trackers.iter().zip(&mut self.power[..lanes]) {
-            regrid(tracker.noise(), &mut power[..spectra.extent().bins()]);
         }
     }
 }

@@ -2,6 +2,7 @@
 //! have at its scale and at its place under the window.
 
 use super::curves::{self, Ballistics};
+use super::reference::References;
 use super::{Controls, Curve};
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
@@ -76,8 +77,8 @@ impl ScaleExpander {
         self.transform.spread_variance(wavelet, shares, layout.depth);
     }
 
-    /// Finds one lane's gains. `threshold` is a power for each bin.
-    pub fn compute_gains(&mut self, lane: usize, threshold: &[f32], spectra: &Spectra, controls: &Controls) {
+    /// Finds one lane's gains.
+    pub fn compute_gains(&mut self, lane: usize, references: &References, spectra: &Spectra, controls: &Controls) {
         let extent = spectra.extent();
         let size = spectra.extent().fft_size();
         let layout =
@@ -87,26 +88,30 @@ impl ScaleExpander {
         }
         let ratios = &mut self.ratios[..size];
         let gains = &mut self.gains[lane][..size];
+        let range_of = |level: usize| if level < layout.depth { size >> (level + 1) } else { 0 }..size >> level;
         ratios.fill(TINY_POWER);
         for (channel, coefficients) in self.coefficients.iter().enumerate() {
-            let share = crate::transform::frame::linked_share(lane, channel, controls.link, self.coefficients.len());
-            // The inverse FFT left the coefficients `size` times too large.
-            add_squares(ratios, coefficients, share.sqrt() / size as f32);
+            let share = references.share(lane, channel, controls.link);
+            let spectrum = &mut self.scratch[..extent.bins()];
+            spectrum.copy_from_slice(references.threshold(lane, channel));
+            for level in (0..=layout.depth).filter(|_| share > 0.0) {
+                let spectrum = &mut spectrum[..=size >> (level + 1)];
+                let variance = if level < layout.depth {
+                    split_power(spectrum, &self.response, 1 << level)
+                } else {
+                    simd::sum(spectrum) / spectrum.len() as f32
+                };
+                // The inverse FFT left the coefficients `size` times too large.
+                let scale = (share / variance).sqrt() / size as f32;
+                add_squares(&mut ratios[range_of(level)], &coefficients[range_of(level)], scale);
+            }
         }
 
-        let spectrum = &mut self.scratch[..threshold.len()];
-        spectrum.copy_from_slice(threshold);
         let ballistics = Ballistics::new(controls.attack_ms, controls.release_ms, spectra.hop_s());
         for level in 0..=layout.depth {
-            let spectrum = &mut spectrum[..=size >> (level + 1)];
-            let (range, variance) = if level < layout.depth {
-                (size >> (level + 1)..size >> level, split_power(spectrum, &self.response, 1 << level))
-            } else {
-                (0..size >> level, simd::sum(spectrum) / spectrum.len() as f32)
-            };
-            let ratios = &mut ratios[range.clone()];
-            let gains = &mut gains[range.clone()];
-            relate(ratios, &self.shares[range], variance, controls.static_curve.curve == Curve::Smooth, gains);
+            let ratios = &mut ratios[range_of(level)];
+            let gains = &mut gains[range_of(level)];
+            relate(ratios, &self.shares[range_of(level)], controls.static_curve.curve == Curve::Smooth, gains);
             curves::gains(controls.static_curve, gains, ratios);
             curves::follow(Ballistics::INSTANT, controls.static_curve.floor, ratios, gains);
 
@@ -141,9 +146,9 @@ fn add_squares(out: &mut [f32], values: &[f32], scale: f32) {
 
 /// Writes each coefficient's power over the threshold, or its neighbourhood's, to `out`.
 #[apply(kernel)]
-fn relate(power: &mut [f32], shares: &[f32], variance: f32, averaged: bool, out: &mut [f32]) {
+fn relate(power: &mut [f32], shares: &[f32], averaged: bool, out: &mut [f32]) {
     for (power, share) in power.iter_mut().zip(shares) {
-        *power = curves::limited(*power / (variance * (share + MIN_SHARE)));
+        *power = curves::limited(*power / (share + MIN_SHARE));
     }
     if averaged { box_mean::<4>(power, out) } else { out.copy_from_slice(power) }
 }

@@ -1,6 +1,8 @@
 //! The `smooth` curve: describes each bin's surroundings in time and frequency, and lets the
 //! network turn that into a gain.
 
+use bytemuck::Zeroable;
+
 use super::network::{self, BinFeatures, Context, GROUP, Network};
 use crate::transform::frame::Spectra;
 use crate::transform::regrid::{self, box_mean};
@@ -71,7 +73,7 @@ struct Past {
 struct Trend {
     last: f32,
     mean: f32,
-    /// Falls at once and rises slowly: shows noise that the tracker has not caught up with.
+    /// Falls at once and rises slowly: shows noise that lies over the reference.
     floor: f32,
     /// Rises at once and falls slowly: shows how loud the signal is when it is there.
     peak: f32,
@@ -98,6 +100,15 @@ impl Trend {
     }
 }
 
+/// Means over each group.
+struct Groups {
+    levels: Vec<f32>,
+    clean_levels: Vec<f32>,
+    thresholds_log2: Vec<f32>,
+    /// The level under which the group is in a dip.
+    dip_levels: Vec<f32>,
+}
+
 pub struct Estimator {
     /// `None` after a reset.
     pooling: Option<Pooling>,
@@ -111,8 +122,7 @@ pub struct Estimator {
     levels: Vec<f32>,
     near: Vec<f32>,
     wide: Vec<f32>,
-    /// For each group: mean level, mean of the last frame's clean level, threshold, and the level of a dip.
-    groups: [Vec<f32>; 4],
+    groups: Groups,
     pub(super) features: Vec<BinFeatures>,
     pub(super) contexts: Vec<Context>,
     gains: Vec<[f32; GROUP]>,
@@ -121,6 +131,7 @@ pub struct Estimator {
 impl Estimator {
     pub fn new(max_bins: usize) -> Self {
         let groups = max_bins / GROUP;
+        let zeros = vec![0.0; groups];
         let bins = vec![0.0; max_bins];
         Self {
             pooling: None,
@@ -132,15 +143,22 @@ impl Estimator {
             levels: bins.clone(),
             near: bins.clone(),
             wide: bins,
-            groups: std::array::from_fn(|_| vec![0.0; groups]),
-            features: vec![BinFeatures::default(); groups],
-            contexts: vec![Context::default(); groups],
+            groups: Groups {
+                levels: zeros.clone(),
+                clean_levels: zeros.clone(),
+                thresholds_log2: zeros.clone(),
+                dip_levels: zeros,
+            },
+            features: vec![BinFeatures::zeroed(); groups],
+            contexts: vec![Context::zeroed(); groups],
             gains: vec![[0.0; GROUP]; groups],
         }
     }
 
     pub fn reset(&mut self) {
-        self.pooling = None;
+        if self.pooling.take().is_none() {
+            return;
+        }
         self.past.clean.fill(0.0);
         self.past.fast.fill(1.0);
         self.past.slow.fill(1.0);
@@ -166,13 +184,7 @@ impl Estimator {
     }
 
     /// Fills the features from each bin's power over the threshold.
-    pub fn observe(
-        &mut self,
-        ratios: &[f32],
-        (reference, threshold): (&[f32], &[f32]),
-        spectra: &Spectra,
-        tracked: bool,
-    ) {
+    pub fn observe(&mut self, ratios: &[f32], reference: &[f32], threshold: &[f32], spectra: &Spectra) {
         let pooling = Pooling::new(spectra);
         let hop_s = spectra.hop_s();
         if let Some(before) = self.pooling.replace(pooling).filter(|&before| before != pooling) {
@@ -187,15 +199,15 @@ impl Estimator {
             Steps { fast: step(0.8 * window_ms), slow: step(4.0 * window_ms), floor: step(1200.0), peak: step(2000.0) };
         describe_cells(self, pooling, steps);
         // Dips are taken from the reference, so that raising the threshold does not pass for them.
-        for (level, k) in self.groups[3]
+        for (level, k) in self
+            .groups
+            .dip_levels
             .iter_mut()
             .zip((GROUP / 2..pooling.cells()).step_by(GROUP).map(|cell| pooling.bins_of(cell).start))
         {
             *level = SCALE * log2(0.5 + DIP_SHARE * simd::min(reference[k] / threshold[k], MAX_RATIO));
         }
-        let fixed =
-            [f32::from(tracked), 0.5 * log2(window_ms / 40.0), 0.5 * log2(spectra.bin_hz() * window_ms / 900.0), 1.0];
-        describe_groups(self, pooling, steps, fixed);
+        describe_groups(self, pooling, steps, window_ms);
     }
 
     pub fn estimate(&mut self, spectra: &Spectra, network: &Network, gains: &mut [f32]) {
@@ -228,10 +240,15 @@ pub(super) fn mean(group: &[f32; GROUP]) -> f32 {
 
 /// Sets one feature of every bin.
 #[inline(always)]
-fn put(features: &mut [BinFeatures], index: usize, values: &[f32], shape: impl Fn(f32) -> f32) {
+fn put(
+    features: &mut [BinFeatures],
+    feature: impl Fn(&mut BinFeatures) -> &mut [f32; GROUP],
+    values: &[f32],
+    shape: impl Fn(f32) -> f32,
+) {
     for (features, values) in features.iter_mut().zip(values.as_chunks::<GROUP>().0) {
-        for i in 0..GROUP {
-            features[index][i] = SCALE * shape(values[i]);
+        for (feature, &value) in feature(features).iter_mut().zip(values) {
+            *feature = SCALE * shape(value);
         }
     }
 }
@@ -255,36 +272,41 @@ fn describe_cells(state: &mut Estimator, pooling: Pooling, steps: Steps) {
     }
     box_mean::<1>(levels, near);
     box_mean::<4>(levels, wide);
-    put(features, 0, levels, |level| level);
-    put(features, 1, near, |level| level);
-    put(features, 2, wide, |level| level);
-    put(features, 3, fast, |power| log2(0.25 + power));
-    put(features, 4, slow, |level| level);
-    put(features, 5, clean, |level| level);
+    put(features, |of| &mut of.level, levels, |level| level);
+    put(features, |of| &mut of.near_level, near, |level| level);
+    put(features, |of| &mut of.wide_level, wide, |level| level);
+    put(features, |of| &mut of.fast_level, fast, |power| log2(0.25 + power));
+    put(features, |of| &mut of.slow_level, slow, |level| level);
+    put(features, |of| &mut of.clean_level, clean, |level| level);
     box_mean::<2>(&clean[..len], near);
-    put(features, 6, near, |level| level);
-    let [group_levels, group_cleans, group_thresholds, _] = &mut state.groups;
+    put(features, |of| &mut of.near_clean_level, near, |level| level);
+    let Groups { levels: group_levels, clean_levels: group_cleans, thresholds_log2: group_thresholds, .. } =
+        &mut state.groups;
     for (g, (features, threshold)) in features.iter_mut().zip(threshold.as_chunks::<GROUP>().0).enumerate() {
         let mut threshold_log2 = [0.0; GROUP];
         for i in 0..GROUP {
             threshold_log2[i] = log2(threshold[i]);
         }
-        group_levels[g] = mean(&features[0]);
-        group_cleans[g] = mean(&features[5]);
+        group_levels[g] = mean(&features.level);
+        group_cleans[g] = mean(&features.clean_level);
         group_thresholds[g] = mean(&threshold_log2);
-        // A bin whose threshold stands out holds hum, which does not fluctuate as hiss does.
-        for i in 0..GROUP {
-            features[7][i] = SCALE * simd::min(simd::max(threshold_log2[i] - group_thresholds[g], -6.0), 6.0);
-            features[8][i] = simd::max(1.0 - (g * GROUP + i) as i32 as f32 * (bin_hz / BASS_HZ), 0.0);
+        for (i, threshold_log2) in threshold_log2.iter().enumerate() {
+            features.line[i] = SCALE * simd::min(simd::max(threshold_log2 - group_thresholds[g], -6.0), 6.0);
+            features.bass[i] = simd::max(1.0 - (g * GROUP + i) as i32 as f32 * (bin_hz / BASS_HZ), 0.0);
         }
     }
 }
 
 #[apply(kernel)]
-fn describe_groups(state: &mut Estimator, pooling: Pooling, steps: Steps, fixed: [f32; 4]) {
+fn describe_groups(state: &mut Estimator, pooling: Pooling, steps: Steps, window_ms: f32) {
     let count = pooling.cells() / GROUP;
     let group_hz = pooling.bin_hz * GROUP as f32;
-    let [levels, cleans, thresholds, dip_levels] = state.groups.each_ref().map(|values| &values[..count]);
+    let levels = &state.groups.levels[..count];
+    let cleans = &state.groups.clean_levels[..count];
+    let thresholds = &state.groups.thresholds_log2[..count];
+    let dip_levels = &state.groups.dip_levels[..count];
+    let window_octaves = 0.5 * log2(window_ms / 40.0);
+    let padding = 0.5 * log2(pooling.bin_hz * window_ms / 900.0);
     let low = ((FRAME_TOP_HZ / group_hz + 0.5) as usize).clamp(1, count);
     let low_mean = |values: &[f32]| values[..low].iter().sum::<f32>() / low as f32;
     let frame_level = low_mean(levels);
@@ -303,31 +325,30 @@ fn describe_groups(state: &mut Estimator, pooling: Pooling, steps: Steps, fixed:
         let octaves =
             simd::min(log2(pooling.bins_of(g * GROUP + GROUP / 2).start as i32 as f32 * pooling.bin_hz / 2000.0), 3.5);
         let colour = simd::min(simd::max(thresholds[g] - frame_threshold, -12.0), 12.0);
-        *context = [
-            levels[g],
-            near[g],
-            wide[g],
-            before,
-            cleans[g],
-            trend.mean,
-            2.0 * trend.floor,
-            trend.peak,
+        *context = Context {
+            level: levels[g],
+            near_level: near[g],
+            wide_level: wide[g],
+            previous_level: before,
+            clean_level: cleans[g],
+            mean_level: trend.mean,
+            floor_level: 2.0 * trend.floor,
+            peak_level: trend.peak,
             frame_level,
-            frame_clean,
-            frame_top,
-            frame.mean,
-            2.0 * frame.floor,
-            frame.peak,
-            20.0 * trend.dips,
-            30.0 * frame.dips,
-            f32::from(g * GROUP >= pooling.single),
-            0.4 * octaves,
-            0.5 * SCALE * colour,
-            fixed[0],
-            fixed[1],
-            fixed[2],
-            fixed[3],
-        ];
+            frame_clean_level: frame_clean,
+            frame_top_level: frame_top,
+            frame_mean_level: frame.mean,
+            frame_floor_level: 2.0 * frame.floor,
+            frame_peak_level: frame.peak,
+            dips: 20.0 * trend.dips,
+            frame_dips: 30.0 * frame.dips,
+            is_pooled: f32::from(g * GROUP >= pooling.single),
+            octaves: 0.4 * octaves,
+            colour: 0.5 * SCALE * colour,
+            window_octaves,
+            padding,
+            bias: 1.0,
+        };
     }
 }
 

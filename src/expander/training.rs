@@ -1,14 +1,13 @@
 //! Trains the `smooth` curve's network, from a fixed seed and on synthesised sound alone.
 //!
 //! The features depend on the network's own past gains, so training goes in rounds: run the latest
-//! network over fresh scenes with the real tracker in the loop, then fit to what was seen.
+//! network over fresh scenes, then fit to what was seen.
 
 use bytemuck::Zeroable;
 
-use super::network::{self, BIN_FEATURES, BinFeatures, Context, GROUP, Network, UNITS, layer};
+use super::network::{self, BinFeatures, Context, GROUP, Network, UNITS, Weights, layer};
 use super::profile::{Profile, ProfileFitter};
 use super::smooth::{Estimator, Pooling};
-use super::tracker::Tracker;
 use crate::audio::synth::{self, Random};
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
@@ -40,10 +39,7 @@ struct Scene {
     noise: Vec<f32>,
     /// Where the source starts.
     lead: usize,
-    /// Whether the lead is skipped.
-    abrupt: bool,
     speech: bool,
-    learned: bool,
 }
 
 fn scene(random: &mut Random, asymmetric: bool) -> Scene {
@@ -78,7 +74,7 @@ fn scene(random: &mut Random, asymmetric: bool) -> Scene {
         source = synth::at_level(synth::reverberate(random, &source, decay_s, wet_db, rate), 0.0);
     }
     let lead = (random.range(0.8, 2.0) * rate) as usize;
-    let steady = random.chance(if speech { 0.55 } else { 0.9 });
+    let steady = random.chance(if speech { 0.85 } else { 0.97 });
     let snr_db = if random.chance(0.1) {
         random.range(25.0, 60.0)
     } else if speech {
@@ -86,27 +82,21 @@ fn scene(random: &mut Random, asymmetric: bool) -> Scene {
     } else {
         random.range(5.0, 25.0)
     };
-    // Some begin with the source, so the tracker has no noise to go by, and may have next to none.
-    let abrupt = random.chance(0.25);
-    let snr_db = if abrupt && random.chance(0.6) { random.range(25.0, 60.0) } else { snr_db };
-    let learned = !abrupt && random.chance(if steady { 0.45 } else { 0.1 });
     let mut noise = synth::background(random, lead + len, steady, rate);
-    // Whines and buzzes, which only learning takes for noise.
-    for _ in 0..if learned && random.chance(0.5) { 1 + random.below(3) } else { 0 } {
+    // Whines and buzzes.
+    for _ in 0..if random.chance(0.5) { 1 + random.below(3) } else { 0 } {
         let hz = random.log_range(80.0, 0.3 * rate);
         let level = random.log_range(0.2, 100.0);
         (1..=[1, 1, 5][random.below(3)])
             .for_each(|k| synth::add_partial(&mut noise, 0.0, rate, |_| (hz * k as f32, level / k as f32)));
     }
     Scene {
-        abrupt,
         rate,
         extent: Extent::symmetric(hz, rate).within((max_lookahead_s * rate) as usize),
         clean: [vec![0.0; lead], source].concat(),
         noise: synth::at_level(noise, -snr_db),
         lead,
         speech,
-        learned,
     }
 }
 
@@ -116,27 +106,21 @@ fn collect(scene: &Scene, network: &Network, random: &mut Random, examples: &mut
     let noisy = synth::mix(&scene.clean, &scene.noise, 1.0);
     let mut fft = Fft::of_sizes([extent.fft_size()]);
     let mut spectra = Spectra::new(extent, 2, scene.rate);
-    let mut tracker = Tracker::new(bins);
     let mut estimator = Estimator::new(bins);
     let [mut threshold, mut power, mut ratios, mut gains] = std::array::from_fn(|_| vec![0.0; bins]);
     let profile = Profile::learn(&[scene.noise[..scene.lead].to_vec()], scene.rate).expect("the lead is long enough");
     ProfileFitter::new(scene.rate).fit(&profile, &spectra, &mut threshold);
     let noise_power = synth::rms(&scene.noise).powi(2);
-    let typical = threshold.clone();
     let first = examples.len();
     let mut scene_error = 0.0;
 
-    for start in (if scene.abrupt { scene.lead } else { 0 }..noisy.len() - extent.span()).step_by(extent.hop()) {
+    for start in (0..noisy.len() - extent.span()).step_by(extent.hop()) {
         spectra.analyse(0, &noisy[start..], &mut fft);
         spectra.analyse(1, &scene.clean[start..], &mut fft);
         spectra.power(0, 0.0, &mut power);
-        if !scene.learned {
-            tracker.hear(&power, &spectra, &|| false);
-            threshold.copy_from_slice(tracker.noise());
-        }
-        ratios.copy_from_slice(&power);
-        super::divide(&mut ratios, &threshold, 1.0);
-        estimator.observe(&ratios, (&threshold, &threshold), &spectra, !scene.learned);
+        ratios.fill(0.0);
+        super::add_ratios(&mut ratios, spectra.bins(0), &threshold, spectra.window.power_scale());
+        estimator.observe(&ratios, &threshold, &threshold, &spectra);
         estimator.estimate(&spectra, network, &mut gains);
         if start < scene.lead / 2 {
             continue;
@@ -162,8 +146,9 @@ fn collect(scene: &Scene, network: &Network, random: &mut Random, examples: &mut
                 let best = (clean * mixed.conj()).re / (mixed.norm_sqr() + 1e-20);
                 // Plain squared error would be the signal-to-distortion ratio. Ears also weigh
                 // error more where the noise is weak, and where no signal masks it.
-                let whitened = (noise_power / typical[k].max(1e-4 * noise_power)).powf(WHITENING);
-                let exposed = 1.0 + if scene.speech { EXPOSURE } else { 0.5 } / (1.0 + 10.0 * clean_power / typical[k]);
+                let whitened = (noise_power / threshold[k].max(1e-4 * noise_power)).powf(WHITENING);
+                let exposed =
+                    1.0 + if scene.speech { EXPOSURE } else { 0.5 } / (1.0 + 10.0 * clean_power / threshold[k]);
                 let weight = power[k] * whitened * exposed / chance;
                 example.weight[i] += weight;
                 example.best[i] += (best - example.best[i]) * weight / (example.weight[i] + 1e-30);
@@ -200,7 +185,8 @@ fn backpropagate(network: &Network, example: &Example, slope: &mut Network) -> f
         losses[i] = example.weight[i] * miss * miss;
         errors[i] = example.weight[i] * miss * gain * (1.0 - gain);
     }
-    let by_bin: [[f32; BIN_FEATURES]; GROUP] = std::array::from_fn(|i| std::array::from_fn(|f| example.features[f][i]));
+    let by_bin: [[f32; BinFeatures::COUNT]; GROUP] =
+        std::array::from_fn(|i| std::array::from_fn(|f| example.features.in_order()[f][i]));
     let mut bias_errors = [0.0; UNITS];
     for unit in 0..UNITS {
         let mut passed = [0.0; GROUP];
@@ -224,7 +210,7 @@ fn backpropagate(network: &Network, example: &Example, slope: &mut Network) -> f
         }
     }
     add_outer::<FMA, _, _>(&mut slope.bias, &context_units, &bias_errors);
-    add_outer::<FMA, _, _>(&mut slope.context, &example.context, &context_errors);
+    add_outer::<FMA, _, _>(&mut slope.context, example.context.in_order(), &context_errors);
     losses.iter().sum()
 }
 
@@ -294,10 +280,10 @@ fn train_one(asymmetric: bool, effort: f32) -> Network {
 
 /// The contents of `network.f32`.
 pub fn train(effort: f32) -> Vec<u8> {
-    let mut networks = std::thread::scope(|scope| {
+    let networks = std::thread::scope(|scope| {
         [false, true]
             .map(|asymmetric| scope.spawn(move || train_one(asymmetric, effort)))
             .map(|thread| thread.join().expect("training does not panic"))
     });
-    networks.iter_mut().flat_map(|network| weights(network).iter().flat_map(|weight| weight.to_le_bytes())).collect()
+    bytemuck::bytes_of(&Weights { networks, layout: network::LAYOUT }).to_vec()
 }

@@ -5,13 +5,12 @@ use std::collections::VecDeque;
 
 use super::Match;
 use super::evidence;
-use super::features::{
-    self, Correlation, Decimator, EXCERPT_ROWS, Extractor, HOP, MAX_SHIFT, Moments, ROW_LEN, SHIFTS, WINDOW,
-};
+use super::features::{self, Correlation, EXCERPT_ROWS, Extractor, HOP, MAX_SHIFT, Moments, ROW_LEN, SHIFTS, WINDOW};
 use super::library::{Catalogue, MAX_SCANNED};
 use super::scanner::Scan;
 use super::template::{Excerpt, ExcerptId, PREFIXES, Template};
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verdict, Verifier};
+use crate::transform::decimator::Decimator;
 use crate::transform::fft::Fft;
 use crate::transform::ring::Ring;
 use crate::transform::simd;
@@ -352,6 +351,7 @@ impl Detector {
             first_start,
             band_levels: fit.band_levels,
             colouration: fit.colouration,
+            depth_db: fit.depth_db,
             score: score / (1.0 + score),
             ..plain
         })

@@ -36,35 +36,6 @@ const STREAM_RANGE: f32 = 1e-6;
 const OBJECT_RANGE: f32 = 1e-5;
 pub const MAX_VALUE: f32 = MAX_SALIENCE_LOG2 * (1.0 + ONSET_WEIGHT);
 
-/// The low-pass filter that precedes keeping one sample in `factor`.
-pub struct Decimator {
-    pub factor: usize,
-    pub taps: Vec<f32>,
-}
-
-impl Decimator {
-    pub fn new(rate: f32) -> Self {
-        let factor = (rate / 17_000.0).ceil() as usize;
-        let window = hann(12 * factor + 2);
-        let sinc = |i: usize| {
-            let x = std::f32::consts::PI * 0.9 * (i as f32 - (6 * factor + 1) as f32) / factor as f32;
-            if x == 0.0 { 1.0 } else { x.sin() / x }
-        };
-        Self { factor, taps: (1..window.len()).map(|i| window[i] * sinc(i) * 0.9 / factor as f32).collect() }
-    }
-
-    /// Decimated sample `n` is centred on sample `n * factor`, and needs this many either side of it.
-    pub fn reach(&self) -> usize {
-        self.taps.len() / 2
-    }
-
-    pub fn whole(&self, samples: &[f32]) -> Vec<f32> {
-        let mut padded = vec![0.0; samples.len() + self.taps.len()];
-        copy_padded(samples, -(self.reach() as i64), &mut padded);
-        (0..samples.len()).step_by(self.factor).map(|i| simd::dot(&padded[i..], &self.taps)).collect()
-    }
-}
-
 /// The decimated samples after an excerpt's start that its first `rows` rows reach.
 pub const fn samples_in(rows: usize) -> usize {
     rows * HOP + WINDOW / 2 - 2 * HOP

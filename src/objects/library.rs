@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::features::Decimator;
 use super::fingerprint::Index;
 use super::object::{Object, Placement};
 use super::template::{ExcerptId, Template};
 use crate::audio::sound::Sound;
 use crate::intervals::Intervals;
+use crate::transform::decimator::Decimator;
+use crate::transform::gain_curve::GainCurve;
 
 /// So many excerpts are all compared at every hop. Fingerprints shortlist the rest.
 pub const MAX_SCANNED: usize = 1200;
@@ -38,10 +39,10 @@ impl Catalogue {
 }
 
 /// What the document says of a template's object.
-#[derive(Clone, Copy)]
 pub struct Entry {
     pub index: usize,
     pub gain_db: Option<f32>,
+    pub equaliser: GainCurve,
 }
 
 /// A document's objects.
@@ -85,11 +86,14 @@ impl LibraryBuilder {
         }
         let placed = placements.iter().filter_map(|placement| {
             let object = active.binary_search_by_key(&placement.object, |&(index, _)| index).ok()?;
-            Some((placement.start_s, placement.end_s, Placement { object, ..*placement }))
+            Some((placement.start_s, placement.end_s, Placement { object, anchor: None, ..*placement }))
         });
         Library {
             catalogue: self.catalogue.clone(),
-            objects: active.iter().map(|&(index, object)| Entry { index, gain_db: object.gain_db }).collect(),
+            objects: active
+                .iter()
+                .map(|&(index, object)| Entry { index, gain_db: object.gain_db, equaliser: object.equaliser.clone() })
+                .collect(),
             placements: Intervals::new(placed),
         }
     }

@@ -15,6 +15,8 @@ pub mod object;
 pub mod remover;
 mod scanner;
 #[cfg(feature = "editor")]
+pub mod shared;
+#[cfg(feature = "editor")]
 pub mod similar;
 pub mod template;
 mod verifier;
@@ -42,11 +44,18 @@ pub struct Match {
     pub band_levels: [f32; fit::BANDS],
     /// How far the fit is from a plain change of level: 0 for an exact copy, 1 for no similarity.
     pub colouration: f32,
+    /// By how much subtracting it lowers the sound where the object is strong.
+    pub depth_db: f32,
     /// From 0 to 1; 0.5 is just enough at the default sensitivity.
     pub score: f32,
 }
 
 impl Match {
+    /// How much of it is removed: all, unless the evidence is weak.
+    pub fn amount(&self) -> f32 {
+        1.0
+    }
+
     /// Whether both are the same occurrence, perhaps corrected or cut short.
     pub fn is(&self, other: &Self) -> bool {
         (self.template, self.first_start) == (other.template, other.first_start)
@@ -64,6 +73,7 @@ impl Match {
             level,
             band_levels: [level; fit::BANDS],
             colouration: 0.02,
+            depth_db: f32::MAX,
             score: 1.0,
         }
     }

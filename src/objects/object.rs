@@ -5,12 +5,15 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::anchors::anchor::Anchor;
 use crate::audio::sound::Sound;
 use crate::error::{Context, Error, Result, check_count, check_range};
 use crate::serde_defaults::{is_default, one};
+use crate::transform::gain_curve::GainCurve;
 use crate::units::{check_gain, check_time};
 
 const MIN_DURATION_S: f64 = 0.02;
+const MAX_LEVEL_DB: f32 = 120.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -22,12 +25,16 @@ pub struct Object {
     /// Without one, the `object_gain` parameter holds.
     #[serde(default, skip_serializing_if = "is_default")]
     pub gain_db: Option<f32>,
+    /// Added to the gain.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub equaliser: GainCurve,
     pub sound: Arc<Sound>,
 }
 
 impl Object {
     pub fn new(name: String, sound: Sound) -> Result<Self> {
-        let object = Self { name, muted: false, gain_db: None, sound: Arc::new(sound) };
+        let object =
+            Self { name, muted: false, gain_db: None, equaliser: GainCurve::default(), sound: Arc::new(sound) };
         object.check().map(|()| object)
     }
 
@@ -56,12 +63,13 @@ impl Object {
             return Err(Error::new(format!("an object must last at least {} ms", 1000.0 * MIN_DURATION_S)));
         }
         check_count("bytes in the name", self.name.len(), 1000)?;
+        self.equaliser.check().about("equaliser")?;
         self.gain_db.map_or(Ok(()), check_gain)
     }
 }
 
 /// An object at a known place on the timeline, which is removed there without being looked for.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Placement {
     /// Its index among the document's objects.
@@ -75,9 +83,33 @@ pub struct Placement {
     /// Its level there, relative to the object's own.
     #[serde(default)]
     pub level_db: f32,
+    /// Whether it is heard with the opposite polarity.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub inverted: bool,
+    /// The sound before it, by which it is found when the host's position is off.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub anchor: Option<Arc<Anchor>>,
 }
 
 impl Placement {
+    /// `level` is an amplitude, and has a sign.
+    pub fn new(object: usize, stretch_s: std::ops::Range<f64>, speed: f32, level: f32) -> Self {
+        let level_db = crate::transform::power_to_db(level * level).clamp(-MAX_LEVEL_DB, MAX_LEVEL_DB);
+        Self {
+            object,
+            start_s: stretch_s.start,
+            end_s: stretch_s.end,
+            speed,
+            level_db,
+            inverted: level < 0.0,
+            anchor: None,
+        }
+    }
+
+    pub fn level(&self) -> f32 {
+        crate::transform::db_to_gain(self.level_db) * if self.inverted { -1.0 } else { 1.0 }
+    }
+
     pub fn check(&self) -> Result<()> {
         check_time(self.start_s)?;
         check_time(self.end_s)?;
@@ -85,6 +117,6 @@ impl Placement {
             return Err(Error::new("start_s is after end_s"));
         }
         check_range("speed", self.speed, 0.5..=2.0)?;
-        check_range("level_db", self.level_db, -120.0..=120.0)
+        check_range("level_db", self.level_db, f64::from(-MAX_LEVEL_DB)..=f64::from(MAX_LEVEL_DB))
     }
 }

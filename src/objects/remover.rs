@@ -13,8 +13,8 @@ use crate::transform::regrid::box_mean;
 use crate::transform::ring::Ring;
 use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::Extent;
-use crate::transform::{Complex, TINY_POWER, db_to_gain};
-use crate::units::gain_of;
+use crate::transform::{Complex, DB_PER_LOG2, TINY_POWER};
+use crate::units::{ERASE_DB, MAX_BOOST_DB, gain_of};
 
 /// So many objects can sound at once.
 pub const VOICES: usize = 8;
@@ -43,6 +43,8 @@ pub struct Report {
     /// The index of the object in the document.
     pub object: usize,
     pub found: Match,
+    /// Timeline position minus stream position when it was reported.
+    pub offset: Option<i64>,
 }
 
 impl Report {
@@ -67,7 +69,7 @@ pub struct Remover {
     own: Spectra,
     level_fill: LevelFill,
     samples: Vec<f32>,
-    powers: [Vec<f32>; 3],
+    powers: [Vec<f32>; 4],
     pub reports: VecDeque<Report>,
 }
 
@@ -153,7 +155,7 @@ impl Remover {
             && !self.voices.iter().any(|voice| voice.plays(&found) && voice.placed_at.is_some())
         {
             self.start(found, template, oldest_frame, library);
-            self.report(found, library.objects[template].index);
+            self.report(Report { object: library.objects[template].index, found, offset });
         }
 
         // One voice does one thing at each tick, so that many at once cannot make a block slow.
@@ -170,7 +172,7 @@ impl Remover {
                 && voice.adapt(template, input, readable, &mut self.scratch.filter_scratch, fft);
             let object = library.objects[voice.template].index;
             if let Some(cut) = voice.found.filter(|found| found.end != before.end) {
-                self.report(cut, object);
+                self.report(Report { object, found: cut, offset });
             }
             if followed || adapted {
                 self.turn = turn;
@@ -179,12 +181,15 @@ impl Remover {
         }
     }
 
-    fn report(&mut self, found: Match, object: usize) {
-        self.detector.note(found);
+    fn report(&mut self, report: Report) {
+        self.detector.note(report.found);
         if self.reports.len() == MAX_REPORTS {
             self.reports.pop_front();
         }
-        self.reports.push_back(Report { object, found });
+        // A correction or an early end belongs to the pass on which the occurrence began.
+        let first = self.reports.iter().find(|known| known.found.is(&report.found));
+        let offset = first.map_or(report.offset, |first| first.offset);
+        self.reports.push_back(Report { offset, ..report });
     }
 
     /// Starts the placements at `now`.
@@ -201,13 +206,8 @@ impl Remover {
                 })
             };
             if !self.voices.iter().any(is_same) {
-                let plain = Match::plain(
-                    template.id,
-                    start,
-                    template.sample_count(),
-                    placement.speed,
-                    db_to_gain(placement.level_db),
-                );
+                let plain =
+                    Match::plain(template.id, start, template.sample_count(), placement.speed, placement.level());
                 let found = Match { end: placement.end_s * rate - offset as f64, ..plain };
                 if let Some(voice) = self.start(found, placement.object, now, library) {
                     voice.placed_at = Some(offset);
@@ -255,32 +255,46 @@ impl Remover {
         }
         self.own.place(frame.spectra.centre, extent);
         self.own.analyse(0, samples, fft);
-        let [mixture, own, shares] = self.powers.each_mut().map(|power| &mut power[..extent.bins()]);
+        let [mixture, own, shares, changes] = self.powers.each_mut().map(|power| &mut power[..extent.bins()]);
         frame.spectra.power(channel, 0.0, mixture);
         self.own.mean_power(own);
-        let gain = gain_of(library.objects[voice.template].gain_db.unwrap_or(controls.gain_db));
+        let entry = &library.objects[voice.template];
+        let gain_db = entry.gain_db.unwrap_or(controls.gain_db);
+        let amount = voice.found.map_or(0.0, |found| found.amount());
+        if entry.equaliser.is_empty() || gain_db <= ERASE_DB {
+            changes.fill(amount * (gain_of(gain_db) - 1.0));
+        } else {
+            let gain = |k: usize| {
+                simd::exp2(
+                    (gain_db + entry.equaliser.db_at(k as f32 * self.own.bin_hz())).min(MAX_BOOST_DB)
+                        / (2.0 * DB_PER_LOG2),
+                )
+            };
+            changes.iter_mut().enumerate().for_each(|(k, change)| *change = amount * (gain(k) - 1.0));
+        }
         if method == Method::Adaptive {
             // Subtracting an object that has just been cut short would play it.
             if missing(mixture, own) <= MAX_MISSING {
-                add_scaled(frame.edit(channel), self.own.bins(0), gain - 1.0);
+                add_scaled(frame.edit(channel), self.own.bins(0), changes);
             }
             return;
         }
         voice.match_levels(own, self.own.bin_hz(), voice.excess_in(channel));
         find_shares(method, mixture, own, shares);
-        if controls.heal && method == Method::Stamp && gain == 0.0 {
+        if controls.heal && method == Method::Stamp && gain_db <= ERASE_DB {
+            shares.iter_mut().for_each(|share| *share *= amount);
             self.level_fill.measure(frame, channel, shares);
             self.level_fill.fill(frame, channel, shares, Surroundings::Beside, frame.spectra.centre as u64);
         } else {
-            shares.iter_mut().for_each(|share| *share = 1.0 + (gain - 1.0) * *share);
+            shares.iter_mut().zip(&*changes).for_each(|(share, change)| *share = 1.0 + change * *share);
             frame.scale(channel, shares);
         }
     }
 }
 
 #[apply(kernel)]
-fn add_scaled(bins: &mut [Complex], object: &[Complex], scale: f32) {
-    for (bin, object) in bins.iter_mut().zip(object) {
+fn add_scaled(bins: &mut [Complex], object: &[Complex], scales: &[f32]) {
+    for ((bin, object), scale) in bins.iter_mut().zip(object).zip(scales) {
         *bin += object * scale;
     }
 }

@@ -1,16 +1,15 @@
 //! "Find similar": where else in a recording the feature map looks like a given piece of it.
 
-use super::features::{
-    self, BANDS, Correlation, Decimator, Extractor, HOP, MARGIN, MAX_SHIFT, Moments, ROW_LEN, WINDOW,
-};
+use super::features::{self, BANDS, Correlation, Extractor, HOP, MARGIN, MAX_SHIFT, Moments, ROW_LEN, WINDOW};
 use super::template::Template;
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verifier};
+use crate::transform::decimator::Decimator;
 use crate::transform::fft::Fft;
 use crate::transform::simd;
 
 const MIN_SIMILARITY: f32 = 0.3;
 /// A waveform that cancels by less than this does not place the sound.
-const MIN_FIT_DEPTH_DB: f32 = 1.5;
+pub const MIN_FIT_DEPTH_DB: f32 = 1.5;
 const MAX_CANDIDATES: usize = 50;
 /// The first second of the sound is compared.
 const MAX_ROWS: usize = 100;
@@ -24,8 +23,10 @@ pub struct Similar {
     pub speed: f32,
     /// The normalised cross-correlation, from 0 to 1.
     pub similarity: f32,
-    /// Amplitude relative to the sound's own.
+    /// Amplitude relative to the sound's own, negative if it is inverted.
     pub level: f32,
+    /// By how much subtracting it lowers the sound where it is strong; 0 if only the picture is alike.
+    pub depth_db: f32,
 }
 
 /// The best candidates first. Unlike the detector it asks for no more than a similarity, since the
@@ -33,7 +34,8 @@ pub struct Similar {
 /// its band is compared.
 pub fn find_similar(
     template: &Template,
-    (at, band_hz): (usize, Option<[f32; 2]>),
+    at: usize,
+    band_hz: Option<[f32; 2]>,
     recording: &[f32],
     rate: f32,
 ) -> Vec<Similar> {
@@ -86,19 +88,32 @@ pub fn find_similar(
         verifier.begin(&segment, speed, true, true);
         let verdict = std::iter::repeat_with(|| verifier.step(piece, &mut fft))
             .find(|progress| !matches!(progress, Progress::Working));
-        let (lag, speed, level) = match verdict {
+        let place = |lag: f32, speed: f32| {
+            ((hop * HOP) as f64 + f64::from(lag) - excerpt.start as f64 / f64::from(speed)) * decimator.factor as f64
+        };
+        found.push(match verdict {
             Some(Progress::Done(Some(verdict))) if verdict.fit.depth_db > MIN_FIT_DEPTH_DB => {
-                (verdict.lag - SEARCH_MARGIN as f32, verdict.speed, verdict.fit.level.abs())
+                let start = place(verdict.lag - SEARCH_MARGIN as f32, verdict.speed);
+                Similar {
+                    start,
+                    speed: verdict.speed,
+                    similarity,
+                    level: verdict.fit.level,
+                    depth_db: verdict.fit.depth_db,
+                }
             }
             _ => {
                 let mixture = &segment[SEARCH_MARGIN..][..piece.len().min(verifier::MAX_LEN)];
                 let level = (simd::dot(mixture, mixture) / template.energy(excerpt.start as f64, mixture.len())).sqrt();
-                (0.0, speed, level.min(MAX_GUESSED_LEVEL))
+                Similar {
+                    start: place(0.0, speed),
+                    speed,
+                    similarity,
+                    level: level.min(MAX_GUESSED_LEVEL),
+                    depth_db: 0.0,
+                }
             }
-        };
-        let start =
-            ((hop * HOP) as f64 + f64::from(lag) - excerpt.start as f64 / f64::from(speed)) * decimator.factor as f64;
-        found.push(Similar { start, speed, similarity, level });
+        });
     }
     found
 }

@@ -2,9 +2,10 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::features::{self, Decimator, EXCERPT_ROWS, Extractor, HOP, Moments, ROW_LEN};
+use super::features::{self, EXCERPT_ROWS, Extractor, HOP, Moments, ROW_LEN};
 use super::scanner::Pattern;
 use crate::audio::mix_down;
+use crate::transform::decimator::Decimator;
 use crate::transform::fft::Fft;
 use crate::transform::simd;
 

@@ -291,8 +291,8 @@ impl Voice {
         }
         self.next_frame = centre + extent.hop() as i64;
         scratch.mixture.place(centre, extent);
-        scratch.mixture.analyse_all(input, fft);
-        for channel in 0..input.len() {
+        for (channel, ring) in input.iter().enumerate() {
+            scratch.mixture.analyse(channel, ring.read(scratch.mixture.start(), extent.span()), fft);
             self.reference(
                 template,
                 channel,

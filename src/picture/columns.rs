@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::axis::FrequencyAxis;
-use crate::transform::entropy::WindowSelector;
+use crate::transform::entropy::{Criteria, WindowSelector};
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::regrid;
@@ -30,10 +30,10 @@ pub type Source<'a> = &'a dyn Fn(i64, &mut [f32]);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Resolution {
     Fixed(f32),
-    /// By least entropy of this order, from `finest_hz` up.
+    /// By least entropy, among windows from `finest_hz` up.
     Auto {
         finest_hz: f32,
-        order: f32,
+        criteria: Criteria,
     },
 }
 
@@ -108,14 +108,14 @@ impl ColumnMaker {
         let len = self.choice_len();
         let rate = self.spectra.rate;
         let hz = match (self.resolution, &mut self.selector) {
-            (Resolution::Auto { finest_hz, order }, Some(selector)) => {
+            (Resolution::Auto { finest_hz, criteria }, Some(selector)) => {
                 let index = (position + len / 2).div_euclid(len);
                 *self.choices.entry(index).or_insert_with(|| {
                     let segment = &mut self.samples[..selector.segment_len()];
                     input(index * len - segment.len() as i64 / 2, segment);
                     selector.reset();
                     selector.begin([&*segment]);
-                    selector.advance(order, usize::MAX, &mut self.fft).unwrap_or(finest_hz)
+                    selector.advance(criteria, usize::MAX, &mut self.fft).unwrap_or(finest_hz)
                 })
             }
             (Resolution::Fixed(hz) | Resolution::Auto { finest_hz: hz, .. }, _) => hz,
@@ -146,7 +146,9 @@ impl ColumnMaker {
         let peaks = &mut self.peaks[..bins];
         let full_scale = log2(self.spectra.window.full_scale_power());
         let bin_hz = self.spectra.bin_hz();
-        peaks.iter_mut().for_each(|peak| *peak = (3.0103 * (log2(*peak) - full_scale) - MIN_DB) / DB_PER_LEVEL + 0.5);
+        peaks.iter_mut().for_each(|peak| {
+            *peak = (crate::transform::DB_PER_LOG2 * (log2(*peak) - full_scale) - MIN_DB) / DB_PER_LEVEL + 0.5
+        });
         let row = |borders: &[f32]| {
             let low = borders[0] / bin_hz;
             let high = borders[1] / bin_hz;

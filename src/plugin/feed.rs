@@ -1,14 +1,17 @@
 //! Sound and readings for the editor. While it is closed, nothing is sent.
 
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use atomic_float::AtomicF32;
 use crossbeam::queue::ArrayQueue;
 
+use super::audition::{Audition, Loop};
+use super::transport::Transport;
+use crate::anchors::finder::Sighting;
 use crate::engine::{Engine, OutputChunk};
 use crate::objects::remover::Report;
-use crate::transform::regrid;
+use crate::preset::params::{Listen, Settings};
 
 pub const CHUNK: usize = 256;
 /// 2.7 s at 48 kHz.
@@ -42,6 +45,8 @@ pub struct Chunk {
     pub len: usize,
     /// Left and right input, and the mean change that the engine makes to them.
     pub lanes: [[f32; CHUNK]; 3],
+    /// The first sample in it that de-click has changed.
+    pub click: Option<i64>,
 }
 
 pub struct Feed {
@@ -56,6 +61,19 @@ pub struct Feed {
     pub output_peak: AtomicF32,
     pub learned_s: AtomicF32,
     pub latency_ms: AtomicF32,
+    pub sightings: ArrayQueue<Sighting>,
+    pub is_playing: AtomicBool,
+    /// Whether the host plays, but its position does not move.
+    pub position_is_stuck: AtomicBool,
+    /// Whether Learn is on only because the project was saved so.
+    pub learn_is_dormant: AtomicBool,
+    /// From the editor: whether it wants to hear the input, or its loop. Old loops come back to be dropped.
+    pub wants_input: AtomicBool,
+    pub wants_loop: AtomicBool,
+    pub loops: ArrayQueue<Loop>,
+    pub old_loops: ArrayQueue<Loop>,
+    /// The sample of the loop that is playing.
+    pub loop_at: AtomicUsize,
 }
 
 impl Feed {
@@ -68,7 +86,39 @@ impl Feed {
             output_peak: AtomicF32::new(0.0),
             learned_s: AtomicF32::new(0.0),
             latency_ms: AtomicF32::new(0.0),
+            sightings: ArrayQueue::new(64),
+            is_playing: AtomicBool::new(false),
+            position_is_stuck: AtomicBool::new(false),
+            learn_is_dormant: AtomicBool::new(false),
+            wants_input: AtomicBool::new(false),
+            wants_loop: AtomicBool::new(false),
+            loops: ArrayQueue::new(1),
+            old_loops: ArrayQueue::new(4),
+            loop_at: AtomicUsize::new(0),
         }
+    }
+
+    pub fn is_watched(&self) -> bool {
+        self.watchers.load(Relaxed) > 0
+    }
+
+    pub fn wants_loop(&self) -> bool {
+        self.is_watched() && self.wants_loop.load(Relaxed)
+    }
+
+    /// The settings as the editor wants to hear them. That never holds for a render.
+    pub fn monitored(&self, settings: Settings, transport: Transport) -> Settings {
+        if self.is_watched() && self.wants_input.load(Relaxed) && !transport.is_offline {
+            Settings { listen: Listen::Result, mix: 0.0, ..settings }
+        } else {
+            settings
+        }
+    }
+
+    pub fn tell(&self, position_is_stuck: bool, learn_is_dormant: bool, is_playing: bool) {
+        self.position_is_stuck.store(position_is_stuck, Relaxed);
+        self.learn_is_dormant.store(learn_is_dormant, Relaxed);
+        self.is_playing.store(is_playing, Relaxed);
     }
 }
 
@@ -78,15 +128,35 @@ pub struct Feeder {
     /// The samples that have left. Unlike the engine's own count it is never reset.
     clock: i64,
     since_floor: usize,
+    audition: Audition,
 }
 
 impl Feeder {
     pub fn new() -> Self {
-        Self { chunk: Chunk { place: Place::default(), len: 0, lanes: [[0.0; CHUNK]; 3] }, clock: 0, since_floor: 0 }
+        Self {
+            chunk: Chunk { place: Place::default(), len: 0, lanes: [[0.0; CHUNK]; 3], click: None },
+            clock: 0,
+            since_floor: 0,
+            audition: Audition::default(),
+        }
+    }
+
+    /// Puts the editor's loop in place of the output. The host's playing ends it for good.
+    pub fn audition(&mut self, feed: &Feed, channels: &mut [&mut [f32]], transport: Transport) {
+        if let Some(sound) = (!feed.old_loops.is_full()).then(|| feed.loops.pop()).flatten() {
+            // There is room, since only this thread adds to the queue.
+            std::mem::forget(self.audition.sound.replace(sound).map(|old| feed.old_loops.push(old)));
+        }
+        if transport.is_playing || transport.is_offline {
+            feed.wants_loop.store(false, Relaxed);
+            self.audition.cut();
+        }
+        self.audition.play(channels, feed.wants_loop());
+        feed.loop_at.store(self.audition.at, Relaxed);
     }
 
     pub fn process(&mut self, feed: &Feed, engine: &mut Engine, channels: &mut [&mut [f32]], position: Option<i64>) {
-        if feed.watchers.load(Relaxed) == 0 {
+        if !feed.is_watched() {
             return engine.process(channels, position);
         }
         let count = channels.len();
@@ -102,23 +172,20 @@ impl Feeder {
             channels.iter().flat_map(|channel| channel.iter()).fold(0.0, |peak, x| x.abs().max(peak)),
             Relaxed,
         );
-        while let Some((report, offset)) = engine.take_report() {
+        while let Some(report @ Report { offset, .. }) = engine.take_report() {
             feed.reports
                 .force_push((report, Place { on_timeline: offset.is_some(), sample: offset.unwrap_or(clock_offset) }));
+        }
+        while let Some(sighting) = engine.take_sighting() {
+            feed.sightings.force_push(sighting);
         }
         if self.since_floor >= FLOOR_INTERVAL {
             self.since_floor = 0;
             feed.learned_s.store(engine.learning().duration_s(), Relaxed);
-            let (power, spectra) = engine.reference();
-            let scale = 1.0 / spectra.window.full_scale_power();
-            let bin_hz = spectra.bin_hz();
             for (point, value) in feed.floor.iter().enumerate() {
-                value.store(
-                    if power.is_empty() { 0.0 } else { scale * regrid::at(power, floor_hz(point) / bin_hz) },
-                    Relaxed,
-                );
+                value.store(engine.noise_floor(floor_hz(point)), Relaxed);
             }
-            feed.latency_ms.store(1000.0 * engine.latency_samples() as f32 / spectra.rate, Relaxed);
+            feed.latency_ms.store(engine.latency_ms(), Relaxed);
         }
     }
 
@@ -134,9 +201,11 @@ impl Feeder {
                 let _ = feed.chunks.push(*chunk);
                 chunk.place = place;
                 chunk.len = 0;
+                chunk.click = None;
             }
             chunk.lanes[2][chunk.len..][..len].fill(0.0);
         }
+        chunk.click = chunk.click.or(output.first_click().map(|at| chunk.place.sample + (chunk.len + at) as i64));
         for lane in output.channel..2 {
             chunk.lanes[lane][chunk.len..][..len].copy_from_slice(output.dry);
         }

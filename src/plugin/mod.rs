@@ -1,6 +1,9 @@
 //! The CLAP and VST3 plugin.
 
 #[cfg(feature = "editor")]
+pub mod audition;
+mod export;
+#[cfg(feature = "editor")]
 pub mod feed;
 pub mod params;
 mod processor;
@@ -8,9 +11,11 @@ mod quirks;
 #[cfg(feature = "standalone")]
 pub mod standalone;
 mod state;
+mod switch;
 #[cfg(test)]
 mod tests;
 pub mod threads;
+pub mod transport;
 
 use std::sync::Arc;
 
@@ -19,13 +24,19 @@ use params::HostParams;
 use processor::Processor;
 use state::State;
 use threads::Layout;
+use transport::Transport;
 
+use crate::choice::Choice;
 use crate::engine::Engine;
+use crate::preset::params::{Latency, Settings};
 
 pub struct Hushbrush {
     pub(crate) state: Arc<State>,
     pub(crate) processor: Processor,
     host_gives_output_position: bool,
+    /// Whether the host restarts the plugin when asked. Only CLAP has a way to ask.
+    host_restarts: bool,
+    is_offline: bool,
     #[cfg(feature = "standalone")]
     player: standalone::Player,
 }
@@ -38,6 +49,8 @@ impl Default for Hushbrush {
             processor: Processor::new(params.clone(), audio),
             state: Arc::new(State { params, host }),
             host_gives_output_position: quirks::gives_output_position(),
+            host_restarts: false,
+            is_offline: false,
             #[cfg(feature = "standalone")]
             player: standalone::Player::default(),
         }
@@ -51,9 +64,14 @@ impl Hushbrush {
         let layout = Layout { rate, channels };
         let host = &self.state.host;
         let settings = self.state.params.settings();
-        // An engine that still fits is kept, so that learning goes on across a re-activation.
-        self.processor.retire_unless(|engine| host.layout() == Some(layout) && engine.latency() == settings.latency);
-        Ok(self.processor.engine.get_or_insert_with(|| host.new_engine(layout, &settings)).latency_samples())
+        let build = || {
+            let others = Latency::ALL.iter().filter(|&&latency| latency != settings.latency && !self.host_restarts);
+            let each = std::iter::once(settings).chain(others.map(|&latency| Settings { latency, ..settings }));
+            let mut engines = host.new_engines(layout, each.map(|settings| Settings { learn: false, ..settings }));
+            engines.iter_mut().filter(|_| self.host_gives_output_position).for_each(Engine::expect_output_positions);
+            (engines.remove(0), engines)
+        };
+        Ok(self.processor.prepare(host.layout() == Some(layout), settings.latency, build))
     }
 }
 
@@ -94,15 +112,15 @@ impl Plugin for Hushbrush {
     ) -> bool {
         let rate = config.sample_rate.round() as u32;
         let channels = layout.main_output_channels.map_or(0, NonZeroU32::get) as usize;
+        self.host_restarts = context.plugin_api() == PluginApi::Clap;
+        self.is_offline = config.process_mode == ProcessMode::Offline;
         #[cfg(feature = "standalone")]
         self.player.prepare(rate, channels);
         self.prepare(rate, channels).map(|latency| context.set_latency_samples(latency as u32)).is_ok()
     }
 
     fn reset(&mut self) {
-        if let Some(engine) = &mut self.processor.engine {
-            engine.reset();
-        }
+        self.processor.reset();
     }
 
     fn process(
@@ -112,24 +130,21 @@ impl Plugin for Hushbrush {
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
         // The standalone's transport only counts samples, and is no timeline.
-        let playing = context.transport().playing && context.plugin_api() != PluginApi::Standalone;
-        let lag = self
-            .processor
-            .engine
-            .as_deref()
-            .filter(|_| self.host_gives_output_position)
-            .map_or(0, Engine::latency_samples);
-        let position =
-            context.transport().pos_samples().filter(|_| playing).map(|position| position.saturating_add(lag as i64));
+        let is_playing = context.transport().playing && context.plugin_api() != PluginApi::Standalone;
+        let transport =
+            Transport { is_playing, position: context.transport().pos_samples(), is_offline: self.is_offline };
         #[cfg(feature = "standalone")]
-        let position = self.player.play(buffer.as_slice()).or(position);
-        if self.processor.run(buffer.as_slice(), position) {
+        let transport = self.player.play(buffer.as_slice(), self.processor.wants_host_stopped()).unwrap_or(transport);
+        let notice = self.processor.run(buffer.as_slice(), transport);
+        if let Some(samples) = notice.new_latency {
+            context.set_latency_samples(samples as u32);
+        }
+        if notice.needs_restart {
             context.request_restart();
         }
         match &self.processor.engine {
-            // A clip sounds where the input may be silent.
-            Some(engine) if engine.has_clips() => ProcessStatus::KeepAlive,
-            Some(engine) => ProcessStatus::Tail(engine.tail_samples() as u32),
+            _ if self.processor.makes_sound() => ProcessStatus::KeepAlive,
+            Some(engine) => ProcessStatus::Tail(export::tail_for(engine.latency_samples() as u32)),
             None => ProcessStatus::Normal,
         }
     }
@@ -154,6 +169,3 @@ impl Vst3Plugin for Hushbrush {
     const VST3_CLASS_ID: [u8; 16] = *b"HushbrushDenoise";
     const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Restoration];
 }
-
-nice_export_clap!(Hushbrush);
-nice_export_vst3!(Hushbrush);

@@ -45,7 +45,7 @@ impl HostParam {
                 let steps = IntParam::new(name, default as i32, IntRange::Linear { min: min as i32, max: max as i32 })
                     .with_value_to_string(Arc::new(|value| display(param.kind, value as f32)))
                     .with_string_to_value(Arc::new(|text| Some(param.parse(text).ok()? as i32)));
-                Self::Steps(if id == Id::Latency { steps.non_automatable() } else { steps })
+                Self::Steps(steps)
             }
             Kind::Number { skew, unit, .. } => {
                 let range = if skew == 1.0 {
@@ -86,17 +86,15 @@ impl HostParam {
 pub struct HostParams {
     params: Vec<HostParam>,
     /// The editor steps this with every edit to the document. It changes no sound, but it is how a
-    /// host learns that the project needs saving.
+    /// host learns that the project needs saving. Like Latency it is automatable only because Ardour up to
+    /// 7.4 ignores parameters that are not.
     pub edits: IntParam,
 }
 
 impl HostParams {
     pub fn new() -> Self {
         let edits = IntParam::new(title(EDITS_ID), 0, IntRange::Linear { min: 0, max: EDITS_WRAP - 1 });
-        Self {
-            params: Id::ALL.iter().map(|&id| HostParam::new(id)).collect(),
-            edits: edits.non_automatable().hide_in_generic_ui(),
-        }
+        Self { params: Id::ALL.iter().map(|&id| HostParam::new(id)).collect(), edits: edits.hide_in_generic_ui() }
     }
 
     pub fn get(&self, id: Id) -> &HostParam {

@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 use std::sync::OnceLock;
 
+use super::transport::Transport;
 use crate::audio::sound::Sound;
 
 static FILE: OnceLock<Sound> = OnceLock::new();
@@ -44,13 +45,17 @@ impl Player {
         self.channels = FILE.get().map(|sound| sound.render(rate, channels)).unwrap_or_default();
     }
 
-    /// Replaces the input by the file's next block, and gives that block's position.
-    pub fn play(&mut self, block: &mut [&mut [f32]]) -> Option<i64> {
+    /// Replaces the input by the file's next block, and gives that block's place. The file waits while it `is_paused`.
+    pub fn play(&mut self, block: &mut [&mut [f32]], is_paused: bool) -> Option<Transport> {
         let start = if self.position < self.channels.first()?.len() { self.position } else { 0 };
+        if is_paused {
+            block.iter_mut().for_each(|channel| channel.fill(0.0));
+            return None;
+        }
         for (channel, samples) in block.iter_mut().zip(self.channels.iter().cycle()) {
             crate::audio::copy_padded(samples, start as i64, channel);
             self.position = start + channel.len();
         }
-        Some(start as i64)
+        Some(Transport { is_playing: true, position: Some(start as i64), is_offline: false })
     }
 }

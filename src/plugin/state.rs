@@ -7,9 +7,7 @@ use nice_plug::plugin::{ParamValue, PluginState};
 use nice_plug::prelude::{Param, ParamPtr, Params};
 
 use super::params::{EDITS_ID, HostParams};
-use super::threads::HostHandle;
-use crate::choice::Choice;
-use crate::expander::Reference;
+use super::threads::{HostHandle, Loaded};
 use crate::preset::Preset;
 use crate::preset::params::{Id, Settings};
 use crate::preset::value::Kind;
@@ -18,6 +16,8 @@ use crate::preset::value::Kind;
 const DOCUMENT: &str = "document";
 /// Present if the learned profile was in use although Reference had not been moved to it.
 const ADOPTED: &str = "profile_adopted";
+/// The editor's size and scale, once the user has chosen them.
+const WINDOW: &str = "window";
 /// A later release's parameters, which the framework would drop. That release takes them back.
 const OTHER_PARAMS: &str = "other_params";
 
@@ -39,11 +39,6 @@ pub fn filter(state: &mut PluginState) {
             Some(ParamValue::Bool(value)) => settings.set_number(id, value.into()),
             Some(ParamValue::String(_)) | None => {}
         }
-    }
-    // Otherwise opening a project would start learning, and lose the profile.
-    settings.learn = false;
-    if state.fields.remove(ADOPTED).is_some() {
-        settings.set_number(Id::Reference, Reference::Learned.index() as f32);
     }
     for &id in Id::ALL {
         let value = match id.param().kind {
@@ -75,6 +70,7 @@ unsafe impl Params for State {
         let mut fields = saved.kept_fields;
         // A document that could not be read is still among the kept fields, and stays as it was.
         fields.entry(DOCUMENT.to_owned()).or_insert_with(|| saved.document.to_json());
+        fields.extend(saved.window.and_then(|window| Some((WINDOW.to_owned(), serde_json::to_string(&window).ok()?))));
         if self.host.is_profile_adopted() {
             fields.insert(ADOPTED.to_owned(), "true".to_owned());
         }
@@ -83,8 +79,16 @@ unsafe impl Params for State {
 
     fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
         let read = fields.get(DOCUMENT).map_or(Ok(Preset::default()), |text| Preset::from_json(text.as_bytes()));
-        let kept = fields.iter().filter(|(name, _)| *name != DOCUMENT || read.is_err());
+        let kept = fields
+            .iter()
+            .filter(|(name, _)| ![ADOPTED, WINDOW].contains(&name.as_str()) && (*name != DOCUMENT || read.is_err()));
         let kept = kept.map(|(name, text)| (name.clone(), text.clone())).collect();
-        self.host.load(read.map(|preset| preset.document), kept);
+        let window = fields.get(WINDOW).and_then(|text| serde_json::from_str(text).ok());
+        self.host.load(Loaded {
+            document: read.map(|preset| preset.document),
+            kept_fields: kept,
+            window,
+            is_profile_adopted: fields.contains_key(ADOPTED),
+        });
     }
 }

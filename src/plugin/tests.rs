@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use nice_plug::prelude::Params;
 
 use super::Hushbrush;
+use super::transport::Transport;
 use crate::audio::synth::{self, Random};
 use crate::preset::params::Id;
 use crate::testing::{random_document, without_allocating};
@@ -50,7 +51,9 @@ fn a_soak_with_state_loads_from_another_thread_never_allocates_or_runs_away() {
                 let [mut left, mut right] = [(); 2].map(|()| synth::at_level(synth::white(&mut random, len), -30.0));
                 position = if random.chance(0.05) { random.below(rate as usize) as i64 } else { position + len as i64 };
                 without_allocating(|| {
-                    plugin.processor.run(&mut [&mut left[..], &mut right[..]][..channels], Some(position))
+                    plugin
+                        .processor
+                        .run(&mut [&mut left[..], &mut right[..]][..channels], Transport::at(Some(position)))
                 });
                 assert!(left.iter().all(|sample| sample.abs() < 1e4));
             }
@@ -69,8 +72,11 @@ fn learning() -> Hushbrush {
     let mut plugin = Hushbrush::default();
     plugin.state.deserialize_fields(&Default::default());
     plugin.prepare(48_000, 1).unwrap();
+    plugin.processor.run(&mut [&mut [0.0]], Transport::at(None));
     set(&plugin, Id::Learn, 1.0);
-    plugin.processor.run(&mut [&mut synth::at_level(synth::white(&mut Random::new(1), 48_000), -50.0)], None);
+    plugin
+        .processor
+        .run(&mut [&mut synth::at_level(synth::white(&mut Random::new(1), 48_000), -50.0)], Transport::at(None));
     plugin
 }
 
@@ -78,9 +84,9 @@ fn learning() -> Hushbrush {
 #[cfg(feature = "editor")]
 fn an_edit_does_not_interrupt_learning() {
     let mut plugin = learning();
-    plugin.state.host.editor().publish(|_| {}, None);
+    plugin.state.host.editor().publish();
     set(&plugin, Id::Learn, 0.0);
-    plugin.processor.run(&mut [&mut [0.0; 64]], None);
+    plugin.processor.run(&mut [&mut [0.0; 64]], Transport::at(None));
     assert!(plugin.state.host.saved().document.profile.is_some());
 }
 
@@ -91,4 +97,66 @@ fn learning_does_not_replace_a_state_that_is_loaded_before_reactivation() {
     plugin.state.deserialize_fields(&Default::default());
     plugin.prepare(44_100, 1).unwrap();
     assert!(plugin.state.host.saved().document.profile.is_none());
+}
+
+fn hiss(seconds: f32) -> Vec<f32> {
+    synth::at_level(synth::hiss(&mut Random::new(1), (48_000.0 * seconds) as usize, 48_000.0), -40.0)
+}
+
+/// As under VST3, whose hosts do not restart a plugin.
+#[test]
+fn a_new_latency_applies_at_once_with_no_gap_and_no_return_of_the_noise() {
+    for (normalised, samples) in [(0.0, 480), (1.0, 16_800)] {
+        let mut plugin = Hushbrush::default();
+        plugin.prepare(48_000, 1).unwrap();
+        plugin.processor.run(&mut [&mut hiss(2.0)], Transport::at(None));
+        set(&plugin, Id::Latency, normalised);
+        let mut sound = hiss(1.0);
+        let notice = without_allocating(|| plugin.processor.run(&mut [&mut sound], Transport::at(None)));
+        assert!(notice.new_latency == Some(samples) && !notice.needs_restart);
+        for stretch in sound.chunks(2400) {
+            assert!(
+                (-64.0..-51.0).contains(&crate::testing::power_db(stretch)),
+                "{}",
+                crate::testing::power_db(stretch)
+            );
+        }
+    }
+}
+
+#[test]
+fn learn_that_was_saved_as_on_does_not_replace_the_profile() {
+    let mut plugin = learning();
+    set(&plugin, Id::Learn, 0.0);
+    plugin.processor.run(&mut [&mut [0.0]], Transport::at(None));
+    let profile = plugin.state.host.saved().document.profile;
+    set(&plugin, Id::Learn, 1.0);
+    plugin.state.deserialize_fields(&plugin.state.serialize_fields());
+    for (learn, is_kept) in [(1.0, true), (0.0, true), (1.0, true), (0.0, false)] {
+        set(&plugin, Id::Learn, learn);
+        plugin.processor.run(&mut [&mut hiss(1.0)], Transport::at(None));
+        assert_eq!(plugin.state.host.saved().document.profile == profile, is_kept);
+    }
+}
+
+#[test]
+#[cfg(feature = "editor")]
+fn a_match_found_while_the_editor_is_closed_keeps_its_time_after_a_seek() {
+    use crate::audio::sound::Sound;
+    use crate::objects::object::Object;
+
+    let jingle = synth::at_level(synth::music(&mut Random::new(2), 30_000, 48_000.0), -26.0);
+    let object = Object::new("jingle".into(), Sound::new(std::slice::from_ref(&jingle), 48_000).unwrap()).unwrap();
+    let document = crate::preset::Document { objects: vec![object], ..Default::default() };
+    let mut plugin = Hushbrush::default();
+    plugin.state.deserialize_fields(&[("document".into(), document.to_json())].into());
+    plugin.prepare(48_000, 1).unwrap();
+    let mut sound = synth::mix(&hiss(2.0), &[vec![0.0; 24_000], jingle].concat(), 3.0);
+    plugin.processor.run(&mut [&mut sound], Transport::at(Some(480_000)));
+    plugin.processor.run(&mut [&mut hiss(2.0)], Transport::at(Some(0)));
+    let editor = plugin.state.host.editor();
+    editor.feed().watchers.store(1, Relaxed);
+    plugin.processor.run(&mut [&mut [0.0; 64]], Transport::at(Some(96_000)));
+    let (report, origin) = editor.feed().reports.pop().unwrap();
+    assert!((report.found.start + origin.sample as f64 - 504_000.0).abs() < 2.0);
 }

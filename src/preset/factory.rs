@@ -2,7 +2,7 @@
 
 use super::Preset;
 use super::params::Settings;
-use crate::expander::threshold_curve::ThresholdCurve;
+use crate::transform::gain_curve::GainCurve;
 
 pub struct Factory {
     pub name: &'static str,
@@ -21,20 +21,26 @@ pub const FACTORY: &[Factory] = &[
     },
     Factory {
         name: "voice",
-        about: "Speech and podcasts: deeper reduction, and firm on rumble",
-        params: "reduction=26 threshold=1 resolution=40 release=15",
-        curve: &[[50.0, 12.0], [100.0, 0.0]],
+        about: "Speech and podcasts: takes all that is not voice, and takes it deeper",
+        params: "source=voice reduction=26",
+        curve: &[],
     },
     Factory {
         name: "music_hiss",
         about: "Tape and preamp hiss: gentle, with tails kept and the bass left alone",
-        params: "reduction=14 latency=fine auto_resolution=on release=40",
+        params: "source=music reduction=14 latency=fine auto_resolution=on release=40",
         curve: &[[150.0, -12.0], [1000.0, 0.0]],
     },
     Factory {
         name: "hum",
         about: "Mains hum and buzz: tells its harmonics from the sound between them",
         params: "reduction=36 latency=fine resolution=10 threshold=2",
+        curve: &[],
+    },
+    Factory {
+        name: "vinyl",
+        about: "Records: takes clicks and crackle, and the surface noise gently",
+        params: "declick=50 source=music reduction=10 release=40",
         curve: &[],
     },
     Factory {
@@ -72,7 +78,7 @@ impl Factory {
     pub fn preset(&self) -> Preset {
         let mut settings = Settings::default();
         settings.set_all(self.params).expect("every factory preset is tested");
-        let document = super::Document { threshold_curve: ThresholdCurve(self.curve.to_vec()), ..Default::default() };
+        let document = super::Document { threshold_curve: GainCurve(self.curve.to_vec()), ..Default::default() };
         Preset { settings, document }
     }
 }

@@ -13,12 +13,12 @@ use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::expander::profile::Profile;
-use crate::expander::threshold_curve::ThresholdCurve;
 use crate::objects::object::{Object, Placement};
+use crate::transform::gain_curve::GainCurve;
 
 /// Raise this with any new field: readers refuse fields that they do not know, so that a misspelt
 /// one is never passed over.
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 pub const MAX_BYTES: u64 = 1 << 30;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -27,8 +27,8 @@ struct Layout {
     version: u64,
     #[serde(skip_serializing_if = "Map::is_empty")]
     params: Map<String, Value>,
-    #[serde(skip_serializing_if = "ThresholdCurve::is_empty")]
-    threshold_curve: ThresholdCurve,
+    #[serde(skip_serializing_if = "GainCurve::is_empty")]
+    threshold_curve: GainCurve,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     masks: Vec<Arc<Mask>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -81,13 +81,14 @@ pub fn read(bytes: &[u8]) -> Result<Preset> {
             ));
         }
     }
-    let Layout { params, profile, mut threshold_curve, masks, clips, objects, placements, .. } =
+    let Layout { params, profile, mut threshold_curve, masks, clips, mut objects, placements, .. } =
         serde_json::from_str(&text).about("damaged preset")?;
     let mut settings = Settings::default();
     for (name, value) in &params {
         settings.set(name, &value.as_str().map_or_else(|| value.to_string(), str::to_owned))?;
     }
     threshold_curve.sort();
+    objects.iter_mut().for_each(|object| object.equaliser.sort());
     let document = Document { profile, threshold_curve, masks, clips, objects, placements };
     document.check()?;
     Ok(Preset { settings, document })

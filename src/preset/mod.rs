@@ -2,6 +2,7 @@
 
 mod document;
 pub mod factory;
+pub mod folder;
 mod json;
 pub mod params;
 #[cfg(test)]

@@ -3,9 +3,9 @@
 use super::value::{Kind, Param, Value};
 use crate::choice::choice;
 use crate::error::{Error, ErrorKind, Result};
-use crate::expander::{Analysis, Curve, Reference};
+use crate::expander::{Analysis, Curve, Reference, Source};
 use crate::objects::Method;
-use crate::transform::entropy::DEFAULT_ORDER;
+use crate::transform::entropy::{Criteria, DEFAULT_ORDER};
 use crate::transform::sinusoids::MAX_WIDTH;
 use crate::transform::wavelet::{MAX_DEPTH, MAX_ORDER};
 use crate::transform::window::{COARSEST_HZ, DEFAULT_HZ, FINEST_HZ};
@@ -78,6 +78,8 @@ const fn ms(max: f32) -> Kind {
     Kind::Number { min: 0.0, max, unit: "ms", skew: 0.4 }
 }
 
+const RESOLUTION: Kind = Kind::Number { min: FINEST_HZ, max: COARSEST_HZ, unit: "Hz", skew: 0.25 };
+
 // Ids, ranges and skews are fixed for good: hosts store automation as a position in the range.
 parameters! {
     "Output" {
@@ -90,9 +92,11 @@ parameters! {
     "Transform" {
         Latency latency: Latency = Latency::Studio, Kind::of::<Latency>(),
             "Sets the delay: live 10 ms, studio 45 ms, fine 350 ms. More allows finer resolution and finds objects before they sound.";
-        Resolution resolution: f32 = DEFAULT_HZ, Kind::Number { min: FINEST_HZ, max: COARSEST_HZ, unit: "Hz", skew: 0.25 },
+        Resolution resolution: f32 = DEFAULT_HZ, RESOLUTION,
             "Low values tell close tones apart; high values keep clicks and attacks sharp.";
         AutoResolution auto_resolution: bool = false, Kind::Switch, "Picks the resolution that suits the sound, moment by moment.";
+        FinestResolution finest_resolution: f32 = FINEST_HZ, RESOLUTION, "Sets the longest window that automatic resolution may pick.";
+        CoarsestResolution coarsest_resolution: f32 = COARSEST_HZ, RESOLUTION, "Sets the shortest window that automatic resolution may pick.";
         EntropyOrder entropy_order: f32 = DEFAULT_ORDER, Kind::Number { min: 0.1, max: 0.95, unit: "", skew: 1.0 },
             "With automatic resolution, low values give quiet detail more say and high values the loudest sounds.";
     }
@@ -104,6 +108,8 @@ parameters! {
             "Smooth is the cleanest. Soft and hard turn down what is under the threshold; the reverse curves, what is over it.";
         Reference reference: Reference = Reference::Tracked, Kind::of::<Reference>(),
             "Sets what the threshold sits on: the noise as it is tracked, the learned noise, the sound's own level, or a fixed level.";
+        Source source: Source = Source::Auto, Kind::of::<Source>(),
+            "Says what tracking keeps. Auto is safe on anything. Voice also takes keys, whines and clatter. Music takes only steady noise.";
         FixedLevel fixed_level: f32 = -60.0, Kind::Number { min: -120.0, max: 0.0, unit: "dBFS", skew: 1.0 },
             "Sets the fixed reference, as the level of a sine that just reaches it.";
         Threshold threshold: f32 = 0.0, db(-40.0, 40.0), "Raise it to take more for noise; lower it if the wanted sound suffers.";
@@ -112,7 +118,7 @@ parameters! {
         Learn learn: bool = false, Kind::Switch, "Turn on while only the noise plays, then off: that noise is removed from then on.";
         Attack attack: f32 = 0.0, ms(200.0), "Slows the opening for new sound: calmer, but attacks soften.";
         Release release: f32 = 0.0, ms(2000.0), "Slows the closing after a sound: tails last longer, with a little noise on them.";
-        StereoLink stereo_link: f32 = 100.0, percent(), "At 100 % all channels get the same gains, so the stereo image stays put.";
+        StereoLink stereo_link: f32 = 100.0, percent(), "At 100 % what is kept in one channel is kept in all, so the stereo image stays put.";
     }
     "WaveThresh" {
         WaveletOrder wavelet_order: usize = 10, Kind::Count { min: 1, max: MAX_ORDER },
@@ -124,6 +130,9 @@ parameters! {
             "Sets how many bins a sinusoid claims: more leave a cleaner residual and keep wider vibrato.";
         SinusoidGain sinusoid_gain: f32 = 0.0, db(-100.0, 12.0), "Sets the level of the tones.";
         ResidualGain residual_gain: f32 = 0.0, db(-100.0, 12.0), "Sets the level of all but the tones: breath, attacks and noise.";
+    }
+    "Repair" {
+        Declick declick: f32 = 0.0, percent(), "Finds clicks and crackle, and rebuilds the sound under them. 0 is off; 50 suits a worn record.";
     }
     "Masks" {
         MaskAmount mask_amount: f32 = 100.0, percent(), "Fades all masks and pasted clips in or out.";
@@ -159,6 +168,10 @@ impl Id {
 }
 
 impl Settings {
+    pub(crate) fn window_choice(&self) -> Criteria {
+        Criteria { order: self.entropy_order, finest_hz: self.finest_resolution, coarsest_hz: self.coarsest_resolution }
+    }
+
     /// Sets `id=value` pairs that spaces keep apart.
     pub(crate) fn set_all(&mut self, pairs: &str) -> Result<()> {
         pairs.split_whitespace().try_for_each(|pair| self.set_pair(pair))

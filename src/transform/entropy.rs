@@ -19,6 +19,14 @@ const HYSTERESIS_BITS: f32 = 0.015;
 const UNPENALISED_HZ: f32 = 16.0;
 const OCTAVE_PENALTY_BITS: f32 = 0.12;
 
+/// What a window is chosen by, and between which resolutions.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Criteria {
+    pub order: f32,
+    pub finest_hz: f32,
+    pub coarsest_hz: f32,
+}
+
 /// Compares the candidates on one segment, a frame at a time so that the work can be spread.
 pub struct WindowSelector {
     resolutions_hz: [f32; CANDIDATES],
@@ -85,7 +93,7 @@ impl WindowSelector {
     }
 
     /// Transforms about `budget` samples. Gives the best resolution in Hz once all are compared.
-    pub fn advance(&mut self, order: f32, budget: usize, fft: &mut Fft) -> Option<f32> {
+    pub fn advance(&mut self, criteria: Criteria, budget: usize, fft: &mut Fft) -> Option<f32> {
         let mut spent = 0;
         while spent < budget && self.next_candidate < CANDIDATES {
             let candidate = self.next_candidate;
@@ -101,12 +109,12 @@ impl WindowSelector {
             // Weighting by the area of a lattice cell is the paper's log2(ab) term.
             let area = extent.hop() as f32 * self.spectra.bin_hz() / self.spectra.rate;
             self.sums[candidate].total += area * simd::sum(power);
-            self.sums[candidate].powers += area * sum_of_powers(power, order);
+            self.sums[candidate].powers += area * sum_of_powers(power, criteria.order);
             spent += extent.fft_size();
             self.next_frame = (frame + 1) % (2 * each_side + 1);
             self.next_candidate += usize::from(self.next_frame == 0);
             if self.next_candidate == CANDIDATES {
-                return Some(self.choose(order));
+                return Some(self.choose(criteria));
             }
         }
         None
@@ -118,18 +126,23 @@ impl WindowSelector {
         extents.iter().map(|extent| (self.taper.len() / extent.hop() + 3) * extent.fft_size()).sum()
     }
 
-    fn choose(&mut self, order: f32) -> f32 {
+    fn choose(&mut self, Criteria { order, finest_hz, coarsest_hz }: Criteria) -> f32 {
         /// Below this total a segment is digital silence, which has no best window.
         const SILENT: f32 = 1e-16;
+        let allowed = |hz: f32| hz.min(coarsest_hz).max(finest_hz);
+        // Where no candidate is allowed, the nearest stands in.
+        let outside = |hz: f32| (hz / allowed(hz)).log2().abs();
+        let nearest = self.resolutions_hz.iter().fold(f32::MAX, |nearest, &hz| nearest.min(outside(hz)));
         if self.sums[0].total > SILENT {
             let sparsity = self.sums.iter().enumerate().map(|(i, Sums { total, powers })| {
                 let entropy = (powers.log2() - order * total.log2()) / (1.0 - order);
                 let shortness = (self.resolutions_hz[i] / UNPENALISED_HZ).log2().max(0.0);
-                f32::from(i == self.choice) * HYSTERESIS_BITS - OCTAVE_PENALTY_BITS * shortness - entropy
+                let merit = f32::from(i == self.choice) * HYSTERESIS_BITS - OCTAVE_PENALTY_BITS * shortness - entropy;
+                if outside(self.resolutions_hz[i]) > nearest { f32::MIN } else { merit }
             });
             self.choice = super::argmax(sparsity).0;
         }
-        self.resolutions_hz[self.choice]
+        allowed(self.resolutions_hz[self.choice])
     }
 }
 
@@ -151,11 +164,13 @@ mod tests {
 
     const RATE: f32 = 44_100.0;
 
-    fn best_hz(signal: &[f32], at_s: f32, finest_hz: f32) -> f32 {
-        let mut selector = WindowSelector::new(finest_hz, RATE);
+    const ANY: Criteria = Criteria { order: DEFAULT_ORDER, finest_hz: 5.0, coarsest_hz: 800.0 };
+
+    fn best_hz(signal: &[f32], at_s: f32, criteria: Criteria) -> f32 {
+        let mut selector = WindowSelector::new(16.0, RATE);
         let len = selector.segment_len();
         selector.begin([&signal[(at_s * RATE) as usize - len / 2..]]);
-        selector.advance(DEFAULT_ORDER, usize::MAX, &mut Fft::up_to(len)).unwrap()
+        selector.advance(criteria, usize::MAX, &mut Fft::up_to(len)).unwrap()
     }
 
     #[test]
@@ -168,9 +183,11 @@ mod tests {
                 false => 0.1 * (TAU * 494.0 * t).sin() * (-3.0 * t).exp() + random.normal() * (-t / 0.003).exp(),
             })
             .collect();
-        let strike = best_hz(&note, 0.3, 16.0);
-        let ring = best_hz(&note, 0.7, 16.0);
+        let strike = best_hz(&note, 0.3, ANY);
+        let ring = best_hz(&note, 0.7, ANY);
         assert!(strike > 4.0 * ring, "{strike} Hz at the strike, {ring} Hz after");
+        let narrow = Criteria { finest_hz: 30.0, coarsest_hz: 50.0, ..ANY };
+        assert!([0.3, 0.7].iter().all(|&at_s| (30.0..=50.0).contains(&best_hz(&note, at_s, narrow))));
     }
 
     #[test]
@@ -179,8 +196,8 @@ mod tests {
             .map(|i| f64::from(i) / 44_100.0 * f64::from(TAU))
             .map(|turns| (5000.0 * turns + 2000.0 * turns.sin()).sin() as f32)
             .collect();
-        let turning = best_hz(&sine, 1.0, 16.0);
-        let sweeping = best_hz(&sine, 1.25, 16.0);
+        let turning = best_hz(&sine, 1.0, ANY);
+        let sweeping = best_hz(&sine, 1.25, ANY);
         assert!(sweeping > 2.0 * turning, "{sweeping} Hz on the slope, {turning} Hz at the turn");
     }
 }

@@ -1,10 +1,10 @@
 //! One slice of the Gabor transform: analysis of all channels, and the changes made to it.
 
 use super::fft::Fft;
-use super::ring::Ring;
 use super::simd::{self, apply, kernel};
 use super::window::{Extent, Window};
 use super::{Complex, TINY_POWER};
+use crate::audio::MAX_CHANNELS;
 
 /// How much of the power of `other` counts for `channel`, among `channels` linked by 0 to 1.
 pub fn linked_share(channel: usize, other: usize, link: f32, channels: usize) -> f32 {
@@ -17,6 +17,8 @@ pub struct Spectra {
     pub rate: f32,
     /// Stream position of the window's peak.
     pub centre: i64,
+    /// Each channel's DC offset, which analysis leaves out.
+    pub offsets: [f32; MAX_CHANNELS],
     channels: Vec<Vec<Complex>>,
     buffer: Vec<f32>,
 }
@@ -27,6 +29,7 @@ impl Spectra {
             window: Window::new(max_extent),
             rate,
             centre: 0,
+            offsets: [0.0; MAX_CHANNELS],
             channels: vec![vec![Complex::ZERO; max_extent.bins()]; channels],
             buffer: vec![0.0; max_extent.fft_size()],
         }
@@ -66,13 +69,10 @@ impl Spectra {
     pub fn analyse(&mut self, channel: usize, samples: &[f32], fft: &mut Fft) {
         let buffer = &mut self.buffer[..self.window.extent().fft_size()];
         self.window.load(samples, buffer);
-        fft.forward(buffer, &mut self.channels[channel]);
-    }
-
-    pub fn analyse_all(&mut self, input: &[Ring], fft: &mut Fft) {
-        for (channel, ring) in input.iter().enumerate() {
-            self.analyse(channel, ring.read(self.start(), self.extent().span()), fft);
+        if self.offsets[channel] != 0.0 {
+            self.window.add_constant(-self.offsets[channel], buffer);
         }
+        fft.forward(buffer, &mut self.channels[channel]);
     }
 
     /// The power of `channel`, blended by `link` (0 to 1) with the mean of all channels.

@@ -1,10 +1,10 @@
 //! Brings a region to the level of its surroundings, so that no hole is heard.
 
 use crate::audio::synth::Random;
-use crate::transform::Complex;
 use crate::transform::frame::Frame;
-use crate::transform::regrid::regrid_in_place;
+use crate::transform::regrid::{box_mean, regrid_in_place};
 use crate::transform::window::Extent;
+use crate::transform::{Complex, TINY_POWER};
 
 /// How long before a region the sound is measured, and the time constant of that.
 pub const LEAD_S: f64 = 0.25;
@@ -22,6 +22,12 @@ const UNHEARD: f32 = -1.0;
 /// With no surroundings to go by, a bin keeps this share of its power (-20 dB).
 const UNHEARD_SHARE: f32 = 0.01;
 
+/// A rebuilt bin is a hole if its power over this many periods is under this share (-10 dB) of what it
+/// was. Low bins count as this high, so that they are not slower still.
+const RECENT_PERIODS: f32 = 10.0;
+const HOLE_SHARE: f32 = 0.1;
+const MIN_RECENT_HZ: f32 = 1000.0;
+
 /// Where a region's surroundings are.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Surroundings {
@@ -34,7 +40,9 @@ pub enum Surroundings {
 /// One channel's recent power outside any region.
 struct Memory {
     power: Vec<f32>,
-    /// The bins in `power`.
+    /// Its power in the last few periods, inside a region or not.
+    recent: Vec<f32>,
+    /// The bins in both.
     bins: usize,
     /// The centre of the last frame in it.
     centre: Option<i64>,
@@ -49,7 +57,9 @@ impl LevelFill {
     pub fn new(max_extent: Extent, channels: usize) -> Self {
         let scratch = vec![0.0; max_extent.bins()];
         Self {
-            memories: (0..channels).map(|_| Memory { power: scratch.clone(), bins: 0, centre: None }).collect(),
+            memories: (0..channels)
+                .map(|_| Memory { power: scratch.clone(), recent: scratch.clone(), bins: 0, centre: None })
+                .collect(),
             scratch,
         }
     }
@@ -66,9 +76,13 @@ impl LevelFill {
         let last_bins = std::mem::replace(&mut memory.bins, bins);
         match memory.centre.replace(spectra.centre) {
             Some(centre) if ((spectra.centre - centre) as f64) < LEAD_S * f64::from(spectra.rate) => {
-                regrid_in_place(&mut memory.power, last_bins, bins, &mut self.scratch)
+                regrid_in_place(&mut memory.power, last_bins, bins, &mut self.scratch);
+                regrid_in_place(&mut memory.recent, last_bins, bins, &mut self.scratch);
             }
-            _ => memory.power.fill(UNHEARD),
+            _ => {
+                memory.power.fill(UNHEARD);
+                memory.recent.fill(0.0);
+            }
         }
         // The silence before the stream began is no surroundings.
         if spectra.start() < 0 {
@@ -76,10 +90,32 @@ impl LevelFill {
         }
         let step = 1.0 - crate::transform::retention(MEMORY_MS, spectra.hop_s());
         spectra.power(channel, 0.0, &mut self.scratch[..bins]);
+        for (k, (recent, power)) in memory.recent.iter_mut().zip(&self.scratch[..bins]).enumerate() {
+            let periods = spectra.hop_s() * (k as f32 * spectra.bin_hz()).max(MIN_RECENT_HZ);
+            *recent += (periods / RECENT_PERIODS).min(1.0) * (power - *recent);
+        }
         for ((before, power), &covered) in memory.power.iter_mut().zip(&self.scratch).zip(covered) {
             if covered < OUTSIDE {
                 *before = if *before < 0.0 { *power } else { *before + step * (power - *before) };
             }
+        }
+    }
+
+    /// Where a rebuilt sound has died away, puts back what was there, brought to the level before it.
+    pub fn fill_holes(&mut self, frame: &mut Frame, channel: usize, coverage: &[f32]) {
+        if coverage.iter().all(|&covered| covered < OUTSIDE) {
+            return;
+        }
+        let memory = &self.memories[channel];
+        let scale = frame.spectra.window.power_scale();
+        let recent = &mut self.scratch[..coverage.len()];
+        box_mean::<2>(&memory.recent[..coverage.len()], recent);
+        for (k, covered) in coverage.iter().enumerate().filter(|&(k, _)| memory.power[k] > 0.0) {
+            let original = frame.original(channel)[k];
+            let level = memory.power[k].min(scale * original.norm_sqr() + TINY_POWER);
+            let hole = (1.0 - recent[k] / (HOLE_SHARE * level)).max(0.0);
+            frame.edit(channel)[k] +=
+                original * (covered * hole * (level / (scale * original.norm_sqr() + TINY_POWER)).sqrt());
         }
     }
 

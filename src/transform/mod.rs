@@ -2,9 +2,12 @@
 //!
 //! Constructors allocate; nothing else here does.
 
+pub mod dc;
+pub mod decimator;
 pub mod entropy;
 pub mod fft;
 pub mod frame;
+pub mod gain_curve;
 pub mod level_fill;
 pub mod lobe;
 pub mod overlap;
@@ -19,6 +22,9 @@ pub use realfft::num_complex::Complex32 as Complex;
 
 /// Added to powers (-240 dB) so that ratios stay finite and recursions never reach denormals.
 pub const TINY_POWER: f32 = 1e-24;
+
+/// The dB in a doubling of power.
+pub const DB_PER_LOG2: f32 = 3.010_3;
 
 /// The share of its old value that a one-pole average keeps over one step.
 pub fn retention(time_constant_ms: f32, step_s: f32) -> f32 {

@@ -15,6 +15,9 @@ pub fn longest_after(from: Extent) -> usize {
     2 * from.future - 2
 }
 
+/// The weight of a finished sample is this small only before the stream's first window.
+const MIN_WEIGHT: f32 = 1e-3;
+
 pub struct OverlapAdd {
     sums: Vec<Vec<f32>>,
     weight: Vec<f32>,
@@ -66,6 +69,15 @@ impl OverlapAdd {
         });
     }
 
+    /// Adds to `out` what the frames so far make of samples that are not finished yet.
+    pub fn add_unfinished(&self, channel: usize, start: i64, out: &mut [f32]) {
+        let mask = self.weight.len() - 1;
+        for (i, out) in out.iter_mut().enumerate() {
+            let at = (start + i as i64) as usize & mask;
+            *out += self.sums[channel][at] / simd::max(self.weight[at], MIN_WEIGHT);
+        }
+    }
+
     pub fn release(&mut self, start: i64, len: usize) {
         parts(&mut self.weight, start, len, |part, _| part.fill(0.0));
     }
@@ -74,8 +86,7 @@ impl OverlapAdd {
 #[apply(kernel)]
 fn divide_out(out: &mut [f32], sums: &mut [f32], weights: &[f32]) {
     for ((out, sum), &weight) in out.iter_mut().zip(sums).zip(weights) {
-        // The weight is small only before the stream's first window.
-        *out = std::mem::take(sum) / simd::max(weight, 1e-3);
+        *out = std::mem::take(sum) / simd::max(weight, MIN_WEIGHT);
     }
 }
 

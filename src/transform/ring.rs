@@ -7,6 +7,14 @@ pub struct Ring {
     capacity: usize,
 }
 
+/// The rings of all channels.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub rings: &'a [Ring],
+    /// Where they end.
+    pub now: i64,
+}
+
 impl Ring {
     pub fn new(min_capacity: usize) -> Self {
         let capacity = min_capacity.next_power_of_two();
@@ -15,6 +23,11 @@ impl Ring {
 
     pub fn clear(&mut self) {
         self.data.fill(0.0);
+    }
+
+    /// `other` has the same capacity.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.data.copy_from_slice(&other.data);
     }
 
     pub fn write(&mut self, start: i64, samples: &[f32]) {

@@ -10,7 +10,7 @@ use super::Complex;
 use super::fft::Fft;
 use super::frame::Spectra;
 use super::lobe::Lobes;
-use super::simd;
+use super::simd::{self, apply, kernel};
 use super::window::{Extent, cosine_half};
 
 pub const MAX_WIDTH: usize = 31;
@@ -135,12 +135,11 @@ impl SinusoidExtractor {
     }
 }
 
-simd::kernel! {
-    /// Flags the middle of each five bins if it is the highest of them.
-    fn mark_peaks(power: &[f32], is_peak: &mut [u8]) {
-        for (around, is_peak) in power.windows(5).zip(is_peak) {
-            let neighbours = simd::max(simd::max(around[0], around[1]), simd::max(around[3], around[4]));
-            *is_peak = u8::from(around[2] > neighbours);
-        }
+/// Flags the middle of each five bins if it is the highest of them.
+#[apply(kernel)]
+fn mark_peaks(power: &[f32], is_peak: &mut [u8]) {
+    for (around, is_peak) in power.windows(5).zip(is_peak) {
+        let neighbours = simd::max(simd::max(around[0], around[1]), simd::max(around[3], around[4]));
+        *is_peak = u8::from(around[2] > neighbours);
     }
 }

@@ -65,11 +65,6 @@ impl Extent {
     pub fn resolution_hz(self, rate: f32) -> f32 {
         2.0 * CUT_DEVIATIONS * DEVIATION_CYCLES * rate / self.span() as f32
     }
-
-    /// The deviation of a steady sine's peak in the power spectrum.
-    pub fn line_deviation_hz(self, rate: f32) -> f32 {
-        0.5 * CUT_DEVIATIONS * std::f32::consts::SQRT_2 * rate / (std::f32::consts::PI * self.span() as f32)
-    }
 }
 
 /// Half of the Gaussian, from its peak at 0 to its cut at 1. The step at the cut is subtracted:
@@ -153,6 +148,19 @@ impl Window {
         simd::multiply(&mut buffer[..future], &samples[past..], &self.analysis[past..]);
         buffer[future..wrapped].fill(0.0);
         simd::multiply(&mut buffer[wrapped..], samples, &self.analysis);
+    }
+
+    /// Adds a windowed constant to a buffer that [`Window::load`] has filled.
+    pub fn add_constant(&self, value: f32, buffer: &mut [f32]) {
+        let (before, after) = self.analysis().split_at(self.extent.past);
+        let wrapped = buffer.len() - before.len();
+        simd::add_scaled(buffer, after, value);
+        simd::add_scaled(&mut buffer[wrapped..], before, value);
+    }
+
+    /// The mean of `samples` under the window.
+    pub fn mean(&self, samples: &[f32]) -> f32 {
+        simd::dot(samples, self.analysis()) / self.sum
     }
 }
 

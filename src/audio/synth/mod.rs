@@ -88,7 +88,7 @@ impl Biquad {
         Self::design(hz, rate, q, |c, s| ([1.0 + s * g, -2.0 * c, 1.0 - s * g], [1.0 + s / g, -2.0 * c, 1.0 - s / g]))
     }
 
-    fn tick(&mut self, x: f32) -> f32 {
+    pub fn tick(&mut self, x: f32) -> f32 {
         // The offset keeps a ringing filter away from denormals.
         let x = f64::from(x) + 1e-30;
         let y = self.b[0] * x + self.state[0];

@@ -125,10 +125,7 @@ fn a_long_object_that_slips_is_put_right() {
 fn a_placement_goes_from_its_first_sample_even_live_and_follows_the_objects_gain() {
     let start_s = START as f64 / 48_000.0;
     let input = over_speech(&[(&chime(2).1, START)]);
-    let mut document = Document {
-        placements: vec![Placement { object: 1, start_s, end_s: start_s + 1.0, speed: 1.0, level_db: 0.0 }],
-        ..library()
-    };
+    let mut document = Document { placements: vec![Placement::new(1, start_s..start_s + 1.0, 1.0, 1.0)], ..library() };
     assert!(gain("latency=live objects=off", document.clone(), &input) > 20.0);
     document.objects[1].gain_db = Some(-6.0);
     assert!((gain("latency=live objects=off", document, &input) - 6.0).abs() < 0.7);
@@ -144,6 +141,6 @@ fn fingerprints_alone_find_an_object_among_many() {
     assert!(engine.scene.library.catalogue.scanned.len() < MAX_SCANNED);
     engine.limit_scan(0);
     bounce_in_blocks(&mut engine, &over_speech(&[(&chime(17).1, START)]), 512);
-    let (report, _) = engine.take_report().unwrap();
+    let report = engine.take_report().unwrap();
     assert!(report.object == 16 && (report.found.start - START as f64).abs() < 1.0, "{report:?}");
 }

@@ -12,7 +12,7 @@ fn no_mode_or_switch_allocates_or_frees() {
         let mut settings = preset(mode, Document::default()).settings;
         let mut engine = Engine::new(RATE, 2, &preset(mode, document.clone())).unwrap();
         let mut scenes = [Document::default(), document.clone()]
-            .map(|document| Box::new(SceneBuilder::new(RATE, 2).build(&document)));
+            .map(|document| Arc::new(SceneBuilder::new(RATE, 2).build(&document)));
         let switches: Vec<(Id, f32)> = Id::ALL
             .iter()
             .flat_map(|&id| {

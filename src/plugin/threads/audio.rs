@@ -1,7 +1,7 @@
 //! The audio thread's handle. Nothing here allocates, frees, locks or waits.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::mailbox::{LearnedProfile, Mailbox};
 use crate::engine::Engine;
@@ -10,27 +10,31 @@ pub struct AudioHandle {
     mailbox: Arc<Mailbox>,
     loads_noticed: u64,
     profiles_learned: u64,
+    /// As the mailbox was last told, or told this thread. It is written only when it changes, so that a
+    /// load's own value is not lost.
+    adopted: bool,
 }
 
 impl AudioHandle {
     pub(super) fn new(mailbox: Arc<Mailbox>) -> Self {
-        Self { mailbox, loads_noticed: 0, profiles_learned: 0 }
+        Self { mailbox, loads_noticed: 0, profiles_learned: 0, adopted: false }
     }
 
-    /// Whether a state has been loaded since the last call.
-    pub fn take_load(&mut self) -> bool {
-        let begun = self.mailbox.loads_begun.load(Relaxed);
-        std::mem::replace(&mut self.loads_noticed, begun) != begun
+    /// If a state has been loaded since the last call: whether its profile was adopted.
+    pub fn take_load(&mut self) -> Option<bool> {
+        let begun = self.mailbox.loads_begun.load(Acquire);
+        (std::mem::replace(&mut self.loads_noticed, begun) != begun).then(|| {
+            self.adopted = self.mailbox.adopted.load(Relaxed);
+            self.adopted
+        })
     }
 
-    /// Gives the engine what is waiting for it.
-    pub fn receive(&mut self, engine: &mut Box<Engine>) {
+    /// Gives the engines the scene that is waiting for them.
+    pub fn receive(&mut self, engine: &mut Engine, spares: &mut [Engine]) {
         let Mailbox { deliveries, returns, .. } = &*self.mailbox;
         let Some(mut delivery) = (!returns.is_full()).then(|| deliveries.pop()).flatten() else { return };
-        if let Some(new) = &mut delivery.engine {
-            new.learning().adopted = engine.learning().adopted;
-            std::mem::swap(engine, new);
-        }
+        // All share the old scene, so it is not freed here: the last hold on it goes back with the delivery.
+        spares.iter_mut().for_each(|spare| spare.swap_scene(&mut delivery.scene.clone()));
         engine.swap_scene(&mut delivery.scene);
         if delivery.profiles_learned >= self.profiles_learned {
             engine.learning().defer_to_scene();
@@ -55,7 +59,9 @@ impl AudioHandle {
             Some(Err(cause)) => _ = learn_errors.force_push(cause),
             None => {}
         }
-        adopted.store(engine.learning().adopted, Relaxed);
+        if std::mem::replace(&mut self.adopted, engine.learning().adopted) != self.adopted {
+            adopted.store(self.adopted, Relaxed);
+        }
     }
 
     #[cfg(feature = "editor")]

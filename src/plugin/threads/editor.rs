@@ -4,11 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Layout;
-use super::store::{Revision, Saved, Store};
+use super::store::{Revision, Saved, Store, WindowSize};
 use crate::expander::profile::LearnError;
 use crate::plugin::feed::Feed;
 use crate::preset::Document;
-use crate::preset::params::Settings;
 
 #[derive(Clone)]
 pub struct EditorHandle {
@@ -59,8 +58,16 @@ impl EditorHandle {
         saved.unreadable = None;
     }
 
-    /// Sends the engine the saved document, after `alter`, which is not saved. May take long.
-    pub fn publish(&self, alter: impl FnOnce(&mut Document), settings: Option<&Settings>) {
-        self.store.publish(alter, settings);
+    /// Sends the engine the saved document. May take long.
+    pub fn publish(&self) {
+        self.store.publish();
+    }
+
+    pub fn window_size(&self) -> Option<WindowSize> {
+        self.store.saved().window
+    }
+
+    pub fn save_window_size(&self, size: WindowSize) {
+        self.store.saved().window = Some(size);
     }
 }

@@ -2,14 +2,22 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Layout;
-use super::store::{Saved, Store};
+use super::store::{Saved, Store, WindowSize};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::preset::Document;
 use crate::preset::params::Settings;
+
+/// A state, as the host has loaded it.
+pub struct Loaded {
+    pub document: Result<Document>,
+    pub kept_fields: BTreeMap<String, String>,
+    pub window: Option<WindowSize>,
+    pub is_profile_adopted: bool,
+}
 
 pub struct HostHandle {
     store: Arc<Store>,
@@ -38,20 +46,21 @@ impl HostHandle {
     }
 
     /// Replaces all that is saved. The engine has it before its next sample.
-    pub fn load(&self, document: Result<Document>, kept_fields: BTreeMap<String, String>) {
-        self.store.mailbox.loads_begun.fetch_add(1, Relaxed);
+    pub fn load(&self, Loaded { document, kept_fields, window, is_profile_adopted }: Loaded) {
+        self.store.mailbox.adopted.store(is_profile_adopted, Relaxed);
+        self.store.mailbox.loads_begun.fetch_add(1, Release);
         let mut saved = self.store.saved();
         saved.unreadable = document.as_ref().err().cloned();
         saved.document = document.unwrap_or_default();
         saved.kept_fields = kept_fields;
+        saved.window = window;
         saved.revision.loads += 1;
         drop(saved);
-        self.store.mailbox.adopted.store(false, Relaxed);
-        self.store.publish(|_| {}, None);
+        self.store.publish();
     }
 
-    /// An engine for the saved document. Only while the audio thread is not running.
-    pub fn new_engine(&self, layout: Layout, settings: &Settings) -> Box<Engine> {
-        self.store.new_engine(layout, settings)
+    /// An engine for each of `settings`, on the saved document. Only while the audio thread is not running.
+    pub fn new_engines(&self, layout: Layout, settings: impl Iterator<Item = Settings>) -> Vec<Engine> {
+        self.store.new_engines(layout, settings)
     }
 }

@@ -1,17 +1,16 @@
 //! The bounded queues and atomics between the audio thread and the others.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crossbeam::queue::ArrayQueue;
 
-use crate::engine::Engine;
 use crate::engine::scene::Scene;
 use crate::expander::profile::{LearnError, MAX_BINS, Profile};
 
-/// Goes to the audio thread, and comes back with the old parts in it to be dropped.
+/// Goes to the audio thread, and comes back with the old scene in it to be dropped.
 pub struct Delivery {
-    pub scene: Box<Scene>,
-    pub engine: Option<Box<Engine>>,
+    pub scene: Arc<Scene>,
     /// How many learned profiles its document had taken in.
     pub profiles_learned: u64,
 }

@@ -15,8 +15,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub use audio::AudioHandle;
 #[cfg(feature = "editor")]
 pub use editor::EditorHandle;
-pub use host::HostHandle;
-pub use store::Revision;
+pub use host::{HostHandle, Loaded};
+pub use store::{Revision, WindowSize};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Layout {

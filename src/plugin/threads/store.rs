@@ -19,6 +19,14 @@ pub struct Revision {
     pub profiles_learned: u64,
 }
 
+/// The editor's, in points.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct WindowSize {
+    pub width: f32,
+    pub height: f32,
+    pub scale: f32,
+}
+
 #[derive(Clone, Default)]
 pub struct Saved {
     pub document: Document,
@@ -26,6 +34,7 @@ pub struct Saved {
     pub kept_fields: BTreeMap<String, String>,
     /// Why the loaded state's document could not be read.
     pub unreadable: Option<Error>,
+    pub window: Option<WindowSize>,
     pub revision: Revision,
 }
 
@@ -58,23 +67,18 @@ impl Store {
         saved
     }
 
-    /// Sends the engine the document, after `alter`, which is not saved. With `settings`, also a
-    /// whole new engine. May take long.
-    pub fn publish(&self, alter: impl FnOnce(&mut Document), settings: Option<&Settings>) {
+    /// Sends the engine the document. May take long.
+    pub fn publish(&self) {
         let mut builder = lock(&self.builder);
         let Some(builder) = builder.as_mut() else { return };
-        let Saved { mut document, revision, .. } = self.saved().clone();
-        alter(&mut document);
-        let scene = Box::new(builder.build(&document));
-        let engine = settings.map(|settings| engine_for(builder, &document, settings));
+        let Saved { document, revision, .. } = self.saved().clone();
+        let scene = Arc::new(builder.build(&document));
         while self.mailbox.returns.pop().is_some() {}
-        // An engine that has not been collected yet stays on offer.
-        let engine = engine.or(self.mailbox.deliveries.pop().and_then(|waiting| waiting.engine));
-        self.mailbox.deliveries.force_push(Delivery { scene, engine, profiles_learned: revision.profiles_learned });
+        self.mailbox.deliveries.force_push(Delivery { scene, profiles_learned: revision.profiles_learned });
     }
 
-    /// An engine for the saved document. Only while the audio thread is not running.
-    pub fn new_engine(&self, layout: Layout, settings: &Settings) -> Box<Engine> {
+    /// They share one scene. Only while the audio thread is not running.
+    pub fn new_engines(&self, layout: Layout, settings: impl Iterator<Item = Settings>) -> Vec<Engine> {
         let mut builder = lock(&self.builder);
         if lock(&self.layout).replace(layout) != Some(layout) {
             *builder = None;
@@ -82,12 +86,12 @@ impl Store {
         let builder = builder.get_or_insert_with(|| SceneBuilder::new(layout.rate, layout.channels));
         drop(self.mailbox.deliveries.pop());
         let document = self.saved().document.clone();
-        let mut engine = engine_for(builder, &document, settings);
-        engine.learning().adopted = self.mailbox.adopted.load(Relaxed);
-        engine
+        let scene = Arc::new(builder.build(&document));
+        let engine = |settings| {
+            let mut engine = Engine::with_scene(layout.rate, layout.channels, &settings, scene.clone());
+            engine.learning().adopted = self.mailbox.adopted.load(Relaxed);
+            engine
+        };
+        settings.map(engine).collect()
     }
-}
-
-fn engine_for(builder: &mut SceneBuilder, document: &Document, settings: &Settings) -> Box<Engine> {
-    Box::new(Engine::with_scene(builder.rate, builder.channels, settings, Box::new(builder.build(document))))
 }

@@ -1,0 +1,40 @@
+//! On macOS the framework hands keys on by itself.
+
+use egui::{Key, Modifiers, Vec2};
+use raw_window_handle::RawWindowHandle;
+
+use crate::editor::keys::Kept;
+
+#[cfg(target_os = "macos")]
+#[link(name = "CoreGraphics", kind = "framework")]
+unsafe extern "C" {
+    safe fn CGMainDisplayID() -> u32;
+    safe fn CGDisplayPixelsWide(display: u32) -> usize;
+    safe fn CGDisplayPixelsHigh(display: u32) -> usize;
+}
+
+pub struct Desktop {
+    screen: Option<Vec2>,
+}
+
+impl Desktop {
+    pub fn attach(_: RawWindowHandle, _has_host: bool) -> Option<Self> {
+        // In spite of their names, these give points.
+        #[cfg(target_os = "macos")]
+        let screen = Some(egui::vec2(
+            CGDisplayPixelsWide(CGMainDisplayID()) as f32,
+            CGDisplayPixelsHigh(CGMainDisplayID()) as f32,
+        ));
+        #[cfg(not(target_os = "macos"))]
+        let screen = None;
+        Some(Self { screen })
+    }
+
+    pub fn exchange(&mut self, _: Kept) -> Vec<(Key, Modifiers)> {
+        Vec::new()
+    }
+
+    pub fn screen(&self, _pixels_per_point: f32) -> Option<Vec2> {
+        self.screen
+    }
+}

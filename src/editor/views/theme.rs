@@ -1,0 +1,141 @@
+//! Colours, type and the small pieces that all panels share.
+
+use egui::{
+    Align2, Button, Color32, CornerRadius, FontId, Margin, Painter, Pos2, Rect, Response, RichText, Stroke, TextStyle,
+    Ui, vec2,
+};
+
+pub const WELL: Color32 = Color32::from_rgb(12, 13, 18);
+pub const PANEL: Color32 = Color32::from_rgb(23, 25, 32);
+pub const CONTROL: Color32 = Color32::from_rgb(38, 41, 52);
+pub const HOVER: Color32 = Color32::from_rgb(52, 56, 70);
+pub const LINE: Color32 = Color32::from_rgb(44, 47, 59);
+pub const TEXT: Color32 = Color32::from_rgb(228, 231, 238);
+pub const DIM: Color32 = Color32::from_rgb(156, 162, 178);
+pub const ACCENT: Color32 = Color32::from_rgb(98, 214, 192);
+pub const ACCENT_FILL: Color32 = Color32::from_rgb(36, 92, 88);
+pub const THRESHOLD: Color32 = Color32::from_rgb(255, 196, 92);
+pub const CLIP: Color32 = Color32::from_rgb(128, 184, 255);
+pub const OBJECT: Color32 = Color32::from_rgb(178, 236, 120);
+pub const WARNING: Color32 = THRESHOLD;
+pub const ERROR: Color32 = Color32::from_rgb(255, 132, 124);
+pub const ROUNDING: u8 = 4;
+pub const ROW_HEIGHT: f32 = 24.0;
+
+pub fn body() -> FontId {
+    FontId::proportional(13.5)
+}
+
+pub fn small() -> FontId {
+    FontId::proportional(11.5)
+}
+
+pub fn apply(context: &egui::Context) {
+    context.set_theme(egui::Theme::Dark);
+    // The window's own menu does the zooming, and the host must hear of it.
+    context.options_mut(|options| options.zoom_with_keyboard = false);
+    context.all_styles_mut(|style| {
+        style.text_styles.extend([(TextStyle::Body, body()), (TextStyle::Button, body()), (TextStyle::Small, small())]);
+        style.spacing.item_spacing = vec2(6.0, 5.0);
+        style.spacing.button_padding = vec2(9.0, 3.0);
+        style.spacing.interact_size.y = ROW_HEIGHT;
+        style.spacing.tooltip_width = 300.0;
+        style.interaction.selectable_labels = false;
+        let visuals = &mut style.visuals;
+        visuals.panel_fill = PANEL;
+        visuals.window_fill = PANEL;
+        visuals.extreme_bg_color = WELL;
+        visuals.selection.bg_fill = ACCENT_FILL;
+        visuals.selection.stroke = Stroke::new(1.0, Color32::WHITE);
+        visuals.window_stroke = Stroke::new(1.0, HOVER);
+        let widgets = &mut visuals.widgets;
+        let states = [
+            (&mut widgets.noninteractive, PANEL),
+            (&mut widgets.inactive, CONTROL),
+            (&mut widgets.hovered, HOVER),
+            (&mut widgets.active, HOVER),
+            (&mut widgets.open, HOVER),
+        ];
+        for (state, fill) in states {
+            state.bg_fill = fill;
+            state.weak_bg_fill = fill;
+            state.fg_stroke.color = TEXT;
+            state.bg_stroke = Stroke::NONE;
+            state.corner_radius = CornerRadius::same(ROUNDING);
+            state.expansion = 0.0;
+        }
+        widgets.noninteractive.bg_stroke = Stroke::new(1.0, LINE);
+    });
+}
+
+pub fn panel(across: i8, down: i8) -> egui::Frame {
+    egui::Frame::NONE.fill(PANEL).inner_margin(Margin::symmetric(across, down))
+}
+
+/// The frame of what floats over the picture.
+pub fn floating(edge: Color32) -> egui::Frame {
+    panel(5, 4).corner_radius(ROUNDING + 2).stroke(Stroke::new(1.0, edge))
+}
+
+/// Shows a dialog. Gives what its contents give, and whether it was closed.
+pub fn dialog<T>(ui: &Ui, title: &str, contents: impl FnOnce(&mut Ui) -> T) -> (T, bool) {
+    let frame = panel(16, 14).corner_radius(8).stroke(Stroke::new(1.0, HOVER));
+    let modal = egui::Modal::new(egui::Id::unique(title)).frame(frame).show(ui.ctx(), |ui| {
+        ui.set_width(480.0);
+        ui.label(RichText::new(title).size(17.0));
+        contents(ui)
+    });
+    let is_closed = modal.should_close();
+    (modal.inner, is_closed)
+}
+
+pub fn heading(ui: &mut Ui, text: &str) {
+    ui.add_space(6.0);
+    ui.label(RichText::new(text.to_uppercase()).font(small()).color(DIM).extra_letter_spacing(1.0));
+}
+
+pub fn note(ui: &mut Ui, text: impl Into<String>, colour: Color32) {
+    ui.add(egui::Label::new(RichText::new(text).size(12.0).color(colour)).wrap());
+}
+
+/// A button that can stand pressed. Says whether it was clicked.
+pub fn toggle(ui: &mut Ui, on: bool, label: &str, help: &str) -> bool {
+    ui.add(Button::new(label).selected(on)).on_hover_text(help).clicked()
+}
+
+pub fn button(ui: &mut Ui, enabled: bool, label: &str, help: &str) -> bool {
+    ui.add_enabled(enabled, Button::new(label)).on_hover_text(help).on_disabled_hover_text(help).clicked()
+}
+
+/// Buttons side by side, of which one is pressed.
+pub fn options<T: Copy + PartialEq>(ui: &mut Ui, value: &mut T, options: &[(T, &str, &str)]) -> bool {
+    let before = *value;
+    let mut add = |ui: &mut Ui, &(option, label, help): &(T, &str, &str)| {
+        if toggle(ui, *value == option, label, help) {
+            *value = option;
+        }
+    };
+    ui.scope(|ui| {
+        ui.spacing_mut().item_spacing.x = 2.0;
+        if ui.layout().prefer_right_to_left() {
+            options.iter().rev().for_each(|option| add(ui, option))
+        } else {
+            options.iter().for_each(|option| add(ui, option))
+        }
+    });
+    *value != before
+}
+
+/// Text on a dark ground, legible over any part of the picture.
+pub fn tag(painter: &Painter, at: Pos2, anchor: Align2, text: String, colour: Color32) -> Rect {
+    let galley = painter.layout_no_wrap(text, FontId::proportional(12.0), colour);
+    let rect = anchor.anchor_size(at, galley.size() + vec2(10.0, 4.0));
+    painter.rect_filled(rect, ROUNDING, WELL.gamma_multiply(0.85));
+    painter.galley(rect.min + vec2(5.0, 2.0), galley, colour);
+    rect
+}
+
+/// Names a painted widget for screen readers and tests.
+pub fn name(response: &Response, role: egui::Role, label: &str) {
+    response.widget_info(|| egui::WidgetInfo::labeled(role, true, label));
+}

@@ -1,0 +1,46 @@
+//! From the parameters to the plain controls that each stage sees.
+
+use crate::expander::curves::StaticCurve;
+use crate::expander::{self, Analysis, Reference};
+use crate::objects::remover;
+use crate::preset::params::{Listen, Settings};
+use crate::transform::db_to_gain;
+use crate::units::gain_of;
+
+/// `None` if the expander has nothing to do.
+pub fn of_expander(settings: &Settings, reference: Reference) -> Option<expander::Controls> {
+    let parts = matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
+    let gain = |db: f32, muted_by: Listen| match settings.analysis {
+        _ if settings.listen == muted_by => 0.0,
+        Analysis::Combined if settings.expander => gain_of(db),
+        _ => 1.0,
+    };
+    let floor = if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 };
+    (settings.expander || parts).then(|| expander::Controls {
+        analysis: if parts { Analysis::Combined } else { settings.analysis },
+        static_curve: StaticCurve { curve: settings.curve, ratio: settings.ratio, floor },
+        reference,
+        source: settings.source,
+        fixed_level_db: settings.fixed_level,
+        threshold_db: settings.threshold,
+        attack_ms: settings.attack,
+        release_ms: settings.release,
+        link: settings.stereo_link / 100.0,
+        wavelet_order: settings.wavelet_order,
+        wavelet_depth: settings.wavelet_depth,
+        sinusoid_threshold_db: settings.sinusoid_expander.then_some(settings.sinusoid_threshold),
+        sinusoid_width: settings.sinusoid_width,
+        sinusoid_gain: gain(settings.sinusoid_gain, Listen::Residual),
+        residual_gain: gain(settings.residual_gain, Listen::Sinusoids),
+    })
+}
+
+pub fn of_objects(settings: &Settings) -> remover::Controls {
+    remover::Controls {
+        detect: settings.objects,
+        method: settings.object_method,
+        sensitivity: settings.object_sensitivity / 100.0,
+        gain_db: settings.object_gain,
+        heal: settings.object_heal,
+    }
+}

@@ -1,0 +1,36 @@
+//! Where the next frame lies, and which window it may have.
+
+use super::timeline::Timeline;
+use crate::transform::overlap::{hop_between, longest_after};
+use crate::transform::window::Extent;
+
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub centre: i64,
+    pub extent: Extent,
+}
+
+impl Place {
+    /// The last frame that ends before `start`, so that all from there on is fully covered.
+    pub fn before(start: i64, extent: Extent) -> Self {
+        Self { centre: start - extent.future as i64, extent }
+    }
+
+    /// Where the next frame lies if it has the same window.
+    pub fn next_centre(self) -> i64 {
+        self.centre + self.extent.hop() as i64
+    }
+
+    pub fn next(self, wanted: Extent, timeline: &Timeline) -> Self {
+        let longest = longest_after(self.extent);
+        let extent = if wanted.future > longest { Extent { past: longest, future: longest } } else { wanted };
+        let mut centre = self.centre + hop_between(self.extent, extent) as i64;
+        if extent == self.extent {
+            // Frames keep to a lattice on the timeline, so every pass over an edit sounds the same.
+            let hop = extent.hop() as i64;
+            let position = timeline.position(centre).unwrap_or(centre);
+            centre += hop / 8 - (position + hop / 8).rem_euclid(hop);
+        }
+        Self { centre, extent }
+    }
+}

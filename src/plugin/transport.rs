@@ -1,0 +1,39 @@
+//! What the host says of its timeline, and whether that can be believed.
+
+/// A position that has not moved for this many blocks of playback never will, as in Audacity.
+const STUCK_BLOCKS: u32 = 4;
+
+#[derive(Clone, Copy, Default)]
+pub struct Transport {
+    pub is_playing: bool,
+    /// Of the block's first sample.
+    pub position: Option<i64>,
+    /// Whether the host is rendering, not playing live.
+    pub is_offline: bool,
+}
+
+impl Transport {
+    #[cfg(any(test, feature = "internals"))]
+    pub fn at(position: Option<i64>) -> Self {
+        Self { is_playing: position.is_some(), position, is_offline: false }
+    }
+}
+
+#[derive(Default)]
+pub struct PositionWatch {
+    last: Option<i64>,
+    repeats: u32,
+}
+
+impl PositionWatch {
+    /// The position of a block on the timeline, if there is one.
+    pub fn position(&mut self, transport: Transport) -> Option<i64> {
+        let position = transport.position.filter(|_| transport.is_playing)?;
+        self.repeats = if self.last.replace(position) == Some(position) { self.repeats.saturating_add(1) } else { 0 };
+        (!self.is_stuck()).then_some(position)
+    }
+
+    pub fn is_stuck(&self) -> bool {
+        self.repeats >= STUCK_BLOCKS
+    }
+}

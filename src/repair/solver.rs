@@ -1,0 +1,144 @@
+//! The interpolator (Janssen, Veldhuis and Vries): the change to a run of samples that leaves the
+//! least prediction error. Its equations are Toeplitz, so Levinson's recursion solves them one sample
+//! at a time, and gives the solution for every shorter run on the way.
+
+use crate::transform::simd::{apply, kernel};
+
+/// Added to the diagonal, relative to it, so that rounding cannot make the equations singular.
+const RIDGE: f64 = 1e-11;
+
+/// A prediction-error filter, with the forms of it that the interpolator needs.
+pub struct Model {
+    filter: Vec<f64>,
+    /// In the order of time: the oldest sample's weight first.
+    reversed: Vec<f64>,
+}
+
+impl Model {
+    pub fn new(max_order: usize) -> Self {
+        let mut model = Self { filter: Vec::with_capacity(max_order + 1), reversed: Vec::with_capacity(max_order + 1) };
+        model.set(&[1.0]);
+        model
+    }
+
+    pub fn set(&mut self, filter: &[f64]) {
+        self.filter.clear();
+        self.filter.extend_from_slice(filter);
+        self.reversed.clear();
+        self.reversed.extend(filter.iter().rev());
+    }
+
+    pub fn order(&self) -> usize {
+        self.filter.len() - 1
+    }
+
+    /// The prediction error at `samples[at]`, which has the order's worth of samples before it.
+    pub fn error(&self, samples: &[f64], at: usize) -> f64 {
+        dot(&self.reversed, &samples[at - self.order()..])
+    }
+
+    /// Replaces the samples from `from` on by their prediction.
+    pub fn extrapolate(&self, samples: &mut [f64], from: usize) {
+        /// A prediction that has died away stops here, before it reaches denormals.
+        const GONE: f64 = 1e-15;
+        for at in from..samples.len() {
+            let predicted = samples[at] - self.error(samples, at);
+            samples[at] = if predicted.abs() < GONE { 0.0 } else { predicted };
+        }
+    }
+}
+
+pub struct Solver {
+    /// The filter's autocorrelation, and the same backwards.
+    column: Vec<f64>,
+    row: Vec<f64>,
+    /// Levinson's forward vector, and his backward one, which grows from the end of its room.
+    forward: Vec<f64>,
+    backward: Vec<f64>,
+    pivot: f64,
+    excess: Vec<f64>,
+}
+
+impl Solver {
+    pub fn new(max_len: usize, max_order: usize) -> Self {
+        Self {
+            column: Vec::with_capacity(max_order + 1),
+            row: Vec::with_capacity(max_order + 1),
+            forward: Vec::with_capacity(max_len),
+            backward: vec![0.0; max_len],
+            pivot: 1.0,
+            excess: Vec::with_capacity(max_len),
+        }
+    }
+
+    pub fn start(&mut self, model: &Model) {
+        self.column.clear();
+        self.column.extend((0..model.filter.len()).map(|lag| dot(&model.filter, &model.filter[lag..])));
+        self.row.clear();
+        self.row.extend(self.column[1..].iter().rev());
+        self.pivot = self.column[0] * (1.0 + RIDGE);
+        self.forward.clear();
+        self.excess.clear();
+    }
+
+    /// What is to be subtracted from each sample of the run so far.
+    pub fn excess(&self) -> &[f64] {
+        &self.excess
+    }
+
+    /// Takes one more sample into the run, and gives by how much that lowers the squared error.
+    /// `errors` are the prediction errors from the run's first sample on.
+    pub fn extend(&mut self, model: &Model, errors: &[f64]) -> f64 {
+        let known = self.excess.len();
+        let room = self.backward.len();
+        let backward = &mut self.backward[room - known - 1..];
+        if known == 0 {
+            self.forward.push(1.0);
+            backward[0] = 1.0;
+        } else {
+            let reflection = (-dot(&self.column[1..], &backward[1..]) / self.pivot).clamp(RIDGE - 1.0, 1.0 - RIDGE);
+            self.forward.push(0.0);
+            backward[0] = 0.0;
+            reflect(&mut self.forward, backward, reflection);
+            self.pivot *= 1.0 - reflection * reflection;
+        }
+        let reach = known.min(self.row.len());
+        let explained = dot(&self.row[self.row.len() - reach..], &self.excess[known - reach..]);
+        let left = dot(&model.filter, &errors[known..]) - explained;
+        self.excess.push(0.0);
+        add_scaled(&mut self.excess, backward, left / self.pivot);
+        left * left / self.pivot
+    }
+}
+
+#[apply(kernel)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    const LANES: usize = 8;
+    let len = a.len().min(b.len());
+    let (a, a_rest) = a[..len].as_chunks::<LANES>();
+    let (b, b_rest) = b[..len].as_chunks::<LANES>();
+    let mut lanes = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for i in 0..LANES {
+            lanes[i] += a[i] * b[i];
+        }
+    }
+    let four: [f64; 4] = std::array::from_fn(|i| lanes[i] + lanes[i + 4]);
+    (four[0] + four[2]) + (four[1] + four[3]) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+#[apply(kernel)]
+fn reflect(forward: &mut [f64], backward: &mut [f64], reflection: f64) {
+    for (forward, backward) in forward.iter_mut().zip(backward) {
+        let before = *forward;
+        *forward += reflection * *backward;
+        *backward += reflection * before;
+    }
+}
+
+#[apply(kernel)]
+fn add_scaled(out: &mut [f64], values: &[f64], scale: f64) {
+    for (out, value) in out.iter_mut().zip(values) {
+        *out += scale * value;
+    }
+}
