@@ -130,7 +130,7 @@ fn a_learned_profile_survives_reactivation_a_new_rate_and_a_fresh_instance() {
     loaded_first.activate(48_000);
     for mut host in [loaded_first, activated_first] {
         assert!(host.bounce(&whine(HZ), None) == heard);
-        assert_eq!((host.get("Reference"), host.get("Learn")), ("Learned".into(), "Off".into()));
+        assert_eq!(decode(&host.save())["params"], decode(&state)["params"]);
     }
 }
 
@@ -179,13 +179,60 @@ fn state_that_cannot_be_read_leaves_the_plugin_working_and_is_saved_back() {
 }
 
 #[test]
-fn a_version_1_project_opens_whole() {
-    let saved: Value = serde_json::from_str(include_str!("fixtures/state-v1.json")).unwrap();
-    let mut host = inactive();
-    assert!(host.load(&encode(&saved)));
-    let again = decode(&host.save());
-    saved["params"].as_object().unwrap().iter().for_each(|(id, value)| assert_eq!(&again["params"][id], value, "{id}"));
+fn a_project_of_every_released_version_opens_whole() {
     let document =
-        |state: &Value| serde_json::from_str::<Value>(state["fields"]["document"].as_str().unwrap()).unwrap();
-    assert_eq!(document(&saved), document(&again));
+        |state: &Value| hushbrush::Preset::from_json(state["fields"]["document"].as_str().unwrap().as_bytes()).unwrap();
+    for text in [include_str!("fixtures/state-v1.json"), include_str!("fixtures/state-v2.json")] {
+        let saved: Value = serde_json::from_str(text).unwrap();
+        let mut host = inactive();
+        assert!(host.load(&encode(&saved)));
+        let again = decode(&host.save());
+        for group in ["params", "fields"] {
+            let each = saved[group].as_object().unwrap().iter().filter(|(name, _)| *name != "document");
+            each.for_each(|(name, value)| assert_eq!(&again[group][name], value, "{name}"));
+        }
+        assert!(document(&saved) == document(&again));
+    }
+}
+
+#[test]
+fn learn_comes_back_as_it_was_saved() {
+    let state = active(48_000, &[("Learn", "On")]).save();
+    let mut host = active(48_000, &[]);
+    assert!(host.load(&state));
+    host.play(&[0.0; 512], None);
+    assert!(host.get("Learn") == "On" && host.save() == state);
+}
+
+#[test]
+fn the_tail_is_known_from_activation_on() {
+    let mut host = inactive();
+    host.activate(48_000);
+    assert!(host.tail().unwrap() >= host.latency());
+}
+
+#[test]
+fn events_in_mid_block_do_not_move_a_mask() {
+    let document = json!({"version": 1, "masks": [{"shape": {"type": "rectangle", "start_s": 0.5, "end_s": 0.7, "low_hz": 2500, "high_hz": 3500}}]});
+    let whistle = sine(3000.0, -20.0, 1.0, HZ);
+    let played = |event: fn(&mut Host, i64)| {
+        let mut host = active(48_000, &[("Expander", "Off")]);
+        with_document(&mut host, &document.to_string());
+        host.block = 2048;
+        let mut play = |(block, start): (&[f32], i64)| {
+            event(&mut host, start);
+            host.play(block, Some(start))
+        };
+        whistle.chunks_exact(2048).zip((0..).step_by(2048)).flat_map(&mut play).collect::<Vec<_>>()
+    };
+    let plain = played(|_, _| {});
+    assert!(played(|host, _| host.set_at(1000, "Ratio", "3")) == plain);
+    assert!(played(|host, start| host.locate_at(1000, start + 1000)) == plain);
+}
+
+/// Ardour up to 7.4 leaves out all that is not.
+#[test]
+fn latency_and_edit_count_are_automatable() {
+    let mut host = inactive();
+    assert!(host.is_automatable("Latency") && host.is_automatable("Edit Count"));
 }

@@ -15,6 +15,8 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup default stable && rustup update stable
+      - if: runner.os == 'macOS'
+        run: rustup target add aarch64-apple-darwin x86_64-apple-darwin
       - run: cargo test --locked --workspace
       - run: cargo xtask dist
       - uses: actions/upload-artifact@v4

@@ -347,7 +347,7 @@ fn a_cut_sound_is_pasted_elsewhere_and_saved_with_the_project() {
     user.draw(&[[2.0, 100.0]]);
     user.key(Modifiers::COMMAND, Key::V);
     let moved = user.play(&beep);
-    assert!(loss(&beep, &moved, 0.5, 0.8) > 30.0 && (power_db(&moved[98_400..110_400]) + 23.0).abs() < 0.5);
+    assert!(loss(&beep, &moved, 0.5, 0.8) > 30.0 && (power_db(&moved[108_000..117_600]) + 23.0).abs() < 0.5);
 
     let mut reopened = User::new(&[("expander", "off")]);
     reopened.plugin.state.deserialize_fields(&user.plugin.state.serialize_fields());

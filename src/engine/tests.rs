@@ -1,9 +1,12 @@
 //! What a listener would notice of the engine as a whole.
 
+mod anchors;
 mod brush;
 mod expander;
 mod objects;
 mod realtime;
+mod repair;
+mod takes;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -73,13 +76,26 @@ fn full_document() -> (Document, Vec<f32>) {
     let mut document = Preset::from_json(crate::testing::FIXTURE.as_bytes()).unwrap().document;
     let (object, sound) = objects::chime(1);
     document.objects.push(object);
-    (document, mix(&noisy_voice().1[span(0.8, 2.8)], &[vec![0.0; 40_000], sound].concat(), 1.0))
+    let input = mix(&noisy_voice().1[span(0.8, 2.8)], &[vec![0.0; 40_000], sound].concat(), 1.0);
+    document
+        .masks
+        .extend(with_masks(r#"[{"shape": {"type": "rectangle", "start_s": 1.7, "end_s": 1.72}, "heal": true}]"#).masks);
+    let document = anchored(document, &input);
+    (document, input)
+}
+
+fn anchored(mut document: Document, input: &[f32]) -> Document {
+    use crate::anchors::anchor::{Anchor, Recording};
+    document
+        .add_anchors(|start_s| Anchor::take(Recording { mono: input, start: 0, rate: RATE }, start_s).map(Arc::new));
+    assert!(document.anchors().any(|(_, anchor)| anchor.is_some()), "no edit got an anchor");
+    document
 }
 
 const MODES: [&str; 5] = [
     "",
-    "latency=live analysis=wavelet curve=soft reference=learned stereo_link=40",
-    "latency=fine analysis=combined auto_resolution=on attack=5 release=50",
+    "latency=live analysis=wavelet curve=soft reference=learned stereo_link=40 declick=70",
+    "latency=fine analysis=combined auto_resolution=on attack=5 release=50 source=voice declick=50",
     "latency=fine resolution=5 curve=reverse_soft reference=level object_method=stamp object_heal=on",
     "resolution=800 curve=hard reference=fixed object_method=subtract listen=residual",
 ];
@@ -177,6 +193,7 @@ fn no_switch_clicks() {
         ("threshold", "-20"),
         ("reduction", "0"),
         ("ratio", "9"),
+        ("declick", "50"),
     ] {
         let mut settings = preset("reference=fixed fixed_level=-10 curve=soft", Document::default()).settings;
         let mut engine = engine("");

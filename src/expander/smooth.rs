@@ -18,6 +18,8 @@ const FRAME_TOP_HZ: f32 = 4000.0;
 
 /// A level is a dip if it is under that of this share of the reference's power.
 const DIP_SHARE: f32 = 0.617;
+/// A frame this far (30 dB) under the reference is a mute. Taken for a dip, it would let noise through for seconds.
+const MUTED_SHARE: f32 = 1e-3;
 
 /// Below this, bins are told how low they are: rumble and the lowest notes share one group.
 const BASS_HZ: f32 = 200.0;
@@ -195,8 +197,9 @@ impl Estimator {
         // Bin memory runs in window lengths, since that is how long noise stays like itself.
         let window_ms = 1000.0 * spectra.extent().span() as f32 / spectra.rate;
         let step = |ms: f32| 1.0 - retention(ms, hop_s);
-        let steps =
-            Steps { fast: step(0.8 * window_ms), slow: step(4.0 * window_ms), floor: step(1200.0), peak: step(2000.0) };
+        let is_muted = simd::dot(ratios, threshold) < MUTED_SHARE * simd::sum(reference);
+        let peak = if is_muted { 0.0 } else { step(2000.0) };
+        let steps = Steps { fast: step(0.8 * window_ms), slow: step(4.0 * window_ms), floor: step(1200.0), peak };
         describe_cells(self, pooling, steps);
         // Dips are taken from the reference, so that raising the threshold does not pass for them.
         for (level, k) in self

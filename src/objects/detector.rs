@@ -7,6 +7,7 @@ use super::Match;
 use super::evidence;
 use super::features::{self, Correlation, EXCERPT_ROWS, Extractor, HOP, MAX_SHIFT, Moments, ROW_LEN, SHIFTS, WINDOW};
 use super::library::{Catalogue, MAX_SCANNED};
+use super::probation::{Case, Probation};
 use super::scanner::Scan;
 use super::template::{Excerpt, ExcerptId, PREFIXES, Template};
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verdict, Verifier};
@@ -58,6 +59,13 @@ struct ScanState {
     baseline: f32,
 }
 
+pub enum Finding {
+    /// An occurrence, or a correction of its place.
+    New(Match),
+    /// A known one, with the score and amount that the sound after its start gives it.
+    Reviewed(Match),
+}
+
 pub struct Detector {
     decimator: Decimator,
     decimated_rate: f64,
@@ -83,6 +91,7 @@ pub struct Detector {
     resting: Option<ExcerptId>,
     recent: VecDeque<Match>,
     verifier: Verifier,
+    probation: Probation,
     fft: Fft,
 }
 
@@ -111,6 +120,7 @@ impl Detector {
             resting: None,
             recent: VecDeque::with_capacity(MAX_RECENT_MATCHES),
             verifier: Verifier::new(),
+            probation: Probation::new(),
             fft: Fft::of_sizes(verifier::FFT_SIZES),
             decimator,
         }
@@ -136,6 +146,7 @@ impl Detector {
         self.phase = usize::MAX;
         self.rows.clear();
         self.scans.clear();
+        self.probation.clear();
     }
 
     /// Makes room to scan more excerpts than the product ever does.
@@ -162,7 +173,7 @@ impl Detector {
     }
 
     /// Does one tick's work on the input up to `now`. `sensitivity` runs from 0 to 1.
-    pub fn tick(&mut self, input: &[Ring], now: i64, catalogue: &Catalogue, sensitivity: f32) -> Option<Match> {
+    pub fn tick(&mut self, input: &[Ring], now: i64, catalogue: &Catalogue, sensitivity: f32) -> Option<Finding> {
         let factor = self.decimator.factor as i64;
         let reach = self.decimator.reach() as i64;
         let available = (now - reach + factor - 1) / factor;
@@ -194,6 +205,12 @@ impl Detector {
                 self.begin_trial();
             }
         }
+        if let Some((case, sequel)) = self.probation.judge(&catalogue.templates, &mut self.fft) {
+            return self.review(case, &sequel, sensitivity);
+        }
+        if self.probation.hear(&self.decimated, self.decimated_end, &catalogue.templates, &mut self.fft) {
+            return None;
+        }
         let trial = self.trial?;
         let template = &catalogue.templates[trial.id.template];
         let verdict =
@@ -203,7 +220,31 @@ impl Detector {
             };
         self.trial = None;
         self.resting = Some(trial.id);
-        verdict.and_then(|verdict| self.accept(template, trial, verdict, sensitivity))
+        verdict.and_then(|verdict| self.accept(template, trial, verdict, sensitivity)).map(Finding::New)
+    }
+
+    fn review(&self, case: Case, sequel: &evidence::Sequel, sensitivity: f32) -> Option<Finding> {
+        if std::env::var_os("HB_LOG").is_some() {
+            eprintln!(
+                "SEQ {} {} {} {} {} {} {} {}",
+                case.template,
+                case.found.start,
+                case.merit,
+                sequel.peak,
+                sequel.total_fall,
+                sequel.depth_db,
+                sequel.level_ratio,
+                sequel.expected_share
+            );
+        } //TEMP
+        let merit = evidence::merit_after(case.merit, sequel);
+        let reviewed = |found: Match| with_merit(found, merit, sensitivity);
+        let mut sounding =
+            self.recent.iter().filter(|known| known.template == case.found.template && known.end > case.found.start);
+        match sounding.clone().find(|known| known.is(&case.found)) {
+            Some(&known) => Some(Finding::Reviewed(reviewed(known))),
+            None => (merit >= 1.0 && sounding.next().is_none()).then(|| Finding::New(reviewed(case.found))),
+        }
     }
 
     fn add_row(&mut self) {
@@ -319,11 +360,11 @@ impl Detector {
     fn accept(&mut self, template: &Template, trial: Candidate, verdict: Verdict, sensitivity: f32) -> Option<Match> {
         let factor = self.decimator.factor as f64;
         let excerpt = &template.excerpts[trial.id.excerpt];
-        let score = evidence::with_similarity(verdict.score, trial.rank);
+        let merit = evidence::with_similarity(verdict.score, trial.rank) / evidence::required_score(sensitivity);
         let fit = verdict.fit;
         let input_start = trial.start as f64 + f64::from(verdict.lag);
         let start = (input_start - excerpt.start as f64 / f64::from(verdict.speed)) * factor;
-        if score < evidence::required_score(sensitivity) {
+        if merit < evidence::MIN_MERIT_ON_PROBATION {
             return None;
         }
         let len = (self.decimated_end as f64 - input_start) as usize;
@@ -347,13 +388,47 @@ impl Detector {
             _ => (start, start, verdict.speed),
         };
         let plain = Match::plain(template.id, start, template.sample_count(), speed, fit.level);
-        Some(Match {
-            first_start,
-            band_levels: fit.band_levels,
-            colouration: fit.colouration,
-            depth_db: fit.depth_db,
-            score: score / (1.0 + score),
-            ..plain
-        })
+        let found = with_merit(
+            Match {
+                first_start,
+                band_levels: fit.band_levels,
+                colouration: fit.colouration,
+                depth_db: fit.depth_db,
+                ..plain
+            },
+            merit,
+            sensitivity,
+        );
+        let is_correction = first_start != start;
+        if std::env::var_os("HB_LOG").is_some() && !is_correction {
+            eprintln!(
+                "CAND {} {} {} {} {} {} {} {} {:?}",
+                trial.id.template,
+                start,
+                merit,
+                trial.rank,
+                speed,
+                trial.id.excerpt,
+                template.decimated.len(),
+                self.decimated_end as f64 * factor,
+                verdict.evidence
+            );
+        } //TEMP
+        if !is_correction && merit < evidence::SURE_MERIT {
+            let own_len = (verdict.evidence.len as f32 * speed) as usize;
+            let input_start = (input_start + own_len as f64 / f64::from(speed)).round() as i64;
+            let case =
+                Case { found, template: trial.id.template, merit, own_start: excerpt.start + own_len, input_start };
+            self.probation.add(case, template, MAX_DRIFT_S * self.decimated_rate * factor);
+        }
+        // A correction is no new evidence of how much is there.
+        let known_amount = earlier.clone().next_back().filter(|_| is_correction).map_or(0.0, |known| known.amount);
+        (merit >= 1.0).then_some(Match { amount: found.amount.max(known_amount), ..found })
     }
+}
+
+/// `merit` is the score over the one that is required.
+fn with_merit(found: Match, merit: f32, sensitivity: f32) -> Match {
+    let score = merit * evidence::required_score(sensitivity);
+    Match { score: score / (1.0 + score), amount: evidence::amount(merit), ..found }
 }

@@ -54,6 +54,29 @@ pub struct Evidence {
     pub is_start: bool,
 }
 
+/// How the piece that follows a match fits, right where the match foretells it.
+#[derive(Clone, Copy, Debug)]
+pub struct Sequel {
+    pub peak: f32,
+    pub total_fall: f32,
+    pub depth_db: f32,
+    /// Its level over the match's.
+    pub level_ratio: f32,
+    /// The share of the mixture's energy that it should have.
+    pub expected_share: f32,
+}
+
+pub const MIN_MERIT_ON_PROBATION: f32 = 0.1;
+pub const SURE_MERIT: f32 = 1e9;
+
+pub fn amount(merit: f32) -> f32 {
+    f32::from(merit >= 1.0)
+}
+
+pub fn merit_after(merit: f32, _sequel: &Sequel) -> f32 {
+    merit
+}
+
 /// 1 is just enough at the default sensitivity.
 pub fn score(evidence: &Evidence) -> f32 {
     let colour = COLOURED_WEIGHT + UNCOLOURED_BONUS / (1.0 + evidence.colouration / COLOURATION_KNEE);

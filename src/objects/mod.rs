@@ -12,6 +12,7 @@ mod fingerprint;
 mod fit;
 pub mod library;
 pub mod object;
+mod probation;
 pub mod remover;
 mod scanner;
 #[cfg(feature = "editor")]
@@ -48,12 +49,13 @@ pub struct Match {
     pub depth_db: f32,
     /// From 0 to 1; 0.5 is just enough at the default sensitivity.
     pub score: f32,
+    /// How much of it is removed, up to 1: as much as the evidence bears out. At 0 it has been refuted.
+    pub amount: f32,
 }
 
 impl Match {
-    /// How much of it is removed: all, unless the evidence is weak.
-    pub fn amount(&self) -> f32 {
-        1.0
+    pub fn is_refuted(&self) -> bool {
+        self.amount == 0.0
     }
 
     /// Whether both are the same occurrence, perhaps corrected or cut short.
@@ -75,6 +77,7 @@ impl Match {
             colouration: 0.02,
             depth_db: f32::MAX,
             score: 1.0,
+            amount: 1.0,
         }
     }
 }

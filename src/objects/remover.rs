@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::detector::Detector;
+use super::detector::{Detector, Finding};
 use super::library::Library;
 use super::voice::{MAX_MISSING, Readable, Scratch, Voice, missing};
 use super::{Match, Method};
@@ -37,7 +37,7 @@ pub struct Controls {
     pub heal: bool,
 }
 
-/// A detected occurrence, reported when it is found and again if it is corrected or cut short.
+/// A detected occurrence, reported when it is found and again if it is corrected, reviewed or cut short.
 #[derive(Clone, Copy, Debug)]
 pub struct Report {
     /// The index of the object in the document.
@@ -48,11 +48,14 @@ pub struct Report {
 }
 
 impl Report {
-    /// Takes the place of an earlier report of the same occurrence, or else comes last.
+    /// Takes the place of an earlier report of the same occurrence, or else comes last. A refuted one goes.
     pub fn merge_into(self, reports: &mut Vec<Self>) {
         match reports.iter_mut().rfind(|known| known.found.is(&self.found)) {
             Some(known) => *known = self,
             None => reports.push(self),
+        }
+        if self.found.is_refuted() {
+            reports.retain(|known| !known.found.is_refuted());
         }
     }
 }
@@ -149,13 +152,20 @@ impl Remover {
         if let Some(offset) = offset {
             self.start_placements(now, offset, library);
         }
-        if controls.detect
-            && let Some(found) = self.detector.tick(input, now, &library.catalogue, controls.sensitivity)
-            && let Some(template) = library.index_of(found.template)
-            && !self.voices.iter().any(|voice| voice.plays(&found) && voice.placed_at.is_some())
+        match controls
+            .detect
+            .then(|| self.detector.tick(input, now, &library.catalogue, controls.sensitivity))
+            .flatten()
         {
-            self.start(found, template, oldest_frame, library);
-            self.report(Report { object: library.objects[template].index, found, offset });
+            Some(Finding::New(found)) => {
+                let is_placed = self.voices.iter().any(|voice| voice.plays(&found) && voice.placed_at.is_some());
+                if let Some(template) = library.index_of(found.template).filter(|_| !is_placed) {
+                    self.start(found, template, oldest_frame, library);
+                    self.report(Report { object: library.objects[template].index, found, offset });
+                }
+            }
+            Some(Finding::Reviewed(found)) => self.review(found, now, offset, library),
+            None => {}
         }
 
         // One voice does one thing at each tick, so that many at once cannot make a block slow.
@@ -178,6 +188,21 @@ impl Remover {
                 self.turn = turn;
                 break;
             }
+        }
+    }
+
+    fn review(&mut self, mut found: Match, now: i64, offset: Option<i64>, library: &Library) {
+        if found.is_refuted() {
+            found.end = found.end.min(now as f64);
+        }
+        for voice in self.voices.iter_mut().filter(|voice| voice.plays(&found) && voice.placed_at.is_none()) {
+            voice.found = voice
+                .found
+                .map(|known| Match { score: found.score, amount: found.amount, ..known })
+                .filter(|known| !known.is_refuted());
+        }
+        if let Some(template) = library.index_of(found.template) {
+            self.report(Report { object: library.objects[template].index, found, offset });
         }
     }
 
@@ -260,7 +285,7 @@ impl Remover {
         self.own.mean_power(own);
         let entry = &library.objects[voice.template];
         let gain_db = entry.gain_db.unwrap_or(controls.gain_db);
-        let amount = voice.found.map_or(0.0, |found| found.amount());
+        let amount = voice.found.map_or(0.0, |found| found.amount);
         if entry.equaliser.is_empty() || gain_db <= ERASE_DB {
             changes.fill(amount * (gain_of(gain_db) - 1.0));
         } else {

@@ -4,10 +4,9 @@
 //! the waveforms. The test is then whether subtracting the object makes the log spectrogram fall:
 //! a similarity in magnitude alone, such as another instrument on the same note, does not.
 
-use super::evidence::{Evidence, PROMISING_PEAK, SHARP_PEAK, score};
+use super::evidence::{Evidence, PROMISING_PEAK, SHARP_PEAK, Sequel, score};
 use super::features::samples_in;
-use super::fit::Fitter;
-use super::fit::{FIT_SIZE, Fit};
+use super::fit::{FIT_SIZE, Fit, Fitter};
 use super::read_at_speed;
 use crate::transform::fft::{Fft, bin_count};
 use crate::transform::simd::{self, apply, kernel, log2};
@@ -33,6 +32,10 @@ const OWN_SPEED_BONUS: f32 = 1.25;
 /// A piece cannot tell speeds apart that are closer than this over the square of its length: 0.1 % at 60 ms.
 const SPEED_BLUR: f32 = 1000.0;
 
+/// How many samples from its foretold place a following piece may lie. A speed is known to about 0.1 %.
+const SEQUEL_REACH: usize = 2;
+const SEQUEL_REACH_AT_OTHER_SPEEDS: usize = 8;
+
 /// Whitening stops 60 dB under the piece's peak: what is lower is never heard in a mix.
 const PIECE_FLOOR: f32 = 1e-6;
 /// The mixture is whitened down to 90 dB under its peak.
@@ -56,6 +59,7 @@ pub struct Verdict {
     /// 1 is just enough at the default sensitivity.
     pub score: f32,
     pub fit: Fit,
+    pub evidence: Evidence,
 }
 
 pub enum Progress {
@@ -146,9 +150,7 @@ impl Verifier {
         let climb = Step::Climb { direction: 1.0, tries: 0 };
         self.next = match self.next {
             Step::OwnSpeed => {
-                self.buffer[..SEARCH_MARGIN + self.len].copy_from_slice(&self.segment[..SEARCH_MARGIN + self.len]);
-                transform(&mut self.buffer, SEARCH_MARGIN + self.len, FADE_IN, &mut self.mixture, fft);
-                whiten(&mut self.mixture, MIXTURE_FLOOR, &mut self.levels[0]);
+                self.whiten_mixture(fft);
                 self.finalists[0] = self.correlate(piece, 1.0, fft);
                 Step::SpectralSpeed
             }
@@ -196,6 +198,33 @@ impl Verifier {
         Progress::Working
     }
 
+    fn whiten_mixture(&mut self, fft: &mut Fft) {
+        self.buffer[..SEARCH_MARGIN + self.len].copy_from_slice(&self.segment[..SEARCH_MARGIN + self.len]);
+        transform(&mut self.buffer, SEARCH_MARGIN + self.len, FADE_IN, &mut self.mixture, fft);
+        whiten(&mut self.mixture, MIXTURE_FLOOR, &mut self.levels[0]);
+    }
+
+    /// Takes in a segment for [`Verifier::judge_sequel`].
+    pub fn hear(&mut self, segment: &[f32], fft: &mut Fft) {
+        self.begin(segment, 1.0, false, false);
+        self.whiten_mixture(fft);
+    }
+
+    /// Measures how well `piece` fits right where a match at this speed and level foretells it.
+    pub fn judge_sequel(&mut self, piece: &[f32], speed: f32, level: f32, fft: &mut Fft) -> Sequel {
+        let reach = if speed == 1.0 { SEQUEL_REACH } else { SEQUEL_REACH_AT_OTHER_SPEEDS };
+        let Alignment { peak, lag, .. } =
+            self.correlate_within(piece, speed, SEARCH_MARGIN - reach..SEARCH_MARGIN + reach + 1, fft);
+        let fit = self.fitter.fit(&self.segment, lag, piece, speed, self.len - reach - 1, fft);
+        Sequel {
+            peak,
+            total_fall: fit.total_fall,
+            depth_db: fit.depth_db,
+            level_ratio: (fit.level / level).abs(),
+            expected_share: self.fitter.energy_share(level),
+        }
+    }
+
     /// Tries one more speed, and says whether it is the best so far.
     fn improve(&mut self, piece: &[f32], speed: f32, fft: &mut Fft) -> bool {
         let tried = self.correlate(piece, speed, fft);
@@ -233,6 +262,16 @@ impl Verifier {
     }
 
     fn correlate(&mut self, piece: &[f32], speed: f32, fft: &mut Fft) -> Alignment {
+        self.correlate_within(piece, speed, 1..SEARCH_MARGIN + (SEARCH_MARGIN / 2).min(self.len / 2), fft)
+    }
+
+    fn correlate_within(
+        &mut self,
+        piece: &[f32],
+        speed: f32,
+        lags: std::ops::Range<usize>,
+        fft: &mut Fft,
+    ) -> Alignment {
         read_at_speed(piece, 0.0, speed, &mut self.buffer[..self.len]);
         transform(&mut self.buffer, self.len, 0, &mut self.piece, fft);
         whiten(&mut self.piece, PIECE_FLOOR, &mut self.levels[1]);
@@ -241,11 +280,11 @@ impl Verifier {
             .sqrt();
         fft.inverse(&mut self.piece, &mut self.buffer);
         // A wire the other way round is the same sound.
-        let (at, peak) = argmax(
-            self.buffer[1..SEARCH_MARGIN + (SEARCH_MARGIN / 2).min(self.len / 2)].iter().map(|value| value.abs()),
-        );
-        let sign = self.buffer[at + 1].signum();
-        let lag = (at + 1) as f32 + peak_offset(sign * self.buffer[at], peak, sign * self.buffer[at + 2]);
+        let (index, peak) = argmax(self.buffer[lags.clone()].iter().map(|value| value.abs()));
+        let at = lags.start + index;
+        let sign = self.buffer[at].signum();
+        let lag =
+            at as f32 + peak_offset(sign * self.buffer[at - 1], peak, sign * self.buffer[at + 1]).clamp(-0.5, 0.5);
         Alignment { speed, peak: peak / (deviation + 1e-9), lag }
     }
 
@@ -263,7 +302,7 @@ impl Verifier {
             len,
             is_start: self.is_start,
         };
-        Verdict { lag, speed, score: score(&evidence), fit }
+        Verdict { lag, speed, score: score(&evidence), fit, evidence }
     }
 }
 

@@ -6,16 +6,48 @@ use crate::audio::synth::Random;
 use crate::error::ErrorKind;
 use crate::testing::{FIXTURE, random_document, seeded};
 
-#[test]
-fn version_1_opens_whole_and_is_written_back_the_same() {
-    let written = Preset::from_json(FIXTURE.as_bytes()).unwrap().to_json();
-    let [mut fixture, written] =
-        [FIXTURE, &written].map(|text| serde_json::from_str::<serde_json::Value>(text).unwrap());
-    for (id, value) in fixture["params"].as_object().unwrap() {
-        assert_eq!(&written["params"][id], value, "{id}");
+/// The JSON without its sounds, whose packing differs between versions.
+fn fields(text: &str) -> serde_json::Value {
+    let mut json: serde_json::Value = serde_json::from_str(text).unwrap();
+    for list in ["clips", "objects"] {
+        for item in json[list].as_array_mut().unwrap() {
+            item["sound"].as_object_mut().unwrap().retain(|name, _| name != "channels" && name != "flac");
+        }
     }
-    fixture["params"] = written["params"].clone();
-    assert_eq!(fixture, written);
+    json
+}
+
+#[test]
+fn every_released_version_opens_whole_and_is_written_back_the_same() {
+    for text in
+        [include_str!("../../tests/fixtures/preset-v1.json"), include_str!("../../tests/fixtures/preset-v2.json")]
+    {
+        let preset = Preset::from_json(text.as_bytes()).unwrap();
+        let mut fixture = fields(text);
+        let written = fields(&preset.to_json());
+        for (id, value) in fixture["params"].as_object().unwrap() {
+            assert_eq!(&written["params"][id], value, "{id}");
+        }
+        fixture["params"] = written["params"].clone();
+        fixture["version"] = written["version"].clone();
+        assert_eq!(fixture, written);
+        assert_eq!(Preset::from_json(preset.to_json().as_bytes()).as_ref(), Ok(&preset));
+        // The first samples of the fixtures' first clip.
+        let clip = preset.document.clips[0].sound.render(8000, 2);
+        assert_eq!(
+            clip[0][..4].iter().map(|x| (x * 4.0 * 32_767.0).round()).collect::<Vec<_>>(),
+            [0.0, 15_175.0, 26_945.0, 32_767.0]
+        );
+    }
+}
+
+#[test]
+fn sound_is_saved_compactly_and_encoded_once() {
+    let voice = crate::audio::synth::voice(&mut Random::new(1), 96_000, 48_000.0);
+    let sound = crate::audio::sound::Sound::new(&[voice.clone(), voice], 48_000).unwrap();
+    let bytes = sound.saved_bytes();
+    assert!(bytes < sound.sample_count() * 2 * 4 / 3 / 2, "{bytes} bytes");
+    assert_eq!(crate::testing::without_allocating(|| sound.saved_bytes()), bytes);
 }
 
 /// Hosts store automation as a position in the range, so any change here would alter old projects.
@@ -45,7 +77,7 @@ fn a_refusal_names_its_cause() {
         "[0, 0],".repeat(20_000)
     );
     for (text, cause) in [
-        (r#"{"version": 2, "novelty": 1}"#, "version 2 is from a later release"),
+        (r#"{"version": 3, "novelty": 1}"#, "version 3 is from a later release"),
         (r#"{"params": {}}"#, "version"),
         (r#"{"version": 1, "mask": []}"#, "unknown field `mask`"),
         (r#"{"version": 1, "params": {"mix": 900}}"#, "mix"),

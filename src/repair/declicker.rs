@@ -13,25 +13,32 @@ use crate::transform::ring::{Input, Ring};
 /// The model spans this long, is fitted to this much sound, and is renewed this often.
 const ORDER_S: f32 = 0.000_67;
 const MAX_ORDER: usize = 64;
-const FITTED_S: f32 = 0.02;
+const FITTED_S: f32 = 0.016;
 const RENEWAL_S: f32 = 0.008;
 const MAX_CLICK_S: f32 = 0.001_2;
 /// A click may begin this long before the error stands out.
 const LEAD_S: f32 = 0.000_05;
 /// The error's mean square is taken over this long, and its peak is held for the period of a low voice.
 const MEAN_S: f32 = 0.01;
-const PEAK_S: f32 = 0.03;
+const PEAK_S: f32 = 0.02;
 /// At half sensitivity a candidate's squared error is this much over the mean, and over the held peak.
 const OVER_MEAN: f64 = 25.0;
 const OVER_PEAK: f64 = 2.0;
 /// From no sensitivity to full, those fall by this many octaves.
 const SENSITIVITY_OCTAVES: f64 = 3.0;
 /// Each sample that is redrawn must lower the squared error by this many means.
-const SAMPLE_COST: f64 = 8.0;
+const SAMPLE_COST: f64 = 20.0;
 /// What a repair leaves of the error, in means for each sample, may be this much, or else this share of
 /// what it removes.
-const MAX_LEFT: f64 = 3.0;
-const MAX_LEFT_SHARE: f64 = 0.01;
+const MAX_LEFT: f64 = 2.0;
+const MAX_LEFT_SHARE: f64 = 0.003;
+/// A repair that leaves so little is taken once this many more samples have gained nothing, so that it does
+/// not run on into the next click. That gains 5 dB on dense crackle.
+const SETTLED: usize = 4;
+/// A long run in dull sound is poorly conditioned, and can swing far. It may reach this much of the peak around it.
+const MAX_OVERSHOOT: f64 = 2.0;
+/// One sample's squared error counts as at most this many means, so that a missed click does not hide the next.
+const MAX_RISE: f64 = 100.0;
 /// A repair that removes less than this many means may have been a pulse, and is held as a peak.
 const SURE: f64 = 3000.0;
 
@@ -47,9 +54,14 @@ struct Sizes {
 }
 
 impl Sizes {
-    /// The samples from a click's start on that it is judged by.
+    /// The samples after a click that it is judged by.
+    fn following(self) -> usize {
+        self.order + self.order / 4
+    }
+
+    /// From a click's start to the end of those, at the most.
     fn window(self) -> usize {
-        self.max_click + 2 * self.order
+        self.max_click + self.following()
     }
 }
 
@@ -57,15 +69,15 @@ impl Sizes {
 #[derive(Clone, Copy)]
 struct Evidence {
     removed: f64,
-    /// For each sample that is not redrawn.
+    /// For each of the `following` samples.
     left: f64,
     len: usize,
-    window: usize,
+    following: usize,
 }
 
 fn is_click(evidence: Evidence) -> bool {
-    let Evidence { removed, left, len, window } = evidence;
-    len > 0 && (left < MAX_LEFT || left * ((window - len) as f64) < MAX_LEFT_SHARE * removed)
+    let Evidence { removed, left, len, following } = evidence;
+    len > 0 && (left < MAX_LEFT || left * (following as f64) < MAX_LEFT_SHARE * removed)
 }
 
 struct Channel {
@@ -222,23 +234,32 @@ impl Declicker {
             .iter_mut()
             .enumerate()
             .for_each(|(i, error)| *error = channel.model.error(&self.samples, sizes.order + i));
-        let mut evidence = Evidence { removed: 0.0, left: 0.0, len: 0, window: sizes.window() };
+        let following = sizes.following();
+        let mut evidence = Evidence { removed: 0.0, left: 0.0, len: 0, following };
         let mut removed = 0.0;
+        let (before, sound) = self.samples.split_at(sizes.order);
+        let peak = before
+            .iter()
+            .chain(&sound[sizes.max_click..sizes.window()])
+            .fold(0.0, |peak: f64, sample| peak.max(sample.abs()));
         self.solver.start(&channel.model);
         for len in 1..=sizes.max_click {
             removed += self.solver.extend(&channel.model, &self.errors) / mean;
-            if removed - evidence.removed > SAMPLE_COST * (len - evidence.len) as f64 {
-                evidence.removed = removed;
-                evidence.len = len;
-                let sound = self.samples[sizes.order..].iter().zip(self.solver.excess());
-                self.redrawn
-                    .iter_mut()
-                    .zip(sound)
-                    .for_each(|(redrawn, (sample, excess))| *redrawn = (sample - excess) as f32);
+            let redrawn = sound.iter().zip(self.solver.excess()).map(|(sample, excess)| sample - excess);
+            let is_worth_it = removed - evidence.removed > SAMPLE_COST * (len - evidence.len) as f64;
+            if is_worth_it && redrawn.clone().all(|sample| sample.abs() <= MAX_OVERSHOOT * peak + mean.sqrt()) {
+                let errors = &self.errors[..len + following];
+                evidence = Evidence {
+                    removed,
+                    left: (dot(errors, errors) / mean - removed) / following as f64,
+                    len,
+                    following,
+                };
+                self.redrawn.iter_mut().zip(redrawn).for_each(|(kept, sample)| *kept = sample as f32);
+            } else if evidence.len > 0 && len >= evidence.len + SETTLED && evidence.left < MAX_LEFT {
+                break;
             }
         }
-        evidence.left =
-            (dot(&self.errors, &self.errors) / mean - evidence.removed) / (evidence.window - evidence.len) as f64;
         let square = self.errors[(candidate - start) as usize].powi(2);
         if !is_click(evidence) {
             return channel.pass(square, sizes);
@@ -254,7 +275,7 @@ impl Declicker {
 impl Channel {
     /// Takes the next sample, with this squared error, for wanted sound.
     fn pass(&mut self, square: f64, sizes: Sizes) {
-        self.mean += sizes.mean_step * (square + self.floor - self.mean);
+        self.mean += sizes.mean_step * (square.min(MAX_RISE * (self.mean + self.floor)) + self.floor - self.mean);
         self.peak = (sizes.peak_retention * self.peak).max(square + self.floor);
         self.next += 1;
     }

@@ -2,9 +2,10 @@
 //!
 //! Two models are fitted to the sound on both sides: a long one that knows chords, and a short one
 //! that can follow a voice. Each interpolates the gap. They are mixed by how well the long one
-//! foretells sound that is known.
+//! foretells sound that is known. Where there is a voice, its [`periods`] take most of the short one's share.
 
 use super::burg::Burg;
+use super::periods;
 use super::solver::{Model, Solver, dot};
 
 /// In decimated samples, which last about 1/16 ms.
@@ -34,6 +35,7 @@ enum Phase {
     Fit,
     Errors,
     Solve,
+    Bridge,
     Done,
 }
 
@@ -76,7 +78,7 @@ impl GapFiller {
             let solving = 4 * len * order + 3 * len * len / 2 + 2 * order * order;
             order * Burg::cost(scale.context + scale.context.min(future)) + DOUBLE * solving
         };
-        of(LONG) + of(SHORT)
+        of(LONG) + of(SHORT) + periods::COST
     }
 
     /// Starts on `samples`, whose gap of `len` has `future` samples after it.
@@ -148,7 +150,15 @@ impl GapFiller {
                 let share = if self.is_long { 1.0 - self.short_share } else { self.short_share };
                 let gap = self.samples[CONTEXT..].iter_mut();
                 gap.zip(self.solver.excess()).for_each(|(sample, excess)| *sample -= (share * excess) as f32);
-                if self.is_long { self.start_model(false) } else { self.phase = Phase::Done }
+                self.phase = if self.is_long { Phase::Bridge } else { Phase::Done };
+            }
+            Phase::Bridge => {
+                let (before, rest) = self.samples.split_at_mut(CONTEXT);
+                let (gap, after) = rest.split_at_mut(self.len);
+                self.short_share *=
+                    1.0 - f64::from(periods::add_bridge(before, gap, &after[..self.future], self.short_share as f32));
+                self.start_model(false);
+                return periods::COST;
             }
             Phase::Done => {}
         }

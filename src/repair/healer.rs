@@ -74,15 +74,14 @@ impl Healer {
             gaps: (0..SLOTS).map(gap).collect(),
             current: None,
             filler: GapFiller::new((max_len + 2 * decimator.reach()).div_ceil(decimator.factor)),
-            scratch: vec![0.0; CONTEXT * decimator.factor + decimator.taps.len()],
+            scratch: vec![0.0; Self::context(rate)],
             decimator,
         }
     }
 
     /// How far before a gap its sound is read.
     pub fn context(rate: f32) -> usize {
-        let decimator = Decimator::new(rate);
-        CONTEXT * decimator.factor + decimator.taps.len()
+        Decimator::input_len(rate, CONTEXT)
     }
 
     pub fn reset(&mut self) {

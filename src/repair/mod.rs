@@ -4,4 +4,5 @@ mod burg;
 pub mod declicker;
 mod gap;
 pub mod healer;
+mod periods;
 mod solver;

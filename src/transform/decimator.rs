@@ -4,6 +4,10 @@ use super::simd;
 use super::window::hann;
 use crate::audio::copy_padded;
 
+const MAX_RATE: f32 = 17_000.0;
+/// Of the sinc, on either side.
+const LOBES: usize = 6;
+
 /// The low-pass filter that precedes keeping one sample in `factor`.
 pub struct Decimator {
     pub factor: usize,
@@ -11,11 +15,20 @@ pub struct Decimator {
 }
 
 impl Decimator {
+    fn factor_for(rate: f32) -> usize {
+        (rate / MAX_RATE).ceil() as usize
+    }
+
+    /// How many samples at `rate` go into `count` decimated ones, at the most.
+    pub fn input_len(rate: f32, count: usize) -> usize {
+        (count + 2 * LOBES) * Self::factor_for(rate) + 1
+    }
+
     pub fn new(rate: f32) -> Self {
-        let factor = (rate / 17_000.0).ceil() as usize;
-        let window = hann(12 * factor + 2);
+        let factor = Self::factor_for(rate);
+        let window = hann(2 * LOBES * factor + 2);
         let sinc = |i: usize| {
-            let x = std::f32::consts::PI * 0.9 * (i as f32 - (6 * factor + 1) as f32) / factor as f32;
+            let x = std::f32::consts::PI * 0.9 * (i as f32 - (LOBES * factor + 1) as f32) / factor as f32;
             if x == 0.0 { 1.0 } else { x.sin() / x }
         };
         Self { factor, taps: (1..window.len()).map(|i| window[i] * sinc(i) * 0.9 / factor as f32).collect() }

@@ -8,17 +8,19 @@ import numpy as np
 
 from corpus import LEAD_S, RATE, at_level, hiss, load, sdr
 from product import expect, finish, loss, process, span
-from quality import line, score
+from quality import score
 
 learn = ("--learn", f"0:{LEAD_S}")
 modes = {
-    "default": process,
-    "learned": lambda x: process(x, *learn),
-    "live": partial(process, latency="live"),
+    "default": lambda: score(process),
+    "default, cold": lambda: score(process, cold=True),
+    "learned": lambda: score(lambda x: process(x, *learn)),
+    "live": lambda: score(partial(process, latency="live")),
+    "live, cold": lambda: score(partial(process, latency="live"), cold=True),
+    "voice preset, cold": lambda: score(lambda x: process(x, "--preset", "voice"), cold=True),
 }
 for mode, groups in json.loads(Path(__file__).with_name("targets.json").read_text()).items():
-    result = score(modes[mode])
-    print(line(mode, result))
+    result = modes[mode]()
     for group, targets in groups.items():
         for metric, least in targets.items():
             expect(f"{mode}: {group}: {metric}", result[group][metric], least)

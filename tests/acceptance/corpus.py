@@ -50,6 +50,16 @@ def hum(length: int, seed: int = 0) -> np.ndarray:
     return at_level(tones, 0) + at_level(hiss(length, seed), -12)
 
 
+def crackled(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Twenty ticks a second, 3 to 30 samples long, at -30 to -10 dBFS."""
+    y = x.copy()
+    for at in rng.integers(0, len(x) - 100, 20 * len(x) // RATE):
+        n = np.arange(rng.integers(3, 30))
+        tick = np.exp(-3 * n / len(n)) * np.cos(n * rng.uniform(0, 1.5))
+        y[at : at + len(n)] += rng.choice([-1, 1]) * rng.uniform(0.03, 0.3) * tick
+    return y
+
+
 @dataclass
 class Scene:
     group: str

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use crate::Built;
+use crate::build::Built;
 use crate::demo::{RATE, write_wav};
 use crate::synth::{self, Biquad, Random, at_level, mix, rms, sdr};
 
@@ -37,7 +37,7 @@ fn paint(chunk: &str) -> Result<String> {
     let bytes = STANDARD.decode(chunk.trim())?;
     let index = u64::from_le_bytes(bytes[40..48].try_into()?) as usize;
     let masks = format!(r#"{{"version":1,"masks":[{MASK}]}}"#).replace('"', "\\\"");
-    let state = std::str::from_utf8(&bytes[48..index])?.replace(r#"{\"version\":1}"#, &masks);
+    let state = std::str::from_utf8(&bytes[48..index])?.replace(r#"{\"version\":2}"#, &masks);
     let [start, len, end, none] = [48, state.len(), 48 + state.len(), 0].map(|value| (value as u64).to_le_bytes());
     let parts: [&[u8]; 10] =
         [&bytes[..40], &end, state.as_bytes(), b"List\x02\0\0\0", b"Comp", &start, &len, b"Cont", &end, &none];
@@ -84,7 +84,7 @@ fn export(home: &Path, channels: usize, input: &[f32]) -> Result<Vec<f32>> {
         &script,
         format!("FOLDER, CHANNELS, DROP = {folder:?}, {channels}, {}\n{}", 7 * SECOND, include_str!("ardour.lua")),
     )?;
-    crate::run(ardour("ardour7-lua", home).arg(&script))?;
+    crate::files::run(ardour("ardour7-lua", home).arg(&script))?;
     let sounds = folder
         .join("interchange")
         .read_dir()?
@@ -96,7 +96,9 @@ fn export(home: &Path, channels: usize, input: &[f32]) -> Result<Vec<f32>> {
     let session = folder.join("proof.ardour");
     let exported = folder.join("export.wav");
     fs::write(&session, complete(&fs::read_to_string(&session)?, channels)?)?;
-    crate::run(ardour("ardour7-export", home).args(["-b", "float", "-o"]).args([&exported, &folder]).arg("proof"))?;
+    crate::files::run(
+        ardour("ardour7-export", home).args(["-b", "float", "-o"]).args([&exported, &folder]).arg("proof"),
+    )?;
     let samples = hound::WavReader::open(exported)?.into_samples::<f32>().step_by(2).collect::<Result<Vec<_>, _>>()?;
     ensure!(samples.len() == LEN, "the export has {} samples, not {LEN}", samples.len());
     Ok(samples)
@@ -105,11 +107,11 @@ fn export(home: &Path, channels: usize, input: &[f32]) -> Result<Vec<f32>> {
 pub fn prove(built: &Built) -> Result<()> {
     let home = built.target.join("ardour");
     let rate = RATE as f32;
-    crate::shipping::remove(&home)?;
-    let bundle = crate::shipping::copy_into(&built.bundle("vst3"), &home.join(".vst3"))?;
+    crate::files::remove(&home)?;
+    let bundle = crate::files::copy_into(&built.bundle("vst3"), &home.join(".vst3"))?;
     // Ardour takes a scan that is no newer than the plugin for out of date.
     std::thread::sleep(std::time::Duration::from_millis(1100));
-    crate::run(ardour(&format!("{PROGRAMS}/ardour-vst3-scanner"), &home).arg("-f").arg(bundle))?;
+    crate::files::run(ardour(&format!("{PROGRAMS}/ardour-vst3-scanner"), &home).arg("-f").arg(bundle))?;
 
     let mut random = Random::new(5);
     let clean = [

@@ -4,7 +4,7 @@ use std::ffi::CString;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clack_extensions::latency::PluginLatency;
-use clack_extensions::params::{ParamInfoBuffer, PluginParams};
+use clack_extensions::params::{ParamInfoBuffer, ParamInfoFlags, PluginParams};
 use clack_extensions::state::PluginState;
 use clack_extensions::tail::{PluginTail, TailLength};
 use clack_host::events::event_types::{ParamValueEvent, TransportEvent, TransportFlags};
@@ -115,6 +115,17 @@ impl Host {
         (params, (0..params.count(&handle)).find_map(named).unwrap_or_else(|| panic!("there is no parameter {name}")))
     }
 
+    pub fn is_automatable(&mut self, name: &str) -> bool {
+        let (params, id) = self.find(name);
+        let handle = self.instance.plugin_handle();
+        let is_it = |index| {
+            params
+                .get_info(&handle, index, &mut ParamInfoBuffer::new())
+                .is_some_and(|info| info.id == id && info.flags.contains(ParamInfoFlags::IS_AUTOMATABLE))
+        };
+        (0..params.count(&handle)).any(is_it)
+    }
+
     /// Types a value into a parameter. It arrives `at` samples into the next block.
     pub fn set_at(&mut self, at: u32, name: &str, text: &str) {
         let (params, id) = self.find(name);
@@ -123,6 +134,12 @@ impl Host {
             .text_to_value(&self.instance.plugin_handle(), id, &typed)
             .unwrap_or_else(|| panic!("{name} refuses {text}"));
         self.events.push(&ParamValueEvent::new(at, id, Pckn::match_all(), value));
+    }
+
+    /// Says anew where the transport is, `at` samples into the next block.
+    pub fn locate_at(&mut self, at: u32, position: i64) {
+        let header = EventHeader::new_core(at, EventFlags::empty());
+        self.events.push(&TransportEvent { header, ..playing_at(position as f64 / self.rate) });
     }
 
     pub fn set(&mut self, name: &str, text: &str) {

@@ -165,7 +165,10 @@ impl Link {
                 score: heard.score,
                 depth_db: heard.depth_db,
             };
-            apply(model, Command::Heard(Event::Matched(found)));
+            apply(
+                model,
+                Command::Heard(if heard.is_refuted() { Event::Refuted(found) } else { Event::Matched(found) }),
+            );
         }
         while let Some(sighting) = feed.sightings.pop() {
             apply(model, Command::Heard(Event::Sighted(sighting)));

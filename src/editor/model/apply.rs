@@ -180,6 +180,7 @@ fn take_in(model: &mut Model, event: Event) -> Result<()> {
             }
         }
         Event::Matched(found) => found.merge_into(&mut model.found),
+        Event::Refuted(found) => found.remove_from(&mut model.found),
         Event::Sighted(sighting) if sighting.is_found => {
             _ = model.project.lost_anchors.remove(&sighting.start_s.to_bits())
         }

@@ -156,6 +156,7 @@ pub enum Event {
         live_s: f32,
     },
     Matched(Found),
+    Refuted(Found),
     Sighted(Sighting),
     LoopEnded,
 }

@@ -33,12 +33,17 @@ impl Found {
         self.on_timeline && !self.explains_little()
     }
 
-    /// Takes the place of an earlier report of the same occurrence.
-    pub fn merge_into(self, list: &mut Vec<Self>) {
+    /// Takes out earlier reports of the same occurrence.
+    pub fn remove_from(&self, list: &mut Vec<Self>) {
         let is_near = |known: &Self| {
             [self.placement.start_s, self.first_start_s].iter().any(|s| (known.placement.start_s - s).abs() < SAME_S)
         };
         list.retain(|known| !(Arc::ptr_eq(&known.object.sound, &self.object.sound) && is_near(known)));
+    }
+
+    /// Takes their place.
+    pub fn merge_into(self, list: &mut Vec<Self>) {
+        self.remove_from(list);
         list.push(self);
         list.drain(..list.len().saturating_sub(MAX_FOUND));
     }

@@ -122,3 +122,15 @@ fn a_clip_sounds_at_its_very_sample_and_only_on_the_timeline() {
         assert!(stopped.iter().all(|&sample| sample == 0.0));
     }
 }
+
+#[test]
+fn automatic_resolution_keeps_within_its_longest_and_shortest_window() {
+    let input = mix(&sine(440.0, -20.0, 1.0, HZ), &hiss(1.0, -50.0), 1.0);
+    let gate = |params: &str| {
+        bounce(&format!("latency=fine curve=hard reference=fixed fixed_level=-65 {params}"), &input)[span(0.5, 0.9)]
+            .to_vec()
+    };
+    let error_db = |params: &str| power_db(&mix(&gate(params), &sine(440.0, -20.0, 1.0, HZ)[span(0.5, 0.9)], -1.0));
+    let [free, limited] = ["", "finest_resolution=200"].map(|limit| error_db(&format!("auto_resolution=on {limit}")));
+    assert!((limited - error_db("resolution=200")).abs() < 1.5 && limited > free + 3.0, "{free} and {limited} dB");
+}

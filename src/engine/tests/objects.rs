@@ -144,3 +144,29 @@ fn fingerprints_alone_find_an_object_among_many() {
     let report = engine.take_report().unwrap();
     assert!(report.object == 16 && (report.found.start - START as f64).abs() < 1.0, "{report:?}");
 }
+
+#[test]
+fn an_inverted_placement_is_quieter_from_its_first_moment() {
+    let start_s = START as f64 / 48_000.0;
+    let inverted = mix(&hiss(2.0, -70.0), &[&vec![0.0; START], &chime(2).1[..]].concat(), -1.0);
+    let document = Document { placements: vec![Placement::new(1, start_s..start_s + 1.0, 1.0, -1.0)], ..library() };
+    let saved =
+        Preset::from_json(preset("expander=off latency=live objects=off", document).to_json().as_bytes()).unwrap();
+    assert!(loss(&inverted, &bounce_at(RATE, &saved, &inverted), START..START + 960) > 20.0);
+}
+
+#[test]
+fn an_objects_equaliser_sets_its_level_band_by_band() {
+    let [low, high] = [400.0, 5000.0].map(|hz| synth::sine(hz, -26.0, 1.0, HZ));
+    let sound = Sound::new(&[mix(&low, &high, 1.0)], RATE).unwrap();
+    let equaliser = crate::transform::gain_curve::GainCurve(vec![[800.0, 0.0], [2500.0, -20.0]]);
+    let object = Object { gain_db: Some(0.0), equaliser, ..Object::new("two tones".into(), sound).unwrap() };
+    let document = Document {
+        objects: vec![object],
+        placements: vec![Placement::new(0, 0.5..1.5, 1.0, 1.0)],
+        ..Document::default()
+    };
+    let input = [vec![0.0; 24_000], mix(&low, &high, 1.0), vec![0.0; 4800]].concat();
+    let output = bounce_at(RATE, &preset("expander=off objects=off", document), &input);
+    assert!(sdr(&mix(&low, &high, 0.1)[9600..38_400], &output[33_600..62_400]) > 30.0);
+}

@@ -28,6 +28,10 @@ use crate::transform::simd::{self, exp2};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER};
 
+/// A DC offset takes a moment to be found. A tracker that is younger than this has heard little but
+/// its leakage, and starts again.
+const MAX_RESTART_S: f32 = 0.5;
+
 struct Channel {
     tracker: Tracker,
     /// The centre of the last frame that the tracker heard.
@@ -113,7 +117,11 @@ impl Tracked {
     /// Brings one channel's estimate up to the frame.
     pub fn hear(&mut self, channel: usize, frame: &Frame, input: Input, source: Source, fft: &mut Fft) {
         let spectra = &frame.spectra;
-        self.own.offsets = spectra.offsets;
+        let had_no_offset = std::mem::replace(&mut self.own.offsets[channel], spectra.offsets[channel]) == 0.0;
+        let tracker = &mut self.channels[channel].tracker;
+        if had_no_offset && spectra.offsets[channel] != 0.0 && tracker.age_s(&self.pace) < MAX_RESTART_S {
+            *tracker = Tracker::new();
+        }
         if spectra.extent() != self.extent {
             self.channels[channel].heard.get_or_insert(spectra.centre - self.extent.hop() as i64);
             while self.hear_own_frame(channel, spectra.centre, input, source, fft) {}

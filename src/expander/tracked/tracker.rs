@@ -50,6 +50,10 @@ impl Tracker {
         self.memory.frames > 0
     }
 
+    pub fn age_s(&self, pace: &Pace) -> f32 {
+        self.memory.frames as f32 * pace.hop_s
+    }
+
     pub fn hear(&mut self, power: &PerCell, pace: &Pace, source: Source) {
         let Estimate { noise_log2, logits, .. } = &mut self.estimate;
         let frames = self.memory.frames;

@@ -1,81 +1,17 @@
 //! The command line, on files that the tests make.
 #![cfg(feature = "cli")]
 
+mod folder;
+mod formats;
 #[allow(dead_code, unused_imports)]
-#[path = "../src/audio/synth/mod.rs"]
+#[path = "../../src/audio/synth/mod.rs"]
 mod synth;
+mod workflow;
 
 use std::fs;
-use std::path::PathBuf;
-use std::process::Command;
 
-use hound::{SampleFormat, WavReader, WavSpec, WavWriter};
+use folder::{Folder, HZ, voice};
 use synth::{Random, at_level, mix, rms, sdr};
-
-const HZ: f32 = 48_000.0;
-
-struct Folder(tempfile::TempDir);
-
-impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    /// The exit status, and all that was printed.
-    fn call(&self, arguments: &str) -> (i32, String) {
-        let done = Command::new(env!("CARGO_BIN_EXE_hushbrush"))
-            .args(arguments.split(' '))
-            .current_dir(&self.0)
-            .output()
-            .unwrap();
-        (done.status.code().unwrap(), String::from_utf8([done.stdout, done.stderr].concat()).unwrap())
-    }
-
-    fn ok(&self, arguments: &str) -> String {
-        let (status, text) = self.call(arguments);
-        assert_eq!(status, 0, "{arguments}: {text}");
-        text
-    }
-
-    /// `samples` are interleaved. 32 bits are float.
-    fn write(&self, name: &str, samples: &[f32], channels: u16, bits: u16) {
-        let sample_format = if bits == 32 { SampleFormat::Float } else { SampleFormat::Int };
-        let mut writer = WavWriter::create(
-            self.path(name),
-            WavSpec { channels, sample_rate: 48_000, bits_per_sample: bits, sample_format },
-        )
-        .unwrap();
-        for &sample in samples {
-            if bits == 32 {
-                writer.write_sample(sample)
-            } else {
-                writer.write_sample((sample * (1 << (bits - 1)) as f32) as i32)
-            }
-            .unwrap();
-        }
-        writer.finalize().unwrap();
-    }
-
-    fn read(&self, name: &str) -> (WavSpec, Vec<f32>) {
-        let mut reader = WavReader::open(self.path(name)).unwrap();
-        let spec = reader.spec();
-        let samples = match spec.sample_format {
-            SampleFormat::Float => reader.samples().map(Result::unwrap).collect(),
-            SampleFormat::Int => {
-                reader.samples::<i32>().map(|x| x.unwrap() as f32 / (1 << (spec.bits_per_sample - 1)) as f32).collect()
-            }
-        };
-        (spec, samples)
-    }
-}
-
-fn voice(seconds: usize) -> Vec<f32> {
-    at_level(synth::voice(&mut Random::new(5), seconds * 48_000, HZ), -26.0)
-}
 
 #[test]
 fn a_file_keeps_its_format_and_samples_also_by_way_of_flac_and_in_place() {
@@ -206,7 +142,7 @@ fn the_spectrogram_is_brightest_at_a_tone_and_reports_its_windows() {
 #[test]
 fn the_reference_names_every_parameter_and_factory_preset() {
     let listed = Folder::new().ok("params");
-    let reference = include_str!("../docs/reference.md");
+    let reference = include_str!("../../docs/reference.md");
     let names: Vec<&str> = listed
         .lines()
         .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())

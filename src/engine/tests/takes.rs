@@ -1,0 +1,85 @@
+//! Noise reduction on sound as it reaches a track: started anywhere, muted, offset, and unlike in its channels.
+
+use super::*;
+
+fn voice() -> Vec<f32> {
+    at_level(synth::voice(&mut Random::new(5), 3 * RATE as usize, HZ), -28.0)
+}
+
+#[test]
+fn play_that_starts_in_mid_speech_gains_at_once_at_every_latency() {
+    for (latency, start_s) in [("live", 0.4), ("studio", 0.7), ("fine", 1.0)] {
+        let clean = &voice()[span(start_s, start_s + 1.5)];
+        let noisy = mix(clean, &hiss(1.5, -38.0), 1.0);
+        let gained = sdr(clean, &bounce(&format!("latency={latency}"), &noisy)) - sdr(clean, &noisy);
+        assert!(gained > 3.0, "{latency}: {gained} dB");
+    }
+}
+
+#[test]
+fn hiss_goes_at_every_resolution_and_straight_after_a_mute() {
+    let noise = [hiss(1.5, -43.0), vec![0.0; 2 * RATE as usize], hiss(1.0, -43.0)].concat();
+    for params in ["", "resolution=800", "resolution=5 latency=fine", "latency=live", "source=voice", "source=music"] {
+        let output = bounce(params, &noise);
+        let lost = [span(1.0, 1.3), span(4.0, 4.3)].map(|stretch| loss(&noise, &output, stretch));
+        assert!(lost.iter().all(|&db| db > 15.0), "{params}: {lost:?} dB");
+    }
+}
+
+#[test]
+fn a_dc_offset_costs_nothing() {
+    let noisy = mix(&voice(), &hiss(3.0, -58.0), 1.0);
+    let audible = |mut sound: Vec<f32>| {
+        (0..2).for_each(|_| synth::Biquad::high_pass(40.0, 0.7, HZ).apply(&mut sound));
+        sound[span(0.5, 2.8)].to_vec()
+    };
+    for latency in ["latency=live", "latency=studio"] {
+        let [plain, offset] = [0.0, 0.1]
+            .map(|dc| sdr(&audible(voice()), &audible(bounce(latency, &mix(&noisy, &vec![dc; noisy.len()], 1.0)))));
+        assert!(plain - offset < 1.0, "{latency}: {plain} dB without, {offset} dB with");
+    }
+}
+
+fn stereo(left: &[f32], right: &[f32]) -> [Vec<f32>; 2] {
+    let mut engine = Engine::new(RATE, 2, &Preset::default()).unwrap();
+    let [mut left, mut right] = [left, right].map(|channel| [channel, &vec![0.0; engine.latency_samples()]].concat());
+    engine.process(&mut [&mut left, &mut right], None);
+    [left, right].map(|mut channel| channel.split_off(engine.latency_samples()))
+}
+
+#[test]
+fn a_noisy_channel_does_not_harm_a_clean_one() {
+    let quiet = mix(&voice(), &at_level(synth::white(&mut Random::new(1), 144_000), -58.0), 1.0);
+    let noisy = mix(&voice(), &hiss(3.0, -33.0), 1.0);
+    let [left, right] = stereo(&quiet, &noisy);
+    assert!(sdr(&voice(), &left) > sdr(&voice(), &quiet) - 0.5 && sdr(&voice(), &right) > sdr(&voice(), &noisy) + 4.0);
+}
+
+#[test]
+fn a_panned_source_stays_where_it_is() {
+    let noisy = noisy_voice().1;
+    let [left, right] = stereo(&noisy, &mix(&noisy, &noisy, -0.75));
+    assert!(sdr(&left, &mix(&right, &right, 3.0)) > 50.0);
+}
+
+#[test]
+fn raising_the_threshold_takes_more_at_every_step_and_never_jumps() {
+    let noisy = &noisy_voice().1[span(0.5, 2.0)];
+    for curve in ["smooth", "soft"] {
+        let lost = (-10..=10)
+            .map(|step| loss(noisy, &bounce(&format!("curve={curve} threshold={}", 4 * step), noisy), span(0.3, 1.4)));
+        let lost: Vec<f32> = lost.collect();
+        assert!(
+            lost.windows(2).all(|pair| (-1e-3..6.0).contains(&(pair[1] - pair[0]))) && lost[0] < 0.1 && lost[20] > 6.0,
+            "{curve}: {lost:?}"
+        );
+    }
+}
+
+#[test]
+fn voice_takes_a_whine_that_music_keeps() {
+    let whine = (1..5)
+        .fold(hiss(3.0, -65.0), |sum, k| mix(&sum, &synth::sine(1000.0 * k as f32, -40.0, 3.0, HZ), 1.0 / k as f32));
+    let lost = |source: &str| loss(&whine, &bounce(&format!("source={source}"), &whine), span(2.0, 2.8));
+    assert!(lost("voice") > 12.0 && lost("music") < 3.0, "{} and {} dB", lost("voice"), lost("music"));
+}
