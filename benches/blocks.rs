@@ -65,6 +65,8 @@ fn main() {
     println!("\n| mode | mean, µs | 99.9 % | worst |\n| --- | --- | --- | --- |");
     for (mode, params, masks, count) in [
         ("default", "", 0, 0),
+        ("learned or fixed reference", "reference=fixed", 0, 0),
+        ("de-click alone", "expander=off declick=50", 0, 0),
         ("expander off", "expander=off", 0, 0),
         ("live", "latency=live", 0, 0),
         ("fine at 5 Hz", "latency=fine resolution=5", 0, 0),
@@ -88,6 +90,17 @@ fn main() {
         }
         let mut engine = Engine::new(RATE, 2, &preset(params, masks, &objects[..count])).unwrap();
         println!("| {mode} | {} |", summary(&block_times(&mut engine, &channels)));
+    }
+    let gap =
+        |i: u8| format!(r#"{{"shape": {{"type": "rectangle", "start_s": {i}.5, "end_s": {i}.58}}, "heal": true}}"#);
+    let comb = r#"{"shape": {"type": "comb", "points": [[0, 40]], "harmonics": 500, "width_hz": 10}, "soft_hz": 2000}"#;
+    for (mode, masks) in [
+        ("Heal, 80 ms each second", (0..12).map(gap).collect::<Vec<_>>().join(",")),
+        ("500 harmonics with 2 kHz of blur", comb.into()),
+    ] {
+        let preset =
+            hushbrush::Preset::from_json(format!(r#"{{"version": 2, "masks": [{masks}]}}"#).as_bytes()).unwrap();
+        println!("| {mode} | {} |", summary(&block_times(&mut Engine::new(RATE, 2, &preset).unwrap(), &channels)));
     }
     let mut engine = Engine::new(RATE, 2, &preset("", 0, &[])).unwrap();
     println!(

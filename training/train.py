@@ -81,7 +81,9 @@ def train(folder: Path, work: Path, steps: int, seed: int) -> None:
         (terms @ loss.WEIGHTS).backward()
         if torch.nn.utils.clip_grad_norm_(network.parameters(), MAX_GRADIENT_NORM).isfinite():
             for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = PEAK_RATE * min(step / WARM_UP_STEPS, 1, (1 - step / steps) / COOL_DOWN)
+                optimiser.param_groups[0]["lr"] = PEAK_RATE * min(
+                    step / WARM_UP_STEPS, 1, (1 - step / steps) / COOL_DOWN
+                )
                 optimiser.step()
         else:
             print(f"step {step}: the gradient is not finite, and is passed over", flush=True)

@@ -121,3 +121,22 @@ impl Placed {
 fn is_narrow(shape: &Shape) -> bool {
     matches!(shape, Shape::Comb { .. } | Shape::Ribbons { .. })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::brush::mask::{MAX_PARTS, Operation, Part};
+
+    #[test]
+    fn the_heaviest_masks_cost_a_frame_no_more_than_the_limit() {
+        let points: Vec<_> = (0..MAX_POINTS).map(|i| [i as f64 * 1e-4, 40.0]).collect();
+        let comb = Shape::Comb { points, harmonics: 500, width_hz: 10.0 };
+        for parts in [0, MAX_PARTS] {
+            let combine = vec![Part { op: Operation::Add, shape: comb.clone() }; parts];
+            let placed = Placed::new(Arc::new(Mask { combine, soft_hz: 2000.0, ..Mask::new(comb.clone()) }), 0);
+            let cost = placed.slices * placed.mask.parts().map(|(_, shape)| work(shape)).sum::<usize>();
+            // Thinning leaves each part a few points.
+            assert!(cost <= 3 * MAX_WORK, "{cost} with {parts} more parts");
+        }
+    }
+}

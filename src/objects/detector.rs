@@ -224,19 +224,6 @@ impl Detector {
     }
 
     fn review(&self, case: Case, sequel: &evidence::Sequel, sensitivity: f32) -> Option<Finding> {
-        if std::env::var_os("HB_LOG").is_some() {
-            eprintln!(
-                "SEQ {} {} {} {} {} {} {} {}",
-                case.template,
-                case.found.start,
-                case.merit,
-                sequel.peak,
-                sequel.total_fall,
-                sequel.depth_db,
-                sequel.level_ratio,
-                sequel.expected_share
-            );
-        } //TEMP
         let merit = evidence::merit_after(case.merit, sequel);
         let reviewed = |found: Match| with_merit(found, merit, sensitivity);
         let mut sounding =
@@ -400,20 +387,6 @@ impl Detector {
             sensitivity,
         );
         let is_correction = first_start != start;
-        if std::env::var_os("HB_LOG").is_some() && !is_correction {
-            eprintln!(
-                "CAND {} {} {} {} {} {} {} {} {:?}",
-                trial.id.template,
-                start,
-                merit,
-                trial.rank,
-                speed,
-                trial.id.excerpt,
-                template.decimated.len(),
-                self.decimated_end as f64 * factor,
-                verdict.evidence
-            );
-        } //TEMP
         if !is_correction && merit < evidence::SURE_MERIT {
             let own_len = (verdict.evidence.len as f32 * speed) as usize;
             let input_start = (input_start + own_len as f64 / f64::from(speed)).round() as i64;

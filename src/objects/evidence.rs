@@ -66,15 +66,34 @@ pub struct Sequel {
     pub expected_share: f32,
 }
 
-pub const MIN_MERIT_ON_PROBATION: f32 = 0.1;
-pub const SURE_MERIT: f32 = 1e9;
+/// A match's merit is its score over the required one. Between these it is tried on what follows.
+pub const MIN_MERIT_ON_PROBATION: f32 = 0.4;
+pub const SURE_MERIT: f32 = 4.0;
+/// At a foretold place, unrelated speech and music stay under this correlation peak, and a true sequel that is
+/// not hidden is mostly over it.
+const SEQUEL_PEAK: f32 = 4.5;
+/// A true sequel cancels by this much, at the match's level.
+const SEQUEL_DEPTH_DB: f32 = 1.5;
+const SEQUEL_LEVELS: std::ops::Range<f32> = 0.6..1.6;
+/// A sequel that should have less than this share of the mixture may be hidden, and its absence says nothing.
+const TELLING_SHARE: f32 = 0.1;
+/// At the least merit that counts, this much is removed (14 dB), and from this merit on, all.
+const MIN_AMOUNT: f32 = 0.8;
+const FULL_MERIT: f32 = 2.0;
 
-pub fn amount(merit: f32) -> f32 {
-    f32::from(merit >= 1.0)
+/// A match's merit, once its sequel has borne it out, contradicted it, or said nothing.
+pub fn merit_after(merit: f32, sequel: &Sequel) -> f32 {
+    let cancels = sequel.depth_db > SEQUEL_DEPTH_DB && SEQUEL_LEVELS.contains(&sequel.level_ratio);
+    match (cancels, sequel.peak > SEQUEL_PEAK) {
+        (true, true) => merit + sequel.total_fall.max(0.0) * sequel.depth_db / REQUIRED_FALL,
+        (false, false) if sequel.expected_share > TELLING_SHARE => merit / SURE_MERIT,
+        _ => merit,
+    }
 }
 
-pub fn merit_after(merit: f32, _sequel: &Sequel) -> f32 {
-    merit
+/// How much of a match is removed.
+pub fn amount(merit: f32) -> f32 {
+    if merit < 1.0 { 0.0 } else { (MIN_AMOUNT + (1.0 - MIN_AMOUNT) * (merit - 1.0) / (FULL_MERIT - 1.0)).min(1.0) }
 }
 
 /// 1 is just enough at the default sensitivity.
@@ -145,5 +164,16 @@ mod tests {
     #[test]
     fn sensitivity_moves_the_bar_fourfold_either_way() {
         assert_eq!([0.0, 0.5, 1.0].map(required_score), [4.0, 1.0, 0.25]);
+    }
+
+    #[test]
+    fn what_follows_confirms_a_weak_match_or_refutes_it_unless_it_is_hidden() {
+        let present = Sequel { peak: 8.5, total_fall: 1200.0, depth_db: 5.0, level_ratio: 1.0, expected_share: 0.8 };
+        let absent = Sequel { peak: 1.5, total_fall: 20.0, depth_db: 0.2, level_ratio: 0.2, ..present };
+        assert_eq!(amount(merit_after(0.5, &present)), 1.0);
+        assert_eq!(amount(merit_after(3.5, &absent)), 0.0);
+        assert_eq!(amount(merit_after(1.0, &Sequel { expected_share: 0.02, ..absent })), MIN_AMOUNT);
+        // Another instrument on the same note cancels, but does not correlate sharply.
+        assert_eq!(amount(merit_after(0.5, &Sequel { peak: 2.0, ..present })), 0.0);
     }
 }

@@ -37,3 +37,17 @@ impl PositionWatch {
         self.repeats >= STUCK_BLOCKS
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_position_that_never_moves_is_no_timeline() {
+        let mut watch = PositionWatch::default();
+        let mut last = |position: fn(i64) -> i64| {
+            (0..10).map(|block| watch.position(Transport::at(Some(position(block))))).last().flatten()
+        };
+        assert_eq!([last(|_| 0), last(|block| 512 * block)], [None, Some(4608)]);
+    }
+}

@@ -27,7 +27,7 @@ const OVER_PEAK: f64 = 2.0;
 /// From no sensitivity to full, those fall by this many octaves.
 const SENSITIVITY_OCTAVES: f64 = 3.0;
 /// Each sample that is redrawn must lower the squared error by this many means.
-const SAMPLE_COST: f64 = 20.0;
+const SAMPLE_COST: f64 = 10.0;
 /// What a repair leaves of the error, in means for each sample, may be this much, or else this share of
 /// what it removes.
 const MAX_LEFT: f64 = 2.0;

@@ -1,7 +1,8 @@
-"""Objects at large: wrong matches in hours of sound without them, and recall of 50 that are played off speed."""
+"""Objects at large: wrong matches in hours of sound without them, and recall of 50, ten of them bell-like."""
 
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,7 @@ from corpus import RATE, at_level, rms
 from product import call, expect, finish, wav
 
 TRAINING = Path(os.environ.get("TRAINING", "training-recordings"))
-SEED = int(os.environ.get("SEED", 0))
-rng = np.random.default_rng(SEED)
+rng = np.random.default_rng(0)
 
 
 def recordings(kind):
@@ -37,7 +37,9 @@ def find(x, names):
 
 
 objects = {}
-for path in recordings("noise"):
+noises = recordings("noise")
+bells = [path for path in noises if re.search("bell|chime|gong|alarm|glass-tone", path.stem)][:10]
+for path in bells + [path for path in noises if path not in bells]:
     if len(objects) < 50 and (sound := cut_object(path, [0.3, 0.6, 1, 2][len(objects) % 4])) is not None:
         objects[f"{len(objects)}-{path.stem}"] = sound
 libraries = [list(objects)[i : i + 10] for i in range(0, 50, 10)]

@@ -27,7 +27,7 @@ for folder, ms, latency, least in [
 ]:
     expect(f"heal, {ms} ms of {folder}, {latency}: mean SDR", np.mean([healed(x, ms, latency) for x in sources[folder]]), least)
 
-everything, on = sources["music"] + sources["speech"], dict(expander="off", declick=50)
+everything, on = sources["music"] + sources["speech"], {"expander": "off", "declick": 50}
 for latency, least in [("studio", 28), ("live", 25)]:
     scores = [sdr(x, process(crackled(x, rng), latency=latency, **on)) for x in everything]
     expect(f"de-click, {latency}: mean SDR of crackled sound", np.mean(scores), least)

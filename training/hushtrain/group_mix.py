@@ -18,7 +18,12 @@ def add_shifted(weights: Floats, doubled: Floats, out: Floats) -> None:
     step = len(out) // len(weights)
     for d in range(0, len(weights), 4):
         w0, w1, w2, w3 = weights[d], weights[d + 1], weights[d + 2], weights[d + 3]
-        x0, x1, x2, x3 = doubled[d * step :], doubled[(d + 1) * step :], doubled[(d + 2) * step :], doubled[(d + 3) * step :]
+        x0, x1, x2, x3 = (
+            doubled[d * step :],
+            doubled[(d + 1) * step :],
+            doubled[(d + 2) * step :],
+            doubled[(d + 3) * step :],
+        )
         for k in range(len(out)):
             out[k] += w0[k] * x0[k] + w1[k] * x1[k] + w2[k] * x2[k] + w3[k] * x3[k]
 

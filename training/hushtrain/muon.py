@@ -26,7 +26,7 @@ class Muon(torch.optim.Optimizer):
         super().__init__(matrices, {"lr": 0.0, "weight_decay": weight_decay})
 
     @torch.no_grad()
-    def step(self, closure: None = None) -> None:  # type: ignore[override]
+    def step(self, closure: None = None) -> None:  # type: ignore[override, unused-ignore]
         for group in self.param_groups:
             for weights in group["params"]:
                 velocity = self.state[weights].setdefault("velocity", torch.zeros_like(weights))

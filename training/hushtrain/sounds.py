@@ -133,7 +133,7 @@ def played_notes(rng: Generator, length: int) -> Samples:
         hz = key * 2 ** (rng.integers(-5, 8) / 12) * (1 + life * (vibrato + drift))
         edges = np.minimum(np.minimum(t / between(rng, 0.003, 0.2), (t[-1] - t) / between(rng, 0.02, 0.2)), 1)
         level = edges * np.exp(life * 0.2 * wander(rng, blocks, 150) - decay * t)
-        note = harmonic(rng, amplitudes, hz, level, step)
+        note = harmonic(rng, amplitudes, hz.astype(np.float32), level, step)
         add(out, at, note, gain(rng.normal(0, 3)))
         at += int(len(note) * rng.uniform(0.85, 1.1))
     return out
@@ -204,7 +204,8 @@ def whine(rng: Generator, _: Recordings, length: int) -> Samples:
     for _part in range(rng.integers(1, 3)):
         hz = between(rng, 80, 9000) * (1 + between(rng, 1e-5, 5e-3) * wander(rng, blocks, 15))
         level = 1 + between(rng, 0.001, 0.15) * wander(rng, blocks, 5)
-        add(out, 0, harmonic(rng, timbre(rng, int(between(rng, 1, 24)), 1.5), hz, level, step), gain(rng.normal(0, 5)))
+        tone = harmonic(rng, timbre(rng, int(between(rng, 1, 24)), 1.5), hz.astype(np.float32), level, step)
+        add(out, 0, tone, gain(rng.normal(0, 5)))
     return out
 
 

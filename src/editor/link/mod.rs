@@ -104,6 +104,7 @@ impl Link {
         let feed = self.plugin.feed();
         let settings = self.params.settings();
         model.listening.host_is_playing = feed.is_playing.load(Relaxed);
+        model.listening.host_gives_way = self.host.plugin_api() == nice_plug::prelude::PluginApi::Standalone;
         // The host answers a turn late, so only what it has changed is taken.
         for &id in Id::ALL.iter().filter(|&&id| settings.number(id) != self.host_settings.number(id)) {
             let is_news = (model.settings.number(id) - settings.number(id)).abs() > 0.005;

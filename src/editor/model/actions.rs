@@ -128,7 +128,7 @@ fn toggle_loop(model: &mut Model) -> Result<()> {
     if model.listening.hear.take().is_none() {
         model.listening.hear = Some(Hear::After);
         model.listening.is_stale = true;
-        if model.listening.host_is_playing {
+        if model.listening.host_is_playing && !model.listening.host_gives_way {
             model.listening.hear = None;
             return Err(Error::new(
                 "stop the host's transport first: Play loops the selection while the host is stopped",

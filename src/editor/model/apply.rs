@@ -219,6 +219,9 @@ fn finish(model: &mut Model, outcome: Outcome) -> Result<()> {
             found.sort_by(|a, b| {
                 a.explains_little().cmp(&b.explains_little()).then(a.placement.start_s.total_cmp(&b.placement.start_s))
             });
+            if found.iter().filter(|found| !found.explains_little()).count() < 2 {
+                model.tell("No exact repeat was found. Play more of the track, or select an occurrence with less other sound in it.");
+            }
             model.found = found;
             model.workspace.tab = Some(Tab::Objects);
         }

@@ -51,6 +51,8 @@ pub struct Listening {
     /// Whether the loop has to be made anew.
     pub is_stale: bool,
     pub host_is_playing: bool,
+    /// The standalone pauses its file for the loop.
+    pub host_gives_way: bool,
 }
 
 /// Where the user is working.

@@ -15,7 +15,7 @@ const GAP: f32 = 10.0;
 const ROOM: f32 = 90.0;
 
 const ACTIONS: [(Action, &str, &str); 8] = [
-    (Action::Play, "Play", "Loops the selection while the host is stopped."),
+    (Action::Play, "Play", "Loops the selection while the host is stopped. Press it again to stop."),
     (Action::Learn, "Learn", "Takes all the sound of this stretch for the noise, and removes that everywhere."),
     (Action::FindSimilar, "Find similar", "Finds this sound in all that has been played, to remove it everywhere."),
     (Action::SaveAsObject, "Save as object", "From now on, removes this sound wherever it comes."),
@@ -33,8 +33,7 @@ const HEARINGS: [(Hear, &str, &str); 3] = [
 
 fn is_offered(action: Action, selection: &Selection) -> bool {
     match selection {
-        Selection::Region(_) => action != Action::Delete,
-        Selection::Edit(Edit::Mask(_)) => true,
+        Selection::Region(_) | Selection::Edit(Edit::Mask(_)) => true,
         Selection::Edit(Edit::Clip(_)) => matches!(action, Action::Play | Action::Copy | Action::Cut | Action::Delete),
         Selection::Edit(Edit::Placement(_)) => {
             matches!(action, Action::Play | Action::Copy | Action::LiftOut | Action::Delete)
@@ -52,7 +51,10 @@ fn buttons(selection: &Selection, cx: &mut Cx, ui: &mut Ui) {
     }
     for (action, label, help) in ACTIONS.into_iter().filter(|(action, ..)| is_offered(*action, selection)) {
         let is_playing = action == Action::Play && cx.model.listening.hear.is_some();
-        cx.on(theme::toggle(ui, is_playing, if is_playing { "Stop" } else { label }, help), Command::Act(action));
+        // A region has Delete too, disabled, so that no button moves under the pointer when it becomes an edit.
+        let is_enabled = action != Action::Delete || matches!(selection, Selection::Edit(_));
+        let button = ui.add_enabled(is_enabled, egui::Button::new(label).selected(is_playing));
+        cx.on(button.on_hover_text(help).clicked(), Command::Act(action));
         if matches!(action, Action::Play | Action::SaveAsObject) {
             ui.add_space(6.0);
         }

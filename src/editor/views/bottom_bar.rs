@@ -104,7 +104,7 @@ fn noise(cx: &mut Cx, ui: &mut Ui) {
         _ if is_learned => ("Removing the learned noise. Pick a source to track it again.".into(), theme::TEXT),
         Reference::Learned => ("Nothing is learned yet, so the noise is tracked.".into(), theme::WARNING),
         Reference::Tracked => {
-            ("Tracking the noise by itself. To fix it, learn it as it plays, or from a selection.".into(), theme::DIM)
+            ("Tracking the noise by itself. Learn takes what is playing for the noise instead.".into(), theme::DIM)
         }
         Reference::Level => ("The threshold follows the sound's own level.".into(), theme::DIM),
         Reference::Fixed => ("The threshold sits on a fixed level.".to_owned(), theme::DIM),

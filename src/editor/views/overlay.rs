@@ -185,12 +185,12 @@ pub fn show(plane: &Plane, cx: &Cx, painter: &Painter) {
         }
     };
     for found in model.found.iter().filter(|found| found.on_timeline == plane.view.on_timeline) {
-        let colour = if found.explains_little() { theme::DIM } else { theme::OBJECT };
-        labelled(
-            placement_rect(plane, &found.placement),
-            Stroke::new(1.0, colour),
-            format!("{:.0} %", 100.0 * found.score),
-        );
+        let rect = placement_rect(plane, &found.placement);
+        if found.explains_little() {
+            painter.hline(rect.x_range().shrink(1.0), rect.top() + 2.0, Stroke::new(2.0, theme::DIM));
+        } else {
+            labelled(rect, Stroke::new(1.0, theme::OBJECT), format!("{:.0} %", 100.0 * found.score));
+        }
     }
     for (i, placement) in document.placements.iter().enumerate().filter(|_| plane.view.on_timeline) {
         let object = &document.objects[placement.object];

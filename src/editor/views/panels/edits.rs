@@ -36,7 +36,7 @@ fn describe_mask(mask: &Mask, bounds: Bounds, nyquist_hz: f64) -> String {
     };
     let band = match &mask.shape {
         Shape::Comb { points, harmonics, .. } => format!("{harmonics} × {} Hz", hz_text(points[0][1])),
-        _ if bounds.low_hz <= 0.0 && bounds.high_hz >= nyquist_hz => "everything".into(),
+        _ if bounds.low_hz <= 0.0 && bounds.high_hz >= nyquist_hz => "the full band".into(),
         _ => format!("{}–{} Hz", hz_text(bounds.low_hz), hz_text(bounds.high_hz.min(nyquist_hz))),
     };
     format!("{verb} {}{band}", if mask.invert { "all but " } else { "" })

@@ -24,7 +24,7 @@ const BANDS: [(f32, &str); 5] =
 const GAIN_HELP: &str = "Sets this object's level: -100 dB erases it. Until it is moved, Object Gain holds.";
 const REMOVE_HELP: &str =
     "Makes it an edit on the timeline, which removes it from its very first sample at any latency.";
-const LITTLE: &str = "The object explains little of the sound in the grey matches, so removing it there does little. If other sound was saved with it, use Refine.";
+const LITTLE: &str = "The object explains little of the sound in the grey matches, so removing it there does little. If other sound was saved with an object, use Refine under More.";
 
 #[derive(Default)]
 pub struct Objects {
