@@ -76,7 +76,7 @@ fn an_impulse_arrives_at_the_reported_latency_and_nothing_after_the_tail() {
                     ("Resolution", "5"),
                 ],
             );
-            let mut impulse = vec![0.0; rate as usize];
+            let mut impulse = vec![0.0; 2 * rate as usize];
             impulse[0] = 1.0;
             let response = host.play(&impulse, None);
             assert_eq!(response.iter().position(|&sample| sample > 0.05), Some(host.latency()));
@@ -195,13 +195,25 @@ fn a_project_of_every_released_version_opens_whole() {
     }
 }
 
+/// As clap-validator's state-reproducibility tests do it.
 #[test]
-fn learn_comes_back_as_it_was_saved() {
-    let state = active(48_000, &[("Learn", "On")]).save();
-    let mut host = active(48_000, &[]);
-    assert!(host.load(&state));
-    host.play(&[0.0; 512], None);
-    assert!(host.get("Learn") == "On" && host.save() == state);
+fn random_parameters_come_back_in_a_new_instance_and_are_saved_the_same() {
+    let mut learning = 0;
+    for seed in 0..8 {
+        let mut random = Random::new(seed);
+        let mut first = active(48_000, &[]);
+        for _ in 0..5 {
+            first.set_all(|min, max| random.range(min as f32, max as f32).into());
+            first.play(&at_level(synth::white(&mut random, 512), -20.0), None);
+        }
+        let state = first.save();
+        let mut second = inactive();
+        assert!(second.load(&state));
+        assert_eq!(decode(&second.save()), decode(&state));
+        assert!(second.save() == state && second.get("Learn") == first.get("Learn"));
+        learning += usize::from(second.get("Learn") == "On");
+    }
+    assert!(learning > 0);
 }
 
 #[test]

@@ -36,7 +36,13 @@ fn imports() -> BTreeMap<String, BTreeSet<String>> {
     let of = |(module, text): (&String, &String)| {
         let parent = module.rsplit_once("::").unwrap().0;
         let text = text.replace("super::", &format!("{parent}::"));
-        let is_named = |other: &&String| [":", ";"].iter().any(|next| text.contains(&format!("{other}{next}")));
+        // A path names the innermost module on it.
+        let names = |other: &str, rest: &str| {
+            let next =
+                rest.strip_prefix("::").and_then(|rest| rest.split(|c: char| !c.is_alphanumeric() && c != '_').next());
+            rest.starts_with(';') || next.is_some_and(|next| !modules.contains_key(&format!("{other}::{next}")))
+        };
+        let is_named = |other: &&String| text.split(other.as_str()).skip(1).any(|rest| names(other, rest));
         (module.clone(), modules.keys().filter(is_named).filter(|other| !module.starts_with(*other)).cloned().collect())
     };
     modules.iter().map(of).collect()

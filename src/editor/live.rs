@@ -110,6 +110,7 @@ pub struct Live {
     pub is_stereo: bool,
     pub is_busy: bool,
     pub position_is_stuck: bool,
+    pub host_runs_plugin: bool,
     /// How far into the loop the sound is.
     pub loop_s: Option<f64>,
     pub thumbnails: Vec<(Weak<Sound>, Arc<ColorImage>)>,

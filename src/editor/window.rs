@@ -19,6 +19,8 @@ use nice_plug_egui::{
 use raw_window_handle::HasWindowHandle;
 
 use super::desktop::Desktop;
+#[cfg(target_os = "linux")]
+use super::desktop::first_frame::FirstFrame;
 use super::keys::Kept;
 use super::size::{DEFAULT_SIZE, fit};
 use crate::plugin::params::HostParams;
@@ -34,6 +36,8 @@ pub struct App {
     /// Made when the window first opens, and kept so that undo outlasts closing it.
     editor: Option<super::Editor>,
     desktop: Option<Desktop>,
+    #[cfg(target_os = "linux")]
+    first_frame: Option<FirstFrame>,
     kept: Kept,
     chosen: Chosen,
     has_host: bool,
@@ -67,7 +71,12 @@ impl App {
 }
 
 impl NiceEguiApp for App {
-    fn build(&mut self, context: egui::Context, host: GuiContext, _: &mut Frame) -> Result<(), baseview::HandlerError> {
+    fn build(
+        &mut self,
+        context: egui::Context,
+        host: GuiContext,
+        _frame: &mut Frame,
+    ) -> Result<(), baseview::HandlerError> {
         let editor = self
             .editor
             .get_or_insert_with(|| super::Editor::new(self.params.clone(), self.plugin.clone(), host.clone()));
@@ -75,6 +84,11 @@ impl NiceEguiApp for App {
         self.has_host = host.plugin_api() != nice_plug::prelude::PluginApi::Standalone;
         editor.open(&context, host, move || state.is_open());
         self.just_opened = true;
+        #[cfg(target_os = "linux")]
+        {
+            self.first_frame =
+                _frame.baseview_window().window_handle().ok().and_then(|handle| FirstFrame::ask_for(handle.as_raw()));
+        }
         Ok(())
     }
 
@@ -82,6 +96,8 @@ impl NiceEguiApp for App {
         let Some(editor) = &mut self.editor else { return };
         let just_opened = std::mem::take(&mut self.just_opened);
         if just_opened {
+            #[cfg(target_os = "linux")]
+            drop(self.first_frame.take());
             self.desktop = frame
                 .baseview_window()
                 .window_handle()
@@ -114,6 +130,8 @@ pub fn create(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Window> {
         state: state.clone(),
         editor: None,
         desktop: None,
+        #[cfg(target_os = "linux")]
+        first_frame: None,
         kept: Kept::Nothing,
         has_host: false,
         chosen: chosen.clone(),

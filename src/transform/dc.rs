@@ -9,6 +9,8 @@ const WINDOW_S: f32 = 0.05;
 /// The offset is the average of this many means: a second's worth.
 const MEMORY: f32 = 40.0;
 const MIN_MEANS: f32 = 4.0;
+/// Less (-100 dBFS) does no harm, and may be only the leakage of a steady tone.
+const MIN_OFFSET: f32 = 1e-5;
 /// An offset counts once it is this many standard errors from zero, and until it is one. With few
 /// means the error itself is uncertain, and more is asked.
 const SIGNIFICANT: f32 = 6.0;
@@ -38,8 +40,9 @@ impl Average {
         self.variance += (before * (value - self.mean) + super::TINY_POWER - self.variance) / self.count;
         let errors =
             if self.is_significant { 1.0 } else { SIGNIFICANT * (1.0 + FEW_MEANS / (self.count * self.count)) };
-        self.is_significant =
-            self.count >= MIN_MEANS && self.mean.powi(2) * self.count > errors * errors * self.variance;
+        self.is_significant = self.count >= MIN_MEANS
+            && self.mean.abs() > MIN_OFFSET
+            && self.mean.powi(2) * self.count > errors * errors * self.variance;
     }
 }
 

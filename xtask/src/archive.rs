@@ -10,7 +10,7 @@ use anyhow::Result;
 use crate::build::{Built, FORMATS};
 use crate::files::{copy_into, output, remove, run};
 
-const TEXTS: [&str; 5] = ["README.md", "docs", "training/CREDITS.md", "LICENSE-MIT", "LICENSE-APACHE"];
+const TEXTS: [&str; 4] = ["README.md", "docs", "LICENSE-MIT", "LICENSE-APACHE"];
 const COMPLETIONS: [(&str, &str); 4] =
     [("bash", "hushbrush.bash"), ("zsh", "_hushbrush"), ("fish", "hushbrush.fish"), ("powershell", "_hushbrush.ps1")];
 

@@ -115,6 +115,19 @@ impl Host {
         (params, (0..params.count(&handle)).find_map(named).unwrap_or_else(|| panic!("there is no parameter {name}")))
     }
 
+    /// Gives each parameter the value that `pick` takes from its range, in the next block.
+    pub fn set_all(&mut self, mut pick: impl FnMut(f64, f64) -> f64) {
+        let params = self.extension::<PluginParams>();
+        let handle = self.instance.plugin_handle();
+        for index in 0..params.count(&handle) {
+            let mut buffer = ParamInfoBuffer::new();
+            let info = params.get_info(&handle, index, &mut buffer).expect("the parameter is there");
+            let value = pick(info.min_value, info.max_value);
+            let value = if info.flags.contains(ParamInfoFlags::IS_STEPPED) { value.round() } else { value };
+            self.events.push(&ParamValueEvent::new(0, info.id, Pckn::match_all(), value));
+        }
+    }
+
     pub fn is_automatable(&mut self, name: &str) -> bool {
         let (params, id) = self.find(name);
         let handle = self.instance.plugin_handle();

@@ -4,6 +4,8 @@
 //! Each system has a `Desktop`. `attach` takes the editor's window; `exchange` says which keys to keep
 //! from now on, and gives the presses of capitals that were kept; `screen` is in the system's points.
 
+#[cfg(target_os = "linux")]
+pub mod first_frame;
 #[cfg(not(any(target_os = "linux", windows)))]
 mod other;
 #[cfg(windows)]

@@ -28,13 +28,17 @@ fn key_of(keysym: u32) -> Option<Key> {
     }
 }
 
+pub fn window_of(handle: RawWindowHandle) -> Option<Window> {
+    match handle {
+        RawWindowHandle::Xlib(handle) => Window::try_from(handle.window).ok(),
+        RawWindowHandle::Xcb(handle) => Some(handle.window.get()),
+        _ => None,
+    }
+}
+
 impl Desktop {
     pub fn attach(handle: RawWindowHandle, has_host: bool) -> Option<Self> {
-        let window = match handle {
-            RawWindowHandle::Xlib(handle) => Window::try_from(handle.window).ok()?,
-            RawWindowHandle::Xcb(handle) => handle.window.get(),
-            _ => return None,
-        };
+        let window = window_of(handle)?;
         let (connection, screen) = x11rb::connect(None).ok()?;
         let keys = ChangeWindowAttributesAux::new().event_mask(EventMask::KEY_PRESS | EventMask::KEY_RELEASE);
         connection.change_window_attributes(window, &keys).ok()?.check().ok()?;

@@ -36,6 +36,9 @@ use crate::preset::{Preset, folder};
 /// Edits without an anchor are tried, and the user's presets listed, this often.
 const CHORES: Duration = Duration::from_secs(1);
 
+/// With no sound for this long, the host has stopped running the plugin, as some do with the transport.
+const MAX_BLOCK: Duration = Duration::from_millis(600);
+
 enum Finished {
     Task(Outcome),
     Thumbnail(Arc<Sound>, ColorImage),
@@ -63,6 +66,7 @@ pub struct Link {
     previewed: Option<u64>,
     anchored: Option<u64>,
     last_chores: Option<Instant>,
+    last_sound: Option<Instant>,
     /// Whether the plugin has been given a loop to play.
     is_looping: bool,
     pub live: Live,
@@ -83,6 +87,7 @@ impl Link {
             previewed: None,
             anchored: None,
             last_chores: None,
+            last_sound: None,
             is_looping: false,
             live: Live { preset_folder: folder::path(), ..Live::default() },
         }
@@ -103,7 +108,10 @@ impl Link {
     pub fn receive(&mut self, model: &mut Model) {
         let feed = self.plugin.feed();
         let settings = self.params.settings();
-        model.listening.host_is_playing = feed.is_playing.load(Relaxed);
+        let is_playing = feed.is_playing.load(Relaxed) && self.live.host_runs_plugin;
+        if !std::mem::replace(&mut model.listening.host_is_playing, is_playing) && is_playing {
+            apply(model, Command::Heard(Event::Started));
+        }
         model.listening.host_gives_way = self.host.plugin_api() == nice_plug::prelude::PluginApi::Standalone;
         // The host answers a turn late, so only what it has changed is taken.
         for &id in Id::ALL.iter().filter(|&&id| settings.number(id) != self.host_settings.number(id)) {
@@ -195,6 +203,10 @@ impl Link {
         }
         self.live.picture = lock(&exchange.picture).clone();
         let mut now = lock(&exchange.now);
+        if now.place != self.live.now.place {
+            self.last_sound = Some(Instant::now());
+        }
+        self.live.host_runs_plugin = self.last_sound.is_some_and(|last| last.elapsed() < MAX_BLOCK);
         self.live.now = now.clone();
         now.peak = 0.0;
         now.energies = [0.0; 2];
@@ -250,7 +262,8 @@ impl Link {
             model.own_presets = self.live.preset_folder.as_deref().map(folder::list).unwrap_or_default();
             self.live.thumbnails.retain(|(sound, _)| sound.strong_count() > 0);
         }
-        if self.anchored.replace(model.revision) != Some(model.revision) || (is_due && model.listening.host_is_playing)
+        if self.anchored.replace(model.revision) != Some(model.revision)
+            || (is_due && self.last_sound.is_some_and(|last| last.elapsed() < 2 * CHORES))
         {
             seek_anchors(model);
         }

@@ -179,6 +179,7 @@ fn take_in(model: &mut Model, event: Event) -> Result<()> {
                 }
             }
         }
+        Event::Started => model.workspace.viewport.follow |= !model.workspace.viewport.on_timeline,
         Event::Matched(found) => found.merge_into(&mut model.found),
         Event::Refuted(found) => found.remove_from(&mut model.found),
         Event::Sighted(sighting) if sighting.is_found => {

@@ -155,6 +155,8 @@ pub enum Event {
         seconds: f64,
         live_s: f32,
     },
+    /// The host's transport has started.
+    Started,
     Matched(Found),
     Refuted(Found),
     Sighted(Sighting),

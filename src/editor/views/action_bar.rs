@@ -99,6 +99,13 @@ pub fn show(plane: &Plane, cx: &mut Cx, ui: &Ui) {
                 let hearings = &HEARINGS[..2 + usize::from(model.selected_mask().is_some())];
                 let is_changed = ui.horizontal(|ui| theme::options(ui, &mut hear, hearings)).inner;
                 cx.on(is_changed, Command::Hear(hear));
+                if !cx.live.host_runs_plugin {
+                    theme::note(
+                        ui,
+                        "The host is not running the plugin. Turn on the track's monitoring to hear this.",
+                        theme::WARNING,
+                    );
+                }
             }
         });
     });

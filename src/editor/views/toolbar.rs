@@ -96,7 +96,7 @@ pub fn show(cx: &mut Cx, ui: &mut Ui) {
             }
             ui.add_space(8.0);
             theme::options(ui, &mut view.signal, &SIGNALS);
-            ui.colored_label(theme::DIM, "Show");
+            ui.add_space(8.0);
             if workspace.playheads_s.iter().all(Option::is_some) && theme::options(ui, &mut view.on_timeline, &REELS) {
                 view.follow = false;
                 workspace.playheads_s[usize::from(view.on_timeline)]
