@@ -35,7 +35,10 @@ fn describe_mask(mask: &Mask, bounds: Bounds, nyquist_hz: f64) -> String {
         Effect::Damp => format!("{:+.0} dB on", mask.gain_db),
     };
     let band = match &mask.shape {
-        Shape::Comb { points, harmonics, .. } => format!("{harmonics} × {} Hz", hz_text(points[0][1])),
+        _ if bounds.low_hz > bounds.high_hz => "nothing".into(),
+        Shape::Comb { points, harmonics, .. } if !points.is_empty() => {
+            format!("{harmonics} × {} Hz", hz_text(points[0][1]))
+        }
         _ if bounds.low_hz <= 0.0 && bounds.high_hz >= nyquist_hz => "the full band".into(),
         _ => format!("{}–{} Hz", hz_text(bounds.low_hz), hz_text(bounds.high_hz.min(nyquist_hz))),
     };

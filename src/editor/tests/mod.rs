@@ -1,20 +1,15 @@
 //! The editor, by what a user does and then hears.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+mod user;
+
 use std::sync::atomic::Ordering::Relaxed;
 
-use egui::{Event, Key, Modifiers, PointerButton, Pos2, Role, vec2};
-use egui_kittest::Harness;
+use egui::{Key, Modifiers, Role, vec2};
 use egui_kittest::kittest::Queryable;
-use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::Params;
+use user::User;
 
-use super::Editor;
-use super::link::idle_host::IdleHost;
-use super::model::state::Model;
 use super::model::tape::Signal;
-use super::views::plane::Plane;
 use crate::audio::synth::{self, Random, at_level, mix, sine};
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
@@ -22,139 +17,6 @@ use crate::plugin::transport::Transport;
 use crate::testing::{power_db, sdr};
 
 const HZ: f32 = 48_000.0;
-
-struct User {
-    screen: Harness<'static, Editor>,
-    plugin: Hushbrush,
-    host: Arc<IdleHost>,
-    is_open: Arc<AtomicBool>,
-}
-
-impl User {
-    fn new(params: &[(&str, &str)]) -> Self {
-        let mut plugin = Hushbrush::default();
-        let host = Arc::new(IdleHost::default());
-        let mut editor =
-            Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), GuiContext::new(host.clone()));
-        for (id, text) in params {
-            let id = crate::preset::params::Id::find(id).unwrap();
-            editor.model.set(id, id.param().parse(text).unwrap());
-        }
-        editor.link.send(&mut editor.model, None, true);
-        lock(&host.gestures).clear();
-        plugin.prepare(48_000, 1).unwrap();
-        let screen = Harness::builder()
-            .with_size([1680.0, 980.0])
-            .with_step_dt(0.02)
-            .build_ui_state(|ui, editor| _ = editor.show(ui), editor);
-        let mut user = Self { screen, plugin, host, is_open: Arc::default() };
-        user.open();
-        user
-    }
-
-    fn open(&mut self) {
-        let context = self.screen.ctx.clone();
-        let is_open = self.is_open.clone();
-        is_open.store(true, Relaxed);
-        self.screen.state_mut().open(&context, GuiContext::new(self.host.clone()), move || is_open.load(Relaxed));
-        self.settle();
-    }
-
-    fn wait_until(&mut self, done: impl Fn(&Self) -> bool) {
-        for _ in 0..20_000 {
-            self.screen.step();
-            if done(self) {
-                return;
-            }
-            std::thread::sleep(std::time::Duration::from_millis(2));
-        }
-        panic!("the editor never got there");
-    }
-
-    fn settle(&mut self) {
-        self.screen.run_steps(3);
-        self.wait_until(|user| {
-            !user.screen.state().link.live.is_busy && user.screen.state().link.plugin.feed().chunks.is_empty()
-        });
-        // A message is laid out in one frame and shown in the next.
-        self.screen.run_steps(2);
-    }
-
-    fn model(&self) -> &Model {
-        &self.screen.state().model
-    }
-
-    fn plane(&self) -> Plane {
-        Plane { rect: self.screen.get_by_label("Spectrogram").rect(), view: self.model().workspace.viewport }
-    }
-
-    /// The picture's level at a place, once it is up to date.
-    fn shown_db(&mut self, point: [f64; 2]) -> f32 {
-        let rounds = |user: &Self| user.screen.state().link.settled_rounds();
-        self.wait_until(|user| rounds(user).is_some());
-        let first = rounds(self).unwrap_or(0);
-        self.wait_until(|user| rounds(user) > Some(first + 1));
-        self.screen.step();
-        self.screen.state().link.live.picture.as_ref().unwrap().db_at(point).unwrap_or(-200.0)
-    }
-
-    /// What comes out in a second while no sound goes in.
-    fn hear(&mut self, transport: Transport) -> Vec<f32> {
-        let mut sound = vec![0.0; 48_000];
-        self.plugin.processor.run(&mut [&mut sound], transport);
-        self.settle();
-        sound
-    }
-
-    /// Plays from the start of the timeline.
-    fn play(&mut self, input: &[f32]) -> Vec<f32> {
-        let latency = self.plugin.prepare(48_000, 1).unwrap();
-        nice_plug::prelude::Plugin::reset(&mut self.plugin);
-        let mut sound = [input, &vec![0.0; latency + 512]].concat();
-        for (i, block) in sound.chunks_mut(48_000).enumerate() {
-            self.plugin.processor.run(&mut [block], Transport::at(Some(i as i64 * 48_000)));
-            self.settle();
-        }
-        sound[latency..][..input.len()].to_vec()
-    }
-
-    fn press(&mut self, label: &str) {
-        self.screen.get_all_by_label(label).last().unwrap().click();
-        self.settle();
-    }
-
-    /// Presses at the first place, moves through the others, and lets go.
-    fn drag(&mut self, path: &[Pos2], modifiers: Modifiers) {
-        let button = |pos, pressed| Event::PointerButton { pos, button: PointerButton::Primary, pressed, modifiers };
-        let moves = path.iter().map(|&at| Event::PointerMoved(at));
-        for event in moves
-            .clone()
-            .take(1)
-            .chain([button(path[0], true)])
-            .chain(moves.skip(1))
-            .chain([button(path[path.len() - 1], false)])
-        {
-            self.screen.event_modifiers(event, modifiers);
-        }
-        self.settle();
-    }
-
-    /// Drags through points of `[seconds, Hz]`.
-    fn draw(&mut self, points: &[[f64; 2]]) {
-        let path: Vec<Pos2> = points.iter().map(|&point| self.plane().at(point)).collect();
-        self.drag(&path, Modifiers::NONE);
-    }
-
-    fn key(&mut self, modifiers: Modifiers, key: Key) {
-        self.screen.key_press_modifiers(modifiers, key);
-        self.settle();
-    }
-
-    fn type_and_enter(&mut self, text: &str) {
-        self.screen.event(Event::Text(text.into()));
-        self.key(Modifiers::NONE, Key::Enter);
-    }
-}
 
 /// How many dB quieter `after` is between two times.
 fn loss(before: &[f32], after: &[f32], start_s: f32, end_s: f32) -> f32 {
@@ -479,4 +341,17 @@ fn an_open_editor_does_not_change_the_sound() {
     let latency = closed.prepare(48_000, 1).unwrap();
     closed.processor.run(&mut [&mut unwatched], Transport::at(Some(0)));
     assert!(User::new(&[]).play(&input).starts_with(&unwatched[latency..]));
+}
+
+#[test]
+fn shapes_with_no_points_from_a_saved_project_are_listed() {
+    let mut user = User::new(&[]);
+    let document = r#"{"version": 1, "masks": [{"shape": {"type": "comb", "points": [], "harmonics": 3, "width_hz": 10}},
+        {"shape": {"type": "polygon", "points": []}}, {"shape": {"type": "stroke", "points": [], "radius_s": 1}}]}"#;
+    user.plugin.state.deserialize_fields(&[("document".into(), document.into())].into());
+    user.press("Edits");
+    assert_eq!(user.screen.get_all_by_label("Mute").count(), 3);
+    user.screen.get_all_by_label_contains("Erase ").next().unwrap().click();
+    user.settle();
+    assert!(user.model().selected_mask().is_some());
 }
