@@ -32,6 +32,10 @@ use crate::transform::{Complex, TINY_POWER};
 /// its leakage, and starts again.
 const MAX_RESTART_S: f32 = 0.5;
 
+/// With the Music source, doubt goes to the sound by this much. It costs nothing on music in hiss, and
+/// harms clean music 3 dB less.
+const MUSIC_CAUTION_DB: f32 = 3.0;
+
 struct Channel {
     tracker: Tracker,
     /// The centre of the last frame that the tracker heard.
@@ -234,6 +238,7 @@ impl Tracked {
                 }
             }
         }
+        let threshold_db = threshold_db - if controls.source == Source::Music { MUSIC_CAUTION_DB } else { 0.0 };
         gains::from_logits(&mut gains, &over_noise_db, &self.curve_db, threshold_db, controls.static_curve.floor);
         gains
     }
