@@ -14,6 +14,8 @@ pub mod library;
 pub mod object;
 mod probation;
 pub mod remover;
+#[cfg(feature = "editor")]
+mod repeats;
 mod scanner;
 #[cfg(feature = "editor")]
 pub mod shared;

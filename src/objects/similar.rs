@@ -1,6 +1,8 @@
-//! "Find similar": where else in a recording the feature map looks like a given piece of it.
+//! "Find similar": where else in a recording a given piece of it repeats, or the feature map looks like it.
 
 use super::features::{self, BANDS, Correlation, Extractor, HOP, MARGIN, MAX_SHIFT, Moments, ROW_LEN, WINDOW};
+use super::fit::{FIT_SIZE, Fitter};
+use super::repeats::{self, level_of, repeats};
 use super::template::Template;
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verifier};
 use crate::transform::decimator::Decimator;
@@ -27,6 +29,8 @@ pub struct Similar {
     pub level: f32,
     /// By how much subtracting it lowers the sound where it is strong; 0 if only the picture is alike.
     pub depth_db: f32,
+    /// Whether its waveform correlates sharply, however little that explains.
+    pub is_repeat: bool,
 }
 
 /// The best candidates first. Unlike the detector it asks for no more than a similarity, since the
@@ -71,13 +75,47 @@ pub fn find_similar(
             ),
         )
     };
-    let mut scores: Vec<_> = (0..hops).map(at).filter(|(_, found)| found.similarity > MIN_SIMILARITY).collect();
+    let mut scores: Vec<_> = (0..hops).map(&at).filter(|(_, found)| found.similarity > MIN_SIMILARITY).collect();
     scores.sort_by(|(_, a), (_, b)| b.similarity.total_cmp(&a.similarity));
 
     let apart = (template.decimated.len() * 3 / 4).max(WINDOW);
     let piece = &template.decimated[excerpt.start..];
     let mut taken = Vec::<usize>::new();
     let mut found = Vec::new();
+    let mut fitter = Fitter::new(repeats::MAX_LEN);
+    let mut heard = vec![0.0; repeats::MAX_LEN + 2 * FIT_SIZE];
+    let mut excerpt_heard = vec![0.0; template.sample_count().min(repeats::MAX_LEN * decimator.factor)];
+    for start in repeats(&template.decimated, &decimated) {
+        let hop = ((start as usize + excerpt.start) / HOP).min(hops);
+        if found.len() < MAX_CANDIDATES && taken.iter().all(|other| other.abs_diff(hop) * HOP >= apart) {
+            let nearest = (start * decimator.factor as f64).round() as i64;
+            let tried = (nearest - 1..=nearest + 1).filter_map(|sample| {
+                crate::audio::copy_padded(recording, sample, &mut excerpt_heard);
+                Some((sample, level_of(&template.channels[0][..excerpt_heard.len()], &excerpt_heard)?))
+            });
+            let Some((sample, (level, _))) = tried.max_by_key(|&(_, (_, cells))| cells) else { continue };
+            taken.push(hop);
+            crate::audio::copy_padded(&decimated, start as i64 - FIT_SIZE as i64, &mut heard);
+            let lag = FIT_SIZE as f32 + start.fract() as f32;
+            let fit = fitter.fit(
+                &heard,
+                lag,
+                &template.decimated,
+                1.0,
+                template.decimated.len().min(repeats::MAX_LEN),
+                &mut fft,
+            );
+            let similarity = at(hop).1.similarity.max(0.0);
+            found.push(Similar {
+                start: sample as f64,
+                speed: 1.0,
+                similarity,
+                level,
+                depth_db: fit.depth_db,
+                is_repeat: true,
+            });
+        }
+    }
     let mut segment = vec![0.0; SEARCH_MARGIN + verifier::MAX_LEN];
     for (hop, Correlation { similarity, speed }) in scores {
         if found.len() == MAX_CANDIDATES || taken.iter().any(|other| other.abs_diff(hop) * HOP < apart) {
@@ -100,6 +138,7 @@ pub fn find_similar(
                     similarity,
                     level: verdict.fit.level,
                     depth_db: verdict.fit.depth_db,
+                    is_repeat: false,
                 }
             }
             _ => {
@@ -111,6 +150,7 @@ pub fn find_similar(
                     similarity,
                     level: level.min(MAX_GUESSED_LEVEL),
                     depth_db: 0.0,
+                    is_repeat: false,
                 }
             }
         });

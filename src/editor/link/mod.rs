@@ -173,6 +173,7 @@ impl Link {
                 first_start_s,
                 score: heard.score,
                 depth_db: heard.depth_db,
+                is_repeat: false,
             };
             apply(
                 model,

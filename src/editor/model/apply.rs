@@ -145,6 +145,7 @@ fn accept(model: &mut Model, is_chosen: impl Fn(usize, &Found) -> bool) -> Resul
     let count = chosen.len();
     model.edit(|document| chosen.into_iter().for_each(|(_, found)| found.accept(document)))?;
     model.found = others.into_iter().map(|(_, found)| found).collect();
+    model.found.retain(|found| count == 1 || !found.explains_little());
     model.select((count == 1).then(|| Selection::Edit(Edit::Placement(model.document().placements.len() - 1))));
     model.tell(format!("Removed {count} here. The sound is now also removed wherever else it comes."));
     Ok(())

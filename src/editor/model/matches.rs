@@ -21,11 +21,13 @@ pub struct Found {
     pub score: f32,
     /// By how much subtracting the object lowers the sound there.
     pub depth_db: f32,
+    /// Whether Find similar has found its very waveform.
+    pub is_repeat: bool,
 }
 
 impl Found {
     pub fn explains_little(&self) -> bool {
-        self.depth_db <= MIN_FIT_DEPTH_DB
+        !self.is_repeat && self.depth_db <= MIN_FIT_DEPTH_DB
     }
 
     /// Whether Remove all takes it.

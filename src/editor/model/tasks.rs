@@ -124,7 +124,7 @@ fn search(tape: &Mutex<Tape>, on_timeline: bool, clip: &Clip) -> Result<Search> 
     };
     let own = clip.sound.render(all.rate, all.channels.len());
     let is_copy = |found: &&Similar| {
-        found.depth_db > MIN_FIT_DEPTH_DB
+        (found.is_repeat || found.depth_db > MIN_FIT_DEPTH_DB)
             && found.speed == 1.0
             && (found.start - at as f64).abs() > 0.5 * own[0].len() as f64
     };
@@ -161,6 +161,7 @@ pub fn make_object(on_timeline: bool, region: Region, action: Action) -> Task {
                 first_start_s: start_s,
                 score: similar.similarity,
                 depth_db: similar.depth_db,
+                is_repeat: similar.is_repeat,
             }
         };
         Ok(Outcome::Similar(similar.into_iter().map(found).collect()))

@@ -191,6 +191,7 @@ fn an_object_saved_under_speech_is_built_from_what_its_occurrences_share() {
         .fold(voice.clone(), |sound, &at| mix(&sound, &[vec![0.0; at], chime.clone()].concat(), 1.0));
     let mut desk = Desk::new(&input);
     desk.act(Action::FindSimilar, [0.97, 1.33], [30.0, 20_000.0]);
+    assert_eq!(desk.model.found.iter().filter(|found| found.is_sure()).count(), 4);
     let own = desk.model.found.iter().find(|found| (found.placement.start_s - 1.0).abs() < 0.2).unwrap();
     let object = own.object.sound.render(48_000, 1).remove(0);
     let at = 48_000 - (own.placement.start_s * 48e3).round() as usize;

@@ -85,7 +85,7 @@ impl Viewport {
 
     /// Brings a time to the middle, unless it is in view.
     pub fn reveal(&mut self, seconds: f64) {
-        if seconds.is_finite() && !(self.start_s..self.end_s()).contains(&seconds) {
+        if crate::units::check_time(seconds).is_ok() && !(self.start_s..self.end_s()).contains(&seconds) {
             self.start_s = seconds - 0.5 * self.span_s;
             self.follow = false;
         }

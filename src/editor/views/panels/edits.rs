@@ -124,7 +124,7 @@ impl List {
         self.offset = list(area, ui, edits.len(), theme::ROW_HEIGHT, |ui, index| {
             let (start_s, edit) = edits[index];
             let Row { what, is_muted, is_lost } = row(model, edit);
-            let when = if start_s.abs() < 1e7 { time_label(start_s, 1) } else { "Always".into() };
+            let when = if crate::units::check_time(start_s).is_ok() { time_label(start_s, 1) } else { "Always".into() };
             let colour = if is_lost {
                 theme::WARNING
             } else if is_muted == Some(true) {

@@ -162,7 +162,11 @@ fn matches(cx: &mut Cx, ui: &mut Ui) {
     theme::heading(ui, "Matches");
     ui.horizontal(|ui| {
         let sure = model.found.iter().filter(|found| found.is_sure()).count();
-        let button = ui.add_enabled(sure > 0, egui::Button::new(format!("Remove all {sure}")).selected(sure > 0));
+        let button = ui.add_enabled(
+            sure > 0,
+            egui::Button::new(if sure > 1 { format!("Remove all {sure}") } else { "Remove all".into() })
+                .selected(sure > 0),
+        );
         cx.on(button.on_hover_text(REMOVE_HELP).clicked(), Command::AcceptAll);
         cx.on(theme::button(ui, true, "Clear list", "Forgets these matches."), Command::ClearMatches);
     });
