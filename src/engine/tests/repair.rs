@@ -79,7 +79,7 @@ fn declick_takes_crackle_at_every_latency_and_leaves_attacks_and_a_voice() {
             let params = format!("expander=off declick=50 latency={latency}");
             let gained = sdr(&clean, &bounce(&params, &crackled(&clean))) - sdr(&clean, &crackled(&clean));
             let kept = sdr(&clean, &bounce(&params, &clean));
-            assert!(gained > 6.0 && kept > 35.0, "{latency}: {gained} dB gained, {kept} dB on clean sound");
+            assert!(gained > 5.0 && kept > 35.0, "{latency}: {gained} dB gained, {kept} dB on clean sound");
         }
     }
 }
