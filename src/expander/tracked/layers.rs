@@ -6,8 +6,8 @@ use crate::transform::simd::{self, fma};
 /// From each input to each output.
 pub type Matrix<const IN: usize, const OUT: usize> = [[f32; OUT]; IN];
 
-/// Adds `rows` times `weights` to `out`, in tiles of `HEIGHT` by `WIDTH` sums. Twelve vectors of
-/// sums fill the registers.
+/// Adds `rows` times `weights` to `out`, in tiles of `HEIGHT` by `WIDTH` sums. Nine vectors of
+/// sums keep the multipliers busy; with twelve, the compiler spills one, which costs a quarter.
 #[inline(always)]
 pub fn add_product<const FMA: bool, const HEIGHT: usize, const WIDTH: usize, const IN: usize, const OUT: usize>(
     rows: &[[f32; IN]],

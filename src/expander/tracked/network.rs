@@ -112,7 +112,7 @@ fn embed(weights: &Weights, features: &Features, conditions: &Conditions, x: &mu
     }
     let mut shared = [[0.0; CHANNELS]];
     add_product::<FMA, 1, CHANNELS, _, _>(&[*conditions.in_order()], &weights.condition, &mut shared);
-    add_product::<FMA, 4, 24, _, _>(&grouped, &weights.embed, x);
+    add_product::<FMA, 3, 24, _, _>(&grouped, &weights.embed, x);
     for group in x {
         for i in 0..CHANNELS {
             let sum = group[i] + shared[0][i];
@@ -129,7 +129,7 @@ fn mix(weights: &GroupMix<CHANNELS>, x: &mut PerGroup, normalised: &mut PerGroup
 
 #[apply(kernel)]
 fn recur(gru: &GroupGru, normalised: &PerGroup, state: &mut PerGroup, x: &mut PerGroup) {
-    gru.step::<FMA, 4, 24>(normalised, state);
+    gru.step::<FMA, 3, 24>(normalised, state);
     for (x, state) in x.as_flattened_mut().iter_mut().zip(state.as_flattened()) {
         *x += RECURRENT_GAIN * state;
     }
@@ -149,7 +149,7 @@ fn recur_over_full_band(
     let mut shared = [[0.0; CHANNELS]];
     add_product::<FMA, 1, 96, _, _>(state, &weights.spread, &mut spread);
     add_product::<FMA, 1, CHANNELS, _, _>(state, &weights.broadcast, &mut shared);
-    add_product::<FMA, 4, 24, _, _>(spread[0].as_chunks().0, &weights.expand, x);
+    add_product::<FMA, 3, 24, _, _>(spread[0].as_chunks().0, &weights.expand, x);
     for group in &mut *x {
         for i in 0..CHANNELS {
             group[i] += shared[0][i];
