@@ -219,7 +219,9 @@ class Mix:
         chances = np.array([32, 20, 20, 22, 10, 3] if source == Source.VOICE else [40, 24, 24, 12, 0, 0])
         for _ in range(rng.choice([1, 1, 2, 2, 3])):
             sound = kinds[rng.choice(len(kinds), p=chances / chances.sum())]
-            if sound is sounds.hiss:
+            if sound in (sounds.ambience, sounds.hiss) and rng.random() < 0.5:
+                self.add_low_noise(sound, db)
+            elif sound is sounds.hiss:
                 self.add_noise(sound, db, self.colour(), swing_db=rng.uniform(1, 7))
             else:
                 response = self.equaliser(7, rng.normal(-0.7, 1.5))
@@ -227,6 +229,18 @@ class Mix:
             db -= rng.uniform(0, 9)
         if rng.random() < 0.7:
             self.add_noise(sounds.hiss, db - rng.uniform(-4, 20), self.colour())
+
+    def add_low_noise(self, sound: Sound, db: float) -> None:
+        """Wind, traffic and machines: unsteady, and right on the lowest harmonics of a voice."""
+        rng = self.rng
+        centre_hz = between(rng, 90, 450)
+        hump = self.highpass(centre_hz * rng.uniform(0.4, 1), rng.uniform(1, 3))
+        hump /= np.sqrt(1 + (self.hz / centre_hz) ** rng.uniform(2, 6))
+        response = (hump + between(rng, 0.003, 0.08)) * self.equaliser(7)
+        flutter = wander(rng, self.frames, between(rng, 0.05, 0.3) / self.framing.hop_s) * between(rng, 0.5, 4)
+        gusts = wander(rng, self.frames, between(rng, 0.3, 3) / self.framing.hop_s) * between(rng, 1, 6)
+        envelope = (10 ** ((flutter + gusts) / 20)).astype(np.float32)
+        self.add(self.noise, sound, db, response.astype(np.float32), self.anywhere(), envelope)
 
     def add_rumble(self, db: float) -> None:
         response = 1 / np.sqrt(1 + (self.hz / between(self.rng, 12, 90)) ** self.rng.uniform(3, 8))
@@ -271,7 +285,7 @@ def compose(mix: Mix, source: Source, is_speech: bool) -> None:
         noise_db = -rng.uniform(-1, 21) if rng.random() < 0.88 else -rng.uniform(21, 50)
     else:
         noise_db = -rng.uniform(5, 28) if rng.random() < 0.62 else -rng.uniform(28, 85)
-    if is_speech and source != Source.MUSIC and rng.random() < 0.66:
+    if is_speech and source != Source.MUSIC and rng.random() < 0.75:
         mix.add_changing_noise(noise_db, source)
     else:
         mix.add_steady_noise(noise_db)
