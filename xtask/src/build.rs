@@ -11,6 +11,9 @@ use crate::files::{remove, run};
 pub const FORMATS: [&str; 2] = ["clap", "vst3"];
 pub const MAC_TARGETS: [&str; 2] = ["aarch64-apple-darwin", "x86_64-apple-darwin"];
 
+/// Builds the command-line tool without the plugin. On Windows it would else keep all that the plugin exports.
+pub const TOOL_ALONE: [&str; 4] = ["--release", "--bin=hushbrush", "--no-default-features", "--features=cli"];
+
 pub fn cargo() -> Command {
     Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
 }
@@ -51,10 +54,11 @@ impl Built {
         Ok(Self { target, native_tool: tool.clone(), tool, os: OS, arch: ARCH, triples: &[] })
     }
 
-    /// The same, but on a Mac for both kinds of processor.
+    /// The same, with the leanest tool, and on a Mac for both kinds of processor.
     pub fn make_for_others() -> Result<Self> {
         if OS != "macos" {
-            return Self::make();
+            let built = Self::make()?;
+            return run(cargo().arg("build").args(TOOL_ALONE)).map(|()| built);
         }
         bundle(&["bundle-universal", "hushbrush", "--release"])?;
         let target = target_folder()?;

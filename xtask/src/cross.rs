@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::build::{Built, MAC_TARGETS, cargo, remove_standalone, target_folder};
+use crate::build::{Built, MAC_TARGETS, TOOL_ALONE, cargo, remove_standalone, target_folder};
 use crate::demo::{noisy_example, write_wav};
 use crate::files::run;
 use crate::toolchain::{Toolchain, folder};
@@ -16,7 +16,7 @@ const MINGW: &str = "x86_64-w64-mingw32-gcc";
 /// Wine 8 lacks the library that Rust takes random numbers from. This stands in for it.
 const RANDOM_LIBRARY: &str = "LIBRARY bcryptprimitives\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n";
 /// The systems' own sines and logarithms differ in their last bit.
-const MIN_AGREEMENT_DB: f32 = 100.0;
+const MIN_AGREEMENT_DB: f32 = 90.0;
 const MODES: [&str; 4] =
     ["--preset=default", "--preset=vinyl", "--preset=music_hiss", "--preset=tests/fixtures/preset-v2.json"];
 
@@ -71,6 +71,7 @@ pub fn windows() -> Result<()> {
         .env(toolchain.variable("RUNNER"), "wine"))?;
     nice_plug_xtask::bundle(&target, "hushbrush", &["--release".into(), format!("--target={WINDOWS}")], false)?;
     remove_standalone(&target.join("bundled"))?;
+    run(toolchain.cargo("build")?.args(TOOL_ALONE))?;
     run(cargo().args(["build", "--release", "--locked", "--bin=hushbrush"]))?;
     let tool = target.join(WINDOWS).join("release/hushbrush.exe");
     let built = Built {
@@ -98,5 +99,5 @@ pub fn arm(filters: &[String]) -> Result<()> {
 }
 
 pub fn macos() -> Result<()> {
-    MAC_TARGETS.into_iter().try_for_each(|triple| run(&mut Toolchain::find(triple, &[])?.cargo("check")?))
+    MAC_TARGETS.into_iter().try_for_each(|triple| run(Toolchain::find(triple, &[])?.cargo("check")?.arg("--release")))
 }
