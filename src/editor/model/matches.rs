@@ -30,6 +30,11 @@ impl Found {
         !self.is_repeat && self.depth_db <= MIN_FIT_DEPTH_DB
     }
 
+    /// A repeat under speech can look less alike than other speech does, so its score would mislead.
+    pub fn likeness(&self) -> String {
+        if self.is_repeat { "Same".into() } else { format!("{:.0} %", 100.0 * self.score) }
+    }
+
     /// Whether Remove all takes it.
     pub fn is_sure(&self) -> bool {
         self.on_timeline && !self.explains_little()

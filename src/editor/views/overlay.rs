@@ -189,7 +189,7 @@ pub fn show(plane: &Plane, cx: &Cx, painter: &Painter) {
         if found.explains_little() {
             painter.hline(rect.x_range().shrink(1.0), rect.top() + 2.0, Stroke::new(2.0, theme::DIM));
         } else {
-            labelled(rect, Stroke::new(1.0, theme::OBJECT), format!("{:.0} %", 100.0 * found.score));
+            labelled(rect, Stroke::new(1.0, theme::OBJECT), found.likeness());
         }
     }
     for (i, placement) in document.placements.iter().enumerate().filter(|_| plane.view.on_timeline) {

@@ -59,6 +59,7 @@ fn a_mask_follows_its_sound_at_another_level_and_under_noise() {
 fn on_other_sound_a_mask_stays_where_it_was_drawn_and_is_reported() {
     let mut engine = engine_with_mask("studio", 3.0);
     assert_near(&gaps_ms(&bounce_in_blocks(&mut engine, &take(4), 512)), &[3000]);
+    #[cfg(feature = "editor")]
     assert!(engine.take_sighting().is_some_and(|sighting| !sighting.is_found));
 }
 

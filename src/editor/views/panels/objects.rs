@@ -172,12 +172,7 @@ fn matches(cx: &mut Cx, ui: &mut Ui) {
     });
     list(short_list("matches"), ui, model.found.len(), theme::ROW_HEIGHT, |ui, index| {
         let found = &model.found[index];
-        let text = format!(
-            "{}   {:.0} %   {}",
-            time_label(found.placement.start_s, 1),
-            100.0 * found.score,
-            found.object.name
-        );
+        let text = format!("{}   {}   {}", time_label(found.placement.start_s, 1), found.likeness(), found.object.name);
         if row_name(
             ui,
             false,
