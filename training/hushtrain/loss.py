@@ -15,10 +15,14 @@ COMPRESSION = 0.3
 TINY = 1e-10
 SEGMENT_STEPS = 18
 
-NAMES = ("error", "compressed", "disturbance", "envelope", "noise")
-WEIGHTS = torch.tensor([1.0, 0.7, 2.5, 30.0, 0.5])
+NAMES = ("error", "compressed", "disturbance", "envelope", "noise", "harm")
+WEIGHTS = torch.tensor([1.0, 0.7, 2.5, 30.0, 0.5, 2.0])
 # In dB, the error in nearly clean music would outweigh all else.
 MUSIC_ERROR_WEIGHT = 0.7
+# A mean in dB would trade one damaged start for many slightly cleaner ones. So an error counts again, as harm, where
+# it is not 3 dB under the noise that there was, unless it is (33 dB) under the wanted sound.
+HARM_OVER_NOISE = 0.5
+HARMLESS = 5e-4
 
 
 def bands(edges_hz: np.ndarray) -> Tensor:
@@ -73,6 +77,7 @@ def terms(logits: Tensor, log_noise: Tensor, powers: Tensor, is_speech: Tensor) 
     error = (noise_now - 2 * cut * (noisy - cross) + cut * cut * noisy).clamp(min=0)
     allowed = INAUDIBLE + NOISE_LEFT * (noise @ SHARES).mean(0)
     error_db = 10 * torch.log10((error @ SHARES).mean(0) + allowed)
+    harm_db = torch.relu(error_db - 10 * torch.log10(HARM_OVER_NOISE * (noise_now @ SHARES).mean(0) + HARMLESS))
 
     got_size, wanted_size = (torch.exp(COMPRESSION / 2 * torch.log(power + TINY)) for power in (got, wanted))
     coherence = (cross * torch.rsqrt(noisy * wanted + TINY**2)).clamp(-1, 1)
@@ -88,5 +93,6 @@ def terms(logits: Tensor, log_noise: Tensor, powers: Tensor, is_speech: Tensor) 
             disturbance(wanted, got) * is_speech,
             envelope_error(wanted, got) * is_speech,
             noise_error,
+            harm_db,
         ]
     )

@@ -149,11 +149,11 @@ class Mix:
         rng, kind, end_s = self.rng, self.rng.random(), self.seconds[-1]
         level = np.ones_like(self.seconds)
         start_s = rng.uniform(-0.2, 0.7) * end_s
-        if kind < 0.07:
+        if kind < 0.1:
             level[(self.seconds > start_s) & (self.seconds < start_s + between(rng, 0.3, 4))] = between(rng, 1e-4, 0.1)
-        elif kind < 0.11:
-            level = np.minimum(self.seconds / between(rng, 0.1, 3) + 1e-3, 1) ** rng.choice([1, 2])
         elif kind < 0.14:
+            level = np.minimum(self.seconds / between(rng, 0.1, 3) + 1e-3, 1) ** rng.choice([1, 2])
+        elif kind < 0.17:
             level[self.seconds > start_s] = gain(rng.uniform(-12, 12))
         smooth: Floats = uniform_filter1d(level.astype(np.float32), 2 * self.framing.stride)
         return smooth
@@ -303,7 +303,7 @@ def mix_scene(stock: Stock, chunks: int) -> Scene:
     rng = stock.rng
     framing = FRAMINGS[rng.choice(len(FRAMINGS), p=FRAMING_CHANCES)]
     source = Source(rng.choice(3, p=[0.62, 0.3, 0.08]))
-    is_speech = rng.random() < (0.56, 1.0, 0.15)[source]
+    is_speech = rng.random() < (0.48, 1.0, 0.15)[source]
     steps, stride = chunks * CHUNK, framing.stride
     mix = Mix(stock, framing, steps)
     compose(mix, source, is_speech)

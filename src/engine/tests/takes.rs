@@ -27,6 +27,17 @@ fn hiss_goes_at_every_resolution_and_straight_after_a_mute() {
 }
 
 #[test]
+fn hum_goes_straight_after_a_mute_that_holds_dither() {
+    let mut random = Random::new(2);
+    let hum = at_level(synth::hum(&mut random, 3 * RATE as usize, 50.0, HZ), -43.0);
+    let dither: Vec<f32> = hum.iter().map(|_| random.range(-1.0, 1.0) / 32_768.0).collect();
+    let noise = [&hum[..], &dither, &hum].concat();
+    let output = bounce("", &noise);
+    let [before, after] = [span(2.2, 2.6), span(6.2, 6.6)].map(|stretch| loss(&noise, &output, stretch));
+    assert!(after > 15.0, "{before} dB before, {after} dB after");
+}
+
+#[test]
 fn a_dc_offset_costs_nothing() {
     let noisy = mix(&voice(), &hiss(3.0, -58.0), 1.0);
     let audible = |mut sound: Vec<f32>| {

@@ -171,7 +171,7 @@ impl Tracked {
         channel.gains_for = None;
         // A gap between clips says nothing about the noise, which usually comes back as it was. Nor
         // may the first estimate rest on a frame that is partly silence.
-        let is_silent = simd::sum(power) < 2.0 * TINY_POWER * CELLS as f32;
+        let is_silent = channel.tracker.is_muted(power);
         let is_partial = || has_silent_run(ring.read(centre - self.extent.past as i64 / 2, self.extent.span() / 2));
         if is_silent || (!channel.tracker.has_started() && is_partial()) {
             channel.tracker.estimate.is_sounding = false;

@@ -8,12 +8,16 @@ use super::network::{self, Conditions, State};
 use super::pace::Pace;
 use crate::expander::Source;
 use crate::transform::TINY_POWER;
+use crate::transform::simd::{self, exp2};
 
 /// The time constant of [`Conditions::youth`], which is dropped once it is under this.
 const YOUTH_S: f32 = 0.3;
 const MIN_YOUTH: f32 = 1e-6;
 /// Before anything has been heard, all sound is wanted.
 const UNHEARD_LOGIT: f32 = 40.0;
+/// A mute leaves no more than 16-bit dither (-84 dBFS), and that is far (20 dB) under the noise that there was.
+const MAX_MUTE_POWER: f32 = 4e-9;
+const MAX_MUTE_OVER_NOISE: f32 = 0.01;
 
 /// What the network makes of the last frame.
 #[derive(Clone, Copy)]
@@ -23,7 +27,7 @@ pub struct Estimate {
     pub noise_log2: PerCell,
     /// Of the gain that would leave the wanted sound.
     pub logits: PerCell,
-    /// False in digital silence, and before the first whole frame.
+    /// False in a mute, and before the first whole frame.
     pub is_sounding: bool,
 }
 
@@ -52,6 +56,14 @@ impl Tracker {
 
     pub fn age_s(&self, pace: &Pace) -> f32 {
         self.memory.frames as f32 * pace.hop_s
+    }
+
+    /// Whether the frame is digital silence, or the dither of a mute.
+    pub fn is_muted(&self, power: &PerCell) -> bool {
+        let mean = |cells: &PerCell| simd::sum(cells) / CELLS as f32;
+        let heard = mean(power);
+        heard < 2.0 * TINY_POWER
+            || (heard < MAX_MUTE_POWER && heard < MAX_MUTE_OVER_NOISE * mean(&self.estimate.noise_log2.map(exp2)))
     }
 
     pub fn hear(&mut self, power: &PerCell, pace: &Pace, source: Source) {
