@@ -105,7 +105,7 @@ impl Engine {
             now: 0,
             timeline: Timeline::new(budget.rate),
             finder: Finder::new(budget.rate),
-            declicker: Declicker::new(channels, budget.rate, budget.history() + MAX_CHUNK),
+            declicker: Declicker::new(channels, budget.rate, budget.samples, budget.history() + MAX_CHUNK),
             declicked_until: i64::MIN,
             overlays: std::array::from_fn(|i| Overlay::new(budget, i + 1, channels)),
             chain: Chain::new(budget, channels),

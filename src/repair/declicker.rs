@@ -106,13 +106,14 @@ pub struct Declicker {
 }
 
 impl Declicker {
-    pub fn new(channels: usize, rate: f32, capacity: usize) -> Self {
+    /// `latency` is the number of samples by which the engine's output trails its input.
+    pub fn new(channels: usize, rate: f32, latency: usize, capacity: usize) -> Self {
         let samples = |seconds: f32| ((seconds * rate).round() as usize).max(1);
         let sizes = Sizes {
             order: samples(ORDER_S).min(MAX_ORDER),
             fitted: samples(FITTED_S),
             renewal: samples(RENEWAL_S) as i64,
-            max_click: samples(MAX_CLICK_S),
+            max_click: samples(MAX_CLICK_S).min(latency),
             lead: samples(LEAD_S),
             mean_step: 1.0 / samples(MEAN_S) as f64,
             peak_retention: 1.0 - 1.0 / samples(PEAK_S) as f64,
