@@ -35,6 +35,7 @@ mod editor;
 mod engine;
 mod error;
 mod expander;
+mod hum;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
@@ -67,6 +68,7 @@ pub use preset::params::{Parameter, Settings};
 /// The values of the parameters that offer a choice.
 pub mod choices {
     pub use crate::expander::{Analysis, Curve, Reference, Source};
+    pub use crate::hum::Dehum;
     pub use crate::objects::Method as ObjectMethod;
     pub use crate::preset::params::{Latency, Listen};
 }

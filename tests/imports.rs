@@ -7,7 +7,7 @@ use std::path::Path;
 const LAYERS: [&[&str]; 8] = [
     &["audio"],
     &["transform", "units"],
-    &["anchors", "expander", "brush", "objects", "repair", "segment"],
+    &["anchors", "expander", "hum", "brush", "objects", "repair", "segment"],
     &["preset"],
     &["engine"],
     &["picture"],

@@ -1,119 +1,148 @@
-"""Trains the network on a folder of recordings, and writes the weights that do best on those set aside."""
+"""Trains one set of weights on a folder of recordings, and writes those that do best on the validation set."""
 
 import argparse
 import copy
+import resource
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from hushtrain import loss, recordings
-from hushtrain.batches import Batch, Lanes
-from hushtrain.export import export
-from hushtrain.model import Network, State
+from hushtrain import loss, recordings, soundfont, weights
+from hushtrain.batches import LANES, Batch, Lanes
 from hushtrain.muon import Muon
-from hushtrain.scenes import Stock
+from hushtrain.recordings import Recordings
+from hushtrain.stock import WANTED, Stock
+from hushtrain.tasks import DISTRIBUTIONS, Task
+from hushtrain.weights import Model
 
-LANES = 12
-PEAK_RATE = 4e-3
+ROOT = Path(__file__).resolve().parent.parent
 WEIGHT_DECAY = 0.04
 WARM_UP_STEPS = 100
-# The rate falls to nothing over this last share of the steps.
+# The learning rate falls to zero over this last share of the steps.
 COOL_DOWN = 0.6
 MAX_GRADIENT_NORM = 5.0
 AVERAGED_STEPS = 200
-CHECKPOINT_STEPS = 1000
-VALIDATION_BATCHES = 40
-ROOT = Path(__file__).resolve().parent.parent
+CHECKPOINT_STEPS = 2000
+# This is 35 minutes of sound, in about 400 scenes.
+VALIDATION_BATCHES = 120
+# A change of Source clears the recurrent state in mid-scene. One lane does so in this share of the batches.
+RESTART_CHANCE = 0.1
+# These parameters are looked up or scale single channels, so Muon's orthogonal steps do not suit them.
+TABLES = ("place", "condition", "contrast", "source", "mixes", "units", "stale", "output")
 
 
-def score(network: Network, batch: Batch, state: State) -> tuple[Tensor, State]:
-    for lane in batch.starting_lanes:
-        state.clear(lane)
-    logits, noise, state = network(batch.body_features, batch.conditions, batch.head_features, batch.staleness, state)
-    return loss.terms(logits, noise + batch.log_floor, batch.powers, batch.is_speech).mean(1), state
+@dataclass
+class Options:
+    recordings: Path
+    task: str
+    start: Path | None
+    work: Path
+    soundfont: Path
+    networks: Path
+    steps: int
+    rate: float
+    seed: int
+
+
+def load_recordings(options: Options, held_out: bool) -> Recordings:
+    rendered = soundfont.load(options.soundfont, options.work / "rendered", held_out)
+    return recordings.load(options.recordings, options.work / "decoded", rendered, held_out)
+
+
+def validation_batches(options: Options, task: Task) -> list[Batch]:
+    stock = Stock(load_recordings(options, held_out=True), np.random.default_rng(0), always_renews=True)
+    lanes = Lanes(stock, task.distribution)
+    return [lanes.next_batch() for _ in range(VALIDATION_BATCHES)]
 
 
 @torch.no_grad()
-def validate(network: Network, batches: list[Batch]) -> Tensor:
-    state, total = State.zeros(LANES), torch.zeros(len(loss.NAMES))
-    for batch in batches:
-        terms, state = score(network, batch, state)
-        total += terms
-    return total / len(batches)
+def validate(model: Model, task: Task, batches: list[Batch], label: str) -> float:
+    """Prints the mean loss, its terms, and its mean for each kind of wanted sound."""
+    scorer = task.new_scorer()
+    terms = torch.cat([scorer.score(model, batch) for batch in batches], 1)
+    totals, kinds = loss.WEIGHTS @ terms, torch.cat([batch.kinds for batch in batches])
+    by_term = [f"{name} {term.mean():.4f}" for name, term in zip(loss.NAMES, terms, strict=True)]
+    by_kind = [f"{WANTED[kind].__name__} {totals[kinds == kind].mean():.2f}" for kind in kinds.unique()]
+    print(f"{label}: {totals.mean():.3f} ({', '.join(by_term)}; {', '.join(by_kind)})", flush=True)
+    return float(totals.mean())
 
 
-def optimisers_for(network: Network) -> list[torch.optim.Optimizer]:
-    tables = ("place", "condition", "mixes", "units", "stale")
-    matrices = {name: p for name, p in network.named_parameters() if name not in tables and "bias" not in name}
-    others = [p for name, p in network.named_parameters() if name not in matrices]
+def optimisers_for(model: Model) -> list[torch.optim.Optimizer]:
+    matrices = {name: p for name, p in model.named_parameters() if name not in TABLES and "bias" not in name}
+    others = [p for name, p in model.named_parameters() if name not in matrices]
     adam = torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY / 2, fused=True)
     return [Muon(list(matrices.values()), WEIGHT_DECAY), adam]
 
 
-def validation_batches(folder: Path, cache: Path) -> list[Batch]:
-    lanes = Lanes(Stock(recordings.load(folder, cache, held_out=True), np.random.default_rng(0)), LANES)
-    return [lanes.next_batch() for _ in range(VALIDATION_BATCHES)]
-
-
-def train(folder: Path, work: Path, steps: int, seed: int) -> None:
-    torch.manual_seed(seed)
-    network = Network()
-    averaged = copy.deepcopy(network)
-    optimisers = optimisers_for(network)
-    parts: list[Network | torch.optim.Optimizer] = [network, averaged, *optimisers]
-    checkpoint = work / "checkpoint.pt"
-    done, best = 0, np.inf
+def train(options: Options) -> None:
+    torch.manual_seed(options.seed)
+    task = Task(options.task, options.networks)
+    model = task.new_model()
+    if options.start:
+        weights.read(model, options.start)
+    averaged = copy.deepcopy(model)
+    optimisers = optimisers_for(model)
+    parts: list[Model | torch.optim.Optimizer] = [model, averaged, *optimisers]
+    checkpoint = options.work / f"{task.name}.pt"
+    done = 0
     if checkpoint.exists():
         done, states = torch.load(checkpoint)
         for part, saved in zip(parts, states, strict=True):
             part.load_state_dict(saved)
-    held_out = validation_batches(folder, work / "decoded")
-    if done:
-        best = float(validate(averaged, held_out) @ loss.WEIGHTS)
-    stock = Stock(recordings.load(folder, work / "decoded", held_out=False), np.random.default_rng([seed, done]))
-    lanes, state, began = Lanes(stock, LANES), State.zeros(LANES), time.monotonic()
-    for step in range(done + 1, steps + 1):
-        terms, state = score(network, lanes.next_batch(), state)
-        network.zero_grad()
-        (terms @ loss.WEIGHTS).backward()
-        if torch.nn.utils.clip_grad_norm_(network.parameters(), MAX_GRADIENT_NORM).isfinite():
+    held_out = validation_batches(options, task)
+    best = validate(averaged, task, held_out, f"step {done}")
+
+    rng = np.random.default_rng([options.seed, done])
+    lanes = Lanes(Stock(load_recordings(options, held_out=False), rng), task.distribution)
+    scorer, began = task.new_scorer(), time.process_time()
+    for step in range(done + 1, options.steps + 1):
+        batch = lanes.next_batch()
+        if rng.random() < RESTART_CHANCE:
+            batch.starting_lanes.append(int(rng.integers(LANES)))
+        model.zero_grad()
+        (scorer.score(model, batch).mean(1) @ loss.WEIGHTS).backward()
+        if torch.nn.utils.clip_grad_norm_(model.parameters(), MAX_GRADIENT_NORM).isfinite():
+            schedule = min(step / WARM_UP_STEPS, 1, (1 - step / options.steps) / COOL_DOWN)
             for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = PEAK_RATE * min(
-                    step / WARM_UP_STEPS, 1, (1 - step / steps) / COOL_DOWN
-                )
+                optimiser.param_groups[0]["lr"] = options.rate * schedule
                 optimiser.step()
         else:
-            print(f"step {step}: the gradient is not finite, and is passed over", flush=True)
-            state = State.zeros(LANES)
+            print(f"step {step} is skipped, because its gradient is not finite", flush=True)
+            scorer = task.new_scorer()
         with torch.no_grad():
-            for mean, weights in zip(averaged.parameters(), network.parameters(), strict=True):
-                mean.lerp_(weights, max(1 / AVERAGED_STEPS, min(5 / step, 1)))
-        if step % CHECKPOINT_STEPS == 0 or step == steps:
+            for mean, latest in zip(averaged.parameters(), model.parameters(), strict=True):
+                mean.lerp_(latest, max(1 / AVERAGED_STEPS, min(5 / step, 1)))
+        if step % CHECKPOINT_STEPS == 0 or step == options.steps:
             torch.save((step, [part.state_dict() for part in parts]), checkpoint.with_suffix(".partial"))
             checkpoint.with_suffix(".partial").replace(checkpoint)
-            terms = validate(averaged, held_out)
-            total = float(terms @ loss.WEIGHTS)
-            named = ", ".join(f"{name} {term:.4f}" for name, term in zip(loss.NAMES, terms, strict=True))
-            print(f"step {step}, {time.monotonic() - began:.0f} s: {total:.3f} ({named})", flush=True)
+            total = validate(averaged, task, held_out, f"step {step}, {time.process_time() - began:.0f} s")
             if total < best:
                 best = total
-                export(averaged, work)
+                weights.write(averaged, options.work / f"{task.name}.f32")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("recordings", type=Path, help="a folder with speech/, noise/ and music/")
-    parser.add_argument("--work", type=Path, default=ROOT / "target/training", help="for the checkpoint and results")
-    parser.add_argument("--steps", type=int, default=21_000)
-    parser.add_argument("--seed", type=int, default=1)
-    arguments = parser.parse_args()
+    parser.add_argument("task", choices=DISTRIBUTIONS, help="which weights to train")
+    parser.add_argument("--start", type=Path, help="weights to start from, in place of random ones")
+    parser.add_argument("--work", type=Path, default=ROOT / "target/training", help="for caches and results")
+    parser.add_argument("--soundfont", type=Path, default="/usr/share/sounds/sf2/FluidR3_GM.sf2", help="FluidR3")
+    parser.add_argument("--networks", type=Path, default=weights.SHIPPED, help="the networks that the refiner follows")
+    parser.add_argument("--steps", type=int, default=20_000, help="the length of the run")
+    parser.add_argument("--rate", type=float, default=2.5e-3, help="the peak learning rate")
+    parser.add_argument("--seed", type=int, default=1, help="use a new one for each run that continues another")
+    options = Options(**vars(parser.parse_args()))
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    arguments.work.mkdir(parents=True, exist_ok=True)
-    train(arguments.recordings, arguments.work, arguments.steps, arguments.seed)
+    # Each of several thousand cached recordings keeps a file open.
+    _, max_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(max_files, 65_536), max_files))
+    options.work.mkdir(parents=True, exist_ok=True)
+    train(options)
 
 
 if __name__ == "__main__":

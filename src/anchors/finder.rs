@@ -34,6 +34,10 @@ impl Anchors {
         self.0.is_empty()
     }
 
+    pub fn has_one_at(&self, start_s: f64) -> bool {
+        !self.between(start_s, start_s).is_empty()
+    }
+
     /// The indices of those that begin between two times.
     fn between(&self, from_s: f64, to_s: f64) -> std::ops::Range<usize> {
         self.0.partition_point(|anchor| anchor.start_s < from_s)
@@ -71,6 +75,8 @@ pub struct Finder {
     heard: i64,
     searches: [Search; SEARCHES],
     pub sightings: VecDeque<Sighting>,
+    /// The start of the anchor that gave the last difference.
+    pub last_found_s: f64,
 }
 
 impl Finder {
@@ -82,6 +88,7 @@ impl Finder {
             heard: 0,
             searches: Default::default(),
             sightings: VecDeque::with_capacity(MAX_SIGHTINGS),
+            last_found_s: 0.0,
         }
     }
 
@@ -148,7 +155,9 @@ impl Finder {
                 |difference: f64| (search.start_s + DURATION_S + STANDING_S) * rate + difference - search.offset as f64;
             search.difference.is_some_and(|difference| end(difference) <= input.now as f64)
         };
-        let found = self.searches.iter_mut().find(standing)?.difference.take()?;
+        let search = self.searches.iter_mut().find(standing)?;
+        let found = search.difference.take()?;
+        self.last_found_s = search.start_s;
         let same = [last, 0].into_iter().find(|&known| (found - known as f64).abs() < SAME_S * rate);
         Some(same.unwrap_or(found.round() as i64))
     }

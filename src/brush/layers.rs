@@ -1,5 +1,6 @@
 //! Lets masks that overlap in time each keep their resolution, as the paper's repeated edits do: the
-//! finest is applied first, and the coarser ones to its result.
+//! finest is applied first, and the coarser ones to its result. The first pass also reduces noise, so
+//! masks with short windows stay out of it.
 
 use std::ops::Range;
 
@@ -9,6 +10,9 @@ use super::placed::Placed;
 pub const LAYERS: usize = 3;
 /// Resolutions that round to the same step of this many octaves can share a window.
 const CLASS_OCTAVES: f32 = 0.5;
+/// The highest step (up to 54 Hz) whose windows still resolve the harmonics of a voice. A shorter
+/// window would cost about 1 dB of noise reduction at every frequency for as long as its mask lasts.
+const LAST_FIRST_PASS_CLASS: i32 = 11;
 
 /// Sorts stretches, and joins those that come within `gap_s` of each other.
 pub fn merge(stretches: &mut Vec<Range<f64>>, gap_s: f64) {
@@ -43,7 +47,8 @@ pub fn assign(masks: &mut [Placed]) {
                 // A gap is rebuilt before all else, and as well under any window.
                 placed.resolution_hz = None;
             } else {
-                placed.layer = after.min(LAYERS - 1);
+                let is_coarse = !placed.is_gap && class(placed) > Some(LAST_FIRST_PASS_CLASS);
+                placed.layer = after.max(usize::from(is_coarse)).min(LAYERS - 1);
                 added[placed.layer].push(reach_s);
             }
         }

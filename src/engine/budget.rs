@@ -1,6 +1,8 @@
 //! How a latency setting is spent.
 
+use crate::expander::Framing;
 use crate::expander::profile::Learner;
+use crate::hum;
 use crate::preset::params::Latency;
 use crate::repair::healer::{Healer, MAX_GAP_S};
 use crate::transform::window::{DEFAULT_HZ, Extent, FINEST_HZ};
@@ -8,7 +10,9 @@ use crate::transform::window::{DEFAULT_HZ, Extent, FINEST_HZ};
 /// The maximum number of samples handled at a time.
 pub const MAX_CHUNK: usize = 1024;
 /// A later pass looks ahead by at most one part in this many of the longest window.
-const OVERLAY_SHARE: usize = 3;
+const OVERLAY_SHARE: usize = 2;
+/// A window's hop is changed to the default one if they differ by no more than this factor.
+const MAX_HOP_STRETCH: f32 = 1.15;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
@@ -35,14 +39,35 @@ impl Budget {
         }
     }
 
-    /// The window for a resolution, as far as the latency allows.
-    pub fn window(&self, resolution_hz: f32) -> Extent {
+    fn fitted_window(&self, resolution_hz: f32) -> Extent {
         Extent::symmetric(resolution_hz, self.rate).within((self.samples - self.spread) / 2)
+    }
+
+    /// The window for a resolution, as far as the latency allows. If it can, it has the hop of the
+    /// default window or half of that, so that its frames fall on those of the noise network.
+    pub fn window(&self, resolution_hz: f32) -> Extent {
+        let extent = self.fitted_window(resolution_hz);
+        let hop = self.default_window().hop();
+        let ratio = extent.hop() as f32 / hop as f32;
+        if ratio > MAX_HOP_STRETCH {
+            extent
+        } else if hop <= extent.future && (ratio >= 1.0 / MAX_HOP_STRETCH || !extent.is_symmetric()) {
+            extent.with_hop(hop)
+        } else if ratio >= 0.5 {
+            extent.with_hop(hop / 2)
+        } else {
+            extent
+        }
     }
 
     /// The window of the default resolution, which is also the one that noise is tracked with.
     pub fn default_window(&self) -> Extent {
-        self.window(DEFAULT_HZ)
+        self.fitted_window(DEFAULT_HZ)
+    }
+
+    /// The frames that noise is tracked with.
+    pub fn tracker_framing(&self) -> Framing {
+        Framing { extent: self.default_window(), looks_ahead: self.latency == Latency::Fine }
     }
 
     /// The window of a later pass, which reads sound that the first has not quite finished.
@@ -75,8 +100,8 @@ impl Budget {
 
     /// How far back any stage reads the input.
     pub fn history(&self) -> usize {
-        self.samples
-            + ((0.6 * self.rate) as usize)
-                .max(Healer::context(self.rate) + (2.0 * MAX_GAP_S as f32 * self.rate) as usize)
+        let for_healing = Healer::context(self.rate) + (2.0 * MAX_GAP_S as f32 * self.rate) as usize;
+        let before_output = for_healing.max((0.6 * self.rate) as usize);
+        (self.samples + before_output).max((hum::HISTORY_S * self.rate) as usize)
     }
 }

@@ -59,6 +59,8 @@ impl Stage {
 #[derive(Clone, Copy)]
 struct Job {
     place: Place,
+    /// When its first step is due.
+    start: i64,
     step: usize,
 }
 
@@ -103,7 +105,7 @@ impl Chain {
             dc: DcFinder::new(channels, budget.rate),
             auto: AutoResolution::new(budget),
             healer: Healer::new(channels, budget.rate, budget.samples - budget.spread, budget.tick()),
-            expander: Expander::new(budget.default_window(), max_extent, channels, budget.rate),
+            expander: Expander::new(budget.tracker_framing(), max_extent, channels, budget.rate),
             painter: Painter::new(max_extent, channels),
             remover: Remover::new(
                 max_extent,
@@ -148,7 +150,7 @@ impl Chain {
     /// The last frame's reference at a frequency, as power relative to a full-scale sine.
     pub fn noise_floor(&self, hz: f32) -> f32 {
         let spectra = &self.frame.spectra;
-        self.expander.reference_at(hz / spectra.bin_hz()) / spectra.window.full_scale_power()
+        self.expander.reference_at(hz, spectra) / spectra.window.full_scale_power()
     }
 
     /// Whether there is work to do at ticks.
@@ -163,23 +165,23 @@ impl Chain {
 
     /// Does the steps of frames that are due, and says when the next is.
     pub fn work(&mut self, stream: Stream, settings: &Settings) -> i64 {
-        let first = || Job { place: Place::before(0, self.wanted_window(0, stream, settings)), step: 0 };
+        let first = || self.new_job(Place::first(self.wanted_window(0, stream, settings), stream.timeline), stream);
         let mut job = self.job.unwrap_or_else(first);
-        while self.due(job, stream.scene) <= stream.input.now {
+        while self.due(job) <= stream.input.now {
             self.step(job, stream, settings);
             job.step += 1;
             if job.step == STAGES * stream.input.rings.len() {
                 let wanted = self.wanted_window(job.place.next_centre(), stream, settings);
-                job = Job { place: job.place.next(wanted, stream.timeline), step: 0 };
+                job = self.new_job(job.place.next(wanted, stream.timeline), stream);
             }
         }
         self.job = Some(job);
-        self.due(job, stream.scene)
+        self.due(job)
     }
 
     /// Whether a step is due at `now`.
-    pub fn is_due(&self, now: i64, scene: &Scene) -> bool {
-        self.job.is_none_or(|job| self.due(job, scene) <= now)
+    pub fn is_due(&self, now: i64) -> bool {
+        self.job.is_none_or(|job| self.due(job) <= now)
     }
 
     /// The waiting frame, if the noise is tracked in several shorter ones on the way to it.
@@ -191,8 +193,8 @@ impl Chain {
     pub fn tick(&mut self, stream: Stream, settings: &Settings) {
         let Stream { input, timeline, scene } = stream;
         let oldest = input.now - (self.budget.samples + self.frame.spectra.extent().past) as i64;
-        if let Some(job) = self.long_job() {
-            self.expander.track_ahead(job.place.centre, input, settings.source, &mut self.fft);
+        if let (Some(job), Some(controls)) = (self.long_job(), &self.plan.expander) {
+            self.expander.track_ahead(job.place.centre, input, controls, &mut self.fft);
         }
         if settings.learn {
             self.learning.learner.follow(input.rings, input.now, &mut self.fft);
@@ -232,27 +234,42 @@ impl Chain {
     }
 
     /// A frame is done as late as it can be, which leaves the rest of the latency for looking ahead.
-    /// Its steps are spread evenly over the time set aside for that, or over its hop if shorter.
-    fn due(&self, Job { place, step }: Job, scene: &Scene) -> i64 {
+    fn new_job(&self, place: Place, stream: Stream) -> Job {
         let Budget { samples, spread, .. } = self.budget;
-        let steps = STAGES * self.frame.spectra.channel_count();
-        // Later passes read ahead of the output, so the first is done that much sooner if it can be.
-        let reserve = if scene.canvas.layers[1].is_empty() { 0 } else { 2 * self.budget.overlay_future() };
+        // Later passes read ahead of the output, so near their masks the first is done that much sooner if it can be.
+        let has_later_pass = stream.scene.canvas.layers[1].has_masks(stream.timeline.seconds(place.centre));
+        let reserve = if has_later_pass { 2 * self.budget.overlay_future() } else { 0 };
         let wait = (samples - spread - place.extent.future).saturating_sub(reserve).max(place.extent.future);
-        place.centre + (wait + spread.min(place.extent.hop()) * step / steps) as i64
+        Job { place, start: place.centre + wait as i64, step: 0 }
+    }
+
+    /// A frame's steps are spread evenly over the time set aside for that, or over its hop if shorter.
+    fn due(&self, job: Job) -> i64 {
+        let steps = STAGES * self.frame.spectra.channel_count();
+        job.start + (self.budget.spread.min(job.place.extent.hop()) * job.step / steps) as i64
+    }
+
+    /// The resolution that the settings ask for, whatever the masks do.
+    fn chosen_resolution_hz(&self, centre: i64, settings: &Settings) -> f32 {
+        match self.auto.resolution_hz(centre) {
+            Some(hz) if settings.auto_resolution => hz,
+            _ => settings.resolution,
+        }
     }
 
     fn wanted_window(&self, centre: i64, stream: Stream, settings: &Settings) -> Extent {
-        let chosen =
-            self.auto.resolution_hz(centre).filter(|_| settings.auto_resolution).unwrap_or(settings.resolution);
-        let masked = stream.scene.canvas.layers[0].resolution_hz(stream.timeline.seconds(centre), chosen);
-        self.budget.window(masked.filter(|_| settings.mask_amount > 0.0).unwrap_or(chosen))
+        let chosen = self.chosen_resolution_hz(centre, settings);
+        match stream.scene.canvas.layers[0].resolution_hz(stream.timeline.seconds(centre), chosen) {
+            Some(masked) if settings.mask_amount > 0.0 => self.budget.window(masked),
+            _ => self.budget.window(chosen),
+        }
     }
 
     fn begin(&mut self, Place { centre, extent }: Place, stream: Stream, settings: &Settings) {
         self.frame.place(centre, extent);
         self.dc.follow(stream.input.rings, centre + extent.future as i64, &mut self.frame.spectra.offsets);
-        let expander = controls::of_expander(settings, self.learning.reference(settings));
+        let chosen_window = self.budget.window(self.chosen_resolution_hz(centre, settings));
+        let expander = controls::of_expander(settings, self.learning.reference(settings), chosen_window);
         if expander.is_none() && self.plan.expander.is_some() {
             self.expander.reset();
         }
@@ -304,13 +321,8 @@ impl Chain {
                 expander.extract_sinusoids(channel, frame, controls, ring, fft)
             }
             (Stage::ApplyWaveletGains, Some(controls)) => expander.apply_wavelet_gains(channel, frame, controls),
-            (Stage::ApplyMasks, _) if channel == 0 && plan.masks.amount > 0.0 => {
-                if plan.analysed {
-                    self.painter.paint(frame, &scene.canvas.layers[0], plan.masks, fft);
-                }
-                if let Some(position) = plan.masks.position {
-                    self.painter.paste(frame, &scene.canvas, position, plan.masks.amount);
-                }
+            (Stage::ApplyMasks, _) if channel == 0 && plan.masks.amount > 0.0 && plan.analysed => {
+                self.painter.paint(frame, &scene.canvas.layers[0], plan.masks, fft);
             }
             (Stage::Resynthesise, _) => {
                 if let Some((window, difference)) = frame.difference(channel, fft) {

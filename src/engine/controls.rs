@@ -2,13 +2,15 @@
 
 use crate::expander::curves::StaticCurve;
 use crate::expander::{self, Analysis, Reference};
+use crate::hum::{self, Dehum};
 use crate::objects::remover;
 use crate::preset::params::{Listen, Settings};
 use crate::transform::db_to_gain;
+use crate::transform::window::Extent;
 use crate::units::gain_of;
 
 /// `None` if the expander has nothing to do.
-pub fn of_expander(settings: &Settings, reference: Reference) -> Option<expander::Controls> {
+pub fn of_expander(settings: &Settings, reference: Reference, chosen_window: Extent) -> Option<expander::Controls> {
     let parts = matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
     let gain = |db: f32, muted_by: Listen| match settings.analysis {
         _ if settings.listen == muted_by => 0.0,
@@ -20,6 +22,7 @@ pub fn of_expander(settings: &Settings, reference: Reference) -> Option<expander
         analysis: if parts { Analysis::Combined } else { settings.analysis },
         static_curve: StaticCurve { curve: settings.curve, ratio: settings.ratio, floor },
         reference,
+        chosen_window,
         source: settings.source,
         fixed_level_db: settings.fixed_level,
         threshold_db: settings.threshold,
@@ -33,6 +36,13 @@ pub fn of_expander(settings: &Settings, reference: Reference) -> Option<expander
         sinusoid_gain: gain(settings.sinusoid_gain, Listen::Residual),
         residual_gain: gain(settings.residual_gain, Listen::Sinusoids),
     })
+}
+
+/// The canceller is part of noise reduction, so it runs only with a reference that stands for noise.
+pub fn of_hum(settings: &Settings, reference: Reference) -> hum::Controls {
+    let depth = 1.0 - db_to_gain(-settings.reduction);
+    let is_on = settings.expander && depth > 0.0 && matches!(reference, Reference::Tracked | Reference::Learned);
+    hum::Controls { mode: if is_on { settings.dehum } else { Dehum::Off }, depth }
 }
 
 pub fn of_objects(settings: &Settings) -> remover::Controls {

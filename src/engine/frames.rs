@@ -1,7 +1,7 @@
 //! Where the next frame lies, and which window it may have.
 
 use super::timeline::Timeline;
-use crate::transform::overlap::{hop_between, longest_after};
+use crate::transform::overlap::{hop_between, next_window};
 use crate::transform::window::Extent;
 
 #[derive(Clone, Copy)]
@@ -11,9 +11,11 @@ pub struct Place {
 }
 
 impl Place {
-    /// The last frame that ends before `start`, so that all from there on is fully covered.
-    pub fn before(start: i64, extent: Extent) -> Self {
-        Self { centre: start - extent.future as i64, extent }
+    /// The last frame on the lattice that ends before the stream starts, so that all of the stream is covered.
+    pub fn first(extent: Extent, timeline: &Timeline) -> Self {
+        let latest = -(extent.future as i64);
+        let position = timeline.position(latest).unwrap_or(latest);
+        Self { centre: latest - position.rem_euclid(extent.hop() as i64), extent }
     }
 
     /// Where the next frame lies if it has the same window.
@@ -22,8 +24,7 @@ impl Place {
     }
 
     pub fn next(self, wanted: Extent, timeline: &Timeline) -> Self {
-        let longest = longest_after(self.extent);
-        let extent = if wanted.future > longest { Extent { past: longest, future: longest } } else { wanted };
+        let extent = next_window(self.extent, wanted);
         let mut centre = self.centre + hop_between(self.extent, extent) as i64;
         if extent == self.extent {
             // Frames keep to a lattice on the timeline, so every pass over an edit sounds the same.

@@ -1,8 +1,8 @@
 //! The whole chain, for any block size:
 //!
 //! ```text
-//! in ─ de-click ─ analyse ─ rebuild ─ remove objects ─ expand ─ masks, clips ─ resynthesise ─ later masks ─ mix ─ out
-//!  └──────────────────────────────────── dry, delayed by the latency ─────────────────────────────────────────┘
+//! in ─ de-hum ─ de-click ─ analyse ─ heal ─ objects ─ expand ─ masks ─ resynthesise ─ later masks ─ clips ─ mix ─ out
+//!  └─────────────────────────────────────── dry, delayed by the latency ─────────────────────────────────────┘
 //! ```
 //!
 //! All work happens at positions in the stream that depend only on input and settings. A block is
@@ -11,11 +11,13 @@
 pub mod auto_resolution;
 pub mod budget;
 mod chain;
+mod clip_player;
 mod controls;
 mod frames;
 pub mod learning;
 mod mixer;
 mod overlay;
+mod preprocessor;
 pub mod scene;
 mod stream;
 #[cfg(test)]
@@ -26,22 +28,22 @@ use std::sync::Arc;
 
 use budget::{Budget, MAX_CHUNK};
 use chain::Chain;
+use clip_player::ClipPlayer;
 use mixer::Mixer;
 use overlay::Overlay;
+use preprocessor::Preprocessor;
 use scene::{Scene, SceneBuilder};
 use stream::Stream;
 use timeline::Timeline;
 
 use crate::anchors::finder::Finder;
-use crate::audio::{check_layout, sanitise};
+use crate::audio::check_layout;
 use crate::brush::layers::LAYERS;
 use crate::error::Error;
 use crate::objects::remover::Report;
 use crate::preset::Preset;
 use crate::preset::params::{Latency, Settings};
-use crate::repair::declicker::Declicker;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::simd::{apply, kernel};
+use crate::transform::ring::Input;
 
 /// A stretch of one channel as it leaves, before mix and output level.
 #[derive(Clone, Copy)]
@@ -52,15 +54,16 @@ pub struct OutputChunk<'a> {
     pub position: Option<i64>,
     pub dry: &'a [f32],
     pub change: &'a [f32],
-    /// `dry` after de-clicking, while that is on.
-    declicked: Option<&'a [f32]>,
+    /// The sound before and after de-clicking, while that is on.
+    declicked: Option<[&'a [f32]; 2]>,
 }
 
 impl OutputChunk<'_> {
     /// The first sample that de-click has changed.
     #[cfg(feature = "editor")]
     pub fn first_click(&self) -> Option<usize> {
-        self.declicked?.iter().zip(self.dry).position(|(declicked, dry)| declicked != dry)
+        let [before, after] = self.declicked?;
+        before.iter().zip(after).position(|(before, after)| before != after)
     }
 }
 
@@ -70,16 +73,14 @@ pub struct Engine {
     budget: Budget,
     settings: Settings,
     scene: Arc<Scene>,
-    input: Vec<Ring>,
+    input: Preprocessor,
     /// The number of samples taken in since the last reset.
     now: i64,
     timeline: Timeline,
     finder: Finder,
-    declicker: Declicker,
-    /// The stages read the de-clicker's output until here: while it is on, and until its repairs have left.
-    declicked_until: i64,
     chain: Chain,
     overlays: [Overlay; LAYERS - 1],
+    clips: ClipPlayer,
     mixer: Mixer,
 }
 
@@ -101,12 +102,11 @@ impl Engine {
             budget,
             settings: *settings,
             scene,
-            input: (0..channels).map(|_| Ring::new(budget.history() + MAX_CHUNK)).collect(),
+            input: Preprocessor::new(budget, channels),
             now: 0,
             timeline: Timeline::new(budget.rate),
             finder: Finder::new(budget.rate),
-            declicker: Declicker::new(channels, budget.rate, budget.samples, budget.history() + MAX_CHUNK),
-            declicked_until: i64::MIN,
+            clips: ClipPlayer::new(budget, channels),
             overlays: std::array::from_fn(|i| Overlay::new(budget, i + 1, channels)),
             chain: Chain::new(budget, channels),
             mixer: Mixer::new(budget.rate),
@@ -124,14 +124,13 @@ impl Engine {
         self.settings = *settings;
     }
 
-    /// Forgets all sound. A learned profile is kept, and so is how far the timeline was found to be off.
-    /// Learning goes on.
+    /// Forgets all sound. A learned profile is kept, and learning goes on.
     pub fn reset(&mut self) {
-        self.input.iter_mut().for_each(Ring::clear);
+        self.input.reset();
         self.now = 0;
         self.timeline.clear();
         self.finder.reset();
-        self.declicked_until = i64::MIN;
+        self.clips.reset();
         self.chain.reset();
         self.overlays.iter_mut().for_each(Overlay::reset);
         self.mixer.reset();
@@ -154,16 +153,13 @@ impl Engine {
         mut watch: impl FnMut(OutputChunk),
     ) {
         let len = channels.first().map_or(0, |channel| channel.len());
-        if len == 0 || channels.len() != self.input.len() || channels.iter().any(|channel| channel.len() != len) {
+        if len == 0 || channels.len() != self.input.dry.len() || channels.iter().any(|channel| channel.len() != len) {
             return;
         }
         self.timeline.record(self.now, position);
         self.mixer.set_targets(&self.settings);
         if self.settings.declick > 0.0 {
-            if self.now >= self.declicked_until {
-                self.declicker.start(Input { rings: &self.input, now: self.now });
-            }
-            self.declicked_until = self.now + (len + self.budget.history()) as i64;
+            self.input.keep_declicking(self.now, len);
         }
         let mut done = 0;
         while done < len {
@@ -174,16 +170,17 @@ impl Engine {
             for (c, channel) in channels.iter_mut().enumerate() {
                 let samples = &mut channel[done..done + chunk];
                 self.exchange(c, samples);
-                let dry = self.input[c].read(output, chunk);
-                let declicked = (self.now < self.declicked_until).then(|| self.declicker.output[c].read(output, chunk));
+                let dry = self.input.dry[c].read(output, chunk);
+                let declicked = self.input.declicked(c, self.now, output, chunk);
                 watch(OutputChunk { channel: c, stream: output, position, dry, change: samples, declicked });
                 self.mixer.mix(dry, samples);
             }
             self.chain.overlap.release(output, chunk);
-            self.overlays
-                .iter_mut()
-                .filter(|overlay| overlay.is_active(output))
-                .for_each(|overlay| overlay.overlap.release(output, chunk));
+            for overlay in &mut self.overlays {
+                if overlay.is_active(output) {
+                    overlay.overlap.release(output, chunk);
+                }
+            }
             self.mixer.advance(chunk);
             self.now += chunk as i64;
             done += chunk;
@@ -192,23 +189,21 @@ impl Engine {
 
     /// Does all that is due, and says when the next work is.
     fn work(&mut self) -> i64 {
-        let Self { settings, scene, timeline, chain, now, .. } = self;
+        let Self { settings, scene, timeline, chain, input, .. } = self;
+        let now = self.now;
         let tick = self.budget.tick();
-        let is_tick = *now % tick == 0;
-        let is_declicking = *now < self.declicked_until;
-        let mut input = Input { rings: &self.input, now: *now };
+        let is_tick = now % tick == 0;
         if is_tick && !scene.anchors.is_empty() {
-            let found =
-                self.finder.tick(input, &scene.anchors, |stream| timeline.host_position(stream), timeline.delay);
+            let dry = Input { rings: &input.dry, now };
+            let found = self.finder.tick(dry, &scene.anchors, |stream| timeline.host_position(stream), timeline.delay);
             timeline.delay = found.unwrap_or(timeline.delay);
         }
-        if is_declicking {
-            if is_tick || chain.is_due(*now, scene) {
-                self.declicker.catch_up(input, settings.declick / 100.0);
-            }
-            input.rings = &self.declicker.output;
+        let hum_due = input.cancel_hum(now, controls::of_hum(settings, chain.learning.reference(settings)));
+        let is_declicking = input.is_declicking(now);
+        if is_declicking && (is_tick || chain.is_due(now)) {
+            input.declick(now, settings.declick / 100.0);
         }
-        let stream = Stream { input, timeline, scene };
+        let stream = Stream { input: input.output(now), timeline, scene };
         if is_tick {
             chain.tick(stream, settings);
         }
@@ -217,36 +212,29 @@ impl Engine {
         let amount = settings.mask_amount / 100.0;
         let second_due = second.work(stream, &[&chain.overlap], amount, &mut chain.fft);
         let passes = [&chain.overlap, &second.overlap];
-        let active = 1 + usize::from(second.is_active(*now - self.budget.samples as i64));
-        let due = frame_due.min(second_due).min(third.work(stream, &passes[..active], amount, &mut chain.fft));
+        let active = 1 + usize::from(second.is_active(now - self.budget.samples as i64));
+        let third_due = third.work(stream, &passes[..active], amount, &mut chain.fft);
+        let clips_due = self.clips.work(stream, amount, self.budget.rate);
+        let due = hum_due.min(frame_due).min(second_due).min(third_due).min(clips_due);
         let is_ticking = is_declicking
             || !scene.anchors.is_empty()
             || !scene.canvas.layers[1].is_empty()
             || chain.is_ticking(scene, settings);
-        if is_ticking { due.min((*now / tick + 1) * tick) } else { due }
+        if is_ticking { due.min((now / tick + 1) * tick) } else { due }
     }
 
     /// Takes in one channel's samples, and puts in their place the change to the samples that leave.
     fn exchange(&mut self, channel: usize, samples: &mut [f32]) {
         let output = self.now - self.budget.samples as i64;
-        let is_declicking = self.now < self.declicked_until;
-        make_safe(samples);
-        self.input[channel].write(self.now, samples);
-        if is_declicking {
-            self.declicker.output[channel].write(self.now, samples);
-        }
+        self.input.write(channel, self.now, samples);
         self.chain.overlap.take(channel, output, samples);
-        for overlay in self.overlays.iter_mut().filter(|overlay| overlay.is_active(output)) {
-            overlay.add_to(channel, output, samples);
+        for overlay in &mut self.overlays {
+            if overlay.is_active(output) {
+                overlay.add_to(channel, output, samples);
+            }
         }
-        if is_declicking {
-            let len = samples.len();
-            add_difference(
-                samples,
-                self.declicker.output[channel].read(output, len),
-                self.input[channel].read(output, len),
-            );
-        }
+        self.input.add_change(channel, self.now, output, samples);
+        self.clips.add_to(channel, output, samples);
     }
 }
 
@@ -260,6 +248,9 @@ impl Engine {
     pub(crate) fn swap_scene(&mut self, scene: &mut Arc<Scene>) {
         std::mem::swap(&mut self.scene, scene);
         self.chain.scene_changed(scene, &self.scene);
+        if !self.scene.anchors.has_one_at(self.finder.last_found_s) {
+            self.timeline.delay = 0;
+        }
     }
 
     pub(crate) fn learning(&mut self) -> &mut learning::Learning {
@@ -270,6 +261,7 @@ impl Engine {
     pub(crate) fn take_over(&mut self, other: &mut Self) {
         self.settings = other.settings;
         self.timeline.delay = other.timeline.delay;
+        self.finder.last_found_s = other.finder.last_found_s;
         self.chain.take_over(&mut other.chain);
     }
 
@@ -298,6 +290,11 @@ impl Engine {
         self.chain.noise_floor(hz)
     }
 
+    /// The hum that is being cancelled.
+    pub(crate) fn hum(&self) -> Option<crate::hum::Hum> {
+        self.input.canceller.hum()
+    }
+
     pub(crate) fn latency_ms(&self) -> f32 {
         1000.0 * self.budget.samples as f32 / self.budget.rate
     }
@@ -314,19 +311,5 @@ impl Engine {
 
     pub(crate) fn has_clips(&self) -> bool {
         self.scene.canvas.has_clips()
-    }
-}
-
-#[apply(kernel)]
-fn make_safe(samples: &mut [f32]) {
-    for sample in samples {
-        *sample = sanitise(*sample);
-    }
-}
-
-#[apply(kernel)]
-fn add_difference(change: &mut [f32], declicked: &[f32], dry: &[f32]) {
-    for ((change, declicked), dry) in change.iter_mut().zip(declicked).zip(dry) {
-        *change += declicked - dry;
     }
 }

@@ -2,7 +2,10 @@
 
 mod anchors;
 mod brush;
+mod composition;
 mod expander;
+mod harm;
+mod hum;
 mod objects;
 mod realtime;
 mod repair;

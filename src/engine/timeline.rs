@@ -12,8 +12,7 @@ pub struct Timeline {
     runs: VecDeque<Run>,
     /// By how many samples the input is ahead of the position that this host gives.
     pub host_lead: i64,
-    /// By how many samples the sound was last found to come later than that. It outlasts a reset, for
-    /// play that starts too late to hear an anchor.
+    /// By how many samples an anchor has found the sound to come later than that, since play began.
     pub delay: i64,
 }
 
@@ -32,6 +31,7 @@ impl Timeline {
 
     pub fn clear(&mut self) {
         self.runs.clear();
+        self.delay = 0;
     }
 
     pub fn record(&mut self, now: i64, position: Option<i64>) {

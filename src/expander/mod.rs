@@ -16,10 +16,11 @@ use profile::Profile;
 use reference::References;
 use scales::ScaleExpander;
 use smooth::Estimator;
+pub use tracked::Framing;
 
 use crate::choice::choice;
 use crate::transform::fft::Fft;
-use crate::transform::frame::Frame;
+use crate::transform::frame::{Frame, Spectra};
 use crate::transform::gain_curve::GainCurve;
 use crate::transform::regrid::regrid_in_place;
 use crate::transform::ring::{Input, Ring};
@@ -40,6 +41,8 @@ pub struct Controls {
     pub static_curve: StaticCurve,
     pub reference: Reference,
     pub source: Source,
+    /// The window that Resolution or automatic resolution asks for. Under a mask, frames may have another.
+    pub chosen_window: Extent,
     pub fixed_level_db: f32,
     pub threshold_db: f32,
     pub attack_ms: f32,
@@ -89,12 +92,12 @@ impl Controls {
 }
 
 impl Expander {
-    /// Noise is tracked under windows of `tracked_extent`, whichever the frames have.
-    pub fn new(tracked_extent: Extent, max_extent: Extent, channels: usize, rate: f32) -> Self {
+    /// Noise is tracked with `framing`, whichever window the frames have.
+    pub fn new(framing: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
         let bins = max_extent.bins();
         let lane = |_| Lane { gains: vec![1.0; bins], estimator: Estimator::new(bins) };
         Self {
-            references: References::new(tracked_extent, max_extent, channels, rate),
+            references: References::new(framing, max_extent, channels, rate),
             lanes: (0..channels).map(lane).collect(),
             lane_count: 0,
             bins: 0,
@@ -123,14 +126,14 @@ impl Expander {
         self.references.sources_changed();
     }
 
-    /// The reference's power at a fractional bin of the last frame, before threshold and curve.
-    pub fn reference_at(&self, bin: f32) -> f32 {
-        self.references.mean_at(bin)
+    /// The reference's power at a frequency in the last frame, before threshold and curve.
+    pub fn reference_at(&self, hz: f32, spectra: &Spectra) -> f32 {
+        self.references.mean_at(hz, spectra)
     }
 
     /// Does a little of the tracking for a frame at `centre` that is not due yet.
-    pub fn track_ahead(&mut self, centre: i64, input: Input, source: Source, fft: &mut Fft) {
-        self.references.tracked.hear_ahead(centre, input, source, fft);
+    pub fn track_ahead(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
+        self.references.tracked.precompute_frame(centre, input, controls, fft);
     }
 
     /// First step of a frame, once for each channel: finds the reference.
@@ -147,9 +150,9 @@ impl Expander {
             // Until something is learned, tracking is the best stand-in.
             let stands_in = controls.reference == Reference::Learned && sources.profile.is_none();
             self.references.set_tracking(controls.reference == Reference::Tracked || stands_in);
-        }
-        if self.references.is_tracking {
-            self.references.tracked.hear(channel, frame, input, controls.source, fft);
+            if self.references.is_tracking {
+                self.references.tracked.update(frame, input, controls, fft);
+            }
         }
         if channel + 1 == self.lanes.len() {
             self.prepare_lanes(frame.spectra.extent().bins(), controls);
@@ -185,7 +188,8 @@ impl Expander {
         };
         let Some(offset_db) = offset_db.filter(|_| lane < self.lane_count) else { return };
         let extent = frame.spectra.extent();
-        let agreement = if self.uses_network_gains(controls) { self.references.tracked.agreement(extent) } else { 0.0 };
+        let agreement =
+            if self.uses_network_gains(controls) { self.references.tracked.agreement(extent, controls) } else { 0.0 };
         if agreement < 1.0 {
             self.apply_curve(lane, frame, controls, db_to_power(-offset_db));
         } else {

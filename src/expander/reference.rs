@@ -1,7 +1,7 @@
 //! What the threshold sits on, as power in each bin of the frame.
 
 use super::profile::ProfileFitter;
-use super::tracked::Tracked;
+use super::tracked::{Framing, Tracked};
 use super::{Analysis, Controls, Curve, Reference, Sources};
 use crate::transform::frame::{Spectra, linked_share};
 use crate::transform::simd::{self, apply, exp2, kernel};
@@ -14,6 +14,8 @@ const AUDIBLE_HZ: f32 = 20_000.0;
 pub struct References {
     pub tracked: Tracked,
     pub is_tracking: bool,
+    /// Whether the network's gains are all that the last frame needed, so that `power` was not computed.
+    has_only_gains: bool,
     /// One of each for every channel while tracking, else for every lane.
     power: Vec<Vec<f32>>,
     thresholds: Vec<Vec<f32>>,
@@ -28,11 +30,12 @@ pub struct References {
 }
 
 impl References {
-    pub fn new(tracked_extent: Extent, max_extent: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(framing: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
         let bins = vec![0.0; max_extent.bins()];
         Self {
-            tracked: Tracked::new(tracked_extent, max_extent, channels, rate),
+            tracked: Tracked::new(framing, max_extent, channels, rate),
             is_tracking: false,
+            has_only_gains: false,
             power: vec![bins.clone(); channels],
             thresholds: vec![bins.clone(); channels],
             count: 0,
@@ -47,13 +50,15 @@ impl References {
 
     pub fn reset(&mut self) {
         self.set_tracking(false);
+        self.has_only_gains = false;
         self.count = 0;
     }
 
     pub fn set_tracking(&mut self, is_tracking: bool) {
-        if std::mem::replace(&mut self.is_tracking, is_tracking) && !is_tracking {
+        if self.is_tracking && !is_tracking {
             self.tracked.reset();
         }
+        self.is_tracking = is_tracking;
     }
 
     pub fn sources_changed(&mut self) {
@@ -61,8 +66,12 @@ impl References {
         self.curve_for = None;
     }
 
-    /// The last frame's reference at a fractional bin, as the mean over the channels.
-    pub fn mean_at(&self, bin: f32) -> f32 {
+    /// The last frame's reference at a frequency, as the mean over the channels.
+    pub fn mean_at(&self, hz: f32, spectra: &Spectra) -> f32 {
+        if self.has_only_gains {
+            return self.tracked.mean_noise_at(hz);
+        }
+        let bin = hz / spectra.bin_hz();
         self.power[..self.count].iter().map(|power| regrid::at(&power[..self.bins], bin) / self.count as f32).sum()
     }
 
@@ -97,16 +106,17 @@ impl References {
             self.curve[..bins].iter_mut().enumerate().for_each(|(k, value)| *value = at(k));
             self.tracked.set_curve(sources.curve);
         }
-        let only_shown = self.is_tracking
-            && self.tracked.agreement(extent) == 1.0
+        self.has_only_gains = self.is_tracking
+            && self.tracked.agreement(extent, controls) == 1.0
             && controls.analysis == Analysis::Fourier
             && controls.static_curve.curve == Curve::Smooth;
+        if self.has_only_gains {
+            return;
+        }
         for (i, (power, threshold)) in self.power.iter_mut().zip(&mut self.thresholds).enumerate().take(self.count) {
             let power = &mut power[..bins];
             match (controls.reference, sources.profile) {
-                (Reference::Tracked, _) | (Reference::Learned, None) => {
-                    self.tracked.noise(i, spectra, !only_shown, power)
-                }
+                (Reference::Tracked, _) | (Reference::Learned, None) => self.tracked.noise(i, spectra, power),
                 (Reference::Learned, Some(profile)) => {
                     if self.profile_for.replace(extent) != Some(extent) {
                         self.fitter.fit(profile, spectra, &mut self.profile[..bins]);
@@ -122,9 +132,7 @@ impl References {
                     power.fill(spectra.window.full_scale_power() * db_to_power(controls.fixed_level_db))
                 }
             }
-            if !only_shown {
-                scale_reference(power, &self.curve, db_to_power(controls.threshold_db), threshold);
-            }
+            scale_reference(power, &self.curve, db_to_power(controls.threshold_db), threshold);
         }
     }
 }

@@ -33,8 +33,8 @@ pub const FACTORY: &[Factory] = &[
     },
     Factory {
         name: "hum",
-        about: "Mains hum and buzz: tells its harmonics from the sound between them",
-        params: "reduction=36 latency=fine resolution=10 threshold=2",
+        about: "Hum and buzz, also on a tape that runs fast or slow: cancels it deeply",
+        params: "dehum=wide reduction=40",
         curve: &[],
     },
     Factory {

@@ -18,7 +18,7 @@ use crate::transform::gain_curve::GainCurve;
 
 /// Raise this with any new field: readers refuse fields that they do not know, so that a misspelt
 /// one is never passed over.
-const VERSION: u64 = 2;
+const VERSION: u64 = 3;
 pub const MAX_BYTES: u64 = 1 << 30;
 
 #[derive(Default, Serialize, Deserialize)]

@@ -4,6 +4,7 @@ use super::value::{Kind, Param, Value};
 use crate::choice::choice;
 use crate::error::{Error, ErrorKind, Result};
 use crate::expander::{Analysis, Curve, Reference, Source};
+use crate::hum::Dehum;
 use crate::objects::Method;
 use crate::transform::entropy::{Criteria, DEFAULT_ORDER};
 use crate::transform::sinusoids::MAX_WIDTH;
@@ -144,6 +145,11 @@ parameters! {
         ObjectSensitivity object_sensitivity: f32 = 50.0, percent(), "Raise it to catch fainter and less exact objects; lower it if other sounds are taken for them.";
         ObjectHeal object_heal: bool = false, Kind::Switch, "Fills what stamping cuts out with noise at the level of its surroundings.";
         ObjectGain object_gain: f32 = -100.0, db(-100.0, 12.0), "Sets the level of found objects that have no gain of their own: -100 dB erases them.";
+    }
+    // New parameters go last, because some hosts address them by position.
+    "Hum" {
+        Dehum dehum: Dehum = Dehum::Mains, Kind::of::<Dehum>(),
+            "Cancels hum. Mains finds only steady 50 or 60 Hz hum, and is safe on music. Wide also follows a tape that runs fast, slow or unevenly.";
     }
 }
 

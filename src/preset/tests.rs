@@ -19,9 +19,11 @@ fn fields(text: &str) -> serde_json::Value {
 
 #[test]
 fn every_released_version_opens_whole_and_is_written_back_the_same() {
-    for text in
-        [include_str!("../../tests/fixtures/preset-v1.json"), include_str!("../../tests/fixtures/preset-v2.json")]
-    {
+    for text in [
+        include_str!("../../tests/fixtures/preset-v1.json"),
+        include_str!("../../tests/fixtures/preset-v2.json"),
+        include_str!("../../tests/fixtures/preset-v3.json"),
+    ] {
         let preset = Preset::from_json(text.as_bytes()).unwrap();
         let mut fixture = fields(text);
         let written = fields(&preset.to_json());
@@ -77,7 +79,7 @@ fn a_refusal_names_its_cause() {
         "[0, 0],".repeat(20_000)
     );
     for (text, cause) in [
-        (r#"{"version": 3, "novelty": 1}"#, "version 3 is from a later release"),
+        (r#"{"version": 4, "novelty": 1}"#, "version 4 is from a later release"),
         (r#"{"params": {}}"#, "version"),
         (r#"{"version": 1, "mask": []}"#, "unknown field `mask`"),
         (r#"{"version": 1, "params": {"mix": 900}}"#, "mix"),

@@ -9,10 +9,15 @@ pub fn hop_between(from: Extent, to: Extent) -> usize {
     (from.hop() + to.hop()).div_ceil(2)
 }
 
-/// The largest `future` that the window after `from` may have. A longer one would begin before
-/// `from` does, in sound that may have left already.
-pub fn longest_after(from: Extent) -> usize {
-    2 * from.future - 2
+/// The window that follows `from` on the way to `wanted`. It may be shorter than `wanted`, because it
+/// must not begin before `from` does, in sound that may have left already.
+pub fn next_window(from: Extent, wanted: Extent) -> Extent {
+    let longest = (2 * from.future).min((6 * from.future + 3 * from.hop()) / 4) - 2;
+    if wanted.future <= longest && wanted.future <= from.future + hop_between(from, wanted) {
+        wanted
+    } else {
+        Extent::of_half(longest.min(wanted.future))
+    }
 }
 
 /// The weight of a finished sample is this small only before the stream's first window.
@@ -49,7 +54,7 @@ impl OverlapAdd {
 
     /// Counts a frame, whether or not it changed anything.
     pub fn add_weight(&mut self, centre: i64, window: &Window) {
-        let Extent { past, future } = window.extent();
+        let Extent { past, future, .. } = window.extent();
         add(&mut self.weight, centre - future as i64, &window.analysis()[past - future..], window.synthesis());
     }
 
@@ -122,8 +127,9 @@ mod tests {
                 let (window, difference) = frame.difference(0, &mut fft).unwrap();
                 overlap.add(0, centre as i64, window, difference);
                 overlap.add_weight(centre as i64, window);
-                let wanted = Extent::symmetric(random.log_range(5.0, 800.0), rate);
-                let next = wanted.within(max_lookahead.min(longest_after(extent)));
+                let wanted = Extent::symmetric(random.log_range(5.0, 800.0), rate).within(max_lookahead);
+                let hop = (wanted.future as f32 * random.range(0.35, 0.8)) as usize;
+                let next = next_window(extent, if random.chance(0.5) { wanted.with_hop(hop) } else { wanted });
                 let step = hop_between(extent, next);
                 prop_assert!(step + extent.future >= next.future, "a window began before the one it follows");
                 centre += step;

@@ -5,7 +5,8 @@ pub use macro_rules_attribute::apply;
 use super::Complex;
 
 /// `#[apply(kernel)]` compiles a function twice, for AVX2 with FMA and for the baseline (which is
-/// NEON on ARM), and picks one at run time. The body sees `FMA`, for [`fma`].
+/// NEON on ARM), and picks one at run time. The body sees `FMA`, for [`fma`]. On x86-64 it is true
+/// only if the processor also has AVX2.
 macro_rules! kernel {
     ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block) => {
         $(#[$meta])*
@@ -16,7 +17,7 @@ macro_rules! kernel {
             #[multiversion::multiversion(targets("x86_64+avx2+fma"))]
             fn fastest($($arg: $ty),*) $(-> $ret)? {
                 const FMA: bool = cfg!(target_arch = "aarch64")
-                    || multiversion::target::target_cfg_f!(target_feature = "fma");
+                    || multiversion::target::target_cfg_f!(all(target_feature = "avx2", target_feature = "fma"));
                 body::<FMA>($($arg),*)
             }
 
@@ -62,16 +63,23 @@ pub fn log2(x: f32) -> f32 {
     bits as i32 as f32 * (1.0 / 8_388_608.0) - 127.0 + bow
 }
 
+/// Adding this to a float leaves the nearest integer in its low bits.
+pub const ROUND: f32 = 12_582_912.0;
+
 /// 2 to the power `x`, within 0.001 %, for `x` clamped to ±100. Exactly 1 at 0.
 #[inline(always)]
 pub fn exp2(x: f32) -> f32 {
-    /// Adding this leaves the nearest integer in the low bits.
-    const ROUND: f32 = 12_582_912.0;
     let x = min(max(x, -100.0), 100.0);
     let shifted = x + ROUND;
     let f = x - (shifted - ROUND);
     let power = 1.0 + f * (0.693_124_2 + f * (0.240_241 + f * (0.055_906_4 + f * 0.009_582_85)));
     f32::from_bits(power.to_bits().wrapping_add(shifted.to_bits() << 23))
+}
+
+/// The logistic function.
+#[inline(always)]
+pub fn sigmoid(x: f32) -> f32 {
+    1.0 / (1.0 + exp2(-std::f32::consts::LOG2_E * x))
 }
 
 /// The normal distribution function, within 0.0002; exactly 0 and 1 beyond 6 deviations.
@@ -126,6 +134,14 @@ pub fn add_product(out: &mut [f32], a: &[f32], b: &[f32]) {
 pub fn add_scaled(out: &mut [f32], values: &[f32], scale: f32) {
     for (out, &value) in out.iter_mut().zip(values) {
         *out = fma::<FMA>(value, scale, *out);
+    }
+}
+
+/// Writes each bin's squared magnitude, times `scale`, plus `offset`.
+#[apply(kernel)]
+pub fn power(out: &mut [f32], bins: &[Complex], scale: f32, offset: f32) {
+    for (out, bin) in out.iter_mut().zip(bins) {
+        *out = bin.norm_sqr() * scale + offset;
     }
 }
 

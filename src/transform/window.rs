@@ -22,13 +22,18 @@ pub struct Extent {
     pub past: usize,
     /// Resynthesis covers this much on both sides, so a frame costs twice this in latency.
     pub future: usize,
+    hop: usize,
 }
 
 impl Extent {
     /// The symmetric window for a resolution (the papers' b_crit).
     pub fn symmetric(resolution_hz: f32, rate: f32) -> Self {
-        let half = (CUT_DEVIATIONS * DEVIATION_CYCLES * rate / resolution_hz).round().max(4.0) as usize;
-        Self { past: half, future: half }
+        Self::of_half((CUT_DEVIATIONS * DEVIATION_CYCLES * rate / resolution_hz).round().max(4.0) as usize)
+    }
+
+    /// The symmetric window that has `half` samples on either side. Its hop is a third of its length.
+    pub fn of_half(half: usize) -> Self {
+        Self { past: half, future: half, hop: 2 * half / 3 }
     }
 
     /// The nearest window that looks no more than `max_lookahead` samples ahead.
@@ -36,7 +41,14 @@ impl Extent {
         if self.future <= max_lookahead {
             return self;
         }
-        Self { past: self.past.min((MAX_PAST_PER_FUTURE * max_lookahead as f32) as usize), future: max_lookahead }
+        let past = self.past.min((MAX_PAST_PER_FUTURE * max_lookahead as f32) as usize);
+        // An asymmetric window is wider at the top and can step further, up to half of what it resynthesises.
+        Self { past, future: max_lookahead, hop: ((past + max_lookahead) * 39 / 100).min(max_lookahead) }
+    }
+
+    /// The same window with another hop, which must not be longer than its future.
+    pub fn with_hop(self, hop: usize) -> Self {
+        Self { hop, ..self }
     }
 
     pub fn is_symmetric(self) -> bool {
@@ -55,10 +67,9 @@ impl Extent {
         bin_count(self.fft_size())
     }
 
-    /// A third of a symmetric window. An asymmetric one is wider at the top and can step further,
-    /// up to half of what it resynthesises.
+    /// The distance from one frame to the next.
     pub fn hop(self) -> usize {
-        if self.is_symmetric() { self.span() / 3 } else { (self.span() * 39 / 100).min(self.future) }
+        self.hop
     }
 
     /// The resolution of the symmetric window that is as long as this one.
@@ -102,7 +113,7 @@ impl Window {
     pub fn new(max_extent: Extent) -> Self {
         let analysis = vec![0.0; max_extent.span()];
         let synthesis = vec![0.0; max_extent.span()];
-        let mut window = Self { extent: Extent { past: 0, future: 0 }, analysis, synthesis, sum: 0.0, energy: 0.0 };
+        let mut window = Self { extent: Extent::of_half(0), analysis, synthesis, sum: 0.0, energy: 0.0 };
         window.set(max_extent);
         window
     }
@@ -143,7 +154,7 @@ impl Window {
     /// Windows `samples` (from `past` before the peak) into an FFT buffer, with the peak at index 0
     /// and the past wrapped to the end, so that phases refer to the peak.
     pub fn load(&self, samples: &[f32], buffer: &mut [f32]) {
-        let Extent { past, future } = self.extent;
+        let Extent { past, future, .. } = self.extent;
         let wrapped = buffer.len() - past;
         simd::multiply(&mut buffer[..future], &samples[past..], &self.analysis[past..]);
         buffer[future..wrapped].fill(0.0);

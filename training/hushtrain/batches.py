@@ -4,44 +4,106 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from numba import njit
 from torch import Tensor
 
-from .scenes import CHUNK, Scene, Stock, mix_scene
+from .features import BODY_FEATURES, FEATURES, Floats
+from .framing import GROUP_CELLS, GROUPS
+from .scenes import Distribution, Scene, mix_scene
+from .stock import CHUNK, Stock
 
 # The chance of each length in chunks, from 1. Short scenes teach cold starts, and long ones memory.
 LENGTH_CHANCES = (0.12, 0.24, 0.22, 0.16, 0.1, 0.06, 0.1)
+LANES = 12
+# The first lanes hold stereo scenes.
+STEREO_LANES = 2
 
 
 @dataclass
 class Batch:
-    """As `Scene`, with time first and the lane second."""
+    """As `Scene`, with time first and the lane second, and the features in the order that the network reads."""
 
+    # (time, lane, group, feature and cell in group). `other_features` has only the stereo lanes.
     body_features: Tensor
+    other_features: Tensor
+    # (time, cell in group, feature, lane and group).
     head_features: Tensor
     staleness: Tensor
     conditions: Tensor
-    log_floor: Tensor
+    floor_log2: Tensor
     powers: Tensor
-    is_speech: Tensor
+    kinds: Tensor
     starting_lanes: list[int]
 
 
+@njit(cache=True)
+def copy_by_group(features: Floats, lane: int, out: Floats) -> None:
+    for t in range(len(features)):
+        source, target = features[t], out[t, lane]
+        for group in range(GROUPS):
+            for feature in range(BODY_FEATURES):
+                for cell in range(GROUP_CELLS):
+                    target[group, feature * GROUP_CELLS + cell] = source[feature, group * GROUP_CELLS + cell]
+
+
+@njit(cache=True)
+def copy_by_cell(features: Floats, lane: int, out: Floats) -> None:
+    for t in range(len(features)):
+        for feature in range(FEATURES):
+            source = features[t, feature]
+            for cell in range(GROUP_CELLS):
+                target = out[t, cell, feature, lane]
+                for group in range(GROUPS):
+                    target[group] = source[group * GROUP_CELLS + cell]
+
+
+def by_group(features: list[Floats]) -> Tensor:
+    out = np.empty((len(features[0]), len(features), GROUPS, BODY_FEATURES * GROUP_CELLS), np.float32)
+    for lane, of_lane in enumerate(features):
+        copy_by_group(of_lane, lane, out)
+    return torch.from_numpy(out)
+
+
+def by_cell(features: list[Floats]) -> Tensor:
+    out = np.empty((len(features[0]), GROUP_CELLS, FEATURES, len(features), GROUPS), np.float32)
+    for lane, of_lane in enumerate(features):
+        copy_by_cell(of_lane, lane, out)
+    return torch.from_numpy(out).flatten(3)
+
+
+def stack(scenes: list[Scene], steps: list[slice], starting_lanes: list[int]) -> Batch:
+    def chunks(name: str) -> list[Floats]:
+        return [getattr(scene, name)[taken] for scene, taken in zip(scenes, steps, strict=True)]
+
+    def stacked(name: str) -> Tensor:
+        return torch.from_numpy(np.stack(chunks(name), 1))
+
+    return Batch(
+        body_features=by_group(chunks("body_features")),
+        other_features=by_group(chunks("other_features")[:STEREO_LANES]),
+        head_features=by_cell(chunks("head_features")),
+        staleness=stacked("staleness"),
+        conditions=stacked("conditions"),
+        floor_log2=stacked("floor_log2"),
+        powers=stacked("powers"),
+        kinds=torch.tensor([scene.kind for scene in scenes]),
+        starting_lanes=starting_lanes,
+    )
+
+
 class Lanes:
-    def __init__(self, stock: Stock, count: int) -> None:
+    def __init__(self, stock: Stock, distribution: Distribution) -> None:
         self.stock = stock
+        self.distribution = distribution
         self.scenes: dict[int, Scene] = {}
-        self.done = [0] * count
+        self.done = [0] * LANES
 
     def next_batch(self) -> Batch:
-        starting = [lane for lane, done in enumerate(self.done) if not 0 < done < len(self.scenes.get(lane, ()))]
+        starting = [lane for lane, done in enumerate(self.done) if done == len(self.scenes.get(lane, ()))]
         for lane in starting:
             chunks = 1 + int(self.stock.rng.choice(len(LENGTH_CHANCES), p=LENGTH_CHANCES))
-            self.scenes[lane] = mix_scene(self.stock, chunks)
+            self.scenes[lane] = mix_scene(self.stock, self.distribution, chunks, 2 if lane < STEREO_LANES else 1)
             self.done[lane] = 0
-        fields = {}
-        for name in ("body_features", "head_features", "staleness", "conditions", "log_floor", "powers"):
-            chunks_of = [getattr(self.scenes[lane], name)[done : done + CHUNK] for lane, done in enumerate(self.done)]
-            fields[name] = torch.from_numpy(np.stack(chunks_of, 1))
+        steps = [slice(done, done + CHUNK) for done in self.done]
         self.done = [done + CHUNK for done in self.done]
-        is_speech = torch.tensor([float(scene.is_speech) for scene in self.scenes.values()])
-        return Batch(**fields, is_speech=is_speech, starting_lanes=starting)
+        return stack(list(self.scenes.values()), steps, starting)

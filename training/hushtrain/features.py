@@ -22,11 +22,25 @@ NAMES = (
     "rise",
     "flux",
     "peakiness",
+    "time_offset",
+    "advance_sine",
+    "steadiness",
+    "harmonicity",
+    "advance_cosine",
+    "coherence",
     "neighbours_over_floor",
     "previous_over_floor",
+    "over_other_channel",
 )
 FEATURES = len(NAMES)
-BODY_FEATURES = 8
+BODY_FEATURES = 12
+OVER_FLOOR = NAMES.index("over_floor")
+HARMONICITY = NAMES.index("harmonicity")
+NEIGHBOURS_OVER_FLOOR = NAMES.index("neighbours_over_floor")
+PREVIOUS_OVER_FLOOR = NAMES.index("previous_over_floor")
+OVER_OTHER_CHANNEL = NAMES.index("over_other_channel")
+# These come from phase.py and pitch.py. They cover the narrow cells, and are renewed when the body runs.
+NARROW_FEATURES = slice(NAMES.index("time_offset"), NEIGHBOURS_OVER_FLOOR)
 
 LOUDNESS_MS = 1500.0
 SMOOTHED_MS = 60.0
@@ -82,7 +96,7 @@ def box_mean(values: Floats, reach: int, padded: Floats, out: Floats) -> None:
 
 @njit(fastmath=True, cache=True, error_model="numpy")
 def describe(powers: Floats, hop_s: float, slots: NDArray[np.int64], features: Floats, floors: Floats) -> None:
-    """Writes frame t's features, and the log2 of its floor, at `slots[t]` unless that is negative."""
+    """Writes the features of frame t's power, and the log2 of its floor, at `slots[t]` unless that is negative."""
     power, level, smoothed, floor = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F), np.ones(CELLS, F)
     mean, previous, flux, rise = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F)
     ratio, near, wide, recent = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F), np.ones(CELLS, F)
@@ -145,9 +159,9 @@ def describe(powers: Floats, hop_s: float, slots: NDArray[np.int64], features: F
                 out[6, k] = F(0.5) * log2(F(0.05) + flux[k])
             for k in range(CELLS):
                 out[7, k] = F(0.35) * (level[k] - wide[k])
-                out[8, k] = near[k]
+                out[NEIGHBOURS_OVER_FLOOR, k] = near[k]
             for k in range(CELLS):
-                out[9, k] = F(0.25) * max(previous[k] - log_floor[k], F(-2))
+                out[PREVIOUS_OVER_FLOOR, k] = F(0.25) * max(previous[k] - log_floor[k], F(-2))
             flat = out.reshape(-1)
             for k in range(FEATURES * CELLS):
                 flat[k] = min(max(flat[k], F(-MAX_FEATURE)), F(MAX_FEATURE))

@@ -60,6 +60,12 @@ class Framing:
         return np.stack([edges[:-1] - empty, edges[1:] + empty], 1)
 
     @cached_property
+    def centre_bins(self) -> NDArray[np.int64]:
+        """The bin nearest to the centre of each narrow cell. It always has two neighbours."""
+        bins = np.floor(np.arange(NARROW_CELLS) * CELL_HZ * self.fft_size / self.rate + 0.5)
+        return np.maximum(bins, 1).astype(np.int64)
+
+    @cached_property
     def bin_hz(self) -> Samples:
         return (np.arange(self.ranges[-1, 1]) * self.rate / self.fft_size).astype(np.float32)
 
@@ -68,10 +74,11 @@ class Framing:
         return self.hop / self.rate
 
     def analyse(self, samples: Samples, frames: int) -> Spectrogram:
-        """White noise reads as its variance."""
+        """White noise reads as its variance, and phases refer to the window's peak."""
         windows = np.lib.stride_tricks.sliding_window_view(samples, len(self.window))[:: self.hop][:frames]
         padded = np.zeros((frames, self.fft_size), np.float32)
-        np.multiply(windows, self.window, out=padded[:, : len(self.window)])
+        np.multiply(windows[:, self.past :], self.window[self.past :], out=padded[:, : self.future])
+        np.multiply(windows[:, : self.past], self.window[: self.past], out=padded[:, -self.past :])
         bins: Spectrogram = scipy.fft.rfft(padded)[:, : len(self.bin_hz)]
         return bins
 
@@ -79,4 +86,5 @@ class Framing:
 STUDIO = Framing(past=1423, future=1080, hop=976, fft_size=2560)
 STUDIO_44K = Framing(past=1308, future=992, hop=897, fft_size=2560, rate=44_100)
 FINE = Framing(past=1423, future=1423, hop=948, fft_size=3072)
+FINE_44K = Framing(past=1308, future=1308, hop=872, fft_size=3072, rate=44_100)
 LIVE = Framing(past=1039, future=240, hop=240, fft_size=1280, stride=4)

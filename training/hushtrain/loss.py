@@ -23,6 +23,8 @@ MUSIC_ERROR_WEIGHT = 0.7
 # it is not 3 dB under the noise that there was, unless it is (33 dB) under the wanted sound.
 HARM_OVER_NOISE = 0.5
 HARMLESS = 5e-4
+# Harm of this many dB counts double, since a listener remembers the worst moment.
+SEVERE_HARM_DB = 15
 
 
 def bands(edges_hz: np.ndarray) -> Tensor:
@@ -93,6 +95,6 @@ def terms(logits: Tensor, log_noise: Tensor, powers: Tensor, is_speech: Tensor) 
             disturbance(wanted, got) * is_speech,
             envelope_error(wanted, got) * is_speech,
             noise_error,
-            harm_db,
+            harm_db * (1 + harm_db / SEVERE_HARM_DB),
         ]
     )

@@ -5,17 +5,18 @@ of the head, a small layer that turns one cell's features into its gain and its 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn import Parameter
 
+from .batches import Batch
 from .features import BODY_FEATURES, FEATURES
 from .framing import GROUP_CELLS, GROUPS
 from .group_mix import GroupMix
 from .gru import Gru
 from .head import STEERING, UNIT_BIAS, UNITS, Head
+from .normalise import Normalise
 from .scenes import CONDITIONS
 
 CHANNELS = 48
@@ -47,31 +48,13 @@ def matrix(rows: int, columns: int, scale: float = 1) -> Parameter:
     return Parameter(torch.randn(rows, columns) * scale / rows**0.5)
 
 
-class Normalise(torch.autograd.Function):
-    """Scales each group's channels to an RMS of 1."""
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor) -> Tensor:
-        scale = torch.rsqrt(torch.linalg.vector_norm(x, dim=-1, keepdim=True) ** 2 / CHANNELS + 1e-3)
-        out = x * scale
-        ctx.save_for_backward(out, scale)
-        return out
-
-    @staticmethod
-    def backward(ctx: Any, *grads: Tensor) -> Tensor:
-        out, scale = ctx.saved_tensors
-        passed = grads[0].contiguous()
-        along = torch.linalg.vecdot(passed, out)[..., None]
-        grad: Tensor = torch.addcmul(passed, out, along, value=-1 / CHANNELS).mul_(scale)
-        return grad
-
-
 class Network(torch.nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.embed = matrix(BODY_FEATURES * GROUP_CELLS, CHANNELS)
         self.place = Parameter(0.2 * torch.randn(GROUPS, CHANNELS))
         self.condition = Parameter(0.2 * torch.randn(len(CONDITIONS), CHANNELS))
+        self.contrast = Parameter(torch.full((CHANNELS,), 0.1))
         spread = torch.full((GROUPS, 1, 1), 0.03)
         spread[[1, -1]] = 0.2
         self.mixes = Parameter(torch.randn(3, GROUPS, GROUPS, CHANNELS) * spread)
@@ -87,10 +70,19 @@ class Network(torch.nn.Module):
         self.units = Parameter(torch.randn(UNITS, FEATURES) / FEATURES**0.5)
         self.stale = Parameter(torch.zeros(UNITS))
 
-    def body(self, features: Tensor, conditions: Tensor, state: State) -> tuple[Tensor, State]:
-        grouped = features[:, :, :BODY_FEATURES].unflatten(-1, (GROUPS, GROUP_CELLS)).transpose(2, 3).flatten(3)
-        x = (grouped @ self.embed).add_(self.place).add_((conditions @ self.condition)[:, :, None])
-        x = GroupMix.apply(torch.nn.functional.leaky_relu_(x, LEAK), self.mixes[0])
+    def embedded(self, features: Tensor, conditions: Tensor) -> Tensor:
+        x = (features @ self.embed).add_(self.place + (conditions @ self.condition)[:, :, None])
+        return torch.nn.functional.leaky_relu_(x, LEAK)
+
+    def pooled(self, batch: Batch) -> Tensor:
+        """The two channels of a stereo lane become one: their mean, plus a learned share of how much they differ."""
+        x = self.embedded(batch.body_features, batch.conditions)
+        stereo = batch.other_features.shape[1]
+        own, other = x[:, :stereo], self.embedded(batch.other_features, batch.conditions[:, :stereo])
+        return torch.cat([0.5 * (own + other) + self.contrast * (own - other).abs(), x[:, stereo:]], 1)
+
+    def body(self, x: Tensor, state: State) -> tuple[Tensor, State]:
+        x = GroupMix.apply(x, self.mixes[0])
         first = self.first(Normalise.apply(x), state.first)
         x = GroupMix.apply(x.add(first, alpha=RECURRENT_GAIN), self.mixes[1])
         full_band = self.full_band((Normalise.apply(x) @ self.squeeze).flatten(2), state.full_band)
@@ -106,14 +98,12 @@ class Network(torch.nn.Module):
         bias = (self.steer_bias[:, None] + stale[:, None] * staleness[:, None])[..., None]
         steering = torch.bmm(self.steer.T.expand(steps, -1, -1), x.flatten(1, 2).mT)
         steering = (steering.unflatten(-1, (lanes, GROUPS)) + bias).flatten(2)
-        by_cell = features.unflatten(-1, (GROUPS, GROUP_CELLS)).permute(0, 4, 2, 1, 3).flatten(3)
-        out = OUTPUT_GAIN * Head.apply(by_cell, self.units, steering)
+        out = OUTPUT_GAIN * Head.apply(features, self.units, steering)
         logits, noise = out.unflatten(-1, (lanes, GROUPS)).permute(1, 0, 3, 4, 2).flatten(3)
         return logits, noise
 
-    def forward(
-        self, body_features: Tensor, conditions: Tensor, head_features: Tensor, staleness: Tensor, state: State
-    ) -> tuple[Tensor, Tensor, State]:
-        """Time comes first, then the lane. Gives each gain's logit, and log2 of the noise over the floor."""
-        x, state = self.body(body_features, conditions, state)
-        return *self.head(x, head_features, staleness), state
+    def forward(self, batch: Batch, state: State) -> tuple[Tensor, Tensor, State]:
+        """Gives the logit of each gain and the log2 of the noise PSD, as (time, lane, cell)."""
+        x, state = self.body(self.pooled(batch), state)
+        logits, over_floor = self.head(x, batch.head_features, batch.staleness)
+        return logits, over_floor + batch.floor_log2, state

@@ -31,6 +31,9 @@ class Muon(torch.optim.Optimizer):
             for weights in group["params"]:
                 velocity = self.state[weights].setdefault("velocity", torch.zeros_like(weights))
                 velocity.lerp_(weights.grad, 1 - MOMENTUM)
-                direction = orthogonalised(weights.grad.lerp(velocity, MOMENTUM))
+                momentum = weights.grad.lerp(velocity, MOMENTUM)
+                # A convolution counts as one matrix, from all of its taps to its outputs.
+                matrices = momentum.flatten(1) if momentum.dim() == 4 else momentum
+                direction = orthogonalised(matrices).reshape(weights.shape)
                 weights.mul_(1 - group["lr"] * group["weight_decay"])
-                weights.add_(direction, alpha=-group["lr"] * 0.2 * max(weights.shape[-2:]) ** 0.5)
+                weights.add_(direction, alpha=-group["lr"] * 0.2 * max(matrices.shape[-2:]) ** 0.5)

@@ -1,7 +1,9 @@
-"""The recordings: decoded once into a cache, and parted into those to train on and those set aside."""
+"""The recordings: decoded once into a cache, sorted by kind, and split into a training and a validation set."""
 
+import tomllib
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
@@ -10,68 +12,100 @@ from numpy.typing import NDArray
 
 RATE = 48_000
 Samples = NDArray[np.float32]
+Clip = NDArray[np.float16]
 
-# One file in this many is set aside. A speech file is one speaker.
+RULES = Path(__file__).resolve().parent.parent / "recordings.toml"
+# One file in this many is held out for validation.
 HELD_OUT_EVERY = 12
-# A long file is drawn more often than a short one, but not in proportion: variety matters more.
+# A long file is drawn more often than a short one, but not in proportion, because variety matters more.
 LENGTH_EXPONENT = 0.6
 
 
 @dataclass
 class Collection:
-    """Recordings of one kind, and the chance of drawing each."""
+    """Recordings of one kind. Each is drawn with its own chance."""
 
-    clips: list[NDArray[np.float16]]
-    chances: NDArray[np.float64]
+    clips: list[Clip] = field(default_factory=list)
+    cumulative_weights: list[float] = field(default_factory=list)
 
-    def draw(self, rng: np.random.Generator) -> NDArray[np.float16]:
-        return self.clips[rng.choice(len(self.clips), p=self.chances)]
+    def add(self, clip: Clip, weight: float) -> None:
+        before = self.cumulative_weights[-1] if self.clips else 0
+        self.clips.append(clip)
+        self.cumulative_weights.append(before + weight)
+
+    def draw(self, rng: np.random.Generator) -> Clip:
+        return self.clips[int(np.searchsorted(self.cumulative_weights, rng.random() * self.cumulative_weights[-1]))]
 
 
 @dataclass
 class Recordings:
+    """The kinds that recordings.toml describes, and the notes that are rendered from a soundfont."""
+
     speech: Collection
+    expressive: Collection
+    singing: Collection
     pieces: Collection
     notes: Collection
     ambience: Collection
     events: Collection
+    pitched: Collection
+    rendered: Collection
 
 
-def decoded(path: Path, cache: Path) -> NDArray[np.float16]:
+@dataclass
+class Rule:
+    patterns: list[str]
+    kinds: list[str]
+    weight: float = 1
+    min_seconds: float = 0
+
+    def matches(self, name: str, seconds: float) -> bool:
+        return seconds >= self.min_seconds and any(fnmatch(name, pattern) for pattern in self.patterns)
+
+
+def is_held_out(name: str) -> bool:
+    return zlib.crc32(name.encode()) % HELD_OUT_EVERY == 0
+
+
+def save_clip(samples: Samples, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(".partial")
+    with partial.open("wb") as file:
+        np.save(file, (samples / (np.abs(samples).max() + 1e-9)).astype(np.float16))
+    partial.rename(path)
+
+
+def load_clip(path: Path) -> Clip:
+    """The file is mapped and stays open, so that several runs share one copy in memory."""
+    clip: Clip = np.asarray(np.load(path, mmap_mode="r"))
+    return clip
+
+
+def decoded(path: Path, cache: Path) -> Clip:
     if not cache.exists():
         samples, rate = sf.read(path, dtype="float32")
         if rate != RATE or samples.ndim != 1:
             raise SystemExit(f"{path} is not mono at {RATE} Hz")
-        cache.parent.mkdir(parents=True, exist_ok=True)
-        partial = cache.with_suffix(".partial.npy")
-        np.save(partial, (samples / (np.abs(samples).max() + 1e-9)).astype(np.float16))
-        partial.rename(cache)
-    clip: NDArray[np.float16] = np.load(cache)
-    return clip
+        save_clip(samples, cache)
+    return load_clip(cache)
 
 
-def kind_of(name: Path, seconds: float) -> str:
-    """The field of `Recordings` that a file belongs in."""
-    top, source = name.parts[:2]
-    if top == "speech":
-        return "speech"
-    if top == "music":
-        return "notes" if source in ("berklee-instruments", "salamander-piano") else "pieces"
-    is_bed = source != "esc10" or name.stem.startswith(("rain", "sea", "helicopter", "crackling", "chainsaw"))
-    return "ambience" if is_bed and seconds > (12 if source == "berklee" else 4.5) else "events"
-
-
-def load(folder: Path, cache: Path, held_out: bool) -> Recordings:
-    kinds: dict[str, list[NDArray[np.float16]]] = {kind: [] for kind in Recordings.__annotations__}
+def load(folder: Path, cache: Path, rendered: Collection, held_out: bool) -> Recordings:
+    rules = [Rule(**rule) for rule in tomllib.loads(RULES.read_text())["rule"]]
+    collections = {kind: Collection() for kind in Recordings.__annotations__}
+    collections["rendered"] = rendered
     for path in sorted(folder.glob("*/*/*.opus")):
         name = path.relative_to(folder)
-        if (zlib.crc32(name.as_posix().encode()) % HELD_OUT_EVERY == 0) == held_out:
-            clip = decoded(path, cache / name.with_suffix(".npy"))
-            kinds[kind_of(name, len(clip) / RATE)].append(clip)
-    collections = {}
-    for kind, clips in kinds.items():
-        if not clips:
-            raise SystemExit(f"{folder} has too few recordings of {kind}")
-        weights = np.array([len(clip) for clip in clips], float) ** LENGTH_EXPONENT
-        collections[kind] = Collection(clips, weights / weights.sum())
+        if is_held_out(name.as_posix()) != held_out:
+            continue
+        clip = decoded(path, cache / name.with_suffix(".npy"))
+        seconds = len(clip) / RATE
+        matching = [rule for rule in rules if rule.matches(name.with_suffix("").as_posix(), seconds)]
+        if not matching:
+            raise SystemExit(f"no rule in {RULES} matches {name}")
+        for kind in matching[0].kinds:
+            collections[kind].add(clip, matching[0].weight * seconds**LENGTH_EXPONENT)
+    for kind, collection in collections.items():
+        if not collection.clips:
+            raise SystemExit(f"{folder} has too few recordings of the kind '{kind}'")
     return Recordings(**collections)

@@ -73,17 +73,38 @@ def in_room(rng: Generator, x: Samples, max_decay_s: float, chance: float) -> Sa
     return wet
 
 
+def laughter(rng: Generator, voice: Samples) -> Samples:
+    """Cuts a voice into short, regular bursts, each with a little breath."""
+    phase = np.cumsum(rng.uniform(4, 6.5) * (1 + 0.1 * wander(rng, len(voice), RATE))) / RATE % 1
+    bursts = (np.minimum(phase / 0.08, 1) * np.exp(-phase * rng.uniform(2, 6))).astype(np.float32)
+    breath = sosfilt(butter(1, [600, 3500], "band", fs=RATE, output="sos"), white(rng, len(voice)))
+    return normalised((voice + gain(rng.uniform(-25, -3)) * breath.astype(np.float32)) * bursts)
+
+
+def phrase(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """Mostly talk, and sometimes a shout, a sung note or laughter."""
+    speed = between(rng, 0.8, 1.22) if rng.random() < 0.6 else between(rng, 0.95, 1.05)
+    kind = rng.random()
+    if kind < 0.035:
+        return excerpt(rng, recordings.expressive, min(length, 5 * RATE), speed)
+    if kind < 0.085:
+        return excerpt(rng, recordings.singing, length, speed)
+    if kind < 0.105:
+        voices = recordings.expressive if rng.random() < 0.5 else recordings.singing
+        return laughter(rng, excerpt(rng, voices, min(length, 2 * RATE), speed))
+    return excerpt(rng, recordings.speech, length, speed)
+
+
 def speech(rng: Generator, recordings: Recordings, length: int) -> Samples:
     out, at = np.zeros(length, np.float32), 0
+    ramp = np.linspace(0, 1, 1200, dtype=np.float32)
     while at < length - RATE // 4:
-        speed = between(rng, 0.8, 1.22) if rng.random() < 0.6 else between(rng, 0.95, 1.05)
-        phrase = excerpt(rng, recordings.speech, min(int(rng.uniform(2.5, 11) * RATE), length - at), speed)
-        ramp = np.linspace(0, 1, 1200, dtype=np.float32)
-        phrase[:1200] *= ramp
-        phrase[-1200:] *= ramp[::-1]
-        add(out, at, phrase, gain(rng.normal(0, 2)))
-        at += len(phrase) + int(between(rng, 0.05, 2) * RATE)
-    return in_room(rng, out, 0.7, 0.3)
+        said = phrase(rng, recordings, min(int(rng.uniform(2.5, 11) * RATE), length - at))
+        said[: len(ramp)] *= ramp
+        said[-len(ramp) :] *= ramp[::-1]
+        add(out, at, said, gain(rng.normal(0, 2)))
+        at += len(said) + int(between(rng, 0.05, 2) * RATE)
+    return in_room(rng, out, 0.7, 0.25)
 
 
 @njit(fastmath=True, cache=True)
@@ -117,20 +138,20 @@ def timbre(rng: Generator, count: int, max_slope: float) -> Samples:
     return amplitudes
 
 
-def played_notes(rng: Generator, length: int) -> Samples:
-    """One synthesised voice or instrument: held, sung, bowed or struck."""
+def played_notes(rng: Generator, length: int, pace: float) -> Samples:
+    """One synthesised voice or instrument: held, sung, bowed or struck. A note lasts about `pace` seconds."""
     step = 96
     out, at = np.zeros(length, np.float32), 0
-    amplitudes = timbre(rng, int(between(rng, 3, 120)), 2.2)
-    key, pace = between(rng, 65, 800), between(rng, 0.25, 9)
-    life = 0 if rng.random() < 0.25 else between(rng, 0.2, 1.5)
+    amplitudes = timbre(rng, 1 if rng.random() < 0.2 else int(between(rng, 2, 200)), 2.2)
+    key = between(rng, 36, 100) if rng.random() < 0.4 else between(rng, 100, 2000)
+    life = 0 if rng.random() < 0.4 else between(rng, 0.2, 1.5)
     decay = between(rng, 0.5, 8) if rng.random() < 0.3 else 0
     while at < length:
         blocks = int(min(pace * between(rng, 0.5, 2), length / RATE) * RATE / step) + 20
         t = np.arange(blocks) * step / RATE
         vibrato = rng.uniform(0, 0.025) * np.sin(2 * np.pi * rng.uniform(4.5, 7) * t) * (rng.random() < 0.6)
         drift = 0.003 * wander(rng, blocks, 60) + 0.001 * wander(rng, blocks, 4)
-        hz = key * 2 ** (rng.integers(-5, 8) / 12) * (1 + life * (vibrato + drift))
+        hz = max(key * 2 ** (rng.integers(-5, 8) / 12), 29) * (1 + life * (vibrato + drift))
         edges = np.minimum(np.minimum(t / between(rng, 0.003, 0.2), (t[-1] - t) / between(rng, 0.02, 0.2)), 1)
         level = edges * np.exp(life * 0.2 * wander(rng, blocks, 150) - decay * t)
         note = harmonic(rng, amplitudes, hz.astype(np.float32), level, step)
@@ -139,15 +160,23 @@ def played_notes(rng: Generator, length: int) -> Samples:
     return out
 
 
-def sampled_notes(rng: Generator, notes: Collection, length: int) -> Samples:
-    """One recorded instrument, played at several pitches."""
+def sampled_notes(rng: Generator, recordings: Recordings, length: int, pace: float) -> Samples:
+    """One sampled instrument, played at several pitches. At a `pace` of 1 each note follows the end of the last."""
     out, at = np.zeros(length, np.float32), 0
-    clip = normalised(notes.draw(rng)[: 8 * RATE].astype(np.float32))
-    key, pace = between(rng, 0.5, 1.3), between(rng, 0.2, 1.1)
+    if rng.random() < 0.7:
+        clip, key = normalised(recordings.rendered.draw(rng).astype(np.float32)), between(rng, 0.85, 1.15)
+    else:
+        clip, key = excerpt(rng, recordings.notes, 8 * RATE, 1), between(rng, 0.5, 1.3)
+    # A quick part releases its notes early.
+    if pace < 0.7:
+        clip = clip[: int(max(2 * pace * len(clip), 0.2 * RATE))]
+        fade = min(len(clip), int(between(rng, 0.02, 0.3) * RATE))
+        clip[-fade:] *= np.linspace(1, 0, fade, dtype=np.float32)
     while at < length:
-        note = resampled(clip, key * 2 ** (rng.integers(-4, 5) / 12))
+        speed = key * 2 ** (rng.integers(-4, 5) / 12)
+        note = resampled(clip[: int((length - at) * speed) + 8], speed)
         add(out, at, note, gain(rng.normal(0, 3)))
-        at += int(max(len(note) * pace * rng.uniform(0.7, 1.1), 0.15 * RATE))
+        at += int(max(len(clip) / speed * pace * rng.uniform(0.8, 1.1), 0.12 * RATE))
     return out
 
 
@@ -167,22 +196,36 @@ def strikes(rng: Generator, length: int, low_hz: float, max_decay_s: float, gaps
     return out
 
 
-def music(rng: Generator, recordings: Recordings, length: int) -> Samples:
+def piece(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """A recorded mix, or sometimes two together, which makes a denser one."""
+    out = np.resize(excerpt(rng, recordings.pieces, length, between(rng, 0.7, 1.35)), length)
+    if rng.random() < 0.15:
+        add(out, 0, np.resize(excerpt(rng, recordings.pieces, length, between(rng, 0.7, 1.35)), length))
+    if rng.random() < 0.12:
+        add(out, 0, normalised(speech(rng, recordings, length)), gain(rng.uniform(-6, 3)))
+    return in_room(rng, out, 2.5, 0.15)
+
+
+def ensemble(rng: Generator, recordings: Recordings, length: int) -> Samples:
     out = np.zeros(length, np.float32)
-    if rng.random() < 0.4:
-        piece = excerpt(rng, recordings.pieces, length, between(rng, 0.7, 1.35))
-        return np.resize(piece, length)
     beat = between(rng, 0.1, 0.4)
     for _ in range(rng.choice([1, 1, 1, 2, 3, 5])):
         kind = rng.random()
-        if kind < 0.55:
-            part = sampled_notes(rng, recordings.notes, length)
+        if kind < 0.7:
+            part = sampled_notes(rng, recordings, length, between(rng, 0.03, 0.7))
         elif kind < 0.94:
-            part = played_notes(rng, length)
+            part = played_notes(rng, length, between(rng, 0.25, 4))
         else:
             part = strikes(rng, length, 45, 0.15, lambda: beat * int(rng.integers(1, 3)))
         add(out, 0, normalised(part), gain(rng.normal(0, 4)))
-    return in_room(rng, out, 2.5, 0.45)
+    return in_room(rng, out, 2.5, 0.4)
+
+
+def held_notes(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """One instrument by itself, on long notes. These are the sounds that are most easily mistaken for noise."""
+    if rng.random() < 0.78:
+        return in_room(rng, sampled_notes(rng, recordings, length, 1), 2.5, 0.12)
+    return played_notes(rng, length, between(rng, 4, 20))
 
 
 def hum(rng: Generator, _: Recordings, length: int) -> Samples:
@@ -210,7 +253,7 @@ def whine(rng: Generator, _: Recordings, length: int) -> Samples:
 
 
 def ambience(rng: Generator, recordings: Recordings, length: int) -> Samples:
-    bed = excerpt(rng, recordings.ambience, length, between(rng, 0.6, 1.5))
+    bed = excerpt(rng, recordings.ambience, length, between(rng, 0.7, 1.4))
     return np.resize(np.concatenate([bed, bed[::-1]]), length)
 
 
@@ -231,17 +274,48 @@ def diffuse(rng: Generator, x: Samples) -> Samples:
     return wet
 
 
-def events(rng: Generator, recordings: Recordings, length: int) -> Samples:
-    """Dogs, doors, dishes and keys."""
-    if rng.random() < 0.25:
-        pace = between(rng, 0.08, 0.5)
-        return in_room(rng, strikes(rng, length, 300, 0.02, lambda: pace * rng.uniform(0.4, 1.6)), 0.5, 0.4)
+def knocks(rng: Generator, length: int) -> Samples:
+    """Knocks and rattles: a few damped resonances, struck in groups."""
+    t = np.arange(RATE // 3, dtype=np.float32) / np.float32(RATE)
+    lowest_hz, decay_s = between(rng, 60, 2500), between(rng, 0.004, 0.05)
+    knock = white(rng, len(t)) * np.exp(-t / between(rng, 0.0005, 0.004)) * between(rng, 0.05, 1)
+    for _ in range(rng.integers(2, 8)):
+        hz = min(lowest_hz * between(rng, 1, 8), 16_000)
+        knock += np.sin(2 * np.pi * hz * t) * np.exp(-t / (decay_s * between(rng, 0.4, 1.5))) * (lowest_hz / hz) ** 0.7
+    out, at, gap_s = np.zeros(length, np.float32), 0, between(rng, 0.02, 0.3)
+    while at < length:
+        for _ in range(int(between(rng, 1, 1 + 1 / gap_s))):
+            add(out, at, knock, gain(rng.normal(0, 3)))
+            at += int(gap_s * rng.uniform(0.6, 1.4) * RATE)
+        at += int(between(rng, 0.2, 2) * RATE)
+    return out
+
+
+def scattered(rng: Generator, sounds: Collection, length: int) -> Samples:
     out, at, pace = np.zeros(length, np.float32), 0, between(rng, 0.2, 2)
     while at < length:
-        event = excerpt(rng, recordings.events, 4 * RATE, between(rng, 0.7, 1.35))
+        event = excerpt(rng, sounds, 4 * RATE, between(rng, 0.7, 1.35))
         add(out, at, event, gain(rng.normal(0, 4)))
         at += int(len(event) * rng.uniform(0.3, 1) + pace * rng.random() * RATE)
-    return in_room(rng, out, 1.0, 0.4)
+    return out
+
+
+def events(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """Doors, dishes, knocks and keys."""
+    kind = rng.random()
+    if kind < 0.15:
+        pace = between(rng, 0.08, 0.5)
+        out = strikes(rng, length, 300, 0.02, lambda: pace * rng.uniform(0.4, 1.6))
+    elif kind < 0.3:
+        out = knocks(rng, length)
+    else:
+        out = scattered(rng, recordings.events, length)
+    return in_room(rng, out, 1.0, 0.35)
+
+
+def pitched_noise(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """Animals, alarms and power tools."""
+    return in_room(rng, scattered(rng, recordings.pitched, length), 1.0, 0.3)
 
 
 def hiss(rng: Generator, _: Recordings, length: int) -> Samples:

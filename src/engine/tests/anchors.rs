@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::audio::synth::sine;
+use crate::engine::scene::SceneBuilder;
 
 /// Four seconds of a voice, with a whistle far above it.
 fn take(seed: u64) -> Vec<f32> {
@@ -12,12 +13,16 @@ fn take(seed: u64) -> Vec<f32> {
     )
 }
 
-fn engine_with_mask(latency: &str, start_s: f32) -> Engine {
+fn whistle_mask(start_s: f32) -> Document {
     let shape = format!(
         r#"{{"type": "rectangle", "start_s": {start_s}, "end_s": {}, "low_hz": 11000, "high_hz": 13000}}"#,
         start_s + 0.3
     );
-    let document = anchored(with_masks(&format!(r#"[{{"shape": {shape}, "resolution_hz": 200}}]"#)), &take(3));
+    with_masks(&format!(r#"[{{"shape": {shape}, "resolution_hz": 200}}]"#))
+}
+
+fn engine_with_mask(latency: &str, start_s: f32) -> Engine {
+    let document = anchored(whistle_mask(start_s), &take(3));
     Engine::new(RATE, 1, &preset(&format!("expander=off latency={latency}"), document)).unwrap()
 }
 
@@ -64,14 +69,34 @@ fn on_other_sound_a_mask_stays_where_it_was_drawn_and_is_reported() {
 }
 
 #[test]
-fn play_that_starts_too_late_for_the_anchor_uses_the_last_difference() {
-    let mut engine = engine_with_mask("studio", 3.0);
+fn the_measured_offset_does_not_outlast_a_reset() {
+    let mut used = engine_with_mask("studio", 3.0);
     let input = shifted(&take(3), 200);
-    bounce_in_blocks(&mut engine, &input, 512);
-    engine.reset();
-    let mut late = input[span(2.6, 4.0)].to_vec();
-    engine.process(&mut [&mut late], Some(span(2.6, 4.0).start as i64));
-    assert_near(&gaps_ms(&late[engine.latency_samples()..]), &[600]);
+    bounce_in_blocks(&mut used, &input, 512);
+    used.reset();
+    let [used, new] = [used, engine_with_mask("studio", 3.0)].map(|mut engine| {
+        let mut late = input[span(2.6, 4.0)].to_vec();
+        engine.process(&mut [&mut late], Some(span(2.6, 4.0).start as i64));
+        late
+    });
+    assert!(used == new);
+}
+
+#[test]
+fn the_measured_offset_ends_with_the_anchor_that_gave_it() {
+    for (keeps_anchor, gap_ms) in [(true, 5200), (false, 5000)] {
+        let mut engine = engine_with_mask("studio", 3.0);
+        let mut sound = shifted(&take(3), 200).repeat(2);
+        let (first, second) = sound.split_at_mut(4 * RATE as usize);
+        engine.process(&mut [first], Some(0));
+        let mut document = whistle_mask(5.0);
+        if keeps_anchor {
+            document.masks.extend(anchored(whistle_mask(3.0), &take(3)).masks);
+        }
+        engine.swap_scene(&mut Arc::new(SceneBuilder::new(RATE, 1).build(&document)));
+        engine.process(&mut [second], Some(first.len() as i64));
+        assert_near(&gaps_ms(&sound[engine.latency_samples()..][..span(0.0, 7.0).end]), &[3200, gap_ms]);
+    }
 }
 
 /// The sound is 350 ms late, so the mask's stretch arrives after the host has gone back to the loop's start.

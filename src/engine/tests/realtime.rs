@@ -43,6 +43,17 @@ fn no_mode_or_switch_allocates_or_frees() {
     }
 }
 
+#[test]
+fn locking_on_to_hum_and_following_its_edits_does_not_allocate_or_free() {
+    for params in ["", "latency=live declick=50 dehum=wide"] {
+        let mut engine = Engine::new(RATE, 2, &preset(params, Document::default())).unwrap();
+        let mut left = hum::edited_hum();
+        let mut right = left.clone();
+        without_allocating(|| engine.process(&mut [&mut left, &mut right], None));
+        assert!(engine.hum().is_some());
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(40))]
 

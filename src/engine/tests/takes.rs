@@ -88,10 +88,10 @@ fn raising_the_threshold_takes_more_at_every_step_and_never_jumps() {
 }
 
 #[test]
-fn voice_takes_a_whine_that_music_takes_less_of() {
+fn voice_removes_a_whine_that_music_keeps() {
     let whine = (1..5)
         .fold(hiss(3.0, -65.0), |sum, k| mix(&sum, &synth::sine(1000.0 * k as f32, -45.0, 3.0, HZ), 1.0 / k as f32));
     let spoken = mix(&whine, &voice()[span(0.0, 1.5)], 2.0);
     let lost = |source: &str| loss(&spoken, &bounce(&format!("source={source}"), &spoken), span(2.0, 2.8));
-    assert!(lost("voice") > 15.0 && lost("music") < 12.0, "{} and {} dB", lost("voice"), lost("music"));
+    assert!(lost("voice") > 15.0 && lost("music") < 3.0, "{} and {} dB", lost("voice"), lost("music"));
 }

@@ -1,62 +1,135 @@
-//! The network's frequency axis, which is the same at every sample rate. A cell is one bin wide at
-//! 48 kHz up to 2.4 kHz, where the harmonics of a voice must be told apart, and wider above.
+//! The frequency axis of the noise estimate, which is the same at every sample rate.
+//!
+//! The network works on cells. A cell is one bin wide at 48 kHz up to 2.4 kHz, where the harmonics
+//! of a voice must be told apart, and wider above. The bands are the cells, followed by a few wide
+//! bands of ultrasound.
 
 use std::ops::Range;
 
+use crate::transform::simd::{apply, kernel};
 use crate::transform::window::Extent;
 
 pub const GROUPS: usize = 24;
 pub const GROUP_CELLS: usize = 8;
 pub const CELLS: usize = GROUPS * GROUP_CELLS;
-const CELL_HZ: f64 = 18.75;
-const NARROW_CELLS: usize = 128;
+pub const CELL_HZ: f64 = 18.75;
+pub const NARROW_CELLS: usize = 128;
 /// Above the narrow cells each is this much wider than the last, which puts the top near 20 kHz.
 const WIDENING: f64 = 1.052;
+pub const ULTRASOUND_BANDS: usize = 24;
+/// The first ultrasound band has enough bins for a steady mean, and the last ends above 300 kHz.
+const ULTRASOUND_BAND_HZ: f64 = 750.0;
+const ULTRASOUND_WIDENING: f64 = 1.2;
+pub const BANDS: usize = CELLS + ULTRASOUND_BANDS;
+/// Bins are read and written this many at a time.
+const VECTOR: usize = 8;
 
+pub type PerNarrowCell = [f32; NARROW_CELLS];
 pub type PerCell = [f32; CELLS];
+pub type PerBand = [f32; BANDS];
 
-/// How the bins of one window fall into the cells.
-pub struct Cells {
-    /// A cell between two bins takes both; one above half the sample rate has none.
-    bins: [Range<usize>; CELLS],
-    /// Bins above the last cell follow it.
-    cell_of_bin: Vec<u8>,
-    pub centres_hz: PerCell,
+#[inline(always)]
+pub fn cells_of(bands: &PerBand) -> &PerCell {
+    &bands.as_chunks().0[0]
 }
 
-impl Cells {
+#[inline(always)]
+pub fn cells_of_mut(bands: &mut PerBand) -> &mut PerCell {
+    &mut bands.as_chunks_mut().0[0]
+}
+
+fn width_hz(band: usize) -> f64 {
+    match band {
+        ..NARROW_CELLS => CELL_HZ,
+        NARROW_CELLS..CELLS => CELL_HZ * (2.0 * WIDENING.powi((band - NARROW_CELLS) as i32)).round(),
+        _ => ULTRASOUND_BAND_HZ * ULTRASOUND_WIDENING.powi((band - CELLS) as i32),
+    }
+}
+
+/// How the bins of one window fall into the bands.
+pub struct Bands {
+    /// The bins that each band averages. A band between two bins has both, and one above half the
+    /// sample rate has none.
+    averaged: [Range<usize>; BANDS],
+    /// The bins of band `k` run from `edges[k]` to `edges[k + 1]`.
+    edges: [usize; BANDS + 1],
+    pub centres_hz: PerBand,
+}
+
+impl Bands {
     pub fn new(extent: Extent, rate: f32) -> Self {
-        let mut edges_hz = [-0.5 * CELL_HZ; CELLS + 1];
-        for cell in 0..CELLS {
-            let width = cell.checked_sub(NARROW_CELLS).map_or(1.0, |wide| (2.0 * WIDENING.powi(wide as i32)).round());
-            edges_hz[cell + 1] = edges_hz[cell] + CELL_HZ * width;
+        let mut edges_hz = [-0.5 * CELL_HZ; BANDS + 1];
+        for band in 0..BANDS {
+            edges_hz[band + 1] = edges_hz[band] + width_hz(band);
         }
-        let edges = edges_hz.map(|hz| (hz * extent.fft_size() as f64 / f64::from(rate)).ceil() as usize);
-        let bins = std::array::from_fn(|cell| {
-            let is_empty = usize::from(edges[cell] == edges[cell + 1]);
-            (edges[cell] - is_empty).min(extent.bins())..(edges[cell + 1] + is_empty).min(extent.bins())
+        let bins = extent.bins();
+        let mut edges = edges_hz.map(|hz| (hz * extent.fft_size() as f64 / f64::from(rate)).ceil() as usize);
+        edges[BANDS] = edges[BANDS].max(bins);
+        let averaged = std::array::from_fn(|band| {
+            let is_empty = usize::from(edges[band] == edges[band + 1]);
+            (edges[band] - is_empty).min(bins)..(edges[band + 1] + is_empty).min(bins)
         });
-        let cell_of = |bin: usize| (edges.partition_point(|&edge| edge <= bin) - 1).min(CELLS - 1) as u8;
         Self {
-            bins,
-            cell_of_bin: (0..extent.bins()).map(cell_of).collect(),
-            centres_hz: std::array::from_fn(|cell| (0.5 * (edges_hz[cell] + edges_hz[cell + 1])) as f32),
+            averaged,
+            edges: edges.map(|edge| edge.min(bins)),
+            centres_hz: std::array::from_fn(|band| (0.5 * (edges_hz[band] + edges_hz[band + 1])) as f32),
         }
     }
 
-    /// The mean of each cell's bins.
-    pub fn pool(&self, bins: &[f32]) -> PerCell {
-        self.bins.each_ref().map(|range| match &bins[range.clone()] {
-            [] => 0.0,
-            [only] => *only,
-            several => several.iter().sum::<f32>() / several.len() as i32 as f32,
-        })
+    /// The band that a bin belongs to.
+    pub fn of_bin(&self, bin: usize) -> usize {
+        self.edges[1..BANDS].partition_point(|&edge| edge <= bin)
     }
 
-    /// Gives each bin its cell's value.
-    pub fn spread(&self, cells: &PerCell, bins: &mut [f32]) {
-        for (bin, &cell) in bins.iter_mut().zip(&self.cell_of_bin) {
-            *bin = cells[usize::from(cell).min(CELLS - 1)];
+    /// The mean of each band's bins.
+    pub fn pool(&self, bins: &[f32]) -> PerBand {
+        let mut means = [0.0; BANDS];
+        average(&self.averaged, bins, &mut means);
+        means
+    }
+
+    /// Gives each bin the value of its band.
+    pub fn spread(&self, bands: &PerBand, bins: &mut [f32]) {
+        repeat(&self.edges, bands, bins);
+    }
+}
+
+#[apply(kernel)]
+fn average(ranges: &[Range<usize>; BANDS], bins: &[f32], means: &mut PerBand) {
+    for (range, mean) in ranges.iter().zip(means) {
+        *mean = match &bins[range.clone()] {
+            [] => return,
+            [only] => *only,
+            [first, second] => 0.5 * (first + second),
+            several => {
+                let (quads, rest) = several.as_chunks::<4>();
+                let mut sums = [0.0; 4];
+                for quad in quads {
+                    for i in 0..4 {
+                        sums[i] += quad[i];
+                    }
+                }
+                let mut sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+                for bin in rest.iter().take(3) {
+                    sum += bin;
+                }
+                sum / several.len() as i32 as f32
+            }
+        };
+    }
+}
+
+/// Writes whole vectors where there is room. What overshoots a band is overwritten by the next.
+#[apply(kernel)]
+fn repeat(edges: &[usize; BANDS + 1], values: &PerBand, bins: &mut [f32]) {
+    for (band, &value) in values.iter().enumerate() {
+        let mut at = edges[band];
+        while at < edges[band + 1] {
+            match bins[at..].first_chunk_mut() {
+                Some(vector) => *vector = [value; VECTOR],
+                None => bins[at..].fill(value),
+            }
+            at += VECTOR;
         }
     }
 }

@@ -4,12 +4,12 @@
 //! The network was trained with these constants: see `training/hushtrain/features.py`.
 
 use super::cells::{CELLS, PerCell};
-use super::pace::Pace;
+use super::smoothing::Smoothing;
 use crate::transform::regrid::box_mean;
 use crate::transform::simd;
 
 const SUBWINDOWS: usize = 4;
-/// For this long from the start, both estimates are simply what is heard.
+/// For this long from the start, both estimates are simply the smoothed input.
 const SETTLING_S: f32 = 0.05;
 /// A cell follows at half speed when its own power, its recent neighbourhood's or its wider band's
 /// is this far over the estimate, and hardly at all beyond.
@@ -42,21 +42,21 @@ pub struct Floors {
 impl Floors {
     /// Takes a frame into the smoothed power and its minimum. `frames` came before it.
     #[inline(always)]
-    pub fn track_minimum(&mut self, power: &PerCell, pace: &Pace, frames: u64) {
+    pub fn track_minimum(&mut self, power: &PerCell, smoothing: &Smoothing, frames: u64) {
         for (smoothed, power) in self.smoothed.iter_mut().zip(power) {
-            *smoothed += pace.smoothed * (power - *smoothed);
+            *smoothed += smoothing.smoothed * (power - *smoothed);
         }
         if frames == 0 {
             self.recent = [1.0; CELLS];
         }
-        if (frames as f32) * pace.hop_s < SETTLING_S {
+        if (frames as f32) * smoothing.hop_s < SETTLING_S {
             box_mean::<1>(&self.smoothed, &mut self.floor);
             self.minimum = self.floor;
             self.running_minimum = self.floor;
             self.subwindow_minima = [self.floor; SUBWINDOWS];
         }
-        if frames.is_multiple_of(pace.subwindow_frames) {
-            self.subwindow_minima[(frames / pace.subwindow_frames) as usize % SUBWINDOWS] = self.running_minimum;
+        if frames.is_multiple_of(smoothing.subwindow_frames) {
+            self.subwindow_minima[(frames / smoothing.subwindow_frames) as usize % SUBWINDOWS] = self.running_minimum;
             self.minimum =
                 std::array::from_fn(|k| self.subwindow_minima.iter().fold(f32::MAX, |min, of| simd::min(min, of[k])));
             self.running_minimum = self.smoothed;
@@ -69,7 +69,7 @@ impl Floors {
 
     /// Moves the floor towards the frame, in proportion to the chance that no signal is there.
     #[inline(always)]
-    pub fn track_floor(&mut self, power: &PerCell, pace: &Pace) {
+    pub fn track_floor(&mut self, power: &PerCell, smoothing: &Smoothing) {
         let mut ratios = [0.0; CELLS];
         let mut around = [0.0; CELLS];
         for k in 0..CELLS {
@@ -77,7 +77,7 @@ impl Floors {
         }
         box_mean::<1>(&ratios, &mut around);
         for (recent, around) in self.recent.iter_mut().zip(&around) {
-            *recent += pace.smoothed * (around - *recent);
+            *recent += smoothing.smoothed * (around - *recent);
         }
         box_mean::<6>(&self.recent, &mut around);
         for k in 0..CELLS {
@@ -86,10 +86,10 @@ impl Floors {
                 + fourth(ratios[k] * (1.0 / OWN_LIMIT))
                 + fourth(around[k] * (1.0 / WIDE_LIMIT));
             let too_high = simd::max(1.0 - fourth(self.recent[k] * (1.0 / TOO_HIGH)), 0.0);
-            let fall = if ratios[k] < 1.0 { pace.fall * too_high } else { 0.0 };
-            let step = simd::min(pace.follow / (1.0 + presence) + fall, MAX_STEP);
+            let fall = if ratios[k] < 1.0 { smoothing.fall * too_high } else { 0.0 };
+            let step = simd::min(smoothing.follow / (1.0 + presence) + fall, MAX_STEP);
             let lift = simd::min(simd::max((self.minimum[k] / self.floor[k]).sqrt().sqrt() - 1.0, 0.0), MAX_LIFT);
-            self.floor[k] *= 1.0 + step * (ratios[k] - 1.0) + pace.lift * lift;
+            self.floor[k] *= 1.0 + step * (ratios[k] - 1.0) + smoothing.lift * lift;
         }
     }
 }

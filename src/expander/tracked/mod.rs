@@ -1,237 +1,276 @@
-//! The `tracked` reference: a recurrent network says what is noise, in each channel by itself.
+//! The `tracked` reference: a recurrent network estimates the noise, and the gains that remove it.
 //!
-//! The network hears the latency's default window. Where the frames have that window, it hears
-//! them; otherwise it gets frames of its own, and its estimate is carried over to their bins.
+//! The network always works with the latency's default window. Where the engine's frames have nearly
+//! that window, it reads them. Otherwise it analyses frames of its own, at the same times if it can,
+//! and its estimate is carried over to the bins of the engine's frames.
 
 mod calibration;
 mod cells;
+mod estimate;
 mod features;
 mod floors;
 mod gains;
+mod integer;
 mod layers;
 mod network;
-mod pace;
+mod phase;
+mod pitch;
+mod refiner;
+mod smoothing;
 mod tracker;
+mod transfer;
+mod ultrasound;
+mod weights;
 
-use cells::{CELLS, Cells, PerCell};
-use pace::Pace;
+use cells::{BANDS, Bands, PerBand};
 use tracker::Tracker;
+use transfer::{Key, NoiseBins, Resampler};
 
 use super::{Controls, Source};
 use crate::audio::has_silent_run;
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::gain_curve::GainCurve;
-use crate::transform::regrid::regrid;
 use crate::transform::ring::Input;
 use crate::transform::simd::{self, exp2};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER};
 
-/// A DC offset takes a moment to be found. A tracker that is younger than this has heard little but
+/// A DC offset takes a moment to be found. A tracker that is younger than this has seen little but
 /// its leakage, and starts again.
 const MAX_RESTART_S: f32 = 0.5;
-
-/// With the Music source, doubt goes to the sound by this much. It costs nothing on music in hiss, and
-/// harms clean music 3 dB less.
+/// Source = Music lowers the threshold by this much, to protect quiet notes. It costs nothing on
+/// music in hiss, and harms clean music 3 dB less.
 const MUSIC_CAUTION_DB: f32 = 3.0;
+/// The network was trained on windows whose lengths differ by more than this (7 %), so one that is
+/// this near to its own is as good.
+const SIMILAR_OCTAVES: f32 = 0.1;
 
-struct Channel {
-    tracker: Tracker,
-    /// The centre of the last frame that the tracker heard.
-    heard: Option<i64>,
-    /// Its noise PSD, and the share of the sound that is wanted, on the bins of `fitted_to`. Like
-    /// the gains, they hold until it hears the next frame.
-    noise: Vec<f32>,
-    presence: Vec<f32>,
-    fitted_to: Option<Extent>,
+/// The frames that the network works on.
+#[derive(Clone, Copy)]
+pub struct Framing {
+    pub extent: Extent,
+    /// Whether the latency leaves time for the refiner.
+    pub looks_ahead: bool,
+}
+
+/// One channel's gains on the bins of the frames.
+struct GainBins {
+    key: Option<Key>,
     gains: Vec<f32>,
-    gains_for: Option<Extent>,
-    calibration: Vec<f32>,
-    calibrated_for: Option<Extent>,
 }
 
 pub struct Tracked {
     extent: Extent,
-    cells: Cells,
-    pace: Pace,
+    /// How far the network runs ahead of the engine's frames, in samples.
+    lead: i64,
+    tracker: Tracker,
+    /// The centre of the last frame that the tracker was given.
+    last_centre: Option<i64>,
+    /// Counts those frames.
+    serial: u64,
     own: Spectra,
-    channels: Vec<Channel>,
-    curve_db: PerCell,
+    resampler: Resampler,
+    noise: Vec<NoiseBins>,
+    gains: Vec<GainBins>,
+    curve_db: PerBand,
     power: Vec<f32>,
-    scratch: Vec<f32>,
 }
 
 impl Tracked {
-    /// The network hears frames of `extent`.
-    pub fn new(extent: Extent, max_extent: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(Framing { extent, looks_ahead }: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
         let bins = vec![0.0; max_extent.bins()];
-        let channel = |_| Channel {
-            tracker: Tracker::new(),
-            heard: None,
-            noise: bins.clone(),
-            presence: bins.clone(),
-            fitted_to: None,
-            gains: bins.clone(),
-            gains_for: None,
-            calibration: bins.clone(),
-            calibrated_for: None,
-        };
         Self {
             extent,
-            cells: Cells::new(extent, rate),
-            pace: Pace::new(extent.hop() as f32 / rate),
+            lead: if looks_ahead { (refiner::LOOK_AHEAD * extent.hop()) as i64 } else { 0 },
+            tracker: Tracker::new(extent, channels, rate, looks_ahead),
+            last_centre: None,
+            serial: 0,
             own: Spectra::new(extent, channels, rate),
-            channels: (0..channels).map(channel).collect(),
-            curve_db: [0.0; CELLS],
-            power: bins.clone(),
-            scratch: bins,
+            resampler: Resampler::new(extent, max_extent, rate),
+            noise: (0..channels).map(|_| NoiseBins::new(max_extent)).collect(),
+            gains: (0..channels).map(|_| GainBins { key: None, gains: bins.clone() }).collect(),
+            curve_db: [0.0; BANDS],
+            power: bins,
         }
     }
 
     pub fn reset(&mut self) {
-        for channel in &mut self.channels {
-            channel.tracker = Tracker::new();
-            channel.heard = None;
-            channel.fitted_to = None;
-            channel.gains_for = None;
-            channel.calibrated_for = None;
+        self.tracker.reset();
+        self.last_centre = None;
+        self.serial += 1;
+        self.own.offsets.fill(0.0);
+        for noise in &mut self.noise {
+            noise.reset();
         }
     }
 
-    /// Goes on from where the trackers of another engine are.
+    /// Goes on from where the tracker of another engine is.
     pub fn take_over(&mut self, other: &Self) {
-        self.channels.iter_mut().zip(&other.channels).for_each(|(channel, other)| channel.tracker = other.tracker);
+        self.tracker.take_over(&other.tracker);
+        self.serial += 1;
     }
 
     pub fn set_curve(&mut self, curve: &GainCurve) {
-        self.curve_db = self.cells.centres_hz.map(|hz| curve.db_at(hz));
+        self.curve_db = self.resampler.bands.centres_hz.map(|hz| curve.db_at(hz));
     }
 
     pub fn is_sounding(&self, channel: usize) -> bool {
-        self.channels[channel].tracker.estimate.is_sounding
+        self.tracker.estimate(channel).is_sounding
     }
 
-    /// How far the network's own gains hold for frames of `extent`: 1 for its window, a half an
-    /// octave away.
-    pub fn agreement(&self, extent: Extent) -> f32 {
-        1.0 / (1.0 + (extent.span() as f32 / self.extent.span() as f32).log2().powi(2))
+    /// How much longer or shorter than the network's a window is, beyond what counts as the same.
+    fn octaves_away(&self, extent: Extent) -> f32 {
+        ((extent.span() as f32 / self.extent.span() as f32).log2().abs() - SIMILAR_OCTAVES).max(0.0)
     }
 
-    /// Brings one channel's estimate up to the frame.
-    pub fn hear(&mut self, channel: usize, frame: &Frame, input: Input, source: Source, fft: &mut Fft) {
+    /// Whether the network's frames can be placed at the centres of frames with this window.
+    fn is_in_step(&self, extent: Extent) -> bool {
+        extent.hop() == self.extent.hop() || extent.hop() == self.extent.hop() / 2
+    }
+
+    /// The network's share in the gains of a frame with this window: 1 for its own window, and about
+    /// a half an octave away. A window that only a mask asks for changes the share only if the
+    /// network cannot keep in step with it.
+    pub fn agreement(&self, extent: Extent, controls: &Controls) -> f32 {
+        let deciding = if self.is_in_step(extent) { controls.chosen_window } else { extent };
+        1.0 / (1.0 + self.octaves_away(deciding).powi(2))
+    }
+
+    /// Brings the estimates up to the frame.
+    pub fn update(&mut self, frame: &Frame, input: Input, controls: &Controls, fft: &mut Fft) {
         let spectra = &frame.spectra;
-        let had_no_offset = std::mem::replace(&mut self.own.offsets[channel], spectra.offsets[channel]) == 0.0;
-        let tracker = &mut self.channels[channel].tracker;
-        if had_no_offset && spectra.offsets[channel] != 0.0 && tracker.age_s(&self.pace) < MAX_RESTART_S {
-            *tracker = Tracker::new();
-        }
-        if spectra.extent() != self.extent {
-            self.channels[channel].heard.get_or_insert(spectra.centre - self.extent.hop() as i64);
-            while self.hear_own_frame(channel, spectra.centre, input, source, fft) {}
+        self.follow_offsets(spectra);
+        let extent = spectra.extent();
+        let hop = self.extent.hop() as i64;
+        let target = spectra.centre + self.lead;
+        self.last_centre.get_or_insert(spectra.centre - hop);
+        if !self.is_in_step(extent) || target + self.extent.future as i64 > input.now {
+            while self.advance(target + hop / 2 - 1, input, controls, fft) {}
             return;
         }
-        let mut power = pooled(&self.cells, spectra.bins(channel), spectra, &mut self.power);
-        if frame.is_edited() {
-            // An object can take the noise under it along. That hole is not the noise floor.
-            let original = pooled(&self.cells, frame.original(channel), spectra, &mut self.power);
-            let noise_log2 = &self.channels[channel].tracker.estimate.noise_log2;
-            power = std::array::from_fn(|k| power[k].max(original[k].min(exp2(noise_log2[k]))));
+        while self.advance(target - hop / 2 - 1, input, controls, fft) {}
+        // With frames at half its hop, the network takes every second one.
+        let min_distance = if extent.hop() == self.extent.hop() { 1 } else { 3 * hop / 4 };
+        if self.last_centre.is_some_and(|last| target - last < min_distance) {
+            return;
         }
-        self.take_in(channel, spectra.centre, &power, input, source);
-    }
-
-    /// Hears one frame of one channel on the way to `centre`, so that a long frame does not find
-    /// all of that work waiting.
-    pub fn hear_ahead(&mut self, centre: i64, input: Input, source: Source, fft: &mut Fft) {
-        if let Some(channel) = (0..self.channels.len()).min_by_key(|&channel| self.channels[channel].heard) {
-            self.hear_own_frame(channel, centre, input, source, fft);
-        }
-    }
-
-    /// Hears the next frame, if its sound has arrived and it is nearer to `centre` than the last.
-    fn hear_own_frame(&mut self, channel: usize, centre: i64, input: Input, source: Source, fft: &mut Fft) -> bool {
-        let hop = self.extent.hop() as i64;
-        let latest = (centre + hop / 2 - 1).min(input.now - self.extent.future as i64);
-        let Some(next) = self.channels[channel].heard.map(|heard| heard + hop).filter(|&next| next <= latest) else {
-            return false;
-        };
-        self.own.place(next, self.extent);
-        self.own.analyse(channel, input.rings[channel].read(self.own.start(), self.extent.span()), fft);
-        let power = pooled(&self.cells, self.own.bins(channel), &self.own, &mut self.power);
-        self.take_in(channel, next, &power, input, source);
-        true
-    }
-
-    fn take_in(&mut self, channel: usize, centre: i64, power: &PerCell, input: Input, source: Source) {
-        let ring = &input.rings[channel];
-        let channel = &mut self.channels[channel];
-        channel.heard = Some(centre);
-        channel.fitted_to = None;
-        channel.gains_for = None;
-        // A gap between clips says nothing about the noise, which usually comes back as it was. Nor
-        // may the first estimate rest on a frame that is partly silence.
-        let is_silent = channel.tracker.is_muted(power);
-        let is_partial = || has_silent_run(ring.read(centre - self.extent.past as i64 / 2, self.extent.span() / 2));
-        if is_silent || (!channel.tracker.has_started() && is_partial()) {
-            channel.tracker.estimate.is_sounding = false;
+        if self.lead == 0 && extent.bins() == self.extent.bins() && self.octaves_away(extent) == 0.0 {
+            self.track_engine_frame(frame, input, controls);
         } else {
-            channel.tracker.hear(power, &self.pace, source);
+            self.track_own_frame(target, input, controls, fft);
         }
     }
 
-    /// Writes one channel's noise PSD for each bin of the frame. Frames of another window than the
-    /// network's need it calibrated.
-    pub fn noise(&mut self, channel: usize, spectra: &Spectra, is_calibrated: bool, out: &mut [f32]) {
-        let extent = spectra.extent();
-        if !is_calibrated {
-            return self.cells.spread(&self.channels[channel].tracker.estimate.noise_log2.map(exp2), out);
+    /// Tracks one frame on the way to the engine's frame at `centre`, so that a long frame does not
+    /// find all of that work waiting.
+    pub fn precompute_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
+        self.advance(centre + self.lead + self.extent.hop() as i64 / 2 - 1, input, controls, fft);
+    }
+
+    fn follow_offsets(&mut self, spectra: &Spectra) {
+        for channel in 0..spectra.channel_count() {
+            let is_new = self.own.offsets[channel] == 0.0 && spectra.offsets[channel] != 0.0;
+            if is_new && self.tracker.age_s(channel) < MAX_RESTART_S {
+                self.tracker.restart(channel);
+            }
         }
-        if self.channels[channel].fitted_to.replace(extent) != Some(extent) {
-            let estimate = &self.channels[channel].tracker.estimate;
-            let noise = estimate.noise_log2.map(exp2);
-            let mut gains = estimate.logits;
-            gains::from_logits(&mut gains, &[0.0; CELLS], &[0.0; CELLS], 0.0, 0.0);
-            let Channel { tracker, noise: fitted_noise, presence, .. } = &mut self.channels[channel];
-            let mut fitter = Fitter { cells: &self.cells, bins: &mut self.scratch[..self.extent.bins()] };
-            fitter.fit(&noise, &mut fitted_noise[..extent.bins()]);
-            fitter.fit_gains(&gains, &tracker.estimate.power, &mut presence[..extent.bins()], &mut self.power);
+        self.own.offsets = spectra.offsets;
+    }
+
+    /// Tracks the next frame, if its sound has arrived and its centre is no later than `latest`.
+    fn advance(&mut self, latest: i64, input: Input, controls: &Controls, fft: &mut Fft) -> bool {
+        let Some(last) = self.last_centre else { return false };
+        let next = last + self.extent.hop() as i64;
+        let is_due = next <= latest.min(input.now - self.extent.future as i64);
+        if is_due {
+            self.track_own_frame(next, input, controls, fft);
         }
-        let channel_state = &mut self.channels[channel];
-        if channel_state.calibrated_for.replace(extent) != Some(extent) {
-            channel_state.calibration[..extent.bins()].fill(1.0);
+        is_due
+    }
+
+    fn track_own_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
+        self.own.place(centre, self.extent);
+        for (channel, ring) in input.rings.iter().enumerate() {
+            self.own.analyse(channel, ring.read(self.own.start(), self.extent.span()), fft);
+            let power = pooled(&self.resampler.bands, self.own.bins(channel), &self.own, &mut self.power);
+            self.set_power(channel, centre, &power, input);
         }
-        out.copy_from_slice(&channel_state.noise[..out.len()]);
-        if !channel_state.tracker.estimate.is_sounding {
-            return simd::multiply(out, &channel_state.noise, &channel_state.calibration);
+        self.tracker.update(&self.own, controls.source, controls.link == 1.0);
+        self.last_centre = Some(centre);
+        self.serial += 1;
+    }
+
+    fn track_engine_frame(&mut self, frame: &Frame, input: Input, controls: &Controls) {
+        let spectra = &frame.spectra;
+        for channel in 0..spectra.channel_count() {
+            let mut power = pooled(&self.resampler.bands, spectra.bins(channel), spectra, &mut self.power);
+            if frame.is_edited() {
+                // Removing an object can remove the noise under it too. That hole is not the noise floor.
+                let original = pooled(&self.resampler.bands, frame.original(channel), spectra, &mut self.power);
+                let noise = self.tracker.newest(channel).noise();
+                power = std::array::from_fn(|k| power[k].max(original[k].min(noise[k])));
+            }
+            self.set_power(channel, spectra.centre, &power, input);
         }
-        let hop_s = spectra.hop_s();
-        spectra.power(channel, 0.0, &mut self.power[..out.len()]);
-        calibration::calibrate(&mut channel_state.calibration, &self.power, &channel_state.presence, hop_s, out);
+        self.tracker.update(spectra, controls.source, controls.link == 1.0);
+        self.last_centre = Some(spectra.centre);
+        self.serial += 1;
+    }
+
+    /// A gap between clips says nothing about the noise, which usually comes back as it was, so the
+    /// tracker skips it. The first estimate must not rest on a frame that is partly silence either.
+    fn set_power(&mut self, channel: usize, centre: i64, power: &PerBand, input: Input) {
+        let middle = input.rings[channel].read(centre - self.extent.past as i64 / 2, self.extent.span() / 2);
+        let is_partial_start = self.tracker.age_s(channel) == 0.0 && has_silent_run(middle);
+        let is_skipped = is_partial_start || self.tracker.newest(channel).is_muted(power);
+        self.tracker.set_power(channel, if is_skipped { None } else { Some(power) });
+    }
+
+    /// The mean noise PSD of the channels at a frequency, without calibration.
+    pub fn mean_noise_at(&self, hz: f32) -> f32 {
+        let band = self.resampler.bands.of_bin((hz / self.own.bin_hz()).round() as usize);
+        let channels = self.noise.len();
+        (0..channels).map(|channel| exp2(self.tracker.estimate(channel).noise_log2[band])).sum::<f32>()
+            / channels as f32
+    }
+
+    /// Writes one channel's noise PSD for each bin of the frame.
+    pub fn noise(&mut self, channel: usize, spectra: &Spectra, out: &mut [f32]) {
+        let estimate = self.tracker.estimate(channel);
+        let noise = &mut self.noise[channel];
+        noise.update(Key { serial: self.serial, extent: spectra.extent() }, estimate, &mut self.resampler);
+        if estimate.is_sounding {
+            noise.calibrate(spectra, channel, &mut self.power, out);
+        } else {
+            noise.write(out);
+        }
     }
 
     /// The network's gain for each bin of a frame of `extent`, before the floor.
     pub fn gains(&mut self, channel: usize, controls: &Controls, threshold_db: f32, extent: Extent) -> &[f32] {
-        if self.channels[channel].gains_for.replace(extent) != Some(extent) {
+        let key = Some(Key { serial: self.serial, extent });
+        if self.gains[channel].key != key {
             let gains = self.linked_gains(channel, controls, threshold_db);
-            let Channel { tracker, gains: out, .. } = &mut self.channels[channel];
-            if extent == self.extent {
-                self.cells.spread(&gains, out);
-            } else {
-                let mut fitter = Fitter { cells: &self.cells, bins: &mut self.scratch[..self.extent.bins()] };
-                fitter.fit_gains(&gains, &tracker.estimate.power, &mut out[..extent.bins()], &mut self.power);
-            }
+            let out = &mut self.gains[channel];
+            out.key = key;
+            self.resampler.resample_gains(
+                &gains,
+                &self.tracker.estimate(channel).power,
+                &mut out.gains[..extent.bins()],
+            );
         }
-        &self.channels[channel].gains[..extent.bins()]
+        &self.gains[channel].gains[..extent.bins()]
     }
 
-    fn linked_gains(&self, channel: usize, controls: &Controls, threshold_db: f32) -> PerCell {
-        let own = &self.channels[channel].tracker.estimate;
+    fn linked_gains(&self, channel: usize, controls: &Controls, threshold_db: f32) -> PerBand {
+        let own = self.tracker.estimate(channel);
         let mut gains = own.logits;
-        let mut over_noise_db = [f32::MIN; CELLS];
+        let mut over_noise_db = [f32::MIN; BANDS];
         gains::raise_to_snr(own, &mut over_noise_db);
-        for (i, other) in self.channels.iter().map(|other| &other.tracker.estimate).enumerate() {
-            if i != channel && other.is_sounding && controls.link > 0.0 {
+        for other_channel in 0..self.gains.len() {
+            let other = self.tracker.estimate(other_channel);
+            if other_channel != channel && other.is_sounding && controls.link > 0.0 {
                 gains::link(own, other, controls.link, &mut gains);
                 if controls.link == 1.0 {
                     gains::raise_to_snr(other, &mut over_noise_db);
@@ -244,32 +283,8 @@ impl Tracked {
     }
 }
 
-fn pooled(cells: &Cells, bins: &[Complex], spectra: &Spectra, scratch: &mut [f32]) -> PerCell {
+fn pooled(bands: &Bands, bins: &[Complex], spectra: &Spectra, scratch: &mut [f32]) -> PerBand {
     let power = &mut scratch[..bins.len()];
-    power.fill(TINY_POWER);
-    simd::add_power(power, bins, spectra.window.power_scale());
-    cells.pool(power)
-}
-
-/// Carries values from the cells to the bins of another window, by way of the network's own.
-struct Fitter<'a> {
-    cells: &'a Cells,
-    bins: &'a mut [f32],
-}
-
-impl Fitter<'_> {
-    fn fit(&mut self, values: &PerCell, out: &mut [f32]) {
-        self.cells.spread(values, self.bins);
-        regrid(self.bins, out);
-    }
-
-    /// A bin that covers several cells gets the mean of their gains, weighted by their power.
-    fn fit_gains(&mut self, gains: &PerCell, power: &PerCell, out: &mut [f32], scratch: &mut [f32]) {
-        if out.len() >= self.bins.len() {
-            return self.fit(gains, out);
-        }
-        self.fit(&std::array::from_fn(|k| gains[k] * power[k]), out);
-        self.fit(power, &mut scratch[..out.len()]);
-        out.iter_mut().zip(scratch).for_each(|(kept, power)| *kept /= *power + TINY_POWER);
-    }
+    simd::power(power, bins, spectra.window.power_scale(), TINY_POWER);
+    bands.pool(power)
 }

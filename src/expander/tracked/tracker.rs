@@ -1,118 +1,316 @@
-//! Follows one channel: from each frame's power to the network's estimate of its noise.
+//! Follows all channels: from each frame's spectra to the estimates of their noise.
 
 use bytemuck::Zeroable;
 
-use super::cells::{CELLS, PerCell};
+use super::cells::{CELLS, PerBand, cells_of, cells_of_mut};
+use super::estimate::Estimate;
 use super::features::{self, Features, Memory};
-use super::network::{self, Conditions, State};
-use super::pace::Pace;
+use super::network::{self, Conditions, Network, Networks, State};
+use super::phase::{PhaseGrid, PhaseMemory, describe_phase};
+use super::pitch::{self, Combs};
+use super::refiner::Refiner;
+use super::smoothing::Smoothing;
+use super::ultrasound::{UltrasoundMemory, estimate_ultrasound};
 use crate::expander::Source;
-use crate::transform::TINY_POWER;
-use crate::transform::simd::{self, exp2};
+use crate::transform::frame::Spectra;
+use crate::transform::window::Extent;
 
 /// The time constant of [`Conditions::youth`], which is dropped once it is under this.
 const YOUTH_S: f32 = 0.3;
 const MIN_YOUTH: f32 = 1e-6;
-/// Before anything has been heard, all sound is wanted.
-const UNHEARD_LOGIT: f32 = 40.0;
-/// A mute leaves no more than 16-bit dither (-84 dBFS), and that is far (20 dB) under the noise that there was.
-const MAX_MUTE_POWER: f32 = 4e-9;
-const MAX_MUTE_OVER_NOISE: f32 = 0.01;
-
-/// What the network makes of the last frame.
-#[derive(Clone, Copy)]
-pub struct Estimate {
-    pub power: PerCell,
-    /// The noise PSD.
-    pub noise_log2: PerCell,
-    /// Of the gain that would leave the wanted sound.
-    pub logits: PerCell,
-    /// False in a mute, and before the first whole frame.
-    pub is_sounding: bool,
-}
 
 /// It is the same size at every sample rate and latency, and can be copied between engines.
 #[derive(Clone, Copy)]
-pub struct Tracker {
-    memory: Memory,
+#[repr(C, align(64))]
+struct Channel {
     state: State,
-    pub estimate: Estimate,
+    features: Features,
+    memory: Memory,
+    phase: PhaseMemory,
+    ultrasound: UltrasoundMemory,
+    estimate: Estimate,
+    /// The number of frames since `state` was cleared. The body runs on every `stride`th.
+    state_frames: u64,
+}
+
+impl Channel {
+    fn new() -> Self {
+        Self {
+            state: Zeroable::zeroed(),
+            features: Zeroable::zeroed(),
+            memory: Zeroable::zeroed(),
+            phase: Zeroable::zeroed(),
+            ultrasound: Zeroable::zeroed(),
+            estimate: Estimate::new(),
+            state_frames: 0,
+        }
+    }
+}
+
+pub struct Tracker {
+    networks: &'static Networks,
+    combs: &'static Combs,
+    smoothing: Smoothing,
+    grid: PhaseGrid,
+    channels: Vec<Channel>,
+    /// One for each channel, or none if the tracker does not look ahead.
+    refiners: Vec<Refiner>,
+    /// Whether the recurrent states belong to the Voice network.
+    is_voice: bool,
+    /// Whether the first channel's recurrent state stands for both channels of a linked pair.
+    shares_body: bool,
 }
 
 impl Tracker {
-    pub fn new() -> Self {
-        let estimate = Estimate {
-            power: [TINY_POWER; CELLS],
-            noise_log2: [TINY_POWER.log2(); CELLS],
-            logits: [UNHEARD_LOGIT; CELLS],
-            is_sounding: false,
-        };
-        Self { memory: Memory::zeroed(), state: State::zeroed(), estimate }
-    }
-
-    pub fn has_started(&self) -> bool {
-        self.memory.frames > 0
-    }
-
-    pub fn age_s(&self, pace: &Pace) -> f32 {
-        self.memory.frames as f32 * pace.hop_s
-    }
-
-    /// Whether the frame is digital silence, or the dither of a mute.
-    pub fn is_muted(&self, power: &PerCell) -> bool {
-        let mean = |cells: &PerCell| simd::sum(cells) / CELLS as f32;
-        let heard = mean(power);
-        heard < 2.0 * TINY_POWER
-            || (heard < MAX_MUTE_POWER && heard < MAX_MUTE_OVER_NOISE * mean(&self.estimate.noise_log2.map(exp2)))
-    }
-
-    pub fn hear(&mut self, power: &PerCell, pace: &Pace, source: Source) {
-        let Estimate { noise_log2, logits, .. } = &mut self.estimate;
-        let frames = self.memory.frames;
-        let mut features = Features::zeroed();
-        features::describe(&mut self.memory, power, pace, &mut features, noise_log2);
-        let delay = frames % pace.stride;
-        if delay == 0 {
-            let youth = (-(frames as f32) * pace.hop_s / YOUTH_S).exp();
-            let conditions = Conditions {
-                auto: f32::from(source == Source::Auto),
-                voice: f32::from(source == Source::Voice),
-                music: f32::from(source == Source::Music),
-                live: f32::from(pace.stride > 1),
-                youth: if youth < MIN_YOUTH { 0.0 } else { youth },
-            };
-            network::run_body(&mut self.state, &features, &conditions);
+    pub fn new(extent: Extent, channels: usize, rate: f32, looks_ahead: bool) -> Self {
+        let smoothing = Smoothing::new(extent.hop() as f32 / rate);
+        let refiners = if looks_ahead { channels } else { 0 };
+        Self {
+            networks: Networks::trained(),
+            combs: Combs::shared(),
+            smoothing,
+            grid: PhaseGrid::new(extent, rate, smoothing.stride as f32 * smoothing.hop_s),
+            channels: vec![Channel::new(); channels],
+            refiners: (0..refiners).map(|_| Refiner::new()).collect(),
+            is_voice: false,
+            shares_body: false,
         }
-        network::run_head(&self.state, &features, delay as f32 / pace.stride as f32, logits, noise_log2);
-        self.estimate.power = *power;
-        self.estimate.is_sounding = true;
     }
+
+    /// Starts one channel from cold.
+    pub fn restart(&mut self, channel: usize) {
+        self.set_sharing(false);
+        self.channels[channel] = Channel::new();
+    }
+
+    pub fn reset(&mut self) {
+        self.shares_body = false;
+        self.channels.fill(Channel::new());
+        self.reset_refiners();
+    }
+
+    /// Goes on from where the tracker of another engine is.
+    pub fn take_over(&mut self, other: &Self) {
+        for (channel, other) in self.channels.iter_mut().zip(&other.channels) {
+            *channel = *other;
+        }
+        self.is_voice = other.is_voice;
+        self.shares_body = other.shares_body && self.channels.len() == 2;
+        self.reset_refiners();
+    }
+
+    fn reset_refiners(&mut self) {
+        for (refiner, channel) in self.refiners.iter_mut().zip(&self.channels) {
+            refiner.reset(&channel.estimate);
+        }
+    }
+
+    /// How long one channel has been sounding.
+    pub fn age_s(&self, channel: usize) -> f32 {
+        self.channels[channel].memory.frames as f32 * self.smoothing.hop_s
+    }
+
+    /// The estimate for the newest frame.
+    pub fn newest(&self, channel: usize) -> &Estimate {
+        &self.channels[channel].estimate
+    }
+
+    /// The estimate to apply. With look-ahead, it is for an earlier frame than the newest.
+    pub fn estimate(&self, channel: usize) -> &Estimate {
+        self.refiners.get(channel).map_or(self.newest(channel), |refiner| &refiner.refined)
+    }
+
+    /// Gives one channel's power for the next [`Tracker::update`], or `None` if it is muted.
+    pub fn set_power(&mut self, channel: usize, power: Option<&PerBand>) {
+        let estimate = &mut self.channels[channel].estimate;
+        estimate.is_sounding = power.is_some();
+        if let Some(power) = power {
+            estimate.power = *power;
+        }
+    }
+
+    /// Takes in a frame. A stereo pair that `is_linked` runs the recurrent layers once for both channels.
+    pub fn update(&mut self, spectra: &Spectra, source: Source, is_linked: bool) {
+        self.select_network(source);
+        let is_sounding = |channel: &Channel| channel.estimate.is_sounding;
+        self.set_sharing(is_linked && self.channels.len() == 2 && self.channels.iter().all(is_sounding));
+        if self.shares_body {
+            self.update_pair(spectra, source);
+        } else {
+            for channel in 0..self.channels.len() {
+                if is_sounding(&self.channels[channel]) {
+                    self.update_single(channel, spectra, source);
+                }
+            }
+        }
+        for (refiner, channel) in self.refiners.iter_mut().zip(&self.channels) {
+            refiner.push(&channel.features, &channel.estimate, source);
+        }
+    }
+
+    /// One network's recurrent state means nothing to the other, so a change clears it.
+    fn select_network(&mut self, source: Source) {
+        let is_voice = source == Source::Voice;
+        if is_voice != self.is_voice {
+            self.is_voice = is_voice;
+            for channel in &mut self.channels {
+                channel.state = Zeroable::zeroed();
+                channel.state_frames = 0;
+            }
+        }
+    }
+
+    fn network(&self) -> &'static Network {
+        if self.is_voice { &self.networks.voice } else { &self.networks.general }
+    }
+
+    /// When sharing ends, both channels get the shared state. When it begins, the older state is kept.
+    fn set_sharing(&mut self, shares_body: bool) {
+        if shares_body == self.shares_body {
+            return;
+        }
+        self.shares_body = shares_body;
+        let [first, second] = &mut self.channels[..] else { return };
+        if !shares_body {
+            second.state = first.state;
+            second.state_frames = first.state_frames;
+        } else if second.state_frames > first.state_frames {
+            first.state = second.state;
+            first.state_frames = second.state_frames;
+        }
+    }
+
+    fn update_single(&mut self, c: usize, spectra: &Spectra, source: Source) {
+        let frames_since_step = self.channels[c].state_frames % self.smoothing.stride;
+        let conditions = self.conditions(source, self.age_s(c));
+        self.describe(c, spectra, frames_since_step == 0);
+        let network = self.network();
+        let channel = &mut self.channels[c];
+        channel.features.over_other_channel = [0.0; CELLS];
+        if frames_since_step == 0 {
+            network::run_body(network, &mut channel.state, &channel.features, None, &conditions);
+        }
+        channel.state_frames += 1;
+        let Channel { state, features, estimate, .. } = channel;
+        run_head(network, state, features, frames_since_step as f32 / self.smoothing.stride as f32, estimate);
+        self.finish(c);
+    }
+
+    fn update_pair(&mut self, spectra: &Spectra, source: Source) {
+        let frames_since_step = self.channels[0].state_frames % self.smoothing.stride;
+        let conditions = self.conditions(source, self.age_s(0).max(self.age_s(1)));
+        for c in 0..2 {
+            self.describe(c, spectra, frames_since_step == 0);
+        }
+        let network = self.network();
+        let [first, second] = &mut self.channels[..] else { return };
+        for k in 0..CELLS {
+            let difference = first.features.over_floor[k] - second.features.over_floor[k];
+            first.features.over_other_channel[k] = difference;
+            second.features.over_other_channel[k] = -difference;
+        }
+        if frames_since_step == 0 {
+            network::run_body(network, &mut first.state, &first.features, Some(&second.features), &conditions);
+        }
+        first.state_frames += 1;
+        let staleness = frames_since_step as f32 / self.smoothing.stride as f32;
+        run_head(network, &first.state, &first.features, staleness, &mut first.estimate);
+        run_head(network, &first.state, &second.features, staleness, &mut second.estimate);
+        for c in 0..2 {
+            self.finish(c);
+        }
+    }
+
+    fn conditions(&self, source: Source, age_s: f32) -> Conditions {
+        let youth = (-age_s / YOUTH_S).exp();
+        Conditions {
+            auto: f32::from(source == Source::Auto),
+            voice: f32::from(source == Source::Voice),
+            music: f32::from(source == Source::Music),
+            live: f32::from(self.smoothing.stride > 1),
+            youth: if youth < MIN_YOUTH { 0.0 } else { youth },
+        }
+    }
+
+    /// Writes one channel's features, and puts the classic noise floor in its estimate. The features
+    /// of phase and pitch are renewed only when the body takes a step.
+    fn describe(&mut self, c: usize, spectra: &Spectra, is_step: bool) {
+        let Channel { features, memory, phase, estimate, .. } = &mut self.channels[c];
+        let power = cells_of(&estimate.power);
+        let floor_log2 = cells_of_mut(&mut estimate.noise_log2);
+        features::describe(memory, power, &self.smoothing, features, floor_log2);
+        if is_step {
+            describe_phase(phase, &self.grid, spectra.bins(c), features);
+            pitch::harmonicity(self.combs, &pitch::above_floor(power, floor_log2), &mut features.harmonicity);
+        }
+    }
+
+    /// Completes an estimate whose cells are done.
+    fn finish(&mut self, c: usize) {
+        let Channel { memory, ultrasound, estimate, .. } = &mut self.channels[c];
+        estimate_ultrasound(ultrasound, &self.smoothing, memory.frames - 1, estimate);
+    }
+}
+
+fn run_head(network: &Network, state: &State, features: &Features, staleness: f32, estimate: &mut Estimate) {
+    let logits = cells_of_mut(&mut estimate.logits);
+    network::run_head(network, state, features, staleness, logits, cells_of_mut(&mut estimate.noise_log2));
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::expander::tracked::cells::{Bands, PerCell};
+    use crate::transform::fft::Fft;
     use crate::transform::simd::PORTABLE;
 
-    /// The frames are those of `test_powers` in `training/hushtrain/export.py`, which also writes
-    /// what PyTorch makes of them.
+    const RATE: f32 = 48_000.0;
+    const LEN: usize = 60_000;
+
+    /// The same as `signal` in `training/expected.py`: hiss, and a harmonic tone that comes and goes.
+    fn signal(channel: usize) -> Vec<f32> {
+        let sample = |n: usize| {
+            let hash = ((n + channel * LEN) as u32).wrapping_mul(2_654_435_761);
+            let hiss = f64::from((hash ^ hash >> 15).wrapping_mul(2_246_822_519)) / 2f64.powi(32) - 0.5;
+            let phase = std::f64::consts::TAU * 190.0 * n as f64 / f64::from(RATE);
+            let tone: f64 = (1..9).map(|k| (f64::from(k) * phase).sin() / f64::from(k)).sum();
+            (0.01 * hiss + if n % 20_000 >= 9000 { 0.004 * tone / (1 + channel) as f64 } else { 0.0 }) as f32
+        };
+        (0..LEN).map(sample).collect()
+    }
+
+    fn last_estimate(max_future: usize, channels: usize, source: Source, looks_ahead: bool) -> Estimate {
+        let extent = Extent::symmetric(25.0, RATE).within(max_future);
+        let signals: Vec<_> = (0..channels).map(signal).collect();
+        let bands = Bands::new(extent, RATE);
+        let mut tracker = Tracker::new(extent, channels, RATE, looks_ahead);
+        let mut spectra = Spectra::new(extent, channels, RATE);
+        let mut fft = Fft::up_to(extent.span());
+        let mut power = vec![0.0; extent.bins()];
+        for frame in 0..56 * tracker.smoothing.stride as usize {
+            for (channel, signal) in signals.iter().enumerate() {
+                spectra.analyse(channel, &signal[frame * extent.hop()..], &mut fft);
+                spectra.power(channel, 0.0, &mut power);
+                tracker.set_power(channel, Some(&bands.pool(&power)));
+            }
+            tracker.update(&spectra, source, true);
+        }
+        *tracker.estimate(0)
+    }
+
+    /// `training/expected.py` writes what PyTorch makes of the same cases.
     #[test]
     fn inference_gives_what_the_training_framework_gives() {
-        let expected: [PerCell; 2] = bytemuck::must_cast(*include_bytes!("expected.f32"));
+        let expected: [[PerCell; 2]; 3] = bytemuck::must_cast(*include_bytes!("weights/expected.f32"));
+        let cases = [(1080, 2, Source::Auto, false), (240, 1, Source::Voice, false), (2000, 1, Source::Music, true)];
         for portable in [false, true] {
             PORTABLE.set(portable);
-            let mut tracker = Tracker::new();
-            for t in 0..120 {
-                let power = std::array::from_fn(|cell| {
-                    let slope = 1.0 / (cell + 8) as f32;
-                    let hiss = ((t * 7919 + cell * 104_729 + t * cell * 31) % 997 + 1) as f32 / 997.0 * slope;
-                    1e-4 * (hiss + f32::from(cell % 9 == 0 && t % 40 >= 25) * 3000.0 * slope * slope)
-                });
-                tracker.hear(&power, &Pace::new(976.0 / 48_000.0), Source::Auto);
-            }
-            let got = [tracker.estimate.logits, tracker.estimate.noise_log2];
-            for (got, expected) in got.as_flattened().iter().zip(expected.as_flattened()) {
-                assert!((got - expected).abs() < 0.005, "{got}, not {expected}");
+            for ((max_future, channels, source, looks_ahead), expected) in cases.into_iter().zip(&expected) {
+                let estimate = last_estimate(max_future, channels, source, looks_ahead);
+                let got = [*cells_of(&estimate.logits), *cells_of(&estimate.noise_log2)];
+                for (got, expected) in got.as_flattened().iter().zip(expected.as_flattened()) {
+                    assert!((got - expected).abs() < 0.005, "{source:?}: {got}, not {expected}");
+                }
             }
         }
     }

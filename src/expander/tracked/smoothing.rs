@@ -1,4 +1,4 @@
-//! The time constants of the network's inputs, and the steps that they make in one hop.
+//! The time constants of the network's inputs, and the smoothing coefficients that they give at one hop.
 
 use crate::transform::retention;
 
@@ -16,9 +16,9 @@ const SUBWINDOW_S: f32 = 0.4;
 /// The recurrent layers run about this often, however short the hop.
 const RECURRENT_STEP_S: f32 = 0.02;
 
-/// Shares of the way to go in one hop.
+/// The share of the distance to its input that each running average moves in one hop.
 #[derive(Clone, Copy)]
-pub struct Pace {
+pub struct Smoothing {
     pub hop_s: f32,
     pub loudness: f32,
     pub smoothed: f32,
@@ -33,7 +33,7 @@ pub struct Pace {
     pub stride: u64,
 }
 
-impl Pace {
+impl Smoothing {
     pub fn new(hop_s: f32) -> Self {
         let step = |ms: f32| 1.0 - retention(ms, hop_s);
         Self {
@@ -51,18 +51,18 @@ impl Pace {
         }
     }
 
-    /// Until an average is as old as its time constant, it is the plain mean of what it has heard.
+    /// Until an average is as old as its time constant, it is the plain mean of its inputs so far.
     #[inline(always)]
     pub fn after(&self, frames: u64) -> Self {
-        let young = |step: f32| step.max(1.0 / (frames + 1) as f32);
+        let at_start = |step: f32| step.max(1.0 / (frames + 1) as f32);
         Self {
-            loudness: young(self.loudness),
-            smoothed: young(self.smoothed),
-            previous: young(self.previous),
-            mean: young(self.mean),
-            flux: young(self.flux),
-            follow: young(self.follow),
-            fall: young(self.fall),
+            loudness: at_start(self.loudness),
+            smoothed: at_start(self.smoothed),
+            previous: at_start(self.previous),
+            mean: at_start(self.mean),
+            flux: at_start(self.flux),
+            follow: at_start(self.follow),
+            fall: at_start(self.fall),
             ..*self
         }
     }

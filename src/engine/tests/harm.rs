@@ -1,0 +1,83 @@
+//! Noise reduction must leave wanted sound alone, and must not depend on unrelated settings and edits.
+
+use super::*;
+use crate::audio::synth::sine;
+use crate::hum::signals::periodic;
+
+#[test]
+fn a_held_bass_note_is_kept_whether_or_not_play_starts_inside_it() {
+    for (i, hz) in [30.9, 36.7, 41.2, 49.0, 55.0, 61.7, 82.4, 98.0].into_iter().enumerate() {
+        for harmonics in [1, 30] {
+            let spectrum = |k: usize| if k <= harmonics { 1.0 / k as f64 } else { 0.0 };
+            let note = at_level(periodic(spectrum, |_| hz, 4.0, HZ), -24.0);
+            let params = ["", "source=music", "latency=live", "latency=fine"][(i + harmonics) % 4];
+            for lead in [0, RATE as usize] {
+                let clean = [&vec![0.0; lead], &note[..]].concat();
+                let kept = sdr(&clean, &bounce(params, &mix(&clean, &hiss(5.0, -69.0)[..clean.len()], 1.0)));
+                assert!(kept > 25.0, "{hz} Hz, {harmonics} harmonics, after {lead} samples, {params}: {kept} dB");
+            }
+        }
+    }
+}
+
+#[test]
+fn ultrasound_is_kept_and_the_noise_around_it_goes() {
+    for (rate, hz) in [(48_000, 22_500.0), (96_000, 30_000.0), (192_000, 70_000.0)] {
+        let second = rate as usize;
+        let noise = at_level(synth::white(&mut Random::new(1), 3 * second), -70.0);
+        let held = sine(hz, -20.0, 3.0, rate as f32);
+        let mut burst = held.clone();
+        burst[..2 * second].fill(0.0);
+        for tone in [held, burst] {
+            let output = bounce_at(rate, &Preset::default(), &mix(&tone, &noise, 1.0));
+            assert!(loss(&tone, &output, 2 * second..3 * second).abs() < 0.2, "{hz} Hz");
+        }
+        let lost = loss(&noise, &bounce_at(rate, &Preset::default(), &noise), second..2 * second);
+        assert!(lost > 18.0, "{lost} dB at {rate} Hz");
+    }
+}
+
+fn voice_sdr(params: &str, document: Document) -> f32 {
+    let (clean, noisy) = noisy_voice();
+    sdr(&clean, &bounce_at(RATE, &preset(params, document), &noisy))
+}
+
+#[test]
+fn quality_is_continuous_in_the_resolution() {
+    for latency in ["live", "studio", "fine"] {
+        let at = |hz: f32| voice_sdr(&format!("latency={latency} resolution={hz}"), Document::default());
+        assert!((at(25.1) - at(25.0)).abs() < 0.05, "{latency}");
+        let scores: Vec<f32> = (0..16).map(|step| at(18.0 * 1.09f32.powi(step))).collect();
+        assert!(scores.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.4), "{latency}: {scores:?}");
+    }
+}
+
+#[test]
+fn a_mask_at_another_frequency_costs_no_noise_reduction() {
+    let every_resolution = [5, 12, 40, 60, 100, 400];
+    for (latency, resolutions) in
+        [("live", &every_resolution[..]), ("studio", &every_resolution), ("fine", &every_resolution[2..])]
+    {
+        let params = format!("latency={latency}");
+        let plain = voice_sdr(&params, Document::default());
+        for hz in resolutions {
+            let shape = r#"{"type": "rectangle", "low_hz": 22000, "high_hz": 23000}"#;
+            let masked = voice_sdr(&params, with_masks(&format!(r#"[{{"shape": {shape}, "resolution_hz": {hz}}}]"#)));
+            assert!(plain - masked < 0.3, "{latency}, {hz} Hz: {masked} dB with the mask, {plain} dB without");
+        }
+    }
+}
+
+#[test]
+fn two_equal_channels_sound_like_one_and_unlinked_channels_like_each_alone() {
+    let left = noisy_voice().1[span(0.5, 2.0)].to_vec();
+    let other = hiss(1.5, -30.0);
+    for (params, right) in [("", &left), ("latency=live", &left), ("stereo_link=0", &other)] {
+        let mut pair = [left.clone(), right.clone()];
+        let [first, second] = &mut pair;
+        Engine::new(RATE, 2, &preset(params, Document::default())).unwrap().process(&mut [first, second], Some(0));
+        let mut alone = left.clone();
+        engine(params).process(&mut [&mut alone], Some(0));
+        assert!(sdr(&alone, first) > 100.0, "{params}");
+    }
+}

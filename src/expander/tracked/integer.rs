@@ -1,0 +1,111 @@
+//! Matrix products in 16-bit integers. They take half the multiplications and half the cache of
+//! floats, and their rounding error is about 75 dB under the values.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::transform::simd;
+
+/// Inputs run up to ±16 and weights up to ±4. A product's sum then has room up to ±128.
+const INPUT_SCALE: f32 = 2048.0;
+pub const WEIGHT_SCALE: f32 = 8192.0;
+const LANES: usize = 8;
+
+/// Rounds and saturates in a way that the compiler can vectorise.
+#[inline(always)]
+fn to_integer(value: f32) -> i16 {
+    let limit = f32::from(i16::MAX);
+    (simd::min(simd::max(value, -limit), limit) + simd::ROUND).to_bits() as i16
+}
+
+pub fn quantise_weight(weight: f32) -> i16 {
+    to_integer(weight * WEIGHT_SCALE)
+}
+
+#[inline(always)]
+pub fn quantise<const WIDTH: usize>(rows: &[[f32; WIDTH]], out: &mut [[i16; WIDTH]]) {
+    for (out, value) in out.as_flattened_mut().iter_mut().zip(rows.as_flattened()) {
+        *out = to_integer(value * INPUT_SCALE);
+    }
+}
+
+#[inline(always)]
+pub fn quantised<const ROWS: usize, const WIDTH: usize>(rows: &[[f32; WIDTH]; ROWS]) -> [[i16; WIDTH]; ROWS] {
+    let mut out = [[0; WIDTH]; ROWS];
+    quantise(rows, &mut out);
+    out
+}
+
+#[inline(always)]
+pub fn to_float(input: i16) -> f32 {
+    f32::from(input) * (1.0 / INPUT_SCALE)
+}
+
+/// The weights from two inputs to each of eight outputs.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(32))]
+struct Vector([[i16; 2]; LANES]);
+
+#[inline(always)]
+fn multiply_add<const FMA: bool>(sums: &mut [i32; LANES], inputs: [i16; 2], weights: &Vector) {
+    #[cfg(target_arch = "x86_64")]
+    if FMA {
+        use std::arch::x86_64::{_mm256_add_epi32, _mm256_madd_epi16, _mm256_set1_epi32};
+
+        use bytemuck::must_cast;
+        // SAFETY: a kernel sets `FMA` on x86-64 only after it has found AVX2.
+        *sums = must_cast(unsafe {
+            let products = _mm256_madd_epi16(_mm256_set1_epi32(must_cast(inputs)), must_cast(*weights));
+            _mm256_add_epi32(must_cast(*sums), products)
+        });
+        return;
+    }
+    for (sum, [first, second]) in sums.iter_mut().zip(weights.0) {
+        *sum = sum.wrapping_add(i32::from(inputs[0]) * i32::from(first) + i32::from(inputs[1]) * i32::from(second));
+    }
+}
+
+/// The weights from `IN` inputs to `OUT` outputs, stored in tiles that are `TILE` vectors wide.
+pub struct IntegerMatrix<const IN: usize, const OUT: usize, const TILE: usize> {
+    tiles: Box<[[Vector; TILE]]>,
+}
+
+impl<const IN: usize, const OUT: usize, const TILE: usize> IntegerMatrix<IN, OUT, TILE> {
+    /// `weight` is given an input and an output.
+    pub fn from_fn(weight: impl Fn(usize, usize) -> f32) -> Self {
+        const { assert!(IN.is_multiple_of(2) && OUT.is_multiple_of(TILE * LANES)) };
+        let mut tiles = Vec::new();
+        for first in (0..OUT).step_by(TILE * LANES) {
+            for input in (0..IN).step_by(2) {
+                let pair = |output: usize| [input, input + 1].map(|input| quantise_weight(weight(input, output)));
+                let vector = |v: usize| Vector(std::array::from_fn(|lane| pair(first + v * LANES + lane)));
+                tiles.push(std::array::from_fn(vector));
+            }
+        }
+        Self { tiles: tiles.into() }
+    }
+
+    /// Adds `rows` times the matrix to `out`, `HEIGHT` rows at a time. About nine vectors of sums
+    /// keep the multipliers busy and still fit the registers.
+    #[inline(always)]
+    pub fn add_product<const FMA: bool, const HEIGHT: usize>(&self, rows: &[[i16; IN]], out: &mut [[f32; OUT]]) {
+        for (tile, weights) in self.tiles.chunks_exact(IN / 2).enumerate().take(OUT / (TILE * LANES)) {
+            for (rows, out) in rows.as_chunks::<HEIGHT>().0.iter().zip(out.as_chunks_mut::<HEIGHT>().0) {
+                let mut sums = [[[0; LANES]; TILE]; HEIGHT];
+                for (pair, weights) in weights.iter().enumerate() {
+                    for r in 0..HEIGHT {
+                        let inputs = rows[r].as_chunks().0[pair];
+                        for v in 0..TILE {
+                            multiply_add::<FMA>(&mut sums[r][v], inputs, &weights[v]);
+                        }
+                    }
+                }
+                for r in 0..HEIGHT {
+                    let out = &mut out[r][tile * TILE * LANES..][..TILE * LANES];
+                    for (out, &sum) in out.iter_mut().zip(sums[r].as_flattened()) {
+                        *out = simd::fma::<FMA>(sum as f32, 1.0 / (INPUT_SCALE * WEIGHT_SCALE), *out);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! How well each narrow cell agrees with the pitch of its frame. See `training/hushtrain/pitch.py`.
+
+use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+use super::cells::{CELL_HZ, NARROW_CELLS, PerCell, PerNarrowCell};
+use super::integer::{IntegerMatrix, quantised};
+use crate::transform::simd::{self, apply, exp2, kernel};
+
+/// Periods from 2.1 to 16.4 ms (480 to 61 Hz). One step moves the highest harmonic by a quarter of the pitch.
+const PERIODS: usize = 144;
+const SHORTEST_PERIOD_S: f64 = 0.0021;
+const PERIOD_STEP_S: f64 = 0.0001;
+/// Only periods that fit at least this share as well as the best one count.
+const CONTENDER_SHARE: f32 = 0.7;
+/// A cell at or under the noise floor keeps this share of its power, since the floor may have risen to a held note.
+const KEPT_SHARE: f32 = 0.05;
+const OUTPUT_GAIN: f32 = 30.0;
+/// Values that are at most 1 are scaled up by this, to use the range of the integers.
+const HEADROOM: f32 = 15.0;
+const TINY: f32 = 1e-12;
+
+/// A cosine over frequency with zero mean and unit norm. It starts below the fundamental.
+fn comb(period_s: f64) -> PerNarrowCell {
+    let harmonics: [f64; NARROW_CELLS] = std::array::from_fn(|cell| period_s * CELL_HZ * cell as f64);
+    let taper: [f64; NARROW_CELLS] = std::array::from_fn(|cell| {
+        (4.0 * harmonics[cell] - 1.0).clamp(0.0, 1.0) * (1.0 - 0.6 * cell as f64 / NARROW_CELLS as f64)
+    });
+    let cosine = harmonics.map(|harmonic| (TAU * harmonic).cos());
+    let mean = taper.iter().zip(&cosine).map(|(taper, cosine)| taper * cosine).sum::<f64>() / taper.iter().sum::<f64>();
+    let comb: [f64; NARROW_CELLS] = std::array::from_fn(|cell| taper[cell] * (cosine[cell] - mean));
+    let norm = comb.iter().map(|value| value * value).sum::<f64>().sqrt();
+    comb.map(|value| (value / norm) as f32)
+}
+
+/// One comb for each period.
+pub struct Combs {
+    to_periods: IntegerMatrix<NARROW_CELLS, PERIODS, 9>,
+    to_cells: IntegerMatrix<PERIODS, NARROW_CELLS, 8>,
+}
+
+impl Combs {
+    /// The first call makes them, so it must not be made on the audio thread.
+    pub fn shared() -> &'static Self {
+        static COMBS: LazyLock<Combs> = LazyLock::new(|| {
+            let combs: Vec<_> = (0..PERIODS).map(|i| comb(SHORTEST_PERIOD_S + PERIOD_STEP_S * i as f64)).collect();
+            Combs {
+                to_periods: IntegerMatrix::from_fn(|cell, period| combs[period][cell]),
+                to_cells: IntegerMatrix::from_fn(|period, cell| combs[period][cell]),
+            }
+        });
+        &COMBS
+    }
+}
+
+/// A rough estimate of the wanted power in the narrow cells, by spectral subtraction.
+#[apply(kernel)]
+pub fn above_floor(power: &PerCell, floor_log2: &PerCell) -> PerNarrowCell {
+    let mut wanted = [0.0; NARROW_CELLS];
+    for k in 0..NARROW_CELLS {
+        wanted[k] = simd::max(power[k] - exp2(floor_log2[k]), KEPT_SHARE * power[k]);
+    }
+    wanted
+}
+
+/// Writes the mean of the combs that best fit the compressed magnitudes, times how well they fit.
+#[apply(kernel)]
+pub fn harmonicity(combs: &Combs, wanted_power: &PerNarrowCell, out: &mut PerCell) {
+    let mut magnitudes = *wanted_power;
+    for magnitude in &mut magnitudes {
+        *magnitude = magnitude.sqrt().sqrt();
+    }
+    let scale = HEADROOM / (simd::dot(&magnitudes, &magnitudes).sqrt() + TINY);
+    for magnitude in &mut magnitudes {
+        *magnitude *= scale;
+    }
+    let mut fits = [[0.0; PERIODS]];
+    combs.to_periods.add_product::<FMA, 1>(&quantised(&[magnitudes]), &mut fits);
+    let best = fits[0].iter().fold(0.0, |best, &fit| simd::max(fit, best));
+
+    let mut weights = fits[0];
+    for weight in &mut weights {
+        *weight = simd::max(*weight - CONTENDER_SHARE * best, 0.0).powi(2);
+    }
+    let scale = HEADROOM / (simd::sum(&weights) + TINY);
+    for weight in &mut weights {
+        *weight *= scale;
+    }
+    let mut blended = [[0.0; NARROW_CELLS]];
+    combs.to_cells.add_product::<FMA, 1>(&quantised(&[weights]), &mut blended);
+    for (out, blended) in out.iter_mut().zip(&blended[0]) {
+        *out = blended * best * (OUTPUT_GAIN / (HEADROOM * HEADROOM));
+    }
+}

@@ -1,0 +1,125 @@
+//! Measures the complex amplitude of every harmonic at once. Each cycle of the oscillator is resampled
+//! to a fixed number of points, so that harmonic `k` falls exactly on one bin of an FFT.
+
+use std::f32::consts::{PI, TAU};
+use std::ops::Range;
+
+use super::series::HARMONICS;
+use crate::transform::fft::{Fft, bin_count};
+use crate::transform::ring::Ring;
+use crate::transform::simd::{self, apply, kernel};
+use crate::transform::window::hann;
+use crate::transform::{Complex, TINY_POWER};
+
+/// Points in a cycle. Only sound above 28 kHz can alias on to a harmonic.
+const POINTS: usize = 768;
+/// The length of the Hann window. An even number of four or more has nulls on the other harmonics
+/// and half way between them.
+pub const WINDOW_CYCLES: usize = 6;
+/// Cubic interpolation reads two samples ahead, so the sound is read this much late.
+const DELAY: usize = 3;
+/// Interpolation is too inexact for harmonics above this share of the sample rate.
+const MAX_RELATIVE_FREQUENCY: f32 = 0.42;
+pub const FFT_SIZES: [usize; 2] = [POINTS, 2 * POINTS];
+
+/// The hum is the real part of the sum of `amplitudes[k]` times `exp(i k phase)`. Index 0 is unused.
+pub type Amplitudes = [Complex; HARMONICS];
+
+#[derive(Clone, Copy)]
+pub struct Measurement {
+    pub amplitudes: Amplitudes,
+    /// The power half way to the neighbouring harmonics, where there is no hum.
+    pub noise: [f32; HARMONICS],
+}
+
+impl Measurement {
+    pub const SILENT: Self = Self { amplitudes: [Complex::ZERO; HARMONICS], noise: [TINY_POWER; HARMONICS] };
+}
+
+/// Shifts a waveform ahead by `phase`, in radians at the fundamental.
+pub fn rotate(amplitudes: &mut Amplitudes, phase: f32) {
+    let step = Complex::cis(phase);
+    let mut turn = Complex::ONE;
+    for amplitude in amplitudes {
+        *amplitude *= turn;
+        turn *= step;
+    }
+}
+
+pub struct Demodulator {
+    window: Vec<f32>,
+    /// The last [`WINDOW_CYCLES`] cycles of each channel, oldest first.
+    cycles: Vec<Vec<f32>>,
+    /// Undoes the response and the delay of the interpolation.
+    correction: Amplitudes,
+    folded: Vec<f32>,
+    bins: Vec<Complex>,
+}
+
+impl Demodulator {
+    pub fn new(channels: usize) -> Self {
+        Self {
+            window: hann(WINDOW_CYCLES * POINTS),
+            cycles: vec![vec![0.0; WINDOW_CYCLES * POINTS]; channels],
+            correction: [Complex::ZERO; HARMONICS],
+            folded: vec![0.0; 2 * POINTS],
+            bins: vec![Complex::ZERO; bin_count(2 * POINTS)],
+        }
+    }
+
+    /// Prepares for hum whose period is about this many samples.
+    pub fn tune(&mut self, period: f32) {
+        for (k, correction) in self.correction.iter_mut().enumerate().skip(1) {
+            let frequency = k as f32 / period;
+            let sinc = (PI * frequency).sin() / (PI * frequency);
+            let catmull_rom = sinc.powi(3) * (3.0 * sinc - 2.0 * (PI * frequency).cos());
+            let size = if frequency < MAX_RELATIVE_FREQUENCY { 1.0 / catmull_rom } else { 0.0 };
+            *correction = Complex::from_polar(size, TAU * frequency * DELAY as f32);
+        }
+    }
+
+    /// Takes in one channel's next cycle, and measures it together with those before.
+    pub fn measure(&mut self, channel: usize, ring: &Ring, cycle: Range<f64>, fft: &mut Fft, out: &mut Measurement) {
+        let cycles = &mut self.cycles[channel];
+        cycles.copy_within(POINTS.., 0);
+        resample(ring, cycle, &mut cycles[(WINDOW_CYCLES - 1) * POINTS..]);
+        self.folded.fill(0.0);
+        for (samples, window) in cycles.chunks_exact(2 * POINTS).zip(self.window.chunks_exact(2 * POINTS)) {
+            simd::add_product(&mut self.folded, samples, window);
+        }
+        fft.forward(&mut self.folded, &mut self.bins);
+        let scale = 4.0 / (WINDOW_CYCLES * POINTS) as f32;
+        for k in 1..HARMONICS {
+            let between = 0.5 * (self.bins[2 * k - 1].norm_sqr() + self.bins[2 * k + 1].norm_sqr());
+            out.amplitudes[k] = self.bins[2 * k] * self.correction[k] * scale;
+            out.noise[k] = between * scale * scale + TINY_POWER;
+        }
+    }
+
+    /// The amplitudes in one cycle by itself, with the phase counted from its start.
+    pub fn measure_one_cycle(&mut self, ring: &Ring, cycle: Range<f64>, fft: &mut Fft) -> Amplitudes {
+        resample(ring, cycle, &mut self.folded[..POINTS]);
+        fft.forward(&mut self.folded[..POINTS], &mut self.bins);
+        std::array::from_fn(|k| self.bins[k] * self.correction[k] * (2.0 / POINTS as f32))
+    }
+}
+
+fn resample(ring: &Ring, cycle: Range<f64>, out: &mut [f32]) {
+    let first = cycle.start.floor();
+    let len = (cycle.end - first) as usize + 4;
+    let step = (cycle.end - cycle.start) / out.len() as f64;
+    interpolate(ring.read(first as i64 - DELAY as i64 - 1, len), (cycle.start - first) as f32, step as f32, out);
+}
+
+/// Catmull-Rom interpolation. Position 0 is the second sample.
+#[apply(kernel)]
+fn interpolate(samples: &[f32], start: f32, step: f32, out: &mut [f32]) {
+    for (i, out) in out.iter_mut().enumerate() {
+        let position = start + i as i32 as f32 * step;
+        let index = (position as usize).min(samples.len() - 4);
+        let t = position - index as i32 as f32;
+        let [a, b, c, d] = [0, 1, 2, 3].map(|offset| samples[index + offset]);
+        let cubic = 3.0 * (b - c) + d - a;
+        *out = b + 0.5 * t * (c - a + t * (a + c - 2.0 * b - cubic + t * cubic));
+    }
+}

@@ -1,0 +1,147 @@
+//! Finds the spectral lines in a stretch of sound, with their frequencies and how exact those are.
+
+use crate::transform::fft::{Fft, bin_count};
+use crate::transform::simd::{self, apply, kernel};
+use crate::transform::window::cosine_half;
+use crate::transform::{Complex, TINY_POWER, peak_offset};
+
+/// The sound is decimated by a power of two to at most this rate, which keeps lines up to about 6 kHz.
+const MAX_RATE: f32 = 13_000.0;
+const FFT_SIZES: [usize; 3] = [4096, 8192, 16_384];
+/// With less zero padding, the interpolation of a peak is biased.
+const MIN_PADDING: f32 = 1.3;
+pub const MAX_STRETCH_S: f32 = 0.96;
+/// A line is this far (10 dB) over the spectrum beside it. Noise gives a few such peaks too.
+const MIN_PROMINENCE: f32 = 10.0;
+/// The spectrum beside a line is read at these distances, in units of one over the stretch's length.
+/// The Hann window's main lobe ends at 2.
+const SIDE_DISTANCES: [f32; 4] = [2.2, 3.2, 4.3, 5.5];
+/// The mean of both sides counts as no more than this many times the quieter side.
+const QUIETER_SIDE_FACTOR: f32 = 1.5;
+/// The deviation of a line's frequency, times the stretch's length and the root of the prominence.
+/// This is the Cramér-Rao bound, raised for the window.
+const FREQUENCY_DEVIATION: f32 = 0.55;
+/// However prominent a line is, leakage and interpolation leave this much, in the same unit.
+const MIN_FREQUENCY_DEVIATION: f32 = 0.005;
+const LOWEST_HZ: f32 = 40.0;
+const MAX_LINES: usize = 96;
+
+#[derive(Clone, Copy)]
+pub struct Line {
+    pub hz: f32,
+    pub deviation_hz: f32,
+    pub power: f32,
+    /// Its power over that of the spectrum beside it.
+    pub prominence: f32,
+}
+
+pub struct LineFinder {
+    factor: usize,
+    decimated_rate: f32,
+    fft: Fft,
+    samples: Vec<f32>,
+    bins: Vec<Complex>,
+    power: Vec<f32>,
+    lines: Vec<Line>,
+}
+
+impl LineFinder {
+    pub fn new(rate: f32) -> Self {
+        let factor = ((rate / MAX_RATE).ceil() as usize).next_power_of_two();
+        let max_size = FFT_SIZES[FFT_SIZES.len() - 1];
+        Self {
+            factor,
+            decimated_rate: rate / factor as f32,
+            fft: Fft::of_sizes(FFT_SIZES),
+            samples: vec![0.0; max_size],
+            bins: vec![Complex::ZERO; bin_count(max_size)],
+            power: vec![0.0; bin_count(max_size)],
+            lines: Vec::with_capacity(MAX_LINES),
+        }
+    }
+
+    /// The most prominent lines of a stretch that is no longer than [`MAX_STRETCH_S`], in falling order.
+    pub fn find(&mut self, stretch: &[f32]) -> &[Line] {
+        let len = stretch.len() / self.factor;
+        let padded = (MIN_PADDING * len as f32) as usize;
+        let size = FFT_SIZES.into_iter().find(|&size| size >= padded).unwrap_or(self.samples.len());
+        let (sound, padding) = self.samples[..size].split_at_mut(len);
+        decimate(stretch, self.factor, sound);
+        apply_hann(sound);
+        padding.fill(0.0);
+        self.fft.forward(&mut self.samples[..size], &mut self.bins);
+        simd::power(&mut self.power[..bin_count(size)], &self.bins, 1.0, TINY_POWER);
+        self.pick_peaks(size, len);
+        self.lines.sort_unstable_by(|a, b| b.prominence.total_cmp(&a.prominence));
+        &self.lines
+    }
+
+    fn pick_peaks(&mut self, size: usize, len: usize) {
+        let bin_hz = self.decimated_rate / size as f32;
+        let seconds = len as f32 / self.decimated_rate;
+        let distances = SIDE_DISTANCES.map(|distance| (distance * size as f32 / len as f32).ceil() as usize);
+        let reach = distances[distances.len() - 1];
+        let first = reach.max((LOWEST_HZ / bin_hz) as usize);
+        let count = bin_count(size).saturating_sub(first + reach);
+        let (beside, above) = self.samples[..2 * count].split_at_mut(count);
+        beside.fill(0.0);
+        above.fill(0.0);
+        for distance in distances {
+            simd::add_scaled(beside, &self.power[first - distance..], 1.0 / distances.len() as f32);
+            simd::add_scaled(above, &self.power[first + distance..], 1.0 / distances.len() as f32);
+        }
+        // A note on one side must not hide the line, so the quieter side counts for more.
+        for (beside, &above) in beside.iter_mut().zip(&*above) {
+            *beside = simd::min(0.5 * (*beside + above), QUIETER_SIDE_FACTOR * simd::min(*beside, above));
+        }
+        self.lines.clear();
+        for (i, (&peak, &beside)) in self.power[first..].iter().zip(&*beside).enumerate() {
+            if peak <= MIN_PROMINENCE * beside {
+                continue;
+            }
+            let bin = first + i;
+            let [below, above] = [self.power[bin - 1], self.power[bin + 1]];
+            if peak > below && peak >= above {
+                let prominence = peak / beside;
+                let hz = (bin as f32 + peak_offset((below / peak).ln(), 0.0, (above / peak).ln())) * bin_hz;
+                let deviation_hz = (FREQUENCY_DEVIATION / prominence.sqrt()).max(MIN_FREQUENCY_DEVIATION) / seconds;
+                keep_if_prominent(&mut self.lines, Line { hz, deviation_hz, power: peak, prominence });
+            }
+        }
+    }
+}
+
+fn keep_if_prominent(lines: &mut Vec<Line>, line: Line) {
+    if lines.len() < MAX_LINES {
+        lines.push(line);
+    } else if let Some(weakest) = lines.iter_mut().min_by(|a, b| a.prominence.total_cmp(&b.prominence))
+        && weakest.prominence < line.prominence
+    {
+        *weakest = line;
+    }
+}
+
+/// Sums groups of samples. What aliases is weak, and at worst gives lines that fit no series.
+#[apply(kernel)]
+fn decimate(samples: &[f32], factor: usize, out: &mut [f32]) {
+    if factor == 4 {
+        for (out, four) in out.iter_mut().zip(samples.as_chunks::<4>().0) {
+            *out = (four[0] + four[1]) + (four[2] + four[3]);
+        }
+    } else {
+        for (out, group) in out.iter_mut().zip(samples.chunks_exact(factor)) {
+            *out = group.iter().sum();
+        }
+    }
+}
+
+/// Also removes the mean, whose leakage would hide the lowest lines.
+#[apply(kernel)]
+fn apply_hann(samples: &mut [f32]) {
+    let mean = simd::sum(samples) / samples.len() as f32;
+    let step = 2.0 / samples.len() as f32;
+    for (i, sample) in samples.iter_mut().enumerate() {
+        let root = cosine_half((i as i32 as f32 * step - 1.0).abs());
+        *sample = (*sample - mean) * root * root;
+    }
+}

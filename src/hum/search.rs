@@ -1,0 +1,219 @@
+//! Looks for a harmonic series at the mains frequency, now and then, in the recent input.
+//!
+//! Searches take turns between a long stretch, which finds weak hum and gives an exact frequency, and
+//! the quietest short one, which finds hum in a gap between words or notes.
+
+use super::Dehum;
+use super::lines::{Line, LineFinder, MAX_STRETCH_S};
+use super::series::{self, HARMONICS, HarmonicSet};
+use crate::audio::has_silent_run;
+use crate::transform::ring::{Input, Ring};
+use crate::transform::{argmax, simd};
+
+/// The input is checked for digital silence this often. A search is made only at such a check.
+const CHECK_S: f32 = 0.04;
+/// The first search comes when there has been sound for this long.
+const SHORT_STRETCH_S: f32 = 0.2;
+/// The time between searches is this share of the time since the sound began, within these limits.
+const INTERVAL_SHARE: f32 = 0.15;
+const MAX_INTERVAL_S: f32 = 0.5;
+/// The lines that are tried as harmonics of a fundamental.
+const TRIED_LINES: usize = 12;
+/// A line fits a series if it lies within this many deviations of a harmonic.
+const FIT_DEVIATIONS: f32 = 2.5;
+/// The frequency may wander by this share within a stretch, for mains and for a tape.
+const MAINS_WANDER: f32 = 1e-4;
+const WIDE_WANDER: f32 = 6e-4;
+/// A series is rejected if lines at halves, thirds, quarters or fifths of its fundamental have more
+/// than this share of its score.
+const MAX_SUBHARMONIC: usize = 5;
+const MAX_SCORE_BETWEEN: f32 = 0.7;
+
+/// A series that may be hum.
+#[derive(Clone, Copy)]
+struct Candidate {
+    hz: f32,
+    score: f32,
+}
+
+pub struct Search {
+    rate: f32,
+    finder: LineFinder,
+    /// The place in the stream after the last digital silence.
+    pub sound_start: i64,
+    next_search: i64,
+    /// Counts the searches, to take turns between stretches and channels.
+    count: usize,
+}
+
+impl Search {
+    pub fn new(rate: f32) -> Self {
+        Self { rate, finder: LineFinder::new(rate), sound_start: 0, next_search: 0, count: 0 }
+    }
+
+    pub fn reset(&mut self) {
+        self.sound_start = 0;
+        self.next_search = 0;
+        self.count = 0;
+    }
+
+    fn samples(&self, seconds: f32) -> i64 {
+        (seconds * self.rate).round() as i64
+    }
+
+    /// [`Search::watch_silence`] and [`Search::run`] are called at multiples of this.
+    pub fn interval(&self) -> i64 {
+        self.samples(CHECK_S)
+    }
+
+    pub fn watch_silence(&mut self, input: Input) {
+        const CHECKED: usize = 64;
+        let is_silent = |ring: &Ring| has_silent_run(ring.read(input.now - CHECKED as i64, CHECKED));
+        if input.rings.iter().all(is_silent) {
+            self.sound_start = input.now;
+            self.next_search = 0;
+            self.count = 0;
+        }
+    }
+
+    /// Searches if that is due. Gives the best series' fundamental, and where the stretch that it was found in begins.
+    pub fn run(&mut self, input: Input, mode: Dehum) -> Option<(f32, i64)> {
+        let age = input.now - self.sound_start;
+        let short = self.samples(SHORT_STRETCH_S);
+        if age < short || input.now < self.next_search {
+            return None;
+        }
+        self.next_search = input.now + self.samples((INTERVAL_SHARE * age as f32 / self.rate).min(MAX_INTERVAL_S));
+        let ring = &input.rings[self.count / 2 % input.rings.len()];
+        let long = age.min(self.samples(MAX_STRETCH_S));
+        let is_short = self.count % 2 == 1 && long >= 2 * short;
+        self.count += 1;
+        let (start, len) = if is_short {
+            (quietest_start(ring, input.now - long, long, short), short)
+        } else {
+            (input.now - long, long)
+        };
+        let lines = self.finder.find(ring.read(start, len as usize));
+        let mut best = best_series(lines, Dehum::Mains);
+        if best.is_none() && mode == Dehum::Wide {
+            best = best_series(lines, Dehum::Wide);
+        }
+        Some((best?.hz, start))
+    }
+}
+
+/// Where the quietest part of `len` samples begins, within a stretch of `total`.
+fn quietest_start(ring: &Ring, start: i64, total: i64, len: i64) -> i64 {
+    const BLOCKS: usize = 5;
+    let block = len / BLOCKS as i64;
+    let mut energies = [0.0; BLOCKS];
+    let mut quietest = (f32::INFINITY, start);
+    for i in 0..total / block {
+        // A third of each block is enough to judge its level by.
+        let samples = ring.read(start + i * block, block as usize / 3);
+        energies[i as usize % BLOCKS] = simd::dot(samples, samples);
+        let energy = energies.iter().sum();
+        if i + 1 >= BLOCKS as i64 && energy < quietest.0 {
+            quietest = (energy, (start + (i + 1) * block - len).max(start));
+        }
+    }
+    quietest.1
+}
+
+/// Tries each prominent line as each harmonic that it could be.
+fn best_series(lines: &[Line], mode: Dehum) -> Option<Candidate> {
+    let mut best: Option<Candidate> = None;
+    for line in lines.iter().take(TRIED_LINES) {
+        let margin_hz = FIT_DEVIATIONS * line.deviation_hz;
+        for range in series::ranges(mode) {
+            let lowest = ((line.hz - margin_hz) / range.end()).ceil() as usize;
+            let highest = ((line.hz + margin_hz) / range.start()) as usize;
+            for harmonic in lowest.max(1)..=highest {
+                if let Some(candidate) = fit_series(lines, line, harmonic, mode)
+                    && best.is_none_or(|best| candidate.score > best.score)
+                {
+                    best = Some(candidate);
+                }
+            }
+        }
+    }
+    best
+}
+
+/// A weighted mean of estimates of the fundamental.
+#[derive(Clone, Copy)]
+struct Fundamental {
+    hz: f32,
+    variance: f32,
+}
+
+impl Fundamental {
+    fn of(line: &Line, harmonic: usize) -> Self {
+        Self { hz: line.hz / harmonic as f32, variance: (line.deviation_hz / harmonic as f32).powi(2) }
+    }
+
+    fn combined(self, other: Self) -> Self {
+        let share = self.variance / (self.variance + other.variance);
+        Self { hz: self.hz + share * (other.hz - self.hz), variance: self.variance * (1.0 - share) }
+    }
+}
+
+/// Fits a fundamental to all lines that agree with `first` as its `harmonic`.
+fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Option<Candidate> {
+    let wander = if mode == Dehum::Wide { WIDE_WANDER } else { MAINS_WANDER };
+    let mut from_all = Fundamental::of(first, harmonic);
+    let mut from_low: Option<Fundamental> = None;
+    let mut found = HarmonicSet::default();
+    let mut powers = [0.0; HARMONICS];
+    let mut score = 0.0;
+    for line in lines {
+        let number = (line.hz / from_all.hz + 0.5) as usize;
+        if !(1..HARMONICS).contains(&number) || found.contains(number) {
+            continue;
+        }
+        let mut own = Fundamental::of(line, number);
+        own.variance += (wander * own.hz).powi(2);
+        if (own.hz - from_all.hz).abs() > FIT_DEVIATIONS * (from_all.variance + own.variance).sqrt() {
+            continue;
+        }
+        found.insert(number);
+        powers[number] = line.power;
+        score += line.prominence.ln();
+        if line.hz != first.hz {
+            from_all = from_all.combined(own);
+        }
+        if number <= series::HIGHEST_LOW_HARMONIC {
+            from_low = Some(from_low.map_or(own, |low| low.combined(own)));
+        }
+    }
+    // Without a run, a high line may be there by chance, and would give a wrong but seemingly exact frequency.
+    let Fundamental { hz, variance } = match from_low {
+        _ if found.has_run() => from_all,
+        Some(low) if found.has_low_harmonics() => low,
+        _ => return None,
+    };
+    let deviation_hz = variance.sqrt();
+    if !series::is_surely_in_range(mode, hz, deviation_hz) {
+        return None;
+    }
+    let (strongest, _) = argmax(powers);
+    let is_music = series::is_note(strongest, |k| powers[k]) || belongs_to_note(lines, hz, deviation_hz, score);
+    (!is_music).then_some(Candidate { hz, score })
+}
+
+/// Whether the series is only a part of the partials of a lower note. A note at 33.3 Hz, for example,
+/// has a partial on every even harmonic of 50 Hz, and twice as many between them.
+fn belongs_to_note(lines: &[Line], hz: f32, deviation_hz: f32, score: f32) -> bool {
+    (2..=MAX_SUBHARMONIC).any(|divisor| {
+        let mut score_between = 0.0;
+        for line in lines {
+            let multiple = (line.hz / hz * divisor as f32).round();
+            let number = multiple / divisor as f32;
+            let tolerance_hz = FIT_DEVIATIONS * line.deviation_hz.hypot(number * deviation_hz);
+            if !(multiple as usize).is_multiple_of(divisor) && (line.hz - number * hz).abs() < tolerance_hz.min(1.0) {
+                score_between += line.prominence.ln();
+            }
+        }
+        score_between > MAX_SCORE_BETWEEN * score
+    })
+}

@@ -1,0 +1,216 @@
+//! The canceller by itself. The engine's tests try it together with the other stages.
+
+use std::ops::Range;
+
+use super::signals::{Kind, LEVEL_DB, mains, periodic, wandering};
+use super::*;
+use crate::audio::synth::{self, Random, at_level, mix};
+use crate::testing::power_db;
+
+const RATE: f32 = 48_000.0;
+
+/// The output for each channel, and what was being cancelled at the end.
+fn cancel_channels(channels: &[&[f32]], mode: Dehum, rate: f32) -> (Vec<Vec<f32>>, Option<Hum>) {
+    let len = channels[0].len();
+    let capacity = len + rate as usize;
+    let mut rings: Vec<Ring> = channels.iter().map(|_| Ring::new(capacity)).collect();
+    let tick = (rate / 750.0).round() as i64;
+    let mut canceller = Canceller::new(channels.len(), rate, (0.045 * rate) as usize, tick, capacity);
+    let mut now = 0;
+    while now < len as i64 {
+        canceller.work(Input { rings: &rings, now }, Controls { mode, depth: 1.0 });
+        let end = canceller.next_work(now).min(len as i64);
+        for (c, channel) in channels.iter().enumerate() {
+            let samples = &channel[now as usize..end as usize];
+            rings[c].write(now, samples);
+            if canceller.is_active(now) {
+                canceller.process(c, now, samples);
+            }
+        }
+        now = end;
+    }
+    let output = if canceller.is_active(now) { &canceller.output } else { &rings };
+    (output.iter().map(|ring| ring.read(0, len).to_vec()).collect(), canceller.hum())
+}
+
+fn cancel(input: &[f32], mode: Dehum) -> Vec<f32> {
+    cancel_channels(&[input], mode, RATE).0.remove(0)
+}
+
+fn span(start_s: f32, end_s: f32) -> Range<usize> {
+    (start_s * RATE) as usize..(end_s * RATE) as usize
+}
+
+fn floor(seconds: f32, rate: f32) -> Vec<f32> {
+    at_level(synth::hiss(&mut Random::new(1), (seconds * rate) as usize, rate), -72.0)
+}
+
+fn voice(seconds: f32) -> Vec<f32> {
+    mix(&floor(seconds, RATE), &at_level(synth::voice(&mut Random::new(5), span(0.0, seconds).end, RATE), -28.0), 1.0)
+}
+
+/// How far the difference between `output` and `wanted` lies under the hum's level.
+fn removed_db(output: &[f32], wanted: &[f32], stretch: Range<usize>) -> f32 {
+    LEVEL_DB - power_db(&mix(&output[stretch.clone()], &wanted[stretch], -1.0))
+}
+
+#[test]
+fn every_kind_of_hum_is_found_within_a_second_at_every_rate() {
+    for rate in [8000.0, 22_050.0, 44_100.0, 48_000.0, 192_000.0] {
+        let floor = floor(2.0, rate);
+        for (kind, hz) in Kind::ALL.into_iter().flat_map(|kind| [(kind, 49.95), (kind, 60.04)]) {
+            let input = mix(&floor, &mains(kind, hz, 2.0, rate), 1.0);
+            let (output, hum) = cancel_channels(&[&input], Dehum::Mains, rate);
+            let removed = removed_db(&output[0], &floor, rate as usize..floor.len());
+            assert!(removed > 25.0, "{kind:?} at {hz} Hz and {rate} Hz: {removed} dB");
+            assert!(hum.is_some_and(|hum| (f64::from(hum.hz) - hz).abs() < 0.03), "{hum:?}");
+        }
+    }
+}
+
+#[test]
+fn it_reports_the_harmonics_that_are_there() {
+    let input = mix(&floor(2.0, RATE), &mains(Kind::Ripple, 50.0, 2.0, RATE), 1.0);
+    let hum = cancel_channels(&[&input], Dehum::Mains, RATE).1.unwrap();
+    assert_eq!(hum.harmonics.iter().collect::<Vec<_>>(), [2, 4, 6, 8, 10, 12, 14, 16]);
+}
+
+#[test]
+fn hum_goes_under_speech_and_music() {
+    let music = at_level(synth::music(&mut Random::new(3), span(0.0, 8.0).end, RATE), -28.0);
+    for (name, wanted) in [("speech", voice(8.0)), ("music", mix(&floor(8.0, RATE), &music, 1.0))] {
+        for (kind, hz) in Kind::ALL.into_iter().zip([50.03, 59.97, 49.98, 50.0, 60.02]) {
+            let output = cancel(&mix(&wanted, &mains(kind, hz, 8.0, RATE), 1.0), Dehum::Mains);
+            let removed = removed_db(&output, &wanted, span(3.0, 8.0));
+            assert!(removed > 20.0, "{kind:?} under {name}: {removed} dB");
+        }
+    }
+}
+
+#[test]
+fn hum_that_begins_during_play_is_found() {
+    let wanted = voice(8.0);
+    let late = [vec![0.0; span(0.0, 3.0).end], mains(Kind::GroundLoop, 60.0, 5.0, RATE)].concat();
+    let removed = removed_db(&cancel(&mix(&wanted, &late, 1.0), Dehum::Mains), &wanted, span(6.0, 8.0));
+    assert!(removed > 20.0, "{removed} dB");
+}
+
+#[test]
+fn each_channel_has_its_own_amplitudes() {
+    let floor = floor(3.0, RATE);
+    let left = mix(&floor, &mains(Kind::GroundLoop, 50.0, 3.0, RATE), 1.0);
+    for (kind, gain) in [(Kind::Ripple, 1.0), (Kind::GroundLoop, -1.0), (Kind::Sine, 0.0)] {
+        let right = mix(&floor, &mains(kind, 50.0, 3.0, RATE), gain);
+        for pair in [[&left[..], &right], [&right, &left]] {
+            for output in cancel_channels(&pair, Dehum::Mains, RATE).0 {
+                assert!(removed_db(&output, &floor, span(1.5, 3.0)) > 30.0, "{kind:?} times {gain}");
+            }
+        }
+    }
+}
+
+fn note(key: i32, cents: f64, harmonics: usize, seconds: f32) -> Vec<f32> {
+    let hz = 440.0 * 2f64.powf((f64::from(key - 69) + cents / 100.0) / 12.0);
+    at_level(periodic(|k| if k <= harmonics { 1.0 / k as f64 } else { 0.0 }, |_| hz, seconds, RATE), -24.0)
+}
+
+#[test]
+fn no_held_note_is_changed_even_30_cents_out_of_tune() {
+    let floor = floor(3.0, RATE);
+    for key in 21..=84 {
+        for (cents, harmonics) in [(-30.0, 1), (-30.0, 40), (0.0, 40), (15.0, 40), (30.0, 1), (30.0, 40)] {
+            let input = mix(&floor, &note(key, cents, harmonics, 3.0), 1.0);
+            assert!(cancel(&input, Dehum::Mains) == input, "key {key}, {cents} cents, {harmonics} harmonics");
+        }
+    }
+}
+
+#[test]
+fn chords_speech_and_noise_are_not_changed() {
+    let mut random = Random::new(4);
+    for _ in 0..30 {
+        let cents = f64::from(random.range(-30.0, 30.0));
+        let mut key = 36 + random.below(30) as i32;
+        let mut chord = floor(2.5, RATE);
+        for _ in 0..2 + random.below(3) {
+            chord = mix(&chord, &note(key, cents, 30, 2.5), 1.0);
+            key += [3, 4, 5, 7][random.below(4)];
+        }
+        assert!(cancel(&chord, Dehum::Mains) == chord, "a chord below key {key}, {cents} cents");
+    }
+    let music = synth::music(&mut random, span(0.0, 20.0).end, RATE);
+    for sound in [voice(20.0), floor(20.0, RATE), music] {
+        assert!(cancel(&sound, Dehum::Mains) == sound);
+    }
+}
+
+#[test]
+fn a_bass_note_beside_the_hum_is_kept() {
+    for (key, hz, harmonics) in [(31, 50.0, 1), (31, 50.0, 20), (32, 50.0, 20), (34, 60.0, 1), (35, 60.0, 20)] {
+        let bass = [vec![0.0; span(0.0, 2.0).end], note(key, 0.0, harmonics, 4.0)].concat();
+        let wanted = mix(&floor(6.0, RATE), &bass, 1.0);
+        let output = cancel(&mix(&wanted, &mains(Kind::GroundLoop, hz, 6.0, RATE), 1.0), Dehum::Mains);
+        let removed = removed_db(&output, &wanted, span(2.0, 6.0));
+        assert!(removed > 12.0, "key {key} with {harmonics} harmonics: {removed} dB");
+    }
+}
+
+#[test]
+fn after_a_mute_or_a_cut_no_hum_is_added_and_it_goes_again_at_once() {
+    let floor = floor(5.0, RATE);
+    for kind in Kind::ALL {
+        for (start_s, keeps_floor) in [(2.0, false), (2.0071, true), (2.0133, false)] {
+            let gap = span(start_s, 3.5);
+            let mut wanted = floor.clone();
+            let mut hum = mains(kind, 50.0, 5.0, RATE);
+            hum[gap.clone()].fill(0.0);
+            if !keeps_floor {
+                wanted[gap.clone()].fill(0.0);
+            }
+            let input = mix(&wanted, &hum, 1.0);
+            let output = cancel(&input, Dehum::Mains);
+            let inside = gap.start + 48..gap.end - 48;
+            assert!(output[inside.clone()] == input[inside], "{kind:?} from {start_s} s");
+            let removed = removed_db(&output, &wanted, span(3.55, 4.0));
+            assert!(removed > 20.0, "{kind:?} from {start_s} s: {removed} dB");
+        }
+    }
+}
+
+#[test]
+fn a_splice_is_followed_at_once_in_a_pause_and_soon_under_speech() {
+    for (kind, shift) in [Kind::GroundLoop, Kind::Ripple, Kind::HighBuzz].into_iter().zip([333, 150, 41]) {
+        let hum = mains(kind, 50.0, 6.0, RATE);
+        let spliced = [&hum[span(0.0, 3.0)], &hum[span(3.0, 5.5).start + shift..][..span(0.0, 2.0).end]].concat();
+        for (wanted, from_s) in [(floor(5.0, RATE), 2.9), (voice(5.0), 3.6)] {
+            let output = cancel(&mix(&wanted, &spliced, 1.0), Dehum::Mains);
+            let removed = removed_db(&output, &wanted, span(from_s, from_s + 0.5));
+            assert!(removed > 18.0, "{kind:?} from {from_s} s: {removed} dB");
+        }
+    }
+}
+
+#[test]
+fn fades_are_followed() {
+    let floor = floor(8.0, RATE);
+    let mut hum = mains(Kind::GroundLoop, 60.0, 8.0, RATE);
+    for (n, sample) in hum.iter_mut().enumerate() {
+        *sample *= (0.5 * (n as f32 / RATE - 4.5).abs() - 0.25).clamp(0.0, 1.0);
+    }
+    let output = cancel(&mix(&floor, &hum, 1.0), Dehum::Mains);
+    for start_s in [2.0, 3.0, 4.0, 5.0, 6.0, 7.0] {
+        let removed = removed_db(&output, &floor, span(start_s, start_s + 1.0));
+        assert!(removed > 18.0, "from {start_s} s: {removed} dB");
+    }
+}
+
+#[test]
+fn wide_follows_a_tape_that_is_off_speed_and_has_wow_and_mains_does_not() {
+    let wanted = voice(8.0);
+    for (hz, depth, period_s) in [(46.5, 0.0, 1.0), (48.0, 0.002, 1.8), (52.5, 0.002, 0.7), (63.0, 0.001, 0.4)] {
+        let input = mix(&wanted, &wandering(Kind::GroundLoop, hz, depth, period_s, 8.0, RATE), 1.0);
+        let removed = removed_db(&cancel(&input, Dehum::Wide), &wanted, span(4.0, 8.0));
+        assert!(removed > 15.0, "{hz} Hz with wow every {period_s} s: {removed} dB");
+        assert!(cancel(&input, Dehum::Mains) == input, "{hz} Hz");
+    }
+}

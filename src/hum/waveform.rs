@@ -1,0 +1,125 @@
+//! Turns the amplitudes of the harmonics into one cycle of sound, and plays it.
+
+use std::f32::consts::{PI, TAU};
+use std::ops::Range;
+
+use super::demodulator::Amplitudes;
+use super::series::HARMONICS;
+use crate::transform::fft::{Fft, bin_count};
+use crate::transform::simd::{apply, kernel};
+use crate::transform::{Complex, peak_offset};
+
+/// Points in a cycle. Linear interpolation between them is exact to -48 dB at 6 kHz, and better below.
+pub const TABLE_SIZE: usize = 2048;
+
+pub struct Synthesiser {
+    /// Undoes the response of linear interpolation, and the scale of the inverse FFT.
+    correction: [f32; HARMONICS],
+    bins: Vec<Complex>,
+    cycle: Vec<f32>,
+}
+
+impl Synthesiser {
+    pub fn new() -> Self {
+        let correction = std::array::from_fn(|k| {
+            let x = PI * k as f32 / TABLE_SIZE as f32;
+            if k == 0 { 0.0 } else { 0.5 * (x / x.sin()).powi(2) }
+        });
+        Self { correction, bins: vec![Complex::ZERO; bin_count(TABLE_SIZE)], cycle: vec![0.0; TABLE_SIZE] }
+    }
+
+    /// One cycle of the waveform that has these amplitudes, times `gain`.
+    pub fn cycle(&mut self, amplitudes: &Amplitudes, gain: f32, fft: &mut Fft) -> &[f32] {
+        self.bins.fill(Complex::ZERO);
+        for k in 1..HARMONICS {
+            self.bins[k] = amplitudes[k] * (gain * self.correction[k]);
+        }
+        fft.inverse(&mut self.bins, &mut self.cycle);
+        &self.cycle
+    }
+
+    /// Given the cross spectrum of a sound with a template, finds by how many radians the sound is
+    /// ahead, and their correlation there.
+    pub fn best_shift(&mut self, cross: &Amplitudes, fft: &mut Fft) -> (f32, f32) {
+        let correlation = self.cycle(cross, 1.0, fft);
+        let (index, peak) = crate::transform::argmax(correlation.iter().copied());
+        let before = correlation[(index + TABLE_SIZE - 1) % TABLE_SIZE];
+        let after = correlation[(index + 1) % TABLE_SIZE];
+        (-TAU * (index as f32 + peak_offset(before, peak, after)) / TABLE_SIZE as f32, peak)
+    }
+}
+
+/// The hum of one channel during the oscillator's current cycle.
+#[derive(Clone)]
+pub struct Wavetable {
+    /// Has one more point, which ends the cycle.
+    points: Vec<f32>,
+    /// The waveform that `points` has reached at its end.
+    target: Vec<f32>,
+    pub is_silent: bool,
+    target_is_silent: bool,
+}
+
+impl Wavetable {
+    pub fn new() -> Self {
+        Self {
+            points: vec![0.0; TABLE_SIZE + 1],
+            target: vec![0.0; TABLE_SIZE],
+            is_silent: true,
+            target_is_silent: true,
+        }
+    }
+
+    /// Fades to a new waveform in the course of the cycle. `None` is silence.
+    pub fn fade_to(&mut self, cycle: Option<&[f32]>) {
+        self.is_silent = self.target_is_silent && cycle.is_none();
+        self.target_is_silent = cycle.is_none();
+        if !self.is_silent {
+            let cycle = cycle.unwrap_or(&[0.0; TABLE_SIZE]);
+            crossfade(&self.target, cycle, &mut self.points);
+            self.points[TABLE_SIZE] = cycle[0];
+            self.target.copy_from_slice(cycle);
+        }
+    }
+
+    /// Changes to a new waveform at once.
+    pub fn jump_to(&mut self, cycle: Option<&[f32]>) {
+        self.target.copy_from_slice(cycle.unwrap_or(&[0.0; TABLE_SIZE]));
+        self.target_is_silent = cycle.is_none();
+        self.fade_to(cycle);
+    }
+
+    /// Subtracts the hum from `samples`, which begin at `start` in the stream. Before the oscillator's
+    /// current `cycle`, the waveform is repeated.
+    pub fn subtract(&self, cycle: &Range<f64>, start: i64, samples: &mut [f32]) {
+        if !self.is_silent {
+            subtract_table(&self.points, cycle.start, TABLE_SIZE as f64 / (cycle.end - cycle.start), start, samples);
+        }
+    }
+}
+
+#[apply(kernel)]
+fn crossfade(from: &[f32], to: &[f32], out: &mut [f32]) {
+    for (i, ((out, from), to)) in out.iter_mut().zip(from).zip(to).enumerate() {
+        *out = from + (to - from) * (i as i32 as f32 * (1.0 / TABLE_SIZE as f32));
+    }
+}
+
+/// The phase is a fixed-point number that wraps at the table's end. It is exact, so the samples do not
+/// depend on where a block begins.
+#[apply(kernel)]
+fn subtract_table(points: &[f32], origin: f64, points_per_sample: f64, start: i64, samples: &mut [f32]) {
+    const FRACTION_BITS: u32 = u32::BITS - TABLE_SIZE.ilog2();
+    const ONE: f64 = (1u32 << FRACTION_BITS) as f64;
+    let points = &points[..=TABLE_SIZE];
+    let step = (points_per_sample * ONE).round() as u32;
+    let first = origin.ceil();
+    let at_first = ((first - origin) * points_per_sample * ONE) as u32;
+    let mut phase = at_first.wrapping_add(step.wrapping_mul((start - first as i64) as u32));
+    for sample in samples {
+        let index = (phase >> FRACTION_BITS) as usize;
+        let fraction = (phase & ((1 << FRACTION_BITS) - 1)) as i32 as f32 * (1.0 / ONE as f32);
+        *sample -= points[index] + fraction * (points[index + 1] - points[index]);
+        phase = phase.wrapping_add(step);
+    }
+}
