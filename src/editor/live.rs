@@ -105,6 +105,8 @@ pub struct Live {
     pub output_peak: f32,
     /// See [`crate::plugin::feed::Feed::floor`].
     pub floor: Vec<f32>,
+    /// The hum that is being cancelled.
+    pub hum: Option<crate::hum::Hum>,
     pub learned_s: f32,
     pub latency_ms: f32,
     pub is_stereo: bool,

@@ -38,10 +38,9 @@ pub fn of_expander(settings: &Settings, reference: Reference, chosen_window: Ext
     })
 }
 
-/// The canceller is part of noise reduction, so it runs only with a reference that stands for noise.
 pub fn of_hum(settings: &Settings, reference: Reference) -> hum::Controls {
     let depth = 1.0 - db_to_gain(-settings.reduction);
-    let is_on = settings.expander && depth > 0.0 && matches!(reference, Reference::Tracked | Reference::Learned);
+    let is_on = settings.can_cancel_hum(reference) && depth > 0.0;
     hum::Controls { mode: if is_on { settings.dehum } else { Dehum::Off }, depth }
 }
 

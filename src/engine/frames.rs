@@ -11,11 +11,11 @@ pub struct Place {
 }
 
 impl Place {
-    /// The last frame on the lattice that ends before the stream starts, so that all of the stream is covered.
+    /// The earliest frame on the lattice that reaches the start of the stream, so that all of the stream is covered.
     pub fn first(extent: Extent, timeline: &Timeline) -> Self {
-        let latest = -(extent.future as i64);
-        let position = timeline.position(latest).unwrap_or(latest);
-        Self { centre: latest - position.rem_euclid(extent.hop() as i64), extent }
+        let earliest = -(extent.future as i64);
+        let position = timeline.position(earliest).unwrap_or(earliest);
+        Self { centre: earliest + (-position).rem_euclid(extent.hop() as i64), extent }
     }
 
     /// Where the next frame lies if it has the same window.

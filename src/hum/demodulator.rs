@@ -20,6 +20,8 @@ pub const WINDOW_CYCLES: usize = 6;
 const DELAY: usize = 3;
 /// Interpolation is too inexact for harmonics above this share of the sample rate.
 const MAX_RELATIVE_FREQUENCY: f32 = 0.42;
+/// Interpolation leaves errors up to this far (70 dB) under the whole sound, which must not pass for harmonics.
+const INTERPOLATION_NOISE: f32 = 1e-7;
 pub const FFT_SIZES: [usize; 2] = [POINTS, 2 * POINTS];
 
 /// The hum is the real part of the sum of `amplitudes[k]` times `exp(i k phase)`. Index 0 is unused.
@@ -89,10 +91,11 @@ impl Demodulator {
         }
         fft.forward(&mut self.folded, &mut self.bins);
         let scale = 4.0 / (WINDOW_CYCLES * POINTS) as f32;
+        let floor = INTERPOLATION_NOISE * self.bins[1..].iter().map(Complex::norm_sqr).sum::<f32>();
         for k in 1..HARMONICS {
             let between = 0.5 * (self.bins[2 * k - 1].norm_sqr() + self.bins[2 * k + 1].norm_sqr());
             out.amplitudes[k] = self.bins[2 * k] * self.correction[k] * scale;
-            out.noise[k] = between * scale * scale + TINY_POWER;
+            out.noise[k] = (between + floor) * scale * scale + TINY_POWER;
         }
     }
 

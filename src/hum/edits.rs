@@ -84,7 +84,7 @@ pub fn find_splice(recent: Recent, model: &mut Model) -> Option<f32> {
     for (ring, channel) in recent.input.rings.iter().zip(&model.channels) {
         let measured = model.demodulator.measure_one_cycle(ring, now as f64 - period..now as f64, &mut model.fft);
         for k in 1..HARMONICS {
-            cross[k] += measured[k] * channel.template[k].conj() * channel.last_gain;
+            cross[k] += measured[k] * channel.template[k].conj() * channel.usual_gain;
         }
     }
     let (shift, correlation) = model.synthesiser.best_shift(&cross, &mut model.fft);

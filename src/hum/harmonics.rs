@@ -37,6 +37,8 @@ const CYCLES_TO_DROP: u32 = 5;
 const CYCLES_TO_RAISE: u32 = 150;
 /// A harmonic that rises more than this (10 dB) over its neighbours is taken for a note.
 const MAX_RISE_OVER_NEIGHBOURS: f32 = 10.0;
+/// The usual gain falls by this factor in a cycle (9 dB a second), so the edge of a mute does not lower it.
+const USUAL_GAIN_RELEASE: f32 = 0.98;
 
 #[derive(Clone, Copy, Default)]
 struct Statistics {
@@ -57,8 +59,8 @@ pub struct Harmonics {
     pub template: Amplitudes,
     /// Follows fades, and is 0 while the hum is absent.
     pub gain: f32,
-    /// The last `gain` that was not 0.
-    pub last_gain: f32,
+    /// The gain that the hum is expected to come back with: the recent maximum of `gain`.
+    pub usual_gain: f32,
     measurements: f32,
 }
 
@@ -69,16 +71,14 @@ impl Harmonics {
             statistics: [Statistics::default(); HARMONICS],
             template: [Complex::ZERO; HARMONICS],
             gain: 1.0,
-            last_gain: 1.0,
+            usual_gain: 1.0,
             measurements: 0.0,
         }
     }
 
     pub fn set_gain(&mut self, gain: f32) {
         self.gain = gain;
-        if gain > 0.0 {
-            self.last_gain = gain;
-        }
+        self.usual_gain = self.usual_gain.max(gain);
     }
 
     /// Shifts the hum ahead by `phase`, in radians at the fundamental.
@@ -90,9 +90,9 @@ impl Harmonics {
         }
     }
 
-    /// The mean square of the hum at its last level.
+    /// The mean square of the hum at its usual level.
     pub fn power(&self) -> f32 {
-        0.5 * self.last_gain.powi(2) * self.template.iter().map(Complex::norm_sqr).sum::<f32>()
+        0.5 * self.usual_gain.powi(2) * self.template.iter().map(Complex::norm_sqr).sum::<f32>()
     }
 
     /// A harmonic's power over its uncertainty.
@@ -138,6 +138,7 @@ impl Harmonics {
         if self.gain == 0.0 {
             return;
         }
+        self.usual_gain = self.gain.max(USUAL_GAIN_RELEASE * self.usual_gain);
         let is_first = self.measurements == 0.0;
         self.measurements += 1.0;
         let retention = 1.0 - 1.0 / (MEMORY_PER_AGE * self.measurements).clamp(MIN_MEMORY, MAX_MEMORY);
@@ -192,7 +193,7 @@ impl Harmonics {
         let mut score = 0.0;
         for k in 1..HARMONICS {
             let measured = measurement.amplitudes[k];
-            let floor = measurement.noise[k] + NEGLIGIBLE_RESIDUAL * (self.template[k] * self.last_gain).norm_sqr();
+            let floor = measurement.noise[k] + NEGLIGIBLE_RESIDUAL * (self.template[k] * self.usual_gain).norm_sqr();
             let residual = measured - self.template[k] * gain;
             score += log2((measured.norm_sqr() + floor) / (residual.norm_sqr() + floor));
         }
@@ -201,7 +202,7 @@ impl Harmonics {
 
     /// The weight of harmonic `k` in a fit. It is low where other sound is louder than the hum.
     fn fit_weight(&self, k: usize, measurement: &Measurement) -> f32 {
-        let own = (self.template[k] * self.last_gain).norm_sqr();
+        let own = (self.template[k] * self.usual_gain).norm_sqr();
         1.0 / (measurement.noise[k] + measurement.amplitudes[k].norm_sqr() + own)
     }
 
@@ -231,7 +232,7 @@ impl Harmonics {
     /// Adds the weighted cross spectrum of the measurement with the template.
     pub fn add_cross_spectrum(&self, measurement: &Measurement, cross: &mut Amplitudes) {
         for (k, cross) in cross.iter_mut().enumerate().skip(1) {
-            let weight = self.last_gain * self.fit_weight(k, measurement);
+            let weight = self.usual_gain * self.fit_weight(k, measurement);
             *cross += measurement.amplitudes[k] * self.template[k].conj() * weight;
         }
     }

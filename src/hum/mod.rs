@@ -48,6 +48,8 @@ const MAX_ABSENCE_S: f32 = 20.0;
 const WAIT_S: f32 = 0.3;
 /// The waveform is checked for a splice at one tick in this many.
 const SPLICE_TICKS: i64 = 4;
+/// A change of depth by more than this share within a cycle would look like an edit.
+const MAX_DEPTH_STEP: f32 = 0.15;
 /// After an edit, the output is corrected at most this far back.
 const MAX_CORRECTION_S: f32 = 0.04;
 
@@ -89,6 +91,8 @@ pub struct Canceller {
     tables: Vec<Wavetable>,
     /// The `depth` of the tables.
     depth: f32,
+    /// The tests for edits need the depth to have been about the same for a cycle, which it has from here on.
+    depth_settles_at: i64,
     /// The input without its hum. It is kept up to date only while [`Canceller::is_active`].
     pub output: Vec<Ring>,
     /// How far back the engine reads `output`.
@@ -111,6 +115,7 @@ impl Canceller {
             model: Model::new(channels),
             tables: vec![Wavetable::new(); channels],
             depth: 1.0,
+            depth_settles_at: 0,
             output: (0..channels).map(|_| Ring::new(capacity)).collect(),
             history: capacity as i64,
             active_until: i64::MIN,
@@ -121,7 +126,9 @@ impl Canceller {
 
     pub fn reset(&mut self) {
         self.state = State::Searching;
-        self.search.reset();
+        self.search.restart(0);
+        self.depth = 1.0;
+        self.depth_settles_at = 0;
         self.active_until = i64::MIN;
         for table in &mut self.tables {
             table.jump_to(None);
@@ -202,7 +209,11 @@ impl Canceller {
                 self.begin_verifying(hz, start, now, controls.mode);
             }
         }
-        if is_tick && matches!(self.state, State::Locked { .. }) { self.follow_edits(input) } else { None }
+        if is_tick && matches!(self.state, State::Locked { .. }) && now >= self.depth_settles_at {
+            self.follow_edits(input)
+        } else {
+            None
+        }
     }
 
     fn begin_verifying(&mut self, hz: f32, stretch_start: i64, now: i64, mode: Dehum) {
@@ -224,9 +235,12 @@ impl Canceller {
         self.model.update(input.rings, is_locked);
         let can_hold = series::can_hold(controls.mode, self.hz());
         self.state = match self.state {
-            State::Verifying { start } if can_hold => self.verify(start, input.now, controls.mode),
+            State::Verifying { start } if can_hold => self.verify(start, input, controls.mode),
             State::Locked { last_present } if can_hold => {
-                let last_present = if was_absent { last_present.max(self.search.sound_start) } else { input.now };
+                if !was_absent {
+                    self.search.restart(input.now);
+                }
+                let last_present = last_present.max(self.search.sound_start);
                 let has_waited = self.seconds(input.now - last_present) > MAX_ABSENCE_S;
                 if has_waited { State::Releasing } else { State::Locked { last_present } }
             }
@@ -235,6 +249,9 @@ impl Canceller {
         };
         let is_locked = matches!(self.state, State::Locked { .. });
         if is_locked {
+            if (controls.depth - self.depth).abs() > MAX_DEPTH_STEP * self.depth {
+                self.depth_settles_at = input.now + 2 * self.model.filter.period() as i64;
+            }
             self.depth = controls.depth;
             if !self.is_active(input.now) {
                 for (output, ring) in self.output.iter_mut().zip(input.rings) {
@@ -249,7 +266,8 @@ impl Canceller {
     }
 
     /// Decides whether a series that has been followed since `start` is hum.
-    fn verify(&self, start: i64, now: i64, mode: Dehum) -> State {
+    fn verify(&mut self, start: i64, input: Input, mode: Dehum) -> State {
+        let now = input.now;
         let age_s = self.seconds(self.model.filter.cycle().start as i64 - start);
         if self.model.is_absent() || age_s > MAX_PROOF_S {
             return State::Searching;
@@ -263,12 +281,15 @@ impl Canceller {
         };
         let (clear, steady) = self.model.harmonics();
         let is_proven = (age_s >= run_s && clear.has_run()) || (age_s >= low_harmonics_s && steady.has_low_harmonics());
-        let has_caught_up = self.cycle_end() > now;
+        // Subtraction fades in over a whole cycle, so it can begin only at the start of one.
+        let has_caught_up = self.model.filter.cycle().start.ceil() as i64 == now;
         let deviation_hz = self.model.filter.deviation() as f32 * self.hz();
-        if is_proven && has_caught_up && series::is_surely_in_range(mode, self.hz(), deviation_hz) {
-            State::Locked { last_present: now }
-        } else {
+        if !is_proven || !has_caught_up || !series::is_surely_in_range(mode, self.hz(), deviation_hz) {
             State::Verifying { start }
+        } else if self.search.has_found_note(input, self.hz(), deviation_hz) {
+            State::Searching
+        } else {
+            State::Locked { last_present: now }
         }
     }
 
@@ -287,7 +308,7 @@ impl Canceller {
         {
             self.model.shift(shift);
             for channel in &mut self.model.channels {
-                channel.set_gain(channel.last_gain);
+                channel.set_gain(channel.usual_gain);
             }
             has_changed.fill(true);
         }

@@ -20,8 +20,11 @@ const EVIDENCE_LEAK: f32 = 2.0;
 /// A freely fitted gain or phase could also fit a note, so it must score better by more than one harmonic can give.
 const GAIN_MARGIN: f32 = 11.0;
 const SHIFT_MARGIN: f32 = 14.0;
-/// A fitted gain may be this many times the last one. Beyond these limits the hum counts as absent.
+/// A fit that is more than this many times as loud as the hum was may be a note with a similar waveform.
+/// It must first hold its phase for this many cycles, which a note beside the mains does not.
 const MAX_GAIN_STEP: f32 = 2.0;
+const CYCLES_TO_STEP_UP: u32 = 25;
+/// Beyond these gains the hum counts as absent.
 const GAINS: std::ops::Range<f32> = 1e-3..1e3;
 /// A change of gain by more than this share is an edit, not a fade.
 const MAX_FADE_STEP: f32 = 0.25;
@@ -35,6 +38,8 @@ pub struct Model {
     measurements: Vec<Measurement>,
     /// For each channel, the evidence so far that its hum has gone or come back.
     evidence: [f32; MAX_CHANNELS],
+    /// For each channel, for how many cycles a much louder hum has fitted.
+    louder_cycles: [u32; MAX_CHANNELS],
     /// The window is not yet full of sound from after the start or the last edit, for this many more cycles.
     unsettled_cycles: usize,
     /// Whether the window still holds sound from before a change that has already been followed.
@@ -51,6 +56,7 @@ impl Model {
             fft: Fft::of_sizes(demodulator::FFT_SIZES.into_iter().chain([TABLE_SIZE])),
             measurements: vec![Measurement::SILENT; channels],
             evidence: [0.0; MAX_CHANNELS],
+            louder_cycles: [0; MAX_CHANNELS],
             unsettled_cycles: 0,
             is_stale: false,
         }
@@ -60,6 +66,7 @@ impl Model {
         self.demodulator.tune(filter.period() as f32);
         self.filter = filter;
         self.channels.fill(Harmonics::new());
+        self.louder_cycles.fill(0);
         self.unsettled_cycles = WINDOW_CYCLES - 1;
         self.is_stale = true;
         self.evidence.fill(0.0);
@@ -141,10 +148,10 @@ impl Model {
             self.channels.iter_mut().zip(&self.measurements).zip(&mut self.evidence)
         {
             let is_on = channel.gain > 0.0;
-            let score = channel.score(measurement, channel.last_gain);
+            let score = channel.score(measurement, if is_on { channel.gain } else { channel.usual_gain });
             *evidence = (*evidence + if is_on { -score } else { score } - EVIDENCE_LEAK).max(0.0);
             if *evidence > if is_on { SWITCH_OFF_EVIDENCE } else { SWITCH_ON_EVIDENCE } {
-                channel.set_gain(if is_on { 0.0 } else { channel.last_gain });
+                channel.set_gain(if is_on { 0.0 } else { channel.usual_gain });
                 *evidence = 0.0;
             }
         }
@@ -155,8 +162,13 @@ impl Model {
         let mut cross = [Complex::ZERO; HARMONICS];
         let mut score = 0.0;
         let mut has_jumped = false;
-        for (channel, measurement) in self.channels.iter_mut().zip(&self.measurements) {
-            let (gain, own_score) = best_gain(channel, measurement, channel.gain);
+        for (c, (channel, measurement)) in self.channels.iter_mut().zip(&self.measurements).enumerate() {
+            let (mut gain, own_score) = best_gain(channel, measurement, channel.gain);
+            let is_step_up = gain > MAX_GAIN_STEP * channel.usual_gain;
+            self.louder_cycles[c] = if is_step_up { self.louder_cycles[c] + 1 } else { 0 };
+            if is_step_up && self.louder_cycles[c] < CYCLES_TO_STEP_UP {
+                gain = channel.gain;
+            }
             has_jumped |= (gain - channel.gain).abs() > MAX_FADE_STEP * channel.gain;
             channel.set_gain(gain);
             channel.add_cross_spectrum(measurement, &mut cross);
@@ -168,8 +180,8 @@ impl Model {
         for ((channel, measurement), gain) in self.channels.iter().zip(&self.measurements).zip(&mut gains) {
             let mut shifted = *measurement;
             rotate(&mut shifted.amplitudes, -shift);
-            let (own_gain, own_score) = best_gain(channel, &shifted, channel.last_gain);
-            if own_score > 0.0 {
+            let (own_gain, own_score) = best_gain(channel, &shifted, channel.usual_gain);
+            if own_score > 0.0 && own_gain <= MAX_GAIN_STEP * channel.usual_gain {
                 *gain = own_gain;
                 shifted_score += own_score;
             }
@@ -189,10 +201,10 @@ impl Model {
     }
 }
 
-/// The fitted gain if it explains the measurement clearly better than `usual` does, and else that. Also its score.
-fn best_gain(channel: &Harmonics, measurement: &Measurement, usual: f32) -> (f32, f32) {
-    let usual_score = channel.score(measurement, usual);
-    let fitted = channel.fitted_gain(measurement).min(MAX_GAIN_STEP * channel.last_gain);
+/// The fitted gain if it explains the measurement clearly better than `current` does, and else that. Also its score.
+fn best_gain(channel: &Harmonics, measurement: &Measurement, current: f32) -> (f32, f32) {
+    let current_score = channel.score(measurement, current);
+    let fitted = channel.fitted_gain(measurement);
     let fitted_score = if GAINS.contains(&fitted) { channel.score(measurement, fitted) } else { 0.0 };
-    if fitted_score > usual_score.max(0.0) + GAIN_MARGIN { (fitted, fitted_score) } else { (usual, usual_score) }
+    if fitted_score > current_score.max(0.0) + GAIN_MARGIN { (fitted, fitted_score) } else { (current, current_score) }
 }

@@ -211,10 +211,13 @@ impl PhaseFilter {
         self.reweight();
     }
 
-    /// Call when the sound now comes from another moment of the recording.
+    /// Call when the sound now comes from another moment of the recording, and its phase has been found anew.
     pub fn allow_for_splice(&mut self) {
         let variance = (SPLICE_DEVIATION * self.period()).powi(2);
         for kalman in &mut self.bank {
+            kalman.covariance.row_mut(0).fill(0.0);
+            kalman.covariance.column_mut(0).fill(0.0);
+            kalman.covariance[(0, 0)] = variance;
             kalman.covariance[(1, 1)] += variance;
         }
     }

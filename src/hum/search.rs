@@ -28,6 +28,10 @@ const WIDE_WANDER: f32 = 6e-4;
 /// than this share of its score.
 const MAX_SUBHARMONIC: usize = 5;
 const MAX_SCORE_BETWEEN: f32 = 0.7;
+/// A weak series counts as having this score, so that one or two chance lines do not reject it.
+const MIN_SCORE: f32 = 10.0;
+/// With a wider tolerance, any line would fit one of those fractions.
+const MAX_PARTIAL_ERROR_HZ: f32 = 1.0;
 
 /// A series that may be hum.
 #[derive(Clone, Copy)]
@@ -39,20 +43,23 @@ struct Candidate {
 pub struct Search {
     rate: f32,
     finder: LineFinder,
-    /// The place in the stream after the last digital silence.
+    /// The place in the stream after the last digital silence, or after the last hum.
     pub sound_start: i64,
     next_search: i64,
     /// Counts the searches, to take turns between stretches and channels.
     count: usize,
+    /// The channel of the last search.
+    channel: usize,
 }
 
 impl Search {
     pub fn new(rate: f32) -> Self {
-        Self { rate, finder: LineFinder::new(rate), sound_start: 0, next_search: 0, count: 0 }
+        Self { rate, finder: LineFinder::new(rate), sound_start: 0, next_search: 0, count: 0, channel: 0 }
     }
 
-    pub fn reset(&mut self) {
-        self.sound_start = 0;
+    /// Leaves the input before `start` out of all later searches.
+    pub fn restart(&mut self, start: i64) {
+        self.sound_start = start;
         self.next_search = 0;
         self.count = 0;
     }
@@ -70,9 +77,7 @@ impl Search {
         const CHECKED: usize = 64;
         let is_silent = |ring: &Ring| has_silent_run(ring.read(input.now - CHECKED as i64, CHECKED));
         if input.rings.iter().all(is_silent) {
-            self.sound_start = input.now;
-            self.next_search = 0;
-            self.count = 0;
+            self.restart(input.now);
         }
     }
 
@@ -84,7 +89,8 @@ impl Search {
             return None;
         }
         self.next_search = input.now + self.samples((INTERVAL_SHARE * age as f32 / self.rate).min(MAX_INTERVAL_S));
-        let ring = &input.rings[self.count / 2 % input.rings.len()];
+        self.channel = self.count / 2 % input.rings.len();
+        let ring = &input.rings[self.channel];
         let long = age.min(self.samples(MAX_STRETCH_S));
         let is_short = self.count % 2 == 1 && long >= 2 * short;
         self.count += 1;
@@ -99,6 +105,17 @@ impl Search {
             best = best_series(lines, Dehum::Wide);
         }
         Some((best?.hz, start))
+    }
+
+    /// Whether the series that the last search found has turned out to be a part of a lower note.
+    /// The stretch in which it was found may have been too short to resolve that note's partials.
+    pub fn has_found_note(&mut self, input: Input, hz: f32, deviation_hz: f32) -> bool {
+        let len = (input.now - self.sound_start).min(self.samples(MAX_STRETCH_S));
+        belongs_to_note(
+            self.finder.find(input.rings[self.channel].read(input.now - len, len as usize)),
+            hz,
+            deviation_hz,
+        )
     }
 }
 
@@ -197,23 +214,33 @@ fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Opt
         return None;
     }
     let (strongest, _) = argmax(powers);
-    let is_music = series::is_note(strongest, |k| powers[k]) || belongs_to_note(lines, hz, deviation_hz, score);
+    let is_music = series::is_note(strongest, |k| powers[k]) || belongs_to_note(lines, hz, deviation_hz);
     (!is_music).then_some(Candidate { hz, score })
 }
 
 /// Whether the series is only a part of the partials of a lower note. A note at 33.3 Hz, for example,
 /// has a partial on every even harmonic of 50 Hz, and twice as many between them.
-fn belongs_to_note(lines: &[Line], hz: f32, deviation_hz: f32, score: f32) -> bool {
+fn belongs_to_note(lines: &[Line], hz: f32, deviation_hz: f32) -> bool {
     (2..=MAX_SUBHARMONIC).any(|divisor| {
+        let mut score_on = 0.0;
         let mut score_between = 0.0;
         for line in lines {
             let multiple = (line.hz / hz * divisor as f32).round();
             let number = multiple / divisor as f32;
-            let tolerance_hz = FIT_DEVIATIONS * line.deviation_hz.hypot(number * deviation_hz);
-            if !(multiple as usize).is_multiple_of(divisor) && (line.hz - number * hz).abs() < tolerance_hz.min(1.0) {
+            let tolerance_hz =
+                (FIT_DEVIATIONS * line.deviation_hz.hypot(number * deviation_hz)).min(MAX_PARTIAL_ERROR_HZ);
+            // Lines of other music fit by chance. Twice the score that they are expected to add is taken off.
+            let chance = 2.0 * tolerance_hz * (divisor - 1) as f32 / hz;
+            score_between -= 2.0 * chance * line.prominence.ln();
+            if (line.hz - number * hz).abs() > tolerance_hz {
+                continue;
+            }
+            if (multiple as usize).is_multiple_of(divisor) {
+                score_on += line.prominence.ln();
+            } else {
                 score_between += line.prominence.ln();
             }
         }
-        score_between > MAX_SCORE_BETWEEN * score
+        score_between > MAX_SCORE_BETWEEN * score_on.max(MIN_SCORE)
     })
 }

@@ -77,7 +77,9 @@ fn it_reports_the_harmonics_that_are_there() {
 
 #[test]
 fn hum_goes_under_speech_and_music() {
-    let music = at_level(synth::music(&mut Random::new(3), span(0.0, 8.0).end, RATE), -28.0);
+    // Music that has a bass note all the time hides a single line at 50 Hz, so it begins after a short pause.
+    let mut music = at_level(synth::music(&mut Random::new(3), span(0.0, 8.0).end, RATE), -28.0);
+    music[span(0.0, 0.6)].fill(0.0);
     for (name, wanted) in [("speech", voice(8.0)), ("music", mix(&floor(8.0, RATE), &music, 1.0))] {
         for (kind, hz) in Kind::ALL.into_iter().zip([50.03, 59.97, 49.98, 50.0, 60.02]) {
             let output = cancel(&mix(&wanted, &mains(kind, hz, 8.0, RATE), 1.0), Dehum::Mains);
@@ -191,7 +193,7 @@ fn a_splice_is_followed_at_once_in_a_pause_and_soon_under_speech() {
 }
 
 #[test]
-fn fades_are_followed() {
+fn fades_and_steps_in_level_are_followed() {
     let floor = floor(8.0, RATE);
     let mut hum = mains(Kind::GroundLoop, 60.0, 8.0, RATE);
     for (n, sample) in hum.iter_mut().enumerate() {
@@ -201,6 +203,13 @@ fn fades_are_followed() {
     for start_s in [2.0, 3.0, 4.0, 5.0, 6.0, 7.0] {
         let removed = removed_db(&output, &floor, span(start_s, start_s + 1.0));
         assert!(removed > 18.0, "from {start_s} s: {removed} dB");
+    }
+    for gains in [[0.2, 1.0], [0.7, 1.0], [3.0, 1.0]] {
+        let hum = mains(Kind::GroundLoop, 60.0, 4.0, RATE);
+        let stepped: Vec<f32> = hum.iter().enumerate().map(|(n, x)| x * gains[2 * n / hum.len()]).collect();
+        let removed =
+            removed_db(&cancel(&mix(&floor, &stepped, 1.0)[..hum.len()], Dehum::Mains), &floor, span(3.0, 4.0));
+        assert!(removed > 25.0, "{gains:?}: {removed} dB");
     }
 }
 

@@ -110,7 +110,7 @@ parameters! {
         Reference reference: Reference = Reference::Tracked, Kind::of::<Reference>(),
             "Sets what the threshold sits on: the noise as it is tracked, the learned noise, the sound's own level, or a fixed level.";
         Source source: Source = Source::Auto, Kind::of::<Source>(),
-            "Says what tracking keeps. Auto is safe on anything. Voice also takes keys, whines and clatter. Music takes only steady noise.";
+            "Says what tracking keeps. Auto keeps speech and music. Voice also removes keys, knocks, clatter and whines. Music removes only steady noise.";
         FixedLevel fixed_level: f32 = -60.0, Kind::Number { min: -120.0, max: 0.0, unit: "dBFS", skew: 1.0 },
             "Sets the fixed reference, as the level of a sine that just reaches it.";
         Threshold threshold: f32 = 0.0, db(-40.0, 40.0), "Raise it to take more for noise; lower it if the wanted sound suffers.";
@@ -174,6 +174,11 @@ impl Id {
 }
 
 impl Settings {
+    /// The hum canceller is part of noise reduction, so it runs only with a reference that stands for noise.
+    pub(crate) fn can_cancel_hum(&self, reference: Reference) -> bool {
+        self.expander && matches!(reference, Reference::Tracked | Reference::Learned)
+    }
+
     pub(crate) fn window_choice(&self) -> Criteria {
         Criteria { order: self.entropy_order, finest_hz: self.finest_resolution, coarsest_hz: self.coarsest_resolution }
     }

@@ -10,6 +10,7 @@ from quality import score_benchmark
 modes = {
     "default": process,
     "voice preset": lambda x: process(x, "--preset", "voice"),
+    "fine, voice": partial(process, latency="fine", source="voice"),
     "live, voice": partial(process, latency="live", source="voice"),
 }
 for mode, targets in json.loads(Path(__file__).with_name("benchmark_targets.json").read_text()).items():

@@ -18,6 +18,7 @@ modes = {
     "live": lambda: score(partial(process, latency="live")),
     "live, cold": lambda: score(partial(process, latency="live"), cold=True),
     "voice preset, cold": lambda: score(lambda x: process(x, "--preset", "voice"), cold=True),
+    "fine, voice, cold": lambda: score(partial(process, latency="fine", source="voice"), cold=True),
 }
 for mode, groups in json.loads(Path(__file__).with_name("targets.json").read_text()).items():
     result = modes[mode]()

@@ -118,7 +118,9 @@ class Mix:
         scale = gain(db) / np.sqrt((stocked.mean_power * response**2).mean() + 1e-20)
         scaled = np.repeat((response * scale).astype(np.float32), 2)
         for channel, feed in zip(out, feeds, strict=True):
-            add_layer(channel, stocked.bins, feed.start, scaled, (feed.gain * envelope * self.envelope).astype(np.float32))
+            add_layer(
+                channel, stocked.bins, feed.start, scaled, (feed.gain * envelope * self.envelope).astype(np.float32)
+            )
 
     def noise_feeds(self) -> list[Feed]:
         """The noise in two channels is mostly independent, and sometimes the same."""

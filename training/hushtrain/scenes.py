@@ -16,7 +16,6 @@ from .mix import Mix, cell_powers
 from .sounds import between
 from .stock import CHUNK, WANTED, Sound, Stock
 
-
 T = TypeVar("T")
 
 
@@ -45,10 +44,12 @@ LOOK_AHEAD = Distribution({Source.AUTO: 0.45, Source.VOICE: 0.45, Source.MUSIC: 
 SPEECH = WANTED.index(sounds.speech)
 # The chance of each of WANTED.
 WANTED_CHANCES = {
-    Source.AUTO: (0.52, 0.2, 0.09, 0.19),
-    Source.VOICE: (1, 0, 0, 0),
-    Source.MUSIC: (0.12, 0.4, 0.16, 0.32),
+    Source.AUTO: (0.49, 0.21, 0.08, 0.15, 0.07),
+    Source.VOICE: (1, 0, 0, 0, 0),
+    Source.MUSIC: (0.1, 0.39, 0.14, 0.27, 0.1),
 }
+# Bass is hardest in Live's short window, so this share of its scenes is moved there.
+EXTRA_LIVE_BASS = 0.5
 # The weight of each kind of changing noise. Only Voice removes sound that has a pitch.
 CHANGING_NOISE: dict[Source, dict[Sound, float]] = {
     Source.AUTO: {sounds.ambience: 54, sounds.babble: 18, sounds.hiss: 22, sounds.events: 6},
@@ -134,7 +135,7 @@ def compose(mix: Mix, wanted: Sound, source: Source) -> None:
     add_wanted(mix, wanted, source)
     if is_speech:
         noise_db = -rng.uniform(-1, 21) if rng.random() < 0.85 else -rng.uniform(21, 50)
-    elif rng.random() < (0.35 if wanted is sounds.held_notes else 0.62):
+    elif rng.random() < (0.35 if wanted in (sounds.held_notes, sounds.bass) else 0.62):
         noise_db = -rng.uniform(6, 28)
     else:
         noise_db = -rng.uniform(28, 80)
@@ -164,6 +165,8 @@ def mix_scene(stock: Stock, distribution: Distribution, chunks: int, channels: i
     rng = stock.rng
     framing, source = choose(rng, distribution.framings), choose(rng, distribution.sources)
     kind = int(rng.choice(len(WANTED), p=WANTED_CHANCES[source]))
+    if WANTED[kind] is sounds.bass and LIVE in distribution.framings and rng.random() < EXTRA_LIVE_BASS:
+        framing = LIVE
     steps, stride = chunks * CHUNK, framing.stride
     mix = Mix(stock, framing, steps, channels, keeps_tones=source != Source.VOICE)
     compose(mix, WANTED[kind], source)

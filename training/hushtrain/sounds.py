@@ -138,12 +138,11 @@ def timbre(rng: Generator, count: int, max_slope: float) -> Samples:
     return amplitudes
 
 
-def played_notes(rng: Generator, length: int, pace: float) -> Samples:
-    """One synthesised voice or instrument: held, sung, bowed or struck. A note lasts about `pace` seconds."""
+def played_notes(rng: Generator, length: int, pace: float, key: float) -> Samples:
+    """One synthesised voice or instrument: held, sung, bowed or struck. Notes last about `pace` seconds, near `key` Hz."""
     step = 96
     out, at = np.zeros(length, np.float32), 0
     amplitudes = timbre(rng, 1 if rng.random() < 0.2 else int(between(rng, 2, 200)), 2.2)
-    key = between(rng, 36, 100) if rng.random() < 0.4 else between(rng, 100, 2000)
     life = 0 if rng.random() < 0.4 else between(rng, 0.2, 1.5)
     decay = between(rng, 0.5, 8) if rng.random() < 0.3 else 0
     while at < length:
@@ -214,7 +213,7 @@ def ensemble(rng: Generator, recordings: Recordings, length: int) -> Samples:
         if kind < 0.7:
             part = sampled_notes(rng, recordings, length, between(rng, 0.03, 0.7))
         elif kind < 0.94:
-            part = played_notes(rng, length, between(rng, 0.25, 4))
+            part = played_notes(rng, length, between(rng, 0.25, 4), between(rng, 36, 1500))
         else:
             part = strikes(rng, length, 45, 0.15, lambda: beat * int(rng.integers(1, 3)))
         add(out, 0, normalised(part), gain(rng.normal(0, 4)))
@@ -225,7 +224,12 @@ def held_notes(rng: Generator, recordings: Recordings, length: int) -> Samples:
     """One instrument by itself, on long notes. These are the sounds that are most easily mistaken for noise."""
     if rng.random() < 0.78:
         return in_room(rng, sampled_notes(rng, recordings, length, 1), 2.5, 0.12)
-    return played_notes(rng, length, between(rng, 4, 20))
+    return played_notes(rng, length, between(rng, 4, 20), between(rng, 80, 2000))
+
+
+def bass(rng: Generator, _: Recordings, length: int) -> Samples:
+    """Low synthesised notes. A short window does not resolve their harmonics, so they resemble rumble."""
+    return played_notes(rng, length, between(rng, 1, 20), between(rng, 30, 85))
 
 
 def hum(rng: Generator, _: Recordings, length: int) -> Samples:

@@ -19,12 +19,13 @@ Sound = Callable[[Generator, Recordings, int], Samples]
 CHUNK = 72
 STOCK_STEPS = 7 * CHUNK
 STOCK_SIZE = 16
-WANTED = (sounds.speech, sounds.piece, sounds.ensemble, sounds.held_notes)
+WANTED = (sounds.speech, sounds.piece, sounds.ensemble, sounds.held_notes, sounds.bass)
 # The chance that a sound is made anew rather than taken from stock.
 RENEWAL: dict[Sound, float] = {
     sounds.speech: 0.3,
     sounds.piece: 0.3,
     sounds.held_notes: 0.4,
+    sounds.bass: 0.5,
     sounds.ambience: 0.2,
     sounds.hiss: 0.01,
     sounds.babble: 0.05,

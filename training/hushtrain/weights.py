@@ -16,6 +16,9 @@ from .scenes import CONDITIONS
 
 SHIPPED = Path(__file__).resolve().parents[2] / "src/expander/tracked/weights"
 Model = Network | Refiner
+# The engine holds most weights as 16-bit integers, so all are rounded to values that those can hold.
+WEIGHT_SCALE = 8192
+MAX_STEPS = 32_767
 
 
 def gru_parts(gru: Gru) -> list[Tensor]:
@@ -53,7 +56,8 @@ def layout_hash(model: Model) -> bytes:
 
 @torch.no_grad()
 def write(model: Model, path: Path) -> None:
-    values = torch.cat([part.flatten() for part in parts(model)]).numpy().astype("<f4")
+    steps = (torch.cat([part.flatten() for part in parts(model)]) * WEIGHT_SCALE).round().clamp(-MAX_STEPS, MAX_STEPS)
+    values = (steps / WEIGHT_SCALE).numpy().astype("<f4")
     partial = path.with_suffix(".partial")
     partial.write_bytes(values.tobytes() + layout_hash(model))
     partial.replace(path)

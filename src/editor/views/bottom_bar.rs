@@ -9,13 +9,14 @@ use crate::editor::live::Now;
 use crate::editor::model::command::{Command, Tab};
 use crate::expander::curves::{self, StaticCurve};
 use crate::expander::{Curve, Reference};
+use crate::hum::Dehum;
 use crate::preset::params::{Id, Settings};
 use crate::transform::{db_to_gain, db_to_power, power_to_db, retention};
 
 const METER_RANGE_DB: f32 = 72.0;
 const REDUCTION_RANGE_DB: f32 = 36.0;
 /// In a bar that is narrower than this, the curve gives way.
-const WIDTH_FOR_CURVE: f32 = 1160.0;
+const WIDTH_FOR_CURVE: f32 = 1280.0;
 
 const TABS: [(Tab, &str, &str); 3] = [
     (Tab::Noise, "Noise", "All settings of the noise reduction."),
@@ -47,6 +48,8 @@ pub fn show(levels: &mut Meters, cx: &mut Cx, ui: &mut Ui) {
         controls::knob(cx, ui, Id::Reduction, "Reduction");
         controls::knob(cx, ui, Id::Threshold, "Threshold");
         column(ui, 250.0, |ui| noise(cx, ui));
+        ui.separator();
+        column(ui, 104.0, |ui| hum(cx, ui));
         ui.separator();
         controls::knob(cx, ui, Id::Declick, "De-click");
         ui.separator();
@@ -116,6 +119,26 @@ fn noise(cx: &mut Cx, ui: &mut Ui) {
         }
         theme::note(ui, state, colour);
     });
+}
+
+/// The hum canceller's mode, and what it has found.
+fn hum(cx: &mut Cx, ui: &mut Ui) {
+    ui.horizontal(|ui| {
+        ui.spacing_mut().item_spacing.x = 4.0;
+        ui.label(egui::RichText::new("Hum").color(theme::DIM));
+        controls::menu(cx, ui, Id::Dehum, 68.0);
+    });
+    let settings = cx.model.settings;
+    let (state, colour) = match cx.live.hum {
+        _ if settings.dehum == Dehum::Off => (String::new(), theme::DIM),
+        _ if !settings.can_cancel_hum(settings.reference) => ("Needs tracked or learned noise.".into(), theme::DIM),
+        None => ("No hum found.".into(), theme::DIM),
+        Some(hum) => {
+            let count = hum.harmonics.iter().count();
+            (format!("Hum {:.2} Hz, {count}\u{a0}harmonic{}", hum.hz, if count == 1 { "" } else { "s" }), theme::HUM)
+        }
+    };
+    theme::note(ui, state, colour);
 }
 
 /// Output level over input level, 30 dB either side of the threshold.

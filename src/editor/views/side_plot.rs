@@ -1,5 +1,5 @@
-//! Beside the picture, on its frequency axis: the live spectra, the noise floor, and the threshold
-//! with its points.
+//! Beside the picture, on its frequency axis: the live spectra, the noise floor, the threshold
+//! with its points, and the harmonics of the hum.
 
 use egui::{Align2, Color32, Id, Painter, Pos2, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
 
@@ -19,6 +19,7 @@ use crate::transform::{power_to_db, regrid, retention};
 const NO_FLOOR_DB: f32 = -70.0;
 /// The plot shows this much more range than the picture.
 const EXTRA_DB: f32 = 15.0;
+const HUM_MARK_WIDTH: f32 = 14.0;
 const FLOOR: Color32 = Color32::from_rgb(226, 122, 160);
 
 pub struct SidePlot {
@@ -122,6 +123,13 @@ fn draw(side: &SidePlot, picture: Plane, rect: Rect, cx: &mut Cx, ui: &mut Ui) {
             Stroke::new(1.2, theme::THRESHOLD),
         ));
         key.extend([("Noise floor", FLOOR), ("Threshold", theme::THRESHOLD)]);
+    }
+    if let Some(hum) = cx.live.hum {
+        for harmonic in hum.harmonics.iter() {
+            let y = plot.picture.y(f64::from(hum.hz) * harmonic as f64);
+            painter.hline(rect.left()..=rect.left() + HUM_MARK_WIDTH, y, Stroke::new(1.5, theme::HUM));
+        }
+        key.push(("Hum", theme::HUM));
     }
     for (i, (label, colour)) in key.into_iter().enumerate() {
         painter.text(

@@ -17,6 +17,7 @@ pub const ACCENT_FILL: Color32 = Color32::from_rgb(36, 92, 88);
 pub const THRESHOLD: Color32 = Color32::from_rgb(255, 196, 92);
 pub const CLIP: Color32 = Color32::from_rgb(128, 184, 255);
 pub const OBJECT: Color32 = Color32::from_rgb(178, 236, 120);
+pub const HUM: Color32 = Color32::from_rgb(190, 160, 255);
 pub const WARNING: Color32 = THRESHOLD;
 pub const ERROR: Color32 = Color32::from_rgb(255, 132, 124);
 pub const ROUNDING: u8 = 4;

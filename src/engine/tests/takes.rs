@@ -95,3 +95,36 @@ fn voice_removes_a_whine_that_music_keeps() {
     let lost = |source: &str| loss(&spoken, &bounce(&format!("source={source}"), &spoken), span(2.0, 2.8));
     assert!(lost("voice") > 15.0 && lost("music") < 3.0, "{} and {} dB", lost("voice"), lost("music"));
 }
+
+#[test]
+fn voice_removes_knocks_in_a_pause() {
+    for (hz, decay_s) in [(140.0, 0.02), (600.0, 0.012), (2500.0, 0.008)] {
+        let mut knock = vec![0.0; span(0.0, 0.25).end];
+        for ratio in [1.0, 1.6, 2.7, 4.1] {
+            synth::add_partial(&mut knock, 0.0, HZ, |t| (hz * ratio, 0.05 / ratio * (-t / decay_s).exp()));
+        }
+        let input = mix(&[voice(), vec![0.0; 20_000], knock.repeat(5)].concat(), &hiss(4.6, -65.0), 1.0);
+        let lost = loss(&input, &bounce("source=voice", &input), span(3.4, 4.5));
+        assert!(lost > 10.0, "{hz} Hz: {lost} dB");
+    }
+}
+
+#[test]
+fn voice_keeps_a_held_sung_note() {
+    for hz in [110.0, 220.0, 440.0] {
+        let mut note = vec![0.0; span(0.0, 4.0).end];
+        for k in 1..=(5000.0 / hz) as usize {
+            synth::add_partial(&mut note, k as f32, HZ, |t| {
+                let vibrato = 1.0 + 0.012 * (34.0 * t).sin() + 0.003 * (7.0 * t).sin();
+                (hz * k as f32 * vibrato, (20.0 * t).min(1.0) / k as f32)
+            });
+        }
+        for formant_hz in [750.0, 1200.0, 2700.0] {
+            synth::Biquad::bell(formant_hz, 5.0, 15.0, HZ).apply(&mut note);
+        }
+        let clean = [vec![0.0; RATE as usize], at_level(note, -24.0)].concat();
+        let input = mix(&clean, &hiss(5.0, -55.0), 1.0);
+        let lost = loss(&clean, &bounce("source=voice", &input), span(4.0, 4.9));
+        assert!(lost < 0.5, "{hz} Hz: {lost} dB");
+    }
+}

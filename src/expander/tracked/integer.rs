@@ -1,14 +1,21 @@
 //! Matrix products in 16-bit integers. They take half the multiplications and half the cache of
-//! floats, and their rounding error is about 75 dB under the values.
+//! floats, and their rounding error is about 80 dB under the values.
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::transform::simd;
 
-/// Inputs run up to ±16 and weights up to ±4. A product's sum then has room up to ±128.
-const INPUT_SCALE: f32 = 2048.0;
+/// The ranges, either side of 0, that inputs can be quantised to. The usual one holds features,
+/// recurrent states and normalised values. A product's sum has room for eight times the range.
+pub const USUAL_RANGE: u8 = 8;
+pub const WIDE_RANGE: u8 = 16;
+/// Weights run up to ±4.
 pub const WEIGHT_SCALE: f32 = 8192.0;
 const LANES: usize = 8;
+
+const fn input_scale(range: u8) -> f32 {
+    32_768.0 / range as f32
+}
 
 /// Rounds and saturates in a way that the compiler can vectorise.
 #[inline(always)]
@@ -22,22 +29,23 @@ pub fn quantise_weight(weight: f32) -> i16 {
 }
 
 #[inline(always)]
-pub fn quantise<const WIDTH: usize>(rows: &[[f32; WIDTH]], out: &mut [[i16; WIDTH]]) {
+pub fn quantise<const WIDTH: usize>(rows: &[[f32; WIDTH]], range: u8, out: &mut [[i16; WIDTH]]) {
     for (out, value) in out.as_flattened_mut().iter_mut().zip(rows.as_flattened()) {
-        *out = to_integer(value * INPUT_SCALE);
+        *out = to_integer(value * input_scale(range));
     }
 }
 
+/// Quantises to [`USUAL_RANGE`].
 #[inline(always)]
 pub fn quantised<const ROWS: usize, const WIDTH: usize>(rows: &[[f32; WIDTH]; ROWS]) -> [[i16; WIDTH]; ROWS] {
     let mut out = [[0; WIDTH]; ROWS];
-    quantise(rows, &mut out);
+    quantise(rows, USUAL_RANGE, &mut out);
     out
 }
 
 #[inline(always)]
-pub fn to_float(input: i16) -> f32 {
-    f32::from(input) * (1.0 / INPUT_SCALE)
+pub fn to_float(input: i16, range: u8) -> f32 {
+    f32::from(input) * (1.0 / input_scale(range))
 }
 
 /// The weights from two inputs to each of eight outputs.
@@ -65,11 +73,12 @@ fn multiply_add<const FMA: bool>(sums: &mut [i32; LANES], inputs: [i16; 2], weig
 }
 
 /// The weights from `IN` inputs to `OUT` outputs, stored in tiles that are `TILE` vectors wide.
-pub struct IntegerMatrix<const IN: usize, const OUT: usize, const TILE: usize> {
+/// Its inputs must be quantised to `RANGE`.
+pub struct IntegerMatrix<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8 = USUAL_RANGE> {
     tiles: Box<[[Vector; TILE]]>,
 }
 
-impl<const IN: usize, const OUT: usize, const TILE: usize> IntegerMatrix<IN, OUT, TILE> {
+impl<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8> IntegerMatrix<IN, OUT, TILE, RANGE> {
     /// `weight` is given an input and an output.
     pub fn from_fn(weight: impl Fn(usize, usize) -> f32) -> Self {
         const { assert!(IN.is_multiple_of(2) && OUT.is_multiple_of(TILE * LANES)) };
@@ -102,7 +111,7 @@ impl<const IN: usize, const OUT: usize, const TILE: usize> IntegerMatrix<IN, OUT
                 for r in 0..HEIGHT {
                     let out = &mut out[r][tile * TILE * LANES..][..TILE * LANES];
                     for (out, &sum) in out.iter_mut().zip(sums[r].as_flattened()) {
-                        *out = simd::fma::<FMA>(sum as f32, 1.0 / (INPUT_SCALE * WEIGHT_SCALE), *out);
+                        *out = simd::fma::<FMA>(sum as f32, 1.0 / (input_scale(RANGE) * WEIGHT_SCALE), *out);
                     }
                 }
             }

@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::cells::{GROUP_CELLS, GROUPS, PerCell};
 use super::features::{BODY_FEATURES, Features};
-use super::integer::{IntegerMatrix, quantised};
+use super::integer::{IntegerMatrix, WIDE_RANGE, quantise, quantised};
 use super::layers::{Aligned, GroupMix, Gru, normalised};
 use super::weights::{Reader, has_inputs};
 use crate::expander::inputs::inputs;
@@ -68,7 +68,7 @@ pub struct Network {
     squeeze: IntegerMatrix<CHANNELS, SQUEEZED, 1>,
     full_band: Gru<{ GROUPS * SQUEEZED }, FULL_BAND, { 3 * FULL_BAND }, 9>,
     spread: IntegerMatrix<FULL_BAND, { GROUPS * SQUEEZED }, 8>,
-    expand: IntegerMatrix<SQUEEZED, CHANNELS, 3>,
+    expand: IntegerMatrix<SQUEEZED, CHANNELS, 3, WIDE_RANGE>,
     broadcast: IntegerMatrix<FULL_BAND, CHANNELS, 6>,
     second: GroupGru,
     steer: IntegerMatrix<CHANNELS, STEERING, 2>,
@@ -209,7 +209,9 @@ fn recur_over_full_band(network: &Network, state: &mut [[f32; FULL_BAND]; 1], x:
     let mut shared = [[0.0; CHANNELS]];
     network.spread.add_product::<FMA, 1>(&state, &mut spread);
     network.broadcast.add_product::<FMA, 1>(&state, &mut shared);
-    network.expand.add_product::<FMA, 3>(quantised(&spread)[0].as_chunks().0, x);
+    let mut by_group = [[0; SQUEEZED]; GROUPS];
+    quantise(spread[0].as_chunks().0, WIDE_RANGE, &mut by_group);
+    network.expand.add_product::<FMA, 3>(&by_group, x);
     for group in x {
         for i in 0..CHANNELS {
             group[i] += shared[0][i];

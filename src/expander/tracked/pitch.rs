@@ -17,7 +17,7 @@ const CONTENDER_SHARE: f32 = 0.7;
 const KEPT_SHARE: f32 = 0.05;
 const OUTPUT_GAIN: f32 = 30.0;
 /// Values that are at most 1 are scaled up by this, to use the range of the integers.
-const HEADROOM: f32 = 15.0;
+const HEADROOM: f32 = 7.5;
 const TINY: f32 = 1e-12;
 
 /// A cosine over frequency with zero mean and unit norm. It starts below the fundamental.

@@ -8,7 +8,7 @@ use bytemuck::Zeroable;
 use super::cells::{CELLS, NARROW_CELLS, PerCell};
 use super::estimate::Estimate;
 use super::features::{Features, LEVEL_PER_LOG2, MAX_FEATURE};
-use super::integer::{IntegerMatrix, quantise, quantised, to_float};
+use super::integer::{IntegerMatrix, WIDE_RANGE, quantise, quantised, to_float};
 use super::pitch::{Combs, harmonicity};
 use super::weights::{Reader, has_inputs};
 use crate::expander::Source;
@@ -44,7 +44,7 @@ struct Weights {
     /// For Auto, Voice and Music.
     source: [[f32; CHANNELS]; 3],
     /// For each layer, for the earlier and the later frame, for the cell below, the cell and the cell above.
-    taps: [[[IntegerMatrix<CHANNELS, CHANNELS, 2>; 3]; 2]; LAYERS],
+    taps: [[[IntegerMatrix<CHANNELS, CHANNELS, 2, WIDE_RANGE>; 3]; 2]; LAYERS],
     biases: [[f32; CHANNELS]; LAYERS],
     output: [f32; CHANNELS],
 }
@@ -155,7 +155,7 @@ fn embed(weights: &Weights, features: &Features, estimate: &EstimateFeatures, so
 fn convolve(weights: &Weights, layer: usize, history: &mut [Padded], frame: usize, x: &mut Activations) {
     let newest = frame % history.len();
     let oldest = (frame + 1) % history.len();
-    quantise(x, &mut history[newest][PADDING..][..CELLS]);
+    quantise(x, WIDE_RANGE, &mut history[newest][PADDING..][..CELLS]);
     x.fill(weights.biases[layer]);
     for (input, taps) in [&history[oldest], &history[newest]].into_iter().zip(&weights.taps[layer]) {
         for (tap, matrix) in taps.iter().enumerate() {
@@ -164,6 +164,6 @@ fn convolve(weights: &Weights, layer: usize, history: &mut [Padded], frame: usiz
         }
     }
     for (out, &input) in x.as_flattened_mut().iter_mut().zip(history[oldest][PADDING..].as_flattened()) {
-        *out = simd::max(*out, 0.0) + to_float(input);
+        *out = simd::max(*out, 0.0) + to_float(input, WIDE_RANGE);
     }
 }

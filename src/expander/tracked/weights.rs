@@ -50,7 +50,9 @@ impl<'a> Reader<'a> {
         bytemuck::cast_slice(&integers).into()
     }
 
-    pub fn matrix<const IN: usize, const OUT: usize, const TILE: usize>(&mut self) -> IntegerMatrix<IN, OUT, TILE> {
+    pub fn matrix<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8>(
+        &mut self,
+    ) -> IntegerMatrix<IN, OUT, TILE, RANGE> {
         let values = self.take_for_integers(IN * OUT);
         IntegerMatrix::from_fn(|input, output| values[input * OUT + output])
     }
