@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use common::{SECOND, block_times, jingles, programme, summary};
 use hushbrush::Engine;
-use hushbrush::internals::synth::mix;
+use hushbrush::internals::synth::{self, Random, mix};
 use hushbrush::internals::{Complex, Fft, RATE, preset};
 
 /// Resident megabytes, where the system tells.
@@ -65,10 +65,12 @@ fn main() {
     println!("\n| mode | mean, µs | 99.9 % | worst |\n| --- | --- | --- | --- |");
     for (mode, params, masks, count) in [
         ("default", "", 0, 0),
+        ("default without the hum canceller", "dehum=off", 0, 0),
         ("learned or fixed reference", "reference=fixed", 0, 0),
         ("de-click alone", "expander=off declick=50", 0, 0),
         ("expander off", "expander=off", 0, 0),
         ("live", "latency=live", 0, 0),
+        ("fine", "latency=fine", 0, 0),
         ("fine at 5 Hz", "latency=fine resolution=5", 0, 0),
         ("wavelet", "analysis=wavelet", 0, 0),
         ("combined", "analysis=combined", 0, 0),
@@ -90,6 +92,12 @@ fn main() {
         }
         let mut engine = Engine::new(RATE, 2, &preset(params, masks, &objects[..count])).unwrap();
         println!("| {mode} | {} |", summary(&block_times(&mut engine, &channels)));
+    }
+    let hum = synth::hum(&mut Random::new(1), channels[0].len(), 50.0, RATE as f32);
+    let humming = channels.each_ref().map(|channel| mix(channel, &hum, 0.01));
+    for (mode, params) in [("default, cancelling hum", ""), ("live, cancelling hum", "latency=live")] {
+        let mut engine = Engine::new(RATE, 2, &preset(params, 0, &[])).unwrap();
+        println!("| {mode} | {} |", summary(&block_times(&mut engine, &humming)));
     }
     let gap =
         |i: u8| format!(r#"{{"shape": {{"type": "rectangle", "start_s": {i}.5, "end_s": {i}.58}}, "heal": true}}"#);
