@@ -1,7 +1,7 @@
 //! Files that replace their destination only once they are complete.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -22,7 +22,7 @@ impl AtomicFile {
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
             return Err(Error::new(format!("{}: this is not a file, so it cannot be replaced", path.display())));
         }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(&path);
         let made = tempfile::Builder::new().prefix(".hushbrush-").make_in(folder, |path| File::create_new(path));
         let temporary = made.map_err(|cause| cause.kind()).about(format!("cannot write {}", path.display()))?;
         if let Some(existing) = existing {
@@ -46,7 +46,23 @@ impl AtomicFile {
         self.temporary.as_file_mut()
     }
 
+    /// The contents reach the disk before the new name does, so a power failure leaves the old file or the new one.
     pub fn commit(self) -> Result<()> {
-        self.temporary.persist(&self.path).map(drop).about(self.path.display())
+        match self.temporary.as_file().sync_all() {
+            // Some network file systems cannot be asked to do this.
+            Err(cause) if matches!(cause.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => {}
+            synced => synced.about(format!("cannot write {}", self.path.display()))?,
+        }
+        self.temporary.persist(&self.path).about(self.path.display())?;
+        // This makes the new name durable too. The file is in place by now, so a failure is not an error. Windows cannot
+        // open a folder in this way.
+        if let Ok(folder) = File::open(folder_of(&self.path)) {
+            drop(folder.sync_all());
+        }
+        Ok(())
     }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
