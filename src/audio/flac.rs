@@ -5,8 +5,9 @@ use flacenc::component::{BitRepr, Stream, StreamInfo};
 use flacenc::config::Encoder;
 use flacenc::error::{Verified, Verify};
 use flacenc::source::{Context, Fill, FrameBuf};
-use symphonia::core::formats::TrackType;
+use symphonia::core::formats::{FormatReader, TrackType};
 use symphonia::core::io::MediaSourceStream;
+use symphonia::default::formats::FlacReader;
 
 use super::quantise::quantise;
 use super::{Encoding, Format};
@@ -83,8 +84,13 @@ impl FlacEncoder {
 /// Channels of equal length as a FLAC file.
 pub fn pack(channels: &[Vec<i16>]) -> Vec<u8> {
     let packed = || {
-        let format =
-            Format { rate: 48_000, channels: channels.len(), encoding: Encoding::Integer { bits: 16 }, speakers: 0 };
+        let format = Format {
+            rate: 48_000,
+            channels: channels.len(),
+            encoding: Encoding::Integer { bits: 16 },
+            speakers: 0,
+            is_ambisonic: false,
+        };
         let mut encoder = FlacEncoder::new(format, 16)?;
         let mut frames = Vec::new();
         for start in (0..channels[0].len()).step_by(BLOCK) {
@@ -98,23 +104,41 @@ pub fn pack(channels: &[Vec<i16>]) -> Vec<u8> {
     packed().expect("FLAC takes any 16-bit samples in up to eight channels")
 }
 
-/// `None` unless the file is whole. It stops soon after `max_frames`.
-pub fn unpack(file: Vec<u8>, max_frames: usize) -> Option<Vec<Vec<i16>>> {
+fn open(file: Vec<u8>) -> Option<impl FormatReader> {
     let stream = MediaSourceStream::new(Box::new(std::io::Cursor::new(file)), Default::default());
-    let mut reader: Box<dyn symphonia::core::formats::FormatReader> =
-        Box::new(symphonia::default::formats::FlacReader::try_new(stream, Default::default()).ok()?);
+    FlacReader::try_new(stream, Default::default()).ok()
+}
+
+fn dimensions_of(reader: &impl FormatReader) -> Option<(usize, usize)> {
     let track = reader.default_track(TrackType::Audio)?;
-    let frames = track.num_frames?;
-    let params = track.codec_params.as_ref()?.audio()?;
-    let mut channels = vec![Vec::new(); params.channels.as_ref()?.count()];
+    let channels = track.codec_params.as_ref()?.audio()?.channels.as_ref()?;
+    Some((channels.count(), track.num_frames?.try_into().ok()?))
+}
+
+/// The numbers of channels and frames that a file's header gives.
+pub fn dimensions(file: Vec<u8>) -> Option<(usize, usize)> {
+    dimensions_of(&open(file)?)
+}
+
+/// `None` unless the file holds exactly what its header says.
+pub fn unpack(file: Vec<u8>) -> Option<Vec<Vec<i16>>> {
+    let mut reader = open(file)?;
+    let (count, frames) = dimensions_of(&reader)?;
+    let params = reader.default_track(TrackType::Audio)?.codec_params.as_ref()?.audio()?;
     let mut decoder = symphonia::default::get_codecs().make_audio_decoder(params, &Default::default()).ok()?;
+    let mut channels = vec![Vec::new(); count];
+    for channel in &mut channels {
+        channel.try_reserve_exact(frames).ok()?;
+    }
     let mut block: Vec<Vec<i16>> = Vec::new();
     while let Some(packet) = reader.next_packet().ok()? {
         decoder.decode(&packet).ok()?.copy_to_vecs_planar(&mut block);
-        channels.iter_mut().zip(&block).for_each(|(all, part)| all.extend_from_slice(part));
-        if channels.first()?.len() > max_frames {
-            return Some(channels);
+        for (all, part) in channels.iter_mut().zip(&block) {
+            if all.len() + part.len() > frames {
+                return None;
+            }
+            all.extend_from_slice(part);
         }
     }
-    (channels.first()?.len() as u64 == frames).then_some(channels)
+    channels.iter().all(|channel| channel.len() == frames).then_some(channels)
 }

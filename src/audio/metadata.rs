@@ -63,6 +63,7 @@ impl Chunk<[u8; 4]> {
             b"bext" => "the broadcast time reference and description (bext)".into(),
             b"cue " => "cue points".into(),
             b"smpl" => "loops".into(),
+            b"LIST" if self.is_info() => "the tags".into(),
             b"LIST" => "the cue points' labels".into(),
             _ => format!("the {id} chunk"),
         }
@@ -112,6 +113,11 @@ impl Metadata {
         }
         let is_needed = info.bytes.len() > 4 && !self.wav_chunks.iter().any(Chunk::is_info);
         self.wav_chunks.iter().cloned().chain(is_needed.then_some(info)).collect()
+    }
+
+    /// The names of all that it holds from a WAV file.
+    pub fn wav_names(&self) -> Vec<String> {
+        self.wav_chunks.iter().map(|chunk| chunk.name()).chain(self.others.iter().cloned()).collect()
     }
 
     /// The names of all that a WAV file leaves out, or a FLAC file.

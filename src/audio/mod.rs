@@ -2,6 +2,8 @@
 
 mod flac;
 mod flac_blocks;
+#[cfg(feature = "cli")]
+mod loudness;
 pub mod metadata;
 mod quantise;
 pub mod read;
@@ -78,6 +80,8 @@ pub struct Format {
     pub encoding: Encoding,
     /// WAV's speaker positions, or 0 if the file names none.
     pub speakers: u32,
+    /// Whether the channels are ambisonic B-format, as a WAV file can say.
+    pub is_ambisonic: bool,
 }
 
 /// The number that some bytes spell, the lowest first.

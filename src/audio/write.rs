@@ -6,7 +6,7 @@ use std::path::Path;
 use super::flac::FlacEncoder;
 use super::metadata::Metadata;
 use super::quantise::Dither;
-use super::{Encoding, Format, flac_blocks, wav};
+use super::{Encoding, Format, flac_blocks, loudness, wav};
 use crate::atomic_file::AtomicFile;
 use crate::error::{Context, Error, Result};
 
@@ -53,7 +53,8 @@ pub struct Written {
 
 impl Writer {
     /// With no `path`, it writes to standard output. FLAC takes the nearest encoding that it has.
-    pub fn create(path: Option<&Path>, mut format: Format, metadata: Metadata, dithers: bool) -> Result<Self> {
+    pub fn create(path: Option<&Path>, mut format: Format, mut metadata: Metadata, dithers: bool) -> Result<Self> {
+        loudness::remove(&mut metadata);
         let name = path.map_or(STANDARD_OUTPUT.into(), |path| path.display().to_string());
         let flac = match path.map_or(Some(Container::Wav), Container::of) {
             _ if path.is_none() && std::io::stdout().is_terminal() => {
@@ -66,6 +67,9 @@ impl Writer {
                     Encoding::MuLaw | Encoding::ALaw => 16,
                 };
                 format.encoding = Encoding::Integer { bits };
+                if format.is_ambisonic {
+                    metadata.others.push("the ambisonic format (the channels keep their order)".into());
+                }
                 Some(FlacEncoder::new(format, bits).about(&name)?)
             }
             None => return Err(Error::new(format!("{name}: only .wav and .flac can be written"))),
@@ -107,7 +111,17 @@ impl Writer {
         self.write_bytes()
     }
 
+    pub fn is_wav(&self) -> bool {
+        self.flac.is_none()
+    }
+
     pub fn write(&mut self, channels: &[&[f32]]) -> Result<()> {
+        self.write_processed(channels, &[])
+    }
+
+    /// `originals` are the same frames as they were stored before processing, or empty. Samples that have not been
+    /// changed are copied from there.
+    pub fn write_processed(&mut self, channels: &[&[f32]], originals: &[u8]) -> Result<()> {
         if !matches!(self.format.encoding, Encoding::Float { .. }) {
             self.clipped +=
                 channels.iter().map(|channel| channel.iter().filter(|x| x.abs() > 1.0).count() as u64).sum::<u64>();
@@ -123,7 +137,10 @@ impl Writer {
         }
         match &mut self.flac {
             Some(flac) => self.bytes = flac.encode(&channels).about(&self.name)?,
-            None => wav::samples::encode(self.format.encoding, &channels, &mut self.bytes),
+            None => {
+                wav::samples::encode(self.format.encoding, &channels, &mut self.bytes);
+                wav::samples::restore_untouched(self.format.encoding, &channels, originals, &mut self.bytes);
+            }
         }
         self.write_bytes()
     }

@@ -15,6 +15,8 @@ use crate::units::{check_gain, check_time, gain_of};
 pub const MAX_SEMITONES: f32 = 24.0;
 pub const MAX_STRETCH: f32 = 4.0;
 pub const MAX_SHIFT_HZ: f32 = 20_000.0;
+/// Transposing is resampling between two whole rates near this: exact to half a cent.
+const STEPS: f32 = 8000.0;
 
 /// The sound is kept as it was copied, so edits to a clip never wear it down.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -82,19 +84,42 @@ impl Clip {
             && (self.semitones, self.shift_hz, self.stretch) == (other.semitones, other.shift_hz, other.stretch)
     }
 
-    pub fn render(&self, rate: u32, max_channels: usize) -> Vec<Vec<f32>> {
-        /// Transposing is resampling between two whole rates near this: exact to half a cent.
-        const STEPS: f32 = 8000.0;
+    /// The rate to resample from, and the factor by which the vocoder stretches first. `None` if neither is needed.
+    fn transposition(&self) -> Option<(u32, f32)> {
         let steps = (STEPS * (self.semitones / 12.0).exp2()).round();
+        ((steps, self.stretch) != (STEPS, 1.0)).then_some((steps as u32, self.stretch * steps / STEPS))
+    }
+
+    pub fn render(&self, rate: u32, max_channels: usize) -> Vec<Vec<f32>> {
         let mut channels = self.sound.render(rate, max_channels);
-        if (steps, self.stretch) != (STEPS, 1.0) {
-            channels = vocoder::stretch(&channels, self.stretch * steps / STEPS, rate as f32);
-            channels = channels.iter().map(|channel| resample(channel, steps as u32, STEPS as u32)).collect();
+        if let Some((steps, factor)) = self.transposition() {
+            channels = vocoder::stretch(&channels, factor, rate as f32);
+            for channel in &mut channels {
+                *channel = resample(channel, steps, STEPS as u32);
+            }
         }
         if self.shift_hz != 0.0 {
-            channels = channels.iter().map(|channel| vocoder::shift(channel, self.shift_hz / rate as f32)).collect();
+            for channel in &mut channels {
+                *channel = vocoder::shift(channel, self.shift_hz / rate as f32);
+            }
         }
         channels
+    }
+
+    /// How many samples [`Clip::render`] returns, and at most how many more it holds on the way.
+    pub fn render_samples(&self, rate: u32, max_channels: usize) -> (u64, u64) {
+        let scaled = |samples: u64, factor: f32| (samples as f64 * f64::from(factor)).ceil() as u64;
+        let source = self.sound.rendered_samples(rate, max_channels);
+        let result = scaled(source, self.stretch);
+        let mut peak = source + self.sound.working_samples();
+        if let Some((_, factor)) = self.transposition() {
+            peak = peak.max(scaled(source, factor) + source.max(result));
+        }
+        let frames = scaled(self.sound.rendered_samples(rate, 1), self.stretch);
+        if self.shift_hz != 0.0 {
+            peak = peak.max(result + vocoder::shift_samples(frames));
+        }
+        (result, peak.saturating_sub(result))
     }
 
     pub fn place(&self, channels: Arc<Vec<Vec<f32>>>, rate: u32) -> RenderedClip {

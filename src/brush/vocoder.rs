@@ -11,6 +11,11 @@ use crate::transform::window::Extent;
 
 /// Fine enough for the harmonics of a low voice.
 const RESOLUTION_HZ: f32 = 25.0;
+/// Keeps the end of a shifted sound from wrapping round to its start.
+const SHIFT_PADDING: usize = 4096;
+/// Shifting holds four buffers, the result, and the transform's tables and scratch space, each about as long as the
+/// transform.
+const SHIFT_BUFFERS: u64 = 10;
 
 /// A phase vocoder with identity phase locking (Laroche and Dolson). All channels turn their phases
 /// alike, so the stereo image holds.
@@ -22,7 +27,9 @@ pub fn stretch(channels: &[Vec<f32>], factor: f32, rate: f32) -> Vec<Vec<f32>> {
     let len = (channels[0].len() as f64 * f64::from(factor)).round().max(1.0) as usize;
     let mut fft = Fft::of_sizes([size]);
     let [mut last, mut earlier, mut now] = std::array::from_fn(|_| Spectra::new(extent, channels.len(), rate));
-    let mut overlap = OverlapAdd::new(len + 4 * extent.span(), channels.len());
+    let mut overlap = OverlapAdd::new(2 * extent.span(), channels.len());
+    let mut stretched = vec![vec![0.0; len]; channels.len()];
+    let mut finished = vec![0.0; hop as usize];
     let mut samples = vec![0.0; extent.span()];
     let mut buffer = vec![0.0; size];
     let mut turns = vec![Complex::ONE; bins];
@@ -57,15 +64,30 @@ pub fn stretch(channels: &[Vec<f32>], factor: f32, rate: f32) -> Vec<Vec<f32>> {
         }
         overlap.add_weight(centre, &now.window);
         std::mem::swap(&mut last, &mut now);
+        // No later frame reaches the first hop of this one.
+        let first = centre - extent.future as i64;
+        let [from, to] = [first, first + hop].map(|sample| sample.clamp(0, len as i64));
+        for (c, channel) in stretched.iter_mut().enumerate() {
+            overlap.take(c, first, &mut finished);
+            if from < to {
+                let part = &finished[(from - first) as usize..(to - first) as usize];
+                channel[from as usize..to as usize].copy_from_slice(part);
+            }
+        }
+        overlap.release(first, hop as usize);
     }
-    let mut stretched = vec![vec![0.0; len]; channels.len()];
-    stretched.iter_mut().enumerate().for_each(|(c, channel)| overlap.take(c, 0, channel));
     stretched
+}
+
+/// At most how many samples [`shift`] holds for a sound of `len`.
+pub fn shift_samples(len: u64) -> u64 {
+    // A sound of a billion samples is far over any limit already.
+    SHIFT_BUFFERS * fast_size(len.min(1 << 30) as usize + SHIFT_PADDING) as u64
 }
 
 /// Adds `cycles` per sample to every frequency. What would pass 0 Hz or Nyquist is dropped.
 pub fn shift(samples: &[f32], cycles: f32) -> Vec<f32> {
-    let size = fast_size(samples.len() + 4096);
+    let size = fast_size(samples.len() + SHIFT_PADDING);
     let mut fft = Fft::of_sizes([size]);
     let mut buffer = vec![0.0; size];
     let mut bins = vec![Complex::ZERO; bin_count(size)];

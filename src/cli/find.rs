@@ -49,6 +49,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut reader = Reader::open(&arguments.input)?;
     preset.document.objects = load_objects(&arguments.object)?;
     preset.document.check()?;
+    preset.document.check_memory(reader.format.rate, reader.format.channels)?;
     let mut engine = Engine::new(reader.format.rate, reader.format.channels, &preset)?;
     let mut reports: Vec<Report> = Vec::new();
     let progress = output::progress(reader.promised_frames);
@@ -57,7 +58,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         &mut engine,
         8192,
         |_| {},
-        |channels, engine| {
+        |channels, _, engine| {
             progress.inc(channels[0].len() as u64);
             while let Some(report) = engine.take_report() {
                 report.merge_into(&mut reports);

@@ -139,7 +139,11 @@ impl Recipe {
         let mut reader = (job.open)()?;
         let format = reader.format;
         let total = reader.promised_frames;
+        preset.document.check_memory(format.rate, format.channels)?;
         let mut writer = Writer::create(job.output, format, std::mem::take(&mut reader.metadata), !self.no_dither)?;
+        if writer.is_wav() {
+            reader.keep_originals();
+        }
         let mut engine = Engine::new(format.rate, format.channels, &preset)?;
         let mut anchors =
             Collector::new(if job.takes_anchors { preset.document.unanchored_s() } else { Vec::new() }, format.rate);
@@ -147,14 +151,18 @@ impl Recipe {
             chunk.position.into_iter().for_each(|position| anchors.hear(chunk.channel, position, chunk.dry))
         };
         let mut done = 0;
-        let frames = stream(&mut reader, &mut engine, self.block as usize, watch, |channels, _| {
+        let frames = stream(&mut reader, &mut engine, self.block as usize, watch, |channels, reader, _| {
             done += channels[0].len() as u64;
             (job.progress)(done, total);
-            writer.write(channels)
+            writer.write_processed(channels, &reader.take_originals(channels[0].len()))
         })?;
         preset.document.add_anchors(anchors.finish());
 
         let mut warnings = Vec::from_iter(reader.warning());
+        let late = reader.late_metadata.wav_names();
+        if !late.is_empty() {
+            warnings.push(format!("what follows the samples in a pipe is left out: {}", late.join(", ")));
+        }
         if preset.settings.learn {
             engine.learning().finish();
         }

@@ -16,7 +16,7 @@ pub fn stream(
     engine: &mut Engine,
     block: usize,
     mut watch: impl FnMut(OutputChunk),
-    mut take: impl FnMut(&[&[f32]], &mut Engine) -> Result<()>,
+    mut take: impl FnMut(&[&[f32]], &mut Reader, &mut Engine) -> Result<()>,
 ) -> Result<u64> {
     let latency = engine.latency_samples();
     let count = reader.format.channels;
@@ -45,7 +45,7 @@ pub fn stream(
             engine.process_observed(&mut blocks[..count], Some((position + start) as i64), MAX_CHUNK, &mut watch);
         }
         let early = latency.saturating_sub(position).min(ready);
-        take(&waiting.iter().map(|channel| &channel[early..ready]).collect::<Vec<_>>(), engine)?;
+        take(&waiting.iter().map(|channel| &channel[early..ready]).collect::<Vec<_>>(), reader, engine)?;
         waiting.iter_mut().for_each(|channel| drop(channel.drain(..ready)));
         position += ready;
     }

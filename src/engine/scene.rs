@@ -39,7 +39,10 @@ impl SceneBuilder {
         Self { rate, channels, clips: Vec::new(), library: LibraryBuilder::default() }
     }
 
+    /// Clips and objects that would pass the limit on memory are left out. [`Document::check_memory_limit`] says
+    /// whether there are any.
     pub fn build(&mut self, document: &Document) -> Scene {
+        let document = &document.within_memory_limit(self.rate, self.channels);
         let mut clips = Vec::new();
         for clip in document.clips.iter().filter(|clip| !clip.muted) {
             let known = clips.iter().chain(&self.clips).find(|(known, _): &&(Clip, _)| known.renders_like(clip));

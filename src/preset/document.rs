@@ -1,5 +1,7 @@
 //! Everything that is saved apart from the parameters. Cloning shares the large parts.
 
+mod memory;
+
 use std::sync::Arc;
 
 use crate::anchors::anchor::Anchor;
@@ -51,7 +53,14 @@ impl Document {
         })?;
         let clips = self.clips.iter().map(|clip| (clip.sound.sample_count() as f32 * clip.stretch.max(1.0)) as usize);
         let objects = self.objects.iter().map(|object| object.sound.sample_count());
-        check_count("samples in all clips and objects", clips.chain(objects).sum(), MAX_SAMPLES)
+        check_count(
+            "samples in all clips and objects",
+            clips.chain(objects).fold(0, usize::saturating_add),
+            MAX_SAMPLES,
+        )?;
+        // A small preset can hold a great many samples, so they are decoded only once their number is known to be safe.
+        check_each("clip", &self.clips, MAX_CLIPS, |clip| clip.sound.decode())?;
+        check_each("object", &self.objects, MAX_OBJECTS, |object| object.sound.decode())
     }
 
     /// At most how many bytes it takes in a DAW's project. The first call after a new sound may take long.

@@ -36,7 +36,7 @@ fn a_variable_rate_mp3_without_a_length_header_is_read_to_its_end() {
     assert_eq!(folder.read("out.wav").1.len(), 240 * 1152);
 }
 
-fn ffmpeg(folder: &Folder, program: &str, arguments: &str) -> String {
+pub fn ffmpeg(folder: &Folder, program: &str, arguments: &str) -> String {
     let done =
         Command::new(program).args(["-v", "error"]).args(arguments.split(' ')).current_dir(&folder.0).output().unwrap();
     assert!(done.status.success(), "{arguments}: {}", String::from_utf8_lossy(&done.stderr));
@@ -70,7 +70,7 @@ fn assert_agrees(folder: &Folder, name: &str, min_db: f32) {
         wanted.len()
     );
     assert!(
-        sdr(&wanted[..len], &got[..len]) > min_db && !said.contains("cut off"),
+        sdr(&wanted[..len], &got[..len]) > min_db && !said.contains("cut off") && !said.contains("damaged"),
         "{name}: {} dB; {said}",
         sdr(&wanted[..len], &got[..len])
     );
@@ -95,6 +95,15 @@ fn what_ffmpeg_writes_is_read_as_ffmpeg_reads_it() {
         ("-i 6.wav", "6.caf"),
         ("-i 6.wav", "6.aiff"),
         ("-i 1.wav -q:a 4", "1.mp3"),
+        ("-i 2.wav -ar 22050", "2.mp3"),
+        ("-i 2.wav", "2.aac"),
+        ("-i 1.wav -c:a mp3", "mp3-1.mp4"),
+        ("-i 2.wav -c:a mp3", "mp3-2.mp4"),
+        ("-i 2.wav", "2.wma"),
+        ("-i 6.wav", "6.ac3"),
+        ("-i 2.wav", "2.wv"),
+        ("-i 2.wav", "2.au"),
+        ("-i 2.wav", "2.ts"),
         ("-f lavfi -i testsrc=s=32x32:d=3 -i 1.wav -g 50 -pix_fmt yuv420p -c:a aac", "film.mp4"),
         ("-ss 1.4 -i film.mp4 -c copy", "trimmed.mp4"),
     ] {
@@ -115,7 +124,8 @@ fn joined_mp3s_and_chained_oggs_are_read_whole() {
             fs::read(folder.path(&format!("{name}.{ending}"))).unwrap()
         };
         fs::write(folder.path("joined"), [part("first"), part("second")].concat()).unwrap();
-        folder.ok("process joined out.wav --force --set bypass=on");
+        let said = folder.ok("process joined out.wav --force --set bypass=on");
+        assert!(ending == "opus" || !said.contains("damaged"), "{said}");
         assert!(
             folder.read("out.wav").1.len().abs_diff(4 * 144_000) < 12_000,
             "{ending}: {}",

@@ -1,8 +1,10 @@
 //! The command line, on files that the tests make.
 #![cfg(feature = "cli")]
 
+mod damaged;
 mod folder;
 mod formats;
+mod resources;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/audio/synth/mod.rs"]
 mod synth;

@@ -10,7 +10,9 @@ use crate::synth::{self, sine};
 #[test]
 fn a_broadcast_wav_keeps_its_metadata_in_place_and_flac_names_what_it_loses() {
     let folder = Folder::new();
-    let bext: Vec<u8> = (0..602).map(|i| (i % 251) as u8).collect();
+    let mut bext: Vec<u8> = (0..602).map(|i| (i % 251) as u8).collect();
+    // Version 1 has no loudness values.
+    bext[346..348].copy_from_slice(&[1, 0]);
     let title = chunk(b"LIST", &[b"INFO", &chunk(b"INAM", b"Take 4\0")[..]].concat());
     let chunks = [
         chunk(b"bext", &bext),

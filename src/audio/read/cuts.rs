@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::edit_list::Edit;
 
 /// Silence is made this many frames at a time.
-const SILENT_BLOCK: u64 = 8192;
+pub const SILENT_BLOCK: u64 = 8192;
 /// Up to this much after the end that a header gives is the encoder's padding. More is more sound.
 const MAX_PADDING: usize = 4608;
 

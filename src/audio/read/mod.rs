@@ -4,8 +4,15 @@
 mod apple_layout;
 mod coded;
 mod cuts;
+mod damage;
 mod edit_list;
 mod ffmpeg;
+mod file_window;
+mod frame_header;
+mod frames;
+mod masked_file;
+mod ogg_gaps;
+mod packets;
 mod tags;
 
 use std::fs::File;
@@ -13,7 +20,10 @@ use std::io::{self, BufReader, Read};
 use std::path::Path;
 
 use coded::{Coded, Declined};
+use damage::Damage;
 use ffmpeg::Ffmpeg;
+use file_window::FileWindow;
+use ogg_gaps::Gap;
 use tempfile::NamedTempFile;
 
 use super::metadata::Metadata;
@@ -24,12 +34,14 @@ use crate::error::{Context, Error, Result};
 const UNRECOGNISED: &str = "not audio that can be read";
 /// A coded file's header may count the encoder's padding.
 const CODED_SLACK: u64 = 4096;
+/// The most that is read into memory, over all channels: 4 GB, or 87 minutes of stereo at 96 kHz.
+const MAX_SAMPLES_IN_MEMORY: u64 = 1_000_000_000;
 
 enum Source {
     Wav(Samples),
     Pipe(Samples),
     Coded(Box<Coded>),
-    Ffmpeg(Samples, Ffmpeg),
+    Ffmpeg(Samples, Ffmpeg, Damage),
 }
 
 pub struct Reader {
@@ -37,6 +49,8 @@ pub struct Reader {
     /// The length that the file's header gives.
     pub promised_frames: Option<u64>,
     pub metadata: Metadata,
+    /// What came through a pipe after the samples. It is known once they have all been read.
+    pub late_metadata: Metadata,
     name: String,
     source: Source,
     block: Vec<Vec<f32>>,
@@ -54,8 +68,8 @@ pub fn spool(mut pipe: impl Read) -> Result<NamedTempFile> {
 }
 
 /// `None` if there is no ffmpeg.
-fn through_ffmpeg(path: &Path, metadata: &mut Metadata) -> Result<Option<Source>> {
-    let Some((mut ffmpeg, sound)) = Ffmpeg::start(path)? else { return Ok(None) };
+fn through_ffmpeg(path: &Path, gaps: &[Gap], metadata: &mut Metadata) -> Result<Option<Source>> {
+    let Some((mut ffmpeg, sound)) = Ffmpeg::start(path, gaps)? else { return Ok(None) };
     let mut sound = BufReader::new(sound);
     let mut passed_on = Metadata::default();
     let Ok(Some(mut header)) = wav::read_header(&mut sound, &mut passed_on) else {
@@ -68,7 +82,12 @@ fn through_ffmpeg(path: &Path, metadata: &mut Metadata) -> Result<Option<Source>
     if metadata.tags.is_empty() {
         metadata.tags = passed_on.tags;
     }
-    Ok(Some(Source::Ffmpeg(Samples::new(header, Box::new(sound)), ffmpeg)))
+    let mut damage = Damage::default();
+    // The times of a later stream in a chain do not count from the start of the file. ffmpeg reports its damage.
+    for gap in gaps.iter().filter(|gap| gap.link == 0) {
+        damage.add(gap.start, gap.span(), header.format.rate);
+    }
+    Ok(Some(Source::Ffmpeg(Samples::new(header, Box::new(sound)), ffmpeg, damage)))
 }
 
 fn open_file(path: &Path, metadata: &mut Metadata, warnings: &mut Vec<String>) -> Result<Source> {
@@ -80,17 +99,18 @@ fn open_file(path: &Path, metadata: &mut Metadata, warnings: &mut Vec<String>) -
         return Ok(Source::Wav(Samples::new(header, Box::new(file))));
     }
     let chunks = std::mem::take(metadata);
-    let opened = Coded::open(file, File::open(path)?, metadata);
+    let ogg = ogg_gaps::scan(&mut FileWindow::new(File::open(path)?)?)?;
+    let opened = Coded::open(file, File::open(path)?, &ogg, metadata);
     if !chunks.wav_chunks.is_empty() {
         *metadata = chunks;
     }
     match opened {
         Ok(coded) if !coded.may_be_he_aac => Ok(Source::Coded(Box::new(coded))),
-        Ok(coded) => Ok(through_ffmpeg(path, metadata)?.unwrap_or_else(|| {
+        Ok(coded) => Ok(through_ffmpeg(path, &ogg.gaps, metadata)?.unwrap_or_else(|| {
             warnings.push("may be HE-AAC, whose treble only ffmpeg decodes, and that is not on the PATH".into());
             Source::Coded(Box::new(coded))
         })),
-        Err(declined) => through_ffmpeg(path, metadata)?.ok_or_else(|| {
+        Err(declined) => through_ffmpeg(path, &ogg.gaps, metadata)?.ok_or_else(|| {
             Error::new(match declined {
                 Declined::Needs(what) => format!("it has {what}, which needs ffmpeg, and that is not on the PATH"),
                 Declined::Unrecognised => {
@@ -139,23 +159,55 @@ impl Reader {
 
     fn new(source: Source, name: String, metadata: Metadata, warnings: Vec<String>) -> Result<Self> {
         let format = match &source {
-            Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, _) => samples.header.format,
+            Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, ..) => samples.header.format,
             Source::Coded(coded) => coded.format,
         };
         check_layout(format.rate, format.channels).about(&name)?;
         let promised_frames = match &source {
-            Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, _) => samples.header.frames(),
+            Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, ..) => samples.header.frames(),
             Source::Coded(coded) => coded.frames,
         };
         let block = vec![Vec::new(); format.channels];
-        Ok(Self { format, promised_frames, metadata, name, source, block, frames_read: 0, warnings, _spooled: None })
+        Ok(Self {
+            format,
+            promised_frames,
+            metadata,
+            late_metadata: Metadata::default(),
+            name,
+            source,
+            block,
+            frames_read: 0,
+            warnings,
+            _spooled: None,
+        })
+    }
+
+    /// Call before reading. If samples lose precision as 32-bit floats, they are then also kept as they are stored, for
+    /// [`Reader::take_originals`]. Where that is not possible, there is a warning.
+    pub fn keep_originals(&mut self) {
+        match &mut self.source {
+            _ if !self.format.encoding.exceeds_f32() => {}
+            Source::Wav(samples) | Source::Pipe(samples) => samples.originals = Some(Vec::new()),
+            _ => self.warnings.push("has its samples rounded to 24 significant bits; a WAV file would keep all".into()),
+        }
+    }
+
+    /// The oldest `frames` that have been kept, or nothing.
+    pub fn take_originals(&mut self, frames: usize) -> Vec<u8> {
+        let (Source::Wav(Samples { originals: Some(originals), .. })
+        | Source::Pipe(Samples { originals: Some(originals), .. })) = &mut self.source
+        else {
+            return Vec::new();
+        };
+        let len = frames * self.format.channels * self.format.encoding.bytes();
+        originals.drain(..len.min(originals.len())).collect()
     }
 
     /// The next stretch, one vector for each channel; `None` at the end.
     pub fn next_block(&mut self) -> Result<Option<&mut [Vec<f32>]>> {
         self.block.iter_mut().for_each(Vec::clear);
         let read = match &mut self.source {
-            Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, _) => samples.read(&mut self.block),
+            Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, ..) => samples.read(&mut self.block),
             Source::Coded(coded) => coded.read(&mut self.block),
         };
         read.about(&self.name)?;
@@ -172,26 +224,24 @@ impl Reader {
         match &mut self.source {
             Source::Wav(_) => {}
             Source::Pipe(samples) => {
-                self.warnings.extend(
-                    samples
-                        .has_more()
-                        .then(|| "goes on after the end that its header gives; the rest is left out".into()),
-                );
+                let mut trailer = Metadata::default();
+                if samples.read_trailer(&mut trailer)? {
+                    self.warnings.push("goes on after the end that its header gives; the rest is left out".into());
+                }
+                self.late_metadata = trailer;
             }
             Source::Coded(coded) => {
-                let damaged = coded.damaged_packets;
-                self.warnings
-                    .extend((damaged > 0).then(|| format!("has {damaged} damaged packets, which became silence")));
+                self.warnings.extend(coded.damage.warning(self.format.rate));
                 slack = CODED_SLACK;
                 ended_early = coded.ended_early;
             }
-            Source::Ffmpeg(_, ffmpeg) => {
+            Source::Ffmpeg(_, ffmpeg, damage) => {
                 let outcome = ffmpeg.wait()?;
                 if !outcome.succeeded {
                     return Err(Error::new(format!("ffmpeg failed ({})", outcome.complaint.unwrap_or_default())));
                 }
-                self.warnings
-                    .extend(outcome.complaint.map(|complaint| format!("is damaged (ffmpeg says: {complaint})")));
+                let complaint = outcome.complaint.map(|complaint| format!("is damaged (ffmpeg says: {complaint})"));
+                self.warnings.extend(damage.warning(self.format.rate).or(complaint));
             }
         }
         if ended_early || self.promised_frames.is_some_and(|promised| promised > self.frames_read + slack) {
@@ -208,19 +258,30 @@ impl Reader {
 
     /// Reads the rest, made safe to compute with. A file of more than `max_s` seconds is refused.
     pub fn read_all(&mut self, max_s: f64) -> Result<Vec<Vec<f32>>> {
-        let max = (max_s * f64::from(self.format.rate)) as u64;
-        let too_long = Error::too_large(format!("{}: longer than the limit of {} minutes", self.name, max_s / 60.0));
-        if self.promised_frames.is_some_and(|frames| frames > max) {
-            return Err(too_long);
-        }
+        self.check_length(self.promised_frames.unwrap_or(0), max_s)?;
         let mut channels = vec![Vec::new(); self.format.channels];
+        let no_memory = Error::too_large(format!("{}: there is not enough memory to hold it", self.name));
         while let Some(block) = self.next_block()? {
-            channels.iter_mut().zip(block).for_each(|(all, part)| all.extend(part.iter().map(|&x| sanitise(x))));
-            if self.frames_read > max {
-                return Err(too_long);
+            for (all, part) in channels.iter_mut().zip(block) {
+                if all.try_reserve(part.len()).is_err() {
+                    return Err(no_memory);
+                }
+                all.extend(part.iter().map(|&x| sanitise(x)));
             }
+            self.check_length(self.frames_read, max_s)?;
         }
         Ok(channels)
+    }
+
+    fn check_length(&self, frames: u64, max_s: f64) -> Result<()> {
+        let limit = if frames > (max_s * f64::from(self.format.rate)) as u64 {
+            format!("{} minutes", max_s / 60.0)
+        } else if frames.saturating_mul(self.format.channels as u64) > MAX_SAMPLES_IN_MEMORY {
+            format!("{} million samples over all channels", MAX_SAMPLES_IN_MEMORY / 1_000_000)
+        } else {
+            return Ok(());
+        };
+        Err(Error::too_large(format!("{}: longer than the limit of {limit}", self.name)))
     }
 }
 

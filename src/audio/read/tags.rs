@@ -27,6 +27,19 @@ fn common(tag: &StandardTag) -> Option<Tag> {
     Some(Tag { name: name.into(), value })
 }
 
+/// Apple's encoders give the delay and length of the sound in this tag.
+const GAPLESS_TAG: &str = "itunsmpb";
+
+/// The frames of encoder delay, and the frames of sound after them if the tag gives those.
+pub fn gapless_info(container: &mut dyn FormatReader) -> Option<(u64, Option<u64>)> {
+    let log = container.metadata();
+    let tag = log.current()?.media.tags.iter().find(|tag| tag.raw.key.to_lowercase().ends_with(GAPLESS_TAG))?;
+    let text = tag.raw.value.to_string();
+    let numbers: Vec<u64> = text.split_whitespace().map_while(|word| u64::from_str_radix(word, 16).ok()).collect();
+    let [_, delay, _padding, frames, ..] = numbers[..] else { return None };
+    Some((delay, (frames > 0).then_some(frames)))
+}
+
 pub fn read(container: &mut dyn FormatReader) -> Metadata {
     let mut metadata = Metadata::default();
     metadata.others.extend(container.chapters().map(|_| "chapters".to_owned()));
@@ -44,6 +57,7 @@ pub fn read(container: &mut dyn FormatReader) -> Metadata {
                     Some(tag) if metadata.tags[..known].iter().any(|newer| newer.name == tag.name) => {}
                     Some(tag) => metadata.tags.push(tag),
                     None if TECHNICAL.contains(&key.as_str()) || matches!(tag.std, Some(StandardTag::Encoder(_))) => {}
+                    None if key.ends_with(GAPLESS_TAG) => {}
                     None => metadata.others.push(format!("the tag {}", tag.raw.key)),
                 }
             }

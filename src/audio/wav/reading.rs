@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::{A_LAW, EXTENSIBLE, FLOAT, MU_LAW, PCM, samples};
-use crate::audio::metadata::{Chunk, MAX_BYTES, Metadata};
+use super::chunks::{Body, Chunks, Dialect, could_be_id, is_bare_tag, is_well_known};
+use super::{A_LAW, AMBISONIC_GUID_TAIL, EXTENSIBLE, FLOAT, MU_LAW, PCM, samples};
+use crate::audio::metadata::Metadata;
 use crate::audio::{Encoding, Format, little_endian};
 use crate::error::{Error, Result};
 
@@ -13,9 +14,6 @@ const BLOCK_FRAMES: usize = 8192;
 const PLACEHOLDER: u64 = 0x7f00_0000;
 /// Fewer stray bytes than this after the samples are a tag or padding, not sound.
 const MAX_STRAY_BYTES: u64 = 4096;
-/// Filler, and chunks that describe the old samples, which the new file must not repeat.
-const NOT_CARRIED: [&[u8; 4]; 10] =
-    [b"fact", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ", b"minf", b"elm1"];
 
 #[derive(Debug, PartialEq)]
 pub struct Header {
@@ -24,21 +22,27 @@ pub struct Header {
     pub bytes: Option<u64>,
     /// 24 bits lie in the low three of four bytes, as ALSA has them.
     is_padded: bool,
-    is_w64: bool,
+    dialect: Dialect,
 }
 
-pub fn is_wav(start: &[u8]) -> bool {
-    matches!(start, [b'R', b'I', b'F', b'F', _, _, _, _, b'W', b'A', b'V', b'E', ..])
-        || [b"RF64", b"BW64", b"riff"].iter().any(|id| start.starts_with(*id))
+fn dialect_of(start: &[u8; 12]) -> Option<Dialect> {
+    match (&start[..4], &start[8..]) {
+        (b"RIFF", b"WAVE") | (b"RF64" | b"BW64", _) => Some(Dialect::Riff),
+        (b"RIFX", b"WAVE") => Some(Dialect::Rifx),
+        (b"riff", _) => Some(Dialect::W64),
+        _ => None,
+    }
 }
 
 /// `None` unless the samples are plain.
-fn parse_format(chunk: &[u8]) -> Option<(Format, bool)> {
-    let field = |at: usize, len: usize| chunk.get(at..at + len).map(|bytes| little_endian(bytes) as u32);
+fn parse_format(chunk: &[u8], dialect: Dialect) -> Option<(Format, bool)> {
+    let field = |at: usize, len: usize| chunk.get(at..at + len).map(|bytes| dialect.number(bytes) as u32);
     let is_extensible = field(0, 2)? as u16 == EXTENSIBLE;
     let bits = 8 * field(12, 2)?.checked_div(field(2, 2)?)?;
     let is_padded = !is_extensible && bits == 32 && field(14, 2)? == 24;
-    let encoding = match (field(if is_extensible { 24 } else { 0 }, 2)? as u16, bits) {
+    // An extensible format has its tag in the first 32 bits of a GUID. Big-endian files differ in which half they use.
+    let tag = if is_extensible { field(24, 2)? | field(26, 2)? } else { field(0, 2)? };
+    let encoding = match (tag as u16, bits) {
         (PCM, 32) if is_padded => Encoding::Integer { bits: 24 },
         (PCM, 8 | 16 | 24 | 32 | 64) if is_extensible || field(14, 2)?.next_multiple_of(8) == bits => {
             Encoding::Integer { bits }
@@ -49,66 +53,33 @@ fn parse_format(chunk: &[u8]) -> Option<(Format, bool)> {
         _ => return None,
     };
     let speakers = if is_extensible { field(20, 4)? } else { 0 };
-    Some((Format { rate: field(4, 4)?, channels: field(2, 2)? as usize, encoding, speakers }, is_padded))
-}
-
-struct ChunkHead {
-    id: [u8; 4],
-    len: u64,
-}
-
-fn padding(len: u64, is_w64: bool) -> u64 {
-    len.wrapping_neg() % if is_w64 { 8 } else { 2 }
-}
-
-fn read_head(file: &mut impl Read, is_w64: bool) -> io::Result<ChunkHead> {
-    // W64 has the usual name in the first four bytes of a GUID, and counts the head in the size.
-    let head = &mut [0; 24][..if is_w64 { 24 } else { 8 }];
-    file.read_exact(head)?;
-    let len = if is_w64 { little_endian(&head[16..]).saturating_sub(24) } else { little_endian(&head[4..]) };
-    Ok(ChunkHead { id: [head[0], head[1], head[2], head[3]], len })
-}
-
-/// Reads a chunk's contents, or passes over them if there is no `room` left for them.
-fn read_body(file: &mut impl Read, head: &ChunkHead, is_w64: bool, room: &mut u64) -> io::Result<Option<Vec<u8>>> {
-    let mut bytes = Vec::new();
-    let fits = head.len <= *room;
-    let kept = if fits { head.len } else { 0 };
-    *room -= file.take(kept).read_to_end(&mut bytes)? as u64;
-    io::copy(&mut file.take((head.len - kept).saturating_add(padding(head.len, is_w64))), &mut io::sink())?;
-    Ok((fits && bytes.len() as u64 == head.len).then_some(bytes))
-}
-
-fn keep(metadata: &mut Metadata, id: [u8; 4], bytes: Option<Vec<u8>>, is_w64: bool) {
-    match bytes.filter(|_| !is_w64 || &id == b"bext") {
-        _ if NOT_CARRIED.contains(&&id) => {}
-        Some(bytes) => metadata.add_wav_chunk(Chunk { id, bytes }),
-        None => metadata.others.push(Chunk { id, bytes: Vec::new() }.name()),
-    }
+    // The last eight bytes of a GUID are in the same order in every dialect.
+    let is_ambisonic = is_extensible && chunk.get(32..40) == Some(&AMBISONIC_GUID_TAIL[6..]);
+    Some((Format { rate: field(4, 4)?, channels: field(2, 2)? as usize, encoding, speakers, is_ambisonic }, is_padded))
 }
 
 /// Reads up to the first sample. `None` if this is no WAV of plain samples.
 pub fn read_header(file: &mut impl Read, metadata: &mut Metadata) -> io::Result<Option<Header>> {
-    let mut start = [0; 40];
-    file.read_exact(&mut start[..12])?;
-    let is_w64 = start.starts_with(b"riff");
-    if !is_wav(&start) {
-        return Ok(None);
+    let mut start = [0; 12];
+    file.read_exact(&mut start)?;
+    let Some(dialect) = dialect_of(&start) else { return Ok(None) };
+    if dialect == Dialect::W64 {
+        file.read_exact(&mut [0; 28])?;
     }
-    file.read_exact(&mut start[12..if is_w64 { 40 } else { 12 }])?;
+    let mut chunks = Chunks::new(file, dialect, 0);
     let mut format = None;
     let mut long_size = None;
-    let mut room = MAX_BYTES;
     loop {
-        let head = read_head(file, is_w64)?;
+        let head = chunks.read_head()?;
         if &head.id == b"data" {
-            let bytes = if head.len == u64::from(u32::MAX) && !is_w64 { long_size } else { Some(head.len) };
-            return Ok(format.map(|(format, is_padded)| Header { format, bytes, is_padded, is_w64 }));
+            let is_elsewhere = head.len == u64::from(u32::MAX) && dialect != Dialect::W64;
+            let bytes = if is_elsewhere { long_size } else { Some(head.len) };
+            return Ok(format.map(|(format, is_padded)| Header { format, bytes, is_padded, dialect }));
         }
-        match (&head.id, read_body(file, &head, is_w64, &mut room)?) {
-            (b"fmt ", Some(bytes)) => format = parse_format(&bytes),
-            (b"ds64", Some(bytes)) => long_size = bytes.get(8..16).map(little_endian).filter(|&size| size > 0),
-            (_, bytes) => keep(metadata, head.id, bytes, is_w64),
+        match (&head.id, chunks.read_body(head)?) {
+            (b"fmt ", Body::Whole(bytes)) => format = parse_format(&bytes, dialect),
+            (b"ds64", Body::Whole(bytes)) => long_size = bytes.get(8..16).map(little_endian).filter(|&size| size > 0),
+            (_, body) => chunks.keep(head.id, body, metadata),
         }
     }
 }
@@ -127,38 +98,52 @@ impl Header {
         self.bytes = self.bytes.filter(|bytes| (1..PLACEHOLDER).contains(bytes));
     }
 
-    /// Reads the chunks after the samples of a file that stands at its first sample. If what follows is
-    /// no chunk, the size is one that a recorder never brought up to date, and all the rest is sound.
-    /// Says whether that was so.
-    pub fn read_trailer(&mut self, file: &mut File, metadata: &mut Metadata) -> io::Result<bool> {
-        let first = file.stream_position()?;
-        let end = file.metadata()?.len();
-        let Some(after) =
-            self.bytes.map(|bytes| first.saturating_add(bytes).saturating_add(padding(bytes, self.is_w64)))
-        else {
-            return Ok(false);
+    /// Reads the chunks after the samples, from where the header says that those end. Returns true if what follows is
+    /// not a chunk but more sound, because a recorder never brought the size up to date.
+    fn read_chunks_after(&self, file: impl Read, metadata: &mut Metadata) -> io::Result<bool> {
+        let Some(bytes) = self.bytes else { return Ok(false) };
+        let mut chunks = Chunks::new(file, self.dialect, bytes);
+        let mut has_chunk = false;
+        let stray_bytes = loop {
+            let head = match chunks.read_head() {
+                Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => return Ok(false),
+                head => head?,
+            };
+            if is_bare_tag(&head.id) {
+                metadata.others.push("the ID3 or APE tag".into());
+                return Ok(false);
+            }
+            if !could_be_id(&head.id) {
+                break chunks.skip(MAX_STRAY_BYTES)?;
+            }
+            match chunks.read_body(head)? {
+                Body::CutOff(read) if !is_well_known(&head.id) => break read,
+                body => chunks.keep(head.id, body, metadata),
+            }
+            has_chunk = true;
         };
-        let mut room = MAX_BYTES;
-        let mut at = file.seek(SeekFrom::Start(after.min(end)))?;
-        while let Ok(head) = read_head(file, self.is_w64)
-            && head.id.iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte))
-            && head.len <= end - at
-        {
-            keep(metadata, head.id, read_body(file, &head, self.is_w64, &mut room)?, self.is_w64);
-            at = file.stream_position()?;
+        Ok(!has_chunk && (bytes == 0 || stray_bytes >= MAX_STRAY_BYTES))
+    }
+
+    /// Reads the chunks after the samples of a file that stands at its first sample. If more sound follows instead,
+    /// all the rest is used. Returns true if that deserves a warning.
+    pub fn read_trailer(&mut self, file: &mut File, metadata: &mut Metadata) -> io::Result<bool> {
+        let Some(bytes) = self.bytes else { return Ok(false) };
+        let first = file.stream_position()?;
+        file.seek(SeekFrom::Start(first.saturating_add(bytes).min(file.metadata()?.len())))?;
+        let is_unfinished = self.read_chunks_after(&mut *file, metadata)?;
+        if is_unfinished {
+            self.bytes = None;
         }
-        let mut next = [0; 3];
-        let is_tagged = file.seek(SeekFrom::Start(at)).and_then(|_| file.read_exact(&mut next)).is_ok()
-            && matches!(&next, b"ID3" | b"TAG" | b"APE");
-        let is_unfinished = at == after && !is_tagged && end - at > if after == first { 0 } else { MAX_STRAY_BYTES };
-        self.bytes = self.bytes.filter(|_| !is_unfinished);
         file.seek(SeekFrom::Start(first))?;
-        Ok(is_unfinished && after > first)
+        Ok(is_unfinished && bytes > 0)
     }
 }
 
 pub struct Samples {
     pub header: Header,
+    /// If this is `Some`, the samples are also added to it as they are stored, but little-endian.
+    pub originals: Option<Vec<u8>>,
     source: io::Take<Box<dyn Read + Send>>,
     bytes: Vec<u8>,
 }
@@ -166,13 +151,21 @@ pub struct Samples {
 impl Samples {
     /// `source` stands at the first sample.
     pub fn new(header: Header, source: Box<dyn Read + Send>) -> Self {
-        Self { source: source.take(header.bytes.unwrap_or(u64::MAX)), header, bytes: Vec::new() }
+        Self { source: source.take(header.bytes.unwrap_or(u64::MAX)), header, originals: None, bytes: Vec::new() }
     }
 
     /// Appends the next stretch to `block`.
     pub fn read(&mut self, block: &mut [Vec<f32>]) -> Result<()> {
         self.bytes.clear();
         (&mut self.source).take((BLOCK_FRAMES * self.header.frame_bytes()) as u64).read_to_end(&mut self.bytes)?;
+        if self.header.dialect == Dialect::Rifx {
+            for sample in self.bytes.chunks_exact_mut(self.header.frame_bytes() / self.header.format.channels) {
+                sample.reverse();
+            }
+        }
+        if let Some(originals) = &mut self.originals {
+            originals.extend_from_slice(&self.bytes);
+        }
         let mut encoding = self.header.format.encoding;
         if self.header.is_padded {
             let words = self.bytes.as_chunks_mut::<4>().0;
@@ -188,8 +181,12 @@ impl Samples {
         Ok(())
     }
 
-    /// Whether sound goes on after the size that the header gave. Only for a pipe that has been read to there.
-    pub fn has_more(&mut self) -> bool {
-        io::copy(self.source.get_mut(), &mut io::sink()).is_ok_and(|stray| stray > MAX_STRAY_BYTES)
+    /// Reads the rest of a pipe whose samples have been read. Returns true if sound goes on after the size that the
+    /// header gave.
+    pub fn read_trailer(&mut self, metadata: &mut Metadata) -> io::Result<bool> {
+        let is_unfinished = self.header.read_chunks_after(self.source.get_mut(), metadata)?;
+        // The program that writes to the pipe would fail if it were closed early.
+        io::copy(self.source.get_mut(), &mut io::sink())?;
+        Ok(is_unfinished)
     }
 }

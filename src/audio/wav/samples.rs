@@ -11,6 +11,11 @@ impl Encoding {
             Self::MuLaw | Self::ALaw => 1,
         }
     }
+
+    /// Whether a sample can hold more than the engine's 32-bit floats can.
+    pub fn exceeds_f32(self) -> bool {
+        matches!(self, Self::Integer { bits: 25.. } | Self::Float { bits: 33.. })
+    }
 }
 
 /// G.711 expansion.
@@ -83,6 +88,23 @@ pub fn encode(encoding: Encoding, channels: &[&[f32]], bytes: &mut Vec<u8>) {
         Encoding::Float { bits: 32 } => each(channels, bytes, f32::to_le_bytes),
         Encoding::Float { .. } => each(channels, bytes, |x| f64::from(x).to_le_bytes()),
         Encoding::MuLaw | Encoding::ALaw => each(channels, bytes, |x| [compress(encoding, x)]),
+    }
+}
+
+/// `bytes` are `channels`, encoded. Wherever a sample is the one that was decoded from `originals`, this puts the
+/// original back, with the low bits that decoding rounded away.
+#[cfg(feature = "cli")]
+pub fn restore_untouched(encoding: Encoding, channels: &[&[f32]], originals: &[u8], bytes: &mut [u8]) {
+    let size = encoding.bytes();
+    let mut decoded = vec![Vec::new(); channels.len()];
+    decode(encoding, originals, &mut decoded);
+    for (c, (before, after)) in decoded.iter().zip(channels).enumerate() {
+        for (frame, (before, after)) in before.iter().zip(*after).enumerate() {
+            if before == after {
+                let at = (frame * channels.len() + c) * size;
+                bytes[at..at + size].copy_from_slice(&originals[at..at + size]);
+            }
+        }
     }
 }
 

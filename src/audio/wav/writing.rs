@@ -1,6 +1,6 @@
 //! The header of a WAV file, which becomes RF64 past 4 GB.
 
-use super::{A_LAW, EXTENSIBLE, FLOAT, MU_LAW, PCM};
+use super::{A_LAW, AMBISONIC_GUID_TAIL, EXTENSIBLE, FLOAT, MU_LAW, PCM};
 use crate::audio::metadata::Chunk;
 use crate::audio::{Encoding, Format};
 
@@ -25,12 +25,12 @@ fn describe(format: Format) -> Vec<u8> {
     let channels = format.channels as u64;
     let rate = u64::from(format.rate);
     let bytes = format.encoding.bytes() as u64;
-    let is_extensible = channels > 2 || format.speakers != 0;
+    let is_extensible = channels > 2 || format.speakers != 0 || format.is_ambisonic;
     let mut description = fields(&[(if is_extensible { EXTENSIBLE.into() } else { tag }, 2), (channels, 2), (rate, 4)]);
     description.extend(fields(&[(rate * channels * bytes, 4), (channels * bytes, 2), (8 * bytes, 2)]));
     if is_extensible {
         description.extend(fields(&[(22, 2), (8 * bytes, 2), (format.speakers.into(), 4), (tag, 2)]));
-        description.extend(GUID_TAIL);
+        description.extend(if format.is_ambisonic { AMBISONIC_GUID_TAIL } else { GUID_TAIL });
     } else if tag != u64::from(PCM) {
         description.extend([0, 0]);
     }
@@ -64,7 +64,13 @@ mod tests {
 
     #[test]
     fn a_file_past_4_gb_becomes_rf64_without_moving_its_samples() {
-        let format = Format { rate: 48_000, channels: 6, encoding: Encoding::Integer { bits: 24 }, speakers: 63 };
+        let format = Format {
+            rate: 48_000,
+            channels: 6,
+            encoding: Encoding::Integer { bits: 24 },
+            speakers: 63,
+            is_ambisonic: false,
+        };
         let small = header(format, Some(10), &[]);
         let large = header(format, Some(1 << 30), &[]);
         assert_eq!((&small[..4], &large[..4], small.len()), (&b"RIFF"[..], &b"RF64"[..], large.len()));
