@@ -87,14 +87,47 @@ fn an_impulse_arrives_at_the_reported_latency_and_nothing_after_the_tail() {
 }
 
 #[test]
-fn a_new_latency_waits_for_the_restart_that_it_asks_for() {
-    let mut host = active(48_000, &[]);
-    let asked = host.restarts_requested();
+fn a_new_latency_waits_for_the_one_restart_that_it_asks_for() {
+    let mut host = inactive();
+    let told = |host: &mut Host| (host.restarts_requested(), host.latency_changes(), host.latency());
+    host.activate(48_000);
+    assert_eq!(told(&mut host), (0, 1, 2160));
     host.set("Latency", "Live");
     host.play(&[0.0; 4096], None);
-    assert_eq!((host.restarts_requested() - asked, host.latency()), (1, 2160));
+    assert_eq!(told(&mut host), (1, 1, 2160));
     host.activate(48_000);
-    assert_eq!(host.latency(), 480);
+    host.play(&[0.0; 4096], None);
+    assert_eq!(told(&mut host), (1, 2, 480));
+}
+
+#[test]
+fn a_loaded_state_with_another_latency_asks_for_a_restart_before_any_block() {
+    let state = active(48_000, &[("Latency", "Live")]).save();
+    let mut host = active(48_000, &[]);
+    let asked = host.restarts_requested();
+    assert!(host.load(&state));
+    assert_eq!(host.restarts_requested(), asked + 1);
+}
+
+#[test]
+fn a_restart_for_a_new_latency_keeps_the_noise_estimate_and_another_activation_does_not() {
+    let noise = at_level(synth::hiss(&mut Random::new(1), 96_000, HZ), -40.0);
+    let mut host = active(48_000, &[]);
+    host.play(&noise, None);
+    host.set("Latency", "Live");
+    host.play(&noise[..512], None);
+    let mut after_activation = || {
+        host.activate(48_000);
+        host.bounce(&noise[..6000], None)
+    };
+    let [kept, cleared, cleared_again] = [(); 3].map(|()| after_activation());
+    assert!(loss(&noise[..6000], &kept) > 17.0, "{}", loss(&noise[..6000], &kept));
+    assert!(kept != cleared && cleared == cleared_again);
+}
+
+#[test]
+fn a_parameter_index_past_the_end_is_refused() {
+    assert_eq!([-1, 0, 1].map(|offset| inactive().has_parameter_at_end(offset)), [true, false, false]);
 }
 
 #[test]
@@ -221,6 +254,9 @@ fn the_tail_is_known_from_activation_on() {
     let mut host = inactive();
     host.activate(48_000);
     assert!(host.tail().unwrap() >= host.latency());
+    let clip = json!({"start_s": 5, "sound": {"rate_hz": 48_000, "peak": 1, "channels": ["AEAAQABA"]}});
+    with_document(&mut host, &json!({"version": 1, "clips": [clip]}).to_string());
+    assert_eq!(host.tail(), None, "a clip sounds without any input");
 }
 
 #[test]

@@ -5,7 +5,7 @@
 //! way. So every size that a host proposes is answered with the chosen one.
 
 use std::error::Error;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crossbeam::atomic::AtomicCell;
 use nice_plug::context::gui::GuiContext;
@@ -16,18 +16,20 @@ use nice_plug::editor::{
 use nice_plug_egui::{
     EguiEditor, EguiEditorState, EguiNiceSettings, Frame, KeyCapture, NiceEguiApp, RepaintNotifier, baseview,
 };
-use raw_window_handle::HasWindowHandle;
+use raw_window_handle::{HasWindowHandle, RawWindowHandle};
 
-use super::desktop::Desktop;
-#[cfg(target_os = "linux")]
-use super::desktop::first_frame::FirstFrame;
+use super::desktop::hooks::Hooks;
 use super::keys::Kept;
 use super::size::{DEFAULT_SIZE, fit};
 use crate::plugin::params::HostParams;
-use crate::plugin::threads::EditorHandle;
+use crate::plugin::threads::{EditorHandle, lock};
 
-/// The chosen size times the chosen scale.
-type Chosen = Arc<AtomicCell<[f32; 2]>>;
+/// What the app shares with the editor and the handle that the framework holds.
+struct Shared {
+    /// The chosen size times the chosen scale.
+    chosen: AtomicCell<[f32; 2]>,
+    hooks: Mutex<Hooks>,
+}
 
 pub struct App {
     params: Arc<HostParams>,
@@ -35,11 +37,8 @@ pub struct App {
     state: Arc<EguiEditorState>,
     /// Made when the window first opens, and kept so that undo outlasts closing it.
     editor: Option<super::Editor>,
-    desktop: Option<Desktop>,
-    #[cfg(target_os = "linux")]
-    first_frame: Option<FirstFrame>,
     kept: Kept,
-    chosen: Chosen,
+    shared: Arc<Shared>,
     has_host: bool,
     just_opened: bool,
 }
@@ -54,17 +53,21 @@ fn capture(kept: Kept, modifiers: egui::Modifiers) -> KeyCapture {
     }
 }
 
+fn system_window(frame: &Frame) -> Option<RawWindowHandle> {
+    frame.baseview_window().window_handle().ok().map(|handle| handle.as_raw())
+}
+
 impl App {
     fn hold_size(&self, context: &egui::Context, just_opened: bool) {
-        let screen =
-            self.desktop.as_ref().and_then(|desktop| desktop.screen(context.native_pixels_per_point().unwrap_or(1.0)));
+        let screen = lock(&self.shared.hooks).screen(context.native_pixels_per_point().unwrap_or(1.0));
         let size = fit(self.plugin.window_size().unwrap_or(DEFAULT_SIZE), screen);
         // A new scale holds from the next frame on.
         context.set_zoom_factor(size.scale);
         let chosen = [size.width, size.height].map(|points| points * context.zoom_factor());
         // On opening, the framework scales a size that it has scaled already.
         let is_rescaled = just_opened && size.scale != 1.0;
-        if self.chosen.swap(chosen) != chosen || is_rescaled {
+        let previous = self.shared.chosen.swap(chosen);
+        if previous != chosen || is_rescaled {
             context.send_viewport_cmd(egui::ViewportCommand::InnerSize(egui::vec2(size.width, size.height)));
         }
     }
@@ -85,10 +88,7 @@ impl NiceEguiApp for App {
         editor.open(&context, host, move || state.is_open());
         self.just_opened = true;
         #[cfg(target_os = "linux")]
-        {
-            self.first_frame =
-                _frame.baseview_window().window_handle().ok().and_then(|handle| FirstFrame::ask_for(handle.as_raw()));
-        }
+        lock(&self.shared.hooks).request_first_frame(system_window(_frame));
         Ok(())
     }
 
@@ -96,15 +96,10 @@ impl NiceEguiApp for App {
         let Some(editor) = &mut self.editor else { return };
         let just_opened = std::mem::take(&mut self.just_opened);
         if just_opened {
-            #[cfg(target_os = "linux")]
-            drop(self.first_frame.take());
-            self.desktop = frame
-                .baseview_window()
-                .window_handle()
-                .ok()
-                .and_then(|handle| Desktop::attach(handle.as_raw(), self.has_host));
+            lock(&self.shared.hooks).attach(system_window(frame), self.has_host);
         }
-        for (key, modifiers) in self.desktop.iter_mut().flat_map(|desktop| desktop.exchange(self.kept)) {
+        let capitals = lock(&self.shared.hooks).exchange(self.kept);
+        for (key, modifiers) in capitals {
             ui.input_mut(|input| {
                 input.events.push(egui::Event::Key { key, physical_key: None, pressed: true, repeat: false, modifiers })
             });
@@ -115,31 +110,36 @@ impl NiceEguiApp for App {
     }
 }
 
-/// The framework's editor or its handle, with the chosen size.
-pub struct Held<T>(T, Chosen);
+/// The framework's editor or its handle, with what it shares with the app.
+pub struct Held<T>(T, Arc<Shared>);
+
+impl<T> Drop for Held<T> {
+    /// The app outlives the window and is not told when that closes, but the window's handle is dropped then.
+    fn drop(&mut self) {
+        *lock(&self.1.hooks) = Hooks::Closed;
+    }
+}
 
 pub type Window = Held<EguiEditor<App>>;
 type Handle = <EguiEditor<App> as Editor>::Handle;
 
 pub fn create(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Window> {
     let state = EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.width, DEFAULT_SIZE.height), 1.0);
-    let chosen = Arc::new(AtomicCell::new([DEFAULT_SIZE.width, DEFAULT_SIZE.height]));
+    let chosen = AtomicCell::new([DEFAULT_SIZE.width, DEFAULT_SIZE.height]);
+    let shared = Arc::new(Shared { chosen, hooks: Mutex::default() });
     let app = App {
         params,
         plugin,
         state: state.clone(),
         editor: None,
-        desktop: None,
-        #[cfg(target_os = "linux")]
-        first_frame: None,
         kept: Kept::Nothing,
         has_host: false,
-        chosen: chosen.clone(),
+        shared: shared.clone(),
         just_opened: false,
     };
     let hint = ResizeHint { can_resize: true, ..ResizeHint::NON_RESIZABLE };
     let settings = EguiNiceSettings::new().with_tile("Hushbrush").with_resize_hint(hint);
-    nice_plug_egui::create_egui_editor(state, RepaintNotifier::new(), settings, app).map(|editor| Held(editor, chosen))
+    nice_plug_egui::create_egui_editor(state, RepaintNotifier::new(), settings, app).map(|editor| Held(editor, shared))
 }
 
 impl Editor for Window {
@@ -153,7 +153,9 @@ impl Editor for Window {
         context: GuiContext,
         host: Option<HostMethods>,
     ) -> Result<SpawnedEditor<Self::Handle>, Box<dyn Error>> {
-        let SpawnedEditor { handle, window } = self.0.spawn(parent, wait_for_parent, scale, context, host)?;
+        *lock(&self.1.hooks) = Hooks::Opening;
+        let spawned = self.0.spawn(parent, wait_for_parent, scale, context, host);
+        let SpawnedEditor { handle, window } = spawned.inspect_err(|_| *lock(&self.1.hooks) = Hooks::Closed)?;
         Ok(SpawnedEditor { handle: Held(handle, self.1.clone()), window })
     }
 
@@ -176,7 +178,7 @@ impl WindowHandle for Held<Handle> {
     type Error = baseview::Error;
 
     fn adjust_size(&self, _: NativeSize<u32>, window: &Self::Window) -> Option<NativeSize<u32>> {
-        let [width, height] = self.1.load();
+        let [width, height] = self.1.chosen.load();
         Some(NativeSize::from_size(LogicalSize::new(width, height).into(), window.size().scale_factor))
     }
 
@@ -218,5 +220,23 @@ impl WindowHandle for Held<Handle> {
 
     fn param_modulation_changed(&self, id: &str, offset: f32) {
         self.0.param_modulation_changed(id, offset);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dropping_the_windows_handle_removes_its_hooks_and_a_late_frame_does_not_bring_them_back() {
+        let shared = Arc::new(Shared { chosen: AtomicCell::default(), hooks: Mutex::new(Hooks::Opening) });
+        let handle = Held((), shared.clone());
+        let is_open_after_a_frame = || {
+            lock(&shared.hooks).attach(None, true);
+            matches!(*lock(&shared.hooks), Hooks::Open(_))
+        };
+        assert!(is_open_after_a_frame());
+        drop(handle);
+        assert!(!is_open_after_a_frame());
     }
 }

@@ -1,12 +1,14 @@
 //! Sound and readings for the editor. While it is closed, nothing is sent.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use atomic_float::AtomicF32;
-use crossbeam::queue::ArrayQueue;
+use rtrb::Producer;
 
 use super::audition::{Audition, Loop};
+use super::threads::queue::{Receiver, Slot, from_audio_thread, push_without_dropping};
 use super::transport::Transport;
 use crate::anchors::finder::Sighting;
 use crate::engine::{Engine, OutputChunk};
@@ -15,7 +17,11 @@ use crate::preset::params::{Listen, Settings};
 
 pub const CHUNK: usize = 256;
 /// 2.7 s at 48 kHz.
-const QUEUED_CHUNKS: usize = 512;
+pub const QUEUED_CHUNKS: usize = 512;
+/// The editor empties these queues at every frame. What does not fit waits in the engine.
+const QUEUED_EVENTS: usize = 64;
+/// The editor empties this queue before it sends a loop.
+const QUEUED_OLD_LOOPS: usize = 4;
 pub const FLOOR_POINTS: usize = 512;
 /// The noise floor is sent once in this many samples.
 const FLOOR_INTERVAL: usize = 2048;
@@ -49,51 +55,62 @@ pub struct Chunk {
     pub click: Option<i64>,
 }
 
+/// The editor's end.
 pub struct Feed {
+    pub chunks: Receiver<Chunk>,
+    /// Each with the place of the stream's sample 0.
+    pub reports: Receiver<(Report, Place)>,
+    pub sightings: Receiver<Sighting>,
+    /// Loops that have been replaced, and come back to be dropped.
+    pub old_loops: Receiver<Loop>,
+    shared: Arc<Shared>,
+}
+
+impl std::ops::Deref for Feed {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.shared
+    }
+}
+
+/// The atomics that both ends use.
+pub struct Shared {
     /// How many editors are listening.
     pub watchers: AtomicUsize,
-    pub chunks: ArrayQueue<Chunk>,
-    /// Each with the place of the stream's sample 0.
-    pub reports: ArrayQueue<(Report, Place)>,
     /// The reference, as power relative to a full-scale sine; 0 where there is none.
     pub floor: [AtomicF32; FLOOR_POINTS],
     /// The highest output sample since the editor last looked.
     pub output_peak: AtomicF32,
     pub learned_s: AtomicF32,
     pub latency_ms: AtomicF32,
-    pub sightings: ArrayQueue<Sighting>,
     pub is_playing: AtomicBool,
     /// Whether the host plays, but its position does not move.
     pub position_is_stuck: AtomicBool,
     /// Whether Learn is on only because the project was saved so.
     pub learn_is_dormant: AtomicBool,
-    /// From the editor: whether it wants to hear the input, or its loop. Old loops come back to be dropped.
+    /// From the editor: whether it wants to hear the input, or its loop.
     pub wants_input: AtomicBool,
     pub wants_loop: AtomicBool,
-    pub loops: ArrayQueue<Loop>,
-    pub old_loops: ArrayQueue<Loop>,
+    pub new_loop: Slot<Loop>,
     /// The sample of the loop that is playing.
     pub loop_at: AtomicUsize,
 }
 
-impl Feed {
+impl Shared {
     pub fn new() -> Self {
         Self {
             watchers: AtomicUsize::new(0),
-            chunks: ArrayQueue::new(QUEUED_CHUNKS),
-            reports: ArrayQueue::new(64),
             floor: std::array::from_fn(|_| AtomicF32::new(0.0)),
             output_peak: AtomicF32::new(0.0),
             learned_s: AtomicF32::new(0.0),
             latency_ms: AtomicF32::new(0.0),
-            sightings: ArrayQueue::new(64),
             is_playing: AtomicBool::new(false),
             position_is_stuck: AtomicBool::new(false),
             learn_is_dormant: AtomicBool::new(false),
             wants_input: AtomicBool::new(false),
             wants_loop: AtomicBool::new(false),
-            loops: ArrayQueue::new(1),
-            old_loops: ArrayQueue::new(4),
+            new_loop: Slot::new(),
             loop_at: AtomicUsize::new(0),
         }
     }
@@ -124,6 +141,11 @@ impl Feed {
 
 /// The audio thread's end.
 pub struct Feeder {
+    pub shared: Arc<Shared>,
+    chunks: Producer<Chunk>,
+    reports: Producer<(Report, Place)>,
+    sightings: Producer<Sighting>,
+    old_loops: Producer<Loop>,
     chunk: Chunk,
     /// The samples that have left. Unlike the engine's own count it is never reset.
     clock: i64,
@@ -131,21 +153,36 @@ pub struct Feeder {
     audition: Audition,
 }
 
-impl Feeder {
-    pub fn new() -> Self {
-        Self {
-            chunk: Chunk { place: Place::default(), len: 0, lanes: [[0.0; CHUNK]; 3], click: None },
-            clock: 0,
-            since_floor: 0,
-            audition: Audition::default(),
-        }
-    }
+pub fn connect(shared: Arc<Shared>) -> (Feeder, Feed) {
+    let (chunks_in, chunks) = from_audio_thread(QUEUED_CHUNKS);
+    let (reports_in, reports) = from_audio_thread(QUEUED_EVENTS);
+    let (sightings_in, sightings) = from_audio_thread(QUEUED_EVENTS);
+    let (old_loops_in, old_loops) = from_audio_thread(QUEUED_OLD_LOOPS);
+    let feeder = Feeder {
+        shared: shared.clone(),
+        chunks: chunks_in,
+        reports: reports_in,
+        sightings: sightings_in,
+        old_loops: old_loops_in,
+        chunk: Chunk { place: Place::default(), len: 0, lanes: [[0.0; CHUNK]; 3], click: None },
+        clock: 0,
+        since_floor: 0,
+        audition: Audition::default(),
+    };
+    (feeder, Feed { chunks, reports, sightings, old_loops, shared })
+}
 
+impl Feeder {
     /// Puts the editor's loop in place of the output. The host's playing ends it for good.
-    pub fn audition(&mut self, feed: &Feed, channels: &mut [&mut [f32]], transport: Transport) {
-        if let Some(sound) = (!feed.old_loops.is_full()).then(|| feed.loops.pop()).flatten() {
-            // There is room, since only this thread adds to the queue.
-            std::mem::forget(self.audition.sound.replace(sound).map(|old| feed.old_loops.push(old)));
+    pub fn audition(&mut self, channels: &mut [&mut [f32]], transport: Transport) {
+        let feed = &*self.shared;
+        if !self.old_loops.is_full()
+            && let Some(sound) = feed.new_loop.take()
+        {
+            let replaced = self.audition.sound.replace(sound);
+            if let Some(replaced) = replaced {
+                push_without_dropping(&mut self.old_loops, replaced);
+            }
         }
         if transport.is_playing || transport.is_offline {
             feed.wants_loop.store(false, Relaxed);
@@ -155,8 +192,8 @@ impl Feeder {
         feed.loop_at.store(self.audition.at, Relaxed);
     }
 
-    pub fn process(&mut self, feed: &Feed, engine: &mut Engine, channels: &mut [&mut [f32]], position: Option<i64>) {
-        if !feed.is_watched() {
+    pub fn process(&mut self, engine: &mut Engine, channels: &mut [&mut [f32]], position: Option<i64>) {
+        if !self.shared.is_watched() {
             return engine.process(channels, position);
         }
         let count = channels.len();
@@ -165,19 +202,24 @@ impl Feeder {
             clock_offset = self.clock - output.stream.max(0);
             // The silence that leaves while the latency fills is neither the timeline's nor live input.
             if output.stream + output.dry.len() as i64 > 0 {
-                self.take(feed, output, count);
+                self.take(output, count);
             }
         });
+        let feed = &*self.shared;
         feed.output_peak.fetch_max(
             channels.iter().flat_map(|channel| channel.iter()).fold(0.0, |peak, x| x.abs().max(peak)),
             Relaxed,
         );
-        while let Some(report @ Report { offset, .. }) = engine.take_report() {
-            feed.reports
-                .force_push((report, Place { on_timeline: offset.is_some(), sample: offset.unwrap_or(clock_offset) }));
+        while !self.reports.is_full()
+            && let Some(report @ Report { offset, .. }) = engine.take_report()
+        {
+            let origin = Place { on_timeline: offset.is_some(), sample: offset.unwrap_or(clock_offset) };
+            let _ = self.reports.push((report, origin));
         }
-        while let Some(sighting) = engine.take_sighting() {
-            feed.sightings.force_push(sighting);
+        while !self.sightings.is_full()
+            && let Some(sighting) = engine.take_sighting()
+        {
+            let _ = self.sightings.push(sighting);
         }
         if self.since_floor >= FLOOR_INTERVAL {
             self.since_floor = 0;
@@ -189,7 +231,7 @@ impl Feeder {
         }
     }
 
-    fn take(&mut self, feed: &Feed, output: OutputChunk, channels: usize) {
+    fn take(&mut self, output: OutputChunk, channels: usize) {
         let chunk = &mut self.chunk;
         let len = output.dry.len();
         if output.channel == 0 {
@@ -198,7 +240,7 @@ impl Feeder {
                 || place != (Place { sample: chunk.place.sample + chunk.len as i64, ..chunk.place })
             {
                 // If the editor falls behind, as in a fast bounce, the picture gets a gap.
-                let _ = feed.chunks.push(*chunk);
+                let _ = self.chunks.push(*chunk);
                 chunk.place = place;
                 chunk.len = 0;
                 chunk.click = None;

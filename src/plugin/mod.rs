@@ -8,6 +8,7 @@ pub mod feed;
 pub mod params;
 mod processor;
 mod quirks;
+mod restart;
 #[cfg(feature = "standalone")]
 pub mod standalone;
 mod state;
@@ -23,20 +24,19 @@ use nice_plug::prelude::*;
 use params::HostParams;
 use processor::Processor;
 use state::State;
-use threads::Layout;
+use switch::EngineSupply;
+use threads::{INFINITE_TAIL, Layout, StatusHandle, Worker};
 use transport::Transport;
-
-use crate::choice::Choice;
-use crate::engine::Engine;
-use crate::preset::params::{Latency, Settings};
 
 pub struct Hushbrush {
     pub(crate) state: Arc<State>,
     pub(crate) processor: Processor,
-    host_gives_output_position: bool,
-    /// Whether the host restarts the plugin when asked. Only CLAP has a way to ask.
+    status: StatusHandle,
+    /// Started by the first activation that needs it.
+    worker: Option<Worker>,
+    /// Whether the host restarts the plugin when asked. Only CLAP promises that.
     host_restarts: bool,
-    is_offline: bool,
+    drop_recorder: export::DropRecorder,
     #[cfg(feature = "standalone")]
     player: standalone::Player,
 }
@@ -44,13 +44,19 @@ pub struct Hushbrush {
 impl Default for Hushbrush {
     fn default() -> Self {
         let params = Arc::new(HostParams::new());
-        let (audio, host) = threads::connect();
+        let handles = threads::connect();
         Self {
-            processor: Processor::new(params.clone(), audio),
-            state: Arc::new(State { params, host }),
-            host_gives_output_position: quirks::gives_output_position(),
+            processor: Processor::new(
+                params.clone(),
+                handles.audio,
+                #[cfg(feature = "editor")]
+                handles.feeder,
+            ),
+            status: handles.host.status(),
+            state: Arc::new(State { params, host: handles.host }),
+            worker: None,
             host_restarts: false,
-            is_offline: false,
+            drop_recorder: export::DropRecorder::default(),
             #[cfg(feature = "standalone")]
             player: standalone::Player::default(),
         }
@@ -61,20 +67,22 @@ impl Hushbrush {
     /// Gets ready for a layout and gives the latency. Not for the audio thread.
     pub(crate) fn prepare(&mut self, rate: u32, channels: usize) -> crate::error::Result<usize> {
         crate::audio::check_layout(rate, channels)?;
-        let layout = Layout { rate, channels };
-        let host = &self.state.host;
-        let settings = self.state.params.settings();
-        let build = || {
-            let others = Latency::ALL.iter().filter(|&&latency| latency != settings.latency && !self.host_restarts);
-            let each = std::iter::once(settings).chain(others.map(|&latency| Settings { latency, ..settings }));
-            let mut engines = host.new_engines(layout, each.map(|settings| Settings { learn: false, ..settings }));
-            engines.iter_mut().filter(|_| self.host_gives_output_position).for_each(Engine::expect_output_positions);
-            (engines.remove(0), engines)
+        let supply = if self.host_restarts {
+            EngineSupply::Restart
+        } else if self.status.is_offline() {
+            EngineSupply::Prebuilt
+        } else {
+            EngineSupply::OnDemand
         };
-        Ok(self.processor.prepare(host.layout() == Some(layout), settings.latency, build))
+        if !self.host_restarts && self.worker.is_none() {
+            self.worker = Some(self.state.host.start_worker()?);
+        }
+        self.processor.activate(&self.state.host, Layout { rate, channels }, supply);
+        Ok(self.processor.latency_samples() as usize)
     }
 }
 
+// The latency, the tail and the process mode do not pass through the framework. The export layer handles them.
 impl Plugin for Hushbrush {
     const NAME: &'static str = "Hushbrush";
     const VENDOR: &'static str = "Hushbrush";
@@ -89,15 +97,23 @@ impl Plugin for Hushbrush {
     #[cfg(not(feature = "editor"))]
     type Editor = ();
     type SysExMessage = ();
-    type BackgroundTask = ();
+    type BackgroundTask = Box<dyn FnOnce() + Send>;
 
     fn params(&self) -> Arc<dyn Params> {
         self.state.clone()
     }
 
-    #[cfg(feature = "editor")]
-    fn editor(&mut self, _: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        crate::editor::create(self.state.params.clone(), self.state.host.editor())
+    fn task_executor(&mut self) -> TaskExecutor<Self> {
+        Box::new(|task| task())
+    }
+
+    /// The framework calls this once, as it creates the plugin.
+    fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
+        export::hand_over(self.state.clone(), executor, &self.drop_recorder);
+        #[cfg(feature = "editor")]
+        return crate::editor::create(self.state.params.clone(), self.state.host.editor());
+        #[cfg(not(feature = "editor"))]
+        return None;
     }
 
     fn filter_state(state: &mut PluginState) {
@@ -113,10 +129,13 @@ impl Plugin for Hushbrush {
         let rate = config.sample_rate.round() as u32;
         let channels = layout.main_output_channels.map_or(0, NonZeroU32::get) as usize;
         self.host_restarts = context.plugin_api() == PluginApi::Clap;
-        self.is_offline = config.process_mode == ProcessMode::Offline;
         #[cfg(feature = "standalone")]
         self.player.prepare(rate, channels);
-        self.prepare(rate, channels).map(|latency| context.set_latency_samples(latency as u32)).is_ok()
+        self.prepare(rate, channels).is_ok()
+    }
+
+    fn deactivate(&mut self) {
+        self.processor.deactivate();
     }
 
     fn reset(&mut self) {
@@ -132,20 +151,15 @@ impl Plugin for Hushbrush {
         // The standalone's transport only counts samples, and is no timeline.
         let is_playing = context.transport().playing && context.plugin_api() != PluginApi::Standalone;
         let transport =
-            Transport { is_playing, position: context.transport().pos_samples(), is_offline: self.is_offline };
+            Transport { is_playing, position: context.transport().pos_samples(), is_offline: self.status.is_offline() };
         #[cfg(feature = "standalone")]
         let transport = self.player.play(buffer.as_slice(), self.processor.wants_host_stopped()).unwrap_or(transport);
-        let notice = self.processor.run(buffer.as_slice(), transport);
-        if let Some(samples) = notice.new_latency {
-            context.set_latency_samples(samples as u32);
-        }
-        if notice.needs_restart {
-            context.request_restart();
-        }
-        match &self.processor.engine {
-            _ if self.processor.makes_sound() => ProcessStatus::KeepAlive,
-            Some(engine) => ProcessStatus::Tail(export::tail_for(engine.latency_samples() as u32)),
-            None => ProcessStatus::Normal,
+        self.processor.run(buffer.as_slice(), transport);
+        match self.status.tail_samples(self.processor.latency_samples()) {
+            // The engine plays a deleted clip until the next scene has been built.
+            _ if self.processor.has_clips() => ProcessStatus::KeepAlive,
+            INFINITE_TAIL => ProcessStatus::KeepAlive,
+            samples => ProcessStatus::Tail(samples),
         }
     }
 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use nice_plug::prelude::*;
 
-use crate::preset::params::{Id, Settings, title};
+use crate::choice::Choice;
+use crate::engine::budget::Budget;
+use crate::preset::params::{Id, Latency, Settings, title};
 use crate::preset::value::Kind;
 
 pub const EDITS_ID: &str = "edit_count";
@@ -101,9 +103,20 @@ impl HostParams {
         &self.params[id as usize]
     }
 
+    pub fn latency(&self) -> Latency {
+        Latency::ALL[(self.get(Id::Latency).number() as usize).min(Latency::ALL.len() - 1)]
+    }
+
+    /// The latency that the parameter asks for, whether or not an engine has it yet.
+    pub fn latency_samples(&self, rate: u32) -> u32 {
+        Budget::new(self.latency(), rate).samples as u32
+    }
+
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        Id::ALL.iter().for_each(|&id| settings.set_number(id, self.get(id).number()));
+        for &id in Id::ALL {
+            settings.set_number(id, self.get(id).number());
+        }
         settings
     }
 }

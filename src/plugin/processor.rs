@@ -2,51 +2,44 @@
 
 use std::sync::Arc;
 
+#[cfg(feature = "editor")]
+use super::feed::Feeder;
 use super::params::HostParams;
-use super::switch::Switch;
-use super::threads::AudioHandle;
+use super::restart::Restart;
+use super::switch::{EngineSupply, Switch};
+use super::threads::{AudioHandle, HostHandle, Layout};
 use super::transport::{PositionWatch, Transport};
+use crate::choice::Choice;
 use crate::engine::Engine;
 use crate::preset::params::{Latency, Settings};
 
 pub struct Processor {
     params: Arc<HostParams>,
     handle: AudioHandle,
-    pub engine: Option<Engine>,
+    engine: Option<Box<Engine>>,
+    rate: u32,
     switch: Switch,
-    /// The engine that a restart for a new latency has replaced, and whether its noise estimate is still
-    /// to be taken over. Hosts reset a plugin after a restart, so that waits for the first block.
-    replaced: Option<Engine>,
-    takes_over: bool,
-    asked_for_restart: bool,
+    restart: Restart,
     /// Learn came back on with a project. It learns only when it is next turned on.
     learn_is_dormant: bool,
     watch: PositionWatch,
     #[cfg(feature = "editor")]
-    feeder: super::feed::Feeder,
-}
-
-/// What the host is to be told after a block.
-#[derive(Default)]
-pub struct Notice {
-    pub new_latency: Option<usize>,
-    pub needs_restart: bool,
+    feeder: Feeder,
 }
 
 impl Processor {
-    pub fn new(params: Arc<HostParams>, handle: AudioHandle) -> Self {
+    pub fn new(params: Arc<HostParams>, handle: AudioHandle, #[cfg(feature = "editor")] feeder: Feeder) -> Self {
         Self {
             params,
             handle,
             engine: None,
+            rate: 0,
             switch: Switch::default(),
-            replaced: None,
-            takes_over: false,
-            asked_for_restart: false,
+            restart: Restart::default(),
             learn_is_dormant: false,
             watch: PositionWatch::default(),
             #[cfg(feature = "editor")]
-            feeder: super::feed::Feeder::new(),
+            feeder,
         }
     }
 
@@ -69,98 +62,119 @@ impl Processor {
         }
     }
 
-    /// Gets ready to run at `latency`, and gives that in samples. The engines are kept if the layout is
-    /// the same, so that learning goes on; else `build` gives the one to use and the spares.
-    /// Not for the audio thread.
-    pub fn prepare(
-        &mut self,
-        is_same_layout: bool,
-        latency: Latency,
-        build: impl FnOnce() -> (Engine, Vec<Engine>),
-    ) -> usize {
+    /// Gets ready to run at the latency that the parameter asks for. Not for the audio thread.
+    pub fn activate(&mut self, host: &HostHandle, layout: Layout, supply: EngineSupply) {
         self.notice_load();
-        let asked = std::mem::take(&mut self.asked_for_restart);
-        if let Some(engine) = self.engine.as_mut().filter(|_| is_same_layout) {
-            self.switch.end_fade();
-            self.switch.select(engine, latency);
-            self.switch.end_fade();
-            if engine.latency() == latency {
-                return engine.latency_samples();
+        let is_same_layout = host.layout() == Some(layout);
+        self.restart.on_activate(is_same_layout && !host.status().is_offline());
+        self.switch = Switch::new(supply);
+        if !is_same_layout {
+            self.drop_engine();
+        }
+        self.rate = layout.rate;
+        let factory = host.activate(layout);
+        let settings = Settings { learn: false, ..self.params.settings() };
+        let build = |latency| {
+            let mut engine = factory.build(&Settings { latency, ..settings });
+            self.handle.share_scene(&mut engine);
+            engine
+        };
+        let mut engine = match self.engine.take() {
+            None => build(settings.latency),
+            Some(old) if old.latency() == settings.latency && !self.restart.keeps_noise_estimate() => old,
+            Some(mut old) => {
+                let mut engine = build(settings.latency);
+                engine.take_over(&mut old);
+                engine
+            }
+        };
+        if supply == EngineSupply::Prebuilt {
+            for &latency in Latency::ALL.iter().filter(|&&latency| latency != settings.latency) {
+                self.switch.add_spare(build(latency));
             }
         }
-        self.replaced = self.engine.take();
-        self.takes_over = asked && is_same_layout;
-        if let Some(old) = &mut self.replaced {
-            if old.learning().duration_s() > 0.0 {
-                old.learning().finish();
-                self.handle.send_learning(old);
-            }
-            old.learning().defer_to_scene();
+        self.handle.receive_scene(&mut engine, self.switch.spares());
+        self.handle.set_switchable_latency((supply == EngineSupply::OnDemand).then_some(settings.latency));
+        self.engine = Some(engine);
+        self.reset();
+    }
+
+    /// Learning cannot go on in another layout, so what has been heard becomes a profile.
+    fn drop_engine(&mut self) {
+        self.handle.forget_scene();
+        if let Some(mut engine) = self.engine.take()
+            && engine.learning().duration_s() > 0.0
+        {
+            engine.learning().finish();
+            self.handle.send_learning(&mut engine);
         }
-        self.replaced.take_if(|_| !self.takes_over);
-        let (engine, spares) = build();
-        self.switch = Switch::new(spares);
-        self.engine.insert(engine).latency_samples()
+    }
+
+    pub fn deactivate(&mut self) {
+        let wanted = self.params.latency();
+        self.restart.on_deactivate(self.engine.as_ref().is_some_and(|engine| engine.latency() != wanted));
+        self.handle.set_switchable_latency(None);
     }
 
     pub fn reset(&mut self) {
         self.switch.end_fade();
-        if let Some(engine) = &mut self.engine {
+        if let Some(engine) = &mut self.engine
+            && !self.restart.keeps_noise_estimate()
+        {
             engine.reset();
         }
     }
 
     /// Processes one block.
-    pub fn run(&mut self, channels: &mut [&mut [f32]], transport: Transport) -> Notice {
-        if let (true, Some(engine), Some(replaced)) =
-            (std::mem::take(&mut self.takes_over), &mut self.engine, &mut self.replaced)
-        {
-            engine.take_over(replaced);
-        }
+    pub fn run(&mut self, channels: &mut [&mut [f32]], transport: Transport) {
         self.notice_load();
         let settings = self.settings();
-        let Some(engine) = &mut self.engine else { return Notice::default() };
-        if channels.iter().all(|channel| channel.is_empty()) {
-            return Notice::default();
+        let len = channels.first().map_or(0, |channel| channel.len());
+        let Some(engine) = &mut self.engine else { return };
+        if len == 0 {
+            return;
         }
-        self.handle.receive(engine, &mut self.switch.spares);
-        let before = engine.latency_samples();
-        self.switch.select(engine, settings.latency);
+        if transport.is_offline && self.restart.keeps_noise_estimate() {
+            // A CLAP host may begin a render without another activation.
+            engine.reset();
+        }
+        self.restart.on_block(engine.latency() != settings.latency, len, self.rate);
+        self.handle.receive_scene(engine, self.switch.spares());
+        self.switch.select(engine, settings.latency, &mut self.handle);
         let latency = engine.latency_samples();
         #[cfg(feature = "editor")]
-        let settings = self.handle.feed().monitored(settings, transport);
+        let settings = self.feeder.shared.monitored(settings, transport);
         engine.set_settings(&settings);
         self.handle.send_learning(engine);
         self.switch.process(channels, self.watch.position(transport), latency, |channels, position| {
             #[cfg(feature = "editor")]
-            self.feeder.process(self.handle.feed(), engine, channels, position);
+            self.feeder.process(engine, channels, position);
             #[cfg(not(feature = "editor"))]
             engine.process(channels, position);
         });
         #[cfg(feature = "editor")]
         {
-            let feed = self.handle.feed();
-            feed.tell(self.watch.is_stuck(), self.learn_is_dormant, transport.is_playing);
-            self.feeder.audition(feed, channels, transport);
-        }
-        let is_stale = settings.latency != engine.latency() && self.switch.spares.is_empty();
-        Notice {
-            new_latency: (latency != before).then_some(latency),
-            needs_restart: !std::mem::replace(&mut self.asked_for_restart, is_stale) && is_stale,
+            self.feeder.shared.tell(self.watch.is_stuck(), self.learn_is_dormant, transport.is_playing);
+            self.feeder.audition(channels, transport);
         }
     }
 
-    /// Whether sound may come out although none goes in: a clip, or a loop from the editor.
-    pub fn makes_sound(&self) -> bool {
-        #[cfg(feature = "editor")]
-        if self.handle.feed().is_watched() {
-            return true;
-        }
-        self.engine.as_ref().is_some_and(Engine::has_clips)
+    /// The latency of the engine in use.
+    pub fn latency_samples(&self) -> u32 {
+        self.engine.as_ref().map_or(0, |engine| engine.latency_samples() as u32)
+    }
+
+    pub fn has_clips(&self) -> bool {
+        self.engine.as_deref().is_some_and(Engine::has_clips)
+    }
+
+    #[cfg(test)]
+    pub fn engine_count(&mut self) -> usize {
+        self.engine.iter().count() + self.switch.spares().count()
     }
 
     #[cfg(feature = "standalone")]
     pub fn wants_host_stopped(&self) -> bool {
-        self.handle.feed().wants_loop()
+        self.feeder.shared.wants_loop()
     }
 }

@@ -89,6 +89,8 @@ unsafe impl Params for State {
             kept_fields: kept,
             window,
             is_profile_adopted: fields.contains_key(ADOPTED),
+            // The framework has set the parameters already.
+            latency: self.params.latency(),
         });
     }
 }

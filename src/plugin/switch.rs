@@ -1,41 +1,98 @@
-//! Changes the latency without a restart, for hosts that never give one. An engine for each latency is
-//! built at activation, so the audio thread only has to fade from one to another.
+//! Changes the latency without a restart, for hosts that never give one, by fading from one engine to another.
 
+use super::threads::AudioHandle;
+use crate::choice::Choice;
 use crate::engine::Engine;
 use crate::preset::params::Latency;
 
 const FADE_MS: f32 = 20.0;
 const CHUNK: usize = 256;
-/// The plugin is mono or stereo.
-const MAX_CHANNELS: usize = 2;
+/// The most channels that the plugin has: it is mono or stereo.
+pub const MAX_CHANNELS: usize = 2;
+
+/// Where the engine for another latency comes from.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum EngineSupply {
+    /// From the next activation, which a CLAP host gives when asked.
+    #[default]
+    Restart,
+    /// From the worker thread when it is needed, so that an instance holds the memory of only one engine.
+    OnDemand,
+    /// All are built at activation. A render must switch at the same sample whatever the timing of the threads.
+    Prebuilt,
+}
+
+#[derive(Clone, Copy)]
+struct Fade {
+    outgoing: Latency,
+    /// How many samples the new engine has had.
+    elapsed: usize,
+}
 
 #[derive(Default)]
 pub struct Switch {
-    /// The engines that are not in use. During a fade, the first is still playing.
-    pub spares: Vec<Engine>,
-    /// How many samples the new engine has had, until the fade is over.
-    elapsed: Option<usize>,
+    supply: EngineSupply,
+    /// The engines that are not in use or are fading out, by the index of their latency.
+    spares: [Option<Box<Engine>>; Latency::ALL.len()],
+    fade: Option<Fade>,
 }
 
 impl Switch {
-    pub fn new(spares: Vec<Engine>) -> Self {
-        Self { spares, elapsed: None }
+    pub fn new(supply: EngineSupply) -> Self {
+        Self { supply, ..Self::default() }
+    }
+
+    /// There must be no spare with the same latency.
+    pub fn add_spare(&mut self, engine: Box<Engine>) {
+        let index = engine.latency().index();
+        self.spares[index] = Some(engine);
+    }
+
+    pub fn spares(&mut self) -> impl Iterator<Item = &mut Engine> {
+        self.spares.iter_mut().filter_map(Option::as_deref_mut)
     }
 
     pub fn end_fade(&mut self) {
-        self.elapsed = None;
+        self.fade = None;
     }
 
-    /// Puts the engine for `latency` in place of `engine`, if there is one and no fade is under way.
-    pub fn select(&mut self, engine: &mut Engine, latency: Latency) {
-        let wanted = self.spares.iter().position(|spare| spare.latency() == latency);
-        let Some(index) = wanted.filter(|_| self.elapsed.is_none()) else { return };
-        self.spares.swap(0, index);
-        let other = &mut self.spares[0];
-        other.reset();
-        other.take_over(engine);
-        std::mem::swap(engine, other);
-        self.elapsed = (!other.is_fresh()).then_some(0);
+    /// Puts the engine for `latency` in place of `engine`, as soon as there is one and no fade is under way.
+    pub fn select(&mut self, engine: &mut Box<Engine>, latency: Latency, handle: &mut AudioHandle) {
+        if self.fade.is_some() {
+            return;
+        }
+        let is_on_demand = self.supply == EngineSupply::OnDemand;
+        if is_on_demand
+            && self.spares().next().is_none()
+            && let Some(arrived) = handle.take_engine()
+        {
+            self.add_spare(arrived);
+        }
+        if engine.latency() != latency {
+            if let Some(incoming) = self.spares[latency.index()].take() {
+                self.start_fade(engine, incoming);
+                handle.set_switchable_latency(is_on_demand.then_some(latency));
+                return;
+            }
+            if is_on_demand {
+                handle.request_engine(latency);
+            }
+        }
+        if is_on_demand {
+            for spare in &mut self.spares {
+                handle.discard_engine(spare);
+            }
+        }
+    }
+
+    fn start_fade(&mut self, engine: &mut Box<Engine>, mut incoming: Box<Engine>) {
+        incoming.reset();
+        incoming.take_over(engine);
+        let outgoing = std::mem::replace(engine, incoming);
+        if !outgoing.is_fresh() {
+            self.fade = Some(Fade { outgoing: outgoing.latency(), elapsed: 0 });
+        }
+        self.add_spare(outgoing);
     }
 
     /// Has `process` run the new engine on a block. The old one goes on playing until the new one's
@@ -47,8 +104,10 @@ impl Switch {
         latency: usize,
         mut process: impl FnMut(&mut [&mut [f32]], Option<i64>),
     ) {
-        let Some(mut elapsed) = self.elapsed else { return process(channels, position) };
-        let outgoing = &mut self.spares[0];
+        let Some(Fade { outgoing: outgoing_latency, mut elapsed }) = self.fade else {
+            return process(channels, position);
+        };
+        let Some(outgoing) = &mut self.spares[outgoing_latency.index()] else { return process(channels, position) };
         let fade = FADE_MS / outgoing.latency_ms() * outgoing.latency_samples() as f32;
         let count = channels.len().min(MAX_CHANNELS);
         let total = channels.first().map_or(0, |channel| channel.len());
@@ -72,6 +131,6 @@ impl Switch {
             }
             elapsed += len;
         }
-        self.elapsed = (elapsed < latency + fade as usize).then_some(elapsed);
+        self.fade = (elapsed < latency + fade as usize).then_some(Fade { outgoing: outgoing_latency, elapsed });
     }
 }

@@ -103,25 +103,65 @@ fn hiss(seconds: f32) -> Vec<f32> {
     synth::at_level(synth::hiss(&mut Random::new(1), (48_000.0 * seconds) as usize, 48_000.0), -40.0)
 }
 
-/// As under VST3, whose hosts do not restart a plugin.
+/// As under VST3, whose hosts may not restart a plugin.
 #[test]
-fn a_new_latency_applies_at_once_with_no_gap_and_no_return_of_the_noise() {
-    for (normalised, samples) in [(0.0, 480), (1.0, 16_800)] {
-        let mut plugin = Hushbrush::default();
-        plugin.prepare(48_000, 1).unwrap();
-        plugin.processor.run(&mut [&mut hiss(2.0)], Transport::at(None));
-        set(&plugin, Id::Latency, normalised);
-        let mut sound = hiss(1.0);
-        let notice = without_allocating(|| plugin.processor.run(&mut [&mut sound], Transport::at(None)));
-        assert!(notice.new_latency == Some(samples) && !notice.needs_restart);
-        for stretch in sound.chunks(2400) {
-            assert!(
-                (-64.0..-51.0).contains(&crate::testing::power_db(stretch)),
-                "{}",
-                crate::testing::power_db(stretch)
-            );
-        }
+fn a_new_latency_applies_with_no_gap_and_no_return_of_the_noise_and_only_one_engine_is_kept() {
+    let mut plugin = Hushbrush::default();
+    plugin.prepare(48_000, 1).unwrap();
+    let mut blocks = hiss(10.0).into_iter().cycle();
+    let mut play = |plugin: &mut Hushbrush| {
+        let mut sound: Vec<f32> = blocks.by_ref().take(2400).collect();
+        without_allocating(|| plugin.processor.run(&mut [&mut sound], Transport::at(None)));
+        crate::testing::power_db(&sound)
+    };
+    for _ in 0..40 {
+        play(&mut plugin);
     }
+    for (normalised, samples) in [(0.0, 480), (1.0, 16_800), (0.5, 2160)] {
+        assert_eq!(plugin.processor.engine_count(), 1);
+        set(&plugin, Id::Latency, normalised);
+        let mut blocks_since = 0;
+        for _ in 0..2000 {
+            let level_db = play(&mut plugin);
+            assert!((-64.0..-51.0).contains(&level_db), "{level_db}");
+            if plugin.processor.latency_samples() != samples {
+                std::thread::sleep(std::time::Duration::from_millis(20));
+            } else if blocks_since < 20 {
+                blocks_since += 1;
+            } else {
+                break;
+            }
+        }
+        assert_eq!(plugin.processor.latency_samples(), samples);
+    }
+}
+
+#[test]
+fn in_a_render_a_new_latency_applies_in_the_same_block() {
+    let mut plugin = Hushbrush::default();
+    plugin.status.set_offline(true);
+    plugin.prepare(48_000, 1).unwrap();
+    for (normalised, samples) in [(0.0, 480), (1.0, 16_800), (0.5, 2160), (0.0, 480)] {
+        set(&plugin, Id::Latency, normalised);
+        let mut sound = hiss(0.5);
+        without_allocating(|| plugin.processor.run(&mut [&mut sound], Transport::at(None)));
+        assert_eq!(plugin.processor.latency_samples(), samples);
+    }
+}
+
+#[test]
+#[cfg(feature = "editor")]
+fn a_clip_that_needs_too_much_memory_is_saved_back_and_the_editor_is_told() {
+    let sound = crate::audio::sound::Sound::new(&[vec![0.5; 600_000]], 1000).unwrap();
+    let clip = crate::brush::clip::Clip::new(sound.into(), 0.0);
+    let clips = vec![crate::brush::clip::Clip { stretch: 4.0, semitones: 24.0, ..clip }];
+    let document = crate::preset::Document { clips, ..Default::default() }.to_json();
+    let mut plugin = Hushbrush::default();
+    plugin.state.deserialize_fields(&[("document".into(), document.clone())].into());
+    plugin.prepare(48_000, 1).unwrap();
+    let error = plugin.state.host.editor().take_scene_error();
+    assert_eq!(error.map(|error| error.kind()), Some(crate::ErrorKind::TooLarge));
+    assert!(plugin.state.serialize_fields()["document"] == document);
 }
 
 #[test]

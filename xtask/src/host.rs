@@ -1,9 +1,10 @@
 //! A small CLAP host, for the demo and for the tests.
 
+use std::cell::Cell;
 use std::ffi::CString;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use clack_extensions::latency::PluginLatency;
+use clack_extensions::latency::{HostLatency, HostLatencyImpl, PluginLatency};
 use clack_extensions::params::{ParamInfoBuffer, ParamInfoFlags, PluginParams};
 use clack_extensions::state::PluginState;
 use clack_extensions::tail::{PluginTail, TailLength};
@@ -27,12 +28,29 @@ impl SharedHandler<'_> for Requests {
     fn request_callback(&self) {}
 }
 
+#[derive(Default)]
+pub struct MainThread {
+    latency_changes: Cell<usize>,
+}
+
+impl MainThreadHandler<'_> for MainThread {}
+
+impl HostLatencyImpl for MainThread {
+    fn changed(&self) {
+        self.latency_changes.set(self.latency_changes.get() + 1);
+    }
+}
+
 pub struct Handlers;
 
 impl HostHandlers for Handlers {
     type Shared<'a> = Requests;
-    type MainThread<'a> = ();
+    type MainThread<'a> = MainThread;
     type AudioProcessor<'a> = ();
+
+    fn declare_extensions(extensions: &mut HostExtensions<Self>, _: &Requests) {
+        extensions.register::<HostLatency>();
+    }
 }
 
 /// One stereo instance. It panics if the plugin misbehaves.
@@ -47,7 +65,13 @@ pub struct Host {
 impl Host {
     pub fn new(entry: &PluginEntry) -> Self {
         let info = HostInfo::new("Hushbrush test host", "Hushbrush", "", "1").expect("the names have no zero bytes");
-        let instance = PluginInstance::new(|_| Requests::default(), |_| (), entry, c"org.hushbrush.hushbrush", &info);
+        let instance = PluginInstance::new(
+            |_| Requests::default(),
+            |_| MainThread::default(),
+            entry,
+            c"org.hushbrush.hushbrush",
+            &info,
+        );
         Self {
             processor: None,
             instance: instance.expect("the plugin has this id"),
@@ -90,6 +114,18 @@ impl Host {
 
     pub fn restarts_requested(&self) -> usize {
         self.instance.access_shared_handler(|requests| requests.restarts.load(Ordering::Relaxed))
+    }
+
+    pub fn latency_changes(&self) -> usize {
+        self.instance.access_handler(|main| main.latency_changes.get())
+    }
+
+    /// Whether the plugin describes a parameter at the index that is `offset` from their number.
+    pub fn has_parameter_at_end(&mut self, offset: i32) -> bool {
+        let params = self.extension::<PluginParams>();
+        let handle = self.instance.plugin_handle();
+        let index = params.count(&handle).saturating_add_signed(offset);
+        params.get_info(&handle, index, &mut ParamInfoBuffer::new()).is_some()
     }
 
     pub fn save(&mut self) -> Vec<u8> {

@@ -5,7 +5,8 @@
 //! from now on, and gives the presses of capitals that were kept; `screen` is in the system's points.
 
 #[cfg(target_os = "linux")]
-pub mod first_frame;
+mod first_frame;
+pub mod hooks;
 #[cfg(not(any(target_os = "linux", windows)))]
 mod other;
 #[cfg(windows)]
@@ -14,8 +15,8 @@ mod windows;
 mod x11;
 
 #[cfg(not(any(target_os = "linux", windows)))]
-pub use other::Desktop;
+use other::Desktop;
 #[cfg(windows)]
-pub use windows::Desktop;
+use windows::Desktop;
 #[cfg(target_os = "linux")]
-pub use x11::Desktop;
+use x11::Desktop;

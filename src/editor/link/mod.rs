@@ -156,6 +156,10 @@ impl Link {
         if let Some(cause) = self.plugin.take_learn_error() {
             apply(model, Command::Fail(Error::new(format!("{cause}. The noise profile is as it was."))));
         }
+        if let Some(cause) = self.plugin.take_scene_error() {
+            let message = format!("{cause}. Those that do not fit are kept, but are not played or removed.");
+            apply(model, Command::Fail(Error::too_large(message)));
+        }
         if feed.learn_is_dormant.swap(false, Relaxed) && model.settings.learn {
             self.turn(Id::Learn, Turn::once(0.0));
         }
@@ -296,8 +300,8 @@ impl Link {
             }
             Request::Play(sound) => {
                 let feed = self.plugin.feed();
-                while feed.old_loops.pop().is_some() {}
-                feed.loops.force_push(Arc::new(sound));
+                feed.old_loops.clear();
+                feed.new_loop.replace(Arc::new(sound));
                 feed.wants_loop.store(true, Relaxed);
                 self.is_looping = true;
             }

@@ -10,7 +10,7 @@ use super::exchange::Exchange;
 use super::preview::Preview;
 use super::renderer::{PERIOD, Renderer};
 use crate::editor::model::tape::Tape;
-use crate::plugin::feed::{Chunk, Feed, Place};
+use crate::plugin::feed::{Chunk, Feed, Place, QUEUED_CHUNKS};
 use crate::plugin::threads::{EditorHandle, Layout, lock};
 use crate::transform::simd;
 
@@ -35,7 +35,7 @@ impl Recorder {
     ) -> Self {
         let exchange = Arc::new(Exchange::default());
         let shared = exchange.clone();
-        while plugin.feed().chunks.pop().is_some() {}
+        plugin.feed().chunks.clear();
         plugin.feed().watchers.fetch_add(1, Relaxed);
         let thread = std::thread::spawn(move || {
             std::thread::scope(|scope| {
@@ -96,7 +96,7 @@ fn record_and_draw(plugin: &EditorHandle, exchange: &Exchange, is_open: impl Fn(
 /// Stores what has arrived, and gives the place where it ends.
 fn record(feed: &Feed, exchange: &Exchange) -> Option<Place> {
     let mut end = None;
-    for chunk in std::iter::from_fn(|| feed.chunks.pop()).take(feed.chunks.capacity()).filter(|chunk| chunk.len > 0) {
+    for chunk in std::iter::from_fn(|| feed.chunks.pop()).take(QUEUED_CHUNKS).filter(|chunk| chunk.len > 0) {
         let Chunk { place, len, .. } = chunk;
         let lanes @ [left, right, change] = chunk.lanes.each_ref().map(|lane| &lane[..len]);
         let mut tape = lock(&exchange.tape);

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Layout;
 use super::store::{Revision, Saved, Store, WindowSize};
+use super::{Layout, lock};
+use crate::error::Error;
 use crate::expander::profile::LearnError;
 use crate::plugin::feed::Feed;
 use crate::preset::Document;
@@ -24,7 +25,7 @@ impl EditorHandle {
     }
 
     pub fn feed(&self) -> &Feed {
-        &self.store.mailbox.feed
+        &self.store.feed
     }
 
     pub fn is_profile_adopted(&self) -> bool {
@@ -32,7 +33,12 @@ impl EditorHandle {
     }
 
     pub fn take_learn_error(&self) -> Option<LearnError> {
-        self.store.mailbox.learn_errors.pop()
+        self.store.mailbox.learn_error.take()
+    }
+
+    /// Why some of the document's clips or objects are not being played.
+    pub fn take_scene_error(&self) -> Option<Error> {
+        lock(&self.store.scene_error).take()
     }
 
     /// What is saved, unless that is still at the revision `seen`.

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::Layout;
-use super::store::{Saved, Store, WindowSize};
-use crate::engine::Engine;
+use super::factory::EngineFactory;
+use super::status::StatusHandle;
+use super::store::{Listener, Saved, Store, WindowSize};
+use super::worker::Worker;
+use super::{Layout, lock};
 use crate::error::Result;
 use crate::preset::Document;
-use crate::preset::params::Settings;
+use crate::preset::params::Latency;
 
 /// A state, as the host has loaded it.
 pub struct Loaded {
@@ -17,6 +19,7 @@ pub struct Loaded {
     pub kept_fields: BTreeMap<String, String>,
     pub window: Option<WindowSize>,
     pub is_profile_adopted: bool,
+    pub latency: Latency,
 }
 
 pub struct HostHandle {
@@ -33,6 +36,20 @@ impl HostHandle {
         super::EditorHandle::new(self.store.clone())
     }
 
+    pub fn status(&self) -> StatusHandle {
+        StatusHandle::new(self.store.mailbox.clone())
+    }
+
+    /// Call at most once.
+    pub fn start_worker(&self) -> Result<Worker> {
+        Ok(Worker::start(self.store.clone())?)
+    }
+
+    /// When this returns, the previous listener is no longer running.
+    pub fn set_listener(&self, listener: Option<Listener>) {
+        *lock(&self.store.listener) = listener;
+    }
+
     pub fn layout(&self) -> Option<Layout> {
         self.store.layout()
     }
@@ -46,7 +63,7 @@ impl HostHandle {
     }
 
     /// Replaces all that is saved. The engine has it before its next sample.
-    pub fn load(&self, Loaded { document, kept_fields, window, is_profile_adopted }: Loaded) {
+    pub fn load(&self, Loaded { document, kept_fields, window, is_profile_adopted, latency }: Loaded) {
         self.store.mailbox.adopted.store(is_profile_adopted, Relaxed);
         self.store.mailbox.loads_begun.fetch_add(1, Release);
         let mut saved = self.store.saved();
@@ -57,10 +74,11 @@ impl HostHandle {
         saved.revision.loads += 1;
         drop(saved);
         self.store.publish();
+        self.store.supply_engine(latency);
     }
 
-    /// An engine for each of `settings`, on the saved document. Only while the audio thread is not running.
-    pub fn new_engines(&self, layout: Layout, settings: impl Iterator<Item = Settings>) -> Vec<Engine> {
-        self.store.new_engines(layout, settings)
+    /// If the layout is new, a scene for it is delivered. Only while the audio thread is not running.
+    pub fn activate(&self, layout: Layout) -> EngineFactory {
+        self.store.activate(layout)
     }
 }

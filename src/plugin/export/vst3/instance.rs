@@ -1,0 +1,294 @@
+//! One VST3 instance. It holds the framework's object, and passes on the calls that the framework answers correctly.
+
+use std::mem::ManuallyDrop;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+use std::thread::ThreadId;
+
+use nice_plug::wrapper::vst3::Wrapper;
+use nice_plug::wrapper::vst3::vst3::Steinberg::Linux::IRunLoop;
+use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::ProcessModes_::kOffline;
+use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::{
+    BusDirection, BusInfo, CString, IAudioProcessor, IAudioProcessorTrait, IComponent, IComponentHandler,
+    IComponentTrait, IEditController, IEditControllerTrait, IProcessContextRequirements,
+    IProcessContextRequirementsTrait, IUnitInfo, IUnitInfoTrait, IoMode, MediaType, ParamID, ParameterInfo,
+    ProcessData, ProcessSetup, ProgramListID, ProgramListInfo, RoutingInfo, SpeakerArrangement, String128, TChar,
+    UnitID, UnitInfo,
+};
+use nice_plug::wrapper::vst3::vst3::Steinberg::{
+    FIDString, FUnknown, IBStream, IPlugView, IPluginBaseTrait, TBool, TUID, kInvalidArgument, kNotInitialized,
+    kResultFalse, kResultOk, tresult,
+};
+use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComRef};
+
+use super::automation::Automation;
+use super::forward::forward;
+use super::framework::Framework;
+use super::latency::{LatencyReporter, Timer};
+use super::run_loop_of;
+use super::stream::{self, MemoryStream};
+use crate::audio::RATES_HZ;
+use crate::plugin::Hushbrush;
+use crate::plugin::threads::{StatusHandle, lock};
+use crate::preset::params::Id;
+
+pub struct Instance {
+    framework: ManuallyDrop<Framework>,
+    automation: Automation,
+    status: StatusHandle,
+    latency: Arc<LatencyReporter>,
+    /// The run loop that the host gave to the factory, if any.
+    factory_run_loop: Option<ComPtr<IRunLoop>>,
+    timer: Mutex<Option<Timer>>,
+    /// The thread that created the instance.
+    ui_thread: ThreadId,
+    is_set_up_offline: AtomicBool,
+    is_processing: AtomicBool,
+}
+
+impl Class for Instance {
+    type Interfaces = (IComponent, IEditController, IAudioProcessor, IProcessContextRequirements, IUnitInfo);
+}
+
+fn is_offline(process_mode: i32) -> bool {
+    i64::from(process_mode) == i64::from(kOffline)
+}
+
+impl Instance {
+    pub fn new(factory_run_loop: Option<ComPtr<IRunLoop>>) -> Self {
+        let framework = Framework::new();
+        let state = &framework.plugin.state;
+        let latency = Arc::new(LatencyReporter::new(state.params.clone()));
+        let executor = framework.plugin.executor.clone();
+        let reporter = latency.clone();
+        state.host.set_listener(Some(Box::new(move || {
+            if reporter.needs_task() && reporter.take_change() {
+                let reporter = reporter.clone();
+                executor.execute_gui(Box::new(move || reporter.announce()));
+            }
+        })));
+        Self {
+            automation: Automation::new(&framework),
+            status: state.host.status(),
+            framework: ManuallyDrop::new(framework),
+            latency,
+            factory_run_loop,
+            timer: Mutex::default(),
+            ui_thread: std::thread::current().id(),
+            is_set_up_offline: AtomicBool::new(false),
+            is_processing: AtomicBool::new(false),
+        }
+    }
+
+    #[cfg(all(test, feature = "editor"))]
+    pub fn state(&self) -> &crate::plugin::state::State {
+        &self.framework.plugin.state
+    }
+
+    fn inner(&self) -> &Wrapper<Hushbrush> {
+        &self.framework.wrapper
+    }
+
+    /// Has a change of latency announced soon. This is safe on the audio thread.
+    fn announce_latency_later(&self) {
+        if self.latency.needs_task() {
+            self.status.wake_listener();
+        }
+    }
+
+    /// Announces a change of latency at once if this is the UI thread, and soon if not.
+    fn announce_latency(&self) {
+        if std::thread::current().id() == self.ui_thread {
+            self.latency.announce_change();
+        } else {
+            self.announce_latency_later();
+        }
+    }
+
+    fn disconnect_from_host(&self) {
+        *lock(&self.timer) = None;
+        self.latency.set_handler(None);
+    }
+}
+
+impl Drop for Instance {
+    fn drop(&mut self) {
+        self.disconnect_from_host();
+        self.framework.plugin.state.host.set_listener(None);
+        // SAFETY: the field is not used again.
+        unsafe { ManuallyDrop::take(&mut self.framework) }.release();
+    }
+}
+
+impl IPluginBaseTrait for Instance {
+    /// A host may call this twice: for the component, and for the controller.
+    unsafe fn initialize(&self, context: *mut FUnknown) -> tresult {
+        let mut timer = lock(&self.timer);
+        if timer.is_none()
+            && let Some(run_loop) = unsafe { run_loop_of(context) }.or_else(|| self.factory_run_loop.clone())
+        {
+            *timer = Timer::start(run_loop, self.latency.clone());
+        }
+        unsafe { self.inner().initialize(context) }
+    }
+
+    /// The host may free its handler after this, so an announcement that is under way is waited for.
+    unsafe fn terminate(&self) -> tresult {
+        self.disconnect_from_host();
+        self.framework.finish_tasks();
+        unsafe { self.inner().terminate() }
+    }
+}
+
+impl IComponentTrait for Instance {
+    forward! { inner as IComponentTrait:
+        fn getControllerClassId(id: *mut TUID) -> tresult;
+        fn setIoMode(mode: IoMode) -> tresult;
+        fn getBusCount(media: MediaType, direction: BusDirection) -> i32;
+        fn getBusInfo(media: MediaType, direction: BusDirection, index: i32, info: *mut BusInfo) -> tresult;
+        fn getRoutingInfo(input: *mut RoutingInfo, output: *mut RoutingInfo) -> tresult;
+        fn activateBus(media: MediaType, direction: BusDirection, index: i32, state: TBool) -> tresult;
+    }
+
+    unsafe fn setActive(&self, state: TBool) -> tresult {
+        self.status.set_offline(self.is_set_up_offline.load(Relaxed));
+        let result = unsafe { self.inner().setActive(state) };
+        self.latency.set_active(state != 0 && result == kResultOk);
+        self.announce_latency();
+        result
+    }
+
+    unsafe fn setState(&self, state: *mut IBStream) -> tresult {
+        let Some(state) = (unsafe { ComRef::from_raw(state) }) else { return kInvalidArgument };
+        let Some(bytes) = (unsafe { stream::read_all(state) }) else { return kResultFalse };
+        let (result, _) = MemoryStream::lend(bytes, |copy| unsafe { IComponentTrait::setState(self.inner(), copy) });
+        self.announce_latency();
+        result
+    }
+
+    unsafe fn getState(&self, state: *mut IBStream) -> tresult {
+        let Some(state) = (unsafe { ComRef::from_raw(state) }) else { return kInvalidArgument };
+        let (result, bytes) =
+            MemoryStream::lend(Vec::new(), |copy| unsafe { IComponentTrait::getState(self.inner(), copy) });
+        if result == kResultOk && unsafe { stream::write_all(state, &bytes) } { kResultOk } else { kResultFalse }
+    }
+}
+
+impl IEditControllerTrait for Instance {
+    forward! { inner as IEditControllerTrait:
+        fn setComponentState(state: *mut IBStream) -> tresult;
+        fn setState(state: *mut IBStream) -> tresult;
+        fn getState(state: *mut IBStream) -> tresult;
+        fn getParameterCount() -> i32;
+        fn getParamStringByValue(id: ParamID, normalised: f64, text: *mut String128) -> tresult;
+        fn getParamValueByString(id: ParamID, text: *mut TChar, normalised: *mut f64) -> tresult;
+        fn normalizedParamToPlain(id: ParamID, normalised: f64) -> f64;
+        fn plainParamToNormalized(id: ParamID, plain: f64) -> f64;
+        fn getParamNormalized(id: ParamID) -> f64;
+    }
+
+    /// The framework panics at the index just past the last parameter.
+    unsafe fn getParameterInfo(&self, index: i32, info: *mut ParameterInfo) -> tresult {
+        unsafe {
+            if index < self.getParameterCount() { self.inner().getParameterInfo(index, info) } else { kInvalidArgument }
+        }
+    }
+
+    unsafe fn setParamNormalized(&self, id: ParamID, normalised: f64) -> tresult {
+        // While processing, a change also arrives with a block, at its exact sample. Latency does not wait for that,
+        // because the host must know of it before it lines up the next block.
+        let is_latency = id == self.automation.vst3_id(Id::Latency);
+        if self.is_processing.load(Relaxed) && !is_latency {
+            return kResultOk;
+        }
+        if !self.automation.set(id, normalised) {
+            return kInvalidArgument;
+        }
+        if is_latency {
+            self.announce_latency();
+        }
+        kResultOk
+    }
+
+    unsafe fn setComponentHandler(&self, handler: *mut IComponentHandler) -> tresult {
+        self.latency.set_handler(unsafe { ComRef::from_raw(handler) }.map(|handler| handler.to_com_ptr()));
+        unsafe { self.inner().setComponentHandler(handler) }
+    }
+
+    unsafe fn createView(&self, name: FIDString) -> *mut IPlugView {
+        let view = unsafe { self.inner().createView(name) };
+        #[cfg(target_os = "linux")]
+        let view = unsafe { super::view::wrap(view) }.map_or(std::ptr::null_mut(), ComPtr::into_raw);
+        view
+    }
+}
+
+impl IAudioProcessorTrait for Instance {
+    forward! { inner as IAudioProcessorTrait:
+        fn setBusArrangements(
+            inputs: *mut SpeakerArrangement, input_count: i32, outputs: *mut SpeakerArrangement, output_count: i32
+        ) -> tresult;
+        fn getBusArrangement(direction: BusDirection, index: i32, arrangement: *mut SpeakerArrangement) -> tresult;
+        fn canProcessSampleSize(size: i32) -> tresult;
+    }
+
+    unsafe fn getLatencySamples(&self) -> u32 {
+        self.latency.report()
+    }
+
+    unsafe fn getTailSamples(&self) -> u32 {
+        self.status.tail_samples(self.latency.samples())
+    }
+
+    /// The framework would give the plugin the process mode of the previous call.
+    unsafe fn setupProcessing(&self, setup: *mut ProcessSetup) -> tresult {
+        let Some(&ProcessSetup { processMode, sampleRate, .. }) = (unsafe { setup.as_ref() }) else {
+            return kInvalidArgument;
+        };
+        self.is_set_up_offline.store(is_offline(processMode), Relaxed);
+        self.status.set_offline(is_offline(processMode));
+        self.latency.rate.store((sampleRate.round() as u32).min(*RATES_HZ.end()), Relaxed);
+        unsafe { self.inner().setupProcessing(setup) }
+    }
+
+    unsafe fn setProcessing(&self, state: TBool) -> tresult {
+        self.is_processing.store(state != 0, Relaxed);
+        unsafe { self.inner().setProcessing(state) }
+    }
+
+    unsafe fn process(&self, block: *mut ProcessData) -> tresult {
+        let Some(block) = (unsafe { block.as_ref() }) else { return kInvalidArgument };
+        // The framework panics if processing has not been set up.
+        if self.latency.rate.load(Relaxed) == 0 {
+            return kNotInitialized;
+        }
+        self.status.set_offline(self.is_set_up_offline.load(Relaxed) || is_offline(block.processMode));
+        let result = unsafe { self.automation.split(block, |part| self.inner().process(part)) };
+        self.announce_latency_later();
+        result
+    }
+}
+
+impl IProcessContextRequirementsTrait for Instance {
+    forward! { inner as IProcessContextRequirementsTrait:
+        fn getProcessContextRequirements() -> u32;
+    }
+}
+
+impl IUnitInfoTrait for Instance {
+    forward! { inner as IUnitInfoTrait:
+        fn getUnitCount() -> i32;
+        fn getUnitInfo(index: i32, info: *mut UnitInfo) -> tresult;
+        fn getProgramListCount() -> i32;
+        fn getProgramListInfo(index: i32, info: *mut ProgramListInfo) -> tresult;
+        fn getProgramName(list: ProgramListID, program: i32, name: *mut String128) -> tresult;
+        fn getProgramInfo(list: ProgramListID, program: i32, attribute: CString, value: *mut String128) -> tresult;
+        fn hasProgramPitchNames(list: ProgramListID, program: i32) -> tresult;
+        fn getProgramPitchName(list: ProgramListID, program: i32, pitch: i16, name: *mut String128) -> tresult;
+        fn getSelectedUnit() -> UnitID;
+        fn selectUnit(unit: UnitID) -> tresult;
+        fn getUnitByBus(media: MediaType, direction: BusDirection, bus: i32, channel: i32, unit: *mut UnitID) -> tresult;
+        fn setUnitProgramData(list_or_unit: i32, program: i32, data: *mut IBStream) -> tresult;
+    }
+}

@@ -1,0 +1,38 @@
+//! Builds engines for one layout. It allocates, so it is not for the audio thread.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Layout;
+use super::mailbox::Mailbox;
+use crate::engine::Engine;
+use crate::engine::scene::{Scene, SceneBuilder};
+use crate::plugin::quirks;
+use crate::preset::Document;
+use crate::preset::params::Settings;
+
+#[derive(Clone)]
+pub struct EngineFactory {
+    layout: Layout,
+    /// Every engine starts with this scene. Holding it here lets the audio thread replace it without freeing it.
+    empty_scene: Arc<Scene>,
+    mailbox: Arc<Mailbox>,
+    host_gives_output_position: bool,
+}
+
+impl EngineFactory {
+    pub(super) fn new(layout: Layout, mailbox: Arc<Mailbox>) -> Self {
+        let empty_scene = Arc::new(SceneBuilder::new(layout.rate, layout.channels).build(&Document::default()));
+        Self { layout, empty_scene, mailbox, host_gives_output_position: quirks::gives_output_position() }
+    }
+
+    pub fn build(&self, settings: &Settings) -> Box<Engine> {
+        let Layout { rate, channels } = self.layout;
+        let mut engine = Box::new(Engine::with_scene(rate, channels, settings, self.empty_scene.clone()));
+        engine.learning().adopted = self.mailbox.adopted.load(Relaxed);
+        if self.host_gives_output_position {
+            engine.expect_output_positions();
+        }
+        engine
+    }
+}
