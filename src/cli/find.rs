@@ -49,7 +49,6 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut reader = Reader::open(&arguments.input)?;
     preset.document.objects = load_objects(&arguments.object)?;
     preset.document.check()?;
-    preset.document.check_memory(reader.format.rate, reader.format.channels)?;
     let mut engine = Engine::new(reader.format.rate, reader.format.channels, &preset)?;
     let mut reports: Vec<Report> = Vec::new();
     let progress = output::progress(reader.promised_frames);

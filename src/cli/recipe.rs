@@ -139,7 +139,6 @@ impl Recipe {
         let mut reader = (job.open)()?;
         let format = reader.format;
         let total = reader.promised_frames;
-        preset.document.check_memory(format.rate, format.channels)?;
         let mut writer = Writer::create(job.output, format, std::mem::take(&mut reader.metadata), !self.no_dither)?;
         if writer.is_wav() {
             reader.keep_originals();

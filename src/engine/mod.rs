@@ -89,9 +89,11 @@ impl Engine {
     /// as the engine lives.
     ///
     /// # Errors
-    /// Unless there are 1 to 8 channels at 1 to 768 kHz.
+    /// Unless there are 1 to 8 channels at 1 to 768 kHz, or if the preset's clips and objects would need more than
+    /// 2 GiB of memory at that rate, or more than is available.
     pub fn new(sample_rate: u32, channels: usize, preset: &Preset) -> Result<Self, Error> {
         check_layout(sample_rate, channels)?;
+        preset.document.check_memory(sample_rate, channels)?;
         let scene = SceneBuilder::new(sample_rate, channels).build(&preset.document);
         Ok(Self::with_scene(sample_rate, channels, &preset.settings, Arc::new(scene)))
     }
