@@ -215,7 +215,11 @@ fn state_that_cannot_be_read_leaves_the_plugin_working_and_is_saved_back() {
 fn a_project_of_every_released_version_opens_whole() {
     let document =
         |state: &Value| hushbrush::Preset::from_json(state["fields"]["document"].as_str().unwrap().as_bytes()).unwrap();
-    for text in [include_str!("fixtures/state-v1.json"), include_str!("fixtures/state-v2.json")] {
+    for text in [
+        include_str!("fixtures/state-v1.json"),
+        include_str!("fixtures/state-v2.json"),
+        include_str!("fixtures/state-v3.json"),
+    ] {
         let saved: Value = serde_json::from_str(text).unwrap();
         let mut host = inactive();
         assert!(host.load(&encode(&saved)));

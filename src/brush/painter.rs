@@ -1,6 +1,6 @@
-//! Applies the masks and clips that lie under a frame.
+//! Applies the masks that lie under a frame.
 
-use super::canvas::{Canvas, Layer};
+use super::canvas::Layer;
 use super::coverage::Coverage;
 use super::placed::Placed;
 use crate::transform::Complex;
@@ -32,7 +32,6 @@ pub struct Painter {
     to_heal: [Vec<f32>; 3],
     scratch: Vec<f32>,
     scratch_bins: Vec<Complex>,
-    samples: Vec<f32>,
     wave: Vec<f32>,
 }
 
@@ -46,7 +45,6 @@ impl Painter {
             to_heal: [bins.clone(), bins.clone(), bins.clone()],
             scratch_bins: vec![Complex::ZERO; bins.len()],
             scratch: bins,
-            samples: vec![0.0; max_extent.span()],
             wave: vec![0.0; max_extent.fft_size()],
         }
     }
@@ -135,22 +133,6 @@ impl Painter {
         for channel in (0..frame.spectra.channel_count()).filter(|_| scaling) {
             frame.scale(channel, &self.gains);
         }
-    }
-
-    /// Adds the clips. They go through the window like all else, so no edit to one can click.
-    pub fn paste(&mut self, frame: &mut Frame, canvas: &Canvas, position: i64, amount: f32) {
-        let extent = frame.spectra.extent();
-        let rate = f64::from(frame.spectra.rate);
-        let start = position - extent.past as i64;
-        canvas.clips.overlapping(start as f64 / rate, (position + extent.future as i64) as f64 / rate, &mut |clip| {
-            for channel in 0..frame.spectra.channel_count() {
-                let samples = &mut self.samples[..extent.span()];
-                let wave = &mut self.wave[..extent.fft_size()];
-                crate::audio::copy_padded(&clip.channels[channel % clip.channels.len()], start - clip.start, samples);
-                frame.spectra.window.load(samples, wave);
-                frame.add_wave(channel, wave, clip.gain * amount);
-            }
-        });
     }
 }
 

@@ -56,7 +56,7 @@ impl SceneBuilder {
             profile: document.profile.clone(),
             curve: document.threshold_curve.clone(),
             canvas: Canvas::new(&document.masks, clips, self.rate as f32),
-            anchors: Anchors::new(document.anchors().filter_map(|(_, anchor)| anchor.cloned()).collect()),
+            anchors: Anchors::new(document.anchors_in_use().cloned().collect()),
             library: self.library.build(&document.objects, &document.placements, self.rate, self.channels),
         }
     }

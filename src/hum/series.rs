@@ -53,9 +53,11 @@ pub fn is_note(k: usize, power: impl Fn(usize) -> f32) -> bool {
 
 /// A set of harmonic numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct HarmonicSet(pub [u64; HARMONICS / 64]);
+pub struct HarmonicSet(pub [u64; HarmonicSet::WORDS]);
 
 impl HarmonicSet {
+    pub const WORDS: usize = HARMONICS / 64;
+
     pub fn insert(&mut self, harmonic: usize) {
         self.0[harmonic / 64] |= 1 << (harmonic % 64);
     }

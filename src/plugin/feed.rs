@@ -8,6 +8,7 @@ use atomic_float::AtomicF32;
 use rtrb::Producer;
 
 use super::audition::{Audition, Loop};
+use super::hum_reading::HumReading;
 use super::threads::queue::{Receiver, Slot, from_audio_thread, push_without_dropping};
 use super::transport::Transport;
 use crate::anchors::finder::Sighting;
@@ -84,6 +85,7 @@ pub struct Shared {
     pub output_peak: AtomicF32,
     pub learned_s: AtomicF32,
     pub latency_ms: AtomicF32,
+    pub hum: HumReading,
     pub is_playing: AtomicBool,
     /// Whether the host plays, but its position does not move.
     pub position_is_stuck: AtomicBool,
@@ -105,6 +107,7 @@ impl Shared {
             output_peak: AtomicF32::new(0.0),
             learned_s: AtomicF32::new(0.0),
             latency_ms: AtomicF32::new(0.0),
+            hum: HumReading::default(),
             is_playing: AtomicBool::new(false),
             position_is_stuck: AtomicBool::new(false),
             learn_is_dormant: AtomicBool::new(false),
@@ -228,6 +231,7 @@ impl Feeder {
                 value.store(engine.noise_floor(floor_hz(point)), Relaxed);
             }
             feed.latency_ms.store(engine.latency_ms(), Relaxed);
+            feed.hum.store(engine.hum());
         }
     }
 

@@ -5,6 +5,8 @@ pub mod audition;
 mod export;
 #[cfg(feature = "editor")]
 pub mod feed;
+#[cfg(feature = "editor")]
+mod hum_reading;
 pub mod params;
 mod processor;
 mod quirks;

@@ -89,6 +89,17 @@ impl Document {
         masks.chain(clips).chain(self.placements.iter().map(|placement| (placement.start_s, placement.anchor.as_ref())))
     }
 
+    /// The anchors of the edits that are not muted. A muted edit must not move the timeline.
+    pub fn anchors_in_use(&self) -> impl Iterator<Item = &Arc<Anchor>> {
+        let masks = self.masks.iter().filter(|mask| !mask.muted && mask.edge_s().is_some()).map(|mask| &mask.anchor);
+        let clips = self.clips.iter().filter(|clip| !clip.muted).map(|clip| &clip.anchor);
+        let placements = self
+            .placements
+            .iter()
+            .filter(|placement| self.objects.get(placement.object).is_some_and(|object| !object.muted));
+        masks.chain(clips).chain(placements.map(|placement| &placement.anchor)).flatten()
+    }
+
     /// Where the edits begin that have no anchor, or have been moved away from theirs.
     pub fn unanchored_s(&self) -> Vec<f64> {
         self.anchors().filter(|(start_s, anchor)| lacks(*anchor, *start_s)).map(|(start_s, _)| start_s).collect()

@@ -33,6 +33,13 @@ def gaussian_half(t: NDArray[np.float64]) -> NDArray[np.float64]:
     return half
 
 
+def cosine_half(t: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A quarter cosine, by the engine's polynomial."""
+    x = (1 - t) * np.pi / 2
+    half: NDArray[np.float64] = x * (1 + x**2 * (-0.1666572 + x**2 * (0.0083143 - x**2 * 0.00018542)))
+    return half
+
+
 @dataclass(frozen=True)
 class Framing:
     past: int
@@ -47,7 +54,7 @@ class Framing:
     @cached_property
     def window(self) -> Samples:
         after = np.arange(self.future) / self.future
-        falling = gaussian_half(after) if self.past == self.future else np.cos(np.pi / 2 * after)
+        falling = gaussian_half(after) if self.past == self.future else cosine_half(after)
         window = np.concatenate([gaussian_half(1 - np.arange(self.past) / self.past), falling])
         scaled: Samples = (window / np.linalg.norm(window)).astype(np.float32)
         return scaled

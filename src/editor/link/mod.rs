@@ -193,6 +193,7 @@ impl Link {
         self.live.output_peak = feed.output_peak.swap(0.0, Relaxed);
         self.live.floor = feed.floor.iter().map(|power| power.load(Relaxed)).collect();
         self.live.learned_s = feed.learned_s.load(Relaxed);
+        self.live.hum = feed.hum.load();
         self.live.latency_ms = feed.latency_ms.load(Relaxed);
         self.live.position_is_stuck = feed.position_is_stuck.load(Relaxed);
         self.live.loop_s = self.is_looping.then(|| feed.loop_at.load(Relaxed) as f64 / rate);

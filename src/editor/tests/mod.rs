@@ -41,6 +41,23 @@ fn dragging_a_threshold_point_changes_the_sound_and_undo_brings_it_back() {
 }
 
 #[test]
+fn the_editor_says_when_hum_is_cancelled_and_its_menu_turns_that_off() {
+    use crate::hum::signals::{Kind, wandering};
+
+    let mut user = User::new(&[]);
+    let hum = wandering(Kind::Ripple, 50.02, 0.0, 1.0, 1.5, HZ);
+    let hum = mix(&hum, &at_level(synth::white(&mut Random::new(1), hum.len()), -80.0), 1.0);
+    user.screen.get_by_label("No hum found.");
+    assert!(loss(&hum, &user.play(&hum), 0.8, 1.2) > 19.0);
+    user.plugin.processor.run(&mut [&mut hum.clone()], Transport::at(Some(0)));
+    user.settle();
+    user.screen.get_by_label_contains("Hum 50.02 Hz, 8");
+    user.press("Dehum");
+    user.press("Off");
+    assert!(loss(&hum, &user.play(&hum), 0.8, 1.2) < 1.0);
+}
+
+#[test]
 fn a_knob_drags_finely_takes_typing_and_resets_in_proper_gestures() {
     let mut user = User::new(&[]);
     let knob = user.screen.get_by_role_and_label(Role::Slider, "Threshold").rect().center();

@@ -99,6 +99,14 @@ fn the_measured_offset_ends_with_the_anchor_that_gave_it() {
     }
 }
 
+#[test]
+fn a_muted_edit_does_not_move_the_others() {
+    let mut document = anchored(whistle_mask(3.0), &take(3));
+    Arc::make_mut(&mut document.masks[0]).muted = true;
+    document.masks.extend(whistle_mask(3.3).masks);
+    assert_near(&gaps_ms(&bounce_at(RATE, &preset("expander=off", document), &shifted(&take(3), 200))), &[3300]);
+}
+
 /// The sound is 350 ms late, so the mask's stretch arrives after the host has gone back to the loop's start.
 #[test]
 fn a_mask_at_the_end_of_a_loop_holds_across_the_wrap() {

@@ -1,6 +1,7 @@
 //! What the tracker makes of one frame of one channel.
 
-use super::cells::{BANDS, PerBand};
+use super::cells::{BANDS, NARROW_CELLS, PerBand, PerNarrowCell};
+use super::tones::NO_BOUND;
 use crate::transform::TINY_POWER;
 use crate::transform::simd::{self, exp2};
 
@@ -17,6 +18,8 @@ pub struct Estimate {
     pub noise_log2: PerBand,
     /// The logit of the gain that would leave the wanted sound.
     pub logits: PerBand,
+    /// Lower bounds on those logits, where there is a steady tone.
+    pub tone_logits: PerNarrowCell,
     /// False in a mute, and before the first whole frame. The other fields then keep their last values.
     pub is_sounding: bool,
 }
@@ -27,8 +30,17 @@ impl Estimate {
             power: [TINY_POWER; BANDS],
             noise_log2: [TINY_POWER.log2(); BANDS],
             logits: [INITIAL_LOGIT; BANDS],
+            tone_logits: [NO_BOUND; NARROW_CELLS],
             is_sounding: false,
         }
+    }
+
+    /// The same estimate with its steady tones kept.
+    pub fn keeping_tones(mut self) -> Self {
+        for (logit, &bound) in self.logits.iter_mut().zip(&self.tone_logits) {
+            *logit = simd::max(*logit, bound);
+        }
+        self
     }
 
     pub fn noise(&self) -> PerBand {

@@ -9,8 +9,9 @@ use crate::transform::regrid::box_mean;
 use crate::transform::simd;
 
 const SUBWINDOWS: usize = 4;
-/// For this long from the start, both estimates are simply the smoothed input.
-const SETTLING_S: f32 = 0.05;
+/// For this long from the start, both estimates are simply the smoothed input. It is not a multiple
+/// of any hop, so that rounding cannot decide about a frame.
+const SETTLING_S: f32 = 0.049;
 /// A cell follows at half speed when its own power, its recent neighbourhood's or its wider band's
 /// is this far over the estimate, and hardly at all beyond.
 const OWN_LIMIT: f32 = 12.0;

@@ -17,6 +17,7 @@ mod phase;
 mod pitch;
 mod refiner;
 mod smoothing;
+mod tones;
 mod tracker;
 mod transfer;
 mod ultrasound;

@@ -16,7 +16,7 @@ const CONTENDER_SHARE: f32 = 0.7;
 /// A cell at or under the noise floor keeps this share of its power, since the floor may have risen to a held note.
 const KEPT_SHARE: f32 = 0.05;
 const OUTPUT_GAIN: f32 = 30.0;
-/// Values that are at most 1 are scaled up by this, to use the range of the integers.
+/// The combs and the values that they multiply are at most 1. Both are scaled up by this, to use the range of the integers.
 const HEADROOM: f32 = 7.5;
 const TINY: f32 = 1e-12;
 
@@ -45,8 +45,8 @@ impl Combs {
         static COMBS: LazyLock<Combs> = LazyLock::new(|| {
             let combs: Vec<_> = (0..PERIODS).map(|i| comb(SHORTEST_PERIOD_S + PERIOD_STEP_S * i as f64)).collect();
             Combs {
-                to_periods: IntegerMatrix::from_fn(|cell, period| combs[period][cell]),
-                to_cells: IntegerMatrix::from_fn(|period, cell| combs[period][cell]),
+                to_periods: IntegerMatrix::from_fn(|cell, period| HEADROOM * combs[period][cell]),
+                to_cells: IntegerMatrix::from_fn(|period, cell| HEADROOM * combs[period][cell]),
             }
         });
         &COMBS
@@ -76,6 +76,9 @@ pub fn harmonicity(combs: &Combs, wanted_power: &PerNarrowCell, out: &mut PerCel
     }
     let mut fits = [[0.0; PERIODS]];
     combs.to_periods.add_product::<FMA, 1>(&quantised(&[magnitudes]), &mut fits);
+    for fit in &mut fits[0] {
+        *fit *= 1.0 / (HEADROOM * HEADROOM);
+    }
     let best = fits[0].iter().fold(0.0, |best, &fit| simd::max(fit, best));
 
     let mut weights = fits[0];

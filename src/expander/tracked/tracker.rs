@@ -10,6 +10,7 @@ use super::phase::{PhaseGrid, PhaseMemory, describe_phase};
 use super::pitch::{self, Combs};
 use super::refiner::Refiner;
 use super::smoothing::Smoothing;
+use super::tones::{ToneMemory, bound_logits};
 use super::ultrasound::{UltrasoundMemory, estimate_ultrasound};
 use crate::expander::Source;
 use crate::transform::frame::Spectra;
@@ -27,6 +28,7 @@ struct Channel {
     features: Features,
     memory: Memory,
     phase: PhaseMemory,
+    tones: ToneMemory,
     ultrasound: UltrasoundMemory,
     estimate: Estimate,
     /// The number of frames since `state` was cleared. The body runs on every `stride`th.
@@ -40,6 +42,7 @@ impl Channel {
             features: Zeroable::zeroed(),
             memory: Zeroable::zeroed(),
             phase: Zeroable::zeroed(),
+            tones: ToneMemory::new(),
             ultrasound: Zeroable::zeroed(),
             estimate: Estimate::new(),
             state_frames: 0,
@@ -55,6 +58,8 @@ pub struct Tracker {
     channels: Vec<Channel>,
     /// One for each channel, or none if the tracker does not look ahead.
     refiners: Vec<Refiner>,
+    /// Each channel's estimate after all stages.
+    results: Vec<Estimate>,
     /// Whether the recurrent states belong to the Voice network.
     is_voice: bool,
     /// Whether the first channel's recurrent state stands for both channels of a linked pair.
@@ -72,6 +77,7 @@ impl Tracker {
             grid: PhaseGrid::new(extent, rate, smoothing.stride as f32 * smoothing.hop_s),
             channels: vec![Channel::new(); channels],
             refiners: (0..refiners).map(|_| Refiner::new()).collect(),
+            results: vec![Estimate::new(); channels],
             is_voice: false,
             shares_body: false,
         }
@@ -86,7 +92,7 @@ impl Tracker {
     pub fn reset(&mut self) {
         self.shares_body = false;
         self.channels.fill(Channel::new());
-        self.reset_refiners();
+        self.reset_later_stages();
     }
 
     /// Goes on from where the tracker of another engine is.
@@ -96,10 +102,13 @@ impl Tracker {
         }
         self.is_voice = other.is_voice;
         self.shares_body = other.shares_body && self.channels.len() == 2;
-        self.reset_refiners();
+        self.reset_later_stages();
     }
 
-    fn reset_refiners(&mut self) {
+    fn reset_later_stages(&mut self) {
+        for (result, channel) in self.results.iter_mut().zip(&self.channels) {
+            *result = channel.estimate;
+        }
         for (refiner, channel) in self.refiners.iter_mut().zip(&self.channels) {
             refiner.reset(&channel.estimate);
         }
@@ -117,6 +126,11 @@ impl Tracker {
 
     /// The estimate to apply. With look-ahead, it is for an earlier frame than the newest.
     pub fn estimate(&self, channel: usize) -> &Estimate {
+        &self.results[channel]
+    }
+
+    /// What the network and the refiner make of that frame.
+    fn refined(&self, channel: usize) -> &Estimate {
         self.refiners.get(channel).map_or(self.newest(channel), |refiner| &refiner.refined)
     }
 
@@ -145,6 +159,10 @@ impl Tracker {
         }
         for (refiner, channel) in self.refiners.iter_mut().zip(&self.channels) {
             refiner.push(&channel.features, &channel.estimate, source);
+        }
+        for channel in 0..self.channels.len() {
+            let refined = *self.refined(channel);
+            self.results[channel] = if source == Source::Voice { refined } else { refined.keeping_tones() };
         }
     }
 
@@ -235,13 +253,14 @@ impl Tracker {
     /// Writes one channel's features, and puts the classic noise floor in its estimate. The features
     /// of phase and pitch are renewed only when the body takes a step.
     fn describe(&mut self, c: usize, spectra: &Spectra, is_step: bool) {
-        let Channel { features, memory, phase, estimate, .. } = &mut self.channels[c];
+        let Channel { features, memory, phase, tones, estimate, .. } = &mut self.channels[c];
         let power = cells_of(&estimate.power);
         let floor_log2 = cells_of_mut(&mut estimate.noise_log2);
         features::describe(memory, power, &self.smoothing, features, floor_log2);
         if is_step {
             describe_phase(phase, &self.grid, spectra.bins(c), features);
             pitch::harmonicity(self.combs, &pitch::above_floor(power, floor_log2), &mut features.harmonicity);
+            bound_logits(tones, features, &mut estimate.tone_logits);
         }
     }
 
@@ -295,7 +314,7 @@ mod tests {
             }
             tracker.update(&spectra, source, true);
         }
-        *tracker.estimate(0)
+        *tracker.refined(0)
     }
 
     /// `training/expected.py` writes what PyTorch makes of the same cases.

@@ -1,0 +1,46 @@
+//! Keeps steady tones, whatever the network makes of them. This holds for the sources Auto and Music.
+//!
+//! Noise makes the phase advance of a cell jitter from step to step. The jitter, one minus the cosine
+//! of the change in the advance, is about 1.5 over the cell's signal-to-noise ratio. One minus the
+//! jitter is therefore a lower bound on the Wiener gain.
+
+use std::f32::consts::LN_2;
+
+use super::cells::{NARROW_CELLS, PerNarrowCell};
+use super::features::Features;
+use crate::transform::simd::{self, apply, kernel, log2};
+
+/// The jitter is averaged over about three steps.
+const SMOOTHING: f32 = 0.3;
+/// Noise alone has a jitter near 1, and practically never averages under this.
+const MAX_JITTER: f32 = 0.06;
+/// At this jitter the gain is 1 to within -80 dB.
+const MIN_JITTER: f32 = 1e-4;
+pub const NO_BOUND: f32 = f32::MIN;
+
+/// One channel's memory of the steps before.
+#[derive(Clone, Copy)]
+pub struct ToneMemory {
+    cosine: PerNarrowCell,
+    sine: PerNarrowCell,
+    jitter: PerNarrowCell,
+}
+
+impl ToneMemory {
+    pub fn new() -> Self {
+        Self { cosine: [0.0; NARROW_CELLS], sine: [0.0; NARROW_CELLS], jitter: [1.0; NARROW_CELLS] }
+    }
+}
+
+/// Takes in the features of one step, and writes the least logit that each narrow cell's gain may have.
+#[apply(kernel)]
+pub fn bound_logits(memory: &mut ToneMemory, features: &Features, min_logits: &mut PerNarrowCell) {
+    for (k, min_logit) in min_logits.iter_mut().enumerate() {
+        let agreement = features.advance_cosine[k] * memory.cosine[k] + features.advance_sine[k] * memory.sine[k];
+        memory.cosine[k] = features.advance_cosine[k];
+        memory.sine[k] = features.advance_sine[k];
+        let jitter = simd::max(memory.jitter[k] + SMOOTHING * (1.0 - agreement - memory.jitter[k]), MIN_JITTER);
+        memory.jitter[k] = jitter;
+        *min_logit = if jitter < MAX_JITTER { LN_2 * log2((1.0 - jitter) / jitter) } else { NO_BOUND };
+    }
+}
