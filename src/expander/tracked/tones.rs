@@ -1,8 +1,8 @@
 //! Keeps steady tones, whatever the network makes of them. This holds for the sources Auto and Music.
 //!
 //! Noise makes the phase advance of a cell jitter from step to step. The jitter, one minus the cosine
-//! of the change in the advance, is about 1.5 over the cell's signal-to-noise ratio. One minus the
-//! jitter is therefore a lower bound on the Wiener gain.
+//! of the change in the advance, is about 1.5 over the cell's signal-to-noise ratio. Where it is
+//! small, the Wiener gain is nearly 1, and the cell is given at least one minus the jitter squared.
 
 use std::f32::consts::LN_2;
 
@@ -15,7 +15,10 @@ const SMOOTHING: f32 = 0.3;
 /// Noise alone has a jitter near 1, and practically never averages under this.
 const MAX_JITTER: f32 = 0.06;
 /// At this jitter the gain is 1 to within -80 dB.
-const MIN_JITTER: f32 = 1e-4;
+const MIN_JITTER: f32 = 1e-2;
+/// In the lowest cells a tone beats with its own negative frequency, which looks like jitter. They
+/// take the bound of the cell above them.
+const MIRRORED_CELLS: usize = 2;
 pub const NO_BOUND: f32 = f32::MIN;
 
 /// One channel's memory of the steps before.
@@ -41,6 +44,9 @@ pub fn bound_logits(memory: &mut ToneMemory, features: &Features, min_logits: &m
         memory.sine[k] = features.advance_sine[k];
         let jitter = simd::max(memory.jitter[k] + SMOOTHING * (1.0 - agreement - memory.jitter[k]), MIN_JITTER);
         memory.jitter[k] = jitter;
-        *min_logit = if jitter < MAX_JITTER { LN_2 * log2((1.0 - jitter) / jitter) } else { NO_BOUND };
+        *min_logit = if jitter < MAX_JITTER { LN_2 * log2(1.0 / (jitter * jitter) - 1.0) } else { NO_BOUND };
+    }
+    for k in (0..MIRRORED_CELLS).rev() {
+        min_logits[k] = simd::max(min_logits[k], min_logits[k + 1]);
     }
 }
