@@ -3,9 +3,6 @@
 use crate::audio::synth::Random;
 use crate::transform::simd::{self, apply, kernel};
 
-/// Noise this far (80 dB) under the sound is added, so that a pure tone gives a stable model.
-pub const DITHER: f32 = 1e-4;
-
 pub struct Burg {
     forward: Vec<f32>,
     backward: Vec<f32>,
@@ -15,8 +12,10 @@ pub struct Burg {
     len: usize,
     /// The prediction-error filter so far, which begins with 1.
     filter: Vec<f64>,
-    /// Of the stretches.
+    /// The root mean square of the stretches.
     pub rms: f32,
+    /// The mean square of the prediction error so far, relative to that of the stretches.
+    error_share: f32,
 }
 
 impl Burg {
@@ -25,26 +24,42 @@ impl Burg {
         Self {
             forward: vec![0.0; max_len],
             backward: vec![0.0; max_len],
-            dither: (0..max_len).map(|_| DITHER * random.normal()).collect(),
+            dither: (0..max_len).map(|_| random.normal()).collect(),
             split: 0,
             len: 0,
             filter: Vec::with_capacity(max_order + 1),
             rms: 0.0,
+            error_share: 1.0,
         }
     }
 
-    /// Starts on one model for two stretches that do not join.
-    pub fn start(&mut self, first: &[f32], second: &[f32]) {
+    /// Starts on one model for two stretches that do not join. White noise is added, with `dither` times their
+    /// level, so that a pure tone or an empty band gives a stable model.
+    pub fn start(&mut self, first: &[f32], second: &[f32], dither: f32) {
         self.split = first.len();
         self.len = first.len() + second.len();
         self.rms = ((simd::dot(first, first) + simd::dot(second, second)) / self.len as f32).sqrt();
         let scale = if self.rms > 0.0 { 1.0 / self.rms } else { 0.0 };
-        self.forward[..self.len].copy_from_slice(&self.dither[..self.len]);
+        self.forward[..self.len].fill(0.0);
+        simd::add_scaled(&mut self.forward[..self.len], &self.dither, dither);
         simd::add_scaled(&mut self.forward, first, scale);
         simd::add_scaled(&mut self.forward[self.split..], second, scale);
         self.backward[..self.len].copy_from_slice(&self.forward[..self.len]);
         self.filter.clear();
         self.filter.push(1.0);
+        self.error_share = 1.0 + dither * dither;
+    }
+
+    /// Raises the order to `order` in one go.
+    pub fn fit(&mut self, order: usize) {
+        while self.order() < order {
+            self.raise_order();
+        }
+    }
+
+    /// The mean square of the prediction error.
+    pub fn error_power(&self) -> f32 {
+        self.error_share * self.rms * self.rms
     }
 
     pub fn filter(&self) -> &[f64] {
@@ -71,6 +86,7 @@ impl Burg {
         let reflection = -2.0 * (first.cross + second.cross) / (first.energy + second.energy + f32::MIN_POSITIVE);
         reflect(forward, backward, reflection);
         reflect(later_forward, later_backward, reflection);
+        self.error_share *= (1.0 - reflection * reflection).max(f32::EPSILON);
         self.filter.push(0.0);
         for i in 0..=order / 2 {
             let early = self.filter[i];

@@ -27,6 +27,8 @@ const FORWARD_ORDER: usize = 256;
 /// times the share of that sound that it gets wrong.
 const TRIAL: usize = 160;
 const DISTRUST: f64 = 3.0;
+/// Noise this far (80 dB) under the sound is added before a model is fitted.
+const DITHER: f32 = 1e-4;
 /// A multiplication of doubles counts as this many of floats.
 const DOUBLE: usize = 3;
 
@@ -99,7 +101,7 @@ impl GapFiller {
         self.is_long = is_long;
         let context = self.scale().context;
         let after = &self.samples[CONTEXT + self.len..][..context.min(self.future)];
-        self.burg.start(&self.samples[CONTEXT - context..CONTEXT], after);
+        self.burg.start(&self.samples[CONTEXT - context..CONTEXT], after, DITHER);
         self.errors.clear();
         self.phase = Phase::Fit;
     }
@@ -126,7 +128,7 @@ impl GapFiller {
                 self.model.set(self.burg.filter());
                 self.phase = Phase::Errors;
                 if !is_forward {
-                    self.solver.start(&self.model);
+                    self.solver.start(&self.model, 0.0);
                     self.short_share = if self.is_long { self.distrust() } else { self.short_share };
                 }
                 return DOUBLE * order * (order / 2 + 2 * TRIAL);

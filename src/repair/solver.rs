@@ -32,6 +32,17 @@ impl Model {
         self.filter.len() - 1
     }
 
+    pub fn filter(&self) -> &[f64] {
+        &self.filter
+    }
+
+    /// Fills `errors` with the prediction errors of `samples`, from the order's worth into them on.
+    pub fn errors(&self, samples: &[f64], errors: &mut [f64]) {
+        for (at, error) in errors.iter_mut().enumerate() {
+            *error = dot(&self.reversed, &samples[at..]);
+        }
+    }
+
     /// The prediction error at `samples[at]`, which has the order's worth of samples before it.
     pub fn error(&self, samples: &[f64], at: usize) -> f64 {
         dot(&self.reversed, &samples[at - self.order()..])
@@ -71,14 +82,25 @@ impl Solver {
         }
     }
 
-    pub fn start(&mut self, model: &Model) {
+    /// `damping` is the variance of the model's error over the expected variance of the excess. At 0 the run's
+    /// samples count as unknown. Above that they keep what the model cannot tell from the sound around them.
+    pub fn start(&mut self, model: &Model, damping: f64) {
         self.column.clear();
         self.column.extend((0..model.filter.len()).map(|lag| dot(&model.filter, &model.filter[lag..])));
         self.row.clear();
         self.row.extend(self.column[1..].iter().rev());
-        self.pivot = self.column[0] * (1.0 + RIDGE);
+        self.pivot = self.column[0] * (1.0 + RIDGE) + damping;
         self.forward.clear();
         self.excess.clear();
+    }
+
+    /// Solves for a run of `len` samples in one go, and gives its [`Solver::excess`].
+    pub fn solve(&mut self, model: &Model, damping: f32, errors: &[f64], len: usize) -> &[f64] {
+        self.start(model, damping.into());
+        for _ in 0..len {
+            self.extend(model, errors);
+        }
+        &self.excess
     }
 
     /// What is to be subtracted from each sample of the run so far.
@@ -86,9 +108,8 @@ impl Solver {
         &self.excess
     }
 
-    /// Takes one more sample into the run, and gives by how much that lowers the squared error.
-    /// `errors` are the prediction errors from the run's first sample on.
-    pub fn extend(&mut self, model: &Model, errors: &[f64]) -> f64 {
+    /// Takes one more sample into the run. `errors` are the prediction errors from the run's first sample on.
+    pub fn extend(&mut self, model: &Model, errors: &[f64]) {
         let known = self.excess.len();
         let room = self.backward.len();
         let backward = &mut self.backward[room - known - 1..];
@@ -107,8 +128,15 @@ impl Solver {
         let left = dot(&model.filter, &errors[known..]) - explained;
         self.excess.push(0.0);
         add_scaled(&mut self.excess, backward, left / self.pivot);
-        left * left / self.pivot
     }
+}
+
+/// Copies `samples` to the start of `wide`, and gives that part of it.
+pub fn widen<'a>(samples: &[f32], wide: &'a mut [f64]) -> &'a mut [f64] {
+    for (wide, &sample) in wide.iter_mut().zip(samples) {
+        *wide = sample.into();
+    }
+    &mut wide[..samples.len()]
 }
 
 #[apply(kernel)]
@@ -137,7 +165,7 @@ fn reflect(forward: &mut [f64], backward: &mut [f64], reflection: f64) {
 }
 
 #[apply(kernel)]
-fn add_scaled(out: &mut [f64], values: &[f64], scale: f64) {
+pub fn add_scaled(out: &mut [f64], values: &[f64], scale: f64) {
     for (out, value) in out.iter_mut().zip(values) {
         *out += scale * value;
     }
