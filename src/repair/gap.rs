@@ -2,11 +2,11 @@
 //!
 //! Two models are fitted to the sound on both sides: a long one that knows chords, and a short one
 //! that can follow a voice. Each interpolates the gap. They are mixed by how well the long one
-//! foretells sound that is known. Where there is a voice, its [`periods`] take most of the short one's share.
+//! foretells sound that is known. Where that is poor and there is a voice, its [`harmonics`] take over.
 
 use super::burg::Burg;
-use super::periods;
-use super::solver::{Model, Solver, dot};
+use super::harmonics;
+use super::solver::{Model, Solver, dot, widen};
 
 /// In decimated samples, which last about 1/16 ms.
 #[derive(Clone, Copy)]
@@ -20,17 +20,28 @@ const LONG: Scale = Scale { order: 512, context: 1600 };
 const SHORT: Scale = Scale { order: 160, context: 320 };
 pub const CONTEXT: usize = LONG.context;
 /// With less sound than this after it, a gap is predicted from before alone.
-pub const MIN_FUTURE: usize = 48;
+pub const MIN_FUTURE: usize = 32;
 /// The order for that: such a prediction is mostly replaced, and must be quick.
 const FORWARD_ORDER: usize = 256;
 /// The long model is tried on this much sound next to the gap. The short one's share is this many
 /// times the share of that sound that it gets wrong.
 const TRIAL: usize = 160;
 const DISTRUST: f64 = 3.0;
+/// Beside a sudden silence, the share that it gets wrong has no bound. It counts as this at the most.
+const MAX_TRIAL_ERROR: f64 = 4.0;
+/// A prediction from before alone runs on for this long after the gap, to be crossfaded with the input there.
+const OVERRUN: usize = 32;
 /// Noise this far (80 dB) under the sound is added before a model is fitted.
 const DITHER: f32 = 1e-4;
 /// A multiplication of doubles counts as this many of floats.
 const DOUBLE: usize = 3;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    Full,
+    /// The short model alone, for when gaps come faster than both can be fitted.
+    Quick,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
@@ -48,7 +59,9 @@ pub struct GapFiller {
     future: usize,
     is_long: bool,
     phase: Phase,
-    short_share: f64,
+    effort: Effort,
+    /// The share of the sound next to the gap that the long model gets wrong.
+    trial_error: f64,
     burg: Burg,
     model: Model,
     solver: Solver,
@@ -64,7 +77,8 @@ impl GapFiller {
             future: 0,
             is_long: true,
             phase: Phase::Done,
-            short_share: 0.0,
+            effort: Effort::Full,
+            trial_error: 1.0,
             burg: Burg::new(2 * CONTEXT, LONG.order),
             model: Model::new(LONG.order),
             solver: Solver::new(max_len, LONG.order),
@@ -80,17 +94,19 @@ impl GapFiller {
             let solving = 4 * len * order + 3 * len * len / 2 + 2 * order * order;
             order * Burg::cost(scale.context + scale.context.min(future)) + DOUBLE * solving
         };
-        of(LONG) + of(SHORT) + periods::COST
+        of(LONG) + of(SHORT) + harmonics::cost(len)
     }
 
     /// Starts on `samples`, whose gap of `len` has `future` samples after it.
-    pub fn start(&mut self, len: usize, future: usize) {
+    pub fn start(&mut self, len: usize, future: usize, effort: Effort) {
         self.len = len;
         self.future = future;
-        let all = CONTEXT + len + future;
+        self.effort = effort;
+        self.trial_error = 1.0;
         self.samples[CONTEXT..CONTEXT + len].fill(0.0);
-        self.wide.iter_mut().zip(&self.samples[..all]).for_each(|(wide, &sample)| *wide = sample.into());
-        self.start_model(true);
+        self.samples[CONTEXT + len + future..].fill(0.0);
+        widen(&self.samples[..CONTEXT + len + future.max(OVERRUN)], &mut self.wide);
+        self.start_model(effort == Effort::Full);
     }
 
     fn scale(&self) -> Scale {
@@ -106,19 +122,16 @@ impl GapFiller {
         self.phase = Phase::Fit;
     }
 
-    /// Does about `budget` multiplications. Says whether the gap in `samples` is now filled.
-    pub fn advance(&mut self, budget: usize) -> bool {
-        let mut spent = 0;
-        while spent < budget && self.phase != Phase::Done {
-            spent += self.step();
-        }
+    /// Whether the gap in `samples` is filled.
+    pub fn is_done(&self) -> bool {
         self.phase == Phase::Done
     }
 
-    fn step(&mut self) -> usize {
+    /// Does a little of the work, and gives about how many multiplications that took.
+    pub fn step(&mut self) -> usize {
         let Scale { order, context } = self.scale();
         let is_forward = self.future == 0;
-        let order = if is_forward { FORWARD_ORDER } else { order.min(self.future) };
+        let order = if is_forward { order.min(FORWARD_ORDER) } else { order.min(self.future) };
         match self.phase {
             Phase::Fit if self.burg.order() < order => {
                 self.burg.raise_order();
@@ -129,7 +142,9 @@ impl GapFiller {
                 self.phase = Phase::Errors;
                 if !is_forward {
                     self.solver.start(&self.model, 0.0);
-                    self.short_share = if self.is_long { self.distrust() } else { self.short_share };
+                }
+                if !is_forward && self.is_long {
+                    self.trial_error = self.try_long_model();
                 }
                 return DOUBLE * order * (order / 2 + 2 * TRIAL);
             }
@@ -138,7 +153,7 @@ impl GapFiller {
                 self.model.extrapolate(&mut self.wide[..=at], at);
                 self.samples[at] = self.wide[at] as f32;
                 self.errors.push(0.0);
-                self.phase = if self.errors.len() == self.len { Phase::Done } else { Phase::Errors };
+                self.phase = if self.errors.len() == self.len + OVERRUN { Phase::Done } else { Phase::Errors };
             }
             Phase::Errors => {
                 self.errors.push(self.model.error(&self.wide, CONTEXT + self.errors.len()));
@@ -149,32 +164,39 @@ impl GapFiller {
                 return DOUBLE * 3 * (order + self.solver.excess().len());
             }
             Phase::Solve => {
-                let share = if self.is_long { 1.0 - self.short_share } else { self.short_share };
-                let gap = self.samples[CONTEXT..].iter_mut();
-                gap.zip(self.solver.excess()).for_each(|(sample, excess)| *sample -= (share * excess) as f32);
-                self.phase = if self.is_long { Phase::Bridge } else { Phase::Done };
+                let short_share = (DISTRUST * self.trial_error).min(1.0);
+                let share = if self.is_long { 1.0 - short_share } else { short_share };
+                for (sample, excess) in self.samples[CONTEXT..].iter_mut().zip(self.solver.excess()) {
+                    *sample -= (share * excess) as f32;
+                }
+                if self.is_long {
+                    self.start_model(false);
+                } else {
+                    self.phase = if self.effort == Effort::Full { Phase::Bridge } else { Phase::Done };
+                }
             }
             Phase::Bridge => {
                 let (before, rest) = self.samples.split_at_mut(CONTEXT);
                 let (gap, after) = rest.split_at_mut(self.len);
-                self.short_share *=
-                    1.0 - f64::from(periods::add_bridge(before, gap, &after[..self.future], self.short_share as f32));
-                self.start_model(false);
-                return periods::COST;
+                harmonics::blend_bridge(before, gap, &after[..self.future], self.trial_error as f32);
+                self.phase = Phase::Done;
+                return harmonics::cost(self.len);
             }
             Phase::Done => {}
         }
         DOUBLE * order
     }
 
-    /// The short model's share, from the long one's error in foretelling what lies next to the gap.
-    fn distrust(&self) -> f64 {
+    /// The long model's error in foretelling what lies next to the gap, relative to that sound.
+    fn try_long_model(&self) -> f64 {
         let order = self.model.order();
         let mut error = 0.0;
         let mut energy = f64::MIN_POSITIVE;
         let mut foretell = |known: &mut dyn Iterator<Item = &f64>| {
             let mut heard = [0.0; LONG.order + TRIAL];
-            heard.iter_mut().zip(known).for_each(|(heard, sample)| *heard = *sample);
+            for (heard, sample) in heard.iter_mut().zip(known) {
+                *heard = *sample;
+            }
             let mut foretold = heard;
             self.model.extrapolate(&mut foretold[..order + TRIAL], order);
             error += heard.iter().zip(&foretold).map(|(heard, foretold)| (heard - foretold).powi(2)).sum::<f64>();
@@ -184,6 +206,6 @@ impl GapFiller {
         if self.future >= order + TRIAL {
             foretell(&mut self.wide[CONTEXT + self.len..][..order + TRIAL].iter().rev());
         }
-        (DISTRUST * error / energy).min(1.0)
+        (error / energy).min(MAX_TRIAL_ERROR)
     }
 }

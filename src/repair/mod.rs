@@ -3,9 +3,13 @@
 mod burg;
 pub mod declicker;
 mod gap;
+mod harmonics;
 pub mod healer;
+mod margins;
 mod periods;
+mod rebuilt;
 mod solver;
+mod treble;
 
 /// The largest magnitude among `values`.
 fn peak(values: &[f32]) -> f32 {
