@@ -141,32 +141,49 @@ fn best_note(partials: &[Partial], weights: &[f32], affinities: &[Vec<f32>]) -> 
     best
 }
 
-/// For each track, its source, numbered from 0 with none left out, and whether it is surely part of
-/// that: loud, or a harmonic that sounds with the rest. Without `sources`, there is one for every
-/// note that is found.
-pub fn group(tracks: &[Track], spectrogram: &Spectrogram, sources: Option<usize>) -> Vec<(usize, bool)> {
+/// The source that a track is given to.
+#[derive(Clone, Copy)]
+pub struct Membership {
+    /// Sources are numbered from 0 with none left out.
+    pub source: usize,
+    /// The source's fundamental, if the track is surely part of it: loud, or a harmonic that sounds with the rest.
+    pub fundamental_hz: Option<f32>,
+}
+
+/// Gives each track to a source. Without `sources`, there is one for every note that is found.
+pub fn group(tracks: &[Track], spectrogram: &Spectrogram, sources: Option<usize>) -> Vec<Membership> {
     /// A track within 20 dB of a note's strongest matters even off the harmonics, as a hammer's thump does.
     const LOUD: f32 = 0.01;
     const SURE_BELONGING: f32 = 0.08;
     /// Without a number of sources, a note must score this share of the first, and there are no more than these.
     const FAINTEST_NOTE: f32 = 0.08;
     const MAX_NOTES: usize = 48;
+    /// A series with less than this share of its weight unexplained is a note that has been found already. Kept, it
+    /// would take some of that note's partials.
+    const NEW_SHARE: f32 = 0.2;
     let partials: Vec<Partial> = tracks.iter().map(|track| Partial::new(track, spectrogram)).collect();
     let affinities: Vec<Vec<f32>> =
         partials.iter().map(|a| partials.iter().map(|b| affinity(a, b)).collect()).collect();
     let mut weights: Vec<f32> = partials.iter().map(|partial| partial.weight).collect();
     let mut notes = Vec::<Note>::new();
     let mut first_score = None;
-    while notes.len() < sources.unwrap_or(MAX_NOTES)
+    let mut tries = 0;
+    while tries < sources.unwrap_or(2 * MAX_NOTES)
+        && notes.len() < sources.unwrap_or(MAX_NOTES)
         && let Some((score, note)) =
             best_note(&partials, &weights, &affinities).filter(|(_, note)| !note.members.is_empty())
         && (sources.is_some() || score >= FAINTEST_NOTE * *first_score.get_or_insert(score))
     {
+        tries += 1;
+        let left: f32 = note.members.iter().map(|&i| weights[i]).sum();
+        let is_new = left > NEW_SHARE * note.members.iter().map(|&i| partials[i].weight).sum::<f32>();
         for (i, weight) in weights.iter_mut().enumerate() {
             let explained = note.fit(partials[i].hz).1.sqrt() * (3.0 * affinities[note.members[0]][i]).min(1.0);
             *weight *= 1.0 - EXPLAINED * explained;
         }
-        notes.push(note);
+        if is_new || sources.is_some() {
+            notes.push(note);
+        }
     }
 
     let belonging = |note: &Note, i: usize| {
@@ -184,8 +201,9 @@ pub fn group(tracks: &[Track], spectrogram: &Spectrogram, sources: Option<usize>
     let is_sure = |note: &Note, i: usize| {
         belonging(note, i) > SURE_BELONGING || tracks[i].energy > LOUD * tracks[note.members[0]].energy
     };
-    let source = |(i, owner): (usize, &usize)| {
-        (used.partition_point(|other| other < owner), notes.get(*owner).is_some_and(|note| is_sure(note, i)))
+    let membership = |(i, owner): (usize, &usize)| Membership {
+        source: used.partition_point(|other| other < owner),
+        fundamental_hz: notes.get(*owner).filter(|note| is_sure(note, i)).map(|note| note.hz),
     };
-    owners.iter().enumerate().map(source).collect()
+    owners.iter().enumerate().map(membership).collect()
 }

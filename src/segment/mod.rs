@@ -4,6 +4,8 @@
 mod borders;
 mod grouping;
 mod peaks;
+#[cfg(feature = "editor")]
+mod series;
 mod spectrogram;
 mod tracks;
 #[cfg(feature = "editor")]
@@ -55,7 +57,7 @@ impl Segmentation {
     /// Joins the segments into at most `sources` parts.
     pub fn group(&mut self, sources: usize) {
         let grouped = grouping::group(&self.tracks, &self.spectrogram, Some(sources));
-        self.owners = grouped.into_iter().map(|(source, _)| source).collect();
+        self.owners = grouped.iter().map(|membership| membership.source).collect();
     }
 
     pub fn part_count(&self) -> usize {

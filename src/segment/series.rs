@@ -1,0 +1,95 @@
+//! Completes a note's harmonic series.
+//!
+//! A note's upper partials are faint, and its vibrato moves them too fast to be tracked whole. But they follow the
+//! pitch of the lower ones, and along that path even a faint partial stands out in the spectrogram's mean.
+
+use std::ops::Range;
+
+use super::spectrogram::Spectrogram;
+use super::tracks::Track;
+use crate::transform::{TINY_POWER, argmax, regrid};
+
+const MAX_HARMONICS: usize = 80;
+/// A harmonic is sought within this share of the spacing from where the one below it puts it, in so many steps to
+/// either side. That follows the stretched series of a stiff string.
+const SEARCH_SHARE: f32 = 0.08;
+const SEARCH_STEPS: i32 = 8;
+/// A harmonic is there if it is this much (3 dB) stronger than the valleys on both sides, and no more than 80 dB under
+/// the strongest.
+const MIN_PROMINENCE: f32 = 1.4;
+const MIN_LEVEL: f32 = 1e-4;
+/// The series ends after this many harmonics in a row that are not there.
+const MAX_MISSING: usize = 4;
+
+pub struct Series {
+    pub frames: Range<usize>,
+    /// In each of those, the pitch over its mean.
+    contour: Vec<f32>,
+    /// The bin of each harmonic at the mean pitch.
+    pub harmonics: Vec<f32>,
+}
+
+impl Series {
+    /// `partials` are the tracks that are known to be the note's, and `fundamental` is its pitch in bins.
+    pub fn new(partials: &[&Track], fundamental: f32, spectrogram: &Spectrogram) -> Self {
+        let start = partials.iter().map(|track| track.start).min().unwrap_or(0);
+        let frames = start..partials.iter().map(|track| track.end()).max().unwrap_or(0);
+        let mut weights = vec![TINY_POWER; frames.len()];
+        let mut contour = weights.clone();
+        for track in partials {
+            let mean_bin = track.mean_bin().max(1.0);
+            for (i, peak) in track.peaks.iter().enumerate() {
+                weights[track.start - start + i] += peak.magnitude.powi(2);
+                contour[track.start - start + i] += peak.magnitude.powi(2) * peak.bin / mean_bin;
+            }
+        }
+        for (pitch, weight) in contour.iter_mut().zip(&mut weights) {
+            *pitch /= *weight;
+            *weight = weight.sqrt();
+        }
+        let level = |bin: f32| {
+            let along =
+                frames.clone().zip(&contour).map(|(frame, pitch)| regrid::at(spectrogram.column(frame), bin * pitch));
+            along.zip(&weights).map(|(magnitude, weight)| magnitude * weight).sum::<f32>()
+        };
+        let harmonics = follow(fundamental, spectrogram.bins() as f32, level);
+        Self { frames, contour, harmonics }
+    }
+
+    /// The pitch in a frame, over its mean. Beyond the note, that at its nearest end.
+    pub fn pitch(&self, frame: usize) -> f32 {
+        self.contour[frame.clamp(self.frames.start, self.frames.end - 1) - self.frames.start]
+    }
+}
+
+/// The harmonics up to the last that is there. `level` gives the mean magnitude along a partial at some bin.
+fn follow(fundamental: f32, bins: f32, level: impl Fn(f32) -> f32) -> Vec<f32> {
+    let mut harmonics = Vec::new();
+    let mut present = 0;
+    let mut last_present = 0.0;
+    let mut spacing = fundamental;
+    let mut strongest = 0f32;
+    while harmonics.len() < MAX_HARMONICS.min(present + MAX_MISSING) {
+        let steps = (harmonics.len() + 1 - present) as f32;
+        let expected = last_present + steps * spacing;
+        if expected + 0.5 * spacing >= bins {
+            break;
+        }
+        let tried = |step: i32| expected + SEARCH_SHARE * spacing * step as f32 / SEARCH_STEPS as f32;
+        let (best, peak) = argmax((-SEARCH_STEPS..=SEARCH_STEPS).map(|step| level(tried(step))));
+        let bin = tried(best as i32 - SEARCH_STEPS);
+        // The lower of two places in each valley, since another note's partial may lie at one of them.
+        let valley = |side: f32| level(bin + side * 0.3 * spacing).min(level(bin + side * 0.5 * spacing));
+        strongest = strongest.max(peak);
+        if peak > MIN_PROMINENCE * valley(-1.0).max(valley(1.0)) && peak > MIN_LEVEL * strongest {
+            spacing = 0.5 * (spacing + (bin - last_present) / steps);
+            last_present = bin;
+            harmonics.push(bin);
+            present = harmonics.len();
+        } else {
+            harmonics.push(expected);
+        }
+    }
+    harmonics.truncate(present);
+    harmonics
+}
