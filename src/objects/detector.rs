@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::Match;
 use super::evidence;
 use super::features::{self, Correlation, EXCERPT_ROWS, Extractor, HOP, MAX_SHIFT, Moments, ROW_LEN, SHIFTS, WINDOW};
-use super::library::{Catalogue, MAX_SCANNED};
+use super::library::Catalogue;
 use super::probation::{Case, Probation};
 use super::scanner::Scan;
 use super::template::{Excerpt, ExcerptId, PREFIXES, Template};
@@ -96,8 +96,7 @@ pub struct Detector {
 }
 
 impl Detector {
-    pub fn new(rate: f32, lookahead: usize, tick: usize) -> Self {
-        let decimator = Decimator::new(rate);
+    pub fn new(decimator: Decimator, rate: f32, lookahead: usize, tick: usize, max_scanned: usize) -> Self {
         let free_latency = (lookahead as f32 - DECISION_S * rate) / decimator.factor as f32;
         Self {
             decimated_rate: f64::from(rate) / decimator.factor as f64,
@@ -114,7 +113,7 @@ impl Detector {
             ticks_per_hop: (HOP * decimator.factor / tick).max(1),
             phase: usize::MAX,
             row: [0.0; ROW_LEN],
-            scans: Vec::with_capacity(MAX_SCANNED),
+            scans: Vec::with_capacity(max_scanned),
             leader: None,
             trial: None,
             resting: None,
@@ -153,10 +152,6 @@ impl Detector {
     #[cfg(any(test, feature = "internals"))]
     pub fn reserve(&mut self, excerpts: usize) {
         self.scans.reserve(excerpts);
-    }
-
-    pub fn factor(&self) -> usize {
-        self.decimator.factor
     }
 
     /// Notes an occurrence, or its new end, so that it is not found a second time.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::fingerprint::Index;
 use super::object::{Object, Placement};
+use super::search::Band;
 use super::template::{ExcerptId, Template};
 use crate::audio::sound::Sound;
 use crate::intervals::Intervals;
@@ -12,30 +13,48 @@ use crate::transform::gain_curve::GainCurve;
 
 /// So many excerpts are all compared at every hop. Fingerprints shortlist the rest.
 pub const MAX_SCANNED: usize = 1200;
+/// So many are compared in each outer band, which has no fingerprints.
+pub const MAX_OUTER_SCANNED: usize = 200;
+
 /// The templates, and how to search them.
 #[derive(Default)]
 pub struct Catalogue {
     pub templates: Vec<Arc<Template>>,
     pub scanned: Vec<ExcerptId>,
     pub index: Option<Index>,
+    /// A catalogue for each of [`Band::OUTER`], of the objects that are also looked for there.
+    pub outer: Vec<Catalogue>,
 }
 
 impl Catalogue {
     /// Scans up to `max_scanned` excerpts, the objects' first ones before any others.
     pub fn new(templates: Vec<Arc<Template>>, max_scanned: usize, rate: f32) -> Self {
-        let all = templates.iter().enumerate().flat_map(|(t, template)| {
-            (0..template.excerpts.len()).map(move |excerpt| ExcerptId { template: t, excerpt })
-        });
-        let mut scanned: Vec<ExcerptId> = all.collect();
-        scanned.sort_by_key(|id| (id.excerpt, id.template));
+        let mut scanned = excerpts_of(&templates);
         let indexed = scanned.split_off(max_scanned.min(scanned.len()));
         let decimated_rate = rate / Decimator::new(rate).factor as f32;
+        let outer = |band: usize| {
+            let templates: Vec<_> = templates.iter().filter_map(|template| template.outer[band].clone()).collect();
+            let mut scanned = excerpts_of(&templates);
+            scanned.truncate(max_scanned.min(MAX_OUTER_SCANNED));
+            Self { templates, scanned, ..Self::default() }
+        };
         Self {
             index: (!indexed.is_empty()).then(|| Index::train(&templates, indexed, decimated_rate)),
+            outer: (0..Band::OUTER.len()).map(outer).collect(),
             templates,
             scanned,
         }
     }
+}
+
+fn excerpts_of(templates: &[Arc<Template>]) -> Vec<ExcerptId> {
+    let all = templates
+        .iter()
+        .enumerate()
+        .flat_map(|(t, template)| (0..template.excerpts.len()).map(move |excerpt| ExcerptId { template: t, excerpt }));
+    let mut excerpts: Vec<ExcerptId> = all.collect();
+    excerpts.sort_by_key(|id| (id.excerpt, id.template));
+    excerpts
 }
 
 /// What the document says of a template's object.

@@ -16,7 +16,9 @@ mod probation;
 pub mod remover;
 #[cfg(feature = "editor")]
 mod repeats;
+mod residual;
 mod scanner;
+mod search;
 #[cfg(feature = "editor")]
 pub mod shared;
 #[cfg(feature = "editor")]

@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::detector::{Detector, Finding};
+use super::detector::Finding;
 use super::library::Library;
-use super::voice::{MAX_MISSING, Readable, Scratch, Voice, missing};
+use super::residual::Suppressor;
+use super::search::{Band, Detectors};
+use super::voice::{MAX_MISSING, Placed, Readable, Scratch, Voice, missing};
 use super::{Match, Method};
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
@@ -64,13 +66,14 @@ pub struct Remover {
     rate: f32,
     /// How far back the input can be read, and how long after its end a voice is still needed.
     history: i64,
-    pub detector: Detector,
+    pub detector: Detectors,
     voices: Vec<Voice>,
     /// The voice whose turn it is to work.
     turn: usize,
     scratch: Scratch,
     own: Spectra,
     level_fill: LevelFill,
+    suppressor: Suppressor,
     samples: Vec<f32>,
     powers: [Vec<f32>; 4],
     pub reports: VecDeque<Report>,
@@ -78,8 +81,8 @@ pub struct Remover {
 
 impl Remover {
     pub fn new(max_extent: Extent, channels: usize, rate: f32, lookahead: usize, history: usize, tick: usize) -> Self {
-        let detector = Detector::new(rate, lookahead, tick);
-        let scratch = Scratch::new(rate, rate / detector.factor() as f32, channels);
+        let detector = Detectors::new(rate, lookahead, tick);
+        let scratch = Scratch::new(rate, rate / Band::Middle.decimator(rate).factor as f32, channels);
         Self {
             rate,
             history: history as i64,
@@ -89,6 +92,7 @@ impl Remover {
             detector,
             own: Spectra::new(max_extent, 1, rate),
             level_fill: LevelFill::new(max_extent, channels),
+            suppressor: Suppressor::new(max_extent, channels, rate),
             samples: vec![0.0; max_extent.span()],
             powers: std::array::from_fn(|_| vec![0.0; max_extent.bins()]),
             reports: VecDeque::with_capacity(MAX_REPORTS),
@@ -98,6 +102,7 @@ impl Remover {
     pub fn reset(&mut self) {
         self.detector.reset();
         self.level_fill.reset();
+        self.suppressor.reset();
         self.voices.iter_mut().for_each(|voice| voice.found = None);
         self.reports.clear();
         self.turn = 0;
@@ -110,18 +115,19 @@ impl Remover {
         }
         for voice in &mut self.voices {
             let index = voice.found.and_then(|found| library.index_of(found.template));
-            match (index, voice.found, voice.placed_at) {
-                (Some(index), _, None) => voice.template = index,
-                (Some(index), Some(found), Some(offset)) => {
-                    let mut kept = false;
-                    let start_s = (found.start + offset as f64) / f64::from(self.rate);
-                    library.placements.overlapping(start_s, start_s + SAME_START_S, &mut |placement| {
-                        kept |= placement.object == index && (placement.start_s - start_s).abs() < 1e-6;
-                    });
-                    voice.template = index;
-                    voice.found = voice.found.filter(|_| kept);
+            let Some(index) = index else {
+                voice.found = None;
+                continue;
+            };
+            voice.template = index;
+            if let Some(Placed { start_s, .. }) = voice.placed {
+                let mut is_kept = false;
+                library.placements.overlapping(start_s, start_s + SAME_START_S, &mut |placement| {
+                    is_kept |= placement.object == index && placement.start_s == start_s;
+                });
+                if !is_kept {
+                    voice.found = None;
                 }
-                _ => voice.found = None,
             }
         }
     }
@@ -142,9 +148,13 @@ impl Remover {
         fft: &mut Fft,
     ) {
         let tail = self.scratch.filter_scratch.lead() as f64;
+        let max_move = (SAME_START_S * f64::from(self.rate)) as i64;
         for voice in &mut self.voices {
-            let jumped = voice.placed_at.is_some() && voice.placed_at != offset;
-            if jumped || (voice.placed_at.is_none() && !controls.detect) {
+            let goes_on = match voice.placed {
+                Some(placed) => offset.is_some_and(|offset| (offset - placed.offset).abs() < max_move),
+                None => controls.detect,
+            };
+            if !goes_on {
                 voice.cut(now as f64);
             }
             voice.found = voice.found.filter(|found| found.end + tail > oldest_frame as f64);
@@ -152,20 +162,14 @@ impl Remover {
         if let Some(offset) = offset {
             self.start_placements(now, offset, library);
         }
-        match controls
-            .detect
-            .then(|| self.detector.tick(input, now, &library.catalogue, controls.sensitivity))
-            .flatten()
-        {
-            Some(Finding::New(found)) => {
-                let is_placed = self.voices.iter().any(|voice| voice.plays(&found) && voice.placed_at.is_some());
-                if let Some(template) = library.index_of(found.template).filter(|_| !is_placed) {
-                    self.start(found, template, oldest_frame, library);
-                    self.report(Report { object: library.objects[template].index, found, offset });
+        if controls.detect {
+            for band in 0..Detectors::BANDS {
+                match self.detector.tick(band, input, now, &library.catalogue, controls.sensitivity) {
+                    Some(Finding::New(found)) => self.start_found(found, oldest_frame, offset, library),
+                    Some(Finding::Reviewed(found)) => self.review(found, now, offset, library),
+                    None => {}
                 }
             }
-            Some(Finding::Reviewed(found)) => self.review(found, now, offset, library),
-            None => {}
         }
 
         // One voice does one thing at each tick, so that many at once cannot make a block slow.
@@ -175,14 +179,17 @@ impl Remover {
             let (Some(before), Some(template)) = (voice.found, library.catalogue.templates.get(voice.template)) else {
                 continue;
             };
-            let followed = voice.find_balance(template, input, readable, &mut self.scratch.filter_scratch)
+            let followed = voice.realign(template, input, readable, offset, &mut self.scratch, fft)
+                || voice.find_balance(template, input, readable, &mut self.scratch.filter_scratch)
                 || voice.follow(template, input, readable, &mut self.scratch, fft);
             let adapted = !followed
                 && voice.method(controls.method) == Method::Adaptive
                 && voice.adapt(template, input, readable, &mut self.scratch.filter_scratch, fft);
             let object = library.objects[voice.template].index;
-            if let Some(cut) = voice.found.filter(|found| found.end != before.end) {
-                self.report(Report { object, found: cut, offset });
+            match voice.found {
+                Some(moved) if moved.start != before.start => self.detector.note(moved),
+                Some(cut) if cut.end != before.end => self.report(Report { object, found: cut, offset }),
+                _ => {}
             }
             if followed || adapted {
                 self.turn = turn;
@@ -191,11 +198,21 @@ impl Remover {
         }
     }
 
+    fn start_found(&mut self, found: Match, from: i64, offset: Option<i64>, library: &Library) {
+        if self.voices.iter().any(|voice| voice.plays(&found) && voice.placed.is_some()) {
+            return;
+        }
+        if let Some(template) = library.index_of(found.template) {
+            self.start(found, template, from, library);
+            self.report(Report { object: library.objects[template].index, found, offset });
+        }
+    }
+
     fn review(&mut self, mut found: Match, now: i64, offset: Option<i64>, library: &Library) {
         if found.is_refuted() {
             found.end = found.end.min(now as f64);
         }
-        for voice in self.voices.iter_mut().filter(|voice| voice.plays(&found) && voice.placed_at.is_none()) {
+        for voice in self.voices.iter_mut().filter(|voice| voice.plays(&found) && voice.placed.is_none()) {
             voice.found = voice
                 .found
                 .map(|known| Match { score: found.score, amount: found.amount, ..known })
@@ -225,17 +242,21 @@ impl Remover {
         library.placements.overlapping(seconds, seconds + SAME_START_S, &mut |placement| {
             let template = &library.catalogue.templates[placement.object];
             let start = placement.start_s * rate - offset as f64;
+            let end = placement.end_s * rate - offset as f64;
             let is_same = |voice: &Voice| {
                 voice.found.is_some_and(|found| {
-                    found.template == template.id && (found.start - start).abs() < SAME_START_S * rate
+                    // One that was cut short, as by a stop, does not stand in for the rest of the placement.
+                    let is_cut =
+                        voice.placed.is_some() && found.end <= now as f64 && end > now as f64 + SAME_START_S * rate;
+                    found.template == template.id && (found.start - start).abs() < SAME_START_S * rate && !is_cut
                 })
             };
             if !self.voices.iter().any(is_same) {
                 let plain =
                     Match::plain(template.id, start, template.sample_count(), placement.speed, placement.level());
-                let found = Match { end: placement.end_s * rate - offset as f64, ..plain };
+                let found = Match { end, ..plain };
                 if let Some(voice) = self.start(found, placement.object, now, library) {
-                    voice.placed_at = Some(offset);
+                    voice.placed = Some(Placed { start_s: placement.start_s, offset, next_trial: now });
                     self.detector.note(found);
                 }
             }
@@ -264,9 +285,11 @@ impl Remover {
         let extent = frame.spectra.extent();
         let start = frame.spectra.start();
         let end = start + extent.span() as i64;
-        if !voice.found.is_some_and(|found| {
-            found.start < end as f64 && found.end + self.scratch.filter_scratch.lead() as f64 > start as f64
-        }) {
+        let Some(found) = voice.found else { return };
+        if found.start >= end as f64 {
+            return self.suppressor.measure(frame, channel);
+        }
+        if found.end + self.scratch.filter_scratch.lead() as f64 <= start as f64 {
             return;
         }
         let template = &library.catalogue.templates[voice.template];
@@ -285,7 +308,7 @@ impl Remover {
         self.own.mean_power(own);
         let entry = &library.objects[voice.template];
         let gain_db = entry.gain_db.unwrap_or(controls.gain_db);
-        let amount = voice.found.map_or(0.0, |found| found.amount);
+        let amount = found.amount;
         if entry.equaliser.is_empty() || gain_db <= ERASE_DB {
             changes.fill(amount * (gain_of(gain_db) - 1.0));
         } else {
@@ -299,8 +322,13 @@ impl Remover {
         }
         if method == Method::Adaptive {
             // Subtracting an object that has just been cut short would play it.
-            if missing(mixture, own) <= MAX_MISSING {
-                add_scaled(frame.edit(channel), self.own.bins(0), changes);
+            if missing(mixture, own) > MAX_MISSING {
+                return;
+            }
+            add_scaled(frame.edit(channel), self.own.bins(0), changes);
+            if gain_db <= ERASE_DB {
+                self.suppressor.find_skirt(&self.own, samples, 1.0, fft);
+                self.suppressor.suppress(frame, channel, amount);
             }
             return;
         }
@@ -313,6 +341,10 @@ impl Remover {
         } else {
             shares.iter_mut().zip(&*changes).for_each(|(share, change)| *share = 1.0 + change * *share);
             frame.scale(channel, shares);
+        }
+        if method == Method::Subtract && gain_db <= ERASE_DB {
+            self.suppressor.find_skirt(&self.own, samples, found.level * found.level, fft);
+            self.suppressor.suppress(frame, channel, amount);
         }
     }
 }

@@ -1,9 +1,11 @@
 //! An object at the engine's rate, with the excerpts of it that are looked for.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::features::{self, EXCERPT_ROWS, Extractor, HOP, Moments, ROW_LEN};
 use super::scanner::Pattern;
+use super::search::Band;
 use crate::audio::mix_down;
 use crate::transform::decimator::Decimator;
 use crate::transform::fft::Fft;
@@ -44,16 +46,27 @@ pub struct Template {
     /// Tells a template from every other, across scenes.
     pub id: u64,
     pub channels: Vec<Vec<f32>>,
+    sample_count: usize,
     /// One channel at the decimated rate.
     pub decimated: Vec<f32>,
     pub excerpts: Vec<Excerpt>,
     pub peak: f32,
+    /// The object at the rate of each of [`Band::OUTER`] that it is looked for in. These have no `channels`.
+    pub outer: [Option<Arc<Template>>; Band::OUTER.len()],
 }
 
 impl Template {
     pub fn new(channels: Vec<Vec<f32>>, rate: f32) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let decimated = Decimator::new(rate).whole(&mix_down(&channels));
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        let mono = mix_down(&channels);
+        let in_band = |band: Band| Self::for_search(id, &mono, &band.decimator(rate));
+        let outer = Band::OUTER.map(|band| band.holds(&mono, rate).then(|| Arc::new(in_band(band))));
+        Self { channels, outer, ..in_band(Band::Middle) }
+    }
+
+    fn for_search(id: u64, mono: &[f32], decimator: &Decimator) -> Self {
+        let decimated = decimator.whole(mono);
         let peak = decimated.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
         let mut extractor = Extractor::new();
         let mut fft = Fft::of_sizes([features::FFT_SIZE]);
@@ -68,11 +81,19 @@ impl Template {
             excerpts.push(Excerpt::new(&decimated, start, &mut extractor, &mut fft));
             from = start + HOP * if excerpts.len() < DENSE_EXCERPTS { DENSE_SPACING_ROWS } else { SPACING_ROWS };
         }
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), channels, decimated, excerpts, peak }
+        Self {
+            id,
+            channels: Vec::new(),
+            sample_count: mono.len(),
+            decimated,
+            excerpts,
+            peak,
+            outer: Default::default(),
+        }
     }
 
     pub fn sample_count(&self) -> usize {
-        self.channels[0].len()
+        self.sample_count
     }
 
     /// The energy of `len` decimated samples from `start`, which may lie outside the object.

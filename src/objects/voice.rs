@@ -71,12 +71,21 @@ fn band_at(hz: f32) -> f32 {
     4.0 * log2(simd::max(hz / MIN_HZ, 1.0))
 }
 
+/// What a voice knows of the placement that it plays.
+#[derive(Clone, Copy)]
+pub struct Placed {
+    pub start_s: f64,
+    /// The timeline position minus the stream position that the voice is aligned to.
+    pub offset: i64,
+    /// While the timeline's offset differs from that, the stream position at which it is next tried.
+    pub next_trial: i64,
+}
+
 pub struct Voice {
     pub found: Option<Match>,
     /// The index of its template in the library.
     pub template: usize,
-    /// For a placement, timeline position minus stream position.
-    pub placed_at: Option<i64>,
+    pub placed: Option<Placed>,
     /// Each band's power relative to the object's own, as log2, and the weight behind that.
     levels: [f32; BANDS],
     weights: [f32; BANDS],
@@ -104,7 +113,7 @@ impl Voice {
         Self {
             found: None,
             template: 0,
-            placed_at: None,
+            placed: None,
             levels: [0.0; BANDS],
             weights: [0.0; BANDS],
             next_frame: 0,
@@ -125,7 +134,7 @@ impl Voice {
         self.levels = std::array::from_fn(|band| 2.0 * log2(level(band).abs() + 1e-9));
         self.found = Some(found);
         self.template = index;
-        self.placed_at = None;
+        self.placed = None;
         self.weights = [0.0; BANDS];
         self.next_frame = from;
         self.absent = 0;
@@ -138,6 +147,48 @@ impl Voice {
             .iter_mut()
             .for_each(|canceller| canceller.start(found.level, delay, uncertainty, template.peak));
         self.forget_estimates();
+    }
+
+    /// Follows a small correction of the timeline, such as an anchor makes, and says whether that took work.
+    ///
+    /// The filters may have learnt the old error as part of the room, and would be wrong after a move. So the voice
+    /// starts anew at the corrected place only once the plain object cancels better there than they do.
+    pub fn realign(
+        &mut self,
+        template: &Template,
+        input: &[Ring],
+        Readable { now, .. }: Readable,
+        offset: Option<i64>,
+        scratch: &mut Scratch,
+        fft: &mut Fft,
+    ) -> bool {
+        let (Some(found), Some(placed), Some(offset)) = (self.found, self.placed, offset) else { return false };
+        if offset == placed.offset || now < placed.next_trial || found.end <= now as f64 {
+            return false;
+        }
+        let filter_scratch = &mut scratch.filter_scratch;
+        let len = filter_scratch.window_len();
+        let start = now - len as i64;
+        let later = placed.offset - offset;
+        let mut errors = [0.0; 2];
+        for (channel, ring) in input.iter().enumerate() {
+            let error = |own: &[f32], gain: f32| {
+                simd::sum_pairs(ring.read(start, len), own, |heard, own| (heard - gain * own).powi(2))
+            };
+            self.reference(template, channel, start - filter_scratch.lead() as i64, &mut filter_scratch.reference);
+            errors[0] += error(self.cancellers[channel].filter(filter_scratch, fft), 1.0);
+            self.reference(template, channel, start - later, &mut filter_scratch.reference[..len]);
+            errors[1] += error(&filter_scratch.reference, found.level * self.balance.map_or(1.0, |all| all[channel]));
+        }
+        let next_trial = now + len as i64;
+        if errors[1] <= errors[0] {
+            let moved = Match { start: found.start + later as f64, end: found.end + later as f64, ..found };
+            self.start(moved, self.template, template, start, scratch);
+            self.placed = Some(Placed { offset, next_trial, ..placed });
+        } else {
+            self.placed = Some(Placed { next_trial, ..placed });
+        }
+        true
     }
 
     pub fn plays(&self, occurrence: &Match) -> bool {
@@ -308,7 +359,7 @@ impl Voice {
             return true;
         }
         self.match_levels(own, scratch.own.bin_hz(), 1.0);
-        self.absent = if missing(mixture, own) > MAX_MISSING && self.placed_at.is_none() { self.absent + 1 } else { 0 };
+        self.absent = if missing(mixture, own) > MAX_MISSING && self.placed.is_none() { self.absent + 1 } else { 0 };
         if self.absent == MAX_ABSENT_FRAMES {
             self.cut(centre as f64 - (MAX_ABSENT_FRAMES as f64 - 0.5) * extent.hop() as f64);
         }

@@ -170,3 +170,115 @@ fn an_objects_equaliser_sets_its_level_band_by_band() {
     let output = bounce_at(RATE, &preset("expander=off objects=off", document), &input);
     assert!(sdr(&mix(&low, &high, 0.1)[9600..38_400], &output[33_600..62_400]) > 30.0);
 }
+
+#[test]
+fn a_placement_stays_removed_while_the_timeline_is_corrected() {
+    let track = at_level(synth::music(&mut Random::new(2), 3 * RATE as usize, HZ), -26.0);
+    let object = Object::new("track".into(), Sound::new(std::slice::from_ref(&track), RATE).unwrap()).unwrap();
+    let document = Document {
+        objects: vec![object],
+        placements: vec![Placement::new(0, 0.5..3.5, 1.0, 1.0)],
+        ..Document::default()
+    };
+    for (latency, method) in
+        [("live", "adaptive"), ("studio", "adaptive"), ("fine", "adaptive"), ("studio", "subtract")]
+    {
+        for late in [-40, 1, 10, 200] {
+            let input = mix(&hiss(3.5, -80.0), &[&vec![0.0; (24_000 + late) as usize], &track[..]].concat(), 1.0);
+            let params = format!("expander=off objects=off latency={latency} object_method={method}");
+            let mut engine = Engine::new(RATE, 1, &preset(&params, document.clone())).unwrap();
+            let mut sound = input.clone();
+            let (before, after) = sound.split_at_mut(2 * RATE as usize);
+            engine.process(&mut [before], Some(0));
+            engine.process(&mut [after], Some(i64::from(2 * RATE) - late));
+            let output = &sound[engine.latency_samples()..];
+            for at in span(2.0, 3.0).step_by(2400) {
+                let db = loss(&input, output, at..at + 2400);
+                assert!(db > 15.0, "{late} samples late, {latency}, {method}: {db} dB at sample {at}");
+            }
+        }
+    }
+}
+
+#[test]
+fn rumble_is_found_at_any_speed_and_hiss_at_its_own() {
+    for (hz, q, speeds) in [(45.0, 1.0, &[9500, 10_000, 10_300][..]), (9000.0, 5.0, &[10_000])] {
+        let mut sound = synth::white(&mut Random::new(3), RATE as usize);
+        for _ in 0..6 {
+            synth::Biquad::band_pass(hz, q, HZ).apply(&mut sound);
+        }
+        let sound = at_level(sound, -26.0);
+        let object = Object::new("noise".into(), Sound::new(std::slice::from_ref(&sound), RATE).unwrap()).unwrap();
+        let preset = preset("expander=off latency=fine", Document { objects: vec![object], ..Document::default() });
+        for &speed in speeds {
+            let mut engine = Engine::new(RATE, 1, &preset).unwrap();
+            bounce_in_blocks(&mut engine, &over_speech(&[(&resample(&sound, speed, 10_000), START)]), 512);
+            let start = engine.take_report().map(|report| report.found.start);
+            assert!(start.is_some_and(|start| (start - START as f64).abs() < 480.0), "{hz} Hz at {speed}: {start:?}");
+        }
+    }
+}
+
+/// Six notes that start abruptly, a quarter of a second apart, at four times the rate.
+#[cfg(feature = "editor")]
+fn oversampled_ringtone() -> Vec<f32> {
+    let mut sound = vec![0.0; 6 * RATE as usize];
+    for (note, hz) in sound.chunks_mut(RATE as usize).zip([1319.0, 1175.0, 740.0, 831.0, 1109.0, 988.0]) {
+        for (k, level) in [(1.0, 0.15), (2.0, 0.05), (3.0, 0.02)] {
+            synth::add_partial(note, 0.0, 4.0 * HZ, |t| {
+                (k * hz, level * (-12.0 * t).exp() * (50.0 - 200.0 * t).min(1.0))
+            });
+        }
+    }
+    sound
+}
+
+/// The document that Find similar and Remove all make of a rectangle around the first of some occurrences.
+#[cfg(feature = "editor")]
+fn all_similar_removed(input: &[f32], stretch_s: Range<f32>, band_hz: [f32; 2]) -> Document {
+    use crate::objects::{shared::shared, similar::find_similar, template::Template};
+    let [low_hz, high_hz] = band_hz;
+    let Range { start, end } = stretch_s;
+    let shape = format!(
+        r#"{{"type": "rectangle", "start_s": {start}, "end_s": {end}, "low_hz": {low_hz}, "high_hz": {high_hz}}}"#
+    );
+    let solo = with_masks(&format!(r#"[{{"shape": {shape}, "invert": true}}]"#));
+    let selected = span(start - 0.047, end + 0.047);
+    let mut own = bounce_at(RATE, &preset("expander=off latency=fine", solo), input)[selected.clone()].to_vec();
+    let find =
+        |own: &[f32]| find_similar(&Template::new(vec![own.to_vec()], HZ), selected.start, Some(band_hz), input, HZ);
+    let mut copies = find(&own);
+    copies.retain(|found| found.is_repeat && (found.start - selected.start as f64).abs() > 1000.0);
+    if !copies.is_empty() {
+        own = shared(&own, input, &copies, HZ);
+    }
+    let place = |found: &crate::objects::similar::Similar| {
+        let start_s = found.start / f64::from(HZ);
+        Placement::new(0, start_s..start_s + own.len() as f64 / f64::from(HZ), found.speed, found.level)
+    };
+    let placements = find(&own).iter().filter(|found| found.is_repeat).map(place).collect();
+    let object = Object::new("selection".into(), Sound::new(&[own], RATE).unwrap()).unwrap();
+    Document { objects: vec![object], placements, ..Document::default() }
+}
+
+#[cfg(feature = "editor")]
+#[test]
+fn a_ringtone_that_was_selected_within_a_band_leaves_no_blips() {
+    const NOISE_DBFS: f32 = -70.0;
+    let ringtone = oversampled_ringtone();
+    for (levels, band_hz) in [(&[1.0][..], [300.0, 5000.0]), (&[1.0, 0.5, 1.5], [500.0, 20_000.0])] {
+        let mut input = hiss(0.5 + 2.0 * levels.len() as f32, NOISE_DBFS);
+        for (i, &level) in levels.iter().enumerate() {
+            // Each occurrence falls a quarter of a sample later than the last.
+            let played = resample(&[&vec![0.0; 96_000 + i * 384_001], &ringtone[..]].concat(), 4 * RATE, RATE);
+            input = mix(&input, &played, level);
+        }
+        let document = all_similar_removed(&input, 0.47..2.03, band_hz);
+        for latency in ["live", "studio", "fine"] {
+            let params = format!("expander=off objects=off latency={latency}");
+            let output = bounce_at(RATE, &preset(&params, document.clone()), &input);
+            let loudest = output.chunks(960).map(power_db).fold(f32::MIN, f32::max);
+            assert!(loudest < NOISE_DBFS + 10.0, "{} occurrences, {latency}: {loudest} dBFS", levels.len());
+        }
+    }
+}
