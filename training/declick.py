@@ -43,7 +43,10 @@ BATCH = 512
 
 def write_scenes(recordings: Path, count: int, seed: int, path: Path) -> None:
     rng = np.random.default_rng(seed)
-    files = {kind: [sorted(f.glob("*.opus")) for f in sorted(recordings.glob(f"{kind}/*"))] for kind in ("speech", "music")}
+    files = {
+        kind: [sorted(folder.glob("*.opus")) for folder in sorted(recordings.glob(f"{kind}/*"))]
+        for kind in ("speech", "music")
+    }
     with path.open("wb") as file:
         for _ in range(count):
             one = scene(rng, files)
@@ -90,8 +93,9 @@ def train(examples: Table) -> Table:
     with torch.no_grad():
         is_wrong = (network(features) > 0) != labels.bool()
         for name, part in [("trained on", ~is_held_out), ("set aside", is_held_out)]:
-            missed, harmful = (costs[part & is_wrong & (labels == y)].sum() / costs[part & (labels == y)].sum() for y in (1, 0))
-            print(f"{name}: {int(part.sum())} examples; by cost, {missed:.1%} of clicks missed, {harmful:.1%} of the rest repaired")
+            for kind, is_kind in [("clicks", labels == 1), ("other candidates", labels == 0)]:
+                share = costs[part & is_kind & is_wrong].sum() / costs[part & is_kind].sum()
+                print(f"{name}: {share:.1%} of the {kind} are misjudged, by cost")
         layers[0].weight /= deviation
         layers[0].bias -= layers[0].weight @ mean
         return torch.cat([torch.cat([layer.bias[:, None], layer.weight], 1).flatten() for layer in layers]).numpy()

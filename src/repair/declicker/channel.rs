@@ -13,7 +13,8 @@ use std::ops::Range;
 use super::classifier::log_odds;
 use super::detector::{Candidate, Detector, Search};
 use super::features::{Extractor, Features, History};
-use super::interpolator::{Interpolator, LongModel, Surroundings};
+use super::interpolator::{Interpolator, Surroundings};
+use super::long_model::LongModel;
 use super::sizes::Sizes;
 use super::wiener::LEAD;
 use crate::audio::sanitise;
@@ -25,6 +26,9 @@ use crate::transform::ring::Ring;
 const EARLY_LENIENCY: f32 = 0.5;
 /// Over this range of log odds above the threshold, the share of a click that is removed rises from none to all.
 const DOUBT: Range<f32> = -1.0..4.0;
+/// The multiplications that one call spends on final estimates, and about what one of a tick takes.
+const WORK_PER_CALL: usize = 1_000_000;
+const ESTIMATE_COST: usize = 600_000;
 /// The history is updated in blocks of this many samples.
 const HISTORY_BLOCK: usize = 64;
 
@@ -70,6 +74,8 @@ pub struct Channel {
     /// The candidates that wait for their look-ahead, and the first estimates of the sound under them.
     pending: VecDeque<Candidate>,
     estimates: Ring,
+    /// The click that waits for its long model, and the share of it that is to be removed.
+    accepted: Option<(Candidate, f32)>,
 }
 
 impl Channel {
@@ -89,26 +95,28 @@ impl Channel {
             history: History::default(),
             history_end: 0,
             open: None,
-            pending: VecDeque::with_capacity((sizes.max_click + sizes.future) / sizes.settling + 1),
+            pending: VecDeque::with_capacity((sizes.deadline + sizes.following()) / sizes.settling + 1),
             estimates: ring(),
+            accepted: None,
         }
     }
 
     /// How many samples before `now` may be read.
     pub fn memory(sizes: Sizes) -> usize {
-        let context = Interpolator::context(sizes).max(sizes.past).max(Detector::fitted(sizes));
-        context + 2 * (sizes.max_click + sizes.future + sizes.following()) + HISTORY_BLOCK
+        let context = LongModel::context(sizes).max(sizes.past).max(Detector::fitted(sizes));
+        context + sizes.deadline + sizes.max_click + 2 * sizes.following() + HISTORY_BLOCK
     }
 
     /// Forgets all candidates, and searches from the end of the input on.
     pub fn restart(&mut self) {
         self.changed = None;
         self.detector = Detector::new(self.sizes, self.spread, self.now);
-        self.long_model.expiry = i64::MIN;
+        self.long_model.forget();
         self.history = History::default();
         self.history_end = self.now;
         self.open = None;
         self.pending.clear();
+        self.accepted = None;
     }
 
     pub fn push(&mut self, samples: &[f32]) {
@@ -144,10 +152,29 @@ impl Channel {
                 Search::Open(_) | Search::Done => break,
             }
         }
+        self.finish_due(threshold, scratch);
+    }
+
+    /// Goes on with the candidates whose look-ahead has arrived, within the budget unless a deadline has come.
+    fn finish_due(&mut self, threshold: f32, scratch: &mut Scratch) {
         let Self { sizes, now, .. } = *self;
         let is_due = |candidate: &mut Candidate| candidate.stretch.end + sizes.lookahead(candidate.len()) as i64 <= now;
-        while let Some(candidate) = self.pending.pop_front_if(is_due) {
-            self.decide_finally(&candidate, threshold, scratch);
+        let mut budget = WORK_PER_CALL;
+        loop {
+            let Some((click, amount)) = self.accepted.take() else {
+                let Some(candidate) = self.pending.pop_front_if(is_due) else { return };
+                self.decide_finally(candidate, threshold, scratch);
+                continue;
+            };
+            let is_urgent = click.stretch.start + sizes.deadline as i64 <= now;
+            let mut unlimited = usize::MAX;
+            let is_fitted = self.long_model.advance(if is_urgent { &mut unlimited } else { &mut budget });
+            if !is_urgent && (!is_fitted || budget < ESTIMATE_COST) {
+                self.accepted = Some((click, amount));
+                return;
+            }
+            self.remove(&click, amount, scratch);
+            budget = budget.saturating_sub(ESTIMATE_COST * click.len().div_ceil(sizes.max_tick));
         }
     }
 
@@ -172,24 +199,33 @@ impl Channel {
         self.pending.push_back(candidate);
     }
 
-    fn decide_finally(&mut self, candidate: &Candidate, threshold: f32, scratch: &mut Scratch) {
-        let Range { start, end } = candidate.stretch;
+    fn decide_finally(&mut self, candidate: Candidate, threshold: f32, scratch: &mut Scratch) {
+        let start = candidate.stretch.start;
         if !self.can_change(start) {
             return;
         }
         let after = self.sizes.lookahead(candidate.len());
         let estimate = self.estimates.read(start, candidate.len());
-        let description = scratch.extractor.describe(&self.source, candidate, estimate, after, &self.history);
+        let description = scratch.extractor.describe(&self.source, &candidate, estimate, after, &self.history);
         self.history.count(&description);
         #[cfg(test)]
-        super::training::record(&mut scratch.examples, candidate, estimate, description.features);
-        let amount = amount(candidate, &description.features, threshold);
+        super::training::record(&mut scratch.examples, &candidate, estimate, description.features);
+        let amount = amount(&candidate, &description.features, threshold);
         if amount == 0.0 {
-            return self.restore(start..end);
+            return self.restore(candidate.stretch);
         }
         self.repaired.write(start, estimate);
+        self.note_change(start, candidate.len());
+        self.long_model.start(&candidate, &self.repaired, after);
+        self.accepted = Some((candidate, amount));
+    }
+
+    /// Replaces the first estimate of a click by the final one.
+    fn remove(&mut self, candidate: &Candidate, amount: f32, scratch: &mut Scratch) {
+        let Range { start, end } = candidate.stretch;
+        let after = self.sizes.lookahead(candidate.len());
         let around = Surroundings { damaged: &self.source, repaired: &self.repaired, after };
-        let click = scratch.interpolator.estimate_click(candidate, around, &mut self.long_model);
+        let click = scratch.interpolator.estimate_click(candidate, around, &self.long_model);
         let (lead, rest) = click.split_at(LEAD);
         let (inside, tail) = rest.split_at(candidate.len());
         self.repaired.write(start, self.source.read(start, inside.len()));

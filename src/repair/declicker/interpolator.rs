@@ -2,43 +2,15 @@
 
 use std::ops::Range;
 
-use super::detector::{Candidate, DITHER, Filter};
+use super::detector::{Candidate, Filter};
+use super::long_model::LongModel;
 use super::sizes::{MAX_ORDER, Sizes};
 use super::wiener::{Damaged, LEAD, Wiener};
 use crate::audio::sanitise;
-use crate::repair::burg::Burg;
 use crate::repair::solver::{Model, Solver, widen};
 use crate::transform::TINY_POWER;
 use crate::transform::ring::Ring;
 use crate::transform::simd;
-
-/// The long model spans the first time for a tick, and the second for a pop or a dropout. Against 2 ms, the first gains 2 dB on
-/// ticks in music.
-const TICK_SPAN_S: f32 = 0.005_5;
-const POP_SPAN_S: f32 = 0.012;
-const MAX_TICK_S: f32 = 0.002;
-/// It is fitted to this long on either side of the click, as far as that has arrived.
-const CONTEXT_S: f32 = 0.026;
-/// It also serves the clicks that start this soon after, which bounds the work on dense crackle.
-const REUSE_S: f32 = 0.008;
-
-/// One channel's last long model.
-pub struct LongModel {
-    model: Model,
-    variance: f32,
-    /// It serves the clicks that start before this.
-    pub expiry: i64,
-}
-
-impl LongModel {
-    pub fn new(sizes: Sizes) -> Self {
-        Self { model: Model::new(max_order(sizes)), variance: 0.0, expiry: i64::MIN }
-    }
-}
-
-fn max_order(sizes: Sizes) -> usize {
-    sizes.samples(POP_SPAN_S).max(sizes.order)
-}
 
 /// The sound around a click.
 #[derive(Clone, Copy)]
@@ -52,7 +24,6 @@ pub struct Surroundings<'a> {
 
 pub struct Interpolator {
     sizes: Sizes,
-    burg: Burg,
     short_model: Model,
     solver: Solver,
     wiener: Wiener,
@@ -67,20 +38,14 @@ impl Interpolator {
         let max_len = LEAD + sizes.max_click + sizes.future + 2 * sizes.following();
         Self {
             sizes,
-            burg: Burg::new(2 * Self::context(sizes), max_order(sizes)),
             short_model: Model::new(sizes.order),
-            solver: Solver::new(sizes.max_click, max_order(sizes)),
+            solver: Solver::new(sizes.max_click, LongModel::max_order(sizes)),
             wiener: Wiener::new(sizes),
-            samples: vec![0.0; max_order(sizes) + max_len],
+            samples: vec![0.0; LongModel::max_order(sizes) + max_len],
             errors: vec![0.0; max_len],
             first: vec![0.0; sizes.max_click],
             estimate: vec![0.0; max_len],
         }
-    }
-
-    /// How far before a click the sound is read.
-    pub fn context(sizes: Sizes) -> usize {
-        sizes.samples(CONTEXT_S).max(2 * max_order(sizes))
     }
 
     fn set_short_model(&mut self, filter: &Filter) {
@@ -118,8 +83,7 @@ impl Interpolator {
     }
 
     /// The click itself by a long model of the sound on both sides, from [`LEAD`] samples before its extent on.
-    pub fn estimate_click(&mut self, click: &Candidate, around: Surroundings, long: &mut LongModel) -> &[f32] {
-        self.fit_long_model(click, around, long);
+    pub fn estimate_click(&mut self, click: &Candidate, around: Surroundings, long: &LongModel) -> &[f32] {
         let start = click.stretch.start;
         let len = click.len();
         let order = long.model.order();
@@ -139,7 +103,7 @@ impl Interpolator {
             let damaged =
                 Damaged { samples: &samples[order..], model: &long.model, errors, variance: long.variance.into() };
             // A second round, with the first one's result as the envelope, gains about 1 dB. A pop would cost too much.
-            if len <= self.sizes.samples(MAX_TICK_S) {
+            if len <= self.sizes.max_tick {
                 self.wiener.estimate(damaged, first, &mut self.estimate);
                 first.copy_from_slice(&self.estimate[LEAD..][..len]);
             }
@@ -155,23 +119,5 @@ impl Interpolator {
             *estimate = excess as f32;
         }
         &self.estimate[..LEAD + len]
-    }
-
-    fn fit_long_model(&mut self, click: &Candidate, around: Surroundings, long: &mut LongModel) {
-        let sizes = self.sizes;
-        let Range { start, end } = click.stretch;
-        let is_tick = !click.is_dropout && click.len() <= sizes.samples(MAX_TICK_S);
-        let span_s = if is_tick { TICK_SPAN_S } else { POP_SPAN_S };
-        let order = sizes.samples(span_s).min(sizes.lookahead(sizes.max_click)).max(sizes.order);
-        if start < long.expiry && order <= long.model.order() {
-            return;
-        }
-        let context = Self::context(sizes);
-        let before = around.repaired.read(start - context as i64, context);
-        self.burg.start(before, around.repaired.read(end, context.min(around.after)), DITHER);
-        self.burg.fit(order);
-        long.model.set(self.burg.filter());
-        long.variance = self.burg.error_power() + TINY_POWER;
-        long.expiry = start + sizes.samples(REUSE_S) as i64;
     }
 }

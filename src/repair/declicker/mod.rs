@@ -10,6 +10,7 @@ mod classifier;
 mod detector;
 mod features;
 mod interpolator;
+mod long_model;
 mod sizes;
 #[cfg(test)]
 pub mod training;

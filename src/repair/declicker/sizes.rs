@@ -10,6 +10,10 @@ pub const MAX_ORDER: usize = 34;
 const MAX_CLICK_S: f32 = 0.012;
 /// A click may also last no longer than this share of the latency, since the sound after it is needed too.
 const MAX_CLICK_SHARE: f32 = 0.3;
+/// A click of up to this length is a tick, and a longer one a pop.
+const MAX_TICK_S: f32 = 0.002;
+/// Where the latency allows, the work on a click is spread over this long.
+const SPREAD_S: f32 = 0.02;
 /// A click has ended once the prediction error has been ordinary for this long.
 const SETTLING_S: f32 = 0.000_5;
 /// The sound is compared this far before a click and after it. A period of the lowest bass note fits in the first,
@@ -24,12 +28,13 @@ pub struct Sizes {
     pub rate: f32,
     pub order: usize,
     pub max_click: usize,
+    pub max_tick: usize,
     pub settling: usize,
     pub past: usize,
     pub future: usize,
     /// A sample that is older than this has left the engine.
     pub latency: usize,
-    /// A click is decided no later than this after its start.
+    /// A click is finished no later than this after its start.
     pub deadline: usize,
 }
 
@@ -40,11 +45,14 @@ impl Sizes {
             rate,
             order: samples(ORDER_S).clamp(MIN_ORDER, MAX_ORDER),
             max_click: samples(MAX_CLICK_S).min((MAX_CLICK_SHARE * latency as f32) as usize),
+            max_tick: samples(MAX_TICK_S),
             settling: samples(SETTLING_S).max(MIN_ORDER),
             past: samples(PAST_S),
             future: samples(FUTURE_S),
             latency,
-            deadline: latency.saturating_sub(samples(CALL_INTERVAL_S) + LEAD + 1),
+            deadline: latency
+                .saturating_sub(samples(CALL_INTERVAL_S) + LEAD + 1)
+                .min(samples(MAX_CLICK_S + FUTURE_S + SPREAD_S)),
         }
     }
 
