@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use super::band::Band;
 use super::fingerprint::Index;
 use super::object::{Object, Placement};
-use super::search::Band;
 use super::template::{ExcerptId, Template};
 use crate::audio::sound::Sound;
 use crate::intervals::Intervals;

@@ -4,6 +4,7 @@
 //! or that the document places, becomes a [`voice`], which fits the object to what is heard. When
 //! a frame is due, the [`remover`] takes the voices out of it.
 
+mod band;
 mod canceller;
 pub mod detector;
 mod evidence;

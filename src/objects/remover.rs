@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 
+use super::band::Band;
 use super::detector::Finding;
 use super::library::Library;
 use super::residual::Suppressor;
-use super::search::{Band, Detectors};
+use super::search::Detectors;
 use super::voice::{MAX_MISSING, Placed, Readable, Scratch, Voice, missing};
 use super::{Match, Method};
 use crate::transform::fft::Fft;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::band::Band;
 use super::features::{self, EXCERPT_ROWS, Extractor, HOP, Moments, ROW_LEN};
 use super::scanner::Pattern;
-use super::search::Band;
 use crate::audio::mix_down;
 use crate::transform::decimator::Decimator;
 use crate::transform::fft::Fft;

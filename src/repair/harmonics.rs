@@ -17,9 +17,9 @@ const MIN_ADVANCE: f32 = 64.0;
 /// Two sets of harmonics are aligned at this many phases.
 const PHASES: usize = 128;
 /// The log odds for the bridge against the autoregressive estimate are a sum of these terms: a constant, the log of
-/// that model's error, the log of the aperiodicity, and the cycles by which an even glide misses across 20 ms. They were
-/// fitted for the best SDR on gaps of 3 to 80 ms in the training recordings. Speech gains up to 2.8 dB, and music neither
-/// gains nor loses.
+/// that model's error, the log of the aperiodicity, and the cycles by which an even glide misses across 20 ms. They
+/// were fitted for the best SDR on gaps of 3 to 80 ms in the training recordings. Speech gains up to 2.8 dB, and music
+/// neither gains nor loses.
 const BIAS: f32 = -0.45;
 const ERROR_WEIGHT: f32 = 1.84;
 const APERIODICITY_WEIGHT: f32 = -1.56;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::detector::{Candidate, Filter};
 use super::long_model::LongModel;
-use super::sizes::{MAX_ORDER, Sizes};
-use super::wiener::{Damaged, LEAD, Wiener};
+use super::sizes::{LEAD, MAX_ORDER, Sizes};
+use super::wiener::{Damaged, Wiener};
 use crate::audio::sanitise;
 use crate::repair::solver::{Model, Solver, widen};
 use crate::transform::TINY_POWER;

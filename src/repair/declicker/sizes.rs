@@ -1,7 +1,5 @@
 //! The de-clicker's lengths, in samples at its working rate.
 
-use super::wiener::LEAD;
-
 /// The detector's model spans this long, within these orders.
 const ORDER_S: f32 = 0.000_67;
 const MIN_ORDER: usize = 8;
@@ -20,6 +18,8 @@ const SETTLING_S: f32 = 0.000_5;
 /// and two of a low voice in the second.
 const PAST_S: f32 = 0.036;
 const FUTURE_S: f32 = 0.026;
+/// A click's final estimate begins this many samples before its extent.
+pub const LEAD: usize = 4;
 /// The engine calls the de-clicker at least this often.
 const CALL_INTERVAL_S: f32 = 0.001_4;
 

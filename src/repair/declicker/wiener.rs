@@ -6,12 +6,11 @@
 //!
 //! The low-frequency tail that a phono preamplifier adds is fitted in the same equations, as decaying exponentials.
 
-use super::sizes::Sizes;
+use super::sizes::{LEAD, Sizes};
 use crate::repair::solver::{Model, add_scaled, dot};
 use crate::transform::{TINY_POWER, simd};
 
-/// The estimate begins this many samples before the click's extent, and ends this many after it.
-pub const LEAD: usize = 4;
+/// The estimate ends this many samples after the click's extent.
 const RINGING: usize = 28;
 /// The most samples that are estimated one by one. The work grows with the cube of this.
 const MAX_SAMPLES: usize = 192;
