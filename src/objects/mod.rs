@@ -4,6 +4,7 @@
 //! or that the document places, becomes a [`voice`], which fits the object to what is heard. When
 //! a frame is due, the [`remover`] takes the voices out of it.
 
+mod band;
 mod canceller;
 pub mod detector;
 mod evidence;
@@ -16,7 +17,9 @@ mod probation;
 pub mod remover;
 #[cfg(feature = "editor")]
 mod repeats;
+mod residual;
 mod scanner;
+mod search;
 #[cfg(feature = "editor")]
 pub mod shared;
 #[cfg(feature = "editor")]
