@@ -313,8 +313,8 @@ impl Canceller {
             has_changed.fill(true);
         }
         let mut corrected_from: Option<i64> = None;
-        for c in 0..self.tables.len() {
-            if has_changed[c] {
+        for (c, &has_changed) in has_changed[..input.rings.len()].iter().enumerate() {
+            if has_changed {
                 let from = self.correct_output(c, input);
                 corrected_from = Some(corrected_from.map_or(from, |earlier| earlier.min(from)));
             }

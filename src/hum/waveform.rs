@@ -31,8 +31,8 @@ impl Synthesiser {
     /// One cycle of the waveform that has these amplitudes, times `gain`.
     pub fn cycle(&mut self, amplitudes: &Amplitudes, gain: f32, fft: &mut Fft) -> &[f32] {
         self.bins.fill(Complex::ZERO);
-        for k in 1..HARMONICS {
-            self.bins[k] = amplitudes[k] * (gain * self.correction[k]);
+        for ((bin, amplitude), correction) in self.bins.iter_mut().zip(amplitudes).zip(&self.correction) {
+            *bin = amplitude * (gain * correction);
         }
         fft.inverse(&mut self.bins, &mut self.cycle);
         &self.cycle

@@ -118,7 +118,7 @@ impl Refiner {
 fn describe_estimate(combs: &Combs, features: &Features, estimate: &Estimate) -> EstimateFeatures {
     let mut out = EstimateFeatures::zeroed();
     let mut wanted_power = [0.0; CELLS];
-    for k in 0..CELLS {
+    for (k, wanted_power) in wanted_power.iter_mut().enumerate() {
         let logit = simd::min(simd::max(estimate.logits[k], -MAX_LOGIT), MAX_LOGIT);
         let gain = sigmoid(logit);
         let over_noise = estimate.power[k] * exp2(-estimate.noise_log2[k]);
@@ -126,7 +126,7 @@ fn describe_estimate(combs: &Combs, features: &Features, estimate: &Estimate) ->
         out.logit[k] = 0.25 * logit;
         out.wanted_level[k] = features.level[k] + 2.0 * LEVEL_PER_LOG2 * log2(gain + 0.02);
         out.over_noise[k] = simd::min(0.25 * log2(0.25 + over_noise), MAX_FEATURE);
-        wanted_power[k] = gain * gain * estimate.power[k];
+        *wanted_power = gain * gain * estimate.power[k];
     }
     harmonicity(combs, &wanted_power.as_chunks::<NARROW_CELLS>().0[0], &mut out.wanted_harmonicity);
     out

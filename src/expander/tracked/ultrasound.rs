@@ -44,12 +44,12 @@ pub fn estimate_ultrasound(memory: &mut UltrasoundMemory, smoothing: &Smoothing,
         memory.last_minimum = memory.minimum;
         memory.minimum = power;
     }
-    for k in 0..ULTRASOUND_BANDS {
-        let ratio = power[k] / memory.floor[k];
+    for (k, &power) in power.iter().enumerate() {
+        let ratio = power / memory.floor[k];
         let step = if ratio < 1.0 / MAX_CHANCE_RATIO { smoothing.smoothed } else { smoothing.follow };
         let step = if ratio > MAX_CHANCE_RATIO { 0.0 } else { step };
-        memory.minimum[k] = simd::min(memory.minimum[k], power[k]);
-        let followed = memory.floor[k] + step * (power[k] - memory.floor[k]);
+        memory.minimum[k] = simd::min(memory.minimum[k], power);
+        let followed = memory.floor[k] + step * (power - memory.floor[k]);
         memory.floor[k] = simd::max(followed, simd::min(memory.minimum[k], memory.last_minimum[k]));
     }
 
