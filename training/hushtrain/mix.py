@@ -56,7 +56,7 @@ class Mix:
     """One scene while its layers are added. `wanted` and `noise` have a spectrogram for each channel."""
 
     def __init__(self, stock: Stock, framing: Framing, steps: int, channels: int, keeps_tones: bool) -> None:
-        """With `keeps_tones`, steady tones are wanted sound, so they are taken out of recorded noise."""
+        """With `keeps_tones`, tones are wanted sound, so they are taken out of recorded noise."""
         self.stock = stock
         self.rng = stock.rng
         self.framing = framing
@@ -114,7 +114,7 @@ class Mix:
         stocked = self.stock.take(sound, self.framing)
         response = response * self.bandwidth
         if self.keeps_tones and sound in (sounds.ambience, sounds.events):
-            response = response * stocked.without_tones
+            stocked = stocked.without_tones
         scale = gain(db) / np.sqrt((stocked.mean_power * response**2).mean() + 1e-20)
         scaled = np.repeat((response * scale).astype(np.float32), 2)
         for channel, feed in zip(out, feeds, strict=True):

@@ -36,7 +36,7 @@ class Distribution:
     framings: dict[Framing, float]
 
 
-ALL_FRAMINGS = {STUDIO: 0.62, STUDIO_44K: 0.09, FINE: 0.09, LIVE: 0.2}
+ALL_FRAMINGS = {STUDIO: 0.57, STUDIO_44K: 0.08, FINE: 0.09, LIVE: 0.26}
 GENERAL = Distribution({Source.AUTO: 0.88, Source.MUSIC: 0.12}, ALL_FRAMINGS)
 VOICE = Distribution({Source.VOICE: 1}, ALL_FRAMINGS)
 LOOK_AHEAD = Distribution({Source.AUTO: 0.45, Source.VOICE: 0.45, Source.MUSIC: 0.1}, {FINE: 0.8, FINE_44K: 0.2})
@@ -44,9 +44,9 @@ LOOK_AHEAD = Distribution({Source.AUTO: 0.45, Source.VOICE: 0.45, Source.MUSIC: 
 SPEECH = WANTED.index(sounds.speech)
 # The chance of each of WANTED.
 WANTED_CHANCES = {
-    Source.AUTO: (0.49, 0.21, 0.08, 0.15, 0.07),
-    Source.VOICE: (1, 0, 0, 0, 0),
-    Source.MUSIC: (0.1, 0.39, 0.14, 0.27, 0.1),
+    Source.AUTO: (0.45, 0.16, 0.05, 0.11, 0.06, 0.17),
+    Source.VOICE: (1, 0, 0, 0, 0, 0),
+    Source.MUSIC: (0.1, 0.3, 0.1, 0.22, 0.08, 0.2),
 }
 # Bass is hardest in Live's short window, so this share of its scenes is moved there.
 EXTRA_LIVE_BASS = 0.5
@@ -135,7 +135,7 @@ def compose(mix: Mix, wanted: Sound, source: Source) -> None:
     add_wanted(mix, wanted, source)
     if is_speech:
         noise_db = -rng.uniform(-1, 21) if rng.random() < 0.85 else -rng.uniform(21, 50)
-    elif rng.random() < (0.35 if wanted in (sounds.held_notes, sounds.bass) else 0.62):
+    elif rng.random() < (0.35 if wanted in (sounds.held_notes, sounds.bass, sounds.orchestra) else 0.62):
         noise_db = -rng.uniform(6, 28)
     else:
         noise_db = -rng.uniform(28, 80)

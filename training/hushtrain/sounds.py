@@ -220,6 +220,28 @@ def ensemble(rng: Generator, recordings: Recordings, length: int) -> Samples:
     return in_room(rng, out, 2.5, 0.4)
 
 
+def orchestra(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """Many players, slightly out of tune with each other, in a hall, and often with drums that half bury them."""
+    needed = int(1.01 * length) + 8
+    parts = np.zeros(needed, np.float32)
+    for _ in range(rng.choice([1, 2, 2, 3])):
+        if rng.random() < 0.75:
+            part = np.resize(excerpt(rng, recordings.pieces, needed, between(rng, 0.7, 1.35)), needed)
+        else:
+            part = normalised(sampled_notes(rng, recordings, needed, between(rng, 0.05, 0.3)))
+        add(parts, 0, part, gain(rng.normal(0, 2)))
+    out = np.zeros(length, np.float32)
+    for _ in range(rng.integers(1, 4)):
+        add(out, 0, resampled(parts, rng.uniform(0.995, 1.005)))
+    out = normalised(out)
+    beat = between(rng, 0.1, 0.4)
+    for _ in range(rng.choice([0, 1, 2, 2])):
+        drums = strikes(rng, length, 40, 0.3, lambda: beat * int(rng.integers(1, 3)))
+        drums = sosfilt(butter(1, between(rng, 100, 8000), fs=RATE, output="sos"), drums).astype(np.float32)
+        add(out, 0, normalised(drums), gain(rng.uniform(-6, 5)))
+    return diffuse(rng, out) if rng.random() < 0.6 else in_room(rng, out, 2.5, 1)
+
+
 def held_notes(rng: Generator, recordings: Recordings, length: int) -> Samples:
     """One instrument by itself, on long notes. These are the sounds that are most easily mistaken for noise."""
     if rng.random() < 0.78:

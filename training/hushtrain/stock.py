@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from . import sounds
 from .features import Floats
@@ -19,13 +19,14 @@ Sound = Callable[[Generator, Recordings, int], Samples]
 CHUNK = 72
 STOCK_STEPS = 7 * CHUNK
 STOCK_SIZE = 16
-WANTED = (sounds.speech, sounds.piece, sounds.ensemble, sounds.held_notes, sounds.bass)
+WANTED = (sounds.speech, sounds.piece, sounds.ensemble, sounds.held_notes, sounds.bass, sounds.orchestra)
 # The chance that a sound is made anew rather than taken from stock.
 RENEWAL: dict[Sound, float] = {
     sounds.speech: 0.3,
     sounds.piece: 0.3,
     sounds.held_notes: 0.4,
     sounds.bass: 0.5,
+    sounds.orchestra: 0.25,
     sounds.ambience: 0.2,
     sounds.hiss: 0.01,
     sounds.babble: 0.05,
@@ -33,9 +34,12 @@ RENEWAL: dict[Sound, float] = {
 USUAL_RENEWAL = 0.14
 # A sound for Live has four times the frames, so it is kept longer.
 LIVE_RENEWAL = 0.5
-# A bin whose mean power is more than this over the median of its neighbours holds a steady tone.
-TONE_OVER_MEDIAN = 1.5
-MEDIAN_BINS = 11
+# A bin holds a tone where its power over this many steps is this far over the geometric mean of the bins around it.
+TONE_STEPS = 14
+TONE_OVER_NOISE = 1.9
+TONE_BINS = 13
+# The tone raises that mean too, so it is turned down by more than its excess, for which this would be 0.5.
+TONE_DEPTH = 0.75
 
 
 @dataclass
@@ -45,12 +49,15 @@ class Stocked:
     mean_power: Floats
 
     @cached_property
-    def without_tones(self) -> Floats:
-        """The frequency response that turns steady tones down to the level of the noise around them."""
-        around = median_filter(self.mean_power, MEDIAN_BINS, mode="nearest")
-        excess = np.maximum(self.mean_power / (TONE_OVER_MEDIAN * around), 1)
-        response: Floats = (excess**-0.6).astype(np.float32)
-        return response
+    def without_tones(self) -> "Stocked":
+        """The same sound with its tones turned down to the noise around them. Recorded places often hold music."""
+        bins = self.bins.view(np.complex64)
+        frames = TONE_STEPS * len(bins) // STOCK_STEPS
+        log_power = np.log(uniform_filter1d(bins.real**2 + bins.imag**2, frames, axis=0).clip(1e-20))
+        excess = log_power - uniform_filter1d(log_power, TONE_BINS, axis=1) - np.float32(np.log(TONE_OVER_NOISE))
+        excess = maximum_filter1d(np.maximum(excess, 0), 3, axis=0)
+        flattened = bins * np.exp(np.float32(-TONE_DEPTH) * excess)
+        return Stocked(flattened.view(np.float32), (np.abs(flattened[::2]) ** 2).mean(0) + np.float32(1e-12))
 
 
 class Stock:

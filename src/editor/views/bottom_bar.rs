@@ -16,7 +16,7 @@ use crate::transform::{db_to_gain, db_to_power, power_to_db, retention};
 const METER_RANGE_DB: f32 = 72.0;
 const REDUCTION_RANGE_DB: f32 = 36.0;
 /// In a bar that is narrower than this, the curve gives way.
-const WIDTH_FOR_CURVE: f32 = 1280.0;
+const WIDTH_FOR_CURVE: f32 = 1250.0;
 
 const TABS: [(Tab, &str, &str); 3] = [
     (Tab::Noise, "Noise", "All settings of the noise reduction."),
@@ -56,7 +56,7 @@ pub fn show(levels: &mut Meters, cx: &mut Cx, ui: &mut Ui) {
         if has_room {
             plot(&cx.model.settings, ui);
         }
-        column(ui, 160.0, |ui| meters(levels, ui));
+        column(ui, if has_room { 150.0 } else { 128.0 }, |ui| meters(levels, ui));
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             ui.add_space(6.0);
             column(ui, 92.0, |ui| {
