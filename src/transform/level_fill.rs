@@ -27,6 +27,10 @@ const UNHEARD_SHARE: f32 = 0.01;
 const RECENT_PERIODS: f32 = 10.0;
 const HOLE_SHARE: f32 = 0.1;
 const MIN_RECENT_HZ: f32 = 1000.0;
+/// Heal's mirrored treble fades in over this range, so a bin there can be partly filled. It is made
+/// up to the level before the gap if its power is under this share (-2 dB) of that.
+const CROSSOVER_HZ: std::ops::Range<f32> = 1800.0..4000.0;
+const CROSSOVER_SHARE: f32 = 0.6;
 
 /// Where a region's surroundings are.
 #[derive(Clone, Copy, PartialEq)]
@@ -113,7 +117,11 @@ impl LevelFill {
         for (k, covered) in coverage.iter().enumerate().filter(|&(k, _)| memory.power[k] > 0.0) {
             let original = frame.original(channel)[k];
             let level = memory.power[k].min(scale * original.norm_sqr() + TINY_POWER);
-            let hole = (1.0 - recent[k] / (HOLE_SHARE * level)).max(0.0);
+            let hole = if CROSSOVER_HZ.contains(&(k as f32 * frame.spectra.bin_hz())) {
+                (1.0 - recent[k] / (CROSSOVER_SHARE * memory.power[k])).max(0.0).sqrt()
+            } else {
+                (1.0 - recent[k] / (HOLE_SHARE * level)).max(0.0)
+            };
             frame.edit(channel)[k] +=
                 original * (covered * hole * (level / (scale * original.norm_sqr() + TINY_POWER)).sqrt());
         }

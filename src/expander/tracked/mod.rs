@@ -40,6 +40,9 @@ use crate::transform::{Complex, TINY_POWER};
 /// A DC offset takes a moment to be found. A tracker that is younger than this has seen little but
 /// its leakage, and starts again.
 const MAX_RESTART_S: f32 = 0.5;
+/// One that is younger than this also tracks its frames again, without the offset. More frames, or
+/// the refiner, would be too much work for one block.
+const MAX_REPEAT_S: f32 = 0.2;
 /// Source = Music lowers the threshold by this much, to protect quiet notes. It costs nothing on
 /// music in hiss, and harms clean music 3 dB less.
 const MUSIC_CAUTION_DB: f32 = 3.0;
@@ -170,9 +173,16 @@ impl Tracked {
     }
 
     fn follow_offsets(&mut self, spectra: &Spectra) {
-        for channel in 0..spectra.channel_count() {
-            let is_new = self.own.offsets[channel] == 0.0 && spectra.offsets[channel] != 0.0;
-            if is_new && self.tracker.age_s(channel) < MAX_RESTART_S {
+        let channels = 0..spectra.channel_count();
+        let age_s = channels.clone().map(|channel| self.tracker.age_s(channel)).fold(0.0, f32::max);
+        let is_new = |channel: usize| self.own.offsets[channel] == 0.0 && spectra.offsets[channel] != 0.0;
+        if self.lead == 0 && age_s < MAX_REPEAT_S && channels.clone().any(is_new) {
+            let frames = (age_s / self.own.hop_s()).round() as i64;
+            self.last_centre = self.last_centre.map(|last| last - frames * self.extent.hop() as i64);
+            self.tracker.reset();
+        }
+        for channel in channels {
+            if is_new(channel) && self.tracker.age_s(channel) < MAX_RESTART_S {
                 self.tracker.restart(channel);
             }
         }
