@@ -5,9 +5,8 @@ use std::f32::consts::TAU;
 
 use super::model::Model;
 use super::series::HARMONICS;
-use crate::transform::Complex;
 use crate::transform::ring::{Input, Ring};
-use crate::transform::simd;
+use crate::transform::{Complex, TINY_POWER, simd};
 
 /// The hum has gone if, over this share of a cycle, the input has less than this share of its power.
 /// Wanted sound can cancel the hum for a moment, so the short test is the stricter one.
@@ -94,12 +93,15 @@ pub fn find_splice(recent: Recent, model: &mut Model) -> Option<f32> {
     is_match.then_some(shift - oscillator_phase)
 }
 
-/// The index at which changing from the `old` output to the `new` one leaves the least energy.
+/// The index from which the `new` output is clearly quieter than the `old` one. Each sample has the
+/// same say, so that loud sound before the edit cannot move it.
 pub fn change_point(old: &[f32], new: &[f32]) -> usize {
+    /// Where other sound hides the difference, this favours the old output.
+    const BIAS: f32 = 0.3;
     let mut best = (0, 0.0);
     let mut cost = 0.0;
     for (i, (old, new)) in old.iter().zip(new).enumerate() {
-        cost += old * old - new * new;
+        cost += (old * old - new * new) / (old * old + new * new + TINY_POWER) - BIAS;
         if cost < best.1 {
             best = (i + 1, cost);
         }

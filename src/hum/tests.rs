@@ -180,6 +180,17 @@ fn after_a_mute_or_a_cut_no_hum_is_added_and_it_goes_again_at_once() {
 }
 
 #[test]
+fn hum_is_cancelled_right_up_to_a_mute_in_loud_sound() {
+    let wanted = voice(3.0);
+    let whole = mix(&wanted, &mains(Kind::GroundLoop, 50.0, 3.0, RATE), 1.0);
+    for end in (100_000..140_000).step_by(4321) {
+        let output = cancel(&[&whole[..end], &[0.0; 4800]].concat(), Dehum::Mains);
+        let removed = removed_db(&output, &wanted, end - 1920..end);
+        assert!(removed > 12.0, "muted at sample {end}: {removed} dB");
+    }
+}
+
+#[test]
 fn a_splice_is_followed_at_once_in_a_pause_and_soon_under_speech() {
     for (kind, shift) in [Kind::GroundLoop, Kind::Ripple, Kind::HighBuzz].into_iter().zip([333, 150, 41]) {
         let hum = mains(kind, 50.0, 6.0, RATE);
