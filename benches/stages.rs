@@ -9,7 +9,7 @@ use common::{SECOND, jingles, programme};
 use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
 use hushbrush::Engine;
 use hushbrush::internals::synth::{self, Random};
-use hushbrush::internals::{Desk, RATE, preset, use_wand};
+use hushbrush::internals::{HeadlessEditor, RATE, preset, use_wand};
 
 fn stages(criterion: &mut Criterion) {
     let channels = [2, 3].map(|seed| programme(seed, 1));
@@ -42,15 +42,15 @@ fn editor(criterion: &mut Criterion) {
     let music = synth::mix(&programme(2, 10), &synth::music(&mut Random::new(3), 10 * SECOND, RATE as f32), 0.1);
     criterion.bench_function("wand on 10 s", |bencher| bencher.iter(|| use_wand(&music)));
     for masks in [0, 10_000] {
-        let mut desk = Desk::new(&preset("", masks, &[]), music.clone());
+        let mut editor = HeadlessEditor::new(&preset("", masks, &[]), music.clone());
         criterion.bench_function(&format!("editor frame, {masks} masks"), |bencher| {
-            bencher.iter_custom(|frames| (0..frames).map(|_| desk.play_a_frame()).sum())
+            bencher.iter_custom(|frames| (0..frames).map(|_| editor.play_a_frame()).sum())
         });
     }
-    let mut desk = Desk::new(&preset("", 48, &[]), music);
-    (0..600).for_each(|_| _ = desk.play_a_frame());
+    let mut editor = HeadlessEditor::new(&preset("", 48, &[]), music);
+    (0..600).for_each(|_| _ = editor.play_a_frame());
     criterion.bench_function("new result picture of 10 s", |bencher| {
-        bencher.iter_custom(|turns| (0..turns).map(|_| desk.turn_a_control()).sum())
+        bencher.iter_custom(|turns| (0..turns).map(|_| editor.turn_a_control()).sum())
     });
 }
 

@@ -30,6 +30,7 @@ mod brush;
 mod choice;
 #[cfg(feature = "cli")]
 mod cli;
+mod edit_id;
 #[cfg(feature = "editor")]
 mod editor;
 mod engine;

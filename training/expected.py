@@ -5,14 +5,12 @@ import torch
 from torch import Tensor
 
 from hushtrain import weights
-from hushtrain.analysis import PHASE_BINS, analyse, compare_channels
 from hushtrain.batches import STEREO_LANES, stack
 from hushtrain.framing import FINE, LIVE, STUDIO, Framing
-from hushtrain.mix import cell_powers
 from hushtrain.model import Network, State
 from hushtrain.recordings import RATE, Samples
 from hushtrain.refiner import LOOK_AHEAD, Refiner
-from hushtrain.scenes import SPEECH, Scene, Source, conditions_for
+from hushtrain.scenes import SPEECH, Scene, Source, scene_of
 
 LENGTH = 60_000
 STEPS = 56
@@ -30,24 +28,9 @@ def signal(channel: int) -> Samples:
 
 def scene_for(framing: Framing, channels: int, source: Source) -> Scene:
     """The head runs on the last frame of each step."""
-    stride = framing.stride
-    delays = np.full(STEPS, stride - 1)
-    powers, inputs = [], []
-    for channel in range(channels):
-        bins = np.ascontiguousarray(framing.analyse(signal(channel), STEPS * stride)).view(np.float32)
-        powers.append(cell_powers(bins, np.zeros_like(bins), framing.ranges))
-        inputs.append(analyse(bins[::stride, : 2 * PHASE_BINS].copy(), powers[-1][0], framing, delays))
-    compare_channels(inputs[0], inputs[-1])
-    return Scene(
-        body_features=inputs[0].body_features,
-        other_features=inputs[-1].body_features,
-        head_features=inputs[0].head_features,
-        staleness=(delays / stride).astype(np.float32),
-        conditions=conditions_for(source, framing, STEPS),
-        floor_log2=inputs[0].floor_log2,
-        powers=powers[0][:, stride - 1 :: stride].swapaxes(0, 1),
-        kind=SPEECH,
-    )
+    spectrograms = np.stack([framing.analyse(signal(channel), STEPS * framing.stride) for channel in range(channels)])
+    bins = spectrograms.view(np.float32)
+    return scene_of(bins, np.zeros_like(bins), framing, np.full(STEPS, framing.stride - 1), source, SPEECH)
 
 
 @torch.no_grad()

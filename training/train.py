@@ -25,9 +25,9 @@ WARM_UP_STEPS = 100
 COOL_DOWN = 0.6
 MAX_GRADIENT_NORM = 5.0
 AVERAGED_STEPS = 200
-CHECKPOINT_STEPS = 2000
-# This is 35 minutes of sound, in about 400 scenes.
-VALIDATION_BATCHES = 120
+CHECKPOINT_STEPS = 3000
+# This is 70 minutes of sound, in about 800 scenes.
+VALIDATION_BATCHES = 240
 # A change of Source clears the recurrent state in mid-scene. One lane does so in this share of the batches.
 RESTART_CHANCE = 0.1
 # These parameters are looked up or scale single channels, so Muon's orthogonal steps do not suit them.

@@ -1,5 +1,6 @@
 //! Audio outside the engine: files, resampling, sounds kept in a document, and synthesised signals.
 
+pub mod channel_set;
 mod flac;
 mod flac_blocks;
 #[cfg(feature = "cli")]

@@ -7,6 +7,8 @@ use super::clip::RenderedClip;
 use super::layers::{self, LAYERS};
 use super::mask::Mask;
 use super::placed::Placed;
+use crate::audio::MAX_CHANNELS;
+use crate::audio::channel_set::ChannelSet;
 use crate::intervals::Intervals;
 use crate::repair::healer::MAX_GAP_S;
 use crate::transform::level_fill;
@@ -22,13 +24,44 @@ pub struct Layer {
     timed: Intervals<Placed>,
 }
 
+/// A stretch that Heal rebuilds. Those of one channel never overlap.
+pub struct HealedStretch {
+    pub stretch_s: Range<f64>,
+    pub channels: ChannelSet,
+}
+
 /// The masks and clips of a document.
 #[derive(Default)]
 pub struct Canvas {
     pub layers: [Layer; LAYERS],
-    /// The stretches that Heal rebuilds, in seconds.
-    pub gaps: Intervals<Range<f64>>,
+    pub gaps: Intervals<HealedStretch>,
     pub clips: Intervals<RenderedClip>,
+}
+
+/// Joins the gaps of each channel. Channels that have the same gap share one entry.
+fn healed_stretches(masks: &[Placed]) -> Vec<HealedStretch> {
+    let mut all = Vec::new();
+    for channel in 0..MAX_CHANNELS {
+        let gaps = masks.iter().filter(|placed| placed.is_gap && placed.mask.channels.contains(channel));
+        let mut stretches_s = gaps.map(|placed| placed.bounds.start_s..placed.bounds.end_s).collect();
+        layers::merge(&mut stretches_s, JOINED_GAPS_S);
+        for stretch_s in stretches_s {
+            if stretch_s.end - stretch_s.start <= MAX_GAP_S {
+                all.push(HealedStretch { stretch_s, channels: ChannelSet::only(channel) });
+            }
+        }
+    }
+    all.sort_by(|a, b| {
+        a.stretch_s.start.total_cmp(&b.stretch_s.start).then(a.stretch_s.end.total_cmp(&b.stretch_s.end))
+    });
+    let mut shared: Vec<HealedStretch> = Vec::new();
+    for gap in all {
+        match shared.last_mut() {
+            Some(last) if last.stretch_s == gap.stretch_s => last.channels = last.channels.union(gap.channels),
+            _ => shared.push(gap),
+        }
+    }
+    shared
 }
 
 impl Canvas {
@@ -36,20 +69,14 @@ impl Canvas {
         let unmuted = masks.iter().enumerate().filter(|(_, mask)| !mask.muted);
         let mut masks: Vec<_> = unmuted.map(|(i, mask)| Placed::new(mask.clone(), i)).collect();
         layers::assign(&mut masks);
-        let mut gaps = masks
-            .iter()
-            .filter(|placed| placed.is_gap)
-            .map(|placed| placed.bounds.start_s..placed.bounds.end_s)
-            .collect();
-        layers::merge(&mut gaps, JOINED_GAPS_S);
-        gaps.retain(|gap| gap.end - gap.start <= MAX_GAP_S);
+        let gaps = healed_stretches(&masks);
         let seconds = |samples: i64| samples as f64 / f64::from(rate);
         let clips = clips
             .into_iter()
-            .map(|clip| (seconds(clip.start), seconds(clip.start + clip.channels[0].len() as i64), clip));
+            .map(|clip| (seconds(clip.start), seconds(clip.start + clip.samples[0].len() as i64), clip));
         Self {
             layers: std::array::from_fn(|layer| Layer::new(masks.extract_if(.., |placed| placed.layer == layer))),
-            gaps: Intervals::new(gaps.into_iter().map(|gap| (gap.start, gap.end, gap))),
+            gaps: Intervals::new(gaps.into_iter().map(|gap| (gap.stretch_s.start, gap.stretch_s.end, gap))),
             clips: Intervals::new(clips),
         }
     }

@@ -6,8 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::vocoder;
 use crate::anchors::anchor::Anchor;
+use crate::audio::channel_set::ChannelSet;
 use crate::audio::resample::resample;
 use crate::audio::sound::Sound;
+use crate::edit_id::EditId;
 use crate::error::{Result, check_range};
 use crate::serde_defaults::{is_default, one};
 use crate::units::{check_gain, check_time, gain_of};
@@ -22,6 +24,8 @@ const STEPS: f32 = 8000.0;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Clip {
+    #[serde(skip)]
+    pub id: EditId,
     pub start_s: f64,
     #[serde(default, skip_serializing_if = "is_default")]
     pub gain_db: f32,
@@ -36,6 +40,11 @@ pub struct Clip {
     pub stretch: f32,
     #[serde(default, skip_serializing_if = "is_default")]
     pub muted: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub channels: ChannelSet,
+    /// See [`super::mask::Mask::group`].
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub group: Option<u32>,
     /// The frequencies that the sound was copied from, for its outline in the editor.
     #[serde(default, skip_serializing_if = "is_default")]
     pub band_hz: Option<[f32; 2]>,
@@ -49,19 +58,25 @@ pub struct Clip {
 pub struct RenderedClip {
     pub start: i64,
     pub gain: f32,
-    pub channels: Arc<Vec<Vec<f32>>>,
+    /// The channels of the stream that it is added to.
+    pub channels: ChannelSet,
+    /// If the stream has more channels than these, they are used again in turn.
+    pub samples: Arc<Vec<Vec<f32>>>,
 }
 
 impl Clip {
     #[cfg(any(test, feature = "editor"))]
     pub fn new(sound: Arc<Sound>, start_s: f64) -> Self {
         Self {
+            id: EditId::default(),
             start_s,
             gain_db: 0.0,
             semitones: 0.0,
             shift_hz: 0.0,
             stretch: 1.0,
             muted: false,
+            channels: ChannelSet::ALL,
+            group: None,
             band_hz: None,
             anchor: None,
             sound,
@@ -122,8 +137,9 @@ impl Clip {
         (result, peak.saturating_sub(result))
     }
 
-    pub fn place(&self, channels: Arc<Vec<Vec<f32>>>, rate: u32) -> RenderedClip {
-        RenderedClip { start: (self.start_s * f64::from(rate)).round() as i64, gain: gain_of(self.gain_db), channels }
+    pub fn place(&self, samples: Arc<Vec<Vec<f32>>>, rate: u32) -> RenderedClip {
+        let start = (self.start_s * f64::from(rate)).round() as i64;
+        RenderedClip { start, gain: gain_of(self.gain_db), channels: self.channels, samples }
     }
 }
 

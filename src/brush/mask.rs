@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::shape::{Bounds, Shape};
 use crate::anchors::anchor::Anchor;
+use crate::audio::channel_set::ChannelSet;
+use crate::edit_id::EditId;
 use crate::error::{Error, Result, check_count, check_range};
 use crate::serde_defaults::is_default;
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
@@ -51,6 +53,8 @@ fn erase_db() -> f32 {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Mask {
+    #[serde(skip)]
+    pub id: EditId,
     pub shape: Shape,
     /// Applied to `shape` in order.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -78,6 +82,11 @@ pub struct Mask {
     pub always: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub muted: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub channels: ChannelSet,
+    /// The editor treats this mask and the clip with the same number as one edit: a sound that was lifted out.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub group: Option<u32>,
     /// The sound before it, by which it is found when the host's position is off.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
@@ -87,6 +96,7 @@ impl Mask {
     /// A mask that erases.
     pub fn new(shape: Shape) -> Self {
         Self {
+            id: EditId::default(),
             shape,
             combine: Vec::new(),
             invert: false,
@@ -98,6 +108,8 @@ impl Mask {
             soft_hz: 0.0,
             always: false,
             muted: false,
+            channels: ChannelSet::ALL,
+            group: None,
             anchor: None,
         }
     }

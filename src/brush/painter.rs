@@ -1,8 +1,11 @@
 //! Applies the masks that lie under a frame.
 
+use std::ops::Range;
+
 use super::canvas::Layer;
 use super::coverage::Coverage;
 use super::placed::Placed;
+use crate::audio::channel_set::ChannelSet;
 use crate::transform::Complex;
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
@@ -22,6 +25,18 @@ pub struct Application {
     pub amount: f32,
     /// Whether the gaps near it are being rebuilt.
     pub has_rebuilt: bool,
+}
+
+impl Application {
+    fn seconds(&self, spectra: &Spectra) -> Option<f64> {
+        self.position.map(|position| position as f64 / f64::from(spectra.rate))
+    }
+}
+
+/// What the masks under a frame do to it.
+struct Effects {
+    has_gains: bool,
+    has_healing: bool,
 }
 
 pub struct Painter {
@@ -65,20 +80,15 @@ impl Painter {
     ) {
         let spectra = &frame.spectra;
         let extent = spectra.extent();
-        let Some(seconds) = application.position.map(|position| position as f64 / f64::from(spectra.rate)) else {
-            return;
-        };
+        let Some(seconds) = application.seconds(spectra) else { return };
         let under_s = seconds - extent.past as f64 / f64::from(spectra.rate)
             ..seconds + extent.future as f64 / f64::from(spectra.rate);
         let shares = &mut self.gains[..extent.bins()];
         shares.fill(0.0);
         layer.near(Some(seconds), |placed| {
-            if placed.is_gap && placed.bounds.start_s < under_s.end && under_s.start < placed.bounds.end_s {
-                let band = self.coverage.band_of(placed, seconds, spectra);
-                shares
-                    .iter_mut()
-                    .zip(band)
-                    .for_each(|(share, covered)| *share = share.max(covered * application.amount));
+            let is_under_frame = placed.bounds.start_s < under_s.end && under_s.start < placed.bounds.end_s;
+            if placed.is_gap && is_under_frame && placed.mask.channels.contains(channel) {
+                raise_shares(shares, self.coverage.band_of(placed, seconds, spectra), application.amount);
             }
         });
         let wave = &mut self.wave[..extent.fft_size()];
@@ -92,47 +102,91 @@ impl Painter {
 
     /// Applies a layer's masks.
     pub fn paint(&mut self, frame: &mut Frame, layer: &Layer, application: Application, fft: &mut Fft) {
-        let Application { position, amount, has_rebuilt } = application;
-        let bins = frame.spectra.extent().bins();
-        let spectra = &frame.spectra;
-        let seconds = position.map(|position| position as f64 / f64::from(spectra.rate));
-        let mut scaling = false;
-        let mut healing = false;
-        layer.near(seconds, |placed| {
-            let (coverage, any) = self.coverage.of(placed, seconds.unwrap_or(0.0), spectra);
-            if placed.mask.heal {
-                if !std::mem::replace(&mut healing, true) {
-                    self.to_heal.iter_mut().for_each(|shares| shares[..bins].fill(0.0));
-                }
-                let surroundings = placed.heals_from(spectra.extent().resolution_hz(spectra.rate));
-                let shares =
-                    &mut self.to_heal[if placed.is_gap && has_rebuilt { REBUILT } else { surroundings as usize }];
-                shares.iter_mut().zip(coverage).for_each(|(share, covered)| *share = share.max(*covered * amount));
-            } else if any {
-                if !std::mem::replace(&mut scaling, true) {
-                    self.gains[..bins].fill(1.0);
-                }
-                fill_gains(placed, seconds.unwrap_or(0.0), spectra, &mut self.scratch[..bins]);
-                scale_covered(coverage, &self.scratch, amount, &mut self.gains);
-            }
+        let channels = frame.spectra.channel_count();
+        let mut is_same_for_all = true;
+        layer.near(application.seconds(&frame.spectra), |placed| {
+            is_same_for_all &= placed.mask.channels == ChannelSet::ALL;
         });
-        for channel in (0..spectra.channel_count()).filter(|_| scaling || healing) {
-            frame.fold_wave(channel, &mut self.scratch_bins, fft);
+        if is_same_for_all {
+            self.paint_channels(frame, 0..channels, layer, application, fft);
+        } else {
+            for channel in 0..channels {
+                self.paint_channels(frame, channel..channel + 1, layer, application, fft);
+            }
         }
-        if healing {
-            let [before, beside, rebuilt] = self.to_heal.each_ref().map(|shares| &shares[..bins]);
-            (0..bins).for_each(|k| self.scratch[k] = before[k].max(beside[k]).max(rebuilt[k]));
-            let seed = position.unwrap_or(frame.spectra.centre) as u64;
-            for channel in 0..frame.spectra.channel_count() {
+    }
+
+    /// Applies a layer's masks to channels that all have the same ones.
+    fn paint_channels(
+        &mut self,
+        frame: &mut Frame,
+        channels: Range<usize>,
+        layer: &Layer,
+        application: Application,
+        fft: &mut Fft,
+    ) {
+        let effects = self.combine_masks(&frame.spectra, channels.start, layer, application);
+        if !effects.has_gains && !effects.has_healing {
+            return;
+        }
+        let bins = frame.spectra.extent().bins();
+        let [before, beside, rebuilt] = self.to_heal.each_ref().map(|shares| &shares[..bins]);
+        if effects.has_healing {
+            for k in 0..bins {
+                self.scratch[k] = before[k].max(beside[k]).max(rebuilt[k]);
+            }
+        }
+        let seed = application.position.unwrap_or(frame.spectra.centre) as u64;
+        for channel in channels {
+            frame.fold_wave(channel, &mut self.scratch_bins, fft);
+            if effects.has_healing {
                 self.level_fill.measure(frame, channel, &self.scratch[..bins]);
                 self.level_fill.fill_holes(frame, channel, rebuilt);
                 self.level_fill.fill(frame, channel, before, Surroundings::Before, seed);
                 self.level_fill.fill(frame, channel, beside, Surroundings::Beside, seed);
             }
+            if effects.has_gains {
+                frame.scale(channel, &self.gains);
+            }
         }
-        for channel in (0..frame.spectra.channel_count()).filter(|_| scaling) {
-            frame.scale(channel, &self.gains);
-        }
+    }
+
+    /// Fills `gains` and `to_heal` from the masks of one channel, and says which of the two are in use.
+    fn combine_masks(&mut self, spectra: &Spectra, channel: usize, layer: &Layer, application: Application) -> Effects {
+        let bins = spectra.extent().bins();
+        let seconds = application.seconds(spectra);
+        let mut effects = Effects { has_gains: false, has_healing: false };
+        layer.near(seconds, |placed| {
+            if !placed.mask.channels.contains(channel) {
+                return;
+            }
+            let (coverage, covers_any_bin) = self.coverage.of(placed, seconds.unwrap_or(0.0), spectra);
+            if placed.mask.heal {
+                if !effects.has_healing {
+                    effects.has_healing = true;
+                    for shares in &mut self.to_heal {
+                        shares[..bins].fill(0.0);
+                    }
+                }
+                let surroundings = placed.heals_from(spectra.extent().resolution_hz(spectra.rate));
+                let kind = if placed.is_gap && application.has_rebuilt { REBUILT } else { surroundings as usize };
+                raise_shares(&mut self.to_heal[kind], coverage, application.amount);
+            } else if covers_any_bin {
+                if !effects.has_gains {
+                    effects.has_gains = true;
+                    self.gains[..bins].fill(1.0);
+                }
+                fill_gains(placed, seconds.unwrap_or(0.0), spectra, &mut self.scratch[..bins]);
+                scale_covered(coverage, &self.scratch, application.amount, &mut self.gains);
+            }
+        });
+        effects
+    }
+}
+
+fn raise_shares(shares: &mut [f32], coverage: &[f32], amount: f32) {
+    for (share, covered) in shares.iter_mut().zip(coverage) {
+        *share = share.max(covered * amount);
     }
 }
 

@@ -1,11 +1,13 @@
-//! The editor, in three parts. The [`model`] knows what is selected and what has been done, the [`views`]
-//! read it and return commands, and the [`link`] keeps it in step with the plugin.
+//! The editor, in three parts. The [`model`] holds the document, the selection and the undo history.
+//! The [`views`] read it and return commands. The [`link`] keeps it in step with the plugin.
 
 mod desktop;
 mod keys;
+mod labels;
 pub mod link;
-mod live;
 pub mod model;
+mod picture;
+mod readings;
 mod size;
 #[cfg(test)]
 mod tests;
@@ -15,14 +17,15 @@ mod window;
 use std::sync::Arc;
 
 use egui::Ui;
-use link::Link;
+use keys::KeyScope;
+use link::{Link, Waker};
 use model::apply::apply;
 use model::command::Command;
 use model::state::Model;
 use nice_plug::context::gui::GuiContext;
 pub use size::DEFAULT_SIZE;
 use views::Views;
-use views::context::Cx;
+use views::context::ViewContext;
 pub use window::{Window, create};
 
 use crate::plugin::params::HostParams;
@@ -32,14 +35,22 @@ pub struct Editor {
     pub model: Model,
     pub link: Link,
     views: Views,
+    /// The keys that the editor claimed in the last frame.
+    key_scope: KeyScope,
 }
 
 impl Editor {
-    pub fn new(params: Arc<HostParams>, plugin: EditorHandle, host: GuiContext) -> Self {
-        Self { model: Model::new(params.settings()), link: Link::new(params, plugin, host), views: Views::default() }
+    /// Worker threads call `wake` when there is something new to show.
+    pub fn new(params: Arc<HostParams>, plugin: EditorHandle, host: GuiContext, wake: Waker) -> Self {
+        Self {
+            model: Model::new(params.settings()),
+            link: Link::new(params, plugin, host, wake),
+            views: Views::default(),
+            key_scope: KeyScope::default(),
+        }
     }
 
-    /// Call each time that the window opens.
+    /// Call this each time that the window opens.
     pub fn open(&mut self, context: &egui::Context, host: GuiContext, is_open: impl Fn() -> bool + Send + 'static) {
         views::theme::apply(context);
         self.views = Views::default();
@@ -47,22 +58,32 @@ impl Editor {
         self.link.open(host, is_open);
     }
 
-    /// Builds one frame, and says which keys are the editor's until the next.
-    pub fn show(&mut self, ui: &mut Ui) -> keys::Kept {
+    /// Builds one frame. It asks for another only if this one has changed the model.
+    pub fn show(&mut self, ui: &mut Ui) {
         self.link.receive(&mut self.model);
-        let mut cx = Cx::new(&self.model, &self.link.live, self.link.plugin.window_size().unwrap_or(DEFAULT_SIZE));
-        let is_over_picture = self.views.show(&mut cx, ui);
-        let kept = keys::Kept::now(ui, is_over_picture, self.model.workspace.dialog.is_some());
-        cx.commands.extend(kept.command(ui, self.model.workspace.tools));
-        let Cx { commands, picture, new_size, .. } = cx;
-        commands.into_iter().for_each(|command| apply(&mut self.model, command));
-        new_size.into_iter().for_each(|size| self.link.plugin.save_window_size(size));
+        let size = self.link.plugin.window_size().unwrap_or(DEFAULT_SIZE);
+        let mut cx = ViewContext::new(&self.model, &self.link.status, size);
+        let picture_rect = self.views.show(&mut cx, ui);
+        let key_scope = KeyScope::current(ui, picture_rect, &self.model);
+        // A key that has just closed a text field or a menu is not also a shortcut.
+        if !self.key_scope.is_modal {
+            cx.commands.extend(key_scope.command(ui, &self.model, &self.link.status));
+        }
+        self.key_scope = key_scope;
+        let ViewContext { commands, picture, new_size, .. } = cx;
+        if !commands.is_empty() || new_size.is_some() {
+            ui.ctx().request_repaint();
+        }
+        for command in commands {
+            apply(&mut self.model, command);
+        }
+        if let Some(size) = new_size {
+            self.link.plugin.save_window_size(size);
+        }
         let is_at_rest = !ui.input(|input| input.pointer.any_down()) && !ui.ctx().text_edit_focused();
         if is_at_rest {
             apply(&mut self.model, Command::CloseStep);
         }
         self.link.send(&mut self.model, picture, is_at_rest);
-        ui.ctx().request_repaint();
-        kept
     }
 }

@@ -19,7 +19,7 @@ use nice_plug_egui::{
 use raw_window_handle::{HasWindowHandle, RawWindowHandle};
 
 use super::desktop::hooks::Hooks;
-use super::keys::Kept;
+use super::keys::KeyScope;
 use super::size::{DEFAULT_SIZE, fit};
 use crate::plugin::params::HostParams;
 use crate::plugin::threads::{EditorHandle, lock};
@@ -37,20 +37,18 @@ pub struct App {
     state: Arc<EguiEditorState>,
     /// Made when the window first opens, and kept so that undo outlasts closing it.
     editor: Option<super::Editor>,
-    kept: Kept,
+    repaint: RepaintNotifier,
     shared: Arc<Shared>,
     has_host: bool,
     just_opened: bool,
 }
 
-fn capture(kept: Kept, modifiers: egui::Modifiers) -> KeyCapture {
-    let names = |key: egui::Key| [key.name().to_owned(), key.name().to_lowercase()];
-    match kept {
-        Kept::Everything => KeyCapture::CaptureAll,
-        _ => {
-            KeyCapture::CaptureKeys(kept.keys(modifiers).flat_map(names).filter_map(|name| name.parse().ok()).collect())
-        }
+fn capture(scope: KeyScope, modifiers: egui::Modifiers) -> KeyCapture {
+    if scope.takes_all {
+        return KeyCapture::CaptureAll;
     }
+    let names = scope.keys(modifiers).flat_map(|key| [key.name().to_owned(), key.name().to_lowercase()]);
+    KeyCapture::CaptureKeys(names.filter_map(|name| name.parse().ok()).collect())
 }
 
 fn system_window(frame: &Frame) -> Option<RawWindowHandle> {
@@ -80,9 +78,11 @@ impl NiceEguiApp for App {
         host: GuiContext,
         _frame: &mut Frame,
     ) -> Result<(), baseview::HandlerError> {
+        let repaint = self.repaint.clone();
+        let wake = Arc::new(move || repaint.request_repaint());
         let editor = self
             .editor
-            .get_or_insert_with(|| super::Editor::new(self.params.clone(), self.plugin.clone(), host.clone()));
+            .get_or_insert_with(|| super::Editor::new(self.params.clone(), self.plugin.clone(), host.clone(), wake));
         let state = self.state.clone();
         self.has_host = host.plugin_api() != nice_plug::prelude::PluginApi::Standalone;
         editor.open(&context, host, move || state.is_open());
@@ -98,14 +98,14 @@ impl NiceEguiApp for App {
         if just_opened {
             lock(&self.shared.hooks).attach(system_window(frame), self.has_host);
         }
-        let capitals = lock(&self.shared.hooks).exchange(self.kept);
+        let capitals = lock(&self.shared.hooks).exchange(editor.key_scope);
         for (key, modifiers) in capitals {
             ui.input_mut(|input| {
                 input.events.push(egui::Event::Key { key, physical_key: None, pressed: true, repeat: false, modifiers })
             });
         }
-        self.kept = editor.show(ui);
-        frame.set_key_capture(capture(self.kept, ui.input(|input| input.modifiers)));
+        editor.show(ui);
+        frame.set_key_capture(capture(editor.key_scope, ui.input(|input| input.modifiers)));
         self.hold_size(ui.ctx(), just_opened);
     }
 }
@@ -127,19 +127,20 @@ pub fn create(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Window> {
     let state = EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.width, DEFAULT_SIZE.height), 1.0);
     let chosen = AtomicCell::new([DEFAULT_SIZE.width, DEFAULT_SIZE.height]);
     let shared = Arc::new(Shared { chosen, hooks: Mutex::default() });
+    let repaint = RepaintNotifier::new();
     let app = App {
         params,
         plugin,
         state: state.clone(),
         editor: None,
-        kept: Kept::Nothing,
+        repaint: repaint.clone(),
         has_host: false,
         shared: shared.clone(),
         just_opened: false,
     };
     let hint = ResizeHint { can_resize: true, ..ResizeHint::NON_RESIZABLE };
     let settings = EguiNiceSettings::new().with_tile("Hushbrush").with_resize_hint(hint);
-    nice_plug_egui::create_egui_editor(state, RepaintNotifier::new(), settings, app).map(|editor| Held(editor, shared))
+    nice_plug_egui::create_egui_editor(state, repaint, settings, app).map(|editor| Held(editor, shared))
 }
 
 impl Editor for Window {

@@ -67,7 +67,12 @@ impl Budget {
 
     /// The frames that noise is tracked with.
     pub fn tracker_framing(&self) -> Framing {
-        Framing { extent: self.default_window(), looks_ahead: self.latency == Latency::Fine }
+        let studio_window = Self::new(Latency::Studio, self.rate as u32).default_window();
+        Framing {
+            extent: self.default_window(),
+            phase_extent: (self.latency == Latency::Live).then_some(studio_window),
+            looks_ahead: self.latency == Latency::Fine,
+        }
     }
 
     /// The window of a later pass, which reads sound that the first has not quite finished.

@@ -7,6 +7,7 @@ use super::frames::Place;
 use super::learning::Learning;
 use super::scene::Scene;
 use super::stream::Stream;
+use crate::audio::channel_set::ChannelSet;
 use crate::brush::painter::{Application, Painter};
 use crate::expander::{Controls, Expander, Sources};
 use crate::objects::Readable;
@@ -208,8 +209,9 @@ impl Chain {
                 (coming.end + offset) as f64 / rate,
                 &mut |gap| {
                     // Play that starts inside a gap, or at it, has no sound to go by.
-                    if in_stream(gap.start) >= coming.start.max(1) {
-                        self.healer.add(in_stream(gap.start)..in_stream(gap.end), oldest);
+                    let stretch = in_stream(gap.stretch_s.start)..in_stream(gap.stretch_s.end);
+                    if stretch.start >= coming.start.max(1) {
+                        self.healer.add(stretch, gap.channels, oldest);
                     }
                 },
             );
@@ -282,7 +284,7 @@ impl Chain {
         let masks = Application {
             position: stream.timeline.position(centre),
             amount: settings.mask_amount / 100.0,
-            has_rebuilt: is_masked && self.healer.rebuilds(centre - 2 * span..centre + 2 * span),
+            has_rebuilt: is_masked && self.healer.rebuilds(centre - 2 * span..centre + 2 * span, ChannelSet::ALL),
         };
         let analysed = expander.is_some() || is_masked || self.remover.is_active();
         self.plan = Plan { settings: *settings, expander, masks, analysed };
@@ -301,7 +303,10 @@ impl Chain {
         let span = job.place.extent.span();
         match (Stage::at(job.step / input.rings.len()), &plan.expander) {
             (Stage::Analyse, _) if plan.analysed => frame.spectra.analyse(channel, ring.read(start, span), fft),
-            (Stage::Rebuild, _) if plan.masks.has_rebuilt && self.healer.rebuilds(start..start + span as i64) => {
+            (Stage::Rebuild, _)
+                if plan.masks.has_rebuilt
+                    && self.healer.rebuilds(start..start + span as i64, ChannelSet::only(channel)) =>
+            {
                 let samples = &mut self.samples[..span];
                 self.healer.read(ring, channel, start, samples);
                 self.painter.rebuild(frame, channel, samples, &scene.canvas.layers[0], plan.masks, fft);

@@ -68,9 +68,10 @@ impl ClipPlayer {
             (centre - hop) as f64 / rate,
             (centre + hop) as f64 / rate,
             &mut |clip| {
-                for (channel, sums) in self.sums.iter_mut().enumerate() {
+                for channel in clip.channels.among(self.sums.len()) {
+                    let sums = &mut self.sums[channel];
                     copy_padded(
-                        &clip.channels[channel % clip.channels.len()],
+                        &clip.samples[channel % clip.samples.len()],
                         centre - hop - clip.start,
                         &mut self.samples,
                     );

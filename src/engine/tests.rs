@@ -2,6 +2,7 @@
 
 mod anchors;
 mod brush;
+mod channels;
 mod composition;
 mod expander;
 mod harm;

@@ -7,6 +7,8 @@ pub mod profile;
 mod reference;
 mod scales;
 mod smooth;
+#[cfg(feature = "editor")]
+pub mod steadiness;
 mod tracked;
 #[cfg(feature = "internals")]
 pub mod training;

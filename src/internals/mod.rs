@@ -1,12 +1,12 @@
 //! What the benchmarks and the training program reach. No promise covers any of it.
 
 #[cfg(feature = "editor")]
-mod desk;
+mod headless_editor;
 
 use std::sync::Arc;
 
 #[cfg(feature = "editor")]
-pub use desk::Desk;
+pub use headless_editor::HeadlessEditor;
 
 pub use crate::audio::resample::resample;
 pub use crate::audio::synth;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::anchors::anchor::Anchor;
 use crate::audio::sound::Sound;
+use crate::edit_id::EditId;
 use crate::error::{Context, Error, Result, check_count, check_range};
 use crate::serde_defaults::{is_default, one};
 use crate::transform::gain_curve::GainCurve;
@@ -72,6 +73,8 @@ impl Object {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Placement {
+    #[serde(skip)]
+    pub id: EditId,
     /// Its index among the document's objects.
     pub object: usize,
     /// Where the object's first sample falls.
@@ -86,6 +89,12 @@ pub struct Placement {
     /// Whether it is heard with the opposite polarity.
     #[serde(default, skip_serializing_if = "is_default")]
     pub inverted: bool,
+    /// Whether this occurrence is left alone, even if the object is detected there.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub muted: bool,
+    /// The editor treats this placement and the clip with the same number as one edit: a sound that was lifted out.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub group: Option<u32>,
     /// The sound before it, by which it is found when the host's position is off.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
@@ -96,12 +105,15 @@ impl Placement {
     pub fn new(object: usize, stretch_s: std::ops::Range<f64>, speed: f32, level: f32) -> Self {
         let level_db = crate::transform::power_to_db(level * level).clamp(-MAX_LEVEL_DB, MAX_LEVEL_DB);
         Self {
+            id: EditId::default(),
             object,
             start_s: stretch_s.start,
             end_s: stretch_s.end,
             speed,
             level_db,
             inverted: level < 0.0,
+            muted: false,
+            group: None,
             anchor: None,
         }
     }

@@ -121,10 +121,13 @@ impl Remover {
                 continue;
             };
             voice.template = index;
-            if let Some(Placed { start_s, .. }) = voice.placed {
+            if let Some(placed) = &mut voice.placed {
                 let mut is_kept = false;
-                library.placements.overlapping(start_s, start_s + SAME_START_S, &mut |placement| {
-                    is_kept |= placement.object == index && placement.start_s == start_s;
+                library.placements.overlapping(placed.start_s, placed.start_s + SAME_START_S, &mut |placement| {
+                    if placement.object == index && placement.start_s == placed.start_s {
+                        is_kept = true;
+                        placed.is_muted = placement.muted;
+                    }
                 });
                 if !is_kept {
                     voice.found = None;
@@ -257,7 +260,8 @@ impl Remover {
                     Match::plain(template.id, start, template.sample_count(), placement.speed, placement.level());
                 let found = Match { end, ..plain };
                 if let Some(voice) = self.start(found, placement.object, now, library) {
-                    voice.placed = Some(Placed { start_s: placement.start_s, offset, next_trial: now });
+                    voice.placed =
+                        Some(Placed { start_s: placement.start_s, offset, next_trial: now, is_muted: placement.muted });
                     self.detector.note(found);
                 }
             }
@@ -287,6 +291,9 @@ impl Remover {
         let start = frame.spectra.start();
         let end = start + extent.span() as i64;
         let Some(found) = voice.found else { return };
+        if voice.placed.is_some_and(|placed| placed.is_muted) {
+            return;
+        }
         if found.start >= end as f64 {
             return self.suppressor.measure(frame, channel);
         }

@@ -74,6 +74,8 @@ fn band_at(hz: f32) -> f32 {
 /// What a voice knows of the placement that it plays.
 #[derive(Clone, Copy)]
 pub struct Placed {
+    /// A muted placement removes nothing. It is still followed, so that detection leaves the occurrence alone.
+    pub is_muted: bool,
     pub start_s: f64,
     /// The timeline position minus the stream position that the voice is aligned to.
     pub offset: i64,

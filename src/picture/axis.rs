@@ -83,6 +83,16 @@ pub fn time_label(seconds: f64, decimals: usize) -> String {
     format!("{sign}{}:{:0width$.decimals$}", (rounded / 60.0).floor(), rounded % 60.0)
 }
 
+/// A duration in the unit that suits it: "1.8 ms", "250 ms" or "2.40 s".
+#[cfg(feature = "editor")]
+pub fn duration_label(seconds: f64) -> String {
+    match seconds {
+        ..0.02 => format!("{:.1} ms", 1000.0 * seconds),
+        ..0.9995 => format!("{:.0} ms", 1000.0 * seconds),
+        _ => format!("{seconds:.2} s"),
+    }
+}
+
 /// Labels at least `gap` (a share of the stretch) apart.
 pub fn time_ticks(start_s: f64, end_s: f64, gap: f64) -> Vec<Tick> {
     let min = (gap * (end_s - start_s)).max(1e-6);

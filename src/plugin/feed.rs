@@ -50,8 +50,9 @@ pub struct Place {
 pub struct Chunk {
     pub place: Place,
     pub len: usize,
-    /// Left and right input, and the mean change that the engine makes to them.
-    pub lanes: [[f32; CHUNK]; 3],
+    /// Each channel's input, and the change that the engine makes to it. Mono uses only the first of each.
+    pub input: [[f32; CHUNK]; 2],
+    pub change: [[f32; CHUNK]; 2],
     /// The first sample in it that de-click has changed.
     pub click: Option<i64>,
 }
@@ -167,7 +168,13 @@ pub fn connect(shared: Arc<Shared>) -> (Feeder, Feed) {
         reports: reports_in,
         sightings: sightings_in,
         old_loops: old_loops_in,
-        chunk: Chunk { place: Place::default(), len: 0, lanes: [[0.0; CHUNK]; 3], click: None },
+        chunk: Chunk {
+            place: Place::default(),
+            len: 0,
+            input: [[0.0; CHUNK]; 2],
+            change: [[0.0; CHUNK]; 2],
+            click: None,
+        },
         clock: 0,
         since_floor: 0,
         audition: Audition::default(),
@@ -176,7 +183,8 @@ pub fn connect(shared: Arc<Shared>) -> (Feeder, Feed) {
 }
 
 impl Feeder {
-    /// Puts the editor's loop in place of the output. The host's playing ends it for good.
+    /// Replaces the output with the editor's loop, if one is playing, and measures the output's peak. The
+    /// loop ends when the host starts to play.
     pub fn audition(&mut self, channels: &mut [&mut [f32]], transport: Transport) {
         let feed = &*self.shared;
         if !self.old_loops.is_full()
@@ -193,6 +201,10 @@ impl Feeder {
         }
         self.audition.play(channels, feed.wants_loop());
         feed.loop_at.store(self.audition.at, Relaxed);
+        if feed.is_watched() {
+            let peak = channels.iter().flat_map(|channel| channel.iter()).fold(0.0, |peak, x| x.abs().max(peak));
+            feed.output_peak.fetch_max(peak, Relaxed);
+        }
     }
 
     pub fn process(&mut self, engine: &mut Engine, channels: &mut [&mut [f32]], position: Option<i64>) {
@@ -209,10 +221,6 @@ impl Feeder {
             }
         });
         let feed = &*self.shared;
-        feed.output_peak.fetch_max(
-            channels.iter().flat_map(|channel| channel.iter()).fold(0.0, |peak, x| x.abs().max(peak)),
-            Relaxed,
-        );
         while !self.reports.is_full()
             && let Some(report @ Report { offset, .. }) = engine.take_report()
         {
@@ -249,13 +257,10 @@ impl Feeder {
                 chunk.len = 0;
                 chunk.click = None;
             }
-            chunk.lanes[2][chunk.len..][..len].fill(0.0);
         }
         chunk.click = chunk.click.or(output.first_click().map(|at| chunk.place.sample + (chunk.len + at) as i64));
-        for lane in output.channel..2 {
-            chunk.lanes[lane][chunk.len..][..len].copy_from_slice(output.dry);
-        }
-        crate::transform::simd::add_scaled(&mut chunk.lanes[2][chunk.len..], output.change, 1.0 / channels as f32);
+        chunk.input[output.channel][chunk.len..][..len].copy_from_slice(output.dry);
+        chunk.change[output.channel][chunk.len..][..len].copy_from_slice(output.change);
         if output.channel + 1 == channels {
             chunk.len += len;
             self.clock += len as i64;

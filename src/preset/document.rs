@@ -76,8 +76,10 @@ impl Document {
             .iter()
             .map(|mask| EDIT + POINT * (mask.point_count() + 3 * mask.combine.len()) + NUMBER * numbers(mask));
         let clips = self.clips.iter().map(|clip| EDIT + clip.sound.saved_bytes());
-        let objects =
-            self.objects.iter().map(|object| 5 * EDIT + POINT * object.equaliser.0.len() + object.sound.saved_bytes());
+        let objects = self
+            .objects
+            .iter()
+            .map(|object| 5 * EDIT + POINT * object.equaliser.points.len() + object.sound.saved_bytes());
         let profile = self.profile.as_ref().map_or(0, |profile| NUMBER * profile.density_db.len());
         masks.chain(clips).chain(objects).sum::<usize>() + EDIT * self.placements.len() + profile
     }
@@ -93,10 +95,9 @@ impl Document {
     pub fn anchors_in_use(&self) -> impl Iterator<Item = &Arc<Anchor>> {
         let masks = self.masks.iter().filter(|mask| !mask.muted && mask.edge_s().is_some()).map(|mask| &mask.anchor);
         let clips = self.clips.iter().filter(|clip| !clip.muted).map(|clip| &clip.anchor);
-        let placements = self
-            .placements
-            .iter()
-            .filter(|placement| self.objects.get(placement.object).is_some_and(|object| !object.muted));
+        let placements = self.placements.iter().filter(|placement| {
+            !placement.muted && self.objects.get(placement.object).is_some_and(|object| !object.muted)
+        });
         masks.chain(clips).chain(placements.map(|placement| &placement.anchor)).flatten()
     }
 

@@ -78,7 +78,8 @@ impl Factory {
     pub fn preset(&self) -> Preset {
         let mut settings = Settings::default();
         settings.set_all(self.params).expect("every factory preset is tested");
-        let document = super::Document { threshold_curve: GainCurve(self.curve.to_vec()), ..Default::default() };
+        let document =
+            super::Document { threshold_curve: GainCurve::straight(self.curve.to_vec()), ..Default::default() };
         Preset { settings, document }
     }
 }

@@ -14,6 +14,7 @@ use crate::brush::mask::Mask;
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::expander::profile::Profile;
 use crate::objects::object::{Object, Placement};
+use crate::serde_defaults::is_default;
 use crate::transform::gain_curve::GainCurve;
 
 /// Raise this with any new field: readers refuse fields that they do not know, so that a misspelt
@@ -29,6 +30,8 @@ struct Layout {
     params: Map<String, Value>,
     #[serde(skip_serializing_if = "GainCurve::is_empty")]
     threshold_curve: GainCurve,
+    #[serde(skip_serializing_if = "is_default")]
+    threshold_curve_smooth: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     masks: Vec<Arc<Mask>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -81,12 +84,22 @@ pub fn read(bytes: &[u8]) -> Result<Preset> {
             ));
         }
     }
-    let Layout { params, profile, mut threshold_curve, masks, clips, mut objects, placements, .. } =
-        serde_json::from_str(&text).about("damaged preset")?;
+    let Layout {
+        params,
+        profile,
+        mut threshold_curve,
+        threshold_curve_smooth,
+        masks,
+        clips,
+        mut objects,
+        placements,
+        ..
+    } = serde_json::from_str(&text).about("damaged preset")?;
     let mut settings = Settings::default();
     for (name, value) in &params {
         settings.set(name, &value.as_str().map_or_else(|| value.to_string(), str::to_owned))?;
     }
+    threshold_curve.is_smooth = threshold_curve_smooth;
     threshold_curve.sort();
     objects.iter_mut().for_each(|object| object.equaliser.sort());
     let document = Document { profile, threshold_curve, masks, clips, objects, placements };
@@ -104,6 +117,17 @@ pub fn write(settings: Option<&Settings>, document: &Document) -> String {
     };
     let Document { profile, threshold_curve, masks, clips, objects, placements } = document.clone();
     let params = settings.into_iter().flat_map(|settings| Id::ALL.iter().map(move |&id| param(settings, id))).collect();
-    let layout = Layout { version: VERSION, params, profile, threshold_curve, masks, clips, objects, placements };
+    let threshold_curve_smooth = threshold_curve.is_smooth;
+    let layout = Layout {
+        version: VERSION,
+        params,
+        profile,
+        threshold_curve,
+        threshold_curve_smooth,
+        masks,
+        clips,
+        objects,
+        placements,
+    };
     serde_json::to_string(&layout).expect("the layout has only text keys") + "\n"
 }

@@ -84,72 +84,93 @@ const RESOLUTION: Kind = Kind::Number { min: FINEST_HZ, max: COARSEST_HZ, unit: 
 // Ids, ranges and skews are fixed for good: hosts store automation as a position in the range.
 parameters! {
     "Output" {
-        Bypass bypass: bool = false, Kind::Switch, "Lets the input through untouched, with the same delay.";
-        Mix mix: f32 = 100.0, percent(), "Blends the result with the untouched input.";
-        Output output: f32 = 0.0, db(-24.0, 24.0), "Sets the level of what comes out.";
+        Bypass bypass: bool = false, Kind::Switch,
+            "Lets the input through unchanged, with the same delay.";
+        Mix mix: f32 = 100.0, percent(), "Blends the result with the unprocessed input.";
+        Output output: f32 = 0.0, db(-24.0, 24.0), "Sets the output level.";
         Listen listen: Listen = Listen::Result, Kind::of::<Listen>(),
-            "Plays the result, what was removed from it, or just its sinusoids or the rest.";
+            "Chooses what you hear. Result plays the processed sound. Removed plays only what was taken out. Sinusoids plays only the steady tones. Residual plays everything except the steady tones.";
     }
     "Transform" {
         Latency latency: Latency = Latency::Studio, Kind::of::<Latency>(),
-            "Sets the delay: live 10 ms, studio 45 ms, fine 350 ms. More allows finer resolution and finds objects before they sound.";
+            "Sets the delay, of which more gives a cleaner result. Live has 10 ms of delay, for streaming and the stage. Studio has 45 ms of delay, and suits most mixing. Fine has 350 ms of delay, which allows the finest resolution and finds objects before they are heard.";
         Resolution resolution: f32 = DEFAULT_HZ, RESOLUTION,
-            "Low values tell close tones apart; high values keep clicks and attacks sharp.";
-        AutoResolution auto_resolution: bool = false, Kind::Switch, "Picks the resolution that suits the sound, moment by moment.";
-        FinestResolution finest_resolution: f32 = FINEST_HZ, RESOLUTION, "Sets the longest window that automatic resolution may pick.";
-        CoarsestResolution coarsest_resolution: f32 = COARSEST_HZ, RESOLUTION, "Sets the shortest window that automatic resolution may pick.";
+            "Sets the analysis window: low values separate close tones, and high values keep clicks and attacks sharp.";
+        AutoResolution auto_resolution: bool = false, Kind::Switch,
+            "Chooses the resolution that suits the sound, moment by moment.";
+        FinestResolution finest_resolution: f32 = FINEST_HZ, RESOLUTION,
+            "Sets the longest window that automatic resolution may choose.";
+        CoarsestResolution coarsest_resolution: f32 = COARSEST_HZ, RESOLUTION,
+            "Sets the shortest window that automatic resolution may choose.";
         EntropyOrder entropy_order: f32 = DEFAULT_ORDER, Kind::Number { min: 0.1, max: 0.95, unit: "", skew: 1.0 },
-            "With automatic resolution, low values give quiet detail more say and high values the loudest sounds.";
+            "Makes automatic resolution follow quiet detail at low values, and the loudest sounds at high values.";
     }
     "Expander" {
-        Expander expander: bool = true, Kind::Switch, "Turns noise reduction on. Masks and objects work without it.";
+        Expander expander: bool = true, Kind::Switch,
+            "Turns the noise reduction on or off. Edits and objects work without it.";
         Analysis analysis: Analysis = Analysis::Fourier, Kind::of::<Analysis>(),
-            "Fourier suits most sound. Wavelet keeps clicks sharp but roughens tones. Combined gives tones to the one and the rest to the other.";
+            "Chooses how the sound is split up for noise reduction. Fourier suits most sound. Wavelet keeps clicks sharp, but makes tones rough. Combined uses Fourier analysis for tones and wavelets for the rest.";
         Curve curve: Curve = Curve::Smooth, Kind::of::<Curve>(),
-            "Smooth is the cleanest. Soft and hard turn down what is under the threshold; the reverse curves, what is over it.";
+            "Chooses how the gain depends on the level. Smooth gives the cleanest result. Soft gradually turns down what is under the threshold. Hard fully turns down what is under the threshold. Reverse soft gradually turns down what is over the threshold. Reverse hard fully turns down what is over the threshold.";
         Reference reference: Reference = Reference::Tracked, Kind::of::<Reference>(),
-            "Sets what the threshold sits on: the noise as it is tracked, the learned noise, the sound's own level, or a fixed level.";
+            "Chooses the level that the threshold is measured from. Tracked follows the noise automatically. Learned uses the noise that Learn has measured. Level uses the overall level of the sound itself. Fixed uses the level that Fixed Level sets.";
         Source source: Source = Source::Auto, Kind::of::<Source>(),
-            "Says what tracking keeps. Auto keeps speech and music. Voice also removes keys, knocks, clatter and whines. Music removes only steady noise.";
+            "Chooses what counts as wanted sound. Auto keeps both speech and music. Voice keeps only speech and singing, and also removes typing, knocks and whines. Music removes only steady noise.";
         FixedLevel fixed_level: f32 = -60.0, Kind::Number { min: -120.0, max: 0.0, unit: "dBFS", skew: 1.0 },
-            "Sets the fixed reference, as the level of a sine that just reaches it.";
-        Threshold threshold: f32 = 0.0, db(-40.0, 40.0), "Raise it to take more for noise; lower it if the wanted sound suffers.";
+            "Sets the fixed reference, as the level of a sine wave that just reaches it.";
+        Threshold threshold: f32 = 0.0, db(-40.0, 40.0),
+            "Raise it to treat more of the sound as noise, or lower it if the wanted sound suffers.";
         Ratio ratio: f32 = 2.0, Kind::Number { min: 1.0, max: 20.0, unit: "", skew: 0.4 }, "Sets how steeply the soft curves turn sound down.";
-        Reduction reduction: f32 = 20.0, db(0.0, 100.0), "Sets the most that noise is turned down. At 0 nothing changes.";
-        Learn learn: bool = false, Kind::Switch, "Turn on while only the noise plays, then off: that noise is removed from then on.";
-        Attack attack: f32 = 0.0, ms(200.0), "Slows the opening for new sound: calmer, but attacks soften.";
-        Release release: f32 = 0.0, ms(2000.0), "Slows the closing after a sound: tails last longer, with a little noise on them.";
-        StereoLink stereo_link: f32 = 100.0, percent(), "At 100 % what is kept in one channel is kept in all, so the stereo image stays put.";
+        Reduction reduction: f32 = 20.0, db(0.0, 100.0),
+            "Sets how far the noise is turned down. At 0 dB nothing changes.";
+        Learn learn: bool = false, Kind::Switch,
+            "Measures the noise while it is on, so turn it on when only the noise is playing. That noise is removed from then on.";
+        Attack attack: f32 = 0.0, ms(200.0),
+            "Slows the return to full level when a sound starts, which is calmer but softens attacks.";
+        Release release: f32 = 0.0, ms(2000.0),
+            "Slows the reduction after a sound ends, so that tails last longer but keep a little noise.";
+        StereoLink stereo_link: f32 = 100.0, percent(),
+            "Makes the channels keep the same sounds, so that the stereo image does not move.";
     }
     "WaveThresh" {
         WaveletOrder wavelet_order: usize = 10, Kind::Count { min: 1, max: MAX_ORDER },
-            "Picks the Daubechies wavelet: low orders follow clicks, high orders are kinder to tones.";
-        WaveletDepth wavelet_depth: usize = 7, Kind::Count { min: 1, max: MAX_DEPTH }, "Sets how many octaves, from the top down, are treated apart.";
-        SinusoidExpander sinusoid_expander: bool = true, Kind::Switch, "Expands the sinusoids too, which stops noise from twittering through as tones.";
-        SinusoidThreshold sinusoid_threshold: f32 = 0.0, db(-40.0, 40.0), "Moves the sinusoids' threshold away from the main one.";
+            "Chooses the Daubechies wavelet: low orders follow clicks better, and high orders keep tones cleaner.";
+        WaveletDepth wavelet_depth: usize = 7, Kind::Count { min: 1, max: MAX_DEPTH },
+            "Sets how many octaves, from the top down, are processed separately.";
+        SinusoidExpander sinusoid_expander: bool = true, Kind::Switch,
+            "Also reduces weak sinusoids, so that noise does not come through as chirping tones.";
+        SinusoidThreshold sinusoid_threshold: f32 = 0.0, db(-40.0, 40.0),
+            "Moves the threshold for sinusoids up or down from the main threshold.";
         SinusoidWidth sinusoid_width: usize = 9, Kind::Count { min: 3, max: MAX_WIDTH },
-            "Sets how many bins a sinusoid claims: more leave a cleaner residual and keep wider vibrato.";
-        SinusoidGain sinusoid_gain: f32 = 0.0, db(-100.0, 12.0), "Sets the level of the tones.";
-        ResidualGain residual_gain: f32 = 0.0, db(-100.0, 12.0), "Sets the level of all but the tones: breath, attacks and noise.";
+            "Sets how many bins belong to a sinusoid: more leave a cleaner residual and keep wider vibrato.";
+        SinusoidGain sinusoid_gain: f32 = 0.0, db(-100.0, 12.0), "Sets the level of the steady tones.";
+        ResidualGain residual_gain: f32 = 0.0, db(-100.0, 12.0),
+            "Sets the level of everything except the steady tones: breath, attacks and noise.";
     }
     "Repair" {
-        Declick declick: f32 = 0.0, percent(), "Finds clicks and crackle, and rebuilds the sound under them. 0 is off; 50 suits a worn record.";
+        Declick declick: f32 = 0.0, percent(),
+            "Sets how readily clicks and crackle are repaired, where 0 is off and 50 suits a worn record.";
     }
     "Masks" {
-        MaskAmount mask_amount: f32 = 100.0, percent(), "Fades all masks and pasted clips in or out.";
+        MaskAmount mask_amount: f32 = 100.0, percent(),
+            "Fades the effect of all masks and pasted clips in or out.";
     }
     "Objects" {
-        Objects objects: bool = true, Kind::Switch, "Looks for the loaded objects in the sound. Matches accepted as timeline edits are removed either way.";
+        Objects objects: bool = true, Kind::Switch,
+            "Looks for the objects of the library in the sound, and removes them. Matches that have become edits are removed even when it is off.";
         ObjectMethod object_method: Method = Method::Adaptive, Kind::of::<Method>(),
-            "Adaptive cancels the very same recording most cleanly. Subtract also copes with a similar one. Stamp cuts its shape out.";
-        ObjectSensitivity object_sensitivity: f32 = 50.0, percent(), "Raise it to catch fainter and less exact objects; lower it if other sounds are taken for them.";
-        ObjectHeal object_heal: bool = false, Kind::Switch, "Fills what stamping cuts out with noise at the level of its surroundings.";
-        ObjectGain object_gain: f32 = -100.0, db(-100.0, 12.0), "Sets the level of found objects that have no gain of their own: -100 dB erases them.";
+            "Chooses how an object is removed. Adaptive cancels an exact copy of the recording most cleanly. Subtract also copes with a recording that is only similar. Stamp cuts the object's shape out of the spectrogram.";
+        ObjectSensitivity object_sensitivity: f32 = 50.0, percent(),
+            "Raise it to find fainter and less exact objects, or lower it if other sounds are mistaken for them.";
+        ObjectHeal object_heal: bool = false, Kind::Switch,
+            "Fills the holes that Stamp cuts with noise at the level of their surroundings.";
+        ObjectGain object_gain: f32 = -100.0, db(-100.0, 12.0),
+            "Sets the level of found objects that have no gain of their own, where -100 dB erases them.";
     }
     // New parameters go last, because some hosts address them by position.
     "Hum" {
         Dehum dehum: Dehum = Dehum::Mains, Kind::of::<Dehum>(),
-            "Cancels hum. Mains finds only steady 50 or 60 Hz hum, and is safe on music. Wide also follows a tape that runs fast, slow or unevenly.";
+            "Cancels hum and buzz without cutting notches. Off leaves the hum canceller out. Mains finds only steady 50 or 60 Hz hum, and is meant to be left on with music. Wide also follows hum on a tape that runs fast, slow or unevenly.";
     }
 }
 

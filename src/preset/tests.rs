@@ -85,6 +85,8 @@ fn a_refusal_names_its_cause() {
         (r#"{"version": 1, "params": {"mix": 900}}"#, "mix"),
         (r#"{"version": 1, "masks": [{"shape": {"type": "rectangle"}, "gain_db": 90}]}"#, "mask 1: gain_db is 90"),
         (r#"{"version": 1, "placements": [{"object": 0, "start_s": 0, "end_s": 1}]}"#, "no object"),
+        (r#"{"version": 3, "masks": [{"shape": {"type": "rectangle"}, "channels": [8]}]}"#, "from 0 to 7"),
+        (r#"{"version": 3, "masks": [{"shape": {"type": "rectangle"}, "channels": []}]}"#, "channels is empty"),
         (&many, "the limit is 20000"),
     ] {
         let error = Preset::from_json(text.as_bytes()).unwrap_err().to_string();

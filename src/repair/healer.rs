@@ -10,6 +10,7 @@ use super::gap::{CONTEXT, Effort, GapFiller, MIN_FUTURE};
 use super::margins::Margins;
 use super::rebuilt::{Gap, Pass, Rebuilt};
 use super::treble::{self, Treble};
+use crate::audio::channel_set::ChannelSet;
 use crate::audio::sanitise;
 use crate::transform::decimator::Decimator;
 use crate::transform::ring::{Input, Ring};
@@ -28,7 +29,7 @@ const RENDER_BLOCK: usize = 256;
 
 /// One pass over one channel of one gap.
 struct Job {
-    /// The gap's start, which identifies it.
+    /// The gap's start, which identifies it among those of its channel.
     gap: i64,
     channel: usize,
     /// What is rebuilt: the gap without its undamaged margins.
@@ -92,23 +93,23 @@ impl Healer {
         self.rebuilt.gaps.iter().rev().any(|gap| gap.pass != Pass::Finished)
     }
 
-    /// Whether any of a stretch of the stream is rebuilt.
-    pub fn rebuilds(&self, stretch: Range<i64>) -> bool {
-        self.rebuilt.overlaps(&stretch)
+    /// Whether any of a stretch of the stream is rebuilt in any of these channels.
+    pub fn rebuilds(&self, stretch: Range<i64>, channels: ChannelSet) -> bool {
+        self.rebuilt.overlaps(&stretch, channels)
     }
 
     /// Takes on a gap that is about to arrive. `oldest` is the first sample that a frame may still hold.
-    pub fn add(&mut self, stretch: Range<i64>, oldest: i64) {
+    pub fn add(&mut self, stretch: Range<i64>, channels: ChannelSet, oldest: i64) {
         let stretch = stretch.start..stretch.end.min(stretch.start + self.max_len as i64);
-        if stretch.is_empty() || self.rebuilt.overlaps(&stretch) {
+        if stretch.is_empty() || self.rebuilt.overlaps(&stretch, channels) {
             return;
         }
         let is_in_time = |&future: &usize| {
             self.heard_by(&stretch, future) + self.duration(&stretch, future) <= stretch.start + self.slack
         };
         match (MIN_FUTURE..=CONTEXT).rev().step_by(16).find(is_in_time) {
-            Some(future) => self.rebuilt.add(stretch, Pass::TwoSided, future, oldest),
-            None => self.rebuilt.add(stretch, Pass::Forward, LATE_FUTURE, oldest),
+            Some(future) => self.rebuilt.add(stretch, channels, Pass::TwoSided, future, oldest),
+            None => self.rebuilt.add(stretch, channels, Pass::Forward, LATE_FUTURE, oldest),
         }
     }
 
@@ -163,12 +164,12 @@ impl Healer {
 
     /// Where the sound ends that the next pass over the gap at `index` uses. It stops where the next gap begins.
     fn sound_end(&self, index: usize) -> i64 {
-        let Gap { stretch, pass, future, .. } = &self.rebuilt.gaps[index];
+        let Gap { stretch, channels, pass, future, .. } = &self.rebuilt.gaps[index];
         if *pass == Pass::Forward {
             return stretch.start;
         }
-        let next = self.rebuilt.gaps.get(index + 1).map_or(i64::MAX, |next| next.stretch.start);
-        self.heard_by(stretch, *future).min(next)
+        let next = self.rebuilt.gaps.range(index + 1..).find(|next| next.channels.intersects(*channels));
+        self.heard_by(stretch, *future).min(next.map_or(i64::MAX, |next| next.stretch.start))
     }
 
     /// Begins a job on the first gap whose sound has arrived, if there is one, and gives the work that this took.
@@ -194,7 +195,7 @@ impl Healer {
         }
         self.decimate(&job, ring, future);
         let gap = &mut self.rebuilt.gaps[index];
-        if gap.channel == 0 {
+        if gap.channels.among(self.channels).next() == Some(gap.channel) {
             gap.effort = if is_behind { Effort::Quick } else { Effort::Full };
         }
         let effort = gap.effort;
@@ -273,7 +274,7 @@ impl Healer {
         }
         job.rendered = block.end;
         if job.rendered == total {
-            self.rebuilt.store(job.gap, job.stretch, &self.estimate[..total]);
+            self.rebuilt.store(job.gap, job.channel, job.stretch, &self.estimate[..total]);
         } else {
             self.job = Some(job);
         }

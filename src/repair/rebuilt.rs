@@ -5,12 +5,13 @@ use std::ops::Range;
 
 use super::gap::Effort;
 use crate::audio::MAX_CHANNELS;
+use crate::audio::channel_set::ChannelSet;
 use crate::transform::ring::Ring;
 use crate::transform::window::cosine_half;
 
 /// An estimate reaches this far beyond its gap, and is crossfaded with the input there.
 const FADE_S: f32 = 0.001;
-/// Gaps start at least this far apart, since the canvas joins those that are closer.
+/// One channel's gaps start at least this far apart, since the canvas joins those that are closer.
 const MIN_SPACING_S: f32 = 0.004;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,6 +24,7 @@ pub enum Pass {
 pub struct Gap {
     /// In the stream.
     pub stretch: Range<i64>,
+    pub channels: ChannelSet,
     /// The next pass, and the channel that it has got to.
     pub pass: Pass,
     pub channel: usize,
@@ -48,18 +50,21 @@ impl Rebuilt {
     pub fn new(channels: usize, rate: f32, memory: usize) -> Self {
         Self {
             fade: (FADE_S * rate).ceil() as usize,
-            gaps: VecDeque::with_capacity((memory as f32 / (MIN_SPACING_S * rate)) as usize + 1),
+            gaps: VecDeque::with_capacity(channels * ((memory as f32 / (MIN_SPACING_S * rate)) as usize + 1)),
             estimates: (0..channels).map(|_| Ring::new(memory)).collect(),
             memory,
         }
     }
 
-    pub fn overlaps(&self, stretch: &Range<i64>) -> bool {
-        self.gaps.iter().rev().any(|gap| gap.stretch.start < stretch.end && stretch.start < gap.stretch.end)
+    pub fn overlaps(&self, stretch: &Range<i64>, channels: ChannelSet) -> bool {
+        self.gaps.iter().rev().any(|gap| {
+            gap.stretch.start < stretch.end && stretch.start < gap.stretch.end && gap.channels.intersects(channels)
+        })
     }
 
     /// Adds a gap, and forgets those that end before `oldest` where that makes room for it.
-    pub fn add(&mut self, stretch: Range<i64>, pass: Pass, future: usize, oldest: i64) {
+    pub fn add(&mut self, stretch: Range<i64>, channels: ChannelSet, pass: Pass, future: usize, oldest: i64) {
+        let Some(channel) = channels.among(self.estimates.len()).next() else { return };
         let kept_from = stretch.end + 2 * self.fade as i64 - self.memory as i64;
         while let Some(first) = self.gaps.front() {
             let is_full = self.gaps.len() == self.gaps.capacity();
@@ -72,19 +77,23 @@ impl Rebuilt {
             let index = self.gaps.partition_point(|gap| gap.stretch.start < stretch.start);
             self.gaps.insert(
                 index,
-                Gap { stretch, pass, channel: 0, future, effort: Effort::Full, estimated: Default::default() },
+                Gap { stretch, channels, pass, channel, future, effort: Effort::Full, estimated: Default::default() },
             );
         }
     }
 
-    /// Stores the next channel's estimate of the gap that starts at `start`, and moves that gap on. The estimate
+    /// Stores a channel's estimate of the gap that starts at `start`, and moves that gap on. The estimate
     /// replaces `stretch`, and has the fades beyond it.
-    pub fn store(&mut self, start: i64, stretch: Range<i64>, estimate: &[f32]) {
-        let Some(gap) = self.gaps.iter_mut().rfind(|gap| gap.stretch.start == start) else { return };
-        self.estimates[gap.channel].write(stretch.start - self.fade as i64, estimate);
-        gap.estimated[gap.channel] = Some(stretch);
-        gap.channel = (gap.channel + 1) % self.estimates.len();
-        if gap.channel == 0 {
+    pub fn store(&mut self, start: i64, channel: usize, stretch: Range<i64>, estimate: &[f32]) {
+        let is_that_gap = |gap: &&mut Gap| gap.stretch.start == start && gap.channels.contains(channel);
+        let Some(gap) = self.gaps.iter_mut().rfind(is_that_gap) else { return };
+        self.estimates[channel].write(stretch.start - self.fade as i64, estimate);
+        gap.estimated[channel] = Some(stretch);
+        let count = self.estimates.len();
+        if let Some(next) = gap.channels.among(count).find(|&other| other > channel) {
+            gap.channel = next;
+        } else {
+            gap.channel = gap.channels.among(count).next().unwrap_or(channel);
             gap.pass = if gap.pass == Pass::Forward { Pass::TwoSided } else { Pass::Finished };
         }
     }
@@ -93,7 +102,7 @@ impl Rebuilt {
     pub fn read(&self, input: &Ring, channel: usize, start: i64, except: Option<i64>, out: &mut [f32]) {
         out.copy_from_slice(input.read(start, out.len()));
         let fade = self.fade as i64;
-        for gap in self.gaps.iter().filter(|gap| Some(gap.stretch.start) != except) {
+        for gap in self.gaps.iter().filter(|gap| gap.channels.contains(channel) && Some(gap.stretch.start) != except) {
             let estimated = gap.estimated[channel].as_ref();
             let stretch = estimated.unwrap_or(&gap.stretch);
             for at in (stretch.start - fade).max(start)..(stretch.end + fade).min(start + out.len() as i64) {

@@ -10,9 +10,6 @@ from .features import FEATURES, HARMONICITY, NARROW_FEATURES, OVER_FLOOR, OVER_O
 from .framing import CELL_HZ, CELLS, NARROW_CELLS, Framing
 from .phase import describe_phase
 
-# The bins that the phase features read, in any framing.
-PHASE_BINS = 172
-
 
 @dataclass
 class Inputs:
@@ -24,7 +21,10 @@ class Inputs:
 
 
 def analyse(bins: Floats, power: Floats, framing: Framing, delays: NDArray[np.int64]) -> Inputs:
-    """`bins` has the body's frames, and `power` all frames. The head's frames are `delays` after the body's."""
+    """`bins` has the phase bins of the body's frames, and `power` has all frames.
+
+    The head's frames are `delays` after the body's.
+    """
     body_frames = np.arange(len(delays)) * framing.stride
     head_frames = body_frames + delays
     described = np.union1d(body_frames, head_frames)
@@ -35,8 +35,10 @@ def analyse(bins: Floats, power: Floats, framing: Framing, delays: NDArray[np.in
     describe(power, framing.hop_s, slots, features, floor_log2)
 
     body = features if framing.stride == 1 else features[slots[body_frames]]
-    describe_phase(bins, framing.centre_bins, 2 * np.pi * CELL_HZ * framing.stride * framing.hop_s, body)
-    wanted = pitch.above_floor(power[body_frames], floor_log2[slots[body_frames]])
+    centres = (framing.longer or framing).centre_bins
+    describe_phase(bins, centres, 2 * np.pi * CELL_HZ * framing.stride * framing.hop_s, body)
+    narrow_power = np.abs(bins.view(np.complex64)[:, centres]) ** 2 if framing.longer else power[body_frames]
+    wanted = pitch.above_floor(narrow_power, floor_log2[slots[body_frames]])
     body[:, HARMONICITY, :NARROW_CELLS] = pitch.harmonicity(wanted)
     if framing.stride == 1:
         return Inputs(body, body, floor_log2)

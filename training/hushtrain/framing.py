@@ -22,6 +22,8 @@ NARROW_CELLS = 128
 # Above the narrow cells each is this much wider than the last, which puts the top near 21 kHz.
 WIDENING = 1.052
 CUT_DEVIATIONS = 2.628
+# The phase and pitch features read this many bins, in any framing.
+PHASE_BINS = 172
 
 CELL_WIDTHS = np.concatenate([np.ones(NARROW_CELLS), np.round(2 * WIDENING ** np.arange(CELLS - NARROW_CELLS))])
 CELL_EDGES_HZ = CELL_HZ * (np.concatenate([[0], np.cumsum(CELL_WIDTHS)]) - 0.5)
@@ -50,6 +52,9 @@ class Framing:
     stride: int = 1
     # Frames at another sample rate are these, on sound that is this much slower.
     rate: int = RATE
+    # If this window is too short to resolve low harmonics: a longer one for the phase and pitch features.
+    # Its frames end where those of the recurrent layers do.
+    longer: "Framing | None" = None
 
     @cached_property
     def window(self) -> Samples:
@@ -72,9 +77,21 @@ class Framing:
         bins = np.floor(np.arange(NARROW_CELLS) * CELL_HZ * self.fft_size / self.rate + 0.5)
         return np.maximum(bins, 1).astype(np.int64)
 
+    @property
+    def bins(self) -> int:
+        """The number of bins that the cells cover."""
+        return int(self.ranges[-1, 1])
+
     @cached_property
     def bin_hz(self) -> Samples:
-        return (np.arange(self.ranges[-1, 1]) * self.rate / self.fft_size).astype(np.float32)
+        """The frequency of each column of a spectrogram: this window's bins, and then the low bins of `longer`."""
+        own = (np.arange(self.bins) * self.rate / self.fft_size).astype(np.float32)
+        return np.concatenate([own, self.longer.bin_hz[:PHASE_BINS]]) if self.longer else own
+
+    def phase_bins(self, spectrogram: Samples) -> Samples:
+        """What the phase and pitch features read at each step. Real and imaginary parts are side by side."""
+        first = 2 * self.bins if self.longer else 0
+        return spectrogram[:: self.stride, first : first + 2 * PHASE_BINS]
 
     @property
     def hop_s(self) -> float:
@@ -82,11 +99,19 @@ class Framing:
 
     def analyse(self, samples: Samples, frames: int) -> Spectrogram:
         """White noise reads as its variance, and phases refer to the window's peak."""
-        windows = np.lib.stride_tricks.sliding_window_view(samples, len(self.window))[:: self.hop][:frames]
+        own = self.transform(samples, self.hop, frames)
+        if not self.longer:
+            return own
+        earlier = np.zeros(len(self.longer.window) - len(self.window), np.float32)
+        steps = self.longer.transform(np.concatenate([earlier, samples]), self.stride * self.hop, frames // self.stride)
+        return np.concatenate([own, steps[:, :PHASE_BINS].repeat(self.stride, 0)], 1)
+
+    def transform(self, samples: Samples, hop: int, frames: int) -> Spectrogram:
+        windows = np.lib.stride_tricks.sliding_window_view(samples, len(self.window))[::hop][:frames]
         padded = np.zeros((frames, self.fft_size), np.float32)
         np.multiply(windows[:, self.past :], self.window[self.past :], out=padded[:, : self.future])
         np.multiply(windows[:, : self.past], self.window[: self.past], out=padded[:, -self.past :])
-        bins: Spectrogram = scipy.fft.rfft(padded)[:, : len(self.bin_hz)]
+        bins: Spectrogram = scipy.fft.rfft(padded)[:, : self.bins]
         return bins
 
 
@@ -94,4 +119,4 @@ STUDIO = Framing(past=1423, future=1080, hop=976, fft_size=2560)
 STUDIO_44K = Framing(past=1308, future=992, hop=897, fft_size=2560, rate=44_100)
 FINE = Framing(past=1423, future=1423, hop=948, fft_size=3072)
 FINE_44K = Framing(past=1308, future=1308, hop=872, fft_size=3072, rate=44_100)
-LIVE = Framing(past=1039, future=240, hop=240, fft_size=1280, stride=4)
+LIVE = Framing(past=1039, future=240, hop=240, fft_size=1280, stride=4, longer=STUDIO)

@@ -115,12 +115,12 @@ class Mix:
         response = response * self.bandwidth
         if self.keeps_tones and sound in (sounds.ambience, sounds.events):
             stocked = stocked.without_tones
-        scale = gain(db) / np.sqrt((stocked.mean_power * response**2).mean() + 1e-20)
+        scale = gain(db) / np.sqrt((stocked.mean_power * response**2)[: self.framing.bins].mean() + 1e-20)
         scaled = np.repeat((response * scale).astype(np.float32), 2)
         for channel, feed in zip(out, feeds, strict=True):
-            add_layer(
-                channel, stocked.bins, feed.start, scaled, (feed.gain * envelope * self.envelope).astype(np.float32)
-            )
+            # The longer window's bins are only right at the start of a step.
+            start = feed.start - feed.start % self.framing.stride
+            add_layer(channel, stocked.bins, start, scaled, (feed.gain * envelope * self.envelope).astype(np.float32))
 
     def noise_feeds(self) -> list[Feed]:
         """The noise in two channels is mostly independent, and sometimes the same."""
@@ -138,8 +138,8 @@ class Mix:
             response *= self.highpass(58, 6) * self.highpass(between(rng, 20, 160), 2)
         else:
             response *= self.highpass(20, 4)
-        # A frame's delay makes a wide image, and a long one stands for another player.
-        delay = int(rng.choice([0, 1, 40 * self.framing.stride], p=[0.7, 0.15, 0.15]))
+        # A step's delay makes a wide image, and a long one stands for another player.
+        delay = int(rng.choice([0, 1, 40], p=[0.7, 0.15, 0.15])) * self.framing.stride
         channels = rng.permutation(len(self.wanted))
         feeds = [Feed(start - c * delay, level) for c, level in zip(channels, self.balance(0.55, 80), strict=True)]
         self.add(self.wanted, sound, db, response, np.ones_like(self.seconds), feeds)
@@ -173,6 +173,8 @@ class Mix:
         self.add(self.noise, sound, db, response.astype(np.float32), envelope, self.noise_feeds())
 
     def add_rumble(self, db: float) -> None:
+        if self.rng.random() < 0.25:
+            self.add_noise(sounds.infrasound, db + self.rng.uniform(-3, 9), np.ones_like(self.hz))
         response = 1 / np.sqrt(1 + (self.hz / between(self.rng, 12, 90)) ** self.rng.uniform(3, 8))
         self.add_noise(sounds.hiss, db, response.astype(np.float32), swing_db=between(self.rng, 0.3, 6))
 
@@ -187,8 +189,8 @@ class Mix:
     def compress(self) -> None:
         """A codec short of bits leaves holes in its upper bands."""
         bands = (self.hz / between(self.rng, 250, 900)).astype(int)
-        kept = self.rng.random((self.frames // self.framing.stride, bands[-1] + 1)) > self.rng.uniform(0.05, 0.5)
-        kept[:, : bands[np.searchsorted(self.hz, between(self.rng, 1500, 6000))]] = True
+        kept = self.rng.random((self.frames // self.framing.stride, bands.max() + 1)) > self.rng.uniform(0.05, 0.5)
+        kept[:, : bands[np.argmax(self.hz > between(self.rng, 1500, 6000))]] = True
         holes = np.where(kept, np.float32(1), np.float32(0.1))[:, np.repeat(bands, 2)].repeat(self.framing.stride, 0)
         self.wanted *= holes
         self.noise *= holes

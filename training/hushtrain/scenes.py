@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from . import sounds
-from .analysis import PHASE_BINS, analyse, compare_channels
+from .analysis import analyse, compare_channels
 from .features import YOUTH_S, Floats
 from .framing import FINE, FINE_44K, LIVE, STUDIO, STUDIO_44K, Framing
 from .mix import Mix, cell_powers
@@ -167,16 +168,22 @@ def mix_scene(stock: Stock, distribution: Distribution, chunks: int, channels: i
     kind = int(rng.choice(len(WANTED), p=WANTED_CHANCES[source]))
     if WANTED[kind] is sounds.bass and LIVE in distribution.framings and rng.random() < EXTRA_LIVE_BASS:
         framing = LIVE
-    steps, stride = chunks * CHUNK, framing.stride
+    steps = chunks * CHUNK
     mix = Mix(stock, framing, steps, channels, keeps_tones=source != Source.VOICE)
     compose(mix, WANTED[kind], source)
+    return scene_of(mix.wanted, mix.noise, framing, rng.integers(framing.stride, size=steps), source, kind)
 
-    delays = rng.integers(stride, size=steps)
+
+def scene_of(
+    wanted: Floats, noise: Floats, framing: Framing, delays: NDArray[np.int64], source: Source, kind: int
+) -> Scene:
+    """`wanted` and `noise` have a spectrogram for each channel. The head's frames are `delays` after the body's."""
+    steps, stride = len(delays), framing.stride
     powers, inputs = [], []
-    for wanted, noise in zip(mix.wanted, mix.noise, strict=True):
-        powers.append(cell_powers(wanted, noise, framing.ranges))
-        low_bins = wanted[::stride, : 2 * PHASE_BINS] + noise[::stride, : 2 * PHASE_BINS]
-        inputs.append(analyse(low_bins, powers[-1][0], framing, delays))
+    for channel_wanted, channel_noise in zip(wanted, noise, strict=True):
+        powers.append(cell_powers(channel_wanted, channel_noise, framing.ranges))
+        phase_bins = framing.phase_bins(channel_wanted) + framing.phase_bins(channel_noise)
+        inputs.append(analyse(phase_bins, powers[-1][0], framing, delays))
     compare_channels(inputs[0], inputs[-1])
 
     targets = powers[0][:, np.arange(steps) * stride + delays]

@@ -278,6 +278,17 @@ def whine(rng: Generator, _: Recordings, length: int) -> Samples:
     return out
 
 
+def infrasound(rng: Generator, _: Recordings, length: int) -> Samples:
+    """The throb of an engine, a warped record or a shaking floor: tones under the lowest note of any instrument."""
+    out = np.zeros(length, np.float32)
+    for _part in range(rng.integers(1, 4)):
+        hz = rng.uniform(4, 21) * (1 + between(rng, 1e-3, 0.06) * wander(rng, length, RATE))
+        level = 1 + between(rng, 0.01, 0.4) * wander(rng, length, 0.4 * RATE)
+        phase = (2 * np.pi * np.cumsum(hz, dtype=float) / RATE).astype(np.float32)
+        out += gain(rng.normal(0, 5)) * level * np.sin(phase)
+    return out
+
+
 def ambience(rng: Generator, recordings: Recordings, length: int) -> Samples:
     bed = excerpt(rng, recordings.ambience, length, between(rng, 0.7, 1.4))
     return np.resize(np.concatenate([bed, bed[::-1]]), length)

@@ -40,6 +40,9 @@ TONE_OVER_NOISE = 1.9
 TONE_BINS = 13
 # The tone raises that mean too, so it is turned down by more than its excess, for which this would be 0.5.
 TONE_DEPTH = 0.75
+# Lower down, peaks in recorded noise are engines and room modes and not music. They are flattened from the first of
+# these frequencies up, and fully from the second.
+TONE_RANGE_HZ = (110, 220)
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Stocked:
     # Real and imaginary parts side by side.
     bins: Floats
     mean_power: Floats
+    bin_hz: Floats
 
     @cached_property
     def without_tones(self) -> "Stocked":
@@ -56,8 +60,10 @@ class Stocked:
         log_power = np.log(uniform_filter1d(bins.real**2 + bins.imag**2, frames, axis=0).clip(1e-20))
         excess = log_power - uniform_filter1d(log_power, TONE_BINS, axis=1) - np.float32(np.log(TONE_OVER_NOISE))
         excess = maximum_filter1d(np.maximum(excess, 0), 3, axis=0)
-        flattened = bins * np.exp(np.float32(-TONE_DEPTH) * excess)
-        return Stocked(flattened.view(np.float32), (np.abs(flattened[::2]) ** 2).mean(0) + np.float32(1e-12))
+        depth = np.interp(self.bin_hz, TONE_RANGE_HZ, (0, TONE_DEPTH)).astype(np.float32)
+        flattened = bins * np.exp(-depth * excess)
+        mean_power = (np.abs(flattened[::2]) ** 2).mean(0) + np.float32(1e-12)
+        return Stocked(flattened.view(np.float32), mean_power, self.bin_hz)
 
 
 class Stock:
@@ -87,4 +93,4 @@ class Stock:
             samples = np.concatenate([np.zeros(span - framing.hop, np.float32), samples])
         bins: Spectrogram = np.ascontiguousarray(framing.analyse(sounds.normalised(samples), frames))
         mean_power = (np.abs(bins[:: 2 * framing.stride]) ** 2).mean(0) + np.float32(1e-12)
-        return Stocked(bins.view(np.float32), mean_power)
+        return Stocked(bins.view(np.float32), mean_power, framing.bin_hz)

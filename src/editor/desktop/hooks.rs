@@ -6,7 +6,7 @@ use raw_window_handle::RawWindowHandle;
 use super::Desktop;
 #[cfg(target_os = "linux")]
 use super::first_frame::FirstFrame;
-use crate::editor::keys::Kept;
+use crate::editor::keys::KeyScope;
 
 #[derive(Default)]
 pub enum Hooks {
@@ -38,9 +38,9 @@ impl Hooks {
         }
     }
 
-    pub fn exchange(&mut self, kept: Kept) -> Vec<(Key, Modifiers)> {
+    pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
         match self {
-            Self::Open(Some(desktop)) => desktop.exchange(kept),
+            Self::Open(Some(desktop)) => desktop.exchange(scope),
             _ => Vec::new(),
         }
     }

@@ -3,7 +3,7 @@
 use egui::{Key, Modifiers, Vec2};
 use raw_window_handle::RawWindowHandle;
 
-use crate::editor::keys::Kept;
+use crate::editor::keys::KeyScope;
 
 #[cfg(target_os = "macos")]
 #[link(name = "CoreGraphics", kind = "framework")]
@@ -30,7 +30,7 @@ impl Desktop {
         Some(Self { screen })
     }
 
-    pub fn exchange(&mut self, _: Kept) -> Vec<(Key, Modifiers)> {
+    pub fn exchange(&mut self, _: KeyScope) -> Vec<(Key, Modifiers)> {
         Vec::new()
     }
 

@@ -14,14 +14,14 @@ use windows_sys::Win32::UI::WindowsAndMessaging::{
     WM_SYSKEYUP,
 };
 
-use crate::editor::keys::Kept;
+use crate::editor::keys::KeyScope;
 use crate::plugin::threads::lock;
 
 /// An open editor. Handles are held as numbers, which may cross threads.
 struct Watched {
     window: isize,
     hook: isize,
-    kept: Kept,
+    scope: KeyScope,
     capitals: Vec<(Key, Modifiers)>,
 }
 
@@ -50,7 +50,7 @@ fn route(message: &mut MSG) {
     let modifiers = Modifiers { alt, ctrl, shift, mac_cmd: false, command: ctrl };
     let virtual_key = message.wParam as u16;
     let key = key_of(virtual_key);
-    if watched.kept.takes(key, modifiers) {
+    if watched.scope.takes(key, modifiers) {
         let is_capital = message.message == WM_KEYDOWN && shift != (state(VK_CAPITAL) & 1 == 1);
         watched.capitals.extend(key.filter(|key| is_capital && key.name().len() == 1).map(|key| (key, modifiers)));
     } else if ![VK_SHIFT, VK_CONTROL].contains(&virtual_key) {
@@ -87,15 +87,15 @@ impl Desktop {
             SetWindowsHookExW(WH_GETMESSAGE, Some(hook), std::ptr::null_mut(), thread) as isize
         };
         (hook != 0).then(|| {
-            lock(&WATCHED).insert(0, Watched { window, hook, kept: Kept::Nothing, capitals: Vec::new() });
+            lock(&WATCHED).insert(0, Watched { window, hook, scope: KeyScope::default(), capitals: Vec::new() });
             Self { hook }
         })
     }
 
-    pub fn exchange(&mut self, kept: Kept) -> Vec<(Key, Modifiers)> {
+    pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
         let mut all = lock(&WATCHED);
         let Some(watched) = all.iter_mut().find(|watched| watched.hook == self.hook) else { return Vec::new() };
-        watched.kept = kept;
+        watched.scope = scope;
         let mut capitals = std::mem::take(&mut watched.capitals);
         // Each open editor's hook sees every key.
         capitals.dedup();

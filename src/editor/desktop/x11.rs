@@ -7,7 +7,7 @@ use x11rb::protocol::Event;
 use x11rb::protocol::xproto::{ChangeWindowAttributesAux, ConnectionExt, EventMask, KeyButMask, KeyPressEvent, Window};
 use x11rb::rust_connection::RustConnection;
 
-use crate::editor::keys::Kept;
+use crate::editor::keys::KeyScope;
 
 pub struct Desktop {
     connection: RustConnection,
@@ -70,7 +70,7 @@ impl Desktop {
         self.connection.flush().ok()
     }
 
-    pub fn exchange(&mut self, kept: Kept) -> Vec<(Key, Modifiers)> {
+    pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
         let mut capitals = Vec::new();
         while let Ok(Some(event)) = self.connection.poll_for_event() {
             match event {
@@ -85,7 +85,7 @@ impl Desktop {
                         [KeyButMask::SHIFT, KeyButMask::LOCK, KeyButMask::CONTROL, KeyButMask::MOD1]
                             .map(|mask| press.state.contains(mask));
                     let modifiers = Modifiers { alt, ctrl, shift, mac_cmd: false, command: ctrl };
-                    if kept.takes(key, modifiers) {
+                    if scope.takes(key, modifiers) {
                         capitals.extend(
                             key.filter(|key| shift != lock && key.name().len() == 1).map(|key| (key, modifiers)),
                         );

@@ -1,50 +1,62 @@
-//! Slow work, off the GUI thread.
+//! Runs slow work off the GUI thread.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::thread::JoinHandle;
 
 use crossbeam::channel::{Receiver, Sender, unbounded};
 
+use super::shared::Waker;
 use crate::error::{Error, Result};
 
 type Job<T> = Box<dyn FnOnce() -> Result<T> + Send>;
 
-/// One thread, which sleeps while there is nothing to do.
-pub struct Jobs<T> {
-    queue: Option<Sender<Job<T>>>,
-    results: Receiver<Result<T>>,
+/// One thread that runs jobs in order, and sleeps while there are none. Each result comes back with its job's key.
+pub struct JobRunner<K, T> {
+    queue: Option<Sender<(K, Job<T>)>>,
+    results: Receiver<(K, Result<T>)>,
     thread: Option<JoinHandle<()>>,
     waiting: usize,
 }
 
-impl<T: Send + 'static> Jobs<T> {
-    pub fn new() -> Self {
-        let (queue, jobs) = unbounded::<Job<T>>();
+impl<K: Send + 'static, T: Send + 'static> JobRunner<K, T> {
+    pub fn new(wake: Waker) -> Self {
+        let (queue, jobs) = unbounded::<(K, Job<T>)>();
         let (done, results) = unbounded();
-        let run = |job: Job<T>| {
-            catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(|_| Err(Error::new("that could not be done")))
-        };
-        let thread = std::thread::spawn(move || jobs.into_iter().for_each(|job| drop(done.send(run(job)))));
+        let thread = std::thread::spawn(move || {
+            for (key, job) in jobs {
+                let result = catch_unwind(AssertUnwindSafe(job));
+                let _ = done.send((key, result.unwrap_or_else(|_| Err(Error::new("that could not be done")))));
+                wake();
+            }
+        });
         Self { queue: Some(queue), results, thread: Some(thread), waiting: 0 }
     }
 
-    pub fn run(&mut self, job: impl FnOnce() -> Result<T> + Send + 'static) {
-        self.waiting += usize::from(self.queue.as_ref().is_some_and(|queue| queue.send(Box::new(job)).is_ok()));
+    pub fn run(&mut self, key: K, job: impl FnOnce() -> Result<T> + Send + 'static) {
+        if let Some(queue) = &self.queue
+            && queue.send((key, Box::new(job))).is_ok()
+        {
+            self.waiting += 1;
+        }
     }
 
     pub fn is_busy(&self) -> bool {
         self.waiting > 0
     }
 
-    pub fn take_result(&mut self) -> Option<Result<T>> {
-        self.results.try_recv().ok().inspect(|_| self.waiting -= 1)
+    pub fn take_result(&mut self) -> Option<(K, Result<T>)> {
+        let result = self.results.try_recv().ok()?;
+        self.waiting -= 1;
+        Some(result)
     }
 }
 
-impl<T> Drop for Jobs<T> {
-    /// The thread must not outlive the library that its code is in.
+impl<K, T> Drop for JobRunner<K, T> {
+    /// The thread must not outlive the library that holds its code.
     fn drop(&mut self) {
         self.queue = None;
-        drop(self.thread.take().map(JoinHandle::join));
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }

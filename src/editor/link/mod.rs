@@ -1,306 +1,304 @@
-//! Keeps the model in step with the plugin and the host, and does what the model asks.
+//! Keeps the model in step with the plugin and the host, and carries out the model's requests.
 
-mod exchange;
+mod gestures;
 #[cfg(any(test, feature = "internals"))]
 pub mod idle_host;
 mod jobs;
+mod meters;
 mod preview;
 mod recorder;
 mod renderer;
+mod shared;
+mod spectrum;
+mod thumbnail;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use egui::ColorImage;
-use exchange::Order;
-use jobs::Jobs;
+use jobs::JobRunner;
 use nice_plug::context::gui::GuiContext;
+use nice_plug::prelude::PluginApi;
 use recorder::Recorder;
+use shared::RenderRequest;
+pub use shared::Waker;
 
-use super::live::{Live, PictureRequest};
-use super::model::apply::{apply, catch_up, seek_anchors};
-use super::model::command::{Command, Event, Outcome, Request, Tab, Turn};
-use super::model::matches::Found;
+use super::model::apply::{apply, renew_loop, request_anchors};
+use super::model::command::{Command, Event, Gesture, JobId, Loop, Outcome, Request, Tab};
+use super::model::matches::Occurrence;
+use super::model::range_set::RangeSet;
 use super::model::state::Model;
+use super::picture::PictureRequest;
+use super::readings::Status;
 use crate::audio::sound::Sound;
 use crate::choice::Choice;
 use crate::error::Error;
 use crate::expander::Reference;
 use crate::objects::object::Placement;
-use crate::plugin::params::{EDITS_WRAP, HostParam, HostParams};
+use crate::objects::remover::Report;
+use crate::plugin::feed::Place;
+use crate::plugin::params::HostParams;
 use crate::plugin::threads::{EditorHandle, Revision, lock};
 use crate::preset::params::{Id, Settings};
 use crate::preset::{Preset, folder};
 
-/// Edits without an anchor are tried, and the user's presets listed, this often.
-const CHORES: Duration = Duration::from_secs(1);
-
-/// With no sound for this long, the host has stopped running the plugin, as some do with the transport.
-const MAX_BLOCK: Duration = Duration::from_millis(600);
-
-enum Finished {
-    Task(Outcome),
-    Thumbnail(Arc<Sound>, ColorImage),
-}
-
-/// What the engine, and the host, are still to hear of.
-#[derive(Default)]
-struct Pending {
-    publishing: bool,
-    announcing: bool,
-}
+/// The user's presets are listed, and missing anchors are tried again, at most this often.
+const REFRESH_INTERVAL: Duration = Duration::from_secs(1);
+/// A value from the host that is this close to the model's is only the model's own value, rounded.
+const HOST_ROUNDING: f32 = 0.005;
 
 pub struct Link {
     params: Arc<HostParams>,
     pub plugin: EditorHandle,
     host: GuiContext,
-    /// The states loaded and profiles learned that the model knows of, and the host's last settings.
-    seen: Option<Revision>,
+    wake: Waker,
+    /// The newest loaded state and learned profile that the model knows about.
+    known_revision: Option<Revision>,
+    /// The host's settings in the last frame.
     host_settings: Settings,
-    pending: Pending,
-    publisher: Jobs<()>,
-    jobs: Jobs<Finished>,
+    /// Whether the engine, and the host, have yet to be told that the document has changed.
+    must_publish: bool,
+    must_announce: bool,
+    publisher: JobRunner<(), ()>,
+    jobs: JobRunner<JobId, Outcome>,
+    thumbnails: JobRunner<Arc<Sound>, ColorImage>,
     recorder: Option<Recorder>,
-    /// The model's revision that the Result picture was last ordered for, and that anchors were sought for.
-    previewed: Option<u64>,
-    anchored: Option<u64>,
-    last_chores: Option<Instant>,
-    last_sound: Option<Instant>,
+    /// The revisions of the model for which the result was last rendered, and anchors were last requested.
+    rendered_revision: Option<u64>,
+    anchored_revision: Option<u64>,
+    last_refresh: Option<Instant>,
     /// Whether the plugin has been given a loop to play.
     is_looping: bool,
-    pub live: Live,
+    pub status: Status,
+}
+
+fn notify(model: &mut Model, event: Event) {
+    apply(model, Command::LinkEvent(event));
 }
 
 impl Link {
-    pub fn new(params: Arc<HostParams>, plugin: EditorHandle, host: GuiContext) -> Self {
+    pub fn new(params: Arc<HostParams>, plugin: EditorHandle, host: GuiContext, wake: Waker) -> Self {
         Self {
             host_settings: params.settings(),
             params,
             plugin,
             host,
-            seen: None,
-            pending: Pending::default(),
-            publisher: Jobs::new(),
-            jobs: Jobs::new(),
+            known_revision: None,
+            must_publish: false,
+            must_announce: false,
+            publisher: JobRunner::new(wake.clone()),
+            jobs: JobRunner::new(wake.clone()),
+            thumbnails: JobRunner::new(wake.clone()),
+            wake,
             recorder: None,
-            previewed: None,
-            anchored: None,
-            last_chores: None,
-            last_sound: None,
+            rendered_revision: None,
+            anchored_revision: None,
+            last_refresh: None,
             is_looping: false,
-            live: Live { preset_folder: folder::path(), ..Live::default() },
+            status: Status { preset_folder: folder::path(), ..Status::default() },
         }
     }
 
-    /// Call each time that the window opens.
+    /// Call this each time that the window opens.
     pub fn open(&mut self, host: GuiContext, is_open: impl Fn() -> bool + Send + 'static) {
         self.recorder = None;
         self.host = host;
-        self.previewed = None;
-        self.live.picture = None;
+        self.rendered_revision = None;
+        self.status.picture = None;
         let plugin = self.plugin.clone();
         // This delivers an edit that was made in the very last frame.
-        self.recorder = Some(Recorder::start(self.plugin.clone(), is_open, move || plugin.publish()));
+        let on_close = move || plugin.publish();
+        self.recorder = Some(Recorder::start(self.plugin.clone(), self.wake.clone(), is_open, on_close));
     }
 
-    /// Tells the model all that has happened since the last frame.
+    /// Tells the model everything that has happened since the last frame.
     pub fn receive(&mut self, model: &mut Model) {
-        let feed = self.plugin.feed();
-        let settings = self.params.settings();
-        let is_playing = feed.is_playing.load(Relaxed) && self.live.host_runs_plugin;
-        if !std::mem::replace(&mut model.listening.host_is_playing, is_playing) && is_playing {
-            apply(model, Command::Heard(Event::Started));
+        model.listening.host_pauses_for_loop = self.host.plugin_api() == PluginApi::Standalone;
+        self.receive_readings(model);
+        self.receive_settings(model);
+        self.receive_saved(model);
+        self.receive_results(model);
+        self.receive_messages(model);
+        self.status.is_busy = self.jobs.is_busy() || self.publisher.is_busy() || self.must_publish;
+    }
+
+    fn receive_readings(&mut self, model: &mut Model) {
+        let (Some(layout), Some(Recorder { shared, .. })) = (self.plugin.layout(), &self.recorder) else { return };
+        let viewport = &mut model.workspace.viewport;
+        viewport.is_stereo = layout.channels > 1;
+        if viewport.rate != layout.rate {
+            viewport.rate = layout.rate;
+            viewport.show_all_frequencies();
         }
-        model.listening.host_gives_way = self.host.plugin_api() == nice_plug::prelude::PluginApi::Standalone;
-        // The host answers a turn late, so only what it has changed is taken.
-        for &id in Id::ALL.iter().filter(|&&id| settings.number(id) != self.host_settings.number(id)) {
-            let is_news = (model.settings.number(id) - settings.number(id)).abs() > 0.005;
-            model.settings.set_number(id, settings.number(id));
-            // Automation that is playing shows in the picture as it was played.
-            if is_news && !model.listening.host_is_playing {
+        self.status.picture = lock(&shared.picture).clone();
+        self.status.readings = lock(&shared.readings).clone();
+        let readings = &self.status.readings;
+        if readings.host_is_playing != model.listening.host_is_playing {
+            notify(model, Event::Transport { is_playing: readings.host_is_playing });
+        }
+        if let Some(Place { on_timeline, sample }) = readings.place {
+            let seconds = sample as f64 / f64::from(layout.rate);
+            notify(model, Event::Played { on_timeline, seconds, live_s: readings.live_s });
+        }
+    }
+
+    /// The host reports a gesture late, so only the values that it has changed since the last frame are taken.
+    fn receive_settings(&mut self, model: &mut Model) {
+        let settings = self.params.settings();
+        for &id in Id::ALL {
+            let value = settings.number(id);
+            if value == self.host_settings.number(id) {
+                continue;
+            }
+            let is_new = (model.settings.number(id) - value).abs() > HOST_ROUNDING;
+            model.settings.set_number(id, value);
+            // While automation plays, the picture keeps showing each moment as it was played.
+            if is_new && !model.listening.host_is_playing {
                 model.sound_changed();
             }
         }
         self.host_settings = settings;
-        self.receive_saved(model);
-        while let Some(result) = self.jobs.take_result() {
-            match result {
-                Ok(Finished::Task(outcome)) => apply(model, Command::Done(outcome)),
-                Ok(Finished::Thumbnail(sound, image)) => {
-                    self.live.thumbnails.push((Arc::downgrade(&sound), Arc::new(image)))
-                }
-                Err(error) => apply(model, Command::Fail(error)),
-            }
-        }
-        if let Some(Err(error)) = self.publisher.take_result() {
-            apply(model, Command::Fail(error));
-        }
-        self.receive_feed(model);
-        self.receive_sound(model);
     }
 
     fn receive_saved(&mut self, model: &mut Model) {
-        let Some(saved) = self.plugin.saved_since(self.seen) else { return };
-        if self.seen.replace(saved.revision).is_some_and(|before| before.loads == saved.revision.loads) {
-            return apply(model, Command::Heard(Event::Learned(saved.document.profile)));
+        let Some(saved) = self.plugin.saved_since(self.known_revision) else { return };
+        let is_same_load = self.known_revision.is_some_and(|known| known.loads == saved.revision.loads);
+        self.known_revision = Some(saved.revision);
+        if is_same_load {
+            notify(model, Event::Learned(saved.document.profile));
+            return;
         }
-        apply(model, Command::Heard(Event::Loaded { document: saved.document, unreadable: saved.unreadable }));
+        notify(model, Event::Loaded { document: saved.document, unreadable: saved.unreadable });
         if self.plugin.is_profile_adopted() {
-            self.turn(Id::Reference, Turn::once(Reference::Learned.index() as f32));
+            self.send_gesture(Id::Reference, Gesture::once(Reference::Learned.index() as f32));
         }
     }
 
-    fn receive_feed(&mut self, model: &mut Model) {
+    fn receive_results(&mut self, model: &mut Model) {
+        while let Some((id, result)) = self.jobs.take_result() {
+            apply(model, Command::JobDone(id, result));
+        }
+        if let Some((sound, image)) = self.thumbnails.take_result() {
+            self.status.thumbnails.push((Arc::downgrade(&sound), Arc::new(image.unwrap_or_default())));
+        }
+        if let Some(((), Err(error))) = self.publisher.take_result() {
+            apply(model, Command::Fail(error));
+        }
+    }
+
+    fn receive_messages(&mut self, model: &mut Model) {
         let feed = self.plugin.feed();
         if let Some(cause) = self.plugin.take_learn_error() {
-            apply(model, Command::Fail(Error::new(format!("{cause}. The noise profile is as it was."))));
+            apply(model, Command::Fail(Error::new(format!("{cause}. The noise profile has not changed."))));
         }
         if let Some(cause) = self.plugin.take_scene_error() {
             let message = format!("{cause}. Those that do not fit are kept, but are not played or removed.");
             apply(model, Command::Fail(Error::too_large(message)));
         }
         if feed.learn_is_dormant.swap(false, Relaxed) && model.settings.learn {
-            self.turn(Id::Learn, Turn::once(0.0));
+            self.send_gesture(Id::Learn, Gesture::once(0.0));
         }
-        let rate = f64::from(model.workspace.viewport.rate);
         while let Some((report, origin)) = feed.reports.pop() {
-            let Some(object) = model.document().objects.get(report.object).cloned() else { continue };
-            let seconds = |stream: f64| (stream + origin.sample as f64) / rate;
-            let heard = report.found;
-            let placement = Placement::new(0, seconds(heard.start)..seconds(heard.end), heard.speed, heard.level);
-            let first_start_s = seconds(heard.first_start);
-            let found = Found {
-                object,
-                on_timeline: origin.on_timeline,
-                placement,
-                first_start_s,
-                score: heard.score,
-                depth_db: heard.depth_db,
-                is_repeat: false,
-            };
-            apply(
-                model,
-                Command::Heard(if heard.is_refuted() { Event::Refuted(found) } else { Event::Matched(found) }),
-            );
-        }
-        while let Some(sighting) = feed.sightings.pop() {
-            apply(model, Command::Heard(Event::Sighted(sighting)));
-        }
-        if self.is_looping && !feed.wants_loop.load(Relaxed) {
-            apply(model, Command::Heard(Event::LoopEnded));
-        }
-        self.live.output_peak = feed.output_peak.swap(0.0, Relaxed);
-        self.live.floor = feed.floor.iter().map(|power| power.load(Relaxed)).collect();
-        self.live.learned_s = feed.learned_s.load(Relaxed);
-        self.live.hum = feed.hum.load();
-        self.live.latency_ms = feed.latency_ms.load(Relaxed);
-        self.live.position_is_stuck = feed.position_is_stuck.load(Relaxed);
-        self.live.loop_s = self.is_looping.then(|| feed.loop_at.load(Relaxed) as f64 / rate);
-        self.live.is_busy = self.jobs.is_busy() || self.publisher.is_busy() || self.pending.publishing;
-    }
-
-    fn receive_sound(&mut self, model: &mut Model) {
-        let viewport = &mut model.workspace.viewport;
-        let (Some(layout), Some(Recorder { exchange, .. })) = (self.plugin.layout(), &self.recorder) else { return };
-        self.live.is_stereo = layout.channels > 1;
-        if std::mem::replace(&mut viewport.rate, layout.rate) != layout.rate {
-            viewport.show_all_frequencies();
-        }
-        self.live.picture = lock(&exchange.picture).clone();
-        let mut now = lock(&exchange.now);
-        if now.place != self.live.now.place {
-            self.last_sound = Some(Instant::now());
-        }
-        self.live.host_runs_plugin = self.last_sound.is_some_and(|last| last.elapsed() < MAX_BLOCK);
-        self.live.now = now.clone();
-        now.peak = 0.0;
-        now.energies = [0.0; 2];
-        if let Some(place) = now.place {
-            let seconds = place.sample as f64 / f64::from(layout.rate);
-            apply(model, Command::Heard(Event::Played { on_timeline: place.on_timeline, seconds, live_s: now.live_s }));
-        }
-    }
-
-    /// Does what the model has asked for. Some of it waits until the user's hand `is_at_rest`.
-    pub fn send(&mut self, model: &mut Model, picture: Option<PictureRequest>, is_at_rest: bool) {
-        if !self.jobs.is_busy() {
-            catch_up(model);
-            if is_at_rest {
-                self.do_chores(model);
+            if let Some(event) = match_event(model, report, origin) {
+                notify(model, event);
             }
         }
+        while let Some(result) = feed.sightings.pop() {
+            notify(model, Event::AnchorSearched(result));
+        }
+        if self.is_looping && !feed.wants_loop.load(Relaxed) {
+            notify(model, Event::LoopEnded);
+        }
+    }
+
+    /// Carries out the model's requests. Some of them wait until `is_at_rest`, when no drag or typing is going on.
+    pub fn send(&mut self, model: &mut Model, picture: Option<PictureRequest>, is_at_rest: bool) {
+        if !self.jobs.is_busy() {
+            renew_loop(model);
+            if is_at_rest {
+                self.refresh(model);
+            }
+        }
+        self.request_thumbnail(model);
         for request in std::mem::take(&mut model.requests) {
             self.carry_out(request, model);
         }
         let feed = self.plugin.feed();
-        self.is_looping &= model.listening.hear.is_some();
+        self.is_looping &= model.listening.audition.is_some();
         feed.wants_loop.fetch_and(self.is_looping, Relaxed);
         feed.wants_input.store(model.listening.to_input, Relaxed);
-        if is_at_rest && std::mem::take(&mut self.pending.announcing) {
-            let edits = &self.params.edits;
-            gesture(&self.host, edits, Turn::once(0.0), |_| (edits.value() + 1) % EDITS_WRAP);
+        if self.must_announce && is_at_rest {
+            self.must_announce = false;
+            gestures::announce_edit(&self.host, &self.params);
         }
-        if !self.publisher.is_busy() && std::mem::take(&mut self.pending.publishing) {
+        if self.must_publish && !self.publisher.is_busy() {
+            self.must_publish = false;
             let plugin = self.plugin.clone();
-            self.publisher.run(move || {
+            self.publisher.run((), move || {
                 plugin.publish();
                 Ok(())
             });
         }
-        let Some(Recorder { exchange, .. }) = &self.recorder else { return };
-        *lock(&exchange.request) = picture;
-        if self.previewed.replace(model.revision) != Some(model.revision) {
-            let order = Order {
-                preset: Preset { settings: model.settings, document: model.document().clone() },
-                since: Instant::now(),
-            };
-            let mut tape = lock(&exchange.tape);
-            tape.reels.iter_mut().for_each(|reel| reel.current = Default::default());
-            *lock(&exchange.order) = Some(Arc::new(order));
+        self.request_picture(model, picture);
+    }
+
+    fn request_picture(&mut self, model: &Model, picture: Option<PictureRequest>) {
+        let Some(Recorder { shared, .. }) = &self.recorder else { return };
+        *lock(&shared.picture_request) = picture;
+        if self.rendered_revision != Some(model.revision) {
+            self.rendered_revision = Some(model.revision);
+            let preset = Preset { settings: model.settings, document: model.document().clone() };
+            let mut history = lock(&shared.history);
+            for recording in &mut history.recordings {
+                recording.up_to_date = RangeSet::default();
+            }
+            *lock(&shared.render_request) = Some(Arc::new(RenderRequest { preset, since: Instant::now() }));
         }
     }
 
-    fn do_chores(&mut self, model: &mut Model) {
-        let is_due = self.last_chores.is_none_or(|last| last.elapsed() > CHORES);
+    fn refresh(&mut self, model: &mut Model) {
+        let is_due = self.last_refresh.is_none_or(|last| last.elapsed() > REFRESH_INTERVAL);
         if is_due {
-            self.last_chores = Some(Instant::now());
-            model.own_presets = self.live.preset_folder.as_deref().map(folder::list).unwrap_or_default();
-            self.live.thumbnails.retain(|(sound, _)| sound.strong_count() > 0);
+            self.last_refresh = Some(Instant::now());
+            model.own_presets = self.status.preset_folder.as_deref().map(folder::list).unwrap_or_default();
+            self.status.thumbnails.retain(|(sound, _)| sound.strong_count() > 0);
         }
-        if self.anchored.replace(model.revision) != Some(model.revision)
-            || (is_due && self.last_sound.is_some_and(|last| last.elapsed() < 2 * CHORES))
+        if is_due || self.anchored_revision != Some(model.revision) {
+            self.anchored_revision = Some(model.revision);
+            request_anchors(model);
+        }
+    }
+
+    fn request_thumbnail(&mut self, model: &Model) {
+        if model.workspace.tab != Some(Tab::Objects) || self.thumbnails.is_busy() {
+            return;
+        }
+        if let Some(object) =
+            model.document().objects.iter().find(|object| self.status.thumbnail(&object.sound).is_none())
         {
-            seek_anchors(model);
-        }
-        let mut sounds = model
-            .document()
-            .objects
-            .iter()
-            .map(|object| &object.sound)
-            .filter(|_| model.workspace.tab == Some(Tab::Objects));
-        if let Some(sound) = sounds.find(|sound| self.live.thumbnail(sound).is_none()).cloned() {
-            self.jobs.run(move || Ok(Finished::Thumbnail(sound.clone(), renderer::draw_thumbnail(&sound))));
+            let sound = object.sound.clone();
+            self.thumbnails.run(sound.clone(), move || Ok(thumbnail::draw(&sound)));
         }
     }
 
     fn carry_out(&mut self, request: Request, model: &Model) {
+        let shared = self.recorder.as_ref().map(|recorder| recorder.shared.clone()).unwrap_or_default();
         match request {
-            Request::Turn(id, turn) => self.turn(id, turn),
+            Request::Gesture(id, gesture) => self.send_gesture(id, gesture),
             Request::Store => {
-                self.plugin.save(model.document(), self.seen.unwrap_or_default());
-                self.pending = Pending { publishing: true, announcing: true };
+                self.plugin.save(model.document(), self.known_revision.unwrap_or_default());
+                self.must_publish = true;
+                self.must_announce = true;
             }
             Request::DiscardUnreadable => {
                 self.plugin.discard_unreadable();
-                self.pending.announcing = true;
+                self.must_announce = true;
             }
-            Request::Run(task) => {
-                let exchange = self.recorder.as_ref().map(|recorder| recorder.exchange.clone()).unwrap_or_default();
-                self.jobs.run(move || task(&exchange.tape).map(Finished::Task));
-            }
-            Request::Play(sound) => {
+            Request::Run(id, task) => self.jobs.run(id, move || task(&shared.history)),
+            Request::Play(Loop { sound, on_timeline, start }) => {
                 let feed = self.plugin.feed();
+                *lock(&shared.loop_start) = Some(Place { on_timeline, sample: start });
                 feed.old_loops.clear();
                 feed.new_loop.replace(Arc::new(sound));
                 feed.wants_loop.store(true, Relaxed);
@@ -309,38 +307,43 @@ impl Link {
         }
     }
 
-    fn turn(&self, id: Id, turn: Turn) {
-        match self.params.get(id) {
-            HostParam::Number(param) => gesture(&self.host, param, turn, |value| value),
-            HostParam::Steps(param) => gesture(&self.host, param, turn, |value| value.round() as i32),
-            HostParam::Switch(param) => gesture(&self.host, param, turn, |value| value > 0.5),
-        }
+    fn send_gesture(&self, id: Id, gesture: Gesture) {
+        gestures::send(&self.host, &self.params, id, gesture);
     }
 
-    /// A count that rises whenever the picture is whole; `None` while any work is still to be done for it.
+    /// A count that rises whenever the drawing thread finds the picture complete.
     #[cfg(any(test, feature = "internals"))]
-    pub fn settled_rounds(&self) -> Option<u64> {
-        let Recorder { exchange, .. } = self.recorder.as_ref()?;
-        let request = lock(&exchange.request).clone()?;
-        let is_busy = self.jobs.is_busy()
-            || self.publisher.is_busy()
-            || self.pending.publishing
-            || !self.plugin.feed().chunks.is_empty();
-        (!is_busy && preview::first_stale(&lock(&exchange.tape), &request).is_none())
-            .then(|| exchange.complete_rounds.load(Relaxed))
+    pub fn complete_rounds(&self) -> u64 {
+        self.recorder.as_ref().map_or(0, |recorder| recorder.shared.complete_rounds.load(Relaxed))
+    }
+
+    /// Whether any job is running, or any sound is still waiting to be stored.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn has_work(&self) -> bool {
+        self.jobs.is_busy() || self.publisher.is_busy() || self.must_publish || !self.plugin.feed().chunks.is_empty()
+    }
+
+    /// Whether the result has been rendered with the current settings everywhere in view.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn is_result_up_to_date(&self) -> bool {
+        let Some(Recorder { shared, .. }) = &self.recorder else { return false };
+        let Some(request) = lock(&shared.picture_request).clone() else { return false };
+        !self.has_work() && preview::first_stale_range(&lock(&shared.history), &request).is_none()
     }
 }
 
-/// The calls that let a host record automation.
-fn gesture<P: nice_plug::prelude::Param>(host: &GuiContext, param: &P, turn: Turn, plain: impl Fn(f32) -> P::Plain) {
-    let setter = host.param_setter();
-    if turn.began {
-        setter.begin_set_parameter(param);
-    }
-    if let Some(value) = turn.value {
-        setter.set_parameter(param, plain(value));
-    }
-    if turn.ended {
-        setter.end_set_parameter(param);
-    }
+/// Converts the engine's report of a match. `origin` is the place of sample 0 of the engine's stream.
+fn match_event(model: &Model, report: Report, origin: Place) -> Option<Event> {
+    let seconds = |stream: f64| (stream + origin.sample as f64) / f64::from(model.workspace.viewport.rate);
+    let found = report.found;
+    let occurrence = Occurrence {
+        object: model.document().objects.get(report.object)?.clone(),
+        on_timeline: origin.on_timeline,
+        placement: Placement::new(0, seconds(found.start)..seconds(found.end), found.speed, found.level),
+        first_start_s: seconds(found.first_start),
+        score: found.score,
+        depth_db: found.depth_db,
+        is_repeat: false,
+    };
+    Some(if found.is_refuted() { Event::Refuted(occurrence) } else { Event::Matched(occurrence) })
 }

@@ -1,210 +1,190 @@
-//! What is done with a selection. Only these make edits of one.
+//! Makes selections, and carries out the actions on them.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::command::{Action, Hear, Request, Tab};
-use super::offline::Session;
+use super::clipboard;
+use super::command::{Action, AuditionMode};
+use super::jobs::JobKind;
+use super::offline::RenderSetup;
 use super::selection::{Edit, Selection};
 use super::state::Model;
 use super::tasks::{self, Region};
-use super::tools::{Effect, Tool};
+use super::tools::Effect;
+use crate::audio::channel_set::ChannelSet;
 use crate::brush::clip::Clip;
 use crate::brush::mask::{Mask, Part};
 use crate::brush::shape::Shape;
+use crate::edit_id::EditId;
 use crate::error::{Error, Result};
-use crate::transform::power_to_db;
-use crate::units::MAX_BOOST_DB;
 
-const NO_TIMELINE: &str = "clips sit on the host's timeline: start the host's transport first";
+const NEEDS_REGION: &str = "that works only on a region of the picture";
+pub const STOP_HOST_FIRST: &str = "stop the host's transport first: Play loops the selection while the host is stopped";
 
-fn session(model: &Model) -> Session {
-    Session {
+pub fn render_setup(model: &Model) -> RenderSetup {
+    RenderSetup {
         settings: model.settings,
         document: model.document().clone(),
         on_timeline: model.workspace.viewport.on_timeline,
     }
 }
 
-/// The selection's stretch. Where it has no start or end, that of what is in view and has been played.
-fn stretch_s(model: &Model) -> Option<Range<f64>> {
-    let bounds = model.selection.as_ref()?.bounds(model.document())?;
-    let view = &model.workspace.viewport;
-    let end_s = model
-        .playhead_s()
-        .filter(|&seconds| seconds > view.start_s)
-        .map_or(view.end_s(), |seconds| seconds.min(view.end_s()));
-    let or = |seconds: f64, edge_s: f64| if seconds.is_finite() { seconds } else { edge_s };
-    Some(or(bounds.start_s, view.start_s)..or(bounds.end_s, end_s))
-}
-
-fn add_mask(model: &mut Model, mask: Mask) -> Result<()> {
-    model.edit(|document| document.masks.push(Arc::new(mask)))?;
-    model.select(Some(Selection::Edit(Edit::Mask(model.document().masks.len() - 1))));
+fn select_region(model: &mut Model, mask: Mask) -> Result<()> {
+    mask.check()?;
+    model.select(Some(Selection::Region(Arc::new(mask))));
     Ok(())
 }
 
-/// Puts `mask` in place of the selected region or mask.
-pub fn reshape(model: &mut Model, mask: Mask) -> Result<()> {
-    match model.selection {
-        Some(Selection::Edit(Edit::Mask(index))) => model.edit(|document| document.masks[index] = Arc::new(mask)),
-        _ => mask.check().map(|()| model.select(Some(Selection::Region(Arc::new(mask))))),
+fn add_mask(model: &mut Model, name: &str, mask: Mask) -> Result<()> {
+    let id = model.project.new_id();
+    model.edit(name, |document| document.masks.push(Arc::new(Mask { id, ..mask })))?;
+    model.select(Some(Selection::Edit(id)));
+    Ok(())
+}
+
+/// Replaces the mask with the same id, if it still exists. A mask without an id becomes the selected region.
+pub fn set_mask(model: &mut Model, name: &str, mask: Mask) -> Result<()> {
+    if mask.id == EditId::default() {
+        return select_region(model, mask);
+    }
+    match model.document().masks.iter().position(|known| known.id == mask.id) {
+        Some(index) => model.edit(name, |document| document.masks[index] = Arc::new(mask)),
+        None => Ok(()),
     }
 }
 
-/// The brush paints; every other tool selects.
-pub fn draw(model: &mut Model, shape: Shape, shown_hz: f32) -> Result<()> {
+/// Replaces the clip with the same id, if it still exists.
+pub fn set_clip(model: &mut Model, clip: Clip) -> Result<()> {
+    match model.document().clips.iter().position(|known| known.id == clip.id) {
+        Some(index) => model.edit("Adjust clip", |document| document.clips[index] = clip),
+        None => Ok(()),
+    }
+}
+
+pub fn set_bypassed(model: &mut Model, id: EditId, is_bypassed: bool) -> Result<()> {
+    let ids = model.project.with_group(id);
+    if ids.is_empty() {
+        return Ok(());
+    }
+    model.edit(if is_bypassed { "Bypass edit" } else { "Enable edit" }, |document| {
+        for mask in document.masks.iter_mut().filter(|mask| ids.contains(&mask.id)) {
+            Arc::make_mut(mask).muted = is_bypassed;
+        }
+        for clip in document.clips.iter_mut().filter(|clip| ids.contains(&clip.id)) {
+            clip.muted = is_bypassed;
+        }
+        for placement in document.placements.iter_mut().filter(|placement| ids.contains(&placement.id)) {
+            placement.muted = is_bypassed;
+        }
+    })
+}
+
+/// Deletes an edit together with those that are grouped with it.
+pub fn delete_edit(model: &mut Model, id: EditId) -> Result<()> {
+    let ids = model.project.with_group(id);
+    if ids.is_empty() {
+        return Ok(());
+    }
+    model.edit(Action::Delete.name(), |document| {
+        document.masks.retain(|mask| !ids.contains(&mask.id));
+        document.clips.retain(|clip| !ids.contains(&clip.id));
+        document.placements.retain(|placement| !ids.contains(&placement.id));
+    })
+}
+
+/// A brush stroke becomes an edit at once. The shape of any other tool becomes the selection.
+pub fn draw(model: &mut Model, shape: Shape, resolution_hz: f32, channels: ChannelSet) -> Result<()> {
     let tools = model.workspace.tools;
-    let is_stroke = matches!(shape, Shape::Stroke { .. });
-    if let Some((op, mask)) = tools.joining.zip(model.selected_mask()) {
-        let mut mask = Mask::clone(mask);
+    if let Some(op) = tools.joining
+        && let Some(selected) = model.selected_mask()
+        && selected.channels.intersects(channels)
+    {
+        let mut mask = Mask::clone(selected);
         mask.combine.push(Part { op, shape });
-        return reshape(model, mask);
+        return set_mask(model, "Reshape edit", mask);
     }
-    let mut mask = tools.mask(shape, shown_hz, model.workspace.viewport.on_timeline);
+    let is_stroke = matches!(shape, Shape::Stroke { .. });
+    let mut mask = Mask { channels, ..tools.mask(shape, resolution_hz, model.workspace.viewport.on_timeline) };
     if is_stroke {
-        tools.effect.give(&mut mask);
-        return add_mask(model, mask);
+        tools.effect.apply_to(&mut mask);
+        return add_mask(model, tools.effect.name(), mask);
     }
-    mask.check().map(|()| model.select(Some(Selection::Region(Arc::new(mask)))))
+    select_region(model, mask)
+}
+
+pub fn select_time(model: &mut Model, range_s: Range<f64>, channels: ChannelSet) -> Result<()> {
+    if range_s.is_empty() {
+        return Err(Error::new("there is nothing to select yet: play the track with this window open"));
+    }
+    let workspace = &model.workspace;
+    let shape =
+        Shape::Rectangle { start_s: Some(range_s.start), end_s: Some(range_s.end), low_hz: None, high_hz: None };
+    let resolution_hz = workspace.viewport.resolution_hz(model.settings.resolution);
+    let mask = Mask { channels, ..workspace.tools.mask(shape, resolution_hz, workspace.viewport.on_timeline) };
+    select_region(model, mask)
 }
 
 pub fn act(model: &mut Model, action: Action) -> Result<()> {
-    let (Some(selection), Some(stretch_s)) = (model.selection.clone(), stretch_s(model)) else {
+    let (Some(selection), Some(range_s)) = (model.selection.clone(), model.selected_range_s()) else {
         return Err(Error::new("select something first"));
     };
+    if model.jobs.is_running_on(action, &selection) {
+        return Ok(());
+    }
     let on_timeline = model.workspace.viewport.on_timeline;
-    let region = model.selected_mask().map(|mask| Region { mask: mask.clone(), stretch_s: stretch_s.clone() });
-    let task = match (action, &selection, region) {
-        (Action::Play, ..) => return toggle_loop(model),
-        (Action::Delete, ..) => return delete(model),
-        (Action::Apply(effect), _, Some(region)) => return apply_effect(model, effect, Mask::clone(&region.mask)),
-        (Action::Learn, ..) => tasks::learn(on_timeline, stretch_s),
-        (Action::FindSimilar | Action::SaveAsObject, _, Some(region)) => {
-            tasks::make_object(on_timeline, region, action)
+    let region = model.selected_mask().map(|mask| Region { mask: mask.clone(), range_s: range_s.clone() });
+    match (action, selection, region) {
+        (Action::Play, ..) => toggle_loop(model),
+        (Action::Delete, Selection::Edit(id), _) => delete_edit(model, id),
+        (Action::Delete, _, Some(region)) => apply_effect(model, Effect::Erase, &region.mask),
+        (Action::Apply(effect), _, Some(region)) => apply_effect(model, effect, &region.mask),
+        (Action::Learn, ..) => {
+            model.start_job(JobKind::Action(action), tasks::learn(on_timeline, range_s));
+            Ok(())
         }
-        (Action::Copy | Action::Cut, &Selection::Edit(Edit::Clip(index)), _) => {
-            model.clipboard = Some(model.document().clips[index].clone());
-            return if action == Action::Cut { delete(model) } else { Ok(()) };
+        (Action::FindSimilar | Action::RemoveEverywhere, _, Some(region)) => {
+            model.start_job(JobKind::Action(action), tasks::make_object(on_timeline, region, action));
+            Ok(())
         }
-        (Action::Copy | Action::LiftOut, &Selection::Edit(Edit::Placement(index)), _) => {
-            tasks::lift_placement(session(model), model.document().placements[index].clone(), action)
+        (Action::Copy | Action::Cut | Action::LiftOut, _, Some(region)) => {
+            clipboard::extract_region(model, render_setup(model), region, action)
         }
-        (Action::Cut | Action::LiftOut, ..) if !on_timeline => return Err(Error::new(NO_TIMELINE)),
-        (Action::Cut | Action::LiftOut, _, Some(region)) if !is_bounded(&region.mask) => {
-            return Err(Error::new(
-                "only a region with a start and an end can be cut or lifted out, not one that is inverted or always on",
-            ));
-        }
-        (Action::Copy | Action::Cut | Action::LiftOut, _, Some(region)) => tasks::copy(session(model), region, action),
-        _ => return Err(Error::new("that takes a region of the picture")),
-    };
-    model.requests.push(Request::Run(task));
-    Ok(())
+        (Action::Copy | Action::Cut | Action::LiftOut, ..) => match (action, model.selected_edit()) {
+            (Action::Copy | Action::Cut, Some(Edit::Clip(clip))) => clipboard::copy_clip(model, clip.clone(), action),
+            (Action::Copy | Action::LiftOut, Some(Edit::Placement(placement))) => {
+                clipboard::extract_placement(model, render_setup(model), placement.clone(), action)
+            }
+            _ => Err(Error::new(NEEDS_REGION)),
+        },
+        _ => Err(Error::new(NEEDS_REGION)),
+    }
 }
 
-fn is_bounded(mask: &Mask) -> bool {
-    let bounds = mask.bounds();
-    !mask.invert && !mask.always && (bounds.end_s - bounds.start_s).is_finite()
-}
-
-fn apply_effect(model: &mut Model, effect: Effect, mut mask: Mask) -> Result<()> {
-    effect.give(&mut mask);
+fn apply_effect(model: &mut Model, effect: Effect, selected: &Mask) -> Result<()> {
+    let mut mask = selected.clone();
+    effect.apply_to(&mut mask);
+    if mask == *selected && mask.id != EditId::default() {
+        return Ok(());
+    }
     if mask.is_timeless() {
-        model.tell("This edit is always on: it has no place on the timeline.");
+        model.inform("This edit applies at all times, because it has no place on the timeline.");
     }
-    if matches!(model.selection, Some(Selection::Region(_))) { add_mask(model, mask) } else { reshape(model, mask) }
-}
-
-fn delete(model: &mut Model) -> Result<()> {
-    if let Some(Selection::Edit(edit)) = model.selection {
-        model.edit(|document| edit.remove_from(document))?;
+    if mask.id == EditId::default() {
+        add_mask(model, effect.name(), mask)
+    } else {
+        set_mask(model, effect.name(), mask)
     }
-    model.select(None);
-    Ok(())
 }
 
 fn toggle_loop(model: &mut Model) -> Result<()> {
-    if model.listening.hear.take().is_none() {
-        model.listening.hear = Some(Hear::After);
-        model.listening.is_stale = true;
-        if model.listening.host_is_playing && !model.listening.host_gives_way {
-            model.listening.hear = None;
-            return Err(Error::new(
-                "stop the host's transport first: Play loops the selection while the host is stopped",
-            ));
-        }
-    }
-    Ok(())
-}
-
-/// Asks for the loop to be made, if it is wanted and out of date.
-pub fn renew_loop(model: &mut Model) {
-    if let Some((hear, stretch_s)) =
-        model.listening.hear.zip(stretch_s(model)).filter(|_| std::mem::take(&mut model.listening.is_stale))
-    {
-        let task = tasks::make_loop(session(model), stretch_s, model.selected_mask().cloned(), hear);
-        model.requests.push(Request::Run(task));
-    }
-}
-
-/// Erasing and pasting are one edit, so that neither happens without the other.
-pub fn finish_extraction(model: &mut Model, action: Action, clip: Clip, source: Option<Arc<Mask>>) -> Result<()> {
-    if action != Action::Copy {
-        model.edit(|document| {
-            if let Some(source) = source {
-                document.masks.retain(|mask| !Arc::ptr_eq(mask, &source));
-                document.masks.push(Arc::new(source.solo(false)));
-            }
-            document.clips.extend((action == Action::LiftOut).then(|| clip.clone()));
-        })?;
-        model.select(None);
-    }
-    if action == Action::LiftOut {
-        select_last_clip(model);
+    let listening = &mut model.listening;
+    if listening.audition.is_some() {
+        listening.audition = None;
+    } else if listening.host_is_playing && !listening.host_pauses_for_loop {
+        return Err(Error::new(STOP_HOST_FIRST));
     } else {
-        model.clipboard = Some(clip);
-        model.tell("Copied. Click where it should start, then paste.");
+        listening.audition = Some(AuditionMode::After);
+        listening.is_loop_stale = true;
     }
-    Ok(())
-}
-
-fn select_last_clip(model: &mut Model) {
-    model.select(Some(Selection::Edit(Edit::Clip(model.document().clips.len() - 1))));
-    model.workspace.tab = Some(Tab::Edits);
-    model.workspace.tools.tool = Tool::Move;
-}
-
-fn add_clip(model: &mut Model, clip: Clip) -> Result<()> {
-    if !model.workspace.viewport.on_timeline {
-        return Err(Error::new(NO_TIMELINE));
-    }
-    model.edit(|document| document.clips.push(clip)).map(|()| select_last_clip(model))
-}
-
-/// At the last click on the picture, or else at the playhead.
-pub fn paste(model: &mut Model) -> Result<()> {
-    let clip = model.clipboard.clone().ok_or_else(|| Error::new("nothing has been copied"))?;
-    add_clip(model, Clip { start_s: model.workspace.cursor_s.or(model.playhead_s()).unwrap_or(clip.start_s), ..clip })
-}
-
-/// Puts an object's sound where the selected placement removes one, at the same power, as a clip.
-pub fn replace_by(model: &mut Model, object: usize) -> Result<()> {
-    let Some(Selection::Edit(Edit::Placement(index))) = model.selection else { return Ok(()) };
-    let placement = &model.document().placements[index];
-    let [old, new] = [placement.object, object].map(|index| model.document().objects[index].sound.clone());
-    let gain_db = (placement.level_db + power_to_db(old.power()) - power_to_db(new.power())).clamp(-60.0, MAX_BOOST_DB);
-    add_clip(model, Clip { gain_db, ..Clip::new(new, placement.start_s) })
-}
-
-pub fn refine(model: &mut Model, index: usize) -> Result<()> {
-    let sound = model.document().objects[index].sound.clone();
-    let on_timeline = model.workspace.viewport.on_timeline;
-    let found =
-        model.found.iter().filter(|found| found.on_timeline == on_timeline && Arc::ptr_eq(&found.object.sound, &sound));
-    let placed = model.document().placements.iter().filter(|placement| on_timeline && placement.object == index);
-    let known = found.map(|found| &found.placement).chain(placed).next();
-    let start_s = known.ok_or_else(|| Error::new("play a passage in which the object is found first"))?.start_s;
-    model.requests.push(Request::Run(tasks::refine(on_timeline, Clip::new(sound, start_s))));
     Ok(())
 }

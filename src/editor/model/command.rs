@@ -1,21 +1,23 @@
-//! All that can be asked of the model, and all that it asks of the world outside.
+//! Everything that can be asked of the model, and everything that it asks of the plugin and the host.
 
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use super::matches::Found;
+use super::input_history::InputHistory;
+use super::matches::Occurrence;
 use super::presets::Entry;
-use super::selection::{Edit, Selection};
-use super::tape::Tape;
+use super::selection::Selection;
 use super::tools::{Effect, Tools};
 use super::viewport::Viewport;
 use crate::anchors::anchor::Anchor;
 use crate::anchors::finder::Sighting;
+use crate::audio::channel_set::ChannelSet;
 use crate::audio::sound::Sound;
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::brush::shape::Shape;
+use crate::edit_id::EditId;
 use crate::error::{Error, Result};
 use crate::expander::profile::Profile;
 use crate::objects::object::Object;
@@ -24,26 +26,43 @@ use crate::preset::{Document, Preset};
 use crate::segment::wand::Wand;
 use crate::transform::gain_curve::GainCurve;
 
-/// What is done with a selection.
+/// Something that is done with the selection.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     Apply(Effect),
     Learn,
     Play,
     FindSimilar,
-    SaveAsObject,
+    RemoveEverywhere,
     Copy,
     Cut,
     LiftOut,
+    /// Erases a region, or deletes an edit.
     Delete,
 }
 
-/// What the loop plays of the selection's stretch.
+impl Action {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Apply(effect) => effect.name(),
+            Self::Learn => "Learn noise",
+            Self::Play => "Play",
+            Self::FindSimilar => "Find similar",
+            Self::RemoveEverywhere => "Remove everywhere",
+            Self::Copy => "Copy",
+            Self::Cut => "Cut",
+            Self::LiftOut => "Lift out",
+            Self::Delete => "Delete edit",
+        }
+    }
+}
+
+/// What the loop around the selection plays.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Hear {
+pub enum AuditionMode {
     Before,
     After,
-    /// Just the input inside the outline.
+    /// Only the input inside the outline.
     Inside,
 }
 
@@ -52,8 +71,10 @@ pub enum Tab {
     Noise,
     Edits,
     Objects,
+    History,
 }
 
+/// What a file is chosen for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     OpenPreset,
@@ -64,65 +85,86 @@ pub enum Purpose {
 #[derive(Clone)]
 pub enum Dialog {
     Browse(Purpose),
-    /// A preset holds timeline edits.
+    /// Asks whether to take the timeline edits that a preset holds.
     AskAboutEdits(Entry, Box<Preset>),
 }
 
-/// A part of a gesture on a control. A host wants to know where one begins and ends.
+/// A place that was clicked in the picture.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cursor {
+    pub seconds: f64,
+    pub channels: ChannelSet,
+}
+
+/// One frame's part of a gesture on a control. A host needs to know when a gesture begins and ends.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Turn {
+pub struct Gesture {
     pub began: bool,
     pub value: Option<f32>,
     pub ended: bool,
 }
 
-impl Turn {
+impl Gesture {
     pub fn once(value: f32) -> Self {
         Self { began: true, value: Some(value), ended: true }
     }
 }
 
 pub enum Command {
-    Turn(Id, Turn),
-    /// The gesture is over, and the next change is a new step to undo.
+    Gesture(Id, Gesture),
+    /// Ends the current undo step, so that the next change starts a new one.
     CloseStep,
     Undo,
     Redo,
-    UndoAll,
+    /// Returns to the state after this many steps. With 0, it is Undo all.
+    GoBack(usize),
 
-    Look(Viewport),
+    SetViewport(Viewport),
     SetTools(Tools),
     ShowTab(Option<Tab>),
+    ShowThresholdEditor(bool),
     ShowDialog(Option<Dialog>),
     Fail(Error),
-    Dismiss,
-    /// Gives up a document that could not be read.
+    DismissMessage,
+    /// Dismisses the message and clears the selection. With neither, it closes the threshold editor.
+    Escape,
+    /// Discards a document that could not be read.
     StartAfresh,
 
-    /// A shape has been drawn on a picture of this resolution.
-    Draw(Shape, f32),
+    /// A shape has been drawn on a picture that has this resolution and shows these channels.
+    Draw {
+        shape: Shape,
+        resolution_hz: f32,
+        channels: ChannelSet,
+    },
     Select(Option<Selection>),
-    PlaceCursor(f64),
+    /// Selects all frequencies of a time range.
+    SelectTime(Range<f64>, ChannelSet),
+    PlaceCursor(Cursor),
     Act(Action),
     Paste,
-    Hear(Hear),
+    Audition(AuditionMode),
     ListenToInput(bool),
-    Segment(Range<f64>),
+    /// Prepares the wand for a time range.
+    Segment(Range<f64>, ChannelSet),
 
-    /// Changes the selected region or mask.
-    Reshape(Mask),
-    SetClip(usize, Clip),
-    SetObject(usize, Object),
+    /// Replaces the mask with the same id. Without an id, it replaces the selected region.
+    SetMask(Mask),
+    /// Replaces the clip with the same id.
+    SetClip(Clip),
+    SetBypassed(EditId, bool),
+    DeleteEdit(EditId),
     SetCurve(GainCurve),
-    Mute(Edit, bool),
+
+    SetObject(usize, Object),
     AddObjectsFrom(PathBuf),
     RemoveObject(usize),
-    /// Builds an object anew from what its occurrences share.
+    /// Builds an object again from what its occurrences have in common.
     Refine(usize),
     /// Puts this object where the selected placement removes one.
     ReplaceBy(usize),
-    Accept(usize),
-    AcceptAll,
+    AcceptMatch(usize),
+    AcceptAllMatches,
     ClearMatches,
 
     ChoosePreset(Entry),
@@ -136,67 +178,95 @@ pub enum Command {
         path: PathBuf,
         with_edits: bool,
     },
+    /// Switches between the A and B settings.
     SwitchSide,
+    CopyToOtherSide,
 
-    Heard(Event),
-    Done(Outcome),
+    LinkEvent(Event),
+    JobDone(JobId, Result<Outcome>),
 }
 
-/// What has happened in the plugin.
+/// Something that has happened in the plugin.
 pub enum Event {
     Loaded {
         document: Document,
         unreadable: Option<Error>,
     },
     Learned(Option<Arc<Profile>>),
-    /// `live_s` is for how long there has been sound with no timeline playing.
+    /// The input has reached this position. `live_s` is for how long there has been sound with no timeline playing.
     Played {
         on_timeline: bool,
         seconds: f64,
         live_s: f32,
     },
-    /// The host's transport has started.
-    Started,
-    Matched(Found),
-    Refuted(Found),
-    Sighted(Sighting),
+    /// The host's transport has started or stopped.
+    Transport {
+        is_playing: bool,
+    },
+    Matched(Occurrence),
+    Refuted(Occurrence),
+    AnchorSearched(Sighting),
     LoopEnded,
 }
 
-/// What slow work comes to.
+/// The sound of a selection that was copied, cut or lifted out.
+pub struct Extraction {
+    pub action: Action,
+    pub clip: Clip,
+    pub source: ExtractionSource,
+}
+
+pub enum ExtractionSource {
+    /// A region or a mask. It becomes the mask that erases the sound.
+    Mask(Arc<Mask>),
+    /// A placement, which already removes the sound.
+    Placement(EditId),
+}
+
+/// The sound that the plugin plays in a loop, and where it was taken from.
+pub struct Loop {
+    pub sound: Vec<Vec<f32>>,
+    pub on_timeline: bool,
+    pub start: i64,
+}
+
+/// The result of a task.
 pub enum Outcome {
-    Profile(Profile),
-    /// The sound of a selection that was copied, cut or lifted out, and the erasing mask that goes with it.
-    Extracted {
-        action: Action,
-        clip: Clip,
-        source: Option<Arc<Mask>>,
+    Profile {
+        profile: Profile,
+        is_steady: bool,
     },
+    /// Whether what the engine has just learned from was steady noise.
+    Steadiness(bool),
+    Extracted(Extraction),
+    /// New objects, and any warnings about their files.
     Objects(Vec<Object>, Vec<String>),
     Refined {
         old: Arc<Sound>,
         new: Arc<Sound>,
         occurrences: usize,
     },
-    Similar(Vec<Found>),
+    Similar(Vec<Occurrence>),
     Wand(Arc<Wand>),
+    /// The start of each edit that was tried, and its anchor if it can have one.
     Anchors(Vec<(f64, Option<Arc<Anchor>>)>),
     Preset(Entry, Box<Preset>),
     Saved(PathBuf),
-    Loop {
-        sound: Vec<Vec<f32>>,
-        start_s: f64,
-    },
+    Loop(Loop),
 }
 
-/// Slow work, for a thread of its own.
-pub type Task = Box<dyn FnOnce(&Mutex<Tape>) -> Result<Outcome> + Send>;
+/// Slow work, which runs on a worker thread.
+pub type Task = Box<dyn FnOnce(&Mutex<InputHistory>) -> Result<Outcome> + Send>;
+
+/// Identifies one run of a task.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct JobId(pub u64);
 
 pub enum Request {
-    Turn(Id, Turn),
-    /// The document has changed: it is to be saved and played.
+    Gesture(Id, Gesture),
+    /// The document has changed, and must be saved and sent to the engine.
     Store,
     DiscardUnreadable,
-    Run(Task),
-    Play(Vec<Vec<f32>>),
+    Run(JobId, Task),
+    Play(Loop),
 }

@@ -1,20 +1,27 @@
-//! What the editor knows and does, with no widget and no plugin in it. A [`command::Command`] goes in by
-//! [`apply::apply`]; what must then happen outside comes out as [`command::Request`]s.
+//! The editor's state and behaviour, without any widget or plugin. [`apply::apply`] takes a
+//! [`command::Command`]. Whatever must then happen outside the model is queued as a [`command::Request`].
 
 mod actions;
 pub mod apply;
+mod clipboard;
 pub mod command;
+mod events;
 pub mod history;
+pub mod input_history;
+pub mod jobs;
+mod library;
 pub mod matches;
 pub mod offline;
+mod outcomes;
 mod preset_commands;
 pub mod presets;
+pub mod project;
+pub mod range_set;
 pub mod selection;
 pub mod state;
-pub mod stretches;
-pub mod tape;
 pub mod tasks;
 #[cfg(test)]
 mod tests;
 pub mod tools;
+pub mod undo;
 pub mod viewport;

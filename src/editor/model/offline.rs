@@ -1,9 +1,10 @@
-//! Runs remembered input through an engine of its own.
+//! Runs remembered input through a separate engine.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::tape::{Take, Tape};
+use super::input_history::{InputHistory, Passage};
+use crate::audio::channel_set::ChannelSet;
 use crate::brush::mask::Mask;
 use crate::brush::placed::Placed;
 use crate::engine::Engine;
@@ -13,59 +14,65 @@ use crate::plugin::threads::lock;
 use crate::preset::Document;
 use crate::preset::params::{Latency, Listen, Settings};
 
-/// The engine hears this much before a stretch, so that it knows the noise there, and this much after.
+/// The engine processes this much before a range, so that it has a noise estimate there, and this much after it.
 pub const PRE_ROLL_S: f64 = 2.0;
 const POST_ROLL_S: f64 = 0.5;
 
-/// How the sound is treated now.
+/// The settings and edits to render with, and which of the two recordings to read.
 #[derive(Clone)]
-pub struct Session {
+pub struct RenderSetup {
     pub settings: Settings,
     pub document: Document,
     pub on_timeline: bool,
 }
 
-impl Session {
-    /// Does nothing but what `document` holds.
+impl RenderSetup {
+    /// Applies `document` and no noise reduction.
     pub fn only(document: Document) -> Self {
-        Self {
-            settings: Settings { latency: Latency::Fine, expander: false, ..Settings::default() },
-            document,
-            on_timeline: true,
+        let settings = Settings { latency: Latency::Fine, expander: false, ..Settings::default() };
+        Self { settings, document, on_timeline: true }
+    }
+
+    /// The input of a range, with its pre-roll and post-roll.
+    pub fn input(&self, history: &Mutex<InputHistory>, range_s: &Range<f64>) -> Result<Passage> {
+        lock(history).played_part(self.on_timeline, &(range_s.start - PRE_ROLL_S..range_s.end + POST_ROLL_S))
+    }
+
+    /// The result, without the Output gain and the latency.
+    pub fn render(&self, mut passage: Passage) -> Passage {
+        let settings = Settings { bypass: false, learn: false, listen: Listen::Result, output: 0.0, ..self.settings };
+        let channel_count = passage.channels.len();
+        let scene = SceneBuilder::new(passage.rate, channel_count).build(&self.document).without_anchors();
+        let mut engine = Engine::with_scene(passage.rate, channel_count, &settings, Arc::new(scene));
+        let latency = engine.latency_samples();
+        for channel in &mut passage.channels {
+            channel.resize(channel.len() + latency, 0.0);
+        }
+        let mut block: Vec<&mut [f32]> = passage.channels.iter_mut().map(Vec::as_mut_slice).collect();
+        engine.process(&mut block, self.on_timeline.then_some(passage.start));
+        for channel in &mut passage.channels {
+            channel.drain(..latency);
+        }
+        passage
+    }
+}
+
+/// Keeps only the sound inside a mask. Channels that the mask does not apply to become silent.
+pub fn isolate(passage: Passage, mask: &Mask) -> Passage {
+    let masks = vec![Arc::new(Mask { always: false, channels: ChannelSet::ALL, ..mask.solo(true) })];
+    let mut isolated = RenderSetup::only(Document { masks, ..Document::default() }).render(passage);
+    for (index, channel) in isolated.channels.iter_mut().enumerate() {
+        if !mask.channels.contains(index) {
+            channel.fill(0.0);
         }
     }
-
-    /// The input of a stretch, with what is around it.
-    pub fn take(&self, tape: &Mutex<Tape>, stretch_s: &Range<f64>) -> Result<Take> {
-        lock(tape).take(self.on_timeline, &(stretch_s.start - PRE_ROLL_S..stretch_s.end + POST_ROLL_S))
-    }
-
-    /// The result, at the input's level.
-    pub fn render(&self, mut take: Take) -> Take {
-        let settings = Settings { bypass: false, learn: false, listen: Listen::Result, output: 0.0, ..self.settings };
-        let scene = SceneBuilder::new(take.rate, take.channels.len()).build(&self.document).without_anchors();
-        let mut engine = Engine::with_scene(take.rate, take.channels.len(), &settings, Arc::new(scene));
-        let latency = engine.latency_samples();
-        take.channels.iter_mut().for_each(|channel| channel.resize(channel.len() + latency, 0.0));
-        engine.process(
-            &mut take.channels.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(),
-            self.on_timeline.then_some(take.start),
-        );
-        take.channels.iter_mut().for_each(|channel| drop(channel.drain(..latency)));
-        take
-    }
+    isolated
 }
 
-/// Just what is inside a mask.
-pub fn isolate(take: Take, mask: &Mask) -> Take {
-    let masks = vec![Arc::new(Mask { always: false, ..mask.solo(true) })];
-    Session::only(Document { masks, ..Document::default() }).render(take)
-}
-
-/// A stretch with the blur of a mask's edges around it.
-pub fn with_edges(stretch_s: &Range<f64>, mask: &Arc<Mask>, resolution_hz: f32) -> Range<f64> {
-    /// A frame's sound reaches this much further than its coverage.
-    const SMEAR: f64 = 1.5;
-    let margin_s = SMEAR * Placed::new(mask.clone(), 0).margin_s(mask.resolution_hz.unwrap_or(resolution_hz));
-    stretch_s.start - margin_s..stretch_s.end + margin_s
+/// Widens a range so that it includes the soft edges of a mask.
+pub fn with_edges(range_s: &Range<f64>, mask: &Arc<Mask>, resolution_hz: f32) -> Range<f64> {
+    /// A frame's sound reaches this many times as far as the mask's coverage does.
+    const FRAME_REACH: f64 = 1.5;
+    let margin_s = FRAME_REACH * Placed::new(mask.clone(), 0).margin_s(mask.resolution_hz.unwrap_or(resolution_hz));
+    range_s.start - margin_s..range_s.end + margin_s
 }

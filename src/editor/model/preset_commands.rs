@@ -1,45 +1,54 @@
-//! Choosing, opening and saving presets, and switching between A and B.
+//! Choosing, opening and saving presets, and the A and B settings.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::command::{Dialog, Outcome, Request};
+use super::command::{Dialog, Outcome};
+use super::jobs::JobKind;
 use super::presets::{Chosen, Entry, Setup, entries, preset_ids};
 use super::state::Model;
+use crate::brush::mask::Mask;
 use crate::error::{Context, Result};
 use crate::expander::Reference;
 use crate::preset::factory::FACTORY;
 use crate::preset::params::Settings;
-use crate::preset::{Document, Preset};
+use crate::preset::{Document, Preset, folder};
 
-fn setup(model: &Model) -> Setup {
+fn current_setup(model: &Model) -> Setup {
     Setup { settings: model.settings, curve: model.document().threshold_curve.clone() }
 }
 
 fn set_all(model: &mut Model, settings: &Settings) {
-    preset_ids().for_each(|id| model.set(id, settings.number(id)));
+    for id in preset_ids() {
+        model.set(id, settings.number(id));
+    }
 }
 
 pub fn choose(model: &mut Model, entry: Entry) -> Result<()> {
+    model.workspace.dialog = None;
     match entry.clone() {
-        Entry::Factory(index) => return apply(model, entry, FACTORY[index].preset(), false),
-        Entry::File(path) => model.requests.push(Request::Run(Box::new(move |_| {
-            let preset = Preset::load(&path)?;
-            // Packing its sounds now spares the editor's own thread.
-            preset.document.saved_bytes();
-            Ok(Outcome::Preset(entry, Box::new(preset)))
-        }))),
+        Entry::Factory(index) => apply(model, entry, FACTORY[index].preset(), false),
+        Entry::File(path) => {
+            let task = move |_: &_| {
+                let preset = Preset::load(&path)?;
+                // This encodes its sounds, which would otherwise hold up the editor's own thread.
+                preset.document.saved_bytes();
+                Ok(Outcome::Preset(entry, Box::new(preset)))
+            };
+            model.start_job(JobKind::Named("Open preset"), Box::new(task));
+            Ok(())
+        }
     }
-    Ok(())
 }
 
 pub fn step(model: &mut Model, by: isize) -> Result<()> {
     let all: Vec<Entry> = entries(&model.own_presets).collect();
-    let at = model.slots.chosen.as_ref().and_then(|chosen| all.iter().position(|entry| *entry == chosen.entry));
-    choose(model, all[(at.unwrap_or(0) as isize + by).rem_euclid(all.len() as isize) as usize].clone())
+    let current = model.presets.chosen.as_ref().and_then(|chosen| all.iter().position(|entry| *entry == chosen.entry));
+    let next = (current.unwrap_or(0) as isize + by).rem_euclid(all.len() as isize) as usize;
+    choose(model, all[next].clone())
 }
 
-/// A preset that holds another timeline's edits asks first.
+/// Applies a preset that has been read from a file. If it holds timeline edits, the user is asked about them first.
 pub fn offer(model: &mut Model, entry: Entry, preset: Box<Preset>) -> Result<()> {
     if preset.document.timeline_edits() == 0 {
         return apply(model, entry, *preset, false);
@@ -48,53 +57,54 @@ pub fn offer(model: &mut Model, entry: Entry, preset: Box<Preset>) -> Result<()>
     Ok(())
 }
 
-/// With `with_edits`, the preset's document replaces the project's. Else the project's edits stay, and the
-/// preset's objects and always-on masks are added for as long as it is the one in use.
-pub fn apply(
-    model: &mut Model,
-    entry: Entry,
-    Preset { mut settings, mut document }: Preset,
-    with_edits: bool,
-) -> Result<()> {
-    model.workspace.dialog = None;
-    let mut slots = model.slots.clone();
-    let mut merged = model.document().clone();
-    merged.masks.retain(|mask| !slots.brought_masks.iter().any(|brought| Arc::ptr_eq(brought, mask)));
-    for index in (0..merged.objects.len()).rev() {
-        let was_brought = slots.brought_sounds.iter().any(|brought| Arc::ptr_eq(brought, &merged.objects[index].sound));
-        if was_brought && merged.placements.iter().all(|placement| placement.object != index) {
-            merged.remove_object(index);
+/// The project's document without the masks and objects that came with the current preset. An
+/// object stays if it has placements.
+fn without_current_preset(model: &Model) -> Document {
+    let presets = &model.presets;
+    let mut document = model.document().clone();
+    document.masks.retain(|mask| !presets.added_masks.contains(&mask.id));
+    for index in (0..document.objects.len()).rev() {
+        let was_added = presets.added_sounds.iter().any(|sound| Arc::ptr_eq(sound, &document.objects[index].sound));
+        if was_added && document.placements.iter().all(|placement| placement.object != index) {
+            document.remove_object(index);
         }
     }
+    document
+}
+
+/// With `with_edits`, the preset's document replaces the project's. Otherwise the project's edits
+/// stay, and the preset's objects and always-on masks are added until another preset is chosen.
+pub fn apply(model: &mut Model, entry: Entry, preset: Preset, with_edits: bool) -> Result<()> {
+    let Preset { mut settings, document: mut added } = preset;
+    model.workspace.dialog = None;
     // A factory preset does not know the user's noise, so a learned profile stays in use.
-    if matches!(entry, Entry::Factory(_))
-        && (model.settings.reference, settings.reference) == (Reference::Learned, Reference::Tracked)
-    {
+    let keeps_profile = model.settings.reference == Reference::Learned && settings.reference == Reference::Tracked;
+    if keeps_profile && matches!(entry, Entry::Factory(_)) {
         settings.reference = Reference::Learned;
     }
+    model.project.assign_ids(&mut added);
+    let mut document = without_current_preset(model);
     if with_edits {
-        merged = std::mem::take(&mut document);
+        document = std::mem::take(&mut added);
     } else {
-        document.remove_timeline_edits();
-        document.masks.retain(|mask| !merged.masks.contains(mask));
-        document.objects.retain(|object| merged.objects.iter().all(|known| known.sound != object.sound));
-        merged.masks.extend(document.masks.iter().cloned());
-        merged.objects.extend(document.objects.iter().cloned());
-        merged = Document {
-            profile: document.profile.or(merged.profile),
-            threshold_curve: document.threshold_curve,
-            ..merged
-        };
+        let is_same = |a: &Mask, b: &Mask| *a == Mask { id: a.id, ..b.clone() };
+        added.remove_timeline_edits();
+        added.masks.retain(|mask| !document.masks.iter().any(|known| known.is_timeless() && is_same(known, mask)));
+        added.objects.retain(|object| document.objects.iter().all(|known| known.sound != object.sound));
+        document.masks.extend(added.masks.iter().cloned());
+        document.objects.extend(added.objects.iter().cloned());
+        document.profile = added.profile.or(document.profile);
+        document.threshold_curve = added.threshold_curve;
     }
-    slots.brought_masks = document.masks;
-    slots.brought_sounds = document.objects.into_iter().map(|object| object.sound).collect();
-    if merged != *model.document() {
-        model.edit(|document| *document = merged)?;
-        model.select(None);
+    let name = format!("Load preset {}", entry.name());
+    if document != *model.document() {
+        model.edit(&name, |current| *current = document)?;
     }
     set_all(model, &settings);
-    slots.chosen = Some(Chosen { entry, setup: setup(model) });
-    model.history.note_slots(&std::mem::replace(&mut model.slots, slots));
+    model.history.record_presets(name, model.presets.clone());
+    model.presets.added_masks = added.masks.iter().map(|mask| mask.id).collect();
+    model.presets.added_sounds = added.objects.into_iter().map(|object| object.sound).collect();
+    model.presets.chosen = Some(Chosen { entry, setup: current_setup(model) });
     Ok(())
 }
 
@@ -104,30 +114,42 @@ pub fn save(model: &mut Model, path: PathBuf, with_edits: bool) {
         preset.document.remove_timeline_edits();
     }
     model.workspace.dialog = None;
-    model.requests.push(Request::Run(Box::new(move |_| {
-        if let Some(folder) = path.parent().filter(|folder| Some(*folder) == crate::preset::folder::path().as_deref()) {
-            std::fs::create_dir_all(folder).about(folder.display())?;
+    let task = move |_: &_| {
+        if let Some(own_folder) = folder::path()
+            && path.parent() == Some(&own_folder)
+        {
+            std::fs::create_dir_all(&own_folder).about(own_folder.display())?;
         }
-        preset.stage(&path)?.commit().map(|()| Outcome::Saved(path))
-    })));
+        preset.stage(&path)?.commit()?;
+        Ok(Outcome::Saved(path))
+    };
+    model.start_job(JobKind::Background, Box::new(task));
 }
 
 pub fn note_saved(model: &mut Model, path: PathBuf) {
-    model.tell(format!("Saved {}", path.display()));
-    model.slots.chosen = Some(Chosen { entry: Entry::File(path), setup: setup(model) });
+    model.inform(format!("Saved {}", path.display()));
+    model.presets.chosen = Some(Chosen { entry: Entry::File(path), setup: current_setup(model) });
 }
 
-/// The other setting starts as a copy of this one.
+/// The first time, the other side starts as a copy of this one.
 pub fn switch_side(model: &mut Model) -> Result<()> {
-    let here = (setup(model), model.slots.chosen.clone());
-    let (other, chosen) = model.slots.other.clone().unwrap_or_else(|| here.clone());
+    let name = format!("Switch to {}", model.presets.side_names()[1]);
+    let this_side = (current_setup(model), model.presets.chosen.clone());
+    let (other, chosen) = model.presets.other.clone().unwrap_or_else(|| this_side.clone());
     if other.curve != model.document().threshold_curve {
-        model.edit(|document| document.threshold_curve = other.curve)?;
+        model.edit(&name, |document| document.threshold_curve = other.curve)?;
     }
     set_all(model, &other.settings);
-    model.history.note_slots(&model.slots);
-    model.slots.other = Some(here);
-    model.slots.chosen = chosen;
-    model.slots.is_b = !model.slots.is_b;
+    model.history.record_presets(name, model.presets.clone());
+    model.presets.other = Some(this_side);
+    model.presets.chosen = chosen;
+    model.presets.is_b = !model.presets.is_b;
     Ok(())
+}
+
+pub fn copy_to_other_side(model: &mut Model) {
+    let [this, other] = model.presets.side_names();
+    model.history.record_presets(format!("Copy {this} to {other}"), model.presets.clone());
+    model.presets.other = Some((current_setup(model), model.presets.chosen.clone()));
+    model.inform(format!("{other} now has the same settings as {this}."));
 }

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::audio::sound::Sound;
-use crate::brush::mask::Mask;
+use crate::edit_id::EditId;
 use crate::preset::factory::FACTORY;
 use crate::preset::params::{Id, Settings, title};
 use crate::transform::gain_curve::GainCurve;
 
-/// Hosts hand values back rounded, by up to this share of their range.
+/// Hosts return values with a rounding error of up to this share of their range.
 const ROUNDING: f32 = 1e-4;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -27,7 +27,7 @@ impl Entry {
     }
 }
 
-/// The parameters that a preset sets. The others are what the user is doing now, not part of a sound.
+/// The parameters that a preset sets. Bypass and Learn are momentary actions, so a preset leaves them alone.
 pub fn preset_ids() -> impl Iterator<Item = Id> {
     Id::ALL.iter().copied().filter(|id| !matches!(id, Id::Bypass | Id::Learn))
 }
@@ -56,19 +56,26 @@ pub struct Chosen {
     pub setup: Setup,
 }
 
-/// Undo brings all of this back.
+/// Which preset is in use, and the A and B settings. Undo restores all of this.
 #[derive(Clone, Default)]
-pub struct Slots {
+pub struct PresetState {
     pub chosen: Option<Chosen>,
-    /// What came into the document with that preset, and goes with it.
-    pub brought_masks: Vec<Arc<Mask>>,
-    pub brought_sounds: Vec<Arc<Sound>>,
+    /// The masks and objects that the chosen preset added to the document. The next preset removes them.
+    pub added_masks: Vec<EditId>,
+    pub added_sounds: Vec<Arc<Sound>>,
     pub is_b: bool,
-    /// The setting, A or B, that is not in use.
+    /// The side, A or B, that is not in use.
     pub other: Option<(Setup, Option<Chosen>)>,
 }
 
-/// The factory's presets, and then the user's.
+impl PresetState {
+    /// The name of the side that is in use, and that of the other.
+    pub fn side_names(&self) -> [&'static str; 2] {
+        if self.is_b { ["B", "A"] } else { ["A", "B"] }
+    }
+}
+
+/// The factory presets, followed by the user's own.
 pub fn entries(own: &[PathBuf]) -> impl Iterator<Item = Entry> {
     (0..FACTORY.len()).map(Entry::Factory).chain(own.iter().cloned().map(Entry::File))
 }

@@ -1,75 +1,84 @@
-//! What is selected.
+//! Edits, and what is selected.
 
 use std::sync::Arc;
 
+use crate::anchors::anchor::Anchor;
+use crate::audio::channel_set::ChannelSet;
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::brush::shape::Bounds;
-use crate::preset::Document;
+use crate::edit_id::EditId;
+use crate::objects::object::Placement;
 
-/// An edit, by its index in the document.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Edit {
-    Mask(usize),
-    Clip(usize),
-    Placement(usize),
+/// A mask, a clip or a placement in the document.
+#[derive(Clone, Copy)]
+pub enum Edit<'a> {
+    Mask(&'a Arc<Mask>),
+    Clip(&'a Clip),
+    Placement(&'a Placement),
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Selection {
-    /// A part of the picture. It is not in the document, and changes no sound.
+    /// A part of the picture. It is not in the document, and does not change the sound.
     Region(Arc<Mask>),
-    Edit(Edit),
+    Edit(EditId),
 }
 
 pub fn clip_bounds(clip: &Clip) -> Bounds {
     let moved = |hz: f32| f64::from(hz * (clip.semitones / 12.0).exp2() + clip.shift_hz);
     let [low_hz, high_hz] = clip.band_hz.map_or([Bounds::ALL.low_hz, Bounds::ALL.high_hz], |band| band.map(moved));
-    Bounds {
-        start_s: clip.start_s,
-        end_s: clip.start_s + clip.sound.seconds() * f64::from(clip.stretch),
-        low_hz,
-        high_hz,
-    }
+    let end_s = clip.start_s + clip.sound.seconds() * f64::from(clip.stretch);
+    Bounds { start_s: clip.start_s, end_s, low_hz, high_hz }
 }
 
-impl Edit {
-    pub fn bounds(self, document: &Document) -> Option<Bounds> {
+impl<'a> Edit<'a> {
+    pub fn id(self) -> EditId {
         match self {
-            Self::Mask(index) => document.masks.get(index).map(|mask| mask.bounds()),
-            Self::Clip(index) => document.clips.get(index).map(clip_bounds),
-            Self::Placement(index) => document.placements.get(index).map(|placement| Bounds {
-                start_s: placement.start_s,
-                end_s: placement.end_s,
-                ..Bounds::ALL
-            }),
+            Self::Mask(mask) => mask.id,
+            Self::Clip(clip) => clip.id,
+            Self::Placement(placement) => placement.id,
         }
     }
 
-    pub fn remove_from(self, document: &mut Document) {
+    pub fn bounds(self) -> Bounds {
         match self {
-            _ if self.bounds(document).is_none() => {}
-            Self::Mask(index) => drop(document.masks.remove(index)),
-            Self::Clip(index) => drop(document.clips.remove(index)),
-            Self::Placement(index) => drop(document.placements.remove(index)),
-        }
-    }
-}
-
-impl Selection {
-    /// The region, or the mask.
-    pub fn mask<'a>(&'a self, document: &'a Document) -> Option<&'a Arc<Mask>> {
-        match self {
-            Self::Region(mask) => Some(mask),
-            Self::Edit(Edit::Mask(index)) => document.masks.get(*index),
-            Self::Edit(_) => None,
+            Self::Mask(mask) => mask.bounds(),
+            Self::Clip(clip) => clip_bounds(clip),
+            Self::Placement(placement) => Bounds { start_s: placement.start_s, end_s: placement.end_s, ..Bounds::ALL },
         }
     }
 
-    pub fn bounds(&self, document: &Document) -> Option<Bounds> {
+    pub fn channels(self) -> ChannelSet {
         match self {
-            Self::Region(mask) => Some(mask.bounds()),
-            Self::Edit(edit) => edit.bounds(document),
+            Self::Mask(mask) => mask.channels,
+            Self::Clip(clip) => clip.channels,
+            Self::Placement(_) => ChannelSet::ALL,
+        }
+    }
+
+    pub fn is_bypassed(self) -> bool {
+        match self {
+            Self::Mask(mask) => mask.muted,
+            Self::Clip(clip) => clip.muted,
+            Self::Placement(placement) => placement.muted,
+        }
+    }
+
+    /// See [`Mask::group`].
+    pub fn group(self) -> Option<u32> {
+        match self {
+            Self::Mask(mask) => mask.group,
+            Self::Clip(clip) => clip.group,
+            Self::Placement(placement) => placement.group,
+        }
+    }
+
+    pub fn anchor(self) -> Option<&'a Arc<Anchor>> {
+        match self {
+            Self::Mask(mask) => mask.anchor.as_ref(),
+            Self::Clip(clip) => clip.anchor.as_ref(),
+            Self::Placement(placement) => placement.anchor.as_ref(),
         }
     }
 }

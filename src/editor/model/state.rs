@@ -1,70 +1,64 @@
-//! The model's state, and the few ways in which it changes that undo and the plugin must know of.
+//! The model's state, and the basic changes to it that the undo history and the plugin must know about.
 
-use std::collections::BTreeSet;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::command::{Dialog, Hear, Request, Tab, Turn};
-use super::history::{History, Step};
-use super::matches::Found;
-use super::presets::Slots;
-use super::selection::Selection;
+use super::command::{AuditionMode, Cursor, Dialog, Gesture, Request, Tab, Task};
+use super::history::History;
+use super::jobs::{JobKind, PendingJobs};
+use super::matches::Occurrence;
+use super::presets::PresetState;
+use super::project::Project;
+use super::selection::{Edit, Selection};
 use super::tools::Tools;
 use super::viewport::Viewport;
-use crate::anchors::anchor::Anchor;
-use crate::anchors::finder::MIN_SPACING_S;
+use crate::audio::channel_set::ChannelSet;
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::brush::shape::Bounds;
-use crate::error::{Error, Result};
+use crate::editor::labels;
+use crate::error::Result;
 use crate::preset::Document;
 use crate::preset::params::{Id, Settings};
 use crate::segment::wand::Wand;
 
-/// CLAP hosts load a state of up to 256 MiB, and save one of any size.
-pub const MAX_SAVED_BYTES: usize = 250 << 20;
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Severity {
+    Information,
+    Warning,
+    Error,
+}
 
 pub struct Message {
     pub text: String,
-    pub is_error: bool,
+    pub severity: Severity,
 }
 
-/// The document, and what is worked out from it.
-#[derive(Default)]
-pub struct Project {
-    pub document: Document,
-    pub mask_bounds: Vec<Bounds>,
-    /// Why the project's document could not be read, which bars editing until it is given up.
-    pub unreadable: Option<Error>,
-    /// The starts, as bits, of the anchors that were not found when they were last looked for, and of the
-    /// edits that can have none.
-    pub lost_anchors: BTreeSet<u64>,
-    pub anchorless: BTreeSet<u64>,
-}
-
+/// What the user hears. None of it is saved or undone.
 #[derive(Default)]
 pub struct Listening {
     pub to_input: bool,
-    /// `None` while no loop is wanted.
-    pub hear: Option<Hear>,
-    pub loop_start_s: f64,
-    /// Whether the loop has to be made anew.
-    pub is_stale: bool,
+    /// What the loop around the selection plays, or `None` while it is stopped.
+    pub audition: Option<AuditionMode>,
+    /// Whether the loop has to be rendered again.
+    pub is_loop_stale: bool,
     pub host_is_playing: bool,
-    /// The standalone pauses its file for the loop.
-    pub host_gives_way: bool,
+    /// The standalone application pauses its file while the loop plays.
+    pub host_pauses_for_loop: bool,
 }
 
-/// Where the user is working.
+/// Where and how the user is working.
 pub struct Workspace {
     pub viewport: Viewport,
-    /// On the live reel and on the timeline.
+    /// The position in the live input, and the position on the timeline.
     pub playheads_s: [Option<f64>; 2],
-    /// The time of the last click, where pasting goes.
-    pub cursor_s: Option<f64>,
+    /// The last click on the picture, which is where Paste puts a clip.
+    pub cursor: Option<Cursor>,
     pub tools: Tools,
     pub wand: Option<Arc<Wand>>,
     pub tab: Option<Tab>,
+    pub shows_threshold_editor: bool,
     pub dialog: Option<Dialog>,
     pub message: Option<Message>,
 }
@@ -73,60 +67,34 @@ pub struct Model {
     pub settings: Settings,
     pub project: Project,
     pub history: History,
+    pub jobs: PendingJobs,
     pub selection: Option<Selection>,
     pub clipboard: Option<Clip>,
-    pub found: Vec<Found>,
-    pub slots: Slots,
+    pub matches: Vec<Occurrence>,
+    pub presets: PresetState,
     pub own_presets: Vec<PathBuf>,
     pub listening: Listening,
     pub workspace: Workspace,
-    /// Counts the changes to the sound that were made here.
+    /// What has played since Learn was turned on, and whether that is on the timeline.
+    pub learning_range: Option<(bool, Range<f64>)>,
+    /// Counts the changes to the sound that were made in the editor.
     pub revision: u64,
     pub requests: Vec<Request>,
 }
 
-impl Project {
-    /// Puts a document in place, and gives the one before.
-    pub fn put(&mut self, document: Document) -> Document {
-        self.mask_bounds = document.masks.iter().map(|mask| mask.bounds()).collect();
-        std::mem::replace(&mut self.document, document)
-    }
-
-    /// Whether the sound that an edit was made on has changed. Of anchors that lie close, only the first is
-    /// looked for.
-    pub fn has_lost(&self, anchor: Option<&Arc<Anchor>>) -> bool {
-        anchor.is_some_and(|anchor| {
-            self.lost_anchors
-                .iter()
-                .any(|&bits| (0.0..MIN_SPACING_S).contains(&(anchor.start_s - f64::from_bits(bits))))
-        })
-    }
-
-    fn check(&self, document: &Document) -> Result<()> {
-        if self.unreadable.is_some() {
-            return Err(Error::new("this project's edits could not be read; choose Start afresh to replace them"));
-        }
-        document.check()?;
-        let bytes = document.saved_bytes();
-        if bytes > MAX_SAVED_BYTES && bytes > self.document.saved_bytes() {
-            let [megabytes, limit] = [bytes, MAX_SAVED_BYTES].map(|bytes| bytes.div_ceil(1 << 20));
-            return Err(Error::too_large(format!(
-                "that would make {megabytes} MB of clips, objects and masks, and a project opens only with up to {limit}: delete some first"
-            )));
-        }
-        Ok(())
-    }
-}
+/// These parameters only choose what is heard or measured at the moment, so they are not undone.
+pub const MONITORING_PARAMETERS: [Id; 3] = [Id::Listen, Id::Bypass, Id::Learn];
 
 impl Model {
     pub fn new(settings: Settings) -> Self {
         let workspace = Workspace {
             viewport: Viewport::new(48_000),
             playheads_s: [None; 2],
-            cursor_s: None,
+            cursor: None,
             tools: Tools::default(),
             wand: None,
             tab: None,
+            shows_threshold_editor: false,
             dialog: None,
             message: None,
         };
@@ -134,13 +102,15 @@ impl Model {
             settings,
             project: Project::default(),
             history: History::default(),
+            jobs: PendingJobs::default(),
             selection: None,
             clipboard: None,
-            found: Vec::new(),
-            slots: Slots::default(),
+            matches: Vec::new(),
+            presets: PresetState::default(),
             own_presets: Vec::new(),
             listening: Listening::default(),
             workspace,
+            learning_range: None,
             revision: 0,
             requests: Vec::new(),
         }
@@ -150,79 +120,117 @@ impl Model {
         &self.project.document
     }
 
+    pub fn selected_edit(&self) -> Option<Edit<'_>> {
+        match self.selection.as_ref()? {
+            Selection::Edit(id) => self.project.find(*id),
+            Selection::Region(_) => None,
+        }
+    }
+
+    /// The selected region or mask.
     pub fn selected_mask(&self) -> Option<&Arc<Mask>> {
-        self.selection.as_ref()?.mask(self.document())
+        match (&self.selection, self.selected_edit()) {
+            (Some(Selection::Region(mask)), _) | (_, Some(Edit::Mask(mask))) => Some(mask),
+            _ => None,
+        }
+    }
+
+    pub fn selection_bounds(&self) -> Option<Bounds> {
+        match self.selected_mask() {
+            Some(mask) => Some(mask.bounds()),
+            None => self.selected_edit().map(Edit::bounds),
+        }
+    }
+
+    pub fn selection_channels(&self) -> ChannelSet {
+        match self.selected_mask() {
+            Some(mask) => mask.channels,
+            None => self.selected_edit().map_or(ChannelSet::ALL, Edit::channels),
+        }
+    }
+
+    /// The selection's time range. If it has no start or end, those of the played sound in view are used.
+    pub fn selected_range_s(&self) -> Option<Range<f64>> {
+        let bounds = self.selection_bounds()?;
+        let view = &self.workspace.viewport;
+        let played_end_s = match self.playhead_s() {
+            Some(seconds) if seconds > view.start_s => seconds.min(view.end_s()),
+            _ => view.end_s(),
+        };
+        let start_s = if bounds.start_s.is_finite() { bounds.start_s } else { view.start_s };
+        let end_s = if bounds.end_s.is_finite() { bounds.end_s } else { played_end_s };
+        Some(start_s..end_s)
     }
 
     pub fn playhead_s(&self) -> Option<f64> {
         self.workspace.playheads_s[usize::from(self.workspace.viewport.on_timeline)]
     }
 
-    pub fn tell(&mut self, text: impl Into<String>) {
-        self.workspace.message = Some(Message { text: text.into(), is_error: false });
+    pub fn show_message(&mut self, severity: Severity, text: impl Into<String>) {
+        self.workspace.message = Some(Message { text: text.into(), severity });
     }
 
-    /// The loop follows the selection, and ends with it.
+    pub fn inform(&mut self, text: impl Into<String>) {
+        self.show_message(Severity::Information, text);
+    }
+
+    /// The loop follows the selection, and stops when nothing is selected.
     pub fn select(&mut self, selection: Option<Selection>) {
-        self.listening.is_stale = true;
-        self.listening.hear = self.listening.hear.filter(|_| selection.is_some());
         self.selection = selection;
+        if self.selection_bounds().is_none() {
+            self.selection = None;
+            self.listening.audition = None;
+        }
+        self.listening.is_loop_stale = true;
     }
 
     pub fn sound_changed(&mut self) {
         self.revision += 1;
-        self.listening.is_stale = true;
+        self.listening.is_loop_stale = true;
     }
 
-    pub fn turn(&mut self, id: Id, turn: Turn) {
-        if let Some(value) = turn.value {
-            // What Learn brings is a step of its own.
-            if id != Id::Learn {
-                self.history.note_value(id, self.settings.number(id));
+    pub fn apply_gesture(&mut self, id: Id, gesture: Gesture) {
+        if let Some(value) = gesture.value {
+            if !MONITORING_PARAMETERS.contains(&id) {
+                let name = format!("Change {}", labels::of_parameter(id));
+                self.history.record_value(&name, id, self.settings.number(id));
             }
             self.settings.set_number(id, value);
             self.sound_changed();
         }
-        self.requests.push(Request::Turn(id, turn));
+        self.requests.push(Request::Gesture(id, gesture));
     }
 
-    /// Sets a parameter in one whole gesture.
+    /// Sets a parameter in one complete gesture.
     pub fn set(&mut self, id: Id, value: f32) {
         if self.settings.number(id) != value {
-            self.turn(id, Turn::once(value));
+            self.apply_gesture(id, Gesture::once(value));
         }
     }
 
-    /// Changes the document, or if it would not be valid then, leaves it as it is.
-    pub fn edit(&mut self, change: impl FnOnce(&mut Document)) -> Result<()> {
+    /// Changes the document, as an undo step with this name. If the result is not valid, nothing changes.
+    pub fn edit(&mut self, name: &str, change: impl FnOnce(&mut Document)) -> Result<()> {
         let mut document = self.document().clone();
         change(&mut document);
         self.project.check(&document)?;
-        let before = self.project.put(document);
-        self.history.note_document(before);
-        self.requests.push(Request::Store);
-        self.sound_changed();
+        let before = self.replace_document(document);
+        self.history.record_document(name, before);
         Ok(())
     }
 
-    /// Puts back what a step replaced, and gives the step that would undo that.
-    pub fn restore(&mut self, step: Step) -> Step {
-        let counts = |document: &Document| [document.masks.len(), document.clips.len(), document.placements.len()];
-        let values = step.values.iter().map(|&(id, _)| (id, self.settings.number(id))).collect();
-        for (id, value) in step.values {
-            self.settings.set_number(id, value);
-            self.requests.push(Request::Turn(id, Turn::once(value)));
-        }
-        let document = step.document.map(|document| self.project.put(document));
-        if let Some(replaced) = &document {
-            self.requests.push(Request::Store);
-            // An edit is selected by its index, which holds only while none comes or goes.
-            if matches!(self.selection, Some(Selection::Edit(_))) && counts(replaced) != counts(self.document()) {
-                self.select(None);
-            }
-        }
-        self.history.close_step();
+    /// Puts `document` in use without an undo step, and returns the previous one.
+    pub fn replace_document(&mut self, document: Document) -> Document {
+        let before = self.project.replace(document);
+        let selection = self.selection.take();
+        self.select(selection);
+        self.requests.push(Request::Store);
         self.sound_changed();
-        Step { values, document, slots: step.slots.map(|slots| std::mem::replace(&mut self.slots, slots)) }
+        before
+    }
+
+    /// Has a worker thread run `task`. Its result comes back as [`super::command::Command::JobDone`].
+    pub fn start_job(&mut self, kind: JobKind, task: Task) {
+        let id = self.jobs.add(kind, self.selection.clone());
+        self.requests.push(Request::Run(id, task));
     }
 }

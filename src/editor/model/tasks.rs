@@ -1,19 +1,22 @@
-//! The slow work on remembered sound.
+//! The slow work that is done on remembered sound, on a worker thread.
 
 use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use super::command::{Action, Hear, Outcome, Task};
-use super::matches::Found;
-use super::offline::{Session, isolate, with_edges};
-use super::tape::{Take, Tape};
+use super::command::{Action, AuditionMode, Extraction, ExtractionSource, Loop, Outcome, Task};
+use super::input_history::{InputHistory, Passage};
+use super::matches::Occurrence;
+use super::offline::{RenderSetup, isolate, with_edges};
 use crate::anchors::anchor::{Anchor, Recording};
+use crate::audio::channel_set::ChannelSet;
 use crate::audio::mix_down;
 use crate::audio::sound::{MAX_DURATION_S, Sound};
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::error::{Context, Error, Result};
 use crate::expander::profile::Profile;
+use crate::expander::steadiness::is_steady;
 use crate::objects::object::{Object, Placement};
 use crate::objects::shared::shared;
 use crate::objects::similar::{MIN_FIT_DEPTH_DB, Similar, find_similar};
@@ -31,96 +34,122 @@ const LOOP_MARGIN_S: f64 = 0.15;
 const MIN_LOOP_S: f64 = 1.2;
 const LOOP_FADE_S: f32 = 0.005;
 
-/// A region, with a start and an end.
+/// The selected region or mask, with a finite time range.
 #[derive(Clone)]
 pub struct Region {
     pub mask: Arc<Mask>,
-    pub stretch_s: Range<f64>,
+    pub range_s: Range<f64>,
 }
 
-fn clip_of(take: &Take) -> Result<Clip> {
-    let sound = Sound::new(&take.channels, take.rate).about("the selection")?;
-    // Packing it now spares the editor's own thread.
+fn clip_of(passage: &Passage) -> Result<Clip> {
+    let sound = Sound::new(&passage.channels, passage.rate).about("the selection")?;
+    // This encodes the sound, which would otherwise hold up the editor's own thread.
     sound.saved_bytes();
-    Ok(Clip::new(Arc::new(sound), take.start_s()))
+    Ok(Clip::new(Arc::new(sound), passage.start_s()))
 }
 
-/// What `session` leaves of the sound inside a region.
-fn extract(tape: &Mutex<Tape>, session: &Session, Region { mask, stretch_s }: &Region) -> Result<Clip> {
-    lock(tape).require(session.on_timeline, stretch_s)?;
-    let stretch_s = with_edges(stretch_s, mask, session.settings.resolution);
-    let take = isolate(session.render(session.take(tape, &stretch_s)?), mask).trim(&stretch_s);
+/// The sound that `setup` leaves inside a region.
+fn render_region(history: &Mutex<InputHistory>, setup: &RenderSetup, region: &Region) -> Result<Passage> {
+    lock(history).require(setup.on_timeline, &region.range_s)?;
+    let range_s = with_edges(&region.range_s, &region.mask, setup.settings.resolution);
+    let result = setup.render(setup.input(history, &range_s)?);
+    Ok(isolate(result, &region.mask).trim(&range_s))
+}
+
+/// The frequencies that a mask covers, or `None` if it is inverted.
+fn band_hz(mask: &Mask, rate: u32) -> Option<[f32; 2]> {
     let bounds = mask.bounds();
-    let band_hz = (!mask.invert)
-        .then(|| [bounds.low_hz, bounds.high_hz].map(|hz| hz.clamp(0.0, f64::from(take.rate) / 2.0) as f32));
-    Ok(Clip { band_hz, ..clip_of(&take)? })
+    (!mask.invert).then(|| [bounds.low_hz, bounds.high_hz].map(|hz| hz.clamp(0.0, f64::from(rate) / 2.0) as f32))
 }
 
-/// A clip is added after all else, so it is taken after all else, other clips apart.
-pub fn copy(mut session: Session, region: Region, action: Action) -> Task {
-    session.document.clips.clear();
-    session.document.masks.retain(|mask| !Arc::ptr_eq(mask, &region.mask));
-    session.settings.mix = 100.0;
-    Box::new(move |tape| {
-        Ok(Outcome::Extracted { action, clip: extract(tape, &session, &region)?, source: Some(region.mask) })
+/// Clips are added after all other processing, so the sound is taken after all other processing too.
+pub fn extract_region(mut setup: RenderSetup, region: Region, action: Action) -> Task {
+    setup.document.clips.clear();
+    setup.document.masks.retain(|mask| mask.id != region.mask.id);
+    setup.settings.mix = 100.0;
+    Box::new(move |history| {
+        let channels = region.mask.channels;
+        // A clip from one channel is mono, so that it can be pasted into the other.
+        let passage = render_region(history, &setup, &region)?.keep_channels(channels)?;
+        let clip = Clip { channels, band_hz: band_hz(&region.mask, passage.rate), ..clip_of(&passage)? };
+        Ok(Outcome::Extracted(Extraction { action, clip, source: ExtractionSource::Mask(region.mask) }))
     })
 }
 
-/// An occurrence as it was heard: all that erasing it takes away.
-pub fn lift_placement(session: Session, placement: Placement, action: Action) -> Task {
-    let object = Object { gain_db: Some(ERASE_DB), muted: false, ..session.document.objects[placement.object].clone() };
-    let stretch_s = placement.start_s - LOOP_MARGIN_S..placement.end_s + LOOP_MARGIN_S;
-    let document = Document {
-        objects: vec![object],
-        placements: vec![Placement { object: 0, ..placement.clone() }],
-        ..Document::default()
-    };
-    let mut erasing = Session::only(document);
-    erasing.settings = Settings { objects: false, object_method: session.settings.object_method, ..erasing.settings };
-    Box::new(move |tape| {
-        lock(tape).require(true, &(placement.start_s..placement.end_s))?;
-        let mut heard = erasing.take(tape, &stretch_s)?;
-        let left = erasing.render(heard.clone());
-        heard.channels.iter_mut().zip(&left.channels).for_each(|(heard, left)| simd::add_scaled(heard, left, -1.0));
-        Ok(Outcome::Extracted { action, clip: clip_of(&heard.trim(&stretch_s))?, source: None })
+/// Extracts an occurrence of an object: everything that erasing it takes out of the input.
+pub fn extract_placement(setup: RenderSetup, placement: Placement, action: Action) -> Task {
+    let object = Object { gain_db: Some(ERASE_DB), muted: false, ..setup.document.objects[placement.object].clone() };
+    let range_s = placement.start_s - LOOP_MARGIN_S..placement.end_s + LOOP_MARGIN_S;
+    let placements = vec![Placement { object: 0, muted: false, ..placement.clone() }];
+    let mut erasing = RenderSetup::only(Document { objects: vec![object], placements, ..Document::default() });
+    erasing.settings = Settings { objects: false, object_method: setup.settings.object_method, ..erasing.settings };
+    Box::new(move |history| {
+        lock(history).require(true, &(placement.start_s..placement.end_s))?;
+        let mut removed = erasing.input(history, &range_s)?;
+        let result = erasing.render(removed.clone());
+        for (removed, result) in removed.channels.iter_mut().zip(&result.channels) {
+            simd::add_scaled(removed, result, -1.0);
+        }
+        let clip = clip_of(&removed.trim(&range_s))?;
+        Ok(Outcome::Extracted(Extraction { action, clip, source: ExtractionSource::Placement(placement.id) }))
     })
 }
 
-pub fn learn(on_timeline: bool, stretch_s: Range<f64>) -> Task {
-    Box::new(move |tape| {
-        let take = lock(tape).take(on_timeline, &stretch_s)?;
-        Ok(Outcome::Profile(
-            Profile::learn(&take.channels, take.rate as f32).map_err(|cause| Error::new(cause.to_string()))?,
-        ))
+pub fn learn(on_timeline: bool, range_s: Range<f64>) -> Task {
+    Box::new(move |history| {
+        let Passage { channels, rate, .. } = lock(history).played_part(on_timeline, &range_s)?;
+        let profile = Profile::learn(&channels, rate as f32).map_err(|cause| Error::new(cause.to_string()))?;
+        Ok(Outcome::Profile { profile, is_steady: is_steady(&channels, rate as f32) })
     })
 }
 
-/// A sound, where else it comes in all that has been played, and what those occurrences share.
-struct Search {
+/// Checks the input that the engine has just learned from. If it is not remembered, there is no warning.
+pub fn check_steadiness(on_timeline: bool, range_s: Range<f64>) -> Task {
+    Box::new(move |history| {
+        let passage = lock(history).played_part(on_timeline, &range_s).ok();
+        Ok(Outcome::Steadiness(passage.is_none_or(|passage| is_steady(&passage.channels, passage.rate as f32))))
+    })
+}
+
+pub fn load_objects(path: PathBuf) -> Task {
+    Box::new(move |_| {
+        let mut warnings = Vec::new();
+        let objects = Object::load(&path, &mut warnings)?;
+        for object in &objects {
+            // This encodes the sound, which would otherwise hold up the editor's own thread.
+            object.sound.saved_bytes();
+        }
+        Ok(Outcome::Objects(objects, warnings))
+    })
+}
+
+/// The result of searching everything that has been played for a sound.
+struct SearchResult {
+    /// What the exact repeats of the sound have in common.
     sound: Arc<Sound>,
+    /// The number of occurrences that `sound` was built from.
+    occurrences: usize,
     /// Their starts count from `start_s`.
     similar: Vec<Similar>,
     start_s: f64,
     rate: f64,
-    /// How many of them the sound was built from.
-    occurrences: usize,
 }
 
-/// `clip` says where one occurrence is.
-fn search(tape: &Mutex<Tape>, on_timeline: bool, clip: &Clip) -> Result<Search> {
+/// `clip` is one occurrence of the sound.
+fn search(history: &Mutex<InputHistory>, on_timeline: bool, clip: &Clip) -> Result<SearchResult> {
     let reach_s = 0.5 * MAX_DURATION_S - 1.0;
-    let all = lock(tape).take(on_timeline, &(clip.start_s - reach_s..clip.start_s + reach_s))?;
+    let all = lock(history).played_part(on_timeline, &(clip.start_s - reach_s..clip.start_s + reach_s))?;
     let rate = all.rate as f32;
     let at = ((clip.start_s - all.start_s()) * f64::from(rate)) as usize;
     let mono = mix_down(&all.channels);
     let find =
         |sound: &Sound| find_similar(&Template::new(sound.render(all.rate, 1), rate), at, clip.band_hz, &mono, rate);
-    let mut search = Search {
+    let mut result = SearchResult {
         sound: clip.sound.clone(),
+        occurrences: 1,
         similar: find(&clip.sound),
         start_s: all.start_s(),
         rate: rate.into(),
-        occurrences: 1,
     };
     let own = clip.sound.render(all.rate, all.channels.len());
     let is_copy = |found: &&Similar| {
@@ -128,103 +157,111 @@ fn search(tape: &Mutex<Tape>, on_timeline: bool, clip: &Clip) -> Result<Search> 
             && found.speed == 1.0
             && (found.start - at as f64).abs() > 0.5 * own[0].len() as f64
     };
-    let copies: Vec<Similar> = search.similar.iter().filter(is_copy).copied().collect();
+    let copies: Vec<Similar> = result.similar.iter().filter(is_copy).copied().collect();
     if !copies.is_empty() {
         let recordings = if own.len() == all.channels.len() { &all.channels[..] } else { std::slice::from_ref(&mono) };
         let channels: Vec<Vec<f32>> =
             own.iter().zip(recordings).map(|(own, recording)| shared(own, recording, &copies, rate)).collect();
-        search.sound = clip_of(&Take { channels, start: 0, rate: all.rate })?.sound;
-        search.similar = find(&search.sound);
-        search.occurrences += copies.len();
+        result.sound = clip_of(&Passage { channels, start: 0, rate: all.rate })?.sound;
+        result.similar = find(&result.sound);
+        result.occurrences += copies.len();
     }
-    Ok(search)
+    Ok(result)
 }
 
-/// An object is removed before the noise is, so it is taken from the input.
+/// Objects are removed before the noise is, so a new object is taken from the unprocessed input.
 pub fn make_object(on_timeline: bool, region: Region, action: Action) -> Task {
-    Box::new(move |tape| {
-        let clip = extract(tape, &Session { on_timeline, ..Session::only(Document::default()) }, &region)?;
-        let Search { sound, similar, start_s, rate, .. } = search(tape, on_timeline, &clip)?;
-        let object =
-            Object::new(format!("Sound at {}", time_label(region.stretch_s.start, 1)), Arc::unwrap_or_clone(sound))?;
-        if action == Action::SaveAsObject {
+    Box::new(move |history| {
+        let unprocessed = RenderSetup { on_timeline, ..RenderSetup::only(Document::default()) };
+        let passage = render_region(history, &unprocessed, &region)?;
+        let clip = Clip { band_hz: band_hz(&region.mask, passage.rate), ..clip_of(&passage)? };
+        let SearchResult { sound, similar, start_s, rate, .. } = search(history, on_timeline, &clip)?;
+        let name = format!("Sound at {}", time_label(region.range_s.start, 1));
+        let object = Object::new(name, Arc::unwrap_or_clone(sound))?;
+        if action == Action::RemoveEverywhere {
             return Ok(Outcome::Objects(vec![object], Vec::new()));
         }
-        let found = |similar: Similar| {
+        let occurrence = |similar: Similar| {
             let start_s = start_s + similar.start / rate;
-            let stretch_s = start_s..start_s + object.sound.seconds() / f64::from(similar.speed);
-            let placement = Placement::new(0, stretch_s, similar.speed, similar.level);
-            Found {
+            let range_s = start_s..start_s + object.sound.seconds() / f64::from(similar.speed);
+            Occurrence {
                 object: object.clone(),
                 on_timeline,
-                placement,
+                placement: Placement::new(0, range_s, similar.speed, similar.level),
                 first_start_s: start_s,
                 score: similar.similarity,
                 depth_db: similar.depth_db,
                 is_repeat: similar.is_repeat,
             }
         };
-        Ok(Outcome::Similar(similar.into_iter().map(found).collect()))
+        Ok(Outcome::Similar(similar.into_iter().map(occurrence).collect()))
     })
 }
 
-/// `clip` is the object at one of its occurrences.
+/// `clip` is the object's sound at one of its occurrences.
 pub fn refine(on_timeline: bool, clip: Clip) -> Task {
-    Box::new(move |tape| match search(tape, on_timeline, &clip)? {
-        Search { occurrences: 1, .. } => Err(Error::new("it takes two occurrences, played with this window open")),
-        Search { sound, occurrences, .. } => Ok(Outcome::Refined { old: clip.sound, new: sound, occurrences }),
-    })
-}
-
-pub fn segment(on_timeline: bool, stretch_s: Range<f64>) -> Task {
-    Box::new(move |tape| {
-        let take = lock(tape).take(on_timeline, &stretch_s)?;
-        Ok(Outcome::Wand(Arc::new(Wand::new(&mix_down(&take.channels), take.rate, take.start_s()))))
-    })
-}
-
-pub fn make_loop(session: Session, stretch_s: Range<f64>, outline: Option<Arc<Mask>>, hear: Hear) -> Task {
-    let margin_s = LOOP_MARGIN_S.max(0.5 * (MIN_LOOP_S - (stretch_s.end - stretch_s.start)));
-    let stretch_s = stretch_s.start - margin_s..stretch_s.end + margin_s;
-    Box::new(move |tape| {
-        lock(tape).take(session.on_timeline, &stretch_s)?;
-        let input = session.take(tape, &stretch_s)?;
-        let mut take = match (hear, &outline) {
-            (Hear::After, _) => session.render(input),
-            (Hear::Inside, Some(mask)) => isolate(input, mask),
-            (Hear::Before | Hear::Inside, _) => input,
+    Box::new(move |history| {
+        let SearchResult { sound, occurrences, .. } = search(history, on_timeline, &clip)?;
+        if occurrences < 2 {
+            return Err(Error::new("Refine needs two occurrences that were played with this window open"));
         }
-        .trim(&stretch_s);
-        let level = db_to_gain(session.settings.output);
-        let fade = LOOP_FADE_S * take.rate as f32;
-        for channel in &mut take.channels {
-            let len = channel.len();
-            channel
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, sample)| *sample *= level * (i.min(len - 1 - i) as f32 / fade).min(1.0));
-        }
-        Ok(Outcome::Loop { start_s: take.start_s(), sound: take.channels })
+        Ok(Outcome::Refined { old: clip.sound, new: sound, occurrences })
     })
 }
 
-/// Anchors for those of the edits whose sound has been played.
-pub fn take_anchors(starts_s: Vec<f64>) -> Task {
-    /// Others wait for the next round, so that no other work waits long.
-    const AT_ONCE: usize = 16;
-    /// The sound that is nearest before an edit, and so the first choice.
-    const NEAREST_S: f64 = 1.2;
-    Box::new(move |tape| {
-        let anchor = |&start_s: &f64| {
-            let tape = lock(tape);
-            let take = tape
-                .require(true, &(start_s - NEAREST_S..start_s))
-                .and_then(|()| tape.take(true, &Anchor::source_s(start_s)))
-                .ok()?;
-            drop(tape);
-            let recording = Recording { mono: &mix_down(&take.channels), start: take.start, rate: take.rate };
-            Some((start_s, Anchor::take(recording, start_s).map(Arc::new)))
+pub fn segment(on_timeline: bool, range_s: Range<f64>, channels: ChannelSet) -> Task {
+    Box::new(move |history| {
+        let passage = lock(history).played_part(on_timeline, &range_s)?.keep_channels(channels)?;
+        Ok(Outcome::Wand(Arc::new(Wand::new(&mix_down(&passage.channels), passage.rate, passage.start_s()))))
+    })
+}
+
+pub fn render_loop(setup: RenderSetup, range_s: Range<f64>, outline: Option<Arc<Mask>>, mode: AuditionMode) -> Task {
+    let margin_s = LOOP_MARGIN_S.max(0.5 * (MIN_LOOP_S - (range_s.end - range_s.start)));
+    let range_s = range_s.start - margin_s..range_s.end + margin_s;
+    Box::new(move |history| {
+        // This fails if none of the loop itself has been played.
+        lock(history).played_part(setup.on_timeline, &range_s)?;
+        let input = setup.input(history, &range_s)?;
+        let passage = match (mode, &outline) {
+            (AuditionMode::After, _) => setup.render(input),
+            (AuditionMode::Inside, Some(mask)) => isolate(input, mask),
+            (AuditionMode::Before | AuditionMode::Inside, _) => input,
         };
-        Ok(Outcome::Anchors(starts_s.iter().filter_map(anchor).take(AT_ONCE).collect()))
+        let Passage { mut channels, start, rate } = passage.trim(&range_s);
+        let level = db_to_gain(setup.settings.output);
+        let fade = LOOP_FADE_S * rate as f32;
+        for channel in &mut channels {
+            let len = channel.len();
+            for (i, sample) in channel.iter_mut().enumerate() {
+                *sample *= level * (i.min(len - 1 - i) as f32 / fade).min(1.0);
+            }
+        }
+        Ok(Outcome::Loop(Loop { sound: channels, on_timeline: setup.on_timeline, start }))
+    })
+}
+
+/// Makes anchors for the edits at these times, as far as the sound before them has been played.
+pub fn make_anchors(starts_s: Vec<f64>) -> Task {
+    /// The others wait for the next job, so that no other work is held up for long.
+    const MAX_AT_ONCE: usize = 16;
+    /// This much sound just before an edit is the first choice for its anchor, so it must have been played.
+    const NEAREST_S: f64 = 1.2;
+    Box::new(move |history| {
+        let mut anchors = Vec::new();
+        for start_s in starts_s {
+            let history = lock(history);
+            if history.require(true, &(start_s - NEAREST_S..start_s)).is_err() {
+                continue;
+            }
+            let Ok(passage) = history.played_part(true, &Anchor::source_s(start_s)) else { continue };
+            drop(history);
+            let recording = Recording { mono: &mix_down(&passage.channels), start: passage.start, rate: passage.rate };
+            anchors.push((start_s, Anchor::take(recording, start_s).map(Arc::new)));
+            if anchors.len() == MAX_AT_ONCE {
+                break;
+            }
+        }
+        Ok(Outcome::Anchors(anchors))
     })
 }

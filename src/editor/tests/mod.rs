@@ -1,5 +1,7 @@
-//! The editor, by what a user does and then hears.
+//! Tests of the whole editor: what a user does, and what they then hear and see.
 
+mod handling;
+mod precision;
 mod user;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,7 +11,8 @@ use egui_kittest::kittest::Queryable;
 use nice_plug::prelude::Params;
 use user::User;
 
-use super::model::tape::Signal;
+use super::model::input_history::Signal;
+use super::model::viewport::RIGHT;
 use crate::audio::synth::{self, Random, at_level, mix, sine};
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
@@ -25,14 +28,16 @@ fn loss(before: &[f32], after: &[f32], start_s: f32, end_s: f32) -> f32 {
 }
 
 #[test]
-fn dragging_a_threshold_point_changes_the_sound_and_undo_brings_it_back() {
+fn dragging_the_threshold_line_changes_the_sound_and_undo_brings_it_back() {
     let mut user = User::new(&[("reference", "fixed"), ("curve", "hard"), ("fixed_level", "-70")]);
     let tone = sine(1000.0, -45.0, 1.0, HZ);
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) < 0.5);
+    user.press("Threshold editor");
     let plot = user.screen.get_by_label("Threshold curve").rect();
-    user.drag(&[egui::pos2(plot.left() + 66.0, user.plane().y(1000.0))], Modifiers::NONE);
-    let point = user.screen.get_by_label("Threshold point 2").rect().center();
-    user.drag(&[point, point + vec2(10.0, 0.0), point + vec2(80.0, 0.0)], Modifiers::NONE);
+    let share = crate::picture::axis::FrequencyAxis::whole(48_000, true).share(1000.0) as f32;
+    user.drag(&[0.6, 0.5, 0.05].map(|down| plot.lerp_inside(vec2(share, down))), Modifiers::NONE);
+    let curve = &user.model().document().threshold_curve;
+    assert!(curve.is_smooth && curve.db_at(100.0) == 0.0 && curve.db_at(10_000.0) == 0.0);
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) > 19.0);
     user.press("Undo");
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) < 0.5);
@@ -52,7 +57,7 @@ fn the_editor_says_when_hum_is_cancelled_and_its_menu_turns_that_off() {
     user.plugin.processor.run(&mut [&mut hum.clone()], Transport::at(Some(0)));
     user.settle();
     user.screen.get_by_label_contains("Hum 50.02 Hz, 8");
-    user.press("Dehum");
+    user.press("Hum");
     user.press("Off");
     assert!(loss(&hum, &user.play(&hum), 0.8, 1.2) < 1.0);
 }
@@ -76,7 +81,7 @@ fn a_knob_drags_finely_takes_typing_and_resets_in_proper_gestures() {
     user.type_and_enter("loud");
     user.screen.get_by_label_contains("Threshold cannot be \"loud\"");
     user.screen.run_steps(40);
-    (0..2).for_each(|_| user.drag(&[knob], Modifiers::NONE));
+    user.click_twice(knob);
     assert_eq!(user.model().settings.threshold, 0.0);
 }
 
@@ -91,9 +96,7 @@ fn every_parameter_has_a_control() {
     ]);
     user.plugin.prepare(48_000, 2).unwrap();
     let mut missing: Vec<String> =
-        crate::preset::params::Id::ALL.iter().map(|id| crate::preset::params::title(id.param().id)).collect();
-    missing.retain(|title| title != "Declick");
-    user.screen.get_by_label("De-click");
+        crate::preset::params::Id::ALL.iter().map(|&id| super::labels::of_parameter(id)).collect();
     for tab in ["Objects", "Noise", "Edits"] {
         user.press(tab);
         missing.retain(|title| user.screen.query_all_by_label(title).next().is_none());
@@ -104,7 +107,7 @@ fn every_parameter_has_a_control() {
 #[test]
 fn each_tool_paints_a_whistle_out_and_tells_the_host() {
     let whistle = sine(3000.0, -20.0, 3.0, HZ);
-    for tool in ["Rectangle", "Brush", "Polygon", "Comb"] {
+    for tool in ["Rectangle", "Brush", "Polygon", "Harmonics"] {
         let mut user = User::new(&[("expander", "off")]);
         user.play(&whistle);
         user.press(tool);
@@ -122,7 +125,9 @@ fn each_tool_paints_a_whistle_out_and_tells_the_host() {
                 user.key(Modifiers::NONE, Key::Enter);
             }
             _ => {
-                user.screen.state_mut().model.workspace.tools.width_hz = 200.0;
+                let tools = &mut user.screen.state_mut().model.workspace.tools;
+                tools.width_hz = 200.0;
+                tools.effect = super::model::tools::Effect::Erase;
                 user.draw(&[[1.0, 3000.0], [1.5, 3000.0], [2.0, 3000.0]]);
             }
         }
@@ -141,7 +146,7 @@ fn each_tool_paints_a_whistle_out_and_tells_the_host() {
 }
 
 #[test]
-fn a_mask_is_moved_reshaped_and_muted() {
+fn a_mask_is_moved_reshaped_and_bypassed() {
     let mut user = User::new(&[("expander", "off")]);
     let whistle = sine(3000.0, -20.0, 4.0, HZ);
     let erased = |user: &mut User| {
@@ -158,7 +163,7 @@ fn a_mask_is_moved_reshaped_and_muted() {
     user.draw(&[[2.0, 3000.0], [2.5, 3000.0], [3.0, 3000.0]]);
     assert_eq!(erased(&mut user), [false, true, true, false]);
     user.press("Edits");
-    user.press("Mute");
+    user.press("Bypass edit");
     assert_eq!(erased(&mut user), [false; 4]);
 }
 
@@ -172,13 +177,13 @@ fn play_loops_the_selection_before_and_after_and_never_reaches_a_bounce() {
     user.press("Erase");
     user.press("Play");
     assert!(power_db(&user.hear(stopped)[24_000..]) < -60.0);
-    user.press("Before");
+    user.press("Play Before");
     assert!((power_db(&user.hear(stopped)[24_000..]) + 23.0).abs() < 0.5);
     assert!(user.hear(Transport { is_offline: true, ..stopped }).iter().all(|&sample| sample == 0.0));
-    assert!(user.model().listening.hear.is_none());
+    assert!(user.model().listening.audition.is_none());
 
     user.press("Play");
-    user.press("Before");
+    user.press("Play Before");
     user.is_open.store(false, Relaxed);
     user.wait_until(|user| !user.screen.state().link.plugin.feed().is_watched());
     user.open();
@@ -210,6 +215,10 @@ fn keys_pick_tools_and_undo_and_redo() {
     for (modifiers, masks) in [(Modifiers::COMMAND, 0), (Modifiers::COMMAND | Modifiers::SHIFT, 1)] {
         user.key(modifiers, Key::Z);
         assert_eq!(user.model().document().masks.len(), masks);
+        assert!(
+            user.model().document().masks.iter().all(|mask| mask.heal),
+            "the brush heals unless it is told otherwise"
+        );
     }
 }
 
@@ -244,10 +253,10 @@ fn a_lifted_sound_stays_denoised_and_an_inverted_mask_is_not_lifted() {
     user.press("More");
     user.screen.run_steps(20);
     user.press("Invert");
-    user.press("Lift out");
+    user.choose("Lift out");
     assert!(user.model().document().clips.is_empty());
     user.press("Invert");
-    user.press("Lift out");
+    user.choose("Lift out");
     assert_eq!(user.model().document().clips.len(), 1);
     assert!((loss(&noise, &user.play(&noise), 1.2, 1.8) - 20.0).abs() < 2.0);
 }
@@ -261,8 +270,8 @@ fn a_band_is_found_again_under_other_sound() {
     user.play(&input);
     user.press("Rectangle");
     user.draw(&[[0.9, 4500.0], [1.1, 6000.0], [1.25, 7500.0]]);
-    user.press("Find similar");
-    let starts: Vec<f64> = user.model().found.iter().map(|found| found.placement.start_s).collect();
+    user.choose("Find similar");
+    let starts: Vec<f64> = user.model().matches.iter().map(|found| found.placement.start_s).collect();
     assert!(starts.len() >= 2 && (starts[1] - starts[0] - 82_000.0 / 48_000.0).abs() < 0.011, "{starts:?}");
 }
 
@@ -273,8 +282,7 @@ fn noise_is_learned_from_a_stretch_of_the_picture() {
     assert!(loss(&whine, &user.play(&whine), 1.0, 1.9) < 1.0);
     let y = user.screen.get_by_label("Time ruler").rect().center().y;
     user.drag(&[0.2, 0.8, 1.5].map(|seconds| egui::pos2(user.plane().x(seconds), y)), Modifiers::NONE);
-    user.screen.get_all_by_label("Learn").min_by_key(|button| button.rect().top() as i32).unwrap().click();
-    user.settle();
+    user.press("Learn");
     assert!(loss(&whine, &user.play(&whine), 1.0, 1.9) > 18.0);
 }
 
@@ -318,8 +326,8 @@ fn similar_sounds_are_found_accepted_and_removed() {
     user.press("Rectangle");
     let path = [0.42, 0.6, 0.78].map(|seconds| user.plane().at([seconds, 500.0]));
     user.drag(&path, Modifiers::SHIFT);
-    user.press("Find similar");
-    assert_eq!(user.model().found.len(), 3);
+    user.choose("Find similar");
+    assert_eq!(user.model().matches.len(), 3);
     user.press("Remove all 3");
     let heard = user.play(&input);
     let lost = [loss(&input, &heard, 1.5, 1.7), loss(&input, &heard, 2.28, 2.5)];
@@ -367,8 +375,8 @@ fn shapes_with_no_points_from_a_saved_project_are_listed() {
         {"shape": {"type": "polygon", "points": []}}, {"shape": {"type": "stroke", "points": [], "radius_s": 1}}]}"#;
     user.plugin.state.deserialize_fields(&[("document".into(), document.into())].into());
     user.press("Edits");
-    assert_eq!(user.screen.get_all_by_label("Mute").count(), 3);
-    user.screen.get_all_by_label_contains("Erase ").next().unwrap().click();
+    assert_eq!(user.screen.get_all_by_label("Bypass edit").count(), 3);
+    user.screen.get_all_by_label_contains("  Erase ").next().unwrap().click();
     user.settle();
     assert!(user.model().selected_mask().is_some());
 }

@@ -1,17 +1,20 @@
-//! Someone at the editor, with the plugin behind it and no window.
+//! A simulated user of the editor. The real plugin is behind it, but there is no window.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use egui::{Event, Key, Modifiers, PointerButton, Pos2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 use nice_plug::context::gui::GuiContext;
 
+use crate::audio::channel_set::ChannelSet;
 use crate::editor::Editor;
 use crate::editor::link::idle_host::IdleHost;
 use crate::editor::model::state::Model;
+use crate::editor::picture::Picture;
+use crate::editor::readings::Meters;
 use crate::editor::views::plane::Plane;
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
@@ -22,26 +25,37 @@ pub struct User {
     pub plugin: Hushbrush,
     pub host: Arc<IdleHost>,
     pub is_open: Arc<AtomicBool>,
+    /// How often a worker thread has asked for a repaint.
+    pub wakes: Arc<AtomicU64>,
 }
 
 impl User {
     pub fn new(params: &[(&str, &str)]) -> Self {
+        Self::with_channels(1, params)
+    }
+
+    pub fn with_channels(channels: usize, params: &[(&str, &str)]) -> Self {
+        let wakes = Arc::new(AtomicU64::new(0));
+        let counter = wakes.clone();
+        let wake = Arc::new(move || {
+            counter.fetch_add(1, Relaxed);
+        });
         let mut plugin = Hushbrush::default();
         let host = Arc::new(IdleHost::default());
         let mut editor =
-            Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), GuiContext::new(host.clone()));
+            Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), GuiContext::new(host.clone()), wake);
         for (id, text) in params {
             let id = crate::preset::params::Id::find(id).unwrap();
             editor.model.set(id, id.param().parse(text).unwrap());
         }
         editor.link.send(&mut editor.model, None, true);
         lock(&host.gestures).clear();
-        plugin.prepare(48_000, 1).unwrap();
+        plugin.prepare(48_000, channels).unwrap();
         let screen = Harness::builder()
             .with_size([1680.0, 980.0])
             .with_step_dt(0.02)
-            .build_ui_state(|ui, editor| _ = editor.show(ui), editor);
-        let mut user = Self { screen, plugin, host, is_open: Arc::default() };
+            .build_ui_state(|ui, editor| editor.show(ui), editor);
+        let mut user = Self { screen, plugin, host, is_open: Arc::default(), wakes };
         user.open();
         user
     }
@@ -65,11 +79,18 @@ impl User {
         panic!("the editor never got there");
     }
 
+    /// Waits until the drawing thread has begun and finished a round.
+    fn wait_for_drawing(&mut self) {
+        let rounds = |user: &Self| user.screen.state().link.complete_rounds();
+        let first = rounds(self);
+        self.wait_until(|user| rounds(user) > first + 1);
+    }
+
     pub fn settle(&mut self) {
         self.screen.run_steps(3);
-        self.wait_until(|user| {
-            !user.screen.state().link.live.is_busy && user.screen.state().link.plugin.feed().chunks.is_empty()
-        });
+        self.wait_until(|user| !user.screen.state().link.has_work());
+        self.wait_for_drawing();
+        self.wait_until(|user| !user.screen.state().link.has_work());
         // A message is laid out in one frame and shown in the next.
         self.screen.run_steps(2);
     }
@@ -78,18 +99,40 @@ impl User {
         &self.screen.state().model
     }
 
-    pub fn plane(&self) -> Plane {
-        Plane { rect: self.screen.get_by_label("Spectrogram").rect(), view: self.model().workspace.viewport }
+    pub fn meters(&self) -> Meters {
+        self.screen.state().link.status.readings.meters
     }
 
-    /// The picture's level at a place, once it is up to date.
-    pub fn shown_db(&mut self, point: [f64; 2]) -> f32 {
-        let rounds = |user: &Self| user.screen.state().link.settled_rounds();
-        self.wait_until(|user| rounds(user).is_some());
-        let first = rounds(self).unwrap_or(0);
-        self.wait_until(|user| rounds(user) > Some(first + 1));
+    /// The place of a lane on screen.
+    pub fn plane_named(&self, name: &str) -> Plane {
+        Plane {
+            rect: self.screen.get_by_label(name).rect(),
+            view: self.model().workspace.viewport,
+            channels: ChannelSet::ALL,
+        }
+    }
+
+    pub fn plane(&self) -> Plane {
+        self.plane_named("Spectrogram")
+    }
+
+    /// The picture, once it is up to date.
+    pub fn picture(&mut self) -> Arc<Picture> {
+        self.wait_until(|user| user.screen.state().link.is_result_up_to_date());
+        self.wait_for_drawing();
         self.screen.step();
-        self.screen.state().link.live.picture.as_ref().unwrap().db_at(point).unwrap_or(-200.0)
+        self.screen.state().link.status.picture.clone().unwrap()
+    }
+
+    /// The level that one lane shows at a point.
+    pub fn shown_db_in(&mut self, lane: ChannelSet, point: [f64; 2]) -> f32 {
+        let picture = self.picture();
+        assert!(picture.lane(lane).is_some(), "there is no such lane");
+        picture.db_at(lane, point).unwrap_or(-200.0)
+    }
+
+    pub fn shown_db(&mut self, point: [f64; 2]) -> f32 {
+        self.shown_db_in(ChannelSet::ALL, point)
     }
 
     /// What comes out in a second while no sound goes in.
@@ -100,16 +143,30 @@ impl User {
         sound
     }
 
-    /// Plays from the start of the timeline.
-    pub fn play(&mut self, input: &[f32]) -> Vec<f32> {
-        let latency = self.plugin.prepare(48_000, 1).unwrap();
+    /// Plays from the start of the timeline, and returns the output without the latency.
+    pub fn play_channels(&mut self, input: &[Vec<f32>]) -> Vec<Vec<f32>> {
+        let latency = self.plugin.prepare(48_000, input.len()).unwrap();
         nice_plug::prelude::Plugin::reset(&mut self.plugin);
-        let mut sound = [input, &vec![0.0; latency + 512]].concat();
-        for (i, block) in sound.chunks_mut(48_000).enumerate() {
-            self.plugin.processor.run(&mut [block], Transport::at(Some(i as i64 * 48_000)));
+        let mut sound: Vec<Vec<f32>> =
+            input.iter().map(|channel| [channel, &vec![0.0; latency + 512][..]].concat()).collect();
+        let len = sound[0].len();
+        for start in (0..len).step_by(48_000) {
+            let mut block: Vec<&mut [f32]> =
+                sound.iter_mut().map(|channel| &mut channel[start..len.min(start + 48_000)]).collect();
+            self.plugin.processor.run(&mut block, Transport::at(Some(start as i64)));
             self.settle();
         }
-        sound[latency..][..input.len()].to_vec()
+        sound.iter().map(|channel| channel[latency..][..input[0].len()].to_vec()).collect()
+    }
+
+    pub fn play(&mut self, input: &[f32]) -> Vec<f32> {
+        self.play_channels(&[input.to_vec()]).remove(0)
+    }
+
+    /// Chooses an item in the menu of the bar beside the selection.
+    pub fn choose(&mut self, item: &str) {
+        self.press("More actions");
+        self.press(item);
     }
 
     pub fn press(&mut self, label: &str) {
@@ -129,6 +186,18 @@ impl User {
             .chain([button(path[path.len() - 1], false)])
         {
             self.screen.event_modifiers(event, modifiers);
+        }
+        self.settle();
+    }
+
+    pub fn click_twice(&mut self, pos: Pos2) {
+        for pressed in [true, false, true, false] {
+            self.screen.event(Event::PointerButton {
+                pos,
+                button: PointerButton::Primary,
+                pressed,
+                modifiers: Modifiers::NONE,
+            });
         }
         self.settle();
     }

@@ -1,111 +1,181 @@
-//! What can be done with the selection: as a bar beside it, and as the picture's menu.
+//! What can be done with the selection: a small bar beside it, that bar's menu, and the picture's context menu.
 
-use egui::{Align2, Ui, pos2, vec2};
+use egui::{Align2, Button, Id, Popup, Pos2, Rect, RichText, Ui, Vec2, pos2, vec2};
 
-use super::context::Cx;
+use super::context::ViewContext;
 use super::plane::Plane;
-use super::toolbar::EFFECTS;
-use super::{overlay, theme};
-use crate::editor::model::command::{Action, Command, Hear};
-use crate::editor::model::selection::{Edit, Selection};
+use super::view_bar::EFFECTS;
+use super::widgets::{self, IconButton, Segment};
+use super::{hit, icons, theme};
+use crate::editor::model::command::{Action, AuditionMode, Command};
+use crate::editor::model::selection::Edit;
+use crate::editor::model::state::Model;
 use crate::editor::model::tools::{Effect, Tool};
 
+/// The distance between the bar and the selection, and between the bar and the edge of the picture.
 const GAP: f32 = 10.0;
-/// The bar goes under the selection if there is this much room.
-const ROOM: f32 = 90.0;
+const MARGIN: f32 = 4.0;
+/// The size of the bar with the row that Play adds. Room is left for that row, so that no button moves when it appears.
+const FULL_SIZE: Vec2 = vec2(262.0, 64.0);
+const MENU_WIDTH: f32 = 210.0;
 
-const ACTIONS: [(Action, &str, &str); 8] = [
-    (Action::Play, "Play", "Loops the selection while the host is stopped. Press it again to stop."),
-    (Action::Learn, "Learn", "Takes all the sound of this stretch for the noise, and removes that everywhere."),
-    (Action::FindSimilar, "Find similar", "Finds this sound in all that has been played, to remove it everywhere."),
-    (Action::SaveAsObject, "Save as object", "From now on, removes this sound wherever it comes."),
-    (Action::Copy, "Copy", "Copies the sound inside (Ctrl+C)."),
-    (Action::Cut, "Cut", "Copies the sound inside, and erases it (Ctrl+X)."),
-    (Action::LiftOut, "Lift out", "Turns the sound into a clip, to move, transpose or stretch."),
-    (Action::Delete, "Delete edit", "Takes this edit away, so that the sound is as it was (Delete)."),
+/// The groups of the menu. Each action has its shortcut and its tooltip.
+const MENU: [&[(Action, &str, &str)]; 2] = [
+    &[
+        (Action::Learn, "", "Treats everything in this passage as noise, and removes that noise everywhere."),
+        (Action::FindSimilar, "", "Lists the places where this sound occurs in what has been played."),
+        (Action::RemoveEverywhere, "", "Remembers this sound as an object, and removes it wherever it occurs."),
+    ],
+    &[
+        (Action::LiftOut, "", "Turns the sound into a clip that you can move, transpose or stretch."),
+        (Action::Copy, "Ctrl+C", "Copies the sound inside."),
+        (Action::Cut, "Ctrl+X", "Copies the sound inside, and erases it."),
+    ],
 ];
 
-const HEARINGS: [(Hear, &str, &str); 3] = [
-    (Hear::Before, "Before", "Plays the input."),
-    (Hear::After, "After", "Plays the result."),
-    (Hear::Inside, "Inside", "Plays just the input inside the outline."),
+const AUDITION_MODES: [Segment<AuditionMode>; 3] = [
+    (AuditionMode::Before, "Before", "Plays the input."),
+    (AuditionMode::After, "After", "Plays the result."),
+    (AuditionMode::Inside, "Inside", "Plays only the input inside the outline."),
 ];
 
-fn is_offered(action: Action, selection: &Selection) -> bool {
-    match selection {
-        Selection::Region(_) | Selection::Edit(Edit::Mask(_)) => true,
-        Selection::Edit(Edit::Clip(_)) => matches!(action, Action::Play | Action::Copy | Action::Cut | Action::Delete),
-        Selection::Edit(Edit::Placement(_)) => {
-            matches!(action, Action::Play | Action::Copy | Action::LiftOut | Action::Delete)
-        }
+fn is_offered(action: Action, model: &Model) -> bool {
+    match model.selected_edit() {
+        Some(Edit::Clip(_)) => matches!(action, Action::Copy | Action::Cut),
+        Some(Edit::Placement(_)) => matches!(action, Action::Copy | Action::LiftOut),
+        Some(Edit::Mask(_)) | None => true,
     }
 }
 
-fn buttons(selection: &Selection, cx: &mut Cx, ui: &mut Ui) {
-    if let Some(mask) = cx.model.selected_mask() {
-        let applied = matches!(selection, Selection::Edit(_)).then(|| Effect::of(mask));
-        for (effect, label, help) in EFFECTS {
-            cx.on(theme::toggle(ui, applied == Some(effect), label, help), Command::Act(Action::Apply(effect)));
-        }
-        ui.add_space(6.0);
-    }
-    for (action, label, help) in ACTIONS.into_iter().filter(|(action, ..)| is_offered(*action, selection)) {
-        let is_playing = action == Action::Play && cx.model.listening.hear.is_some();
-        // A region has Delete too, disabled, so that no button moves under the pointer when it becomes an edit.
-        let is_enabled = action != Action::Delete || matches!(selection, Selection::Edit(_));
-        let button = ui.add_enabled(is_enabled, egui::Button::new(label).selected(is_playing));
-        cx.on(button.on_hover_text(help).clicked(), Command::Act(action));
-        if matches!(action, Action::Play | Action::SaveAsObject) {
-            ui.add_space(6.0);
-        }
-    }
+/// Returns whether it was clicked.
+fn menu_item(ui: &mut Ui, is_enabled: bool, label: &str, shortcut: &str, tooltip: &str) -> bool {
+    let button = Button::new(label).shortcut_text(RichText::new(shortcut).color(theme::DIM));
+    let response = ui.add_enabled(is_enabled, button);
+    widgets::name(&response, egui::Role::MenuItem, label);
+    response.on_hover_text(tooltip).on_disabled_hover_text(tooltip).clicked()
 }
 
-pub fn menu(cx: &mut Cx, ui: &mut Ui) {
+fn paste_item(cx: &mut ViewContext, ui: &mut Ui) {
+    let tooltip = "Pastes the copied sound where you last clicked on the picture.";
+    cx.send_if(menu_item(ui, cx.model.clipboard.is_some(), "Paste", "Ctrl+V", tooltip), Command::Paste);
+}
+
+/// Everything that the bar itself does not show.
+fn menu(cx: &mut ViewContext, ui: &mut Ui) {
     let model = cx.model;
+    ui.set_width(MENU_WIDTH);
     ui.spacing_mut().item_spacing.y = 0.0;
-    match &model.selection {
-        Some(selection) => buttons(selection, cx, ui),
-        None => theme::note(ui, "Drag over a sound to select it.", theme::DIM),
+    if menu_item(ui, true, "Zoom to selection", "", "Fills the picture with the selection, for precise work.")
+        && let Some(range_s) = model.selected_range_s()
+    {
+        cx.viewport.zoom_to(range_s);
     }
-    cx.on(
-        theme::button(ui, model.clipboard.is_some(), "Paste", "Pastes at the last click on the picture (Ctrl+V)."),
-        Command::Paste,
-    );
+    for group in MENU {
+        if group.iter().any(|&(action, ..)| is_offered(action, model)) {
+            ui.separator();
+        }
+        for &(action, shortcut, tooltip) in group {
+            if is_offered(action, model) {
+                cx.send_if(menu_item(ui, true, action.name(), shortcut, tooltip), Command::Act(action));
+            }
+        }
+    }
+    paste_item(cx, ui);
+    if let Some(edit) = model.selected_edit() {
+        ui.separator();
+        let label = if edit.is_bypassed() { "Enable edit" } else { "Bypass edit" };
+        let is_clicked = menu_item(ui, true, label, "", "Turns this edit off or on without deleting it.");
+        cx.send_if(is_clicked, Command::SetBypassed(edit.id(), !edit.is_bypassed()));
+        let is_clicked =
+            menu_item(ui, true, Action::Delete.name(), "Delete", "Deletes this edit, which restores the sound.");
+        cx.send_if(is_clicked, Command::DeleteEdit(edit.id()));
+    }
 }
 
-pub fn show(plane: &Plane, cx: &mut Cx, ui: &Ui) {
+pub fn context_menu(cx: &mut ViewContext, ui: &mut Ui) {
+    ui.set_width(MENU_WIDTH);
+    ui.spacing_mut().item_spacing.y = 0.0;
+    if cx.model.selection.is_none() {
+        widgets::note(ui, "Drag over a sound to select it.", theme::DIM);
+        return paste_item(cx, ui);
+    }
+    if cx.model.selected_mask().is_some() {
+        for (effect, label, tooltip) in EFFECTS {
+            cx.send_if(menu_item(ui, true, label, "", tooltip), Command::Act(Action::Apply(effect)));
+        }
+        ui.separator();
+    }
+    menu(cx, ui);
+}
+
+fn buttons(cx: &mut ViewContext, ui: &mut Ui) {
     let model = cx.model;
-    // It would be in the way of the next stroke.
-    let is_painting = model.workspace.tools.tool == Tool::Brush && model.listening.hear.is_none();
-    let Some((selection, rect)) =
-        model.selection.as_ref().zip(overlay::selection_rect(plane, model)).filter(|_| !is_painting)
-    else {
+    if let Some(mask) = model.selected_mask() {
+        let applied = model.selected_edit().map(|_| Effect::of(mask));
+        for (effect, label, tooltip) in EFFECTS {
+            cx.send_if(
+                widgets::toggle(ui, applied == Some(effect), label, tooltip),
+                Command::Act(Action::Apply(effect)),
+            );
+        }
+        ui.add_space(4.0);
+    }
+    let play = if model.listening.audition.is_some() {
+        IconButton::new(icons::STOP, "Stop", "Stops the loop.").on(true)
+    } else {
+        IconButton::new(icons::PLAY, "Play", "Plays the selection in a loop while the host is stopped.")
+    };
+    cx.send_if(play.show(ui).clicked(), Command::Act(Action::Play));
+    let more =
+        IconButton::new(icons::MORE, "More actions", "Opens the other things that you can do with the selection.");
+    Popup::menu(&more.show(ui)).show(|ui| menu(cx, ui));
+}
+
+fn audition_row(cx: &mut ViewContext, ui: &mut Ui, mode: AuditionMode) {
+    let modes = if cx.model.selected_mask().is_some() { &AUDITION_MODES[..] } else { &AUDITION_MODES[..2] };
+    if let Some(clicked) = widgets::segmented(ui, "Play", Some(mode), modes) {
+        cx.send(Command::Audition(clicked));
+    }
+    if !cx.status.readings.host_runs_plugin {
+        ui.set_max_width(FULL_SIZE.x);
+        widgets::note(
+            ui,
+            "The host is not running the plugin. Turn on the track's monitoring to hear this.",
+            theme::WARNING,
+        );
+    }
+}
+
+/// The top left corner of the bar: under the selection if there is room, or else above it or beside it.
+fn position(selection: Rect, room: Rect) -> Pos2 {
+    let centred_x = (selection.center().x - 0.5 * FULL_SIZE.x).min(room.right() - FULL_SIZE.x).max(room.left());
+    let bottom_y = room.bottom() - FULL_SIZE.y;
+    let candidates = [
+        pos2(centred_x, selection.bottom() + GAP),
+        pos2(centred_x, selection.top() - GAP - FULL_SIZE.y),
+        pos2(selection.right() + GAP, bottom_y),
+        pos2(selection.left() - GAP - FULL_SIZE.x, bottom_y),
+    ];
+    let fits = |&corner: &Pos2| room.expand(0.5).contains_rect(Rect::from_min_size(corner, FULL_SIZE));
+    candidates.into_iter().find(fits).unwrap_or(pos2(centred_x, bottom_y))
+}
+
+pub fn show(lanes: &[Plane], picture: Rect, cx: &mut ViewContext, ui: &Ui) {
+    let model = cx.model;
+    // The bar would be in the way of the next stroke.
+    if model.workspace.tools.tool == Tool::Brush && model.listening.audition.is_none() {
         return;
-    };
-    let rect = rect.intersect(plane.rect);
-    let (pivot, y) = match (plane.rect.bottom() - rect.bottom() > ROOM, rect.top() - plane.rect.top() > ROOM) {
-        (true, _) => (Align2::CENTER_TOP, rect.bottom() + GAP),
-        (false, true) => (Align2::CENTER_BOTTOM, rect.top() - GAP),
-        (false, false) => (Align2::CENTER_TOP, plane.rect.bottom() - ROOM - GAP),
-    };
-    let area = egui::Area::new(egui::Id::unique("actions")).pivot(pivot).fixed_pos(pos2(rect.center().x, y));
-    area.constrain_to(ui.max_rect().shrink(4.0)).show(ui.ctx(), |ui| {
+    }
+    let visible = lanes.iter().filter_map(|plane| Some(hit::selection_rect(plane, model)?.intersect(plane.rect)));
+    let Some(selection) = visible.reduce(Rect::union) else { return };
+    let room = picture.shrink(MARGIN);
+    let area = egui::Area::new(Id::unique("actions")).pivot(Align2::LEFT_TOP).fixed_pos(position(selection, room));
+    area.constrain_to(room).show(ui.ctx(), |ui| {
         theme::floating(theme::HOVER).show(ui, |ui| {
-            ui.spacing_mut().item_spacing = vec2(2.0, 3.0);
-            ui.spacing_mut().button_padding.x = 7.0;
-            ui.horizontal(|ui| buttons(selection, cx, ui));
-            if let Some(mut hear) = model.listening.hear {
-                let hearings = &HEARINGS[..2 + usize::from(model.selected_mask().is_some())];
-                let is_changed = ui.horizontal(|ui| theme::options(ui, &mut hear, hearings)).inner;
-                cx.on(is_changed, Command::Hear(hear));
-                if !cx.live.host_runs_plugin {
-                    theme::note(
-                        ui,
-                        "The host is not running the plugin. Turn on the track's monitoring to hear this.",
-                        theme::WARNING,
-                    );
-                }
+            ui.spacing_mut().item_spacing = vec2(2.0, 4.0);
+            ui.horizontal(|ui| buttons(cx, ui));
+            if let Some(mode) = model.listening.audition {
+                audition_row(cx, ui, mode);
             }
         });
     });

@@ -1,110 +1,95 @@
 //! The scales around the picture: frequency, time and level.
 
-use std::sync::Arc;
+use egui::{Align2, Color32, Id, Painter, Pos2, Rect, Sense, Stroke, Ui, pos2, vec2};
 
-use egui::{Align2, Color32, Id, Rect, Sense, Stroke, Ui, pos2, vec2};
-
-use super::context::Cx;
+use super::context::ViewContext;
 use super::plane::{Plane, wheel_zoom};
-use super::{overlay, theme};
-use crate::brush::shape::Shape;
-use crate::editor::model::command::Command;
-use crate::editor::model::selection::Selection;
+use super::{theme, time_selection, widgets};
 use crate::editor::model::viewport::{DEFAULT_RANGE_DB, TOP_DB};
 use crate::picture::axis::time_ticks;
 use crate::picture::colour;
 
-pub const RULER_HEIGHT: f32 = 24.0;
+pub const RULER_HEIGHT: f32 = 22.0;
+/// The least distances between labels, in points.
+const FREQUENCY_LABEL_GAP: f32 = 28.0;
+const TIME_LABEL_GAP: f32 = 88.0;
+const LEVEL_LABEL_GAP: f32 = 26.0;
+const TICK_LENGTH: f32 = 4.0;
+const LEVEL_RANGE_DB: std::ops::RangeInclusive<f32> = 30.0..=135.0;
 
-pub fn frequency(plane: &mut Plane, rect: Rect, ui: &Ui) {
-    let response = ui
-        .interact(rect, Id::unique("frequency axis"), Sense::drag())
-        .on_hover_text("Wheel to zoom in frequency, drag to pan.");
+/// Draws the label of a scale, unless the painter's clip rectangle would cut it off.
+pub fn label(painter: &Painter, at: Pos2, anchor: Align2, text: String) {
+    let galley = painter.layout_no_wrap(text, theme::small(), theme::DIM);
+    let rect = anchor.anchor_size(at, galley.size());
+    if painter.clip_rect().contains_rect(rect) {
+        painter.galley(rect.min, galley, theme::DIM);
+    }
+}
+
+/// Draws the axis to the left of a lane.
+pub fn frequency(plane: &Plane, width: f32, cx: &mut ViewContext, ui: &Ui) {
+    let rect = plane.rect.with_min_x(plane.rect.left() - width).with_max_x(plane.rect.left());
+    let response = ui.interact(rect, Id::unique(("frequency axis", rect.top() as i32)), Sense::drag());
     if let Some(at) = response.hover_pos() {
-        plane.zoom_frequency(wheel_zoom(ui), at.y);
+        plane.zoom_frequency(&mut cx.viewport, wheel_zoom(ui), at.y);
     }
-    plane.pan(vec2(0.0, response.drag_delta().y));
-    for tick in plane.view.axis.ticks(f64::from(30.0 / rect.height())) {
-        let y = rect.bottom() - tick.share as f32 * rect.height();
-        ui.painter().hline(rect.right() - 4.0..=rect.right(), y, Stroke::new(1.0, theme::DIM));
-        ui.painter().text(
-            pos2(rect.right() - 7.0, y.clamp(rect.top() + 8.0, rect.bottom() - 7.0)),
-            Align2::RIGHT_CENTER,
-            tick.label,
-            theme::small(),
-            theme::DIM,
-        );
-    }
-    ui.painter().text(
-        rect.right_bottom() + vec2(-7.0, 0.5 * RULER_HEIGHT + 2.0),
-        Align2::RIGHT_CENTER,
-        "Hz",
-        theme::small(),
-        theme::DIM,
-    );
-}
-
-/// Says whether a stretch is being selected on it.
-pub fn ruler(plane: &mut Plane, rect: Rect, cx: &mut Cx, ui: &Ui) -> bool {
-    let response = ui
-        .interact(rect, Id::unique("ruler"), Sense::click_and_drag())
-        .on_hover_text("Drag to select a stretch, with all its frequencies.");
-    theme::name(&response, egui::Role::Canvas, "Time ruler");
-    let drag = ui.input(|input| input.pointer.press_origin()).zip(response.interact_pointer_pos());
-    if let Some((from, to)) = drag.filter(|(from, to)| response.dragged() && from.x != to.x) {
-        let [start_s, end_s] = [from.min(to), from.max(to)].map(|at| Some(plane.point(rect.clamp(at))[0]));
-        let shape = Shape::Rectangle { start_s, end_s, low_hz: None, high_hz: None };
-        let mask = cx.model.workspace.tools.mask(shape, cx.model.settings.resolution, plane.view.on_timeline);
-        cx.send(Command::Select(Some(Selection::Region(Arc::new(mask)))));
-        plane.view.follow = false;
-    }
-    cx.on(response.clicked(), Command::Select(None));
+    plane.pan(&mut cx.viewport, vec2(0.0, response.drag_delta().y));
+    response.on_hover_text("Turn the wheel here to zoom in frequency, and drag to scroll.");
     let painter = ui.painter_at(rect);
-    if let Some(selected) = overlay::selection_rect(plane, cx.model) {
-        painter.rect_filled(Rect::from_x_y_ranges(selected.x_range(), rect.y_range()), 0, theme::ACCENT_FILL);
+    for tick in plane.view.axis.ticks(f64::from(FREQUENCY_LABEL_GAP / rect.height())) {
+        let y = rect.bottom() - tick.share as f32 * rect.height();
+        painter.hline(rect.right() - TICK_LENGTH..=rect.right(), y, Stroke::new(1.0, theme::DIM));
+        label(&painter, pos2(rect.right() - TICK_LENGTH - 3.0, y), Align2::RIGHT_CENTER, tick.label);
     }
-    for tick in time_ticks(plane.view.start_s, plane.view.end_s(), f64::from(76.0 / rect.width())) {
-        let x = rect.left() + tick.share as f32 * rect.width();
-        painter.vline(x, rect.top()..=rect.top() + 4.0, Stroke::new(1.0, theme::DIM));
-        painter.text(
-            pos2(x.clamp(rect.left() + 22.0, rect.right() - 22.0), rect.center().y + 2.0),
-            Align2::CENTER_CENTER,
-            tick.label,
-            theme::small(),
-            theme::DIM,
-        );
-    }
-    response.dragged()
 }
 
-pub fn legend(plane: &mut Plane, rect: Rect, ui: &Ui) {
-    let view = &mut plane.view;
-    let response = ui
-        .interact(rect, Id::unique("legend"), Sense::click_and_drag())
-        .on_hover_text("Drag to set the range of levels shown; double-click to reset.");
-    theme::name(&response, egui::Role::Slider, "Range");
-    view.range_db = if response.double_clicked() {
-        DEFAULT_RANGE_DB
-    } else {
-        (view.range_db - 0.2 * response.drag_delta().y).clamp(30.0, 135.0)
-    };
-    let bar = Rect::from_x_y_ranges(rect.left() + 6.0..=rect.left() + 13.0, rect.y_range());
+/// `plane.rect` is the ruler itself. Returns whether a range is being selected on it.
+pub fn ruler(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
+    let rect = plane.rect;
+    let response = ui.interact(rect, Id::unique("ruler"), Sense::click_and_drag());
+    widgets::name(&response, egui::Role::Canvas, "Time ruler");
+    let is_selecting = time_selection::interact(plane, cx, &response, ui);
+    response.on_hover_text_at_pointer("Drag to select a passage with all its frequencies.");
+    let painter = ui.painter_at(rect);
+    time_selection::highlight(plane, cx, &painter, theme::ACCENT_FILL);
+    for tick in time_ticks(plane.view.start_s, plane.view.end_s(), f64::from(TIME_LABEL_GAP / rect.width())) {
+        let x = rect.left() + tick.share as f32 * rect.width();
+        painter.vline(x, rect.top()..=rect.top() + TICK_LENGTH, Stroke::new(1.0, theme::DIM));
+        label(&painter, pos2(x, rect.center().y + 2.0), Align2::CENTER_CENTER, tick.label);
+    }
+    is_selecting
+}
+
+/// The colour map with its levels.
+pub fn legend(rect: Rect, cx: &mut ViewContext, ui: &Ui) {
+    const STEPS: usize = 64;
+    const DB_PER_POINT: f32 = 0.2;
+    let range_db = &mut cx.viewport.range_db;
+    let response = ui.interact(rect, Id::unique("legend"), Sense::click_and_drag());
+    widgets::name(&response, egui::Role::Slider, "Range");
+    *range_db =
+        (*range_db - DB_PER_POINT * response.drag_delta().y).clamp(*LEVEL_RANGE_DB.start(), *LEVEL_RANGE_DB.end());
+    if response.double_clicked() {
+        *range_db = DEFAULT_RANGE_DB;
+    }
+    response.on_hover_text("Drag up or down to show more or less of the quiet sound, and double-click to reset.");
+    let painter = ui.painter_at(rect);
+    let bar = Rect::from_x_y_ranges(rect.left() + 5.0..=rect.left() + 11.0, rect.y_range());
+    let y = |step: usize| bar.bottom() - bar.height() * step as f32 / STEPS as f32;
     let mut mesh = egui::Mesh::default();
-    for step in 0..64 {
-        let [r, g, b] = colour::shade((step as f32 + 0.5) / 64.0);
-        let y = |step: i32| bar.bottom() - bar.height() * step as f32 / 64.0;
+    for step in 0..STEPS {
+        let [r, g, b] = colour::shade((step as f32 + 0.5) / STEPS as f32);
         mesh.add_colored_rect(Rect::from_x_y_ranges(bar.x_range(), y(step + 1)..=y(step)), Color32::from_rgb(r, g, b));
     }
-    ui.painter().add(mesh);
-    for db in (1..8).map(|step| -20.0 * step as f32).filter(|db| TOP_DB - db < view.range_db - 3.0) {
-        let y = bar.top() + bar.height() * (TOP_DB - db) / view.range_db;
-        ui.painter().text(pos2(bar.right() + 4.0, y), Align2::LEFT_CENTER, db.to_string(), theme::small(), theme::DIM);
+    painter.add(mesh);
+    let points_per_db = bar.height() / *range_db;
+    let step_db = if 20.0 * points_per_db < LEVEL_LABEL_GAP { 40.0 } else { 20.0 };
+    for db in (1..8).map(|step| -step_db * step as f32) {
+        label(
+            &painter,
+            pos2(bar.right() + 4.0, bar.top() + (TOP_DB - db) * points_per_db),
+            Align2::LEFT_CENTER,
+            db.to_string(),
+        );
     }
-    ui.painter().text(
-        pos2(bar.left(), rect.bottom() + 0.5 * RULER_HEIGHT + 2.0),
-        Align2::LEFT_CENTER,
-        "dBFS",
-        theme::small(),
-        theme::DIM,
-    );
 }

@@ -1,48 +1,65 @@
 //! What a view is given, and what it gives back.
 
-use crate::editor::live::{Live, PictureRequest};
 use crate::editor::model::command::Command;
 use crate::editor::model::state::Model;
 use crate::editor::model::tools::Tools;
 use crate::editor::model::viewport::Viewport;
+use crate::editor::picture::PictureRequest;
+use crate::editor::readings::Status;
 use crate::plugin::threads::WindowSize;
 
-pub struct Cx<'a> {
+pub struct ViewContext<'a> {
     pub model: &'a Model,
-    pub live: &'a Live,
+    pub status: &'a Status,
     pub size: WindowSize,
     pub commands: Vec<Command>,
     pub picture: Option<PictureRequest>,
     pub new_size: Option<WindowSize>,
+    /// The model's viewport with the changes that views have made so far in this frame.
+    pub viewport: Viewport,
 }
 
-impl<'a> Cx<'a> {
-    pub fn new(model: &'a Model, live: &'a Live, size: WindowSize) -> Self {
-        Self { model, live, size, commands: Vec::new(), picture: None, new_size: None }
+impl<'a> ViewContext<'a> {
+    pub fn new(model: &'a Model, status: &'a Status, size: WindowSize) -> Self {
+        let viewport = model.workspace.viewport;
+        Self { model, status, size, commands: Vec::new(), picture: None, new_size: None, viewport }
     }
 
     pub fn send(&mut self, command: Command) {
         self.commands.push(command);
     }
 
-    /// Sends the command if its widget was clicked.
-    pub fn on(&mut self, is_clicked: bool, command: Command) {
-        self.commands.extend(is_clicked.then_some(command));
+    pub fn send_if(&mut self, condition: bool, command: Command) {
+        if condition {
+            self.send(command);
+        }
     }
 
-    pub fn look(&mut self, viewport: Viewport) {
-        self.on(viewport != self.model.workspace.viewport, Command::Look(viewport));
+    /// Call this after the last view.
+    pub fn send_viewport(&mut self) {
+        if self.viewport != self.model.workspace.viewport {
+            self.commands.insert(0, Command::SetViewport(self.viewport));
+        }
     }
 
     pub fn set_tools(&mut self, tools: Tools) {
-        self.on(tools != self.model.workspace.tools, Command::SetTools(tools));
+        self.send_if(tools != self.model.workspace.tools, Command::SetTools(tools));
+    }
+
+    /// Whether the picture has automatic resolution. Zooming in overrides that.
+    pub fn shows_auto_resolution(&self) -> bool {
+        let settings = &self.model.settings;
+        settings.auto_resolution && self.viewport.resolution_hz(settings.resolution) == settings.resolution
     }
 
     /// The resolution of the picture at a time.
-    pub fn shown_hz(&self, seconds: f64) -> f32 {
-        self.live
-            .resolution_hz(seconds)
-            .filter(|_| self.model.settings.auto_resolution)
-            .unwrap_or(self.model.settings.resolution)
+    pub fn shown_resolution_hz(&self, seconds: f64) -> f32 {
+        if self.shows_auto_resolution()
+            && let Some(picture) = &self.status.picture
+            && let Some(hz) = picture.resolution_hz(seconds)
+        {
+            return hz;
+        }
+        self.viewport.resolution_hz(self.model.settings.resolution)
     }
 }

@@ -1,110 +1,120 @@
-//! Controls for host parameters, and for numbers of the document's and the editor's own.
+//! Controls for host parameters, and for the numbers that belong to the document or to the editor.
 
-use egui::{ComboBox, RichText, Ui};
+use egui::{Align, ComboBox, Layout, RichText, Ui, vec2};
 
-use super::context::Cx;
-use super::dial::Dial;
-use super::theme;
-use crate::editor::model::command::{Command, Turn};
+use super::context::ViewContext;
+use super::dial::{Dial, KnobStyle};
+use super::{theme, widgets};
+use crate::editor::labels;
+use crate::editor::model::command::{Command, Gesture};
 use crate::error::Result;
 use crate::plugin::params::display;
-use crate::preset::params::{Id, Settings, title};
+use crate::preset::params::{Id, Settings};
 use crate::preset::value::{Kind, Param};
 
-/// Describes a number that is no host parameter, so that a [`Dial`] can show it.
+/// Describes a number that is not a host parameter, so that a [`Dial`] can show it.
 pub const fn field(
-    id: &'static str,
+    label: &'static str,
     (min, max): (f32, f32),
     unit: &'static str,
     skew: f32,
-    help: &'static str,
+    tooltip: &'static str,
 ) -> Param {
-    Param { id, group: "", kind: Kind::Number { min, max, unit, skew }, help }
+    Param { id: label, group: "", kind: Kind::Number { min, max, unit, skew }, help: tooltip }
 }
 
-fn turn(cx: &mut Cx, id: Id, turn: Result<Turn>) {
-    match turn {
-        Ok(turn) => cx.on(turn != Turn::default(), Command::Turn(id, turn)),
+fn send_gesture(cx: &mut ViewContext, id: Id, gesture: Result<Gesture>) {
+    match gesture {
+        Ok(gesture) => cx.send_if(gesture != Gesture::default(), Command::Gesture(id, gesture)),
         Err(error) => cx.send(Command::Fail(error)),
     }
 }
 
-/// Sets a parameter in one whole gesture.
-pub fn set(cx: &mut Cx, id: Id, value: f32) {
-    cx.on(cx.model.settings.number(id) != value, Command::Turn(id, Turn::once(value)));
+/// Sets a parameter in one complete gesture.
+pub fn set(cx: &mut ViewContext, id: Id, value: f32) {
+    cx.send_if(cx.model.settings.number(id) != value, Command::Gesture(id, Gesture::once(value)));
 }
 
-fn dial<'a>(cx: &Cx, id: Id, label: &'a str) -> Dial<'a> {
-    Dial { label, param: id.param(), value: cx.model.settings.number(id), default: Settings::default().number(id) }
+fn dial<'a>(cx: &ViewContext, id: Id, label: &'a str) -> Dial<'a> {
+    let value = cx.model.settings.number(id);
+    Dial { label, tooltip: labels::tooltip(id), param: id.param(), value, default: Settings::default().number(id) }
 }
 
-pub fn knob(cx: &mut Cx, ui: &mut Ui, id: Id, label: &str) {
-    let turned = dial(cx, id, label).knob(ui);
-    turn(cx, id, turned);
+pub fn knob(cx: &mut ViewContext, ui: &mut Ui, id: Id, style: KnobStyle) {
+    let gesture = dial(cx, id, &labels::of_parameter(id)).knob(ui, style);
+    send_gesture(cx, id, gesture);
 }
 
-/// Each value of a choice, with its name.
-pub fn choices(id: Id) -> impl Iterator<Item = (f32, String)> {
-    let kind = id.param().kind;
-    (0..=kind.range().1 as usize).map(move |index| (index as f32, display(kind, index as f32)))
-}
-
-pub fn menu(cx: &mut Cx, ui: &mut Ui, id: Id, width: f32) {
-    let now = cx.model.settings.number(id);
-    let menu = ComboBox::from_id_salt(id).width(width).selected_text(display(id.param().kind, now)).show_ui(ui, |ui| {
-        for (value, name) in choices(id) {
-            if ui.selectable_label(value == now, name).clicked() {
-                set(cx, id, value);
+pub fn menu(cx: &mut ViewContext, ui: &mut Ui, id: Id, width: f32) {
+    let current = cx.model.settings.number(id);
+    let menu = ComboBox::from_id_salt(id).width(width).selected_text(display(id.param().kind, current));
+    let menu = menu.show_ui(ui, |ui| {
+        for choice in labels::choices(id) {
+            if ui.selectable_label(choice.value == current, choice.name).on_hover_text(choice.tooltip).clicked() {
+                set(cx, id, choice.value);
             }
         }
     });
-    theme::name(&menu.response, egui::Role::ComboBox, &title(id.param().id));
-    menu.response.on_hover_text(id.param().help);
+    widgets::name(&menu.response, egui::Role::ComboBox, &labels::of_parameter(id));
+    menu.response.on_hover_text(labels::tooltip(id));
 }
 
-/// The fitting control for a parameter, as wide as there is room.
-pub fn control(cx: &mut Cx, ui: &mut Ui, id: Id) {
-    let label = title(id.param().id);
-    let width = ui.available_width();
-    if let Kind::Number { .. } | Kind::Count { .. } = id.param().kind {
-        let turned = dial(cx, id, &label).bar(ui, width);
-        return turn(cx, id, turned);
+fn switch(cx: &mut ViewContext, ui: &mut Ui, id: Id) {
+    let is_on = cx.model.settings.number(id) > 0.5;
+    let button = ui.add(egui::Button::new(if is_on { "On" } else { "Off" }).selected(is_on).min_size(vec2(44.0, 0.0)));
+    widgets::name(&button, egui::Role::Switch, &labels::of_parameter(id));
+    if button.on_hover_text(labels::tooltip(id)).clicked() {
+        set(cx, id, (!is_on).into());
     }
-    let layout = egui::Layout::right_to_left(egui::Align::Center);
-    ui.allocate_ui_with_layout(egui::vec2(width, theme::ROW_HEIGHT), layout, |ui| {
+}
+
+/// A row with the kind of control that suits the parameter.
+pub fn row(cx: &mut ViewContext, ui: &mut Ui, id: Id) {
+    let label = labels::of_parameter(id);
+    if let Kind::Number { .. } | Kind::Count { .. } = id.param().kind {
+        let gesture = dial(cx, id, &label).bar(ui);
+        return send_gesture(cx, id, gesture);
+    }
+    let width = ui.available_width();
+    ui.allocate_ui_with_layout(vec2(width, theme::ROW_HEIGHT), Layout::right_to_left(Align::Center), |ui| {
         if id.param().kind == Kind::Switch {
-            let on = cx.model.settings.number(id) > 0.5;
-            let button =
-                ui.add(egui::Button::new(if on { "On" } else { "Off" }).selected(on).min_size(egui::vec2(44.0, 0.0)));
-            theme::name(&button, egui::Role::Switch, &label);
-            if button.on_hover_text(id.param().help).clicked() {
-                set(cx, id, (!on).into());
-            }
+            switch(cx, ui, id);
         } else {
             menu(cx, ui, id, 0.5 * width);
         }
-        ui.with_layout(egui::Layout::left_to_right(egui::Align::Center), |ui| {
+        ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
             ui.add_space(8.0);
-            ui.label(RichText::new(&label).color(theme::DIM)).on_hover_text(id.param().help);
+            ui.label(RichText::new(&label).color(theme::DIM)).on_hover_text(labels::tooltip(id));
         });
     });
 }
 
-/// The controls of those parameters that apply now, under a heading.
-pub fn section(cx: &mut Cx, ui: &mut Ui, heading: &str, rows: &[(Id, bool)]) {
+/// A heading, and a row for each parameter that is marked as applying at the moment.
+pub fn section(cx: &mut ViewContext, ui: &mut Ui, heading: &str, rows: &[(Id, bool)]) {
     if rows.iter().any(|&(_, applies)| applies) {
-        theme::heading(ui, heading);
-        rows.iter().filter(|(_, applies)| *applies).for_each(|&(id, _)| control(cx, ui, id));
+        widgets::heading(ui, heading);
+    }
+    for &(id, applies) in rows {
+        if applies {
+            row(cx, ui, id);
+        }
     }
 }
 
-/// A bar for a number that is no host parameter. Gives its new value, if it was changed.
-pub fn number(cx: &mut Cx, ui: &mut Ui, param: &Param, value: f32, default: f32) -> Option<f32> {
-    let turn = Dial { label: param.id, param, value, default }.bar(ui, ui.available_width());
-    turn.map_err(|error| cx.send(Command::Fail(error))).ok()?.value.filter(|&new| new != value)
+/// A bar for a number that is not a host parameter. Returns its new value, if it was changed.
+pub fn number(cx: &mut ViewContext, ui: &mut Ui, param: &Param, value: f32, default: f32) -> Option<f32> {
+    match (Dial { label: param.id, tooltip: param.help, param, value, default }).bar(ui) {
+        Ok(gesture) => gesture.value.filter(|&new| new != value),
+        Err(error) => {
+            cx.send(Command::Fail(error));
+            None
+        }
+    }
 }
 
-/// The same, for a number that is stored as it is shown.
-pub fn adjust(cx: &mut Cx, ui: &mut Ui, param: &Param, value: &mut f32, default: f32) {
-    *value = number(cx, ui, param, *value, default).unwrap_or(*value);
+/// The same as [`number`], but it changes the value in place.
+pub fn adjust(cx: &mut ViewContext, ui: &mut Ui, param: &Param, value: &mut f32, default: f32) {
+    if let Some(new) = number(cx, ui, param, *value, default) {
+        *value = new;
+    }
 }

@@ -1,26 +1,51 @@
-//! The control for a number, as a bar or a knob: drag, Shift-drag for fine steps, click the value
-//! to type one, double-click to reset.
+//! The control for a number, drawn as a bar or a knob. Drag it to change it, hold Shift for fine
+//! steps, click the value to type one, and double-click to reset it.
 
 use std::f32::consts::PI;
 
-use egui::{Align2, CursorIcon, FontId, Key, Rect, Response, Sense, Shape, Stroke, TextEdit, Ui, Vec2, pos2, vec2};
+use egui::text::{CCursor, CCursorRange};
+use egui::text_edit::TextEditState;
+use egui::{
+    Align2, CursorIcon, FontId, Id, Key, Rect, Response, RichText, Sense, Shape, Stroke, TextEdit, Ui, Vec2, pos2, vec2,
+};
 
-use super::theme;
-use crate::editor::model::command::Turn;
+use super::{theme, widgets};
+use crate::editor::model::command::Gesture;
 use crate::error::Result;
 use crate::plugin::params::display;
-use crate::preset::value::Kind;
-use crate::preset::value::Param;
+use crate::preset::value::{Kind, Param};
 
-/// A drag of this many points covers the range.
+/// A drag of this many points covers the whole range.
 const TRAVEL: f32 = 260.0;
-const FINE: f32 = 0.1;
+const FINE_FACTOR: f32 = 0.1;
+const KNOB_HEIGHT: f32 = 110.0;
+const VALUE_HEIGHT: f32 = 21.0;
 
 pub struct Dial<'a> {
     pub label: &'a str,
+    pub tooltip: &'a str,
     pub param: &'a Param,
     pub value: f32,
     pub default: f32,
+}
+
+/// The size of a knob.
+#[derive(Clone, Copy)]
+pub struct KnobStyle {
+    width: f32,
+    radius: f32,
+    arc_width: f32,
+    label_size: f32,
+}
+
+pub const MAIN_KNOB: KnobStyle = KnobStyle { width: 116.0, radius: 36.0, arc_width: 6.0, label_size: 16.0 };
+pub const SMALL_KNOB: KnobStyle = KnobStyle { width: 74.0, radius: 20.0, arc_width: 3.0, label_size: 13.5 };
+
+/// The text in a dial's field while it is being typed, and the last frame in which it was shown.
+#[derive(Clone)]
+struct Typing {
+    text: String,
+    frame: u64,
 }
 
 impl Dial<'_> {
@@ -28,82 +53,93 @@ impl Dial<'_> {
         if let Kind::Number { skew, .. } = self.param.kind { skew } else { 1.0 }
     }
 
-    fn share(&self, value: f32) -> f32 {
+    /// The position of the value, from 0 to 1.
+    fn position(&self) -> f32 {
         let (min, max) = self.param.kind.range();
-        ((value - min) / (max - min)).clamp(0.0, 1.0).powf(self.skew())
+        ((self.value - min) / (max - min)).clamp(0.0, 1.0).powf(self.skew())
     }
 
-    fn value_at(&self, share: f32) -> f32 {
+    fn value_at(&self, position: f32) -> f32 {
         let (min, max) = self.param.kind.range();
         let steps = if matches!(self.param.kind, Kind::Count { .. }) { 1.0 } else { 100.0 };
-        ((min + (max - min) * share.powf(1.0 / self.skew())) * steps).round() / steps
+        ((min + (max - min) * position.powf(1.0 / self.skew())) * steps).round() / steps
     }
 
-    /// The stretch of the range that is filled: from zero where that is its middle.
+    /// The positions between which the control is filled. A symmetric range is filled from its middle.
     fn filled(&self) -> (f32, f32) {
         let (min, max) = self.param.kind.range();
-        let from = if min == -max { 0.5 } else { 0.0 };
-        let to = self.share(self.value);
-        (to.min(from), to.max(from))
+        let origin = if min == -max { 0.5 } else { 0.0 };
+        (self.position().min(origin), self.position().max(origin))
     }
 
-    fn interact(&self, ui: &mut Ui, body: Response, value_rect: Rect, align: Align2) -> Result<Turn> {
+    fn text(&self) -> String {
+        display(self.param.kind, self.value)
+    }
+
+    fn interact(&self, ui: &mut Ui, body: Response, value_rect: Rect, align: Align2) -> Result<Gesture> {
         body.widget_info(|| egui::WidgetInfo::slider(true, self.value.into(), self.label));
-        let id = body.id;
-        let text = display(self.param.kind, self.value);
-        // Text that was left in a field that then went away is dropped.
-        let frame = ui.ctx().cumulative_frame_nr();
-        if let Some((mut typed, _)) =
-            ui.data(|data| data.get_temp::<(String, u64)>(id)).filter(|(_, shown)| frame <= shown + 1)
+        // Text is dropped if its field was hidden before it was confirmed.
+        if let Some(typing) = ui.data(|data| data.get_temp::<Typing>(body.id))
+            && ui.ctx().cumulative_frame_nr() <= typing.frame + 1
         {
-            let field = TextEdit::singleline(&mut typed).id(id.with("text")).align(align);
-            let done = !ui.place(value_rect, field).has_focus();
-            if !done {
-                ui.data_mut(|data| data.insert_temp(id, (typed, frame)));
-                return Ok(Turn::default());
-            }
-            ui.data_mut(|data| data.remove::<(String, u64)>(id));
-            if typed == text || ui.input(|input| input.key_pressed(Key::Escape)) {
-                return Ok(Turn::default());
-            }
-            return self.param.parse(&typed).map(Turn::once);
+            return self.show_field(ui, body.id, typing.text, value_rect, align);
         }
-        ui.painter().text(
-            align.pos_in_rect(&value_rect.shrink2(vec2(8.0, 0.0))),
-            align,
-            &text,
-            theme::body(),
-            theme::TEXT,
-        );
-        let value = ui.interact(value_rect, id.with("value"), Sense::click()).on_hover_cursor(CursorIcon::Text);
-        theme::name(&value, egui::Role::Button, &format!("Type {}", self.label));
-        if value.on_hover_text("Click to type a value").clicked() {
-            let mut state = egui::text_edit::TextEditState::default();
-            let all = egui::text::CCursorRange::two(
-                egui::text::CCursor::new(0),
-                egui::text::CCursor::new(text.chars().count()),
-            );
-            state.cursor.set_char_range(Some(all));
+        self.show_value(ui, body.id, value_rect, align);
+        let body = body.on_hover_ui(|ui| {
+            ui.set_max_width(ui.spacing().tooltip_width);
+            ui.label(self.tooltip);
+            ui.label(RichText::new("Shift-drag: fine steps.  Double-click: reset.").small().color(theme::DIM));
+        });
+        Ok(if body.double_clicked() { Gesture::once(self.default) } else { self.drag(ui, &body) })
+    }
+
+    fn show_field(&self, ui: &mut Ui, id: Id, mut text: String, rect: Rect, align: Align2) -> Result<Gesture> {
+        let field = ui.place(rect, TextEdit::singleline(&mut text).id(id.with("text")).align(align));
+        if field.has_focus() {
+            let frame = ui.ctx().cumulative_frame_nr();
+            ui.data_mut(|data| data.insert_temp(id, Typing { text, frame }));
+            return Ok(Gesture::default());
+        }
+        ui.data_mut(|data| data.remove::<Typing>(id));
+        if text == self.text() || ui.input(|input| input.key_pressed(Key::Escape)) {
+            return Ok(Gesture::default());
+        }
+        self.param.parse(&text).map(Gesture::once)
+    }
+
+    /// Shows the value. A click on it opens the text field with all of its text selected.
+    fn show_value(&self, ui: &mut Ui, id: Id, rect: Rect, align: Align2) {
+        let text = self.text();
+        ui.painter().text(align.pos_in_rect(&rect.shrink2(vec2(8.0, 0.0))), align, &text, theme::body(), theme::TEXT);
+        let response = ui.interact(rect, id.with("value"), Sense::click()).on_hover_cursor(CursorIcon::Text);
+        widgets::name(&response, egui::Role::Button, &format!("Type {}", self.label));
+        if response.on_hover_text("Click to type a value.").clicked() {
+            let mut state = TextEditState::default();
+            state.cursor.set_char_range(Some(CCursorRange::two(CCursor::new(0), CCursor::new(text.chars().count()))));
             state.store(ui.ctx(), id.with("text"));
-            ui.data_mut(|data| data.insert_temp(id, (text, frame)));
+            let frame = ui.ctx().cumulative_frame_nr();
+            ui.data_mut(|data| data.insert_temp(id, Typing { text, frame }));
             ui.memory_mut(|memory| memory.request_focus(id.with("text")));
         }
-        let body =
-            body.on_hover_text(format!("{}\nShift-drag for fine steps, double-click to reset.", self.param.help));
-        if body.double_clicked() {
-            return Ok(Turn::once(self.default));
+    }
+
+    fn drag(&self, ui: &Ui, body: &Response) -> Gesture {
+        let mut gesture = Gesture { began: body.drag_started(), value: None, ended: body.drag_stopped() };
+        if !body.dragged() {
+            return gesture;
         }
-        let mut turn = Turn { began: body.drag_started(), ended: body.drag_stopped(), ..Turn::default() };
-        if body.dragged() {
-            // The host may answer late, so the drag keeps its own count.
-            let before = ui.data(|data| data.get_temp(id)).filter(|_| !turn.began).unwrap_or(self.share(self.value));
-            let step = (body.drag_delta().x - body.drag_delta().y) / TRAVEL
-                * if ui.input(|input| input.modifiers.shift) { FINE } else { 1.0 };
-            let share = (before + step).clamp(0.0, 1.0);
-            ui.data_mut(|data| data.insert_temp(id, share));
-            turn.value = (share != before).then(|| self.value_at(share));
+        // The host may report the new value late, so the drag keeps its own position.
+        let before = match ui.data(|data| data.get_temp(body.id)) {
+            Some(position) if !gesture.began => position,
+            _ => self.position(),
+        };
+        let speed = if ui.input(|input| input.modifiers.shift) { FINE_FACTOR } else { 1.0 };
+        let position = (before + speed * (body.drag_delta().x - body.drag_delta().y) / TRAVEL).clamp(0.0, 1.0);
+        ui.data_mut(|data| data.insert_temp(body.id, position));
+        if position != before {
+            gesture.value = Some(self.value_at(position));
         }
-        Ok(turn)
+        gesture
     }
 
     fn allocate(&self, ui: &mut Ui, size: Vec2) -> (Rect, Response) {
@@ -111,46 +147,44 @@ impl Dial<'_> {
         (rect, ui.interact(rect, ui.scope_id().with((self.label, self.param.id)), Sense::click_and_drag()))
     }
 
-    pub fn bar(&self, ui: &mut Ui, width: f32) -> Result<Turn> {
-        let (rect, body) = self.allocate(ui, vec2(width, theme::ROW_HEIGHT));
+    /// Draws it as a bar that is as wide as there is room for.
+    pub fn bar(&self, ui: &mut Ui) -> Result<Gesture> {
+        let (rect, body) = self.allocate(ui, vec2(ui.available_width(), theme::ROW_HEIGHT));
         let (from, to) = self.filled();
         let painter = ui.painter();
-        painter.rect_filled(
-            rect,
-            theme::ROUNDING,
-            if body.hovered() || body.dragged() { theme::HOVER } else { theme::CONTROL },
-        );
-        let across = rect.left() + 2.0..=rect.right() - 2.0;
-        let filled = Rect::from_x_y_ranges(
-            egui::lerp(across.clone(), from) - 1.0..=egui::lerp(across, to) + 1.0,
-            rect.bottom() - 2.5..=rect.bottom(),
-        );
+        painter.rect_filled(rect, theme::ROUNDING, face_colour(&body));
+        let x = |position: f32| egui::lerp(rect.left() + 2.0..=rect.right() - 2.0, position);
+        let filled = Rect::from_x_y_ranges(x(from) - 1.0..=x(to) + 1.0, rect.bottom() - 2.5..=rect.bottom());
         painter.rect_filled(filled, 1, theme::ACCENT);
         painter.text(rect.left_center() + vec2(8.0, 0.0), Align2::LEFT_CENTER, self.label, theme::body(), theme::DIM);
-        self.interact(ui, body, rect.with_min_x(rect.right() - 78.0), Align2::RIGHT_CENTER)
+        let value_width = (0.4 * rect.width()).min(88.0);
+        self.interact(ui, body, rect.with_min_x(rect.right() - value_width), Align2::RIGHT_CENTER)
     }
 
-    pub fn knob(&self, ui: &mut Ui) -> Result<Turn> {
-        let (rect, body) = self.allocate(ui, vec2(80.0, 90.0));
-        let centre = pos2(rect.center().x, rect.top() + 45.0);
-        let radius = 24.0;
-        let at = |share: f32, radius: f32| centre + radius * Vec2::angled(PI * (0.75 + 1.5 * share));
+    pub fn knob(&self, ui: &mut Ui, style: KnobStyle) -> Result<Gesture> {
+        let KnobStyle { width, radius, arc_width, label_size } = style;
+        let (rect, body) = self.allocate(ui, vec2(width, KNOB_HEIGHT));
+        let centre = pos2(rect.center().x, rect.center().y + 5.0);
+        let point = |position: f32, radius: f32| centre + radius * Vec2::angled(PI * (0.75 + 1.5 * position));
         let arc = |(from, to): (f32, f32), colour| {
-            Shape::line(
-                (0..=32).map(|i| at(from + (to - from) * i as f32 / 32.0, radius)).collect(),
-                Stroke::new(3.5, colour),
-            )
+            let points = (0..=48).map(|step| point(from + (to - from) * step as f32 / 48.0, radius));
+            Shape::line(points.collect(), Stroke::new(arc_width, colour))
         };
+        let face_radius = radius - arc_width - 1.5;
         let painter = ui.painter();
-        let share = self.share(self.value);
-        painter.extend([arc((0.0, 1.0), theme::HOVER), arc(self.filled(), theme::ACCENT)]);
-        painter.circle_filled(
-            centre,
-            radius - 6.0,
-            if body.hovered() || body.dragged() { theme::HOVER } else { theme::CONTROL },
-        );
-        painter.line_segment([at(share, 7.0), at(share, radius - 7.0)], Stroke::new(2.0, theme::TEXT));
-        painter.text(rect.center_top(), Align2::CENTER_TOP, self.label, FontId::proportional(14.0), theme::TEXT);
-        self.interact(ui, body, rect.with_min_y(rect.bottom() - 21.0), Align2::CENTER_CENTER)
+        painter.extend([arc((0.0, 1.0), theme::WELL), arc(self.filled(), theme::ACCENT)]);
+        painter.circle(centre, face_radius, face_colour(&body), Stroke::new(1.0, theme::HOVER));
+        let pointer = [0.4, 0.92].map(|share| point(self.position(), share * face_radius));
+        painter.line_segment(pointer, Stroke::new(1.2 + 0.3 * arc_width, theme::TEXT));
+        let label_at = centre - vec2(0.0, radius + arc_width + 1.0);
+        painter.text(label_at, Align2::CENTER_BOTTOM, self.label, FontId::proportional(label_size), theme::TEXT);
+        // The arc is open at the bottom, so the value fits partly inside it.
+        let value_top = centre.y + face_radius + 1.0;
+        let value_rect = Rect::from_x_y_ranges(rect.x_range(), value_top..=value_top + VALUE_HEIGHT);
+        self.interact(ui, body, value_rect, Align2::CENTER_CENTER)
     }
+}
+
+fn face_colour(body: &Response) -> egui::Color32 {
+    if body.hovered() || body.dragged() { theme::HOVER } else { theme::CONTROL }
 }

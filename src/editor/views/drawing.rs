@@ -4,64 +4,82 @@ use std::ops::Range;
 
 use egui::{Color32, CursorIcon, Key, Modifiers, Painter, PointerButton, Pos2, Response, Stroke, vec2};
 
-use super::context::Cx;
+use super::context::ViewContext;
 use super::plane::Plane;
-use super::{overlay, theme};
+use super::{hit, outlines, theme};
+use crate::audio::channel_set::ChannelSet;
 use crate::brush::shape::{Bounds, MAX_POINTS, Point, Shape};
-use crate::editor::model::command::Command;
+use crate::editor::model::command::{Command, Cursor};
 use crate::editor::model::tools::{Tool, Tools};
 use crate::segment::wand;
 
 /// A path gets a new point each time that the pointer has moved this far.
 const PATH_STEP: f32 = 3.0;
-/// A new comb's teeth take no more than this of the space between harmonics.
-const MAX_TOOTH_SHARE: f64 = 0.24;
-/// A click cannot hit the mains closely enough for their high harmonics, so one within this share snaps to them.
+/// The band around a new harmonic takes at most this share of the distance to the next.
+const MAX_BAND_SHARE: f64 = 0.24;
+/// A click cannot hit the mains frequency precisely enough for its high harmonics, so a click within this share snaps to it.
 const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 const MAINS_REACH: f64 = 0.05;
-/// A rectangle that is thinner than this was a slip of the hand.
+/// A rectangle that is thinner than this many points was not drawn on purpose.
 const MIN_SIDE: f32 = 2.0;
-/// The wand looks again this often while sound is being played into the view.
+/// The wand analyses the view again this often while sound is being played into it.
 const WAND_REFRESH_S: f64 = 2.0;
-/// A click takes a partial that is this many points away.
+/// In a view that is too long for the wand, the part that it analyses moves in steps of this.
+const WAND_STEP_S: f64 = 10.0;
+/// A click selects a partial that is up to this many points away.
 const WAND_REACH: f32 = 6.0;
 
-/// What the wand last looked at.
-struct Glance {
-    clock_s: f64,
-    stretch_s: Range<f64>,
+/// The sound that the wand has been asked to analyse.
+#[derive(Clone, PartialEq)]
+struct WandRequest {
+    range_s: Range<f64>,
     on_timeline: bool,
-    playhead_s: Option<f64>,
+    channels: ChannelSet,
 }
 
 #[derive(Default)]
 pub struct Drawing {
     path: Vec<Point>,
-    /// The tool that the path was begun with.
+    /// The tool that the path was started with.
     tool: Option<Tool>,
-    glance: Option<Glance>,
+    /// The last request, with the time when it was made and the playhead at that time. There is none while the pointer is elsewhere.
+    wand_request: Option<(WandRequest, f64, Option<f64>)>,
 }
 
-/// The shape that a path makes with the tool in hand.
-fn shape(tools: &Tools, plane: &Plane, points: Vec<Point>, modifiers: Modifiers) -> Option<Shape> {
+fn rectangle(plane: &Plane, [first, last]: [Point; 2], modifiers: Modifiers) -> Option<Shape> {
+    let bounds = Bounds::around([first, last]);
+    let size = (plane.at(last) - plane.at(first)).abs();
+    let has_times = !modifiers.alt;
+    let has_frequencies = !modifiers.shift;
+    let is_too_thin = (has_times && size.x < MIN_SIDE) || (has_frequencies && size.y < MIN_SIDE);
+    if is_too_thin || !(has_times || has_frequencies) {
+        return None;
+    }
+    Some(Shape::Rectangle {
+        start_s: has_times.then_some(bounds.start_s),
+        end_s: has_times.then_some(bounds.end_s),
+        low_hz: has_frequencies.then_some(bounds.low_hz),
+        high_hz: has_frequencies.then_some(bounds.high_hz),
+    })
+}
+
+fn harmonics(tools: &Tools, mut points: Vec<Point>) -> Shape {
+    if let [[_, hz]] = &mut points[..]
+        && let Some(mains_hz) = MAINS_HZ.into_iter().find(|mains_hz| (*hz / mains_hz - 1.0).abs() < MAINS_REACH)
+    {
+        *hz = mains_hz;
+    }
+    let lowest_hz = points.iter().fold(f64::MAX, |lowest, point| lowest.min(point[1]));
+    let width_hz = f64::from(tools.width_hz).min((MAX_BAND_SHARE * lowest_hz).round().max(1.0));
+    Shape::Comb { points, harmonics: tools.harmonics as usize, width_hz }
+}
+
+/// The shape that a path makes with the current tool.
+fn shape_of(tools: &Tools, plane: &Plane, points: Vec<Point>, modifiers: Modifiers) -> Option<Shape> {
     let first = *points.first()?;
-    let last = *points.last()?;
     let logarithmic = plane.view.axis.logarithmic;
     match tools.tool {
-        Tool::Rectangle => {
-            let bounds = Bounds::around([first, last]);
-            let size = (plane.at(last) - plane.at(first)).abs();
-            let timed = !modifiers.alt;
-            let banded = !modifiers.shift;
-            ((timed || banded) && (!timed || size.x >= MIN_SIDE) && (!banded || size.y >= MIN_SIDE)).then(|| {
-                Shape::Rectangle {
-                    start_s: timed.then_some(bounds.start_s),
-                    end_s: timed.then_some(bounds.end_s),
-                    low_hz: banded.then_some(bounds.low_hz),
-                    high_hz: banded.then_some(bounds.high_hz),
-                }
-            })
-        }
+        Tool::Rectangle => rectangle(plane, [first, *points.last()?], modifiers),
         Tool::Brush => {
             let [seconds, hz] = plane.point(plane.at(first) + vec2(0.5, -0.5) * tools.size);
             let radius_hz = if logarithmic { 0.0 } else { hz - first[1] };
@@ -69,67 +87,35 @@ fn shape(tools: &Tools, plane: &Plane, points: Vec<Point>, modifiers: Modifiers)
             Some(Shape::Stroke { points, radius_s: seconds - first[0], radius_hz, radius_octaves })
         }
         Tool::Polygon => (points.len() >= 3).then_some(Shape::Polygon { points, logarithmic }),
-        Tool::Comb => {
-            let mains_hz =
-                MAINS_HZ.into_iter().find(|hz| points.len() == 1 && (first[1] / hz - 1.0).abs() < MAINS_REACH);
-            let points = mains_hz.map_or(points, |hz| vec![[first[0], hz]]);
-            let min_hz = points.iter().fold(f64::MAX, |min, point| min.min(point[1]));
-            let width_hz = f64::from(tools.width_hz).min((MAX_TOOTH_SHARE * min_hz).round().max(1.0));
-            Some(Shape::Comb { points, harmonics: tools.harmonics as usize, width_hz })
-        }
+        Tool::Harmonics => Some(harmonics(tools, points)),
         Tool::Move | Tool::Wand => None,
     }
 }
 
-fn draw(cx: &mut Cx, shape: Shape) {
-    let shown_hz = cx.shown_hz(shape.bounds().middle_s());
-    cx.send(Command::Draw(shape, shown_hz));
+fn send_shape(plane: &Plane, cx: &mut ViewContext, shape: Shape) {
+    let resolution_hz = cx.shown_resolution_hz(shape.bounds().middle_s());
+    cx.send(Command::Draw { shape, resolution_hz, channels: plane.channels });
 }
 
 impl Drawing {
-    fn extend(&mut self, plane: &mut Plane, at: Pos2) {
-        let at = plane.rect.clamp(at);
-        if self.path.len() < MAX_POINTS && self.path.last().is_none_or(|&last| plane.at(last).distance(at) >= PATH_STEP)
-        {
-            self.path.push(plane.point(at));
-        }
-        // The picture holds still while it is worked on.
-        plane.view.follow = false;
-    }
-
-    /// Says whether a shape is being drawn.
-    pub fn show(&mut self, plane: &mut Plane, cx: &mut Cx, response: &Response, painter: &Painter) -> bool {
+    /// Returns whether a shape is being drawn.
+    pub fn show(&mut self, plane: &Plane, cx: &mut ViewContext, response: &Response, painter: &Painter) -> bool {
         let tools = cx.model.workspace.tools;
-        let (modifiers, origin) = response.ctx.input(|input| (input.modifiers, input.pointer.press_origin()));
-        let is_over = response.ctx.pointer_hover_pos().is_some_and(|at| plane.rect.contains(at))
-            && cx.model.workspace.dialog.is_none();
-        let is_pressed = |key| is_over && response.ctx.input(|input| input.key_pressed(key));
-        let click = response.interact_pointer_pos().filter(|_| response.clicked_by(PointerButton::Primary));
-        cx.on(is_pressed(Key::Escape) && self.path.is_empty(), Command::Select(None));
-        if self.tool.replace(tools.tool) != Some(tools.tool) || is_pressed(Key::Escape) {
+        let context = &response.ctx;
+        let is_cancelled =
+            !self.path.is_empty() && context.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Escape));
+        if is_cancelled || self.tool != Some(tools.tool) {
             self.path.clear();
+            self.tool = Some(tools.tool);
         }
-        cx.commands.extend(click.map(|at| Command::PlaceCursor(plane.point(at)[0])));
-        match (tools.tool, click) {
-            (Tool::Wand, _) => self.use_wand(plane, cx, response, painter),
-            (Tool::Move | Tool::Rectangle, Some(at)) => cx.send(Command::Select(overlay::hit(plane, cx.model, at))),
-            (_, Some(at)) => self.extend(plane, at),
-            (Tool::Move | Tool::Polygon, None) => {}
-            (_, None) => {
-                origin
-                    .filter(|_| response.drag_started_by(PointerButton::Primary))
-                    .into_iter()
-                    .for_each(|at| self.extend(plane, at));
-                let at = response.interact_pointer_pos().filter(|_| !self.path.is_empty());
-                at.into_iter().for_each(|at| self.extend(plane, at));
-            }
-        }
+        self.follow_pointer(plane, cx, response, painter);
+        let modifiers = context.input(|input| input.modifiers);
         let is_finished = match tools.tool {
-            Tool::Polygon => response.double_clicked() || is_pressed(Key::Enter),
-            _ => click.is_some() || response.drag_stopped_by(PointerButton::Primary),
+            Tool::Polygon => response.double_clicked() || context.input(|input| input.key_pressed(Key::Enter)),
+            _ => response.clicked_by(PointerButton::Primary) || response.drag_stopped_by(PointerButton::Primary),
         };
-        if is_finished && let Some(shape) = shape(&tools, plane, std::mem::take(&mut self.path), modifiers) {
-            draw(cx, shape);
+        if is_finished && let Some(shape) = shape_of(&tools, plane, std::mem::take(&mut self.path), modifiers) {
+            send_shape(plane, cx, shape);
         }
         if tools.tool != Tool::Move {
             self.preview(&tools, plane, response, painter, modifiers);
@@ -137,54 +123,102 @@ impl Drawing {
         !self.path.is_empty()
     }
 
-    fn preview(&self, tools: &Tools, plane: &Plane, response: &Response, painter: &Painter, modifiers: Modifiers) {
-        let stroke = Stroke::new(1.2, Color32::WHITE);
-        let hover = response.clone().on_hover_cursor(CursorIcon::Crosshair).hover_pos();
-        let mut points = self.path.clone();
-        if tools.tool == Tool::Polygon || points.is_empty() {
-            points.extend(hover.map(|at| plane.point(at)));
+    fn follow_pointer(&mut self, plane: &Plane, cx: &mut ViewContext, response: &Response, painter: &Painter) {
+        let tool = cx.model.workspace.tools.tool;
+        if tool == Tool::Wand {
+            self.use_wand(plane, cx, response, painter);
         }
-        match shape(tools, plane, points.clone(), modifiers) {
-            Some(shape) => overlay::draw_shape(plane, painter, &shape, None, stroke),
-            None => _ = painter.line(points.iter().map(|&point| plane.at(point)).collect(), stroke),
+        let Some(at) = response.interact_pointer_pos() else { return };
+        if response.clicked_by(PointerButton::Primary) {
+            cx.send(Command::PlaceCursor(Cursor { seconds: plane.seconds(at.x), channels: plane.channels }));
+            match tool {
+                Tool::Move | Tool::Rectangle => cx.send(Command::Select(hit::selection_at(plane, cx.model, at))),
+                Tool::Polygon | Tool::Harmonics | Tool::Brush => self.extend(plane, cx, at),
+                Tool::Wand => {}
+            }
+        } else if matches!(tool, Tool::Rectangle | Tool::Harmonics | Tool::Brush) {
+            if response.drag_started_by(PointerButton::Primary)
+                && let Some(origin) = response.ctx.input(|input| input.pointer.press_origin())
+            {
+                self.extend(plane, cx, origin);
+            }
+            if !self.path.is_empty() {
+                self.extend(plane, cx, at);
+            }
         }
     }
 
-    fn use_wand(&mut self, plane: &mut Plane, cx: &mut Cx, response: &Response, painter: &Painter) {
-        /// In a long view, the stretch that is looked at moves in steps of this.
-        const STEP_S: f64 = 10.0;
-        let Some(at) = response.hover_pos() else { return };
-        plane.view.follow = false;
-        let view = plane.view;
+    fn extend(&mut self, plane: &Plane, cx: &mut ViewContext, at: Pos2) {
+        let at = plane.rect.clamp(at);
+        let has_moved = self.path.last().is_none_or(|&last| plane.at(last).distance(at) >= PATH_STEP);
+        if has_moved && self.path.len() < MAX_POINTS {
+            self.path.push(plane.point(at));
+        }
+        // The picture must not scroll while the user draws on it.
+        cx.viewport.follow = false;
+    }
+
+    fn preview(&self, tools: &Tools, plane: &Plane, response: &Response, painter: &Painter, modifiers: Modifiers) {
+        let stroke = Stroke::new(1.2, Color32::WHITE);
+        let mut points = self.path.clone();
+        if let Some(at) = response.hover_pos() {
+            if response.ctx.output(|output| output.cursor_icon) == CursorIcon::Default {
+                response.ctx.set_cursor_icon(CursorIcon::Crosshair);
+            }
+            if tools.tool == Tool::Polygon || points.is_empty() {
+                points.push(plane.point(at));
+            }
+        }
+        match shape_of(tools, plane, points.clone(), modifiers) {
+            Some(shape) => outlines::draw(plane, painter, &shape, None, stroke),
+            None => {
+                painter.line(points.iter().map(|&point| plane.at(point)).collect(), stroke);
+            }
+        }
+    }
+
+    fn use_wand(&mut self, plane: &Plane, cx: &mut ViewContext, response: &Response, painter: &Painter) {
+        let Some(at) = response.hover_pos() else {
+            // The wand is shared between the lanes, so another lane may replace its analysis now.
+            if plane.view.lanes().len() > 1 {
+                self.wand_request = None;
+            }
+            return;
+        };
+        cx.viewport.follow = false;
         let (clock_s, is_whole_note) = response.ctx.input(|input| (input.time, input.modifiers.shift));
         let point @ [seconds, hz] = plane.point(at);
+        self.prepare_wand(plane, cx, seconds, clock_s);
+        let reach_hz = plane.point(at - vec2(0.0, WAND_REACH))[1] - hz;
+        if let Some(wand) = &cx.model.workspace.wand
+            && let Some(shape) = wand.select(point, reach_hz, is_whole_note)
+        {
+            outlines::draw(plane, painter, &shape, None, Stroke::new(1.2, theme::TEXT));
+            if response.clicked_by(PointerButton::Primary) {
+                send_shape(plane, cx, shape);
+            }
+        }
+    }
+
+    /// Has the sound around `seconds` analysed, unless that has been done already.
+    fn prepare_wand(&mut self, plane: &Plane, cx: &mut ViewContext, seconds: f64, clock_s: f64) {
+        let view = plane.view;
         let centre_s = if view.span_s > wand::MAX_DURATION_S {
-            STEP_S * (seconds / STEP_S).round()
+            WAND_STEP_S * (seconds / WAND_STEP_S).round()
         } else {
             view.start_s + 0.5 * view.span_s
         };
         let reach_s = 0.5 * (view.span_s + 1.0).min(wand::MAX_DURATION_S);
-        let now = Glance {
-            clock_s,
-            stretch_s: centre_s - reach_s..centre_s + reach_s,
-            on_timeline: view.on_timeline,
-            playhead_s: cx.model.playhead_s(),
-        };
-        let is_stale = self.glance.as_ref().is_none_or(|last| {
-            let has_new_sound = last.playhead_s != now.playhead_s && clock_s - last.clock_s > WAND_REFRESH_S;
-            last.stretch_s != now.stretch_s || last.on_timeline != now.on_timeline || has_new_sound
+        let range_s = centre_s - reach_s..centre_s + reach_s;
+        let request = WandRequest { range_s, on_timeline: view.on_timeline, channels: plane.channels };
+        let playhead_s = cx.model.playhead_s();
+        let is_stale = self.wand_request.as_ref().is_none_or(|(last, last_clock_s, last_playhead_s)| {
+            *last != request || (*last_playhead_s != playhead_s && clock_s - last_clock_s > WAND_REFRESH_S)
         });
-        if is_stale && !cx.live.is_busy && cx.live.resolution_hz(seconds).is_some() {
-            cx.send(Command::Segment(self.glance.insert(now).stretch_s.clone()));
-        }
-        let reach_hz = plane.point(at - vec2(0.0, WAND_REACH))[1] - hz;
-        if let Some(shape) =
-            cx.model.workspace.wand.as_ref().and_then(|wand| wand.select(point, reach_hz, is_whole_note))
-        {
-            overlay::draw_shape(plane, painter, &shape, None, Stroke::new(1.2, theme::TEXT));
-            if response.clicked_by(PointerButton::Primary) {
-                draw(cx, shape);
-            }
+        let has_sound = cx.status.picture.as_ref().is_some_and(|picture| picture.resolution_hz(seconds).is_some());
+        if is_stale && has_sound && !cx.status.is_busy {
+            cx.send(Command::Segment(request.range_s.clone(), request.channels));
+            self.wand_request = Some((request, clock_s, playhead_s));
         }
     }
 }

@@ -1,84 +1,96 @@
-//! News, errors and questions.
+//! Information, warnings, errors and questions.
 
-use egui::{Align2, Id, Rect, Ui, vec2};
+use egui::{Align2, Color32, Id, Rect, Ui, vec2};
 
-use super::context::Cx;
-use super::theme;
+use super::context::ViewContext;
+use super::{theme, widgets};
 use crate::editor::model::command::{Command, Dialog};
+use crate::editor::model::state::Severity;
 
-/// News fades after this long. An error stays until it is dismissed.
-const NEWS_S: f64 = 6.0;
-const STUCK: &str = "This host's position does not move, so there is no timeline: edits made here are always on. To edit one place, use the command line or another host.";
+/// Information goes away after this long. A warning or an error stays until the user does something else.
+const INFORMATION_S: f64 = 6.0;
+const MAX_TEXT_WIDTH: f32 = 620.0;
+const STUCK_POSITION: &str = "This host's position does not move, so there is no timeline, and edits made here are always on. To edit one place, use the command line or another host.";
+/// The label and the tooltip of a banner's button.
+const DISMISS: (&str, &str) = ("Dismiss", "Closes this message.");
+const START_AFRESH: (&str, &str) =
+    ("Start afresh", "Discards the edits that cannot be read, so that you can make new ones.");
 
 #[derive(Default)]
 pub struct Messages {
-    /// The news that is showing, and since when.
-    news: Option<(String, f64)>,
-    knows_of_stuck_position: bool,
+    /// The information that is being shown, and since when.
+    information: Option<(String, f64)>,
+    has_dismissed_stuck_position: bool,
 }
 
-/// Says whether its button was clicked.
-fn banner(picture: Rect, text: &str, colour: egui::Color32, button: Option<&str>, ui: &Ui) -> bool {
+/// Returns whether its button was clicked.
+fn banner(picture: Rect, text: &str, colour: Color32, button: Option<(&str, &str)>, ui: &Ui) -> bool {
     let mut letters = text.chars();
     let text: String = letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect();
     let area = egui::Area::new(Id::unique(("message", &text)))
         .pivot(Align2::CENTER_TOP)
-        .fixed_pos(picture.center_top() + vec2(0.0, 48.0));
+        .fixed_pos(picture.center_top() + vec2(0.0, 10.0))
+        .interactable(button.is_some());
     let contents = |ui: &mut Ui| {
-        ui.label(ui.painter().layout(text, theme::body(), colour, picture.width() - 160.0));
-        button.is_some_and(|label| ui.button(label).clicked())
+        ui.label(ui.painter().layout(text, theme::body(), colour, MAX_TEXT_WIDTH.min(picture.width() - 160.0)));
+        button.is_some_and(|(label, tooltip)| widgets::button(ui, true, label, tooltip))
     };
     let frame = theme::floating(colour.gamma_multiply(0.5)).inner_margin(egui::Margin::symmetric(12, 6));
-    area.interactable(button.is_some())
-        .show(ui.ctx(), |ui| frame.show(ui, |ui| ui.horizontal(contents).inner).inner)
-        .inner
+    area.show(ui.ctx(), |ui| frame.show(ui, |ui| ui.horizontal(contents).inner).inner).inner
 }
 
 impl Messages {
-    pub fn show(&mut self, picture: Rect, cx: &mut Cx, ui: &Ui) {
+    pub fn show(&mut self, picture: Rect, cx: &mut ViewContext, ui: &Ui) {
         let model = cx.model;
-        let now = ui.input(|input| input.time);
-        self.news.take_if(|(text, _)| model.workspace.message.as_ref().is_none_or(|message| message.text != *text));
-        match (&model.workspace.message, &model.project.unreadable) {
-            (Some(error), _) if error.is_error => {
-                cx.on(banner(picture, &error.text, theme::ERROR, Some("Dismiss"), ui), Command::Dismiss)
-            }
-            (Some(news), _) => {
-                banner(picture, &news.text, theme::TEXT, None, ui);
-                let (_, since) = self.news.get_or_insert_with(|| (news.text.clone(), now));
-                cx.on(now - *since > NEWS_S, Command::Dismiss);
-            }
-            (None, Some(cause)) => {
-                let text = format!("This project's edits are kept, but cannot be used: {cause}.");
-                cx.on(banner(picture, &text, theme::WARNING, Some("Start afresh"), ui), Command::StartAfresh);
-            }
-            (None, None) if cx.live.position_is_stuck && !self.knows_of_stuck_position => {
-                self.knows_of_stuck_position = banner(picture, STUCK, theme::WARNING, Some("Dismiss"), ui);
-            }
-            (None, None) => {}
+        let message = model.workspace.message.as_ref();
+        self.information.take_if(|(text, _)| message.is_none_or(|message| message.text != *text));
+        if let Some(message) = message {
+            let is_over = match message.severity {
+                Severity::Information => self.show_information(picture, &message.text, ui),
+                Severity::Warning => banner(picture, &message.text, theme::WARNING, Some(DISMISS), ui),
+                Severity::Error => banner(picture, &message.text, theme::ERROR, Some(DISMISS), ui),
+            };
+            cx.send_if(is_over, Command::DismissMessage);
+        } else if let Some(cause) = &model.project.unreadable {
+            let text = format!("This project's edits are kept, but cannot be used: {cause}.");
+            cx.send_if(banner(picture, &text, theme::WARNING, Some(START_AFRESH), ui), Command::StartAfresh);
+        } else if cx.status.readings.position_is_stuck && !self.has_dismissed_stuck_position {
+            self.has_dismissed_stuck_position = banner(picture, STUCK_POSITION, theme::WARNING, Some(DISMISS), ui);
         }
+    }
+
+    /// Returns whether it has been shown for long enough.
+    fn show_information(&mut self, picture: Rect, text: &str, ui: &Ui) -> bool {
+        banner(picture, text, theme::TEXT, None, ui);
+        let now_s = ui.input(|input| input.time);
+        let (_, since_s) = self.information.get_or_insert_with(|| (text.into(), now_s));
+        let remaining_s = *since_s + INFORMATION_S - now_s;
+        ui.ctx().request_repaint_after_secs(remaining_s.max(0.0) as f32);
+        remaining_s <= 0.0
     }
 }
 
-pub fn ask_about_edits(cx: &mut Cx, ui: &Ui) {
+pub fn ask_about_edits(cx: &mut ViewContext, ui: &Ui) {
     let Some(Dialog::AskAboutEdits(entry, preset)) = &cx.model.workspace.dialog else { return };
     let ((), is_closed) = theme::dialog(ui, "This preset holds edits", |ui| {
-        let count = preset.document.timeline_edits();
-        ui.label(format!("Besides settings, {} has edits at fixed times ({count} in all). They fit only the recording that they were made on.", entry.name()));
+        let (name, count) = (entry.name(), preset.document.timeline_edits());
+        ui.label(format!(
+            "Besides settings, {name} has edits at fixed times ({count} in all). They fit only the recording that they were made on."
+        ));
         ui.add_space(6.0);
         ui.horizontal(|ui| {
-            for (with_edits, label, help) in [
-                (false, "Settings only", "This project's own edits stay."),
-                (true, "Settings and edits", "They replace this project's edits."),
+            for (with_edits, label, tooltip) in [
+                (false, "Settings only", "Keeps this project's own edits."),
+                (true, "Settings and edits", "Replaces this project's edits with those of the preset."),
             ] {
-                if theme::toggle(ui, !with_edits, label, help) {
+                if widgets::toggle(ui, !with_edits, label, tooltip) {
                     cx.send(Command::ApplyPreset { entry: entry.clone(), preset: preset.clone(), with_edits });
                 }
             }
-            if ui.button("Cancel").clicked() {
+            if widgets::button(ui, true, "Cancel", "Leaves everything as it is.") {
                 ui.close();
             }
         });
     });
-    cx.on(is_closed, Command::ShowDialog(None));
+    cx.send_if(is_closed, Command::ShowDialog(None));
 }

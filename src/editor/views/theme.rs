@@ -1,10 +1,8 @@
-//! Colours, type and the small pieces that all panels share.
+//! Colours, fonts and frames.
 
-use egui::{
-    Align2, Button, Color32, CornerRadius, FontId, Margin, Painter, Pos2, Rect, Response, RichText, Stroke, TextStyle,
-    Ui, vec2,
-};
+use egui::{Color32, CornerRadius, FontId, Margin, RichText, Stroke, TextStyle, Ui, vec2};
 
+/// The background of the picture, the plots and text fields.
 pub const WELL: Color32 = Color32::from_rgb(12, 13, 18);
 pub const PANEL: Color32 = Color32::from_rgb(23, 25, 32);
 pub const CONTROL: Color32 = Color32::from_rgb(38, 41, 52);
@@ -18,6 +16,9 @@ pub const THRESHOLD: Color32 = Color32::from_rgb(255, 196, 92);
 pub const CLIP: Color32 = Color32::from_rgb(128, 184, 255);
 pub const OBJECT: Color32 = Color32::from_rgb(178, 236, 120);
 pub const HUM: Color32 = Color32::from_rgb(190, 160, 255);
+pub const FLOOR: Color32 = Color32::from_rgb(226, 122, 160);
+pub const REDUCTION: Color32 = Color32::from_rgb(255, 122, 104);
+pub const INPUT: Color32 = Color32::from_rgb(84, 90, 110);
 pub const WARNING: Color32 = THRESHOLD;
 pub const ERROR: Color32 = Color32::from_rgb(255, 132, 124);
 pub const ROUNDING: u8 = 4;
@@ -33,7 +34,7 @@ pub fn small() -> FontId {
 
 pub fn apply(context: &egui::Context) {
     context.set_theme(egui::Theme::Dark);
-    // The window's own menu does the zooming, and the host must hear of it.
+    // The scale is set from the window's own menu, because the host must be told about it.
     context.options_mut(|options| options.zoom_with_keyboard = false);
     context.all_styles_mut(|style| {
         style.text_styles.extend([(TextStyle::Body, body()), (TextStyle::Button, body()), (TextStyle::Small, small())]);
@@ -41,6 +42,7 @@ pub fn apply(context: &egui::Context) {
         style.spacing.button_padding = vec2(9.0, 3.0);
         style.spacing.interact_size.y = ROW_HEIGHT;
         style.spacing.tooltip_width = 300.0;
+        style.interaction.tooltip_delay = 0.4;
         style.interaction.selectable_labels = false;
         let visuals = &mut style.visuals;
         visuals.panel_fill = PANEL;
@@ -73,12 +75,12 @@ pub fn panel(across: i8, down: i8) -> egui::Frame {
     egui::Frame::NONE.fill(PANEL).inner_margin(Margin::symmetric(across, down))
 }
 
-/// The frame of what floats over the picture.
+/// The frame of a bar or a message that floats over the picture.
 pub fn floating(edge: Color32) -> egui::Frame {
     panel(5, 4).corner_radius(ROUNDING + 2).stroke(Stroke::new(1.0, edge))
 }
 
-/// Shows a dialog. Gives what its contents give, and whether it was closed.
+/// Shows a dialog. Returns the result of `contents`, and whether the dialog was closed.
 pub fn dialog<T>(ui: &Ui, title: &str, contents: impl FnOnce(&mut Ui) -> T) -> (T, bool) {
     let frame = panel(16, 14).corner_radius(8).stroke(Stroke::new(1.0, HOVER));
     let modal = egui::Modal::new(egui::Id::unique(title)).frame(frame).show(ui.ctx(), |ui| {
@@ -88,55 +90,4 @@ pub fn dialog<T>(ui: &Ui, title: &str, contents: impl FnOnce(&mut Ui) -> T) -> (
     });
     let is_closed = modal.should_close();
     (modal.inner, is_closed)
-}
-
-pub fn heading(ui: &mut Ui, text: &str) {
-    ui.add_space(6.0);
-    ui.label(RichText::new(text.to_uppercase()).font(small()).color(DIM).extra_letter_spacing(1.0));
-}
-
-pub fn note(ui: &mut Ui, text: impl Into<String>, colour: Color32) {
-    ui.add(egui::Label::new(RichText::new(text).size(12.0).color(colour)).wrap());
-}
-
-/// A button that can stand pressed. Says whether it was clicked.
-pub fn toggle(ui: &mut Ui, on: bool, label: &str, help: &str) -> bool {
-    ui.add(Button::new(label).selected(on)).on_hover_text(help).clicked()
-}
-
-pub fn button(ui: &mut Ui, enabled: bool, label: &str, help: &str) -> bool {
-    ui.add_enabled(enabled, Button::new(label)).on_hover_text(help).on_disabled_hover_text(help).clicked()
-}
-
-/// Buttons side by side, of which one is pressed.
-pub fn options<T: Copy + PartialEq>(ui: &mut Ui, value: &mut T, options: &[(T, &str, &str)]) -> bool {
-    let before = *value;
-    let mut add = |ui: &mut Ui, &(option, label, help): &(T, &str, &str)| {
-        if toggle(ui, *value == option, label, help) {
-            *value = option;
-        }
-    };
-    ui.scope(|ui| {
-        ui.spacing_mut().item_spacing.x = 2.0;
-        if ui.layout().prefer_right_to_left() {
-            options.iter().rev().for_each(|option| add(ui, option))
-        } else {
-            options.iter().for_each(|option| add(ui, option))
-        }
-    });
-    *value != before
-}
-
-/// Text on a dark ground, legible over any part of the picture.
-pub fn tag(painter: &Painter, at: Pos2, anchor: Align2, text: String, colour: Color32) -> Rect {
-    let galley = painter.layout_no_wrap(text, FontId::proportional(12.0), colour);
-    let rect = anchor.anchor_size(at, galley.size() + vec2(10.0, 4.0));
-    painter.rect_filled(rect, ROUNDING, WELL.gamma_multiply(0.85));
-    painter.galley(rect.min + vec2(5.0, 2.0), galley, colour);
-    rect
-}
-
-/// Names a painted widget for screen readers and tests.
-pub fn name(response: &Response, role: egui::Role, label: &str) {
-    response.widget_info(|| egui::WidgetInfo::labeled(role, true, label));
 }

@@ -1,169 +1,204 @@
-//! Presets, undo, latency, listening, bypass and the window's size.
+//! Presets, A and B, undo, listening, latency, bypass and the window's size.
 
-use egui::{Align, ComboBox, Layout, Rect, RichText, Sense, Stroke, Ui, vec2};
+use egui::{Align, ComboBox, Layout, Popup, Rect, RichText, Sense, Stroke, Ui, vec2};
 
-use super::context::Cx;
-use super::{controls, theme};
+use super::context::ViewContext;
+use super::widgets::{self, IconButton};
+use super::{controls, icons, theme};
+use crate::choice::Choice;
+use crate::editor::labels;
 use crate::editor::model::command::{Command, Dialog, Purpose};
 use crate::editor::model::presets::{Entry, entries};
+use crate::editor::model::undo::describe_undo;
 use crate::editor::size::{DEFAULT_SIZE, SCALES};
 use crate::engine::budget::Budget;
-use crate::plugin::params::display;
 use crate::plugin::threads::WindowSize;
 use crate::preset::factory::FACTORY;
-use crate::preset::params::Id;
+use crate::preset::params::{Id, Latency, Listen, title};
 
-pub fn show(cx: &mut Cx, ui: &mut Ui) {
-    let history = &cx.model.history;
-    let preset_width = (ui.available_width() - 930.0).clamp(110.0, 200.0);
+const GROUP_GAP: f32 = 14.0;
+/// The width of everything in the bar except the preset menu.
+const FIXED_WIDTH: f32 = 900.0;
+
+pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
+    let preset_width = (ui.available_width() - FIXED_WIDTH).clamp(120.0, 220.0);
     ui.horizontal_centered(|ui| {
-        ui.label(RichText::new("hushbrush").size(21.0).color(theme::ACCENT));
-        ui.add_space(8.0);
         ui.spacing_mut().item_spacing.x = 2.0;
+        ui.label(RichText::new("hushbrush").size(21.0).color(theme::ACCENT));
+        ui.add_space(GROUP_GAP);
         presets(cx, ui, preset_width);
-        ui.add_space(8.0);
-        let mut is_b = cx.model.slots.is_b;
-        let help = "Holds two settings of the controls, to compare them.";
-        cx.on(theme::options(ui, &mut is_b, &[(false, "A", help), (true, "B", help)]), Command::SwitchSide);
-        ui.add_space(8.0);
-        cx.on(
-            theme::button(
-                ui,
-                !history.done.is_empty(),
-                "Undo",
-                "Takes back the last edit, turn of a control or preset (Ctrl+Z).",
-            ),
-            Command::Undo,
-        );
-        cx.on(
-            theme::button(ui, !history.undone.is_empty(), "Redo", "Makes that change again (Ctrl+Shift+Z)."),
-            Command::Redo,
-        );
-        cx.on(
-            theme::button(
-                ui,
-                !history.done.is_empty(),
-                "Undo all",
-                "Takes back all that was done since the project was opened. Redo brings it back.",
-            ),
-            Command::UndoAll,
-        );
+        ui.add_space(GROUP_GAP);
+        sides(cx, ui);
+        ui.add_space(GROUP_GAP);
+        undo_and_redo(cx, ui);
         ui.spacing_mut().item_spacing.x = 6.0;
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             sizes(cx, ui);
-            let is_bypassed = cx.model.settings.bypass;
-            if theme::toggle(ui, is_bypassed, "Bypass", Id::Bypass.param().help) {
-                controls::set(cx, Id::Bypass, (!is_bypassed).into());
-            }
-            listen(cx, ui);
-            ui.colored_label(theme::DIM, "Listen to");
-            ui.add_space(6.0);
+            bypass(cx, ui);
             latency(cx, ui);
-            if cx.live.is_busy && ui.available_width() > theme::ROW_HEIGHT {
+            ui.add_space(GROUP_GAP);
+            listen(cx, ui);
+            if cx.status.is_busy && ui.available_width() > theme::ROW_HEIGHT {
                 ui.add(egui::Spinner::new().color(theme::DIM));
             }
         });
     });
 }
 
-fn presets(cx: &mut Cx, ui: &mut Ui, width: f32) {
+fn presets(cx: &mut ViewContext, ui: &mut Ui, width: f32) {
     let model = cx.model;
-    let chosen = model.slots.chosen.as_ref();
-    let name = chosen.map_or_else(
-        || "Presets".into(),
-        |chosen| {
-            let is_changed = chosen.setup.differs_from(&model.settings, &model.document().threshold_curve);
-            format!("{}{}", if is_changed { "* " } else { "" }, chosen.entry.name())
-        },
-    );
-    cx.on(theme::button(ui, true, "‹", "The preset before."), Command::StepPreset(-1));
-    let menu = ComboBox::from_id_salt("presets").width(width).height(520.0).truncate().selected_text(name);
-    let list = |ui: &mut Ui| {
-        ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
-        for (index, entry) in entries(&model.own_presets).enumerate() {
-            if index == FACTORY.len() {
-                ui.separator();
-            }
-            let about = match &entry {
-                Entry::Factory(index) => FACTORY[*index].about.to_owned(),
-                Entry::File(path) => path.display().to_string(),
-            };
-            let row = ui.selectable_label(chosen.is_some_and(|chosen| chosen.entry == entry), entry.name());
-            cx.on(row.on_hover_text(about).clicked(), Command::ChoosePreset(entry));
+    let name = match &model.presets.chosen {
+        None => "Presets".into(),
+        Some(chosen) if chosen.setup.differs_from(&model.settings, &model.document().threshold_curve) => {
+            format!("* {}", chosen.entry.name())
         }
-        ui.separator();
-        for (label, purpose) in [("Open preset…", Purpose::OpenPreset), ("Save preset…", Purpose::SavePreset)] {
-            cx.on(ui.selectable_label(false, label).clicked(), Command::ShowDialog(Some(Dialog::Browse(purpose))));
-        }
+        Some(chosen) => chosen.entry.name(),
     };
-    let menu = ui.allocate_ui(vec2(width, theme::ROW_HEIGHT), |ui| menu.show_ui(ui, list)).inner;
-    theme::name(&menu.response, egui::Role::ComboBox, "Presets");
-    cx.on(theme::button(ui, true, "›", "The next preset."), Command::StepPreset(1));
+    let previous = IconButton::new(icons::PREVIOUS, "Previous preset", "Loads the preset before this one in the list.");
+    cx.send_if(previous.show(ui).clicked(), Command::StepPreset(-1));
+    let menu = ComboBox::from_id_salt("presets").width(width).height(520.0).truncate().selected_text(name);
+    let menu = ui.allocate_ui(vec2(width, theme::ROW_HEIGHT), |ui| menu.show_ui(ui, |ui| preset_list(cx, ui))).inner;
+    widgets::name(&menu.response, egui::Role::ComboBox, "Presets");
+    menu.response.on_hover_text("Loads or saves a preset.");
+    let next = IconButton::new(icons::NEXT, "Next preset", "Loads the preset after this one in the list.");
+    cx.send_if(next.show(ui).clicked(), Command::StepPreset(1));
 }
 
-/// Input is the editor's own choice, so that it can never be saved or reach a bounce.
-fn listen(cx: &mut Cx, ui: &mut Ui) {
-    let to_input = cx.model.listening.to_input;
-    let now = cx.model.settings.number(Id::Listen);
-    let name = RichText::new(if to_input { "Input".into() } else { display(Id::Listen.param().kind, now) });
-    let name = name.color(if to_input || now != 0.0 { theme::WARNING } else { theme::TEXT });
-    let menu = ComboBox::from_id_salt("listen").width(92.0).selected_text(name).show_ui(ui, |ui| {
-        cx.on(ui.selectable_label(to_input, "Input").clicked(), Command::ListenToInput(true));
-        for (value, name) in controls::choices(Id::Listen) {
-            if ui.selectable_label(!to_input && value == now, name).clicked() {
-                cx.send(Command::ListenToInput(false));
-                controls::set(cx, Id::Listen, value);
+fn preset_list(cx: &mut ViewContext, ui: &mut Ui) {
+    let model = cx.model;
+    ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
+    for (index, entry) in entries(&model.own_presets).enumerate() {
+        if index == FACTORY.len() {
+            ui.separator();
+        }
+        let tooltip = match &entry {
+            Entry::Factory(index) => FACTORY[*index].about.to_owned(),
+            Entry::File(path) => path.display().to_string(),
+        };
+        let is_chosen = model.presets.chosen.as_ref().is_some_and(|chosen| chosen.entry == entry);
+        let row = ui.selectable_label(is_chosen, entry.name()).on_hover_text(tooltip);
+        cx.send_if(row.clicked(), Command::ChoosePreset(entry));
+    }
+    ui.separator();
+    for (label, purpose, tooltip) in [
+        ("Open preset…", Purpose::OpenPreset, "Loads a preset from any folder."),
+        ("Save preset…", Purpose::SavePreset, "Saves the current settings to a file."),
+    ] {
+        let row = ui.selectable_label(false, label).on_hover_text(tooltip);
+        cx.send_if(row.clicked(), Command::ShowDialog(Some(Dialog::Browse(purpose))));
+    }
+}
+
+fn sides(cx: &mut ViewContext, ui: &mut Ui) {
+    let presets = &cx.model.presets;
+    let tooltip = "Switches between two sets of settings, so that you can compare them.";
+    let clicked =
+        widgets::segmented(ui, "Settings", Some(presets.is_b), &[(false, "A", tooltip), (true, "B", tooltip)]);
+    cx.send_if(clicked == Some(!presets.is_b), Command::SwitchSide);
+    let [this, other] = presets.side_names();
+    let name = format!("Copy {this} to {other}");
+    let tooltip = format!("Gives {other} the same settings as {this}.");
+    cx.send_if(IconButton::new(icons::COPY, &name, &tooltip).show(ui).clicked(), Command::CopyToOtherSide);
+}
+
+fn undo_and_redo(cx: &mut ViewContext, ui: &mut Ui) {
+    let undo = describe_undo(cx.model).map(|what| format!("{what} (Ctrl+Z)."));
+    let redo = cx.model.history.undone.last().map(|step| format!("Redoes “{}” (Ctrl+Shift+Z).", step.name));
+    for (icon, name, tooltip, command) in
+        [(icons::UNDO, "Undo", undo, Command::Undo), (icons::REDO, "Redo", redo, Command::Redo)]
+    {
+        let nothing = format!("There is nothing to {}.", name.to_lowercase());
+        let button = IconButton::new(icon, name, tooltip.as_ref().unwrap_or(&nothing)).enabled(tooltip.is_some());
+        cx.send_if(button.show(ui).clicked(), command);
+    }
+}
+
+/// Input is the editor's own option and not a value of the parameter, so it is never saved and never reaches a bounce.
+fn listen(cx: &mut ViewContext, ui: &mut Ui) {
+    let choices = labels::choices(Id::Listen);
+    let mut segments = vec![(None, "Input", "Plays the sound as it comes in, for as long as this window is open.")];
+    for (&listen, choice) in Listen::ALL.iter().zip(&choices) {
+        // The other two belong to WaveThresh, and are chosen in its section.
+        if matches!(listen, Listen::Result | Listen::Removed) {
+            segments.push((Some(listen), choice.name.as_str(), choice.tooltip));
+        }
+    }
+    let current = if cx.model.listening.to_input { None } else { Some(cx.model.settings.listen) };
+    if let Some(clicked) = widgets::labelled_segments(ui, "Listen", Some(current), &segments) {
+        cx.send(Command::ListenToInput(clicked.is_none()));
+        if let Some(listen) = clicked {
+            controls::set(cx, Id::Listen, listen.index() as f32);
+        }
+    }
+}
+
+fn bypass(cx: &mut ViewContext, ui: &mut Ui) {
+    let is_bypassed = cx.model.settings.bypass;
+    let mut button = egui::Button::new("Bypass");
+    if is_bypassed {
+        button = egui::Button::new(RichText::new("Bypass").color(theme::WELL)).fill(theme::WARNING);
+    }
+    if ui.add(button).on_hover_text(labels::tooltip(Id::Bypass)).clicked() {
+        controls::set(cx, Id::Bypass, (!is_bypassed).into());
+    }
+}
+
+fn latency(cx: &mut ViewContext, ui: &mut Ui) {
+    let rate = cx.viewport.rate;
+    let ms_of = |latency: Latency| 1000.0 * Budget::new(latency, rate).samples as f32 / rate as f32;
+    let label = |latency: Latency| format!("{}, {:.0} ms", title(Latency::NAMES[latency.index()]), ms_of(latency));
+    let chosen = cx.model.settings.latency;
+    let running_ms = cx.status.readings.latency_ms;
+    let is_waiting = running_ms > 0.0 && (running_ms - ms_of(chosen)).abs() > 1.0;
+    let text = RichText::new(label(chosen)).color(if is_waiting { theme::WARNING } else { theme::TEXT });
+    let menu = ComboBox::from_id_salt(Id::Latency).width(122.0).selected_text(text).show_ui(ui, |ui| {
+        for (&latency, choice) in Latency::ALL.iter().zip(labels::choices(Id::Latency)) {
+            if ui.selectable_label(latency == chosen, label(latency)).on_hover_text(choice.tooltip).clicked() {
+                controls::set(cx, Id::Latency, choice.value);
             }
         }
     });
-    theme::name(&menu.response, egui::Role::ComboBox, "Listen");
-    menu.response.on_hover_text(Id::Listen.param().help);
-}
-
-fn latency(cx: &mut Cx, ui: &mut Ui) {
-    let budget = Budget::new(cx.model.settings.latency, cx.model.workspace.viewport.rate);
-    let wanted_ms = 1000.0 * budget.samples as f32 / budget.rate;
-    let running_ms = cx.live.latency_ms;
-    if running_ms > 0.0 && (running_ms - wanted_ms).abs() > 1.0 {
-        ui.colored_label(theme::WARNING, format!("{running_ms:.0} ms"))
-            .on_hover_text("The new latency starts when the host next runs or restarts the plugin.");
+    widgets::name(&menu.response, egui::Role::ComboBox, "Latency");
+    if is_waiting {
+        menu.response
+            .on_hover_text(format!("The latency stays at {running_ms:.0} ms until the host next runs the plugin."));
     } else {
-        ui.label(format!("{wanted_ms:.0} ms"));
+        menu.response.on_hover_text(labels::tooltip(Id::Latency));
     }
-    controls::menu(cx, ui, Id::Latency, 76.0);
     ui.colored_label(theme::DIM, "Latency");
 }
 
-fn sizes(cx: &mut Cx, ui: &mut Ui) {
-    ui.menu_button("Size", |ui| {
+fn sizes(cx: &mut ViewContext, ui: &mut Ui) {
+    let button =
+        IconButton::new(icons::WINDOW_SIZE, "Size", "Sets how large the window and its contents are.").show(ui);
+    Popup::menu(&button).show(|ui| {
         for scale in SCALES {
-            if ui.selectable_label(cx.size.scale == scale, format!("Scale {} %", 100.0 * scale)).clicked() {
+            let row = ui.selectable_label(cx.size.scale == scale, format!("Scale {} %", 100.0 * scale));
+            if row.on_hover_text("Scales the text and the controls.").clicked() {
                 cx.new_size = Some(WindowSize { scale, ..cx.size });
             }
         }
         ui.separator();
-        if ui
-            .selectable_label(false, "Standard size")
-            .on_hover_text("Drag the lower right corner for any other.")
-            .clicked()
-        {
+        let row = ui.selectable_label(false, "Standard size");
+        if row.on_hover_text("Resets the size that you set by dragging the lower right corner.").clicked() {
             cx.new_size = Some(DEFAULT_SIZE);
         }
     });
 }
 
-pub fn resize_corner(cx: &mut Cx, window: Rect, ui: &Ui) {
+pub fn resize_corner(cx: &mut ViewContext, window: Rect, ui: &Ui) {
     const SIDE: f32 = 16.0;
     let rect = Rect::from_min_max(window.max - vec2(SIDE, SIDE), window.max);
-    let grip = ui
-        .interact(rect, egui::Id::unique("corner"), Sense::drag())
-        .on_hover_and_drag_cursor(egui::CursorIcon::ResizeNwSe);
-    theme::name(&grip, egui::Role::Splitter, "Resize");
+    let grip = ui.interact(rect, egui::Id::unique("corner"), Sense::drag());
+    let grip = grip.on_hover_and_drag_cursor(egui::CursorIcon::ResizeNwSe).on_hover_text("Drag to resize the window.");
+    widgets::name(&grip, egui::Role::Splitter, "Resize");
     let stroke = Stroke::new(1.0, if grip.hovered() { theme::TEXT } else { theme::DIM });
     for reach in [5.0, 9.0, 13.0] {
         ui.painter().line_segment([rect.max - vec2(reach, 2.0), rect.max - vec2(2.0, reach)], stroke);
     }
-    if let Some(at) = grip.interact_pointer_pos().filter(|_| grip.drag_delta() != egui::Vec2::ZERO) {
+    if grip.drag_delta() != egui::Vec2::ZERO
+        && let Some(at) = grip.interact_pointer_pos()
+    {
         cx.new_size = Some(WindowSize { width: at.x + 0.5 * SIDE, height: at.y + 0.5 * SIDE, ..cx.size });
     }
 }

@@ -108,7 +108,8 @@ fn a_profile_sits_on_coloured_noise_at_any_rate_resolution_and_analysis() {
 fn the_threshold_curve_acts_only_where_it_is_drawn() {
     let low = sine(200.0, -30.0, 1.0, HZ);
     let high = sine(4000.0, -30.0, 1.0, HZ);
-    let document = Document { threshold_curve: GainCurve(vec![[500.0, 0.0], [2000.0, 50.0]]), ..Document::default() };
+    let document =
+        Document { threshold_curve: GainCurve::straight(vec![[500.0, 0.0], [2000.0, 50.0]]), ..Document::default() };
     let result = bounce_at(
         RATE,
         &preset("curve=hard reference=fixed fixed_level=-70 reduction=100", document),

@@ -132,6 +132,20 @@ fn a_placement_goes_from_its_first_sample_even_live_and_follows_the_objects_gain
 }
 
 #[test]
+fn a_muted_placement_leaves_its_occurrence_alone_even_where_the_object_is_detected() {
+    let start_s = START as f64 / 48_000.0;
+    let input = over_speech(&[(&chime(2).1, START)]);
+    let placement = Placement { muted: true, ..Placement::new(1, start_s..start_s + 1.0, 1.0, 1.0) };
+    for latency in ["live", "studio", "fine"] {
+        let params = format!("expander=off latency={latency}");
+        let document = Document { placements: vec![placement.clone()], ..library() };
+        assert!(sdr(&input, &bounce_at(RATE, &preset(&params, library()), &input)) < 20.0);
+        let kept_db = sdr(&input, &bounce_at(RATE, &preset(&params, document), &input));
+        assert!(kept_db > 200.0, "{latency}: {kept_db} dB");
+    }
+}
+
+#[test]
 fn fingerprints_alone_find_an_object_among_many() {
     let preset = preset(
         "expander=off latency=fine",
@@ -159,7 +173,7 @@ fn an_inverted_placement_is_quieter_from_its_first_moment() {
 fn an_objects_equaliser_sets_its_level_band_by_band() {
     let [low, high] = [400.0, 5000.0].map(|hz| synth::sine(hz, -26.0, 1.0, HZ));
     let sound = Sound::new(&[mix(&low, &high, 1.0)], RATE).unwrap();
-    let equaliser = crate::transform::gain_curve::GainCurve(vec![[800.0, 0.0], [2500.0, -20.0]]);
+    let equaliser = crate::transform::gain_curve::GainCurve::straight(vec![[800.0, 0.0], [2500.0, -20.0]]);
     let object = Object { gain_db: Some(0.0), equaliser, ..Object::new("two tones".into(), sound).unwrap() };
     let document = Document {
         objects: vec![object],

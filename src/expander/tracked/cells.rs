@@ -34,6 +34,11 @@ pub fn cells_of(bands: &PerBand) -> &PerCell {
 }
 
 #[inline(always)]
+pub fn narrow_cells_of(bands: &PerBand) -> &PerNarrowCell {
+    &bands.as_chunks().0[0]
+}
+
+#[inline(always)]
 pub fn cells_of_mut(bands: &mut PerBand) -> &mut PerCell {
     &mut bands.as_chunks_mut().0[0]
 }

@@ -24,6 +24,7 @@ mod ultrasound;
 mod weights;
 
 use cells::{BANDS, Bands, PerBand};
+pub use tracker::Framing;
 use tracker::Tracker;
 use transfer::{Key, NoiseBins, Resampler};
 
@@ -50,14 +51,6 @@ const MUSIC_CAUTION_DB: f32 = 3.0;
 /// this near to its own is as good.
 const SIMILAR_OCTAVES: f32 = 0.1;
 
-/// The frames that the network works on.
-#[derive(Clone, Copy)]
-pub struct Framing {
-    pub extent: Extent,
-    /// Whether the latency leaves time for the refiner.
-    pub looks_ahead: bool,
-}
-
 /// One channel's gains on the bins of the frames.
 struct GainBins {
     key: Option<Key>,
@@ -74,6 +67,8 @@ pub struct Tracked {
     /// Counts those frames.
     serial: u64,
     own: Spectra,
+    /// The spectra for the phase and pitch features, if those have a window of their own.
+    phase_spectra: Option<Spectra>,
     resampler: Resampler,
     noise: Vec<NoiseBins>,
     gains: Vec<GainBins>,
@@ -82,15 +77,17 @@ pub struct Tracked {
 }
 
 impl Tracked {
-    pub fn new(Framing { extent, looks_ahead }: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(framing: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
+        let Framing { extent, phase_extent, looks_ahead } = framing;
         let bins = vec![0.0; max_extent.bins()];
         Self {
             extent,
             lead: if looks_ahead { (refiner::LOOK_AHEAD * extent.hop()) as i64 } else { 0 },
-            tracker: Tracker::new(extent, channels, rate, looks_ahead),
+            tracker: Tracker::new(framing, channels, rate),
             last_centre: None,
             serial: 0,
             own: Spectra::new(extent, channels, rate),
+            phase_spectra: phase_extent.map(|extent| Spectra::new(extent, channels, rate)),
             resampler: Resampler::new(extent, max_extent, rate),
             noise: (0..channels).map(|_| NoiseBins::new(max_extent)).collect(),
             gains: (0..channels).map(|_| GainBins { key: None, gains: bins.clone() }).collect(),
@@ -160,7 +157,7 @@ impl Tracked {
             return;
         }
         if self.lead == 0 && extent.bins() == self.extent.bins() && self.octaves_away(extent) == 0.0 {
-            self.track_engine_frame(frame, input, controls);
+            self.track_engine_frame(frame, input, controls, fft);
         } else {
             self.track_own_frame(target, input, controls, fft);
         }
@@ -207,12 +204,13 @@ impl Tracked {
             let power = pooled(&self.resampler.bands, self.own.bins(channel), &self.own, &mut self.power);
             self.set_power(channel, centre, &power, input);
         }
-        self.tracker.update(&self.own, controls.source, controls.link == 1.0);
+        self.analyse_phase(centre, input, fft);
+        self.tracker.update(self.phase_spectra.as_ref().unwrap_or(&self.own), controls.source, controls.link == 1.0);
         self.last_centre = Some(centre);
         self.serial += 1;
     }
 
-    fn track_engine_frame(&mut self, frame: &Frame, input: Input, controls: &Controls) {
+    fn track_engine_frame(&mut self, frame: &Frame, input: Input, controls: &Controls, fft: &mut Fft) {
         let spectra = &frame.spectra;
         for channel in 0..spectra.channel_count() {
             let mut power = pooled(&self.resampler.bands, spectra.bins(channel), spectra, &mut self.power);
@@ -224,9 +222,24 @@ impl Tracked {
             }
             self.set_power(channel, spectra.centre, &power, input);
         }
-        self.tracker.update(spectra, controls.source, controls.link == 1.0);
+        self.analyse_phase(spectra.centre, input, fft);
+        self.tracker.update(self.phase_spectra.as_ref().unwrap_or(spectra), controls.source, controls.link == 1.0);
         self.last_centre = Some(spectra.centre);
         self.serial += 1;
+    }
+
+    /// Analyses the longer window that ends with the frame at `centre`, if there is one and the tracker will read it.
+    fn analyse_phase(&mut self, centre: i64, input: Input, fft: &mut Fft) {
+        let Some(spectra) = &mut self.phase_spectra else { return };
+        if !self.tracker.is_step_due() {
+            return;
+        }
+        let extent = spectra.extent();
+        spectra.place(centre + self.extent.future as i64 - extent.future as i64, extent);
+        spectra.offsets = self.own.offsets;
+        for (channel, ring) in input.rings.iter().enumerate() {
+            spectra.analyse(channel, ring.read(spectra.start(), extent.span()), fft);
+        }
     }
 
     /// A gap between clips says nothing about the noise, which usually comes back as it was, so the

@@ -53,6 +53,11 @@ impl PhaseGrid {
         let centre_bins = std::array::from_fn(|cell| ((cell as f64 * bins_per_cell).round() as usize).max(1));
         Self { centre_bins, rotation }
     }
+
+    /// The power of the bin at the centre of each narrow cell.
+    pub fn centre_powers(&self, bins: &[Complex], scale: f32) -> PerNarrowCell {
+        self.centre_bins.map(|bin| bins.get(bin).map_or(0.0, |bin| scale * bin.norm_sqr()))
+    }
 }
 
 /// One channel's memory of the steps before.

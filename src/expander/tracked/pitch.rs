@@ -55,7 +55,7 @@ impl Combs {
 
 /// A rough estimate of the wanted power in the narrow cells, by spectral subtraction.
 #[apply(kernel)]
-pub fn above_floor(power: &PerCell, floor_log2: &PerCell) -> PerNarrowCell {
+pub fn above_floor(power: &PerNarrowCell, floor_log2: &PerCell) -> PerNarrowCell {
     let mut wanted = [0.0; NARROW_CELLS];
     for k in 0..NARROW_CELLS {
         wanted[k] = simd::max(power[k] - exp2(floor_log2[k]), KEPT_SHARE * power[k]);

@@ -19,6 +19,9 @@ const MIN_JITTER: f32 = 1e-2;
 /// In the lowest cells a tone beats with its own negative frequency, which looks like jitter. They
 /// take the bound of the cell above them.
 const MIRRORED_CELLS: usize = 2;
+/// Those cells and the one above them also respond to infrasound, which is no note. A tone there is
+/// kept only if its phase advance is no further behind than that of 25 Hz, whose cosine is about this.
+const MIN_NOTE_COSINE: f32 = 0.0;
 pub const NO_BOUND: f32 = f32::MIN;
 
 /// One channel's memory of the steps before.
@@ -46,7 +49,7 @@ pub fn bound_logits(memory: &mut ToneMemory, features: &Features, min_logits: &m
         memory.jitter[k] = jitter;
         *min_logit = if jitter < MAX_JITTER { LN_2 * log2(1.0 / (jitter * jitter) - 1.0) } else { NO_BOUND };
     }
-    for k in (0..MIRRORED_CELLS).rev() {
-        min_logits[k] = simd::max(min_logits[k], min_logits[k + 1]);
-    }
+    let is_infrasound = memory.sine[MIRRORED_CELLS] < 0.0 && memory.cosine[MIRRORED_CELLS] < MIN_NOTE_COSINE;
+    let lowest_bound = if is_infrasound { NO_BOUND } else { min_logits[MIRRORED_CELLS] };
+    min_logits[..=MIRRORED_CELLS].fill(lowest_bound);
 }

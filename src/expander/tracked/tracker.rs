@@ -1,8 +1,10 @@
 //! Follows all channels: from each frame's spectra to the estimates of their noise.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 
-use super::cells::{CELLS, PerBand, cells_of, cells_of_mut};
+use super::cells::{CELLS, PerBand, cells_of, cells_of_mut, narrow_cells_of};
 use super::estimate::Estimate;
 use super::features::{self, Features, Memory};
 use super::network::{self, Conditions, Network, Networks, State};
@@ -15,6 +17,17 @@ use super::ultrasound::{UltrasoundMemory, estimate_ultrasound};
 use crate::expander::Source;
 use crate::transform::frame::Spectra;
 use crate::transform::window::Extent;
+
+/// The frames that the network works on.
+#[derive(Clone, Copy)]
+pub struct Framing {
+    pub extent: Extent,
+    /// A longer window for the phase and pitch features, if `extent` is too short to resolve low
+    /// harmonics. Its frames end where those of `extent` do.
+    pub phase_extent: Option<Extent>,
+    /// Whether the latency leaves time for the refiner.
+    pub looks_ahead: bool,
+}
 
 /// The time constant of [`Conditions::youth`], which is dropped once it is under this.
 const YOUTH_S: f32 = 0.3;
@@ -55,6 +68,8 @@ pub struct Tracker {
     combs: &'static Combs,
     smoothing: Smoothing,
     grid: PhaseGrid,
+    /// Whether the phase and pitch features come from a window of their own.
+    has_phase_window: bool,
     channels: Vec<Channel>,
     /// One for each channel, or none if the tracker does not look ahead.
     refiners: Vec<Refiner>,
@@ -67,14 +82,15 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(extent: Extent, channels: usize, rate: f32, looks_ahead: bool) -> Self {
+    pub fn new(Framing { extent, phase_extent, looks_ahead }: Framing, channels: usize, rate: f32) -> Self {
         let smoothing = Smoothing::new(extent.hop() as f32 / rate);
         let refiners = if looks_ahead { channels } else { 0 };
         Self {
             networks: Networks::trained(),
             combs: Combs::shared(),
             smoothing,
-            grid: PhaseGrid::new(extent, rate, smoothing.stride as f32 * smoothing.hop_s),
+            grid: PhaseGrid::new(phase_extent.unwrap_or(extent), rate, smoothing.stride as f32 * smoothing.hop_s),
+            has_phase_window: phase_extent.is_some(),
             channels: vec![Channel::new(); channels],
             refiners: (0..refiners).map(|_| Refiner::new()).collect(),
             results: vec![Estimate::new(); channels],
@@ -143,17 +159,24 @@ impl Tracker {
         }
     }
 
-    /// Takes in a frame. A stereo pair that `is_linked` runs the recurrent layers once for both channels.
+    /// Whether the next [`Tracker::update`] runs the recurrent layers, and so reads its spectra.
+    pub fn is_step_due(&self) -> bool {
+        let states = if self.shares_body { &self.channels[..1] } else { &self.channels };
+        states.iter().any(|channel| channel.state_frames % self.smoothing.stride == 0)
+    }
+
+    /// Processes a frame. `spectra` are those of the window for phase and pitch. A stereo pair that
+    /// `is_linked` runs the recurrent layers once for both channels.
     pub fn update(&mut self, spectra: &Spectra, source: Source, is_linked: bool) {
         self.select_network(source);
         let is_sounding = |channel: &Channel| channel.estimate.is_sounding;
         self.set_sharing(is_linked && self.channels.len() == 2 && self.channels.iter().all(is_sounding));
         if self.shares_body {
-            self.update_pair(spectra, source);
+            self.update_together(0..2, spectra, source);
         } else {
             for channel in 0..self.channels.len() {
                 if is_sounding(&self.channels[channel]) {
-                    self.update_single(channel, spectra, source);
+                    self.update_together(channel..channel + 1, spectra, source);
                 }
             }
         }
@@ -198,44 +221,32 @@ impl Tracker {
         }
     }
 
-    fn update_single(&mut self, c: usize, spectra: &Spectra, source: Source) {
-        let frames_since_step = self.channels[c].state_frames % self.smoothing.stride;
-        let conditions = self.conditions(source, self.age_s(c));
-        self.describe(c, spectra, frames_since_step == 0);
-        let network = self.network();
-        let channel = &mut self.channels[c];
-        channel.features.over_other_channel = [0.0; CELLS];
-        if frames_since_step == 0 {
-            network::run_body(network, &mut channel.state, &channel.features, None, &conditions);
-        }
-        channel.state_frames += 1;
-        let Channel { state, features, estimate, .. } = channel;
-        run_head(network, state, features, frames_since_step as f32 / self.smoothing.stride as f32, estimate);
-        self.finish(c);
-    }
-
-    fn update_pair(&mut self, spectra: &Spectra, source: Source) {
-        let frames_since_step = self.channels[0].state_frames % self.smoothing.stride;
-        let conditions = self.conditions(source, self.age_s(0).max(self.age_s(1)));
-        for c in 0..2 {
-            self.describe(c, spectra, frames_since_step == 0);
+    /// Updates one channel, or a pair that shares the first one's recurrent state.
+    fn update_together(&mut self, channels: Range<usize>, spectra: &Spectra, source: Source) {
+        let frames_since_step = self.channels[channels.start].state_frames % self.smoothing.stride;
+        let staleness = frames_since_step as f32 / self.smoothing.stride as f32;
+        let age_s = channels.clone().map(|channel| self.age_s(channel)).fold(0.0, f32::max);
+        let conditions = self.conditions(source, age_s);
+        for channel in channels.clone() {
+            self.describe(channel, spectra, frames_since_step == 0);
         }
         let network = self.network();
-        let [first, second] = &mut self.channels[..] else { return };
-        for k in 0..CELLS {
-            let difference = first.features.over_floor[k] - second.features.over_floor[k];
-            first.features.over_other_channel[k] = difference;
-            second.features.over_other_channel[k] = -difference;
+        let [first, others @ ..] = &mut self.channels[channels.clone()] else { return };
+        match others.first_mut() {
+            Some(second) => compare_channels(&mut first.features, &mut second.features),
+            None => first.features.over_other_channel = [0.0; CELLS],
         }
         if frames_since_step == 0 {
-            network::run_body(network, &mut first.state, &first.features, Some(&second.features), &conditions);
+            let other_features = others.first().map(|second| &second.features);
+            network::run_body(network, &mut first.state, &first.features, other_features, &conditions);
         }
         first.state_frames += 1;
-        let staleness = frames_since_step as f32 / self.smoothing.stride as f32;
         run_head(network, &first.state, &first.features, staleness, &mut first.estimate);
-        run_head(network, &first.state, &second.features, staleness, &mut second.estimate);
-        for c in 0..2 {
-            self.finish(c);
+        for second in others {
+            run_head(network, &first.state, &second.features, staleness, &mut second.estimate);
+        }
+        for Channel { memory, ultrasound, estimate, .. } in &mut self.channels[channels] {
+            estimate_ultrasound(ultrasound, &self.smoothing, memory.frames - 1, estimate);
         }
     }
 
@@ -259,15 +270,22 @@ impl Tracker {
         features::describe(memory, power, &self.smoothing, features, floor_log2);
         if is_step {
             describe_phase(phase, &self.grid, spectra.bins(c), features);
-            pitch::harmonicity(self.combs, &pitch::above_floor(power, floor_log2), &mut features.harmonicity);
+            let narrow_power = if self.has_phase_window {
+                self.grid.centre_powers(spectra.bins(c), spectra.window.power_scale())
+            } else {
+                *narrow_cells_of(&estimate.power)
+            };
+            pitch::harmonicity(self.combs, &pitch::above_floor(&narrow_power, floor_log2), &mut features.harmonicity);
             bound_logits(tones, features, &mut estimate.tone_logits);
         }
     }
+}
 
-    /// Completes an estimate whose cells are done.
-    fn finish(&mut self, c: usize) {
-        let Channel { memory, ultrasound, estimate, .. } = &mut self.channels[c];
-        estimate_ultrasound(ultrasound, &self.smoothing, memory.frames - 1, estimate);
+fn compare_channels(first: &mut Features, second: &mut Features) {
+    for k in 0..CELLS {
+        let difference = first.over_floor[k] - second.over_floor[k];
+        first.over_other_channel[k] = difference;
+        second.over_other_channel[k] = -difference;
     }
 }
 
@@ -302,17 +320,24 @@ mod tests {
         let extent = Extent::symmetric(25.0, RATE).within(max_future);
         let signals: Vec<_> = (0..channels).map(signal).collect();
         let bands = Bands::new(extent, RATE);
-        let mut tracker = Tracker::new(extent, channels, RATE, looks_ahead);
+        let studio = Extent::symmetric(25.0, RATE).within(1080);
+        let phase_extent = (extent.span() < studio.span()).then_some(studio);
+        let mut tracker = Tracker::new(Framing { extent, phase_extent, looks_ahead }, channels, RATE);
+        let mut phase_spectra = Spectra::new(phase_extent.unwrap_or(extent), channels, RATE);
+        let mut phase_samples = vec![0.0; phase_spectra.extent().span()];
         let mut spectra = Spectra::new(extent, channels, RATE);
-        let mut fft = Fft::up_to(extent.span());
+        let mut fft = Fft::up_to(phase_samples.len());
         let mut power = vec![0.0; extent.bins()];
         for frame in 0..56 * tracker.smoothing.stride as usize {
             for (channel, signal) in signals.iter().enumerate() {
                 spectra.analyse(channel, &signal[frame * extent.hop()..], &mut fft);
                 spectra.power(channel, 0.0, &mut power);
                 tracker.set_power(channel, Some(&bands.pool(&power)));
+                let start = (frame * extent.hop() + extent.span()) as i64 - phase_samples.len() as i64;
+                crate::audio::copy_padded(signal, start, &mut phase_samples);
+                phase_spectra.analyse(channel, &phase_samples, &mut fft);
             }
-            tracker.update(&spectra, source, true);
+            tracker.update(&phase_spectra, source, true);
         }
         *tracker.refined(0)
     }

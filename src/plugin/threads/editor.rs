@@ -41,6 +41,16 @@ impl EditorHandle {
         lock(&self.store.scene_error).take()
     }
 
+    /// Whether any error, match or anchor result is waiting to be taken.
+    pub fn has_messages(&self) -> bool {
+        let has_error = self.store.mailbox.learn_error.is_full() || lock(&self.store.scene_error).is_some();
+        has_error || !self.feed().reports.is_empty() || !self.feed().sightings.is_empty()
+    }
+
+    pub fn revision(&self) -> Revision {
+        self.store.saved().revision
+    }
+
     /// What is saved, unless that is still at the revision `seen`.
     pub fn saved_since(&self, seen: Option<Revision>) -> Option<Saved> {
         let saved = self.store.saved();

@@ -27,6 +27,14 @@ impl<T> Slot<T> {
     pub fn take(&self) -> Option<T> {
         self.0.swap(None)
     }
+
+    #[cfg(feature = "editor")]
+    pub fn is_full(&self) -> bool
+    where
+        T: Copy,
+    {
+        self.0.load().is_some()
+    }
 }
 
 /// The reading end of a queue that the audio thread writes.
@@ -41,7 +49,7 @@ impl<T> Receiver<T> {
         while self.pop().is_some() {}
     }
 
-    #[cfg(all(feature = "editor", any(test, feature = "internals")))]
+    #[cfg(feature = "editor")]
     pub fn is_empty(&self) -> bool {
         lock(&self.0).is_empty()
     }

@@ -1,30 +1,33 @@
-//! The settings of what is selected.
+//! The settings of whatever is selected.
 
 use egui::Ui;
 
-use super::parts::window_note;
+use super::parts::window_warning;
+use crate::audio::channel_set::ChannelSet;
 use crate::brush::clip::{Clip, MAX_SEMITONES, MAX_SHIFT_HZ, MAX_STRETCH};
 use crate::brush::mask::Mask;
 use crate::brush::shape::Shape;
 use crate::editor::model::command::Command;
-use crate::editor::model::selection::{Edit, Selection};
+use crate::editor::model::selection::Edit;
 use crate::editor::model::tools::{Effect, Tools};
-use crate::editor::views::context::Cx;
+use crate::editor::model::viewport::{LEFT, RIGHT};
+use crate::editor::views::context::ViewContext;
 use crate::editor::views::controls::{adjust, field, number};
-use crate::editor::views::theme;
-use crate::editor::views::toolbar::{HARMONICS, WIDTH};
+use crate::editor::views::view_bar::{HARMONIC_COUNT, HARMONIC_WIDTH};
+use crate::editor::views::widgets::Segment;
+use crate::editor::views::{theme, widgets};
 use crate::preset::params::Id;
 use crate::preset::value::Param;
 use crate::units::{ERASE_DB, MAX_BOOST_DB};
 
-const GAIN: Param = field("Gain", (ERASE_DB, MAX_BOOST_DB), "dB", 2.0, "Sets the level. At -100 dB it is gone.");
-const SOFT_TIME: Param = field("Blur in Time", (0.0, 1000.0), "ms", 0.4, "Blurs the mask's start and end.");
-const SOFT_FREQUENCY: Param =
-    field("Blur in Pitch", (0.0, 2000.0), "Hz", 0.4, "Blurs the mask's upper and lower edge.");
+const GAIN: Param = field("Gain", (ERASE_DB, MAX_BOOST_DB), "dB", 2.0, "Sets the level, where -100 dB is silence.");
+const TIME_FEATHER: Param = field("Feather in Time", (0.0, 1000.0), "ms", 0.4, "Softens the start and the end.");
+const FREQUENCY_FEATHER: Param =
+    field("Feather in Frequency", (0.0, 2000.0), "Hz", 0.4, "Softens the upper and the lower edge.");
 const TIME_SLOPE: Param =
     field("Slope over Time", (-60.0, 60.0), "dB", 1.0, "Makes the gain this much higher at the end than at the start.");
 const FREQUENCY_SLOPE: Param = field(
-    "Slope over Pitch",
+    "Slope over Frequency",
     (-60.0, 60.0),
     "dB",
     1.0,
@@ -47,85 +50,126 @@ const LENGTH: Param = field(
     "Stretches the clip without changing its pitch.",
 );
 
-pub fn show(cx: &mut Cx, ui: &mut Ui) {
+const CHANNELS: [Segment<ChannelSet>; 3] = [
+    (ChannelSet::ALL, "Both", "Applies it to both channels."),
+    (LEFT, "Left", "Applies it only to the left channel."),
+    (RIGHT, "Right", "Applies it only to the right channel."),
+];
+
+pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
     let model = cx.model;
-    match (&model.selection, model.selected_mask()) {
-        (Some(selection), Some(mask)) => selected_mask(cx, ui, mask, matches!(selection, Selection::Edit(_))),
-        (&Some(Selection::Edit(Edit::Clip(index))), _) => selected_clip(cx, ui, index, &model.document().clips[index]),
-        (Some(_), None) => selected_placement(cx, ui),
-        (None, _) => {}
+    match (model.selected_edit(), model.selected_mask()) {
+        (Some(Edit::Clip(clip)), _) => clip_settings(cx, ui, clip),
+        (Some(Edit::Placement(_)), _) => placement_settings(cx, ui),
+        (edit, Some(mask)) => mask_settings(cx, ui, mask, edit.is_some()),
+        (_, None) => {}
     }
 }
 
-fn slopes(cx: &mut Cx, ui: &mut Ui, mask: &mut Mask) {
-    let corner = |late: bool, high: bool| {
-        let row = if late { mask.gain_map_db.last() } else { mask.gain_map_db.first() };
-        row.and_then(|row| if high { row.last() } else { row.first() }).copied().unwrap_or(0.0)
-    };
-    let old = [corner(true, false) - corner(false, false), corner(false, true) - corner(false, false)];
-    let mut slopes = old;
-    adjust(cx, ui, &TIME_SLOPE, &mut slopes[0], 0.0);
-    adjust(cx, ui, &FREQUENCY_SLOPE, &mut slopes[1], 0.0);
-    if slopes != old {
-        mask.gain_map_db =
-            [-0.5, 0.5].map(|time| [-0.5, 0.5].map(|pitch| time * slopes[0] + pitch * slopes[1]).to_vec()).to_vec();
+fn channels(cx: &ViewContext, ui: &mut Ui, channels: &mut ChannelSet) {
+    if cx.viewport.is_stereo || *channels != ChannelSet::ALL {
+        ui.horizontal(|ui| {
+            ui.add_space(8.0);
+            *channels = widgets::labelled_segments(ui, "Applies to", Some(*channels), &CHANNELS).unwrap_or(*channels);
+        });
     }
 }
 
-fn selected_mask(cx: &mut Cx, ui: &mut Ui, before: &Mask, is_edit: bool) {
-    theme::heading(ui, if is_edit { "Selected edit" } else { "Selection" });
+fn mask_settings(cx: &mut ViewContext, ui: &mut Ui, before: &Mask, is_edit: bool) {
+    widgets::heading(ui, if is_edit { "Selected edit" } else { "Selection" });
     let mut mask = before.clone();
-    let has_gain = is_edit && !mask.heal;
-    if has_gain {
+    channels(cx, ui, &mut mask.channels);
+    if is_edit && !mask.heal {
         adjust(cx, ui, &GAIN, &mut mask.gain_db, 0.0);
     }
     if let Shape::Comb { harmonics, width_hz, .. } = &mut mask.shape {
-        *harmonics = number(cx, ui, &HARMONICS, *harmonics as f32, Tools::default().harmonics)
-            .map_or(*harmonics, |count| count as usize);
-        *width_hz = number(cx, ui, &WIDTH, *width_hz as f32, Tools::default().width_hz).map_or(*width_hz, f64::from);
+        let defaults = Tools::default();
+        if let Some(count) = number(cx, ui, &HARMONIC_COUNT, *harmonics as f32, defaults.harmonics) {
+            *harmonics = count as usize;
+        }
+        if let Some(hz) = number(cx, ui, &HARMONIC_WIDTH, *width_hz as f32, defaults.width_hz) {
+            *width_hz = hz.into();
+        }
     }
-    let now_hz = cx.model.settings.resolution;
-    ui.collapsing("More", |ui| {
-        if has_gain && Effect::of(before) == Effect::Damp {
+    let more = ui.collapsing("More", |ui| {
+        if is_edit && Effect::of(before) == Effect::Attenuate {
             slopes(cx, ui, &mut mask);
         }
-        mask.soft_s = number(cx, ui, &SOFT_TIME, 1000.0 * mask.soft_s, 0.0).map_or(mask.soft_s, |ms| ms / 1000.0);
-        adjust(cx, ui, &SOFT_FREQUENCY, &mut mask.soft_hz, 0.0);
-        let resolution = Param { id: "Its Resolution", ..*Id::Resolution.param() };
-        mask.resolution_hz =
-            number(cx, ui, &resolution, mask.resolution_hz.unwrap_or(now_hz), now_hz).or(mask.resolution_hz);
-        ui.horizontal(|ui| {
-            mask.invert ^= theme::toggle(ui, mask.invert, "Invert", "Takes all but the region.");
-            mask.always ^= theme::toggle(
-                ui,
-                mask.always,
-                "Always on",
-                "Applies its middle moment at all times, as live input needs.",
-            );
-        });
+        edges_and_range(cx, ui, &mut mask);
     });
-    mask.resolution_hz.into_iter().for_each(|hz| window_note(cx, ui, hz));
-    cx.on(mask != *before, Command::Reshape(mask));
+    more.header_response.on_hover_text("Shows the settings for feathering, resolution and inverting.");
+    if let Some(hz) = mask.resolution_hz {
+        window_warning(cx, ui, hz);
+    }
+    cx.send_if(mask != *before, Command::SetMask(mask));
 }
 
-fn selected_clip(cx: &mut Cx, ui: &mut Ui, index: usize, before: &Clip) {
-    theme::heading(ui, "Selected clip");
+/// The two slopes are stored as a gain map with four corners.
+fn slopes(cx: &mut ViewContext, ui: &mut Ui, mask: &mut Mask) {
+    let early = mask.gain_map_db.first().map_or(&[][..], Vec::as_slice);
+    let late = mask.gain_map_db.last().map_or(&[][..], Vec::as_slice);
+    let [early_low, early_high, late_low] =
+        [early.first(), early.last(), late.first()].map(|db| db.copied().unwrap_or(0.0));
+    let old = [late_low - early_low, early_high - early_low];
+    let [mut over_time, mut over_frequency] = old;
+    adjust(cx, ui, &TIME_SLOPE, &mut over_time, 0.0);
+    adjust(cx, ui, &FREQUENCY_SLOPE, &mut over_frequency, 0.0);
+    if [over_time, over_frequency] != old {
+        let row = |time: f32| [-0.5, 0.5].map(|frequency| time * over_time + frequency * over_frequency).to_vec();
+        mask.gain_map_db = vec![row(-0.5), row(0.5)];
+    }
+}
+
+fn edges_and_range(cx: &mut ViewContext, ui: &mut Ui, mask: &mut Mask) {
+    if let Some(ms) = number(cx, ui, &TIME_FEATHER, 1000.0 * mask.soft_s, 0.0) {
+        mask.soft_s = ms / 1000.0;
+    }
+    adjust(cx, ui, &FREQUENCY_FEATHER, &mut mask.soft_hz, 0.0);
+    let help =
+        "Sets this edit's window: low values give sharp edges in frequency, and high values sharp edges in time.";
+    let resolution = Param { id: "Edit Resolution", help, ..*Id::Resolution.param() };
+    let default_hz = cx.model.settings.resolution;
+    if let Some(hz) = number(cx, ui, &resolution, mask.resolution_hz.unwrap_or(default_hz), default_hz) {
+        mask.resolution_hz = Some(hz);
+    }
+    ui.horizontal(|ui| {
+        if widgets::toggle(ui, mask.invert, "Invert", "Applies it to everything outside the outline.") {
+            mask.invert = !mask.invert;
+        }
+        if widgets::toggle(
+            ui,
+            mask.always,
+            "Always on",
+            "Applies it to these frequencies at all times, also on live input.",
+        ) {
+            mask.always = !mask.always;
+        }
+    });
+}
+
+fn clip_settings(cx: &mut ViewContext, ui: &mut Ui, before: &Clip) {
+    widgets::heading(ui, "Selected clip");
     let mut clip = before.clone();
+    channels(cx, ui, &mut clip.channels);
     adjust(cx, ui, &GAIN, &mut clip.gain_db, 0.0);
     adjust(cx, ui, &TRANSPOSE, &mut clip.semitones, 0.0);
     adjust(cx, ui, &SHIFT, &mut clip.shift_hz, 0.0);
-    clip.stretch = number(cx, ui, &LENGTH, 100.0 * clip.stretch, 100.0).map_or(clip.stretch, |percent| percent / 100.0);
-    theme::note(ui, "Drag it on the picture to move and transpose it; with Shift, to shift it.", theme::DIM);
-    cx.on(!clip.renders_like(before) || clip.gain_db != before.gain_db, Command::SetClip(index, clip));
+    if let Some(percent) = number(cx, ui, &LENGTH, 100.0 * clip.stretch, 100.0) {
+        clip.stretch = percent / 100.0;
+    }
+    widgets::note(ui, "Drag the clip in the picture to move it or to change its pitch.", theme::DIM);
+    let is_changed = !clip.renders_like(before) || clip.gain_db != before.gain_db || clip.channels != before.channels;
+    cx.send_if(is_changed, Command::SetClip(clip));
 }
 
-fn selected_placement(cx: &mut Cx, ui: &mut Ui) {
-    theme::heading(ui, "Selected removal");
-    ui.menu_button("Replace by…", |ui| {
+fn placement_settings(cx: &mut ViewContext, ui: &mut Ui) {
+    widgets::heading(ui, "Selected removal");
+    let menu = ui.menu_button("Replace by…", |ui| {
         egui::ScrollArea::vertical().max_height(300.0).show(ui, |ui| {
             for (index, object) in cx.model.document().objects.iter().enumerate() {
-                cx.on(ui.button(&object.name).clicked(), Command::ReplaceBy(index));
+                cx.send_if(ui.button(&object.name).clicked(), Command::ReplaceBy(index));
             }
         });
     });
+    menu.response.on_hover_text("Puts another object's sound in the place of the one that is removed here.");
 }

@@ -1,155 +1,161 @@
-//! The list of all edits, in the order of time, each by what it does.
+//! The list of all edits, in order of time.
+
+use std::collections::BTreeSet;
 
 use egui::{Panel, RichText, ScrollArea, Ui};
 
 use super::details;
 use super::parts::{list, row_name};
 use crate::brush::mask::Mask;
-use crate::brush::shape::{Bounds, Shape};
+use crate::brush::shape::Shape;
+use crate::edit_id::EditId;
 use crate::editor::model::command::Command;
 use crate::editor::model::selection::{Edit, Selection};
 use crate::editor::model::state::Model;
 use crate::editor::model::tools::Effect;
-use crate::editor::views::context::Cx;
-use crate::editor::views::{controls, theme};
-use crate::picture::axis::time_label;
+use crate::editor::views::context::ViewContext;
+use crate::editor::views::widgets::IconButton;
+use crate::editor::views::{controls, icons, overlay, theme, widgets};
+use crate::picture::axis::{duration_label, time_label};
 use crate::preset::params::Id;
 
-const LOST: &str = "The sound that this edit was made on has changed or moved. Check that it still fits.";
+const EMPTY: &str = "Drag over a sound in the picture, and choose Heal, Erase or Attenuate. The edit then applies whenever that passage plays.";
+const LOST: &str = "The sound that this edit was made on has changed or moved, so check that the edit still fits.";
+/// The settings under the list can take this much more height once an edit has been selected.
+const DETAILS_HEIGHT: f32 = 180.0;
+const BUTTON_WIDTH: f32 = 28.0;
 
 #[derive(Default)]
-pub struct List {
+pub struct EditList {
     /// The edit that was selected in the last frame, and how far the list was scrolled.
-    selected: Option<Edit>,
+    selected: Option<EditId>,
     offset: f32,
+}
+
+struct Row<'a> {
+    /// This is minus infinity for an edit that is always on.
+    start_s: f64,
+    edit: Edit<'a>,
+}
+
+impl Row<'_> {
+    /// Whether `other` is this row's edit, or is grouped with it.
+    fn includes(&self, other: Edit) -> bool {
+        other.id() == self.edit.id() || (other.group().is_some() && other.group() == self.edit.group())
+    }
+}
+
+/// A lifted clip's row also stands for the edit that erases its source.
+fn rows(model: &Model) -> Vec<Row<'_>> {
+    let document = model.document();
+    let lifted: BTreeSet<u32> = document.clips.iter().filter_map(|clip| clip.group).collect();
+    let masks = document.masks.iter().zip(&model.project.mask_bounds).map(|(mask, bounds)| Row {
+        start_s: if mask.always { f64::NEG_INFINITY } else { bounds.start_s },
+        edit: Edit::Mask(mask),
+    });
+    let placements = document
+        .placements
+        .iter()
+        .map(|placement| Row { start_s: placement.start_s, edit: Edit::Placement(placement) });
+    let mut rows: Vec<Row> = masks.chain(placements).collect();
+    rows.retain(|row| !row.edit.group().is_some_and(|group| lifted.contains(&group)));
+    rows.extend(document.clips.iter().map(|clip| Row { start_s: clip.start_s, edit: Edit::Clip(clip) }));
+    rows.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));
+    rows
 }
 
 fn hz_text(hz: f64) -> String {
     if hz < 1000.0 { format!("{:.0}", hz.max(0.0)) } else { format!("{:.1}k", hz / 1000.0) }
 }
 
-fn describe_mask(mask: &Mask, bounds: Bounds, nyquist_hz: f64) -> String {
-    let verb = match Effect::of(mask) {
-        Effect::Heal => "Heal".into(),
-        Effect::Erase => "Erase".into(),
-        Effect::Damp => format!("{:+.0} dB on", mask.gain_db),
+fn describe_mask(mask: &Mask, nyquist_hz: f64) -> String {
+    let bounds = mask.bounds();
+    let effect = match Effect::of(mask) {
+        Effect::Attenuate => format!("{:+.0} dB,", mask.gain_db),
+        effect => effect.name().into(),
     };
-    let band = match &mask.shape {
+    let is_full_band = bounds.low_hz <= 0.0 && bounds.high_hz >= nyquist_hz;
+    let duration_s = bounds.end_s - bounds.start_s;
+    let extent = match &mask.shape {
         _ if bounds.low_hz > bounds.high_hz => "nothing".into(),
         Shape::Comb { points, harmonics, .. } if !points.is_empty() => {
             format!("{harmonics} × {} Hz", hz_text(points[0][1]))
         }
-        _ if bounds.low_hz <= 0.0 && bounds.high_hz >= nyquist_hz => "the full band".into(),
+        _ if is_full_band && duration_s.is_finite() && !mask.always => duration_label(duration_s),
+        _ if is_full_band => "everything".into(),
         _ => format!("{}–{} Hz", hz_text(bounds.low_hz), hz_text(bounds.high_hz.min(nyquist_hz))),
     };
-    format!("{verb} {}{band}", if mask.invert { "all but " } else { "" })
+    format!("{effect} {}{extent}", if mask.invert { "all but " } else { "" })
 }
 
-struct Row {
-    what: String,
-    /// `None` for what cannot be muted by itself.
-    is_muted: Option<bool>,
-    is_lost: bool,
-}
-
-fn row(model: &Model, edit: Edit) -> Row {
-    let document = model.document();
-    let (what, is_muted, anchor) = match edit {
-        Edit::Mask(index) => {
-            let mask = &document.masks[index];
-            (
-                describe_mask(mask, model.project.mask_bounds[index], 0.5 * f64::from(model.workspace.viewport.rate)),
-                Some(mask.muted),
-                &mask.anchor,
-            )
+fn describe(model: &Model, row: &Row) -> String {
+    let when = if crate::units::check_time(row.start_s).is_ok() { time_label(row.start_s, 1) } else { "Always".into() };
+    let what = match row.edit {
+        Edit::Mask(mask) => describe_mask(mask, 0.5 * f64::from(model.workspace.viewport.rate)),
+        Edit::Clip(clip) => {
+            let kind = if clip.group.is_some() { "Lifted clip" } else { "Clip" };
+            format!("{kind}, {}", duration_label(clip.sound.seconds() * f64::from(clip.stretch)))
         }
-        Edit::Clip(index) => {
-            let clip = &document.clips[index];
-            (
-                format!("Add a clip of {:.1} s", clip.sound.seconds() * f64::from(clip.stretch)),
-                Some(clip.muted),
-                &clip.anchor,
-            )
-        }
-        Edit::Placement(index) => {
-            let placement = &document.placements[index];
-            (format!("Remove {}", document.objects[placement.object].name), None, &placement.anchor)
-        }
+        Edit::Placement(placement) => format!("Remove {}", model.document().objects[placement.object].name),
     };
-    Row { what, is_muted, is_lost: model.project.has_lost(anchor.as_ref()) }
+    match overlay::channel_name(row.edit.channels()) {
+        Some(channel) => format!("{when}  {what} ({})", &channel[..1]),
+        None => format!("{when}  {what}"),
+    }
 }
 
-/// Each edit with its start. Those that are always on come first.
-fn in_order(model: &Model) -> Vec<(f64, Edit)> {
-    let document = model.document();
-    let masks = document.masks.iter().zip(&model.project.mask_bounds).enumerate();
-    let masks =
-        masks.map(|(i, (mask, bounds))| (if mask.always { f64::NEG_INFINITY } else { bounds.start_s }, Edit::Mask(i)));
-    let clips = document.clips.iter().enumerate().map(|(i, clip)| (clip.start_s, Edit::Clip(i)));
-    let placements =
-        document.placements.iter().enumerate().map(|(i, placement)| (placement.start_s, Edit::Placement(i)));
-    let mut edits: Vec<_> = masks.chain(clips).chain(placements).collect();
-    edits.sort_by(|a, b| a.0.total_cmp(&b.0));
-    edits
+fn show_row(cx: &mut ViewContext, ui: &mut Ui, row: &Row) {
+    let model = cx.model;
+    let edit = row.edit;
+    ui.spacing_mut().item_spacing.x = 2.0;
+    ui.spacing_mut().button_padding.x = 4.0;
+    let bypass = IconButton::new(icons::POWER, "Bypass edit", "Turns this edit off or on without deleting it.");
+    cx.send_if(bypass.on(!edit.is_bypassed()).show(ui).clicked(), Command::SetBypassed(edit.id(), !edit.is_bypassed()));
+    let text = describe(model, row);
+    let (colour, tooltip) = if model.project.has_lost_anchor(edit) {
+        (theme::WARNING, LOST)
+    } else {
+        (if edit.is_bypassed() { theme::DIM } else { theme::TEXT }, "Selects this edit and brings it into view.")
+    };
+    let is_selected = model.selected_edit().is_some_and(|selected| row.includes(selected));
+    let name = row_name(ui, is_selected, RichText::new(text).size(12.5).color(colour), BUTTON_WIDTH);
+    if name.on_hover_text(tooltip).clicked() {
+        cx.viewport.reveal(row.start_s);
+        cx.send(Command::Select(Some(Selection::Edit(edit.id()))));
+    }
+    let delete = IconButton::new(icons::DELETE, "Delete edit", "Deletes this edit, which restores the sound.");
+    cx.send_if(delete.show(ui).clicked(), Command::DeleteEdit(edit.id()));
 }
 
-impl List {
-    pub fn show(&mut self, cx: &mut Cx, ui: &mut Ui) {
+impl EditList {
+    pub fn show(&mut self, cx: &mut ViewContext, ui: &mut Ui) {
         let model = cx.model;
+        // In a low window, the settings scroll so that a few rows of the list stay visible.
+        let max_settings_height = ui.available_height() - 4.0 * theme::ROW_HEIGHT;
         Panel::bottom("selected").resizable(false).show_separator_line(false).frame(egui::Frame::NONE).show(ui, |ui| {
-            details::show(cx, ui);
-            controls::section(cx, ui, "All edits", &[(Id::MaskAmount, true)]);
+            let area = ScrollArea::vertical().id_salt("settings").auto_shrink([false, true]);
+            area.max_height(max_settings_height).min_scrolled_height(max_settings_height).show(ui, |ui| {
+                details::show(cx, ui);
+                controls::section(cx, ui, "All edits", &[(Id::MaskAmount, true)]);
+            });
         });
-        theme::heading(ui, "Edits");
-        let edits = in_order(model);
-        if edits.is_empty() {
-            return theme::note(
-                ui,
-                "Drag over a sound in the picture, and choose Heal, Erase or Damp. The edit then holds whenever that passage plays.",
-                theme::DIM,
-            );
+        widgets::heading(ui, "Edits");
+        let rows = rows(model);
+        if rows.is_empty() {
+            return widgets::note(ui, EMPTY, theme::DIM);
         }
-        let selected = if let Some(Selection::Edit(edit)) = model.selection { Some(edit) } else { None };
         let mut area = ScrollArea::vertical().id_salt("edits").auto_shrink(false).min_scrolled_height(0.0);
-        if std::mem::replace(&mut self.selected, selected) != selected
-            && let Some(index) = edits.iter().position(|&(_, edit)| Some(edit) == selected)
+        let selected = model.selected_edit();
+        if let Some(edit) = selected
+            && self.selected != Some(edit.id())
+            && let Some(index) = rows.iter().position(|row| row.includes(edit))
         {
-            /// The settings under the list may take this much more room from the next frame on.
-            const DETAILS_HEIGHT: f32 = 150.0;
             let pitch = theme::ROW_HEIGHT + ui.spacing().item_spacing.y;
             let top = pitch * index as f32;
             area = area
                 .vertical_scroll_offset(self.offset.max(top + pitch + DETAILS_HEIGHT - ui.available_height()).min(top));
         }
-        self.offset = list(area, ui, edits.len(), theme::ROW_HEIGHT, |ui, index| {
-            let (start_s, edit) = edits[index];
-            let Row { what, is_muted, is_lost } = row(model, edit);
-            let when = if crate::units::check_time(start_s).is_ok() { time_label(start_s, 1) } else { "Always".into() };
-            let colour = if is_lost {
-                theme::WARNING
-            } else if is_muted == Some(true) {
-                theme::DIM
-            } else {
-                theme::TEXT
-            };
-            let name = row_name(
-                ui,
-                selected == Some(edit),
-                RichText::new(format!("{when}   {what}")).color(colour),
-                if is_muted.is_some() { 58.0 } else { 0.0 },
-            );
-            if if is_lost { name.on_hover_text(LOST) } else { name }.clicked() {
-                let mut view = model.workspace.viewport;
-                view.reveal(start_s);
-                cx.look(view);
-                cx.send(Command::Select(Some(Selection::Edit(edit))));
-            }
-            if let Some(is_muted) = is_muted {
-                cx.on(
-                    theme::toggle(ui, is_muted, "Mute", "Turns it off without removing it."),
-                    Command::Mute(edit, !is_muted),
-                );
-            }
-        });
+        self.selected = selected.map(Edit::id);
+        self.offset = list(area, ui, rows.len(), theme::ROW_HEIGHT, |ui, index| show_row(cx, ui, &rows[index]));
     }
 }

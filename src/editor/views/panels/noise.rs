@@ -1,61 +1,58 @@
-//! The expander's settings, as far as they apply to the mode that it is in.
+//! The settings of the noise reduction. Those that have no effect in the current mode are hidden.
 
 use egui::Ui;
 
-use super::parts::window_note;
-use crate::editor::model::command::Command;
-use crate::editor::views::context::Cx;
+use super::parts::window_warning;
+use super::transfer_plot;
+use crate::editor::views::context::ViewContext;
 use crate::editor::views::controls::section;
-use crate::editor::views::theme;
 use crate::expander::{Analysis, Curve, Reference};
 use crate::preset::params::{Id, Listen};
 
-pub fn show(cx: &mut Cx, ui: &mut Ui) {
+pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
     let settings = cx.model.settings;
-    let combined =
-        settings.analysis == Analysis::Combined || matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
-    let on = settings.expander;
-    let expander = [
+    let is_on = settings.expander;
+    let reduction = [
         (Id::Expander, true),
-        (Id::Reference, on),
-        (Id::FixedLevel, on && settings.reference == Reference::Fixed),
-        (Id::Curve, on),
-        (Id::Ratio, on && matches!(settings.curve, Curve::Soft | Curve::ReverseSoft)),
-        (Id::Attack, on),
-        (Id::Release, on),
-        (Id::StereoLink, on && cx.live.is_stereo),
+        (Id::Reference, is_on),
+        (Id::FixedLevel, is_on && settings.reference == Reference::Fixed),
+        (Id::Attack, is_on),
+        (Id::Release, is_on),
+        (Id::StereoLink, is_on && cx.viewport.is_stereo),
+        (Id::Curve, is_on),
+        (Id::Ratio, is_on && matches!(settings.curve, Curve::Soft | Curve::ReverseSoft)),
     ];
-    section(cx, ui, "Noise reduction", &expander);
-    if !cx.model.document().threshold_curve.is_empty()
-        && theme::button(ui, true, "Clear the threshold's points", "Makes the threshold follow the reference again.")
-    {
-        cx.send(Command::SetCurve(Default::default()));
+    section(cx, ui, "Expander", &reduction);
+    if is_on {
+        transfer_plot::show(&settings, ui);
     }
-    let auto = settings.auto_resolution;
-    section(
-        cx,
-        ui,
-        "Resolution",
-        &[
-            (Id::AutoResolution, true),
-            (Id::FinestResolution, auto),
-            (Id::CoarsestResolution, auto),
-            (Id::EntropyOrder, auto),
-        ],
-    );
-    if !auto {
-        window_note(cx, ui, settings.resolution);
-    }
-    let wavelets = on && (combined || settings.analysis == Analysis::Wavelet);
-    let analysis = [
-        (Id::Analysis, on),
-        (Id::WaveletOrder, wavelets),
-        (Id::WaveletDepth, wavelets),
-        (Id::SinusoidWidth, combined),
-        (Id::SinusoidExpander, on && combined),
-        (Id::SinusoidThreshold, on && combined && settings.sinusoid_expander),
-        (Id::SinusoidGain, on && settings.analysis == Analysis::Combined),
-        (Id::ResidualGain, on && settings.analysis == Analysis::Combined),
+
+    let is_auto = settings.auto_resolution;
+    let resolution = [
+        (Id::Resolution, true),
+        (Id::AutoResolution, true),
+        (Id::FinestResolution, is_auto),
+        (Id::CoarsestResolution, is_auto),
+        (Id::EntropyOrder, is_auto),
     ];
-    section(cx, ui, "Tones and transients", &analysis);
+    section(cx, ui, "Analysis window", &resolution);
+    if !is_auto {
+        window_warning(cx, ui, settings.resolution);
+    }
+
+    let is_combined = settings.analysis == Analysis::Combined;
+    let separates_sinusoids = is_combined || matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
+    let uses_wavelets = is_on && (separates_sinusoids || settings.analysis == Analysis::Wavelet);
+    let wavethresh = [
+        (Id::Analysis, is_on),
+        (Id::WaveletOrder, uses_wavelets),
+        (Id::WaveletDepth, uses_wavelets),
+        (Id::SinusoidWidth, separates_sinusoids),
+        (Id::SinusoidExpander, is_on && separates_sinusoids),
+        (Id::SinusoidThreshold, is_on && separates_sinusoids && settings.sinusoid_expander),
+        (Id::SinusoidGain, is_on && is_combined),
+        (Id::ResidualGain, is_on && is_combined),
+        (Id::Listen, true),
+    ];
+    section(cx, ui, "WaveThresh: tones and transients", &wavethresh);
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::RATE;
 use crate::editor::link::idle_host::IdleHost;
 use crate::editor::model::apply::apply;
-use crate::editor::model::command::{Command, Tab, Turn};
+use crate::editor::model::command::{Command, Gesture, Tab};
 use crate::editor::{DEFAULT_SIZE, Editor};
 use crate::plugin::transport::Transport;
 use crate::preset::params::Id;
@@ -15,7 +15,7 @@ use crate::preset::params::Id;
 const FRAME: usize = 800;
 
 /// The plugin with its editor open, and no window.
-pub struct Desk {
+pub struct HeadlessEditor {
     plugin: crate::plugin::Hushbrush,
     editor: crate::editor::Editor,
     context: egui::Context,
@@ -23,7 +23,7 @@ pub struct Desk {
     position: usize,
 }
 
-impl Desk {
+impl HeadlessEditor {
     pub fn new(preset: &crate::Preset, sound: Vec<f32>) -> Self {
         let mut plugin = crate::plugin::Hushbrush::default();
         let context = egui::Context::default();
@@ -33,7 +33,8 @@ impl Desk {
         );
         plugin.prepare(RATE, 2).expect("the layout is valid");
         let host = nice_plug::context::gui::GuiContext::new(Arc::new(IdleHost::default()));
-        let mut editor = Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), host.clone());
+        let mut editor =
+            Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), host.clone(), Arc::new(|| {}));
         editor.open(&context, host, || true);
         apply(&mut editor.model, Command::ShowTab(Some(Tab::Edits)));
         Self { plugin, editor, context, sound, position: 0 }
@@ -44,7 +45,7 @@ impl Desk {
             Some(egui::Rect::from_min_size(egui::Pos2::ZERO, egui::vec2(DEFAULT_SIZE.width, DEFAULT_SIZE.height)));
         let began = Instant::now();
         let mut output =
-            self.context.run_ui(egui::RawInput { screen_rect, ..Default::default() }, |ui| _ = self.editor.show(ui));
+            self.context.run_ui(egui::RawInput { screen_rect, ..Default::default() }, |ui| self.editor.show(ui));
         std::hint::black_box(self.context.tessellate(std::mem::take(&mut output.shapes), 1.0));
         output.textures_delta.clear();
         began.elapsed()
@@ -62,14 +63,21 @@ impl Desk {
     /// Turns Threshold, and says how long it takes until the whole picture shows the new result.
     pub fn turn_a_control(&mut self) -> Duration {
         let began = Instant::now();
-        let turn = Turn::once(1.0 - self.editor.model.settings.threshold);
-        apply(&mut self.editor.model, Command::Turn(Id::Threshold, turn));
+        let gesture = Gesture::once(1.0 - self.editor.model.settings.threshold);
+        apply(&mut self.editor.model, Command::Gesture(Id::Threshold, gesture));
         self.frame();
-        let mut first = None;
-        while self.editor.link.settled_rounds().is_none_or(|rounds| *first.get_or_insert(rounds) == rounds) {
-            std::thread::sleep(Duration::from_millis(8));
-            self.frame();
+        while !self.editor.link.is_result_up_to_date() {
+            self.wait_a_frame();
+        }
+        let rounds = self.editor.link.complete_rounds();
+        while self.editor.link.complete_rounds() == rounds {
+            self.wait_a_frame();
         }
         began.elapsed()
+    }
+
+    fn wait_a_frame(&mut self) {
+        std::thread::sleep(Duration::from_millis(8));
+        self.frame();
     }
 }

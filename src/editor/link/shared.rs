@@ -1,0 +1,35 @@
+//! What the GUI thread and its workers share while the window is open.
+
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use crate::editor::model::input_history::InputHistory;
+use crate::editor::picture::{Picture, PictureRequest};
+use crate::editor::readings::Readings;
+use crate::plugin::feed::Place;
+use crate::preset::Preset;
+
+/// Asks for the window to be repainted. It may be called from any thread.
+pub type Waker = Arc<dyn Fn() + Send + Sync>;
+
+/// The settings and edits whose result the picture must show.
+pub struct RenderRequest {
+    pub preset: Preset,
+    pub since: Instant,
+}
+
+#[derive(Default)]
+pub struct Shared {
+    pub history: Mutex<InputHistory>,
+    /// This is replaced only while `history` is locked.
+    pub render_request: Mutex<Option<Arc<RenderRequest>>>,
+    pub picture_request: Mutex<Option<PictureRequest>>,
+    pub picture: Mutex<Option<Arc<Picture>>>,
+    pub readings: Mutex<Readings>,
+    /// Where the loop that Play has started was taken from.
+    pub loop_start: Mutex<Option<Place>>,
+    /// Counts the rounds of the drawing thread at whose end the picture was complete.
+    pub complete_rounds: AtomicU64,
+    pub stop: AtomicBool,
+}

@@ -1,0 +1,92 @@
+//! Updates the model with what has happened in the plugin.
+
+use std::sync::Arc;
+
+use super::actions::STOP_HOST_FIRST;
+use super::command::Event;
+use super::history::History;
+use super::jobs::JobKind;
+use super::presets::PresetState;
+use super::state::{Model, Severity};
+use super::tasks;
+use crate::choice::Choice;
+use crate::error::Result;
+use crate::expander::Reference;
+use crate::expander::profile::Profile;
+use crate::preset::params::Id;
+
+/// After this much sound with the transport stopped, a view that follows the playhead switches to the live input.
+const LIVE_AFTER_S: f32 = 3.0;
+
+pub fn handle(model: &mut Model, event: Event) -> Result<()> {
+    match event {
+        Event::Loaded { document, unreadable } => {
+            model.project.load(document, unreadable);
+            model.history = History::default();
+            model.presets = PresetState::default();
+            model.jobs.cancel_all();
+            model.select(None);
+            model.sound_changed();
+        }
+        Event::Learned(profile) => {
+            use_profile(model, profile)?;
+            if let Some((on_timeline, range_s)) = model.learning_range.take() {
+                model.start_job(JobKind::Background, tasks::check_steadiness(on_timeline, range_s));
+            }
+        }
+        Event::Played { on_timeline, seconds, live_s } => move_playhead(model, on_timeline, seconds, live_s),
+        Event::Transport { is_playing } => {
+            model.listening.host_is_playing = is_playing;
+            if is_playing && !model.workspace.viewport.on_timeline {
+                model.workspace.viewport.follow = true;
+            }
+            // Most errors ask the user to play something first, and one asks them to stop.
+            model.workspace.message.take_if(|message| match is_playing {
+                true => message.severity == Severity::Error,
+                false => message.text == STOP_HOST_FIRST,
+            });
+        }
+        Event::Matched(occurrence) => occurrence.merge_into(&mut model.matches),
+        Event::Refuted(occurrence) => occurrence.remove_from(&mut model.matches),
+        Event::AnchorSearched(result) => {
+            if result.is_found {
+                model.project.lost_anchors.remove(&result.start_s.to_bits());
+            } else {
+                model.project.lost_anchors.insert(result.start_s.to_bits());
+            }
+        }
+        Event::LoopEnded => model.listening.audition = None,
+    }
+    Ok(())
+}
+
+/// Makes a newly learned profile the reference, as one undo step.
+pub fn use_profile(model: &mut Model, profile: Option<Arc<Profile>>) -> Result<()> {
+    model.history.close_step();
+    model.edit("Learn noise", |document| document.profile = profile)?;
+    model.set(Id::Reference, Reference::Learned.index() as f32);
+    model.history.close_step();
+    model.inform("The noise has been learned, and is now removed everywhere.");
+    Ok(())
+}
+
+fn move_playhead(model: &mut Model, on_timeline: bool, seconds: f64, live_s: f32) {
+    let playhead_s = &mut model.workspace.playheads_s[usize::from(on_timeline)];
+    if *playhead_s == Some(seconds) {
+        return;
+    }
+    *playhead_s = Some(seconds);
+    if model.settings.learn {
+        match &mut model.learning_range {
+            Some((known, range_s)) if *known == on_timeline && seconds > range_s.end => range_s.end = seconds,
+            _ => model.learning_range = Some((on_timeline, seconds..seconds)),
+        }
+    }
+    let viewport = &mut model.workspace.viewport;
+    if viewport.follow {
+        viewport.on_timeline = on_timeline || (viewport.on_timeline && live_s < LIVE_AFTER_S);
+        if viewport.on_timeline == on_timeline {
+            viewport.follow_playhead(seconds);
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! What the views show besides the model: meters, spectra and the plugin's status.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::{Arc, Weak};
+
+use egui::ColorImage;
+
+use super::picture::Picture;
+use crate::audio::sound::Sound;
+use crate::hum::Hum;
+use crate::picture::axis::FrequencyAxis;
+use crate::plugin::feed::Place;
+
+/// Meters and spectra show nothing under this level.
+pub const SILENCE_DB: f32 = -140.0;
+
+/// The peaks of the input, evenly spaced over everything that has been played.
+#[derive(Clone, Default, PartialEq)]
+pub struct Overview {
+    pub range_s: Range<f64>,
+    pub peaks: Vec<f32>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Meters {
+    pub input_db: f32,
+    pub output_db: f32,
+    pub reduction_db: f32,
+}
+
+impl Default for Meters {
+    fn default() -> Self {
+        Self { input_db: SILENCE_DB, output_db: SILENCE_DB, reduction_db: 0.0 }
+    }
+}
+
+/// The levels at one frequency. 0 dB is a full-scale sine.
+#[derive(Clone, Copy, PartialEq)]
+pub struct SpectrumPoint {
+    pub input_db: f32,
+    pub result_db: f32,
+    /// The reference that the threshold is measured from, which is usually the noise floor.
+    pub floor_db: f32,
+}
+
+/// Points at even steps along an axis. The first and the last lie half a step from its ends.
+#[derive(Clone, PartialEq)]
+pub struct Spectrum {
+    pub axis: FrequencyAxis,
+    pub points: Vec<SpectrumPoint>,
+}
+
+impl Spectrum {
+    /// Each point with its frequency.
+    pub fn with_frequencies(&self) -> impl Iterator<Item = (f64, SpectrumPoint)> {
+        let step = 1.0 / self.points.len() as f64;
+        self.points.iter().enumerate().map(move |(i, &point)| (self.axis.hz((i as f64 + 0.5) * step), point))
+    }
+}
+
+/// What a worker thread measures many times a second. The window is repainted when any of it changes.
+#[derive(Clone, Default, PartialEq)]
+pub struct Readings {
+    /// Where the newest sound ends. Digital silence in the live input does not move it.
+    pub place: Option<Place>,
+    /// For how long there has been sound with no timeline playing.
+    pub live_s: f32,
+    /// The position of the loop that Play has started.
+    pub loop_s: Option<f64>,
+    pub meters: Meters,
+    pub spectrum: Option<Spectrum>,
+    pub overview: Overview,
+    /// The hum that is being cancelled.
+    pub hum: Option<Hum>,
+    /// How much sound the engine has learned from so far.
+    pub learned_s: f32,
+    pub latency_ms: f32,
+    pub host_runs_plugin: bool,
+    pub host_is_playing: bool,
+    pub position_is_stuck: bool,
+}
+
+/// Everything that the link provides for the views.
+#[derive(Default)]
+pub struct Status {
+    pub readings: Readings,
+    pub picture: Option<Arc<Picture>>,
+    pub is_busy: bool,
+    pub thumbnails: Vec<(Weak<Sound>, Arc<ColorImage>)>,
+    pub preset_folder: Option<PathBuf>,
+}
+
+impl Status {
+    pub fn thumbnail(&self, sound: &Arc<Sound>) -> Option<&Arc<ColorImage>> {
+        self.thumbnails.iter().find(|(known, _)| known.as_ptr() == Arc::as_ptr(sound)).map(|(_, image)| image)
+    }
+}
