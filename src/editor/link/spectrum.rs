@@ -83,6 +83,14 @@ impl SpectrumMeter {
         }
     }
 
+    /// The engine's floor is constant across each of its bins, which would be drawn as steps in the bass.
+    fn smoothed_floor_db(&self, hz: f32) -> f32 {
+        const TAPS: i32 = 9;
+        let offsets_hz = (0..TAPS).map(|tap| self.spectra.bin_hz() * (tap - TAPS / 2) as f32 / TAPS as f32);
+        offsets_hz.map(|offset_hz| regrid::at(&self.floor_db, floor_point((hz + offset_hz).max(1.0)))).sum::<f32>()
+            / TAPS as f32
+    }
+
     pub fn read(&self, axis: FrequencyAxis) -> Spectrum {
         let bins = self.spectra.extent().bins();
         let full_scale = self.spectra.window.full_scale_power();
@@ -92,7 +100,7 @@ impl SpectrumMeter {
             let [low, high] = [low_hz, high_hz].map(|hz| hz / self.spectra.bin_hz());
             let [input_db, result_db] =
                 self.powers.each_ref().map(|power| rounded_db(mean_between(&power[..bins], low, high) / full_scale));
-            let floor_db = rounded_db(db_to_power(regrid::at(&self.floor_db, floor_point(hz))));
+            let floor_db = rounded_db(db_to_power(self.smoothed_floor_db(hz)));
             SpectrumPoint { input_db, result_db, floor_db }
         };
         Spectrum { axis, points: (0..POINTS).map(point).collect() }

@@ -50,6 +50,10 @@ fn outdates_message(command: &Command) -> bool {
         | Command::SelectTime(..)
         | Command::Act(_)
         | Command::Paste
+        | Command::SetMask(_)
+        | Command::SetClip(_)
+        | Command::SetCurve(_)
+        | Command::SetObject(..)
         | Command::SetBypassed(..)
         | Command::DeleteEdit(_)
         | Command::AddObjectsFrom(_)

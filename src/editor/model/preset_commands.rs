@@ -81,6 +81,7 @@ pub fn apply(model: &mut Model, entry: Entry, preset: Preset, with_edits: bool) 
     let keeps_profile = model.settings.reference == Reference::Learned && settings.reference == Reference::Tracked;
     if keeps_profile && matches!(entry, Entry::Factory(_)) {
         settings.reference = Reference::Learned;
+        model.inform("The learned noise stays in use. Choose a source to track the noise again.");
     }
     model.project.assign_ids(&mut added);
     let mut document = without_current_preset(model);

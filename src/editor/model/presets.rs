@@ -40,12 +40,13 @@ pub struct Setup {
 }
 
 impl Setup {
+    /// What the user is listening to does not count as a difference.
     pub fn differs_from(&self, settings: &Settings, curve: &GainCurve) -> bool {
         let differs = |id: Id| {
             let (min, max) = id.param().kind.range();
             (self.settings.number(id) - settings.number(id)).abs() > ROUNDING * (max - min)
         };
-        self.curve != *curve || preset_ids().any(differs)
+        self.curve != *curve || preset_ids().any(|id| id != Id::Listen && differs(id))
     }
 }
 

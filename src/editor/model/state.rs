@@ -26,6 +26,7 @@ use crate::segment::wand::Wand;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Severity {
     Information,
+    /// It is about the last undo step, which the user may want to take back.
     Warning,
     Error,
 }

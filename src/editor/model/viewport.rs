@@ -160,11 +160,15 @@ impl Viewport {
         }
     }
 
-    /// Adapts to a picture that has become `factor` times as wide, without changing its scale. The view
-    /// scrolls only as far as is needed to keep what was visible of `selection_s` in sight.
-    pub fn resize(&mut self, factor: f64, selection_s: Option<Range<f64>>) {
+    /// Adapts to a picture that has become `factor` times as wide. If all of `played_s` was in view, it
+    /// stays in view. Otherwise the scale is kept, and the view scrolls only as far as is needed to keep
+    /// what was visible of `selection_s` in sight.
+    pub fn resize(&mut self, factor: f64, played_s: Range<f64>, selection_s: Option<Range<f64>>) {
         let old_end_s = self.end_s();
         self.span_s = (self.span_s * factor).clamp(*SPAN_S.start(), *SPAN_S.end());
+        if self.start_s <= played_s.start && (self.end_s()..old_end_s).contains(&played_s.end) {
+            self.span_s = old_end_s - self.start_s;
+        }
         let Some(selection_s) = selection_s else { return };
         let visible_s = selection_s.start.max(self.start_s)..selection_s.end.min(old_end_s);
         if !visible_s.is_empty() && visible_s.end > self.end_s() {

@@ -34,7 +34,7 @@ fn delete_erases_a_region_and_deletes_a_row_but_does_nothing_during_a_drag() {
     assert_eq!(user.model().document().masks.len(), 1);
 
     user.press("Edits");
-    user.screen.get_by_label_contains("Erase 2.0k").click();
+    user.screen.get_by_label_contains("Erase 2.0–4.5 kHz").click();
     user.settle();
     user.key(Modifiers::NONE, Key::Delete);
     assert!(user.model().document().masks.is_empty());

@@ -122,7 +122,7 @@ fn each_tool_paints_a_whistle_out_and_tells_the_host() {
                     user.draw(&[corner]);
                     user.screen.run_steps(30);
                 }
-                user.key(Modifiers::NONE, Key::Enter);
+                user.draw(&[[1.0, 2500.0]]);
             }
             _ => {
                 let tools = &mut user.screen.state_mut().model.workspace.tools;

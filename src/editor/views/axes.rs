@@ -48,8 +48,8 @@ pub fn ruler(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
     let rect = plane.rect;
     let response = ui.interact(rect, Id::unique("ruler"), Sense::click_and_drag());
     widgets::name(&response, egui::Role::Canvas, "Time ruler");
-    let is_selecting = time_selection::interact(plane, cx, &response, ui);
-    response.on_hover_text_at_pointer("Drag to select a passage with all its frequencies.");
+    let is_selecting =
+        time_selection::interact(plane, cx, &response, "Drag to select a passage with all its frequencies.", ui);
     let painter = ui.painter_at(rect);
     time_selection::highlight(plane, cx, &painter, theme::ACCENT_FILL);
     for tick in time_ticks(plane.view.start_s, plane.view.end_s(), f64::from(TIME_LABEL_GAP / rect.width())) {

@@ -120,14 +120,15 @@ impl Centre {
         layout.spectrogram.union(layout.ruler)
     }
 
-    /// When a panel opens or closes, the picture keeps its scale and the selection stays in view.
+    /// When a panel opens or closes, the picture keeps its scale if it can, and the selection stays in view.
     fn keep_scale(&mut self, width: f32, cx: &mut ViewContext, ui: &Ui) {
         let window_width = ui.ctx().content_rect().width();
         if let Some([old_width, old_window_width]) = self.widths
             && old_width != width
             && old_window_width == window_width
         {
-            cx.viewport.resize(f64::from(width / old_width), cx.model.selected_range_s());
+            let played_s = cx.status.readings.overview.range_s.clone();
+            cx.viewport.resize(f64::from(width / old_width), played_s, cx.model.selected_range_s());
         }
         self.widths = Some([width, window_width]);
     }

@@ -22,6 +22,8 @@ const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 const MAINS_REACH: f64 = 0.05;
 /// A rectangle that is thinner than this many points was not drawn on purpose.
 const MIN_SIDE: f32 = 2.0;
+/// A click within this many points of a polygon's first corner closes the polygon.
+const CLOSING_REACH: f32 = 8.0;
 /// The wand analyses the view again this often while sound is being played into it.
 const WAND_REFRESH_S: f64 = 2.0;
 /// In a view that is too long for the wand, the part that it analyses moves in steps of this.
@@ -102,25 +104,41 @@ impl Drawing {
     pub fn show(&mut self, plane: &Plane, cx: &mut ViewContext, response: &Response, painter: &Painter) -> bool {
         let tools = cx.model.workspace.tools;
         let context = &response.ctx;
-        let is_cancelled =
-            !self.path.is_empty() && context.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Escape));
+        let is_cancelled = !self.path.is_empty()
+            && !response.context_menu_opened()
+            && context.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Escape));
         if is_cancelled || self.tool != Some(tools.tool) {
             self.path.clear();
             self.tool = Some(tools.tool);
         }
-        self.follow_pointer(plane, cx, response, painter);
+        let is_closed = tools.tool == Tool::Polygon && self.is_first_corner_clicked(plane, response);
+        if !is_closed {
+            self.follow_pointer(plane, cx, response, painter);
+        }
         let modifiers = context.input(|input| input.modifiers);
         let is_finished = match tools.tool {
-            Tool::Polygon => response.double_clicked() || context.input(|input| input.key_pressed(Key::Enter)),
+            Tool::Polygon => {
+                is_closed || response.double_clicked() || context.input(|input| input.key_pressed(Key::Enter))
+            }
             _ => response.clicked_by(PointerButton::Primary) || response.drag_stopped_by(PointerButton::Primary),
         };
         if is_finished && let Some(shape) = shape_of(&tools, plane, std::mem::take(&mut self.path), modifiers) {
             send_shape(plane, cx, shape);
         }
-        if tools.tool != Tool::Move {
+        // Before a drag, this tool previews bands across the whole picture, which would hide the selection.
+        let would_hide_selection =
+            tools.tool == Tool::Harmonics && self.path.is_empty() && cx.model.selection.is_some();
+        if tools.tool != Tool::Move && !would_hide_selection {
             self.preview(&tools, plane, response, painter, modifiers);
         }
         !self.path.is_empty()
+    }
+
+    fn is_first_corner_clicked(&self, plane: &Plane, response: &Response) -> bool {
+        let Some(at) = response.interact_pointer_pos() else { return false };
+        response.clicked_by(PointerButton::Primary)
+            && self.path.len() >= 3
+            && plane.at(self.path[0]).distance(at) <= CLOSING_REACH
     }
 
     fn follow_pointer(&mut self, plane: &Plane, cx: &mut ViewContext, response: &Response, painter: &Painter) {

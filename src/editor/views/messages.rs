@@ -10,10 +10,15 @@ use crate::editor::model::state::Severity;
 /// Information goes away after this long. A warning or an error stays until the user does something else.
 const INFORMATION_S: f64 = 6.0;
 const MAX_TEXT_WIDTH: f32 = 620.0;
+/// The text leaves this much of the picture's width for each button, and for the margins.
+const BUTTON_ROOM: f32 = 90.0;
 const STUCK_POSITION: &str = "This host's position does not move, so there is no timeline, and edits made here are always on. To edit one place, use the command line or another host.";
+
 /// The label and the tooltip of a banner's button.
-const DISMISS: (&str, &str) = ("Dismiss", "Closes this message.");
-const START_AFRESH: (&str, &str) =
+type BannerButton = (&'static str, &'static str);
+const DISMISS: BannerButton = ("Dismiss", "Closes this message.");
+const UNDO: BannerButton = ("Undo that", "Takes back the step that this warning is about.");
+const START_AFRESH: BannerButton =
     ("Start afresh", "Discards the edits that cannot be read, so that you can make new ones.");
 
 #[derive(Default)]
@@ -23,20 +28,27 @@ pub struct Messages {
     has_dismissed_stuck_position: bool,
 }
 
-/// Returns whether its button was clicked.
-fn banner(picture: Rect, text: &str, colour: Color32, button: Option<(&str, &str)>, ui: &Ui) -> bool {
+/// Returns the button that was clicked.
+fn banner(picture: Rect, text: &str, colour: Color32, buttons: &[BannerButton], ui: &Ui) -> Option<BannerButton> {
     let mut letters = text.chars();
     let text: String = letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect();
     let area = egui::Area::new(Id::unique(("message", &text)))
         .pivot(Align2::CENTER_TOP)
         .fixed_pos(picture.center_top() + vec2(0.0, 10.0))
-        .interactable(button.is_some());
+        .interactable(!buttons.is_empty());
+    let text_width = MAX_TEXT_WIDTH.min(picture.width() - BUTTON_ROOM * (1 + buttons.len()) as f32);
+    let mut clicked = None;
     let contents = |ui: &mut Ui| {
-        ui.label(ui.painter().layout(text, theme::body(), colour, MAX_TEXT_WIDTH.min(picture.width() - 160.0)));
-        button.is_some_and(|(label, tooltip)| widgets::button(ui, true, label, tooltip))
+        ui.label(ui.painter().layout(text, theme::body(), colour, text_width));
+        for &(label, tooltip) in buttons {
+            if widgets::button(ui, true, label, tooltip) {
+                clicked = Some((label, tooltip));
+            }
+        }
     };
     let frame = theme::floating(colour.gamma_multiply(0.5)).inner_margin(egui::Margin::symmetric(12, 6));
-    area.show(ui.ctx(), |ui| frame.show(ui, |ui| ui.horizontal(contents).inner).inner).inner
+    area.show(ui.ctx(), |ui| frame.show(ui, |ui| ui.horizontal(contents)));
+    clicked
 }
 
 impl Messages {
@@ -45,23 +57,25 @@ impl Messages {
         let message = model.workspace.message.as_ref();
         self.information.take_if(|(text, _)| message.is_none_or(|message| message.text != *text));
         if let Some(message) = message {
-            let is_over = match message.severity {
-                Severity::Information => self.show_information(picture, &message.text, ui),
-                Severity::Warning => banner(picture, &message.text, theme::WARNING, Some(DISMISS), ui),
-                Severity::Error => banner(picture, &message.text, theme::ERROR, Some(DISMISS), ui),
+            let clicked = match message.severity {
+                Severity::Information => self.show_information(picture, &message.text, ui).then_some(DISMISS),
+                Severity::Warning => banner(picture, &message.text, theme::WARNING, &[UNDO, DISMISS], ui),
+                Severity::Error => banner(picture, &message.text, theme::ERROR, &[DISMISS], ui),
             };
-            cx.send_if(is_over, Command::DismissMessage);
+            cx.send_if(clicked == Some(UNDO), Command::Undo);
+            cx.send_if(clicked == Some(DISMISS), Command::DismissMessage);
         } else if let Some(cause) = &model.project.unreadable {
             let text = format!("This project's edits are kept, but cannot be used: {cause}.");
-            cx.send_if(banner(picture, &text, theme::WARNING, Some(START_AFRESH), ui), Command::StartAfresh);
+            cx.send_if(banner(picture, &text, theme::WARNING, &[START_AFRESH], ui).is_some(), Command::StartAfresh);
         } else if cx.status.readings.position_is_stuck && !self.has_dismissed_stuck_position {
-            self.has_dismissed_stuck_position = banner(picture, STUCK_POSITION, theme::WARNING, Some(DISMISS), ui);
+            self.has_dismissed_stuck_position =
+                banner(picture, STUCK_POSITION, theme::WARNING, &[DISMISS], ui).is_some();
         }
     }
 
     /// Returns whether it has been shown for long enough.
     fn show_information(&mut self, picture: Rect, text: &str, ui: &Ui) -> bool {
-        banner(picture, text, theme::TEXT, None, ui);
+        banner(picture, text, theme::TEXT, &[], ui);
         let now_s = ui.input(|input| input.time);
         let (_, since_s) = self.information.get_or_insert_with(|| (text.into(), now_s));
         let remaining_s = *since_s + INFORMATION_S - now_s;

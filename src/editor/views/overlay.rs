@@ -1,6 +1,6 @@
 //! Draws the edits, the matches, the selection and the playhead over the picture.
 
-use egui::{Align2, Color32, Painter, Rect, Stroke, StrokeKind, vec2};
+use egui::{Align2, Color32, Painter, Rect, Stroke, StrokeKind, pos2, vec2};
 
 use super::context::ViewContext;
 use super::plane::Plane;
@@ -40,6 +40,9 @@ struct Overlay<'a> {
 
 pub fn show(plane: &Plane, model: &Model, painter: &Painter, tags: &mut Tags) {
     let mut overlay = Overlay { plane, model, painter, tags };
+    if let Some(x) = paste_x(plane, model) {
+        overlay.tags.add(painter, pos2(x + 2.0, plane.rect.top()), Align2::LEFT_TOP, "Paste goes here", theme::CLIP);
+    }
     overlay.masks();
     overlay.placements_and_clips();
     overlay.matches();
@@ -72,7 +75,9 @@ impl Overlay<'_> {
         if self.plane.channels == ChannelSet::ALL
             && let Some(name) = channel_name(channels)
         {
-            self.tag(rect, name, colour);
+            // It goes above the outline, which is often not much higher than the tag.
+            let corner = rect.intersect(self.plane.rect).min - vec2(0.0, 2.0);
+            self.tags.add(self.painter, corner, Align2::LEFT_BOTTOM, name, colour);
         }
     }
 
@@ -159,14 +164,19 @@ impl Overlay<'_> {
     }
 }
 
+/// Where Paste would put a clip, if there is one to paste and that place is in this lane.
+fn paste_x(plane: &Plane, model: &Model) -> Option<f32> {
+    let cursor = model.workspace.cursor?;
+    let x = plane.x(cursor.seconds);
+    (model.clipboard.is_some() && cursor.channels.intersects(plane.channels) && plane.rect.x_range().contains(x))
+        .then_some(x)
+}
+
 /// Draws the playhead, and the place where Paste would put a clip.
 pub fn playhead_and_cursor(plane: &Plane, cx: &ViewContext, painter: &Painter) {
     let model = cx.model;
-    if let Some(cursor) = model.workspace.cursor
-        && model.clipboard.is_some()
-        && cursor.channels.intersects(plane.channels)
-    {
-        painter.vline(plane.x(cursor.seconds), plane.rect.y_range(), Stroke::new(1.0, theme::CLIP));
+    if let Some(x) = paste_x(plane, model) {
+        painter.vline(x, plane.rect.y_range(), Stroke::new(1.0, theme::CLIP));
     }
     if let Some(seconds) = cx.status.readings.loop_s.or(model.playhead_s()) {
         painter.vline(plane.x(seconds), plane.rect.y_range(), Stroke::new(1.0, Color32::from_white_alpha(200)));

@@ -14,6 +14,7 @@ use crate::editor::readings::SpectrumPoint;
 const EXTRA_RANGE_DB: f32 = 15.0;
 const GRID_DB: [f32; 3] = [-40.0, -80.0, -120.0];
 const HUM_MARK_WIDTH: f32 = 14.0;
+const FLOOR_DASH_POINTS: usize = 5;
 const KEY_ROW_HEIGHT: f32 = 14.0;
 
 pub fn show(rect: Rect, lanes: &[Plane], cx: &mut ViewContext, ui: &Ui) {
@@ -49,11 +50,14 @@ fn draw_spectra(lane: &Plane, painter: &Painter, cx: &ViewContext, x: impl Fn(f3
     fill(&trace(&|_, point| point.result_db), theme::ACCENT_FILL);
     let settings = &cx.model.settings;
     if settings.expander {
-        // The floor is an area and the threshold is a line, so both can be seen when they coincide.
-        fill(&trace(&|_, point| point.floor_db), theme::FLOOR.gamma_multiply(0.3));
         let curve = &cx.model.document().threshold_curve;
         let threshold = trace(&|hz, point| point.floor_db + settings.threshold + curve.db_at(hz as f32));
         painter.add(Shape::line(threshold, Stroke::new(1.4, theme::THRESHOLD)));
+        // The floor is dashed and lies on top, so both lines can be seen where they coincide.
+        let floor = trace(&|_, point| point.floor_db);
+        for dash in floor.chunks(FLOOR_DASH_POINTS).step_by(2) {
+            painter.line(dash.to_vec(), Stroke::new(1.6, theme::FLOOR));
+        }
     }
     if let Some(hum) = cx.status.readings.hum {
         for harmonic in hum.harmonics.iter() {

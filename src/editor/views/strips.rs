@@ -26,7 +26,7 @@ pub const TOOLS: [(Tool, Icon, &str, &str); 6] = [
         Tool::Polygon,
         icons::POLYGON,
         "Polygon",
-        "Click the corners of a selection, then double-click or press Enter (P).",
+        "Click the corners of a selection, and then the first corner again (P).",
     ),
     (
         Tool::Harmonics,
@@ -34,7 +34,7 @@ pub const TOOLS: [(Tool, Icon, &str, &str); 6] = [
         "Harmonics",
         "Drag along the lowest line of a note to select all its harmonics, or click on a hum (H).",
     ),
-    (Tool::Wand, icons::WAND, "Wand", "Click a line to select it, or Shift-click to select its whole note (W)."),
+    (Tool::Wand, icons::WAND, "Wand", "Click a steady tone to select it, or Shift-click to select its whole note (W)."),
     (Tool::Brush, icons::BRUSH, "Brush", "Paint over a sound to heal, erase or attenuate it at once (B)."),
 ];
 

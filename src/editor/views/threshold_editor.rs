@@ -14,7 +14,7 @@ use super::{axes, icons, theme};
 use crate::editor::model::command::Command;
 use crate::editor::readings::{SILENCE_DB, Spectrum, SpectrumPoint};
 use crate::expander::Reference;
-use crate::picture::axis::{FrequencyAxis, hz_label};
+use crate::picture::axis::FrequencyAxis;
 use crate::transform::gain_curve::{GainCurve, MAX_DB};
 
 const HEADER_HEIGHT: f32 = 32.0;
@@ -146,7 +146,7 @@ impl ThresholdEditor {
             let outline = Stroke::new(1.5, if is_active { Color32::WHITE } else { theme::WELL });
             painter.circle(at, if is_active { 7.5 } else { 6.0 }, theme::THRESHOLD, outline);
             if is_active {
-                let text = format!("{}Hz   {:+.1} dB", hz_label(round_to_three_digits(point[0])), point[1]);
+                let text = format!("{}   {:+.1} dB", frequency_text(point[0]), point[1]);
                 tags.add(&painter, at - vec2(0.0, 12.0), Align2::CENTER_BOTTOM, &text, theme::TEXT);
             }
         }
@@ -160,9 +160,8 @@ impl ThresholdEditor {
     }
 }
 
-fn round_to_three_digits(hz: f32) -> f64 {
-    let step = 10f64.powf(f64::from(hz).log10().floor() - 2.0).max(1.0);
-    (f64::from(hz) / step).round() * step
+fn frequency_text(hz: f32) -> String {
+    if hz < 1000.0 { format!("{hz:.0} Hz") } else { format!("{:.2} kHz", hz / 1000.0) }
 }
 
 /// Returns the index of the new point.

@@ -7,8 +7,12 @@ use super::hit;
 use super::plane::Plane;
 use crate::editor::model::command::{Command, Cursor};
 
-/// Returns whether a range is being dragged.
-pub fn interact(plane: &Plane, cx: &mut ViewContext, response: &Response, ui: &Ui) -> bool {
+/// Returns whether a range is being dragged. The tooltip would cover the sound while the user works,
+/// so it is shown only until they have started.
+pub fn interact(plane: &Plane, cx: &mut ViewContext, response: &Response, tooltip: &str, ui: &Ui) -> bool {
+    if cx.model.selection.is_none() && cx.model.history.done.is_empty() {
+        response.clone().on_hover_text_at_pointer(tooltip);
+    }
     plane.navigate_time(&mut cx.viewport, response, ui);
     if response.hovered() {
         ui.ctx().set_cursor_icon(CursorIcon::Text);

@@ -21,8 +21,8 @@ pub fn show(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
     let name = overlay::lane_name("Waveform", plane.channels);
     let response = ui.interact(plane.rect, Id::unique(&name), Sense::click_and_drag());
     widgets::name(&response, egui::Role::Canvas, &name);
-    let is_selecting = time_selection::interact(plane, cx, &response, ui);
-    response.on_hover_text_at_pointer("Drag to select all frequencies of the input (grey) and the result (green).");
+    let tooltip = "Shows the input in grey and the result in green; drag on it to select all frequencies.";
+    let is_selecting = time_selection::interact(plane, cx, &response, tooltip, ui);
     let painter = ui.painter_at(plane.rect);
     painter.rect_filled(plane.rect, 0, theme::PANEL);
     time_selection::highlight(plane, cx, &painter, Color32::from_white_alpha(14));
@@ -46,8 +46,8 @@ pub fn show(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
                 }
             }
         }
-        let label = format!("{} dB", scale_db + 0.0);
-        ui.painter().text(plane.rect.right_top() + vec2(5.0, 1.0), Align2::LEFT_TOP, label, theme::small(), theme::DIM);
+        let label = format!("{} dBFS", scale_db + 0.0);
+        painter.text(plane.rect.left_top() + vec2(4.0, 1.0), Align2::LEFT_TOP, label, theme::small(), theme::DIM);
     }
     overlay::playhead_and_cursor(plane, cx, &painter);
     is_selecting

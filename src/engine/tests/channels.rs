@@ -40,7 +40,8 @@ fn each_channel_gets_exactly_its_own_masks() {
             let output = bounce_channels(&preset(&params, with_masks(&masks)), &input);
             assert!(output[1] == sound, "{latency}: {masks} changed a channel that it does not name");
             for (channel, own) in [(0, first), (2, second)] {
-                let alone = bounce_channels(&preset(&params, with_masks(&format!("[{{{own}}}]"))), &input).remove(channel);
+                let alone =
+                    bounce_channels(&preset(&params, with_masks(&format!("[{{{own}}}]"))), &input).remove(channel);
                 let change = mix(&alone, &sound, -1.0);
                 let agreement = sdr(&change, &mix(&output[channel], &sound, -1.0));
                 assert!(agreement > 20.0, "{latency}, channel {channel} of {masks}: {agreement} dB");

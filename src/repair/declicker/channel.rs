@@ -36,6 +36,8 @@ pub struct Scratch {
     burg: Burg,
     extractor: Extractor,
     interpolator: Interpolator,
+    /// Whether any channel has made the final estimate of a pop in the current call.
+    pub has_estimated_pop: bool,
     /// Every decision, for training the classifier.
     #[cfg(test)]
     pub examples: Option<Vec<super::training::Example>>,
@@ -47,6 +49,7 @@ impl Scratch {
             burg: Burg::new(Detector::fitted(sizes), sizes.order),
             extractor: Extractor::new(sizes),
             interpolator: Interpolator::new(sizes),
+            has_estimated_pop: false,
             #[cfg(test)]
             examples: None,
         }
@@ -168,10 +171,15 @@ impl Channel {
             let is_urgent = click.stretch.start + sizes.deadline as i64 <= now;
             let mut unlimited = usize::MAX;
             let is_fitted = self.long_model.advance(if is_urgent { &mut unlimited } else { &mut budget });
-            if !is_urgent && (!is_fitted || budget < ESTIMATE_COST) {
+            // A pop takes several times the work of a tick, so it waits for a call that has done nothing else.
+            let is_pop = click.len() > sizes.max_tick;
+            let has_room =
+                if is_pop { budget == WORK_PER_CALL && !scratch.has_estimated_pop } else { budget >= ESTIMATE_COST };
+            if !(is_urgent || (is_fitted && has_room)) {
                 self.accepted = Some((click, amount));
                 return;
             }
+            scratch.has_estimated_pop |= is_pop;
             self.remove(&click, amount, scratch);
             budget = budget.saturating_sub(ESTIMATE_COST * click.len().div_ceil(sizes.max_tick));
         }

@@ -64,8 +64,12 @@ fn rows(model: &Model) -> Vec<Row<'_>> {
     rows
 }
 
-fn hz_text(hz: f64) -> String {
-    if hz < 1000.0 { format!("{:.0}", hz.max(0.0)) } else { format!("{:.1}k", hz / 1000.0) }
+fn band_text(low_hz: f64, high_hz: f64) -> String {
+    match (low_hz < 1000.0, high_hz < 1000.0) {
+        (_, true) => format!("{low_hz:.0}–{high_hz:.0} Hz"),
+        (true, false) => format!("{low_hz:.0} Hz–{:.1} kHz", high_hz / 1000.0),
+        (false, false) => format!("{:.1}–{:.1} kHz", low_hz / 1000.0, high_hz / 1000.0),
+    }
 }
 
 fn describe_mask(mask: &Mask, nyquist_hz: f64) -> String {
@@ -79,11 +83,11 @@ fn describe_mask(mask: &Mask, nyquist_hz: f64) -> String {
     let extent = match &mask.shape {
         _ if bounds.low_hz > bounds.high_hz => "nothing".into(),
         Shape::Comb { points, harmonics, .. } if !points.is_empty() => {
-            format!("{harmonics} × {} Hz", hz_text(points[0][1]))
+            format!("{harmonics} × {:.0} Hz", points[0][1])
         }
         _ if is_full_band && duration_s.is_finite() && !mask.always => duration_label(duration_s),
         _ if is_full_band => "everything".into(),
-        _ => format!("{}–{} Hz", hz_text(bounds.low_hz), hz_text(bounds.high_hz.min(nyquist_hz))),
+        _ => band_text(bounds.low_hz.max(0.0), bounds.high_hz.min(nyquist_hz)),
     };
     format!("{effect} {}{extent}", if mask.invert { "all but " } else { "" })
 }
