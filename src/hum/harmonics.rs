@@ -100,10 +100,14 @@ impl Harmonics {
         self.means[k].norm_sqr() * self.statistics[k].weight / OVERLAP
     }
 
+    fn is_clear(&self, k: usize) -> bool {
+        self.template[k] != Complex::ZERO && self.significance(k) > CLEAR_SIGNIFICANCE
+    }
+
     /// Adds the harmonics that are clearly there to `clear`, and those that are also steady to `steady`.
     pub fn collect(&self, clear: &mut HarmonicSet, steady: &mut HarmonicSet) {
         for k in 1..HARMONICS {
-            if self.gain > 0.0 && self.template[k] != Complex::ZERO && self.significance(k) > CLEAR_SIGNIFICANCE {
+            if self.gain > 0.0 && self.is_clear(k) {
                 clear.insert(k);
                 if self.statistics[k].residual_power < MAX_STEADY_RESIDUAL * self.means[k].norm_sqr() {
                     steady.insert(k);
@@ -118,10 +122,26 @@ impl Harmonics {
         measurement.noise[k] + residual_power + MIN_RELATIVE_VARIANCE * (self.means[k] * self.gain).norm_sqr()
     }
 
+    /// Marks each harmonic that lies above the lowest clear one, and has no other clear one within about an
+    /// octave. It may be a chance peak in the noise. If it steered the phase, it would count for more than
+    /// the real harmonics below it, and would keep itself coherent at their expense.
+    fn isolated_harmonics(&self) -> [bool; HARMONICS] {
+        let mut clear_below = [0; HARMONICS + 1];
+        for k in 1..HARMONICS {
+            clear_below[k + 1] = clear_below[k] + u16::from(self.is_clear(k));
+        }
+        std::array::from_fn(|k| {
+            let has_lower_neighbour = clear_below[k] > clear_below[(k / 2).saturating_sub(1)];
+            let has_upper_neighbour = clear_below[(2 * k + 1).min(HARMONICS)] > clear_below[k + 1];
+            clear_below[k] > 0 && !has_lower_neighbour && !has_upper_neighbour
+        })
+    }
+
     /// Adds what the measurement says about the shared phase. Harmonic `k` shows `k` times its error.
     pub fn add_phase_error(&self, measurement: &Measurement, error: &mut PhaseError) {
-        for k in 1..HARMONICS {
-            if self.template[k] == Complex::ZERO {
+        let is_isolated = self.isolated_harmonics();
+        for (k, is_isolated) in is_isolated.into_iter().enumerate().skip(1) {
+            if self.template[k] == Complex::ZERO || is_isolated {
                 continue;
             }
             let expected = self.means[k] * self.gain;

@@ -55,6 +55,20 @@ fn removed_db(output: &[f32], wanted: &[f32], stretch: Range<usize>) -> f32 {
 }
 
 #[test]
+fn chance_peaks_in_loud_hiss_do_not_disturb_hum_that_has_only_low_harmonics() {
+    for seed in 0..16 {
+        let hz = if seed % 2 == 0 { 59.97 } else { 50.02 };
+        let harmonic = |k: u64| synth::sine(hz * k as f32, -50.0 - 20.0 * (k as f32).log10(), 8.0, RATE);
+        let hum = (2..3 + seed % 7).fold(harmonic(1), |sum, k| mix(&sum, &harmonic(k), 1.0));
+        let hisses = [seed, seed + 100].map(|seed| at_level(synth::white(&mut Random::new(seed), hum.len()), -50.0));
+        let [left, right] = hisses.each_ref().map(|hiss| mix(hiss, &hum, 1.0));
+        let (output, _) = cancel_channels(&[&left, &right], Dehum::Mains, RATE);
+        let removed = power_db(&hum) - power_db(&mix(&output[0], &hisses[0], -1.0)[span(2.0, 8.0)]);
+        assert!(removed > 30.0, "seed {seed}: {removed} dB");
+    }
+}
+
+#[test]
 fn every_kind_of_hum_is_found_within_a_second_at_every_rate() {
     for rate in [8000.0, 22_050.0, 44_100.0, 48_000.0, 192_000.0] {
         let floor = floor(2.0, rate);
