@@ -20,6 +20,8 @@ use crate::transform::simd;
 pub const MAX_GAP_S: f64 = 0.25;
 /// Multiplications in one tick: under a tenth of its length on a slow processor.
 const WORK_PER_TICK: usize = 600_000;
+/// Each gap is planned as if it were alone. While different channels have different gaps, there is this many times the work.
+const SEPARATE_GAPS_WORK: usize = 2;
 /// The frames that first reach a gap begin about this long before it.
 const FRAME_LEAD_S: f32 = 0.004;
 /// A gap that outlasts the latency waits for this much sound after it.
@@ -120,17 +122,25 @@ impl Healer {
 
     /// Does one tick's work.
     pub fn tick(&mut self, input: Input) {
+        let budget = if self.has_separate_gaps() { SEPARATE_GAPS_WORK * WORK_PER_TICK } else { WORK_PER_TICK };
         let mut spent = 0;
-        while spent < WORK_PER_TICK {
+        while spent < budget {
             spent += match self.job.take() {
                 Some(job) if self.filler.is_done() => self.render(job, input),
                 Some(job) => {
                     self.job = Some(job);
                     self.filler.step()
                 }
-                None => self.begin_next(input).unwrap_or(WORK_PER_TICK),
+                None => self.begin_next(input).unwrap_or(budget),
             };
         }
+    }
+
+    /// Whether gaps on different sets of channels are waiting at the same time.
+    fn has_separate_gaps(&self) -> bool {
+        let mut unfinished = self.rebuilt.gaps.iter().filter(|gap| gap.pass != Pass::Finished);
+        let Some(first) = unfinished.next() else { return false };
+        unfinished.any(|gap| gap.channels != first.channels)
     }
 
     /// The decimated samples that stand for a gap: the filter smears it both ways.

@@ -190,6 +190,7 @@ impl Link {
     fn receive_messages(&mut self, model: &mut Model) {
         let feed = self.plugin.feed();
         if let Some(cause) = self.plugin.take_learn_error() {
+            model.learning_range = None;
             apply(model, Command::Fail(Error::new(format!("{cause}. The noise profile has not changed."))));
         }
         if let Some(cause) = self.plugin.take_scene_error() {

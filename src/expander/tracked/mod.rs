@@ -69,6 +69,7 @@ pub struct Tracked {
     own: Spectra,
     /// The spectra for the phase and pitch features, if those have a window of their own.
     phase_spectra: Option<Spectra>,
+    phase_samples: Vec<f32>,
     resampler: Resampler,
     noise: Vec<NoiseBins>,
     gains: Vec<GainBins>,
@@ -88,6 +89,7 @@ impl Tracked {
             serial: 0,
             own: Spectra::new(extent, channels, rate),
             phase_spectra: phase_extent.map(|extent| Spectra::new(extent, channels, rate)),
+            phase_samples: vec![0.0; phase_extent.map_or(0, Extent::span)],
             resampler: Resampler::new(extent, max_extent, rate),
             noise: (0..channels).map(|_| NoiseBins::new(max_extent)).collect(),
             gains: (0..channels).map(|_| GainBins { key: None, gains: bins.clone() }).collect(),
@@ -237,8 +239,12 @@ impl Tracked {
         let extent = spectra.extent();
         spectra.place(centre + self.extent.future as i64 - extent.future as i64, extent);
         spectra.offsets = self.own.offsets;
+        let before_stream = (-spectra.start()).clamp(0, extent.span() as i64) as usize;
         for (channel, ring) in input.rings.iter().enumerate() {
-            spectra.analyse(channel, ring.read(spectra.start(), extent.span()), fft);
+            self.phase_samples.copy_from_slice(ring.read(spectra.start(), extent.span()));
+            // The silence before the stream began has no DC offset, so taking one out of it would make a step.
+            self.phase_samples[..before_stream].fill(spectra.offsets[channel]);
+            spectra.analyse(channel, &self.phase_samples, fft);
         }
     }
 
