@@ -14,8 +14,8 @@ const FRAMES_PER_LEVEL: usize = 5;
 /// The spread of a band is the distance between the levels that this share of the time lies under, and over.
 const TAIL_SHARE: f32 = 0.1;
 /// Chance alone gives steady noise a spread of about 2.5 dB in the lowest band. In 2 s of the training
-/// recordings, 19 music mixes in 20 have more than this, speech has over 25 dB, and most ambiences have less.
-const MAX_SPREAD_DB: f32 = 10.0;
+/// recordings, 19 in 20 have more than 10 dB if they are music, and more than 25 dB if they are speech.
+const MAX_SPREAD_DB: f32 = 7.0;
 /// A band that is this far under the loudest one is ignored.
 const RELEVANT_RANGE_DB: f32 = 35.0;
 

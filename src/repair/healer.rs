@@ -187,7 +187,8 @@ impl Healer {
         let gaps = &self.rebuilt.gaps;
         let mut ready = (0..gaps.len()).filter(|&i| gaps[i].pass != Pass::Finished && self.sound_end(i) <= input.now);
         let index = ready.next()?;
-        let waiting = ready.count() as i64;
+        // The gaps of other channels have their own share of the work.
+        let waiting = ready.filter(|&i| gaps[i].channels.intersects(gaps[index].channels)).count() as i64;
         let Gap { stretch, channel, .. } = &gaps[index];
         let sound_end = self.sound_end(index);
         let backlog = (waiting + 1) * self.duration(stretch, self.future_until(stretch, sound_end));

@@ -16,35 +16,64 @@ fn bounce_channels(preset: &Preset, input: &[Vec<f32>]) -> Vec<Vec<f32>> {
     output.into_iter().map(|channel| channel[latency..].to_vec()).collect()
 }
 
-/// Each channel must come out as if only the masks that name it existed.
+/// A mask over all frequencies, with more fields.
+fn mask(start_s: f64, end_s: f64, more: &str) -> String {
+    format!(r#"{{"shape": {{"type": "rectangle", "start_s": {start_s}, "end_s": {end_s}}}, {more}}}"#)
+}
+
+fn paint(latency: &str, masks: &[String], input: &[Vec<f32>]) -> Vec<Vec<f32>> {
+    let document = with_masks(&format!("[{}]", masks.join(", ")));
+    bounce_channels(&preset(&format!("expander=off latency={latency}"), document), input)
+}
+
+fn music() -> Vec<f32> {
+    at_level(synth::music(&mut Random::new(3), span(0.0, 1.2).end, HZ), -24.0)
+}
+
 #[test]
 fn each_channel_gets_exactly_its_own_masks() {
-    let rectangle = |start_s: f64, end_s: f64, more: &str| {
-        format!(r#""shape": {{"type": "rectangle", "start_s": {start_s}, "end_s": {end_s}, "low_hz": 0}}, {more}"#)
-    };
+    let input = vec![music(); 3];
     let families = [
-        [rectangle(0.3, 0.6, r#""gain_db": -100"#), rectangle(0.5, 0.9, r#""gain_db": -12, "invert": true"#)],
-        [rectangle(0.3, 0.6, r#""resolution_hz": 200"#), rectangle(0.5, 0.9, r#""resolution_hz": 200, "gain_db": 6"#)],
-        [rectangle(0.5, 0.502, r#""heal": true"#), rectangle(0.5, 0.51, r#""heal": true"#)],
-        [rectangle(0.5, 0.502, r#""heal": true"#), rectangle(0.504, 0.507, r#""heal": true"#)],
+        [r#""gain_db": -100"#, r#""gain_db": -12, "invert": true"#],
+        [r#""resolution_hz": 200"#, r#""resolution_hz": 200, "gain_db": 6"#],
     ];
-    let mut sound = at_level(synth::music(&mut Random::new(3), span(0.0, 1.2).end, HZ), -24.0);
-    for at in [0.501, 0.505] {
-        sound[(at * HZ) as usize] += 0.7;
-    }
-    let input = vec![sound.clone(); 3];
     for latency in ["live", "studio", "fine"] {
-        let params = format!("expander=off latency={latency}");
-        for [first, second] in &families {
-            let masks = format!(r#"[{{{first}, "channels": [0, 5]}}, {{{second}, "channels": [2]}}]"#);
-            let output = bounce_channels(&preset(&params, with_masks(&masks)), &input);
-            assert!(output[1] == sound, "{latency}: {masks} changed a channel that it does not name");
-            for (channel, own) in [(0, first), (2, second)] {
-                let alone =
-                    bounce_channels(&preset(&params, with_masks(&format!("[{{{own}}}]"))), &input).remove(channel);
-                let change = mix(&alone, &sound, -1.0);
-                let agreement = sdr(&change, &mix(&output[channel], &sound, -1.0));
-                assert!(agreement > 20.0, "{latency}, channel {channel} of {masks}: {agreement} dB");
+        for [first, second] in families {
+            let named = [
+                mask(0.3, 0.6, &format!(r#"{first}, "channels": [0, 5]"#)),
+                mask(0.5, 0.9, &format!(r#"{second}, "channels": [2]"#)),
+            ];
+            let output = paint(latency, &named, &input);
+            assert!(output[1] == input[1], "{latency}: {named:?} changed a channel that they do not name");
+            for (channel, for_all) in [(0, mask(0.3, 0.6, first)), (2, mask(0.5, 0.9, second))] {
+                let change = |output: &[Vec<f32>]| mix(&output[channel], &input[channel], -1.0);
+                let agreement = sdr(&change(&paint(latency, &[for_all], &input)), &change(&output));
+                assert!(agreement > 20.0, "{latency}, channel {channel} of {named:?}: {agreement} dB");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_click_is_healed_as_well_when_the_other_channel_has_a_different_gap_at_the_same_time() {
+    let clean = music();
+    let around = span(0.49, 0.52);
+    for latency in ["live", "studio", "fine"] {
+        for gaps_s in [[(0.5, 0.502), (0.5, 0.51)], [(0.5, 0.502), (0.504, 0.507)]] {
+            let mut input = vec![clean.clone(); 2];
+            let mut masks = Vec::new();
+            for (channel, (start_s, end_s)) in gaps_s.into_iter().enumerate() {
+                input[channel][(0.5 * (start_s + end_s) * 48e3) as usize] += 4.0;
+                masks.push(mask(start_s, end_s, &format!(r#""heal": true, "channels": [{channel}]"#)));
+            }
+            let together = paint(latency, &masks, &input);
+            for channel in 0..2 {
+                let alone = paint(latency, &masks[channel..=channel], &input);
+                assert!(alone[1 - channel] == input[1 - channel]);
+                let [damaged, alone, together] = [&input, &alone, &together]
+                    .map(|sound| sdr(&clean[around.clone()], &sound[channel][around.clone()]));
+                let is_healed = together > alone - 1.0 && together > damaged + 6.0;
+                assert!(is_healed, "{latency}, {}: {damaged} dB, {alone} alone, {together} together", masks[channel]);
             }
         }
     }

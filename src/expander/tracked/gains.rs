@@ -17,7 +17,7 @@ const LOGIT_PER_DB: f32 = 0.35;
 /// A cell this far over the threshold keeps at least half of the gain that it would have had, so
 /// that raising the threshold takes the quiet sound first. Each dB more adds this much to the logit.
 const CLEAR_DB: f32 = 10.0;
-const CLEAR_LOGIT_PER_DB: f32 = 0.7;
+const CLEAR_LOGIT_PER_DB: f32 = 0.6;
 /// Estimates of the same noise in two channels differ by up to this (3 dB).
 const SAME_NOISE_LOG2: f32 = 1.0;
 

@@ -69,7 +69,7 @@ pub struct Tracked {
     own: Spectra,
     /// The spectra for the phase and pitch features, if those have a window of their own.
     phase_spectra: Option<Spectra>,
-    phase_samples: Vec<f32>,
+    samples: Vec<f32>,
     resampler: Resampler,
     noise: Vec<NoiseBins>,
     gains: Vec<GainBins>,
@@ -89,7 +89,7 @@ impl Tracked {
             serial: 0,
             own: Spectra::new(extent, channels, rate),
             phase_spectra: phase_extent.map(|extent| Spectra::new(extent, channels, rate)),
-            phase_samples: vec![0.0; phase_extent.map_or(0, Extent::span)],
+            samples: vec![0.0; phase_extent.unwrap_or(extent).span()],
             resampler: Resampler::new(extent, max_extent, rate),
             noise: (0..channels).map(|_| NoiseBins::new(max_extent)).collect(),
             gains: (0..channels).map(|_| GainBins { key: None, gains: bins.clone() }).collect(),
@@ -201,8 +201,8 @@ impl Tracked {
 
     fn track_own_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
         self.own.place(centre, self.extent);
-        for (channel, ring) in input.rings.iter().enumerate() {
-            self.own.analyse(channel, ring.read(self.own.start(), self.extent.span()), fft);
+        analyse_input(&mut self.own, input, &mut self.samples, fft);
+        for channel in 0..input.rings.len() {
             let power = pooled(&self.resampler.bands, self.own.bins(channel), &self.own, &mut self.power);
             self.set_power(channel, centre, &power, input);
         }
@@ -239,13 +239,7 @@ impl Tracked {
         let extent = spectra.extent();
         spectra.place(centre + self.extent.future as i64 - extent.future as i64, extent);
         spectra.offsets = self.own.offsets;
-        let before_stream = (-spectra.start()).clamp(0, extent.span() as i64) as usize;
-        for (channel, ring) in input.rings.iter().enumerate() {
-            self.phase_samples.copy_from_slice(ring.read(spectra.start(), extent.span()));
-            // The silence before the stream began has no DC offset, so taking one out of it would make a step.
-            self.phase_samples[..before_stream].fill(spectra.offsets[channel]);
-            spectra.analyse(channel, &self.phase_samples, fft);
-        }
+        analyse_input(spectra, input, &mut self.samples, fft);
     }
 
     /// A gap between clips says nothing about the noise, which usually comes back as it was, so the
@@ -310,6 +304,22 @@ impl Tracked {
         let threshold_db = threshold_db - if controls.source == Source::Music { MUSIC_CAUTION_DB } else { 0.0 };
         gains::from_logits(&mut gains, &over_noise_db, &self.curve_db, threshold_db, controls.static_curve.floor);
         gains
+    }
+}
+
+/// Analyses the input under the window of `spectra`. The silence before the stream began has no DC
+/// offset, so it is given one: taking the offset out would otherwise make a step there.
+fn analyse_input(spectra: &mut Spectra, input: Input, scratch: &mut [f32], fft: &mut Fft) {
+    let span = spectra.extent().span();
+    let before_stream = (-spectra.start()).clamp(0, span as i64) as usize;
+    for (channel, ring) in input.rings.iter().enumerate() {
+        let mut samples = ring.read(spectra.start(), span);
+        if before_stream > 0 {
+            scratch[..span].copy_from_slice(samples);
+            scratch[..before_stream].fill(spectra.offsets[channel]);
+            samples = &scratch[..span];
+        }
+        spectra.analyse(channel, samples, fft);
     }
 }
 
