@@ -15,6 +15,7 @@ use crate::anchors::finder::Sighting;
 use crate::engine::{Engine, OutputChunk};
 use crate::objects::remover::Report;
 use crate::preset::params::{Listen, Settings};
+use crate::transform::simd;
 
 pub const CHUNK: usize = 256;
 /// 2.7 s at 48 kHz.
@@ -202,8 +203,9 @@ impl Feeder {
         self.audition.play(channels, feed.wants_loop());
         feed.loop_at.store(self.audition.at, Relaxed);
         if feed.is_watched() {
-            let peak = channels.iter().flat_map(|channel| channel.iter()).fold(0.0, |peak, x| x.abs().max(peak));
-            feed.output_peak.fetch_max(peak, Relaxed);
+            for channel in channels.iter() {
+                feed.output_peak.fetch_max(simd::peak(channel), Relaxed);
+            }
         }
     }
 

@@ -5,9 +5,9 @@
 //! such as a cough or a tape dropout, is rebuilt just as it was selected.
 
 use super::burg::Burg;
-use super::peak;
 use super::solver::{Model, widen};
 use crate::audio::synth::rms;
+use crate::transform::simd::peak;
 
 const MAX_MARGIN_S: f32 = 0.008;
 /// The sound beside the gap is measured over this long, which holds a period of a low voice.

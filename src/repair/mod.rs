@@ -10,9 +10,3 @@ mod periods;
 mod rebuilt;
 mod solver;
 mod treble;
-
-/// The largest magnitude among `values`.
-fn peak(values: &[f32]) -> f32 {
-    // Comparing the bits gives the same order, and vectorises.
-    f32::from_bits(values.iter().fold(0, |top, value| top.max(value.abs().to_bits())))
-}

@@ -116,6 +116,13 @@ pub fn sum(values: &[f32]) -> f32 {
     sum_pairs(values, values, |value, _| value)
 }
 
+/// The largest magnitude among `values`.
+#[inline]
+pub fn peak(values: &[f32]) -> f32 {
+    // Comparing the bits gives the same order, and vectorises.
+    f32::from_bits(values.iter().fold(0, |top, value| top.max(value.abs().to_bits())))
+}
+
 #[apply(kernel)]
 pub fn multiply(out: &mut [f32], a: &[f32], b: &[f32]) {
     for ((out, a), b) in out.iter_mut().zip(a).zip(b) {

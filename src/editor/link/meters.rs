@@ -44,7 +44,7 @@ impl LevelMeter {
         let mut samples = vec![0.0; (range.end - range.start).max(0) as usize];
         for channel in 0..history.channels {
             recording.read(channel, Signal::Input.weights(mix), range.start, &mut samples);
-            self.input_peak = samples.iter().fold(self.input_peak, |peak, sample| simd::max(sample.abs(), peak));
+            self.input_peak = self.input_peak.max(simd::peak(&samples));
             self.input_energy += simd::dot(&samples, &samples);
             recording.read(channel, Signal::Result.weights(mix), range.start, &mut samples);
             self.result_energy += simd::dot(&samples, &samples);

@@ -175,7 +175,7 @@ impl Monitor {
             for channel in 0..channels {
                 recording.record_input(channel, range.start, &input[channel][..len], rate);
                 recording.record_change(channel, range.start, &change[channel][..len]);
-                peak = input[channel][..len].iter().fold(peak, |peak, sample| simd::max(sample.abs(), peak));
+                peak = simd::max(peak, simd::peak(&input[channel][..len]));
             }
             recording.clicks.extend(click);
             if lock(&shared.render_request).as_ref().is_none_or(|request| request.since.elapsed() > IN_FLIGHT) {

@@ -62,7 +62,7 @@ impl Block {
     fn write(&mut self, part: Range<usize>, new: &[f32]) {
         let mut samples = self.samples.map(|sample| f32::from(sample) * self.scale);
         samples[part].copy_from_slice(new);
-        self.peak = f32::from_bits(samples.iter().fold(0, |peak, sample| peak.max(sample.abs().to_bits())));
+        self.peak = simd::peak(&samples);
         if self.peak < MIN_PEAK {
             *self = Self::SILENT;
             return;

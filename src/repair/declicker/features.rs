@@ -6,9 +6,9 @@
 
 use super::detector::Candidate;
 use super::sizes::Sizes;
-use crate::repair::peak;
 use crate::transform::TINY_POWER;
 use crate::transform::ring::Ring;
+use crate::transform::simd::peak;
 use crate::transform::simd::{self, log2};
 
 pub const FEATURES: usize = 40;

@@ -74,7 +74,7 @@ impl Interpolator {
         let errors = &mut self.errors[..len + order];
         self.short_model.errors(widen(around, &mut self.samples), errors);
         // A click is no larger than about the peak of the sound that holds it.
-        let peak = crate::repair::peak(around);
+        let peak = simd::peak(around);
         let excess = self.solver.solve(&self.short_model, candidate.variance / (peak * peak + TINY_POWER), errors, len);
         for ((estimate, sample), &excess) in self.estimate.iter_mut().zip(&around[order..]).zip(excess) {
             *estimate = sanitise(sample - excess as f32);

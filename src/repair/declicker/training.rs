@@ -6,6 +6,7 @@ use super::Declicker;
 use super::detector::Candidate;
 use super::features::Features;
 use crate::transform::ring::{Input, Ring};
+use crate::transform::simd::peak;
 
 /// The samples on either side of a candidate that count towards the sound's peak there.
 const NEARBY_S: f32 = 0.002;
@@ -49,7 +50,6 @@ fn row(example: &Example, clean: &[f32], damaged: &[f32], rate: f32) -> Option<V
     let difference = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f32>>();
     let energy = |values: &[f32]| values.iter().map(|value| value * value).sum::<f32>();
     let slope_energy = |values: &[f32]| energy(&difference(values, &values[1..]));
-    let peak = |values: &[f32]| values.iter().fold(0f32, |peak, value| peak.max(value.abs()));
     let damage = difference(&damaged[stretch.clone()], &clean[stretch.clone()]);
     let error = difference(&example.estimate, &clean[stretch.clone()]);
     let change = difference(&example.estimate, &damaged[stretch]);
