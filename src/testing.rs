@@ -5,7 +5,7 @@ use std::cell::Cell;
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::audio::synth::Random;
+use crate::audio::random::Random;
 pub use crate::audio::synth::sdr;
 use crate::preset::params::{Id, Settings};
 use crate::preset::{Document, Preset};

@@ -2,8 +2,14 @@
 #![cfg(feature = "plugin")]
 
 #[allow(dead_code)]
+#[path = "../src/audio/biquad.rs"]
+mod biquad;
+#[allow(dead_code)]
 #[path = "../xtask/src/host.rs"]
 mod host;
+#[allow(dead_code)]
+#[path = "../src/audio/random.rs"]
+mod random;
 #[allow(dead_code, unused_imports)]
 #[path = "../src/audio/synth/mod.rs"]
 mod synth;

@@ -21,7 +21,7 @@ impl Collector {
     }
 
     /// Takes in one channel of a stretch at `position`. The channels of a stretch come in order.
-    pub fn hear(&mut self, channel: usize, position: i64, samples: &[f32]) {
+    pub fn push_samples(&mut self, channel: usize, position: i64, samples: &[f32]) {
         if self.waiting_s.is_empty() {
             return;
         }

@@ -1,7 +1,7 @@
 //! Sound as the signs of its middle band. They do not depend on level, mostly survive noise, and are
 //! compared 64 at a time.
 
-use crate::audio::synth::Biquad;
+use crate::audio::biquad::Biquad;
 use crate::transform::simd::{apply, kernel};
 
 /// Above rumble and mains hum, and low enough that a sign lasts for a few steps.

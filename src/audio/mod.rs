@@ -1,5 +1,6 @@
 //! Audio outside the engine: files, resampling, sounds kept in a document, and synthesised signals.
 
+pub mod biquad;
 pub mod channel_set;
 mod flac;
 mod flac_blocks;
@@ -7,6 +8,7 @@ mod flac_blocks;
 mod loudness;
 pub mod metadata;
 mod quantise;
+pub mod random;
 pub mod read;
 pub mod resample;
 pub mod sound;

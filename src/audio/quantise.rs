@@ -12,7 +12,7 @@ pub fn quantise(sample: f32, bits: u32) -> i64 {
 pub struct Dither {
     steps_per_unit: f32,
     /// One for each channel, so that the length of a block does not matter.
-    randoms: Vec<super::synth::Random>,
+    randoms: Vec<super::random::Random>,
 }
 
 #[cfg(feature = "cli")]
@@ -23,7 +23,7 @@ impl Dither {
     pub fn new(bits: u32, channels: usize) -> Self {
         Self {
             steps_per_unit: (1u32 << (bits - 1)) as f32,
-            randoms: (0..channels as u64).map(|channel| super::synth::Random::new(channel << 40)).collect(),
+            randoms: (0..channels as u64).map(|channel| super::random::Random::new(channel << 40)).collect(),
         }
     }
 

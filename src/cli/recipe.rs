@@ -147,7 +147,7 @@ impl Recipe {
         let mut anchors =
             Collector::new(if job.takes_anchors { preset.document.unanchored_s() } else { Vec::new() }, format.rate);
         let watch = |chunk: OutputChunk| {
-            chunk.position.into_iter().for_each(|position| anchors.hear(chunk.channel, position, chunk.dry))
+            chunk.position.into_iter().for_each(|position| anchors.push_samples(chunk.channel, position, chunk.dry))
         };
         let mut done = 0;
         let frames = stream(&mut reader, &mut engine, self.block as usize, watch, |channels, reader, _| {

@@ -3,7 +3,7 @@
 //! A detector covers 0.4 to 44 % of its rate, which at the usual 16 kHz is 67 Hz to 7 kHz. An object that is mostly
 //! rumble, or mostly hiss, is also looked for at a lower or a higher rate.
 
-use crate::audio::synth::Biquad;
+use crate::audio::biquad::Biquad;
 use crate::transform::decimator::Decimator;
 use crate::transform::simd;
 

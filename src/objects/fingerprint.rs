@@ -11,7 +11,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::features::{self, EXCERPT_ROWS, Extractor, HOP, ROW_LEN};
 use super::template::{ExcerptId, Template};
-use crate::audio::synth::{self, Biquad, Random};
+use crate::audio::biquad::Biquad;
+use crate::audio::random::Random;
+use crate::audio::synth;
 use crate::transform::fft::Fft;
 use crate::transform::simd;
 

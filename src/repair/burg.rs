@@ -1,6 +1,6 @@
 //! Burg's method for an autoregressive model, one order at a time so that the work can be spread.
 
-use crate::audio::synth::Random;
+use crate::audio::random::Random;
 use crate::transform::simd::{self, apply, kernel};
 
 pub struct Burg {

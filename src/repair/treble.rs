@@ -5,7 +5,7 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
 
-use crate::audio::synth::Biquad;
+use crate::audio::biquad::Biquad;
 use crate::transform::{TINY_POWER, retention};
 
 /// The two bands begin at these shares of the decimated rate. The lower one is partly predicted, and the upper is not.

@@ -1,6 +1,6 @@
 //! Brings a region to the level of its surroundings, so that no hole is heard.
 
-use crate::audio::synth::Random;
+use crate::audio::random::Random;
 use crate::transform::frame::Frame;
 use crate::transform::regrid::{box_mean, regrid_in_place};
 use crate::transform::window::Extent;

@@ -1,9 +1,15 @@
 //! The command line, on files that the tests make.
 #![cfg(feature = "cli")]
 
+#[allow(dead_code)]
+#[path = "../../src/audio/biquad.rs"]
+mod biquad;
 mod damaged;
 mod folder;
 mod formats;
+#[allow(dead_code)]
+#[path = "../../src/audio/random.rs"]
+mod random;
 mod resources;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/audio/synth/mod.rs"]

@@ -8,9 +8,15 @@ mod demo;
 mod files;
 // The tests use more of these two than the demo does.
 #[allow(dead_code)]
+#[path = "../../src/audio/biquad.rs"]
+mod biquad;
+#[allow(dead_code)]
 mod host;
 mod install;
 mod licences;
+#[allow(dead_code)]
+#[path = "../../src/audio/random.rs"]
+mod random;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/audio/synth/mod.rs"]
 mod synth;

@@ -1,6 +1,7 @@
 //! Seeded synthetic voices, instruments and noises, for training, tests and the demo.
 //!
-//! Uses only the standard library, so that `xtask` and the integration tests can share it.
+//! This module, `biquad` and `random` use only the standard library, so that `xtask` and the integration tests can
+//! include them by path.
 
 mod instruments;
 mod scenery;
@@ -12,94 +13,8 @@ pub use instruments::{Instrument, music};
 pub use scenery::background;
 pub use speech::voice;
 
-/// SplitMix64: the same numbers on every platform and in every release.
-#[derive(Clone)]
-pub struct Random(u64);
-
-impl Random {
-    pub fn new(seed: u64) -> Self {
-        Self(seed)
-    }
-
-    pub fn bits(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let z = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        z ^ z >> 31
-    }
-
-    pub fn range(&mut self, low: f32, high: f32) -> f32 {
-        low + (high - low) * (self.bits() >> 40) as f32 / 16_777_216.0
-    }
-
-    pub fn log_range(&mut self, low: f32, high: f32) -> f32 {
-        self.range(low.ln(), high.ln()).exp()
-    }
-
-    pub fn below(&mut self, count: usize) -> usize {
-        (self.bits() % count as u64) as usize
-    }
-
-    pub fn chance(&mut self, probability: f32) -> bool {
-        self.range(0.0, 1.0) < probability
-    }
-
-    /// Nearly normal, with unit variance: the sum of four uniform numbers.
-    pub fn normal(&mut self) -> f32 {
-        let bits = self.bits();
-        let sum: u64 = (0..4).map(|i| bits >> (16 * i) & 0xffff).sum();
-        (sum as f32 - 131_070.0) / 37_837.0
-    }
-
-    fn gain(&mut self, low_db: f32, high_db: f32) -> f32 {
-        10f32.powf(self.range(low_db, high_db) / 20.0)
-    }
-}
-
-/// A second-order filter section.
-#[derive(Clone, Copy, Default)]
-pub struct Biquad {
-    b: [f64; 3],
-    a: [f64; 2],
-    state: [f64; 2],
-}
-
-impl Biquad {
-    fn design(hz: f32, rate: f32, q: f32, make: impl Fn(f64, f64) -> ([f64; 3], [f64; 3])) -> Self {
-        let angle = f64::from(TAU * hz.min(0.47 * rate) / rate);
-        let (b, a) = make(angle.cos(), angle.sin() / f64::from(2.0 * q));
-        Self { b: b.map(|b| b / a[0]), a: [a[1] / a[0], a[2] / a[0]], state: [0.0; 2] }
-    }
-
-    pub fn low_pass(hz: f32, q: f32, rate: f32) -> Self {
-        Self::design(hz, rate, q, |c, s| ([0.5, 1.0, 0.5].map(|b| b * (1.0 - c)), [1.0 + s, -2.0 * c, 1.0 - s]))
-    }
-
-    pub fn high_pass(hz: f32, q: f32, rate: f32) -> Self {
-        Self::design(hz, rate, q, |c, s| ([0.5, -1.0, 0.5].map(|b| b * (1.0 + c)), [1.0 + s, -2.0 * c, 1.0 - s]))
-    }
-
-    pub fn band_pass(hz: f32, q: f32, rate: f32) -> Self {
-        Self::design(hz, rate, q, |c, s| ([s, 0.0, -s], [1.0 + s, -2.0 * c, 1.0 - s]))
-    }
-
-    pub fn bell(hz: f32, q: f32, db: f32, rate: f32) -> Self {
-        let g = 10f64.powf(f64::from(db) / 40.0);
-        Self::design(hz, rate, q, |c, s| ([1.0 + s * g, -2.0 * c, 1.0 - s * g], [1.0 + s / g, -2.0 * c, 1.0 - s / g]))
-    }
-
-    pub fn tick(&mut self, x: f32) -> f32 {
-        // The offset keeps a ringing filter away from denormals.
-        let x = f64::from(x) + 1e-30;
-        let y = self.b[0] * x + self.state[0];
-        self.state = [self.b[1] * x - self.a[0] * y + self.state[1], self.b[2] * x - self.a[1] * y];
-        y as f32
-    }
-
-    pub fn apply(mut self, samples: &mut [f32]) {
-        samples.iter_mut().for_each(|sample| *sample = self.tick(*sample));
-    }
-}
+pub use super::biquad::Biquad;
+pub use super::random::Random;
 
 pub fn rms(samples: &[f32]) -> f32 {
     (samples.iter().map(|&x| f64::from(x).powi(2)).sum::<f64>() / samples.len().max(1) as f64).sqrt() as f32
@@ -139,7 +54,7 @@ fn tilted(random: &mut Random, len: usize, slope_db: f32, rate: f32) -> Vec<f32>
         let radius = |hz: f32| (-TAU * hz / rate).exp();
         let zero = radius(zero_hz);
         let pole = radius(zero_hz / 4f32.powf(slope_db / 6.0));
-        Biquad { b: [1.0, -f64::from(zero), 0.0], a: [-f64::from(pole), 0.0], state: [0.0; 2] }.apply(&mut noise);
+        Biquad::first_order(zero, pole).apply(&mut noise);
     }
     Biquad::high_pass(20.0, 0.7, rate).apply(&mut noise);
     at_level(noise, 0.0)

@@ -34,7 +34,7 @@ fn vowel(random: &mut Random, len: usize, pitch_hz: f32, tract: f32, rough: f32,
                 // The first formant also gives the spectrum its fall; the others stand on that slope.
                 let shape =
                     if *low < 500.0 { Biquad::low_pass(hz, q, rate) } else { Biquad::bell(hz, q / 4.0, 24.0, rate) };
-                *formant = Biquad { state: formant.state, ..shape };
+                formant.retune(shape);
             }
             step = pitch_hz * (glide * intonation(t)).exp() / rate;
             level = envelope(t, len as f32 / rate, attack, release) * (0.45 * stress(t)).exp();

@@ -66,7 +66,7 @@ fn the_selection_and_its_bar_stay_inside_the_picture_when_a_panel_opens() {
 #[test]
 fn the_meters_move_while_the_selection_is_looped() {
     let mut user = user_with_whistle();
-    user.hear(Transport::at(None));
+    user.process_audio(Transport::at(None));
     user.draw(&[[1.0, 2000.0], [2.0, 3000.0], [3.0, 4500.0]]);
     user.press("Attenuate");
     user.wait_until(|user| user.meters().input_db < -60.0 && user.meters().output_db < -60.0);

@@ -172,14 +172,14 @@ fn play_loops_the_selection_before_and_after_and_never_reaches_a_bounce() {
     let mut user = User::new(&[("expander", "off")]);
     let stopped = Transport::at(None);
     user.play(&sine(3000.0, -20.0, 4.0, HZ));
-    user.hear(stopped);
+    user.process_audio(stopped);
     user.draw(&[[1.0, 2000.0], [2.0, 3000.0], [3.0, 4500.0]]);
     user.press("Erase");
     user.press("Play");
-    assert!(power_db(&user.hear(stopped)[24_000..]) < -60.0);
+    assert!(power_db(&user.process_audio(stopped)[24_000..]) < -60.0);
     user.press("Play Before");
-    assert!((power_db(&user.hear(stopped)[24_000..]) + 23.0).abs() < 0.5);
-    assert!(user.hear(Transport { is_offline: true, ..stopped }).iter().all(|&sample| sample == 0.0));
+    assert!((power_db(&user.process_audio(stopped)[24_000..]) + 23.0).abs() < 0.5);
+    assert!(user.process_audio(Transport { is_offline: true, ..stopped }).iter().all(|&sample| sample == 0.0));
     assert!(user.model().listening.audition.is_none());
 
     user.press("Play");
@@ -187,7 +187,7 @@ fn play_loops_the_selection_before_and_after_and_never_reaches_a_bounce() {
     user.is_open.store(false, Relaxed);
     user.wait_until(|user| !user.screen.state().link.plugin.feed().is_watched());
     user.open();
-    assert!(power_db(&user.hear(stopped)[24_000..]) < -100.0, "closing the window ends the loop");
+    assert!(power_db(&user.process_audio(stopped)[24_000..]) < -100.0, "closing the window ends the loop");
 }
 
 #[test]

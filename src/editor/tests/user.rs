@@ -136,7 +136,7 @@ impl User {
     }
 
     /// What comes out in a second while no sound goes in.
-    pub fn hear(&mut self, transport: Transport) -> Vec<f32> {
+    pub fn process_audio(&mut self, transport: Transport) -> Vec<f32> {
         let mut sound = vec![0.0; 48_000];
         self.plugin.processor.run(&mut [&mut sound], transport);
         self.settle();
