@@ -26,7 +26,7 @@ rng = np.random.default_rng(0)
 clean = [at_level(x, -28) for folder in ("music", "speech") for x in load(folder).values()]
 worn = [crackled(x, rng) for x in clean]
 record = next(iter(load("records", RECORD_RATE).values()))
-print("| | record, ticks halved | of the loudest 20 | crackled sound | clean sound, mean | clean sound, least |")
+print("| | record, clicks halved | of the loudest 20 | added clicks | clean sound, mean | clean sound, lowest |")
 print("| --- " * 6 + "|")
 for label, at_rate in {"unprocessed": unprocessed, "Hushbrush, `declick=50`": hushbrush, "ffmpeg adeclick": adeclick}.items():
     halved = halved_ticks(record, at_rate(RECORD_RATE))
