@@ -1,21 +1,24 @@
-//! Burg's method for an autoregressive model, one order at a time so that the work can be spread.
+//! Fits an autoregressive model by Burg's method. The order is raised one step at a time, so that the work can be
+//! spread over time.
 
 use crate::audio::random::Random;
 use crate::transform::simd::{self, apply, kernel};
 
 pub struct Burg {
+    /// The forward and backward prediction errors at the current order.
     forward: Vec<f32>,
     backward: Vec<f32>,
+    /// White noise of unit variance.
     dither: Vec<f32>,
-    /// Where the second stretch begins, and where it ends.
+    /// The index at which the second segment begins, and the total length of both segments.
     split: usize,
     len: usize,
-    /// The prediction-error filter so far, which begins with 1.
+    /// The prediction-error filter at the current order. Its first tap is 1.
     filter: Vec<f64>,
-    /// The root mean square of the stretches.
+    /// The RMS level of the segments.
     pub rms: f32,
-    /// The mean square of the prediction error so far, relative to that of the stretches.
-    error_share: f32,
+    /// The mean square of the prediction error at the current order, relative to that of the segments.
+    relative_error: f32,
 }
 
 impl Burg {
@@ -29,12 +32,12 @@ impl Burg {
             len: 0,
             filter: Vec::with_capacity(max_order + 1),
             rms: 0.0,
-            error_share: 1.0,
+            relative_error: 1.0,
         }
     }
 
-    /// Starts on one model for two stretches that do not join. White noise is added, with `dither` times their
-    /// level, so that a pure tone or an empty band gives a stable model.
+    /// Starts to fit one model to two separate segments. White noise is added at `dither` times their RMS level, so
+    /// that a pure tone or an empty band still gives a stable model.
     pub fn start(&mut self, first: &[f32], second: &[f32], dither: f32) {
         self.split = first.len();
         self.len = first.len() + second.len();
@@ -47,10 +50,10 @@ impl Burg {
         self.backward[..self.len].copy_from_slice(&self.forward[..self.len]);
         self.filter.clear();
         self.filter.push(1.0);
-        self.error_share = 1.0 + dither * dither;
+        self.relative_error = 1.0 + dither * dither;
     }
 
-    /// Raises the order to `order` in one go.
+    /// Raises the order until it is `order`.
     pub fn fit(&mut self, order: usize) {
         while self.order() < order {
             self.raise_order();
@@ -59,7 +62,7 @@ impl Burg {
 
     /// The mean square of the prediction error.
     pub fn error_power(&self) -> f32 {
-        self.error_share * self.rms * self.rms
+        self.relative_error * self.rms * self.rms
     }
 
     pub fn filter(&self) -> &[f64] {
@@ -70,23 +73,23 @@ impl Burg {
         self.filter.len() - 1
     }
 
-    /// The multiplications that one order takes on so many samples.
+    /// The number of multiplications needed to raise the order by one on `len` samples.
     pub const fn cost(len: usize) -> usize {
         5 * len
     }
 
     pub fn raise_order(&mut self) {
         let order = self.filter.len();
-        let (forward, later_forward) = self.forward[..self.len].split_at_mut(self.split);
-        let (backward, later_backward) = self.backward[..self.len].split_at_mut(self.split);
+        let (forward, second_forward) = self.forward[..self.len].split_at_mut(self.split);
+        let (backward, second_backward) = self.backward[..self.len].split_at_mut(self.split);
         let forward = forward.get_mut(order..).unwrap_or_default();
-        let later_forward = later_forward.get_mut(order..).unwrap_or_default();
+        let second_forward = second_forward.get_mut(order..).unwrap_or_default();
         let first = sums(forward, backward);
-        let second = sums(later_forward, later_backward);
+        let second = sums(second_forward, second_backward);
         let reflection = -2.0 * (first.cross + second.cross) / (first.energy + second.energy + f32::MIN_POSITIVE);
         reflect(forward, backward, reflection);
-        reflect(later_forward, later_backward, reflection);
-        self.error_share *= (1.0 - reflection * reflection).max(f32::EPSILON);
+        reflect(second_forward, second_backward, reflection);
+        self.relative_error *= (1.0 - reflection * reflection).max(f32::EPSILON);
         self.filter.push(0.0);
         for i in 0..=order / 2 {
             let early = self.filter[i];
@@ -112,6 +115,7 @@ fn sums(forward: &[f32], backward: &[f32]) -> Sums {
     }
 }
 
+/// Applies one lattice stage to the prediction errors.
 #[apply(kernel)]
 fn reflect(forward: &mut [f32], backward: &mut [f32], reflection: f32) {
     for (forward, backward) in forward.iter_mut().zip(backward) {

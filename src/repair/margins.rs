@@ -1,8 +1,10 @@
-//! Finds the undamaged margins of a gap. A selection is always drawn a little wider than the click in it, and every
-//! millisecond that need not be rebuilt makes the rest more exact: 4 ms on each side of 20 gain 2.7 dB on speech.
+//! Finds the undamaged margins at the ends of a gap.
 //!
-//! A margin is kept only if it continues the sound beside the gap, and ends abruptly in clear damage. Anything gentler,
-//! such as a cough or a tape dropout, is rebuilt just as it was selected.
+//! A selection is always drawn a little wider than the click in it, and the estimate is more accurate when less has to
+//! be rebuilt. On speech, keeping margins of 4 ms on each side of a 20 ms gap gains 2.7 dB.
+//!
+//! A margin is kept only if it continues the sound next to the gap and ends abruptly in clear damage. Damage that
+//! begins more gently, such as a cough or a tape dropout, is rebuilt exactly as it was selected.
 
 use super::burg::Burg;
 use super::solver::{Model, widen};
@@ -10,25 +12,28 @@ use crate::audio::synth::rms;
 use crate::transform::simd::peak;
 
 const MAX_MARGIN_S: f32 = 0.008;
-/// The sound beside the gap is measured over this long, which holds a period of a low voice.
+/// The sound next to the gap is measured over this time, which covers one period of a deep voice.
 const CONTEXT_S: f32 = 0.016;
 const ORDER: usize = 16;
-/// The model ignores what is this far (60 dB) under the sound.
+/// Noise at this relative level (-60 dB) is added, so that the model ignores anything quieter.
 const DITHER: f32 = 1e-3;
-/// A margin ends where the prediction error exceeds its peak beside the gap by the first factor. That is clear damage
-/// if the error reaches the second within the onset time. The margin stops short of it by the guard time.
+/// Damage begins where the prediction error exceeds its peak next to the gap by this factor.
 const ONSET_RATIO: f64 = 3.0;
+/// The damage is clear if the error exceeds that peak by this factor within `ONSET_S`.
 const DAMAGE_RATIO: f64 = 10.0;
 const ONSET_S: f32 = 0.000_5;
+/// The margin ends this long before the damage begins.
 const GUARD_S: f32 = 0.000_2;
-/// A margin's peak may be this many times that beside the gap, and its level must be this share of it or more.
+/// A margin continues the sound next to the gap if its peak is at most `MAX_PEAK_RATIO` times that sound's peak, and
+/// its RMS level is at least `MIN_LEVEL_RATIO` times that sound's level.
 const MAX_PEAK_RATIO: f32 = 2.0;
 const MIN_LEVEL_RATIO: f32 = 0.25;
 
 pub struct Margins {
-    /// How much sound beside a gap is used, and how much of the gap itself.
+    /// The number of samples next to the gap that are used.
     pub context: usize,
-    pub reach: usize,
+    /// The length of the longest margin, in samples.
+    pub max_len: usize,
     onset: usize,
     guard: usize,
     burg: Burg,
@@ -41,25 +46,26 @@ impl Margins {
     pub fn new(rate: f32) -> Self {
         let samples = |seconds: f32| (seconds * rate).ceil() as usize;
         let context = samples(CONTEXT_S);
-        let reach = samples(MAX_MARGIN_S);
+        let max_len = samples(MAX_MARGIN_S);
         Self {
             context,
-            reach,
+            max_len,
             onset: samples(ONSET_S),
             guard: samples(GUARD_S),
             burg: Burg::new(context, ORDER),
             model: Model::new(ORDER),
-            samples: vec![0.0; context + reach],
-            errors: vec![0.0; context + reach],
+            samples: vec![0.0; context + max_len],
+            errors: vec![0.0; context + max_len],
         }
     }
 
-    /// About how many multiplications one margin takes.
+    /// The approximate number of multiplications needed to find one margin.
     pub fn cost(&self) -> usize {
         4 * ORDER * Burg::cost(self.context)
     }
 
-    /// The length of the margin at one end of a gap. `sound` runs towards the gap, and has `context` samples before it.
+    /// Returns the length of the margin at one end of a gap. `sound` holds `context` samples from outside the gap,
+    /// followed by samples from inside it. For the end of a gap, the caller reverses time.
     pub fn find(&mut self, sound: &[f32], context: usize) -> usize {
         if context < 4 * ORDER {
             return 0;
@@ -71,9 +77,10 @@ impl Margins {
         let errors = &mut self.errors[..sound.len() - ORDER];
         self.model.errors(widen(sound, &mut self.samples), errors);
         let (errors_beside, errors) = errors.split_at(context - ORDER);
-        let usual = errors_beside.iter().fold(f64::from(DITHER * self.burg.rms), |peak, error| peak.max(error.abs()));
-        let Some(onset) = errors.iter().position(|error| error.abs() > ONSET_RATIO * usual) else { return 0 };
-        let is_damage = errors[onset..].iter().take(self.onset).any(|error| error.abs() > DAMAGE_RATIO * usual);
+        let usual_peak =
+            errors_beside.iter().fold(f64::from(DITHER * self.burg.rms), |peak, error| peak.max(error.abs()));
+        let Some(onset) = errors.iter().position(|error| error.abs() > ONSET_RATIO * usual_peak) else { return 0 };
+        let is_damage = errors[onset..].iter().take(self.onset).any(|error| error.abs() > DAMAGE_RATIO * usual_peak);
         let margin = &inside[..onset.saturating_sub(self.guard)];
         let continues = peak(margin) <= MAX_PEAK_RATIO * peak(beside) && rms(margin) >= MIN_LEVEL_RATIO * rms(beside);
         if is_damage && continues { margin.len() } else { 0 }

@@ -1,12 +1,15 @@
-//! Repair by autoregressive interpolation: Heal across a gap that a mask marks, and de-click.
+//! Repair by autoregressive (AR) interpolation. The [`healer`] rebuilds gaps that the user has marked with a mask, and
+//! the [`declicker`] finds and removes clicks automatically.
+//!
+//! Both fit their models with [`burg`] and interpolate with [`solver`]. The other modules are parts of the healer.
 
 mod burg;
 pub mod declicker;
-mod gap;
+mod gap_filler;
+mod gap_store;
 mod harmonics;
 pub mod healer;
 mod margins;
 mod periods;
-mod rebuilt;
 mod solver;
 mod treble;

@@ -1,16 +1,17 @@
-//! The interpolator (Janssen, Veldhuis and Vries): the change to a run of samples that leaves the
-//! least prediction error. Its equations are Toeplitz, so Levinson's recursion solves them one sample
-//! at a time, and gives the solution for every shorter run on the way.
+//! Least-squares interpolation with an autoregressive model (Janssen, Veldhuis and Vries).
+//!
+//! The solver finds the correction to a run of samples that minimises the prediction error. The equations are Toeplitz,
+//! so Levinson's recursion solves them one sample at a time. This also yields the solution for every shorter run.
 
 use crate::transform::simd::{apply, kernel};
 
-/// Added to the diagonal, relative to it, so that rounding cannot make the equations singular.
+/// The diagonal is raised by this fraction, so that rounding cannot make the equations singular.
 const RIDGE: f64 = 1e-11;
 
-/// A prediction-error filter, with the forms of it that the interpolator needs.
+/// An autoregressive model, stored as its prediction-error filter.
 pub struct Model {
     filter: Vec<f64>,
-    /// In the order of time: the oldest sample's weight first.
+    /// The filter reversed, so that the weight of the oldest sample comes first.
     reversed: Vec<f64>,
 }
 
@@ -36,38 +37,39 @@ impl Model {
         &self.filter
     }
 
-    /// Fills `errors` with the prediction errors of `samples`, from the order's worth into them on.
+    /// Fills `errors` with the prediction errors of `samples`. The first error is that of `samples[order]`.
     pub fn errors(&self, samples: &[f64], errors: &mut [f64]) {
         for (at, error) in errors.iter_mut().enumerate() {
             *error = dot(&self.reversed, &samples[at..]);
         }
     }
 
-    /// The prediction error at `samples[at]`, which has the order's worth of samples before it.
+    /// The prediction error at `samples[at]`. `at` must be at least the order.
     pub fn error(&self, samples: &[f64], at: usize) -> f64 {
         dot(&self.reversed, &samples[at - self.order()..])
     }
 
     /// Replaces the samples from `from` on by their prediction.
     pub fn extrapolate(&self, samples: &mut [f64], from: usize) {
-        /// A prediction that has died away stops here, before it reaches denormals.
-        const GONE: f64 = 1e-15;
+        /// A prediction that has decayed below this level is set to zero, before it becomes denormal.
+        const MIN_PREDICTION: f64 = 1e-15;
         for at in from..samples.len() {
             let predicted = samples[at] - self.error(samples, at);
-            samples[at] = if predicted.abs() < GONE { 0.0 } else { predicted };
+            samples[at] = if predicted.abs() < MIN_PREDICTION { 0.0 } else { predicted };
         }
     }
 }
 
 pub struct Solver {
-    /// The filter's autocorrelation, and the same backwards.
+    /// The filter's autocorrelation is the first column of the Toeplitz matrix. `row` holds it reversed, without lag 0.
     column: Vec<f64>,
     row: Vec<f64>,
-    /// Levinson's forward vector, and his backward one, which grows from the end of its room.
+    /// The forward and backward vectors of Levinson's recursion. `backward` grows from the end of its buffer towards
+    /// the start.
     forward: Vec<f64>,
     backward: Vec<f64>,
     pivot: f64,
-    excess: Vec<f64>,
+    correction: Vec<f64>,
 }
 
 impl Solver {
@@ -78,12 +80,13 @@ impl Solver {
             forward: Vec::with_capacity(max_len),
             backward: vec![0.0; max_len],
             pivot: 1.0,
-            excess: Vec::with_capacity(max_len),
+            correction: Vec::with_capacity(max_len),
         }
     }
 
-    /// `damping` is the variance of the model's error over the expected variance of the excess. At 0 the run's
-    /// samples count as unknown. Above that they keep what the model cannot tell from the sound around them.
+    /// Starts a new, empty run. `damping` is the variance of the model's error divided by the expected variance of the
+    /// correction. At 0, the samples of the run are treated as unknown. Above 0, the part of them that the model cannot
+    /// distinguish from the surrounding sound is kept.
     pub fn start(&mut self, model: &Model, damping: f64) {
         self.column.clear();
         self.column.extend((0..model.filter.len()).map(|lag| dot(&model.filter, &model.filter[lag..])));
@@ -91,29 +94,29 @@ impl Solver {
         self.row.extend(self.column[1..].iter().rev());
         self.pivot = self.column[0] * (1.0 + RIDGE) + damping;
         self.forward.clear();
-        self.excess.clear();
+        self.correction.clear();
     }
 
-    /// Solves for a run of `len` samples in one go, and gives its [`Solver::excess`].
+    /// Solves for a whole run of `len` samples, and returns its [`Solver::correction`].
     pub fn solve(&mut self, model: &Model, damping: f32, errors: &[f64], len: usize) -> &[f64] {
         self.start(model, damping.into());
         for _ in 0..len {
             self.extend(model, errors);
         }
-        &self.excess
+        &self.correction
     }
 
-    /// What is to be subtracted from each sample of the run so far.
-    pub fn excess(&self) -> &[f64] {
-        &self.excess
+    /// The value to subtract from each sample of the run so far.
+    pub fn correction(&self) -> &[f64] {
+        &self.correction
     }
 
-    /// Takes one more sample into the run. `errors` are the prediction errors from the run's first sample on.
+    /// Extends the run by one sample. `errors` are the prediction errors from the run's first sample on.
     pub fn extend(&mut self, model: &Model, errors: &[f64]) {
-        let known = self.excess.len();
-        let room = self.backward.len();
-        let backward = &mut self.backward[room - known - 1..];
-        if known == 0 {
+        let solved = self.correction.len();
+        let capacity = self.backward.len();
+        let backward = &mut self.backward[capacity - solved - 1..];
+        if solved == 0 {
             self.forward.push(1.0);
             backward[0] = 1.0;
         } else {
@@ -123,15 +126,15 @@ impl Solver {
             reflect(&mut self.forward, backward, reflection);
             self.pivot *= 1.0 - reflection * reflection;
         }
-        let reach = known.min(self.row.len());
-        let explained = dot(&self.row[self.row.len() - reach..], &self.excess[known - reach..]);
-        let left = dot(&model.filter, &errors[known..]) - explained;
-        self.excess.push(0.0);
-        add_scaled(&mut self.excess, backward, left / self.pivot);
+        let overlap = solved.min(self.row.len());
+        let explained = dot(&self.row[self.row.len() - overlap..], &self.correction[solved - overlap..]);
+        let residual = dot(&model.filter, &errors[solved..]) - explained;
+        self.correction.push(0.0);
+        add_scaled(&mut self.correction, backward, residual / self.pivot);
     }
 }
 
-/// Copies `samples` to the start of `wide`, and gives that part of it.
+/// Converts `samples` to `f64` at the start of `wide`, and returns that part of `wide`.
 pub fn widen<'a>(samples: &[f32], wide: &'a mut [f64]) -> &'a mut [f64] {
     for (wide, &sample) in wide.iter_mut().zip(samples) {
         *wide = sample.into();
@@ -139,6 +142,7 @@ pub fn widen<'a>(samples: &[f32], wide: &'a mut [f64]) -> &'a mut [f64] {
     &mut wide[..samples.len()]
 }
 
+/// The dot product in double precision, over the length of the shorter slice.
 #[apply(kernel)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     const LANES: usize = 8;

@@ -1,14 +1,15 @@
-//! Takes sound down to about 16 kHz, where the costly analyses run, and back up.
+//! Decimates sound to about 16 kHz, the rate at which the expensive analyses run, and interpolates it back.
 
 use super::simd;
 use super::window::hann;
 use crate::audio::copy_padded;
 
-const MAX_RATE: f32 = 17_000.0;
-/// Of the sinc, on either side.
-const LOBES: usize = 6;
+/// The decimation factor is the smallest integer that brings the rate down to this value or less.
+const MAX_RATE_HZ: f32 = 17_000.0;
+/// The half-length of the windowed sinc filter, in decimated samples.
+const HALF_LEN: usize = 6;
 
-/// The low-pass filter that precedes keeping one sample in `factor`.
+/// A decimation factor and its anti-aliasing filter.
 pub struct Decimator {
     pub factor: usize,
     pub taps: Vec<f32>,
@@ -16,36 +17,38 @@ pub struct Decimator {
 
 impl Decimator {
     fn factor_for(rate: f32) -> usize {
-        (rate / MAX_RATE).ceil() as usize
+        (rate / MAX_RATE_HZ).ceil() as usize
     }
 
-    /// How many samples at `rate` go into `count` decimated ones, at the most.
+    /// The largest number of samples at `rate` that are needed to compute `count` decimated samples.
     pub fn input_len(rate: f32, count: usize) -> usize {
-        (count + 2 * LOBES) * Self::factor_for(rate) + 1
+        (count + 2 * HALF_LEN) * Self::factor_for(rate) + 1
     }
 
     pub fn new(rate: f32) -> Self {
         let factor = Self::factor_for(rate);
-        let window = hann(2 * LOBES * factor + 2);
+        let window = hann(2 * HALF_LEN * factor + 2);
         let sinc = |i: usize| {
-            let x = std::f32::consts::PI * 0.9 * (i as f32 - (LOBES * factor + 1) as f32) / factor as f32;
+            let x = std::f32::consts::PI * 0.9 * (i as f32 - (HALF_LEN * factor + 1) as f32) / factor as f32;
             if x == 0.0 { 1.0 } else { x.sin() / x }
         };
         Self { factor, taps: (1..window.len()).map(|i| window[i] * sinc(i) * 0.9 / factor as f32).collect() }
     }
 
-    /// Decimated sample `n` is centred on sample `n * factor`, and needs this many either side of it.
+    /// The half-length of the filter. Decimated sample `n` is centred on input sample `n * factor`, and needs this many
+    /// input samples on each side.
     pub fn reach(&self) -> usize {
         self.taps.len() / 2
     }
 
+    /// Decimates a complete signal, which is padded with silence at both ends. This allocates.
     pub fn whole(&self, samples: &[f32]) -> Vec<f32> {
         let mut padded = vec![0.0; samples.len() + self.taps.len()];
         copy_padded(samples, -(self.reach() as i64), &mut padded);
         (0..samples.len()).step_by(self.factor).map(|i| simd::dot(&padded[i..], &self.taps)).collect()
     }
 
-    /// The sample at `position`, at the full rate, that `decimated` stands for.
+    /// Interpolates the full-rate sample at `position` from `decimated`.
     pub fn interpolate(&self, decimated: &[f32], position: usize) -> f32 {
         let first = position.saturating_sub(self.reach()).div_ceil(self.factor);
         let taps = self.taps[first * self.factor + self.reach() - position..].iter().step_by(self.factor);

@@ -1,25 +1,28 @@
-//! Chooses a window by the least Rényi entropy of its spectrogram (Liuni et al.).
+//! Automatic resolution: chooses the window whose spectrogram has the lowest Rényi entropy, which means that it is the
+//! sparsest (Liuni et al.).
 
 use super::fft::Fft;
 use super::frame::Spectra;
 use super::simd::{self, apply, exp2, kernel, log2};
 use super::window::{Extent, cosine_half};
 
+/// The number of windows that are compared.
 pub const CANDIDATES: usize = 8;
-/// The paper's order: low enough that weak partials count, high enough that noise does not decide.
+/// The order α of the Rényi entropy, as in the paper. It is low enough that weak partials count, and high enough that
+/// noise does not decide the result.
 pub const DEFAULT_ORDER: f32 = 0.7;
 const COARSEST_CANDIDATE_HZ: f32 = 400.0;
-/// Leaving out what is above this makes the choice the same at every sample rate.
+/// Frequencies above this are ignored, so that the choice is the same at every sample rate.
 const TOP_HZ: f32 = 16_000.0;
-/// The window in use is kept unless another is sparser by this many bits, so noise cannot toss it.
+/// The current window is kept unless another is better by this many bits, so that noise cannot make the choice jump.
 const HYSTERESIS_BITS: f32 = 0.015;
 
-/// Where noise hides the signal, all windows have about the same entropy, and a long one then finds
-/// most. So each octave beyond this resolution must earn this many bits.
+/// Where noise hides the signal, all windows have about the same entropy, and a long window reveals the most signal. So
+/// a window that is coarser than `UNPENALISED_HZ` gets a penalty of `OCTAVE_PENALTY_BITS` per octave.
 const UNPENALISED_HZ: f32 = 16.0;
 const OCTAVE_PENALTY_BITS: f32 = 0.12;
 
-/// What a window is chosen by, and between which resolutions.
+/// The order of the entropy, and the range of resolutions that may be chosen.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Criteria {
     pub order: f32,
@@ -27,10 +30,11 @@ pub struct Criteria {
     pub coarsest_hz: f32,
 }
 
-/// Compares the candidates on one segment, a frame at a time so that the work can be spread.
+/// Compares the candidate windows on one segment of sound. It analyses one frame at a time, so that the work can be
+/// spread over time.
 pub struct WindowSelector {
     resolutions_hz: [f32; CANDIDATES],
-    /// The weighted segment, with silence either side for the windows that overhang it.
+    /// The tapered segment, with `margin` zeros on each side for the windows that extend beyond it.
     padded: Vec<f32>,
     taper: Vec<f32>,
     margin: usize,
@@ -39,10 +43,11 @@ pub struct WindowSelector {
     sums: [Sums; CANDIDATES],
     next_candidate: usize,
     next_frame: usize,
+    /// The index of the candidate that was chosen last.
     choice: usize,
 }
 
-/// Σ P and Σ P^α over one candidate's spectrogram.
+/// The sums Σ P and Σ P^α over one candidate's spectrogram, where P is the power and α is the order.
 #[derive(Clone, Copy, Default)]
 struct Sums {
     total: f32,
@@ -50,12 +55,13 @@ struct Sums {
 }
 
 impl WindowSelector {
-    /// The candidates run from `finest_hz` to 400 Hz. A segment is a third longer than the longest.
+    /// The resolutions of the candidates run from `finest_hz` to 400 Hz. A segment is a third longer than the longest
+    /// window.
     pub fn new(finest_hz: f32, rate: f32) -> Self {
         let step = (COARSEST_CANDIDATE_HZ / finest_hz).powf(1.0 / (CANDIDATES - 1) as f32);
         let longest = Extent::symmetric(finest_hz, rate);
         let segment_len = longest.span() * 4 / 3;
-        // Every candidate must see the same sound, so the segment's ends are faded for them all.
+        // All candidates must analyse the same signal, so one taper fades the ends of the segment for all of them.
         let taper = (0..segment_len).map(|i| cosine_half((2.0 * i as f32 / segment_len as f32 - 1.0).abs()));
         Self {
             resolutions_hz: std::array::from_fn(|i| finest_hz * step.powi(i as i32)),
@@ -80,7 +86,7 @@ impl WindowSelector {
         self.choice = 0;
     }
 
-    /// Starts on a segment, given as one slice for each channel.
+    /// Starts a comparison on a segment, which is given as one slice per channel. The channels are summed.
     pub fn begin<'a>(&mut self, channels: impl IntoIterator<Item = &'a [f32]>) {
         let segment = &mut self.padded[self.margin..][..self.taper.len()];
         segment.fill(0.0);
@@ -92,14 +98,15 @@ impl WindowSelector {
         self.next_frame = 0;
     }
 
-    /// Transforms about `budget` samples. Gives the best resolution in Hz once all are compared.
+    /// Continues the comparison with FFTs of about `budget` samples in total. Returns the best resolution in Hz when
+    /// the last candidate is finished.
     pub fn advance(&mut self, criteria: Criteria, budget: usize, fft: &mut Fft) -> Option<f32> {
         let mut spent = 0;
         while spent < budget && self.next_candidate < CANDIDATES {
             let candidate = self.next_candidate;
             let frame = self.next_frame;
             let extent = Extent::symmetric(self.resolutions_hz[candidate], self.spectra.rate);
-            // Frames lie evenly either side of the middle, out to the segment's ends.
+            // The frames are placed symmetrically about the middle of the segment, out to its ends.
             let each_side = (self.taper.len() / 2).div_ceil(extent.hop());
             let centre = self.margin + self.taper.len() / 2 + frame * extent.hop() - each_side * extent.hop();
             self.spectra.place(0, extent);
@@ -112,7 +119,9 @@ impl WindowSelector {
             self.sums[candidate].powers += area * sum_of_powers(power, criteria.order);
             spent += extent.fft_size();
             self.next_frame = (frame + 1) % (2 * each_side + 1);
-            self.next_candidate += usize::from(self.next_frame == 0);
+            if self.next_frame == 0 {
+                self.next_candidate += 1;
+            }
             if self.next_candidate == CANDIDATES {
                 return Some(self.choose(criteria));
             }
@@ -120,29 +129,30 @@ impl WindowSelector {
         None
     }
 
-    /// The number of samples that a whole comparison transforms, at most.
+    /// An upper bound on the total number of samples that one comparison transforms.
     pub fn work(&self) -> usize {
         let extents = self.resolutions_hz.map(|hz| Extent::symmetric(hz, self.spectra.rate));
         extents.iter().map(|extent| (self.taper.len() / extent.hop() + 3) * extent.fft_size()).sum()
     }
 
     fn choose(&mut self, Criteria { order, finest_hz, coarsest_hz }: Criteria) -> f32 {
-        /// Below this total a segment is digital silence, which has no best window.
-        const SILENT: f32 = 1e-16;
-        let allowed = |hz: f32| hz.min(coarsest_hz).max(finest_hz);
-        // Where no candidate is allowed, the nearest stands in.
-        let outside = |hz: f32| (hz / allowed(hz)).log2().abs();
-        let nearest = self.resolutions_hz.iter().fold(f32::MAX, |nearest, &hz| nearest.min(outside(hz)));
-        if self.sums[0].total > SILENT {
-            let sparsity = self.sums.iter().enumerate().map(|(i, Sums { total, powers })| {
+        /// A segment with less total power than this is digital silence, so the previous choice is kept.
+        const SILENT_POWER: f32 = 1e-16;
+        let clamp_to_range = |hz: f32| hz.min(coarsest_hz).max(finest_hz);
+        // If no candidate is in the allowed range, the nearest one is used.
+        let octaves_outside = |hz: f32| (hz / clamp_to_range(hz)).log2().abs();
+        let nearest = self.resolutions_hz.iter().fold(f32::MAX, |nearest, &hz| nearest.min(octaves_outside(hz)));
+        if self.sums[0].total > SILENT_POWER {
+            let scores = self.sums.iter().enumerate().map(|(i, Sums { total, powers })| {
                 let entropy = (powers.log2() - order * total.log2()) / (1.0 - order);
-                let shortness = (self.resolutions_hz[i] / UNPENALISED_HZ).log2().max(0.0);
-                let merit = f32::from(i == self.choice) * HYSTERESIS_BITS - OCTAVE_PENALTY_BITS * shortness - entropy;
-                if outside(self.resolutions_hz[i]) > nearest { f32::MIN } else { merit }
+                let penalised_octaves = (self.resolutions_hz[i] / UNPENALISED_HZ).log2().max(0.0);
+                let score =
+                    f32::from(i == self.choice) * HYSTERESIS_BITS - OCTAVE_PENALTY_BITS * penalised_octaves - entropy;
+                if octaves_outside(self.resolutions_hz[i]) > nearest { f32::MIN } else { score }
             });
-            self.choice = super::argmax(sparsity).0;
+            self.choice = super::argmax(scores).0;
         }
-        allowed(self.resolutions_hz[self.choice])
+        clamp_to_range(self.resolutions_hz[self.choice])
     }
 }
 

@@ -1,4 +1,4 @@
-//! Real FFTs of every size that a window may need, planned once.
+//! Real FFTs of every size that a window may need. All sizes are planned in advance.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use super::Complex;
 
 const MIN_SIZE: usize = 32;
 
-/// The least size of the form 2^k, 3·2^k or 5·2^k that holds `len` samples.
+/// The smallest size of the form 2^k, 3·2^k or 5·2^k that is at least `len`.
 pub fn fast_size(len: usize) -> usize {
     let power = len.max(MIN_SIZE).next_power_of_two();
     [5, 6].map(|eighths| power / 8 * eighths).into_iter().find(|&size| size >= len.max(MIN_SIZE)).unwrap_or(power)
@@ -24,7 +24,8 @@ struct Plan {
     inverse: Arc<dyn ComplexToReal<f32>>,
 }
 
-/// Unnormalised transforms: there and back multiplies by the size. Both destroy their input.
+/// Unnormalised transforms: a forward and an inverse transform together multiply the signal by the size. Both overwrite
+/// their input.
 pub struct Fft {
     plans: Vec<Plan>,
     scratch: Vec<Complex>,
@@ -37,7 +38,7 @@ impl Fft {
         Self::of_sizes(sizes.take_while(|&size| size <= fast_size(max_size)))
     }
 
-    /// Plans just these even sizes.
+    /// Plans only the given sizes, which must be even.
     pub fn of_sizes(sizes: impl IntoIterator<Item = usize>) -> Self {
         let mut planner = RealFftPlanner::new();
         let plans: Vec<Plan> = sizes
@@ -52,17 +53,23 @@ impl Fft {
     pub fn forward(&mut self, samples: &mut [f32], bins: &mut [Complex]) {
         let bins = &mut bins[..bin_count(samples.len())];
         let plan = self.plans.iter().find(|plan| plan.forward.len() == samples.len());
-        let done = plan.map(|plan| plan.forward.process_with_scratch(samples, bins, &mut self.scratch));
-        debug_assert!(matches!(done, Some(Ok(()))), "no plan for {} samples", samples.len());
+        debug_assert!(plan.is_some(), "no plan for {} samples", samples.len());
+        if let Some(plan) = plan {
+            let result = plan.forward.process_with_scratch(samples, bins, &mut self.scratch);
+            debug_assert!(result.is_ok(), "{result:?}");
+        }
     }
 
-    /// Fills `samples` from the first bins of `bins`.
+    /// Transforms the first bins of `bins` back into `samples`.
     pub fn inverse(&mut self, bins: &mut [Complex], samples: &mut [f32]) {
         let bins = &mut bins[..bin_count(samples.len())];
         bins[0].im = 0.0;
         bins[samples.len() / 2].im = 0.0;
         let plan = self.plans.iter().find(|plan| plan.inverse.len() == samples.len());
-        let done = plan.map(|plan| plan.inverse.process_with_scratch(bins, samples, &mut self.scratch));
-        debug_assert!(matches!(done, Some(Ok(()))), "no plan for {} samples", samples.len());
+        debug_assert!(plan.is_some(), "no plan for {} samples", samples.len());
+        if let Some(plan) = plan {
+            let result = plan.inverse.process_with_scratch(bins, samples, &mut self.scratch);
+            debug_assert!(result.is_ok(), "{result:?}");
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! One slice of the Gabor transform: analysis of all channels, and the changes made to it.
+//! One frame of the Gabor transform: the spectra of all channels, and the changes that are made to them.
 
 use super::fft::Fft;
 use super::simd::{self, apply, kernel};
@@ -6,7 +6,8 @@ use super::window::{Extent, Window};
 use super::{Complex, TINY_POWER};
 use crate::audio::MAX_CHANNELS;
 
-/// How much of the power of `other` counts for `channel`, among `channels` linked by 0 to 1.
+/// The weight of channel `other` in the linked power of `channel`. `link` runs from 0, where each channel uses only its
+/// own power, to 1, where each uses the mean of all `channels`.
 pub fn linked_share(channel: usize, other: usize, link: f32, channels: usize) -> f32 {
     link / channels as f32 + if other == channel { 1.0 - link } else { 0.0 }
 }
@@ -15,9 +16,9 @@ pub fn linked_share(channel: usize, other: usize, link: f32, channels: usize) ->
 pub struct Spectra {
     pub window: Window,
     pub rate: f32,
-    /// Stream position of the window's peak.
+    /// The stream position of the window's peak.
     pub centre: i64,
-    /// Each channel's DC offset, which analysis leaves out.
+    /// The DC offset of each channel, which is subtracted before the analysis.
     pub offsets: [f32; MAX_CHANNELS],
     channels: Vec<Vec<Complex>>,
     buffer: Vec<f32>,
@@ -51,11 +52,12 @@ impl Spectra {
         self.extent().hop() as f32 / self.rate
     }
 
-    /// Stream position of the first sample under the window.
+    /// The stream position of the first sample under the window.
     pub fn start(&self) -> i64 {
         self.centre - self.extent().past as i64
     }
 
+    /// Sets the position and the window for the next analysis.
     pub fn place(&mut self, centre: i64, extent: Extent) {
         self.centre = centre;
         self.window.set(extent);
@@ -75,10 +77,11 @@ impl Spectra {
         fft.forward(buffer, &mut self.channels[channel]);
     }
 
-    /// The power of `channel`, blended by `link` (0 to 1) with the mean of all channels.
+    /// Writes the power of each bin of `channel`, blended by `link` (0 to 1) with the mean of all channels.
     pub fn power(&self, channel: usize, link: f32, out: &mut [f32]) {
         if let ([left, right], 1.0) = (&self.channels[..], link) {
-            return stereo_power(left, right, 0.5 * self.window.power_scale(), out);
+            stereo_power(left, right, 0.5 * self.window.power_scale(), out);
+            return;
         }
         out.fill(TINY_POWER);
         for other in 0..self.channels.len() {
@@ -89,22 +92,24 @@ impl Spectra {
         }
     }
 
+    /// Writes the power of each bin, averaged over all channels.
     pub fn mean_power(&self, out: &mut [f32]) {
         self.power(0, 1.0, out);
     }
 }
 
-/// What has been done to one channel of a frame.
+/// The changes to one channel of a frame.
 struct Change {
+    /// The bins as they were analysed. They are valid only while `bins_changed` is set.
     original: Vec<Complex>,
     bins_changed: bool,
-    /// A windowed signal to be added in the time domain, laid out as [`Window::load`] does.
+    /// A windowed signal to add in the time domain, in the layout of [`Window::load`].
     wave: Vec<f32>,
     has_wave: bool,
 }
 
-/// Spectra that can be edited. Only the difference from the input is resynthesised, so whatever
-/// no stage touches comes through bit for bit, at no cost.
+/// Spectra that can be edited. Only the difference from the input is resynthesised, so sound that no stage changes
+/// passes through bit for bit and needs no inverse FFT.
 pub struct Frame {
     pub spectra: Spectra,
     changes: Vec<Change>,
@@ -121,6 +126,7 @@ impl Frame {
         Self { spectra: Spectra::new(max_extent, channels, rate), changes: (0..channels).map(change).collect() }
     }
 
+    /// Sets the position and the window for the next analysis, and discards all changes.
     pub fn place(&mut self, centre: i64, extent: Extent) {
         self.spectra.place(centre, extent);
         for change in &mut self.changes {
@@ -140,11 +146,13 @@ impl Frame {
         if change.bins_changed { &change.original[..bins.len()] } else { bins }
     }
 
+    /// Returns the bins for editing. The first edit of a frame saves the original bins.
     pub fn edit(&mut self, channel: usize) -> &mut [Complex] {
         let count = self.spectra.extent().bins();
         let bins = &mut self.spectra.channels[channel][..count];
         let change = &mut self.changes[channel];
-        if !std::mem::replace(&mut change.bins_changed, true) {
+        if !change.bins_changed {
+            change.bins_changed = true;
             change.original[..count].copy_from_slice(bins);
         }
         bins
@@ -155,41 +163,51 @@ impl Frame {
         let count = self.spectra.extent().bins();
         let bins = &mut self.spectra.channels[channel];
         let change = &mut self.changes[channel];
-        if std::mem::replace(&mut change.bins_changed, true) {
-            return simd::apply_gains(&mut bins[..count], gains);
+        if change.bins_changed {
+            simd::apply_gains(&mut bins[..count], gains);
+            return;
         }
-        // Swapping saves the copy that `edit` would make.
+        change.bins_changed = true;
+        // Swapping the buffers avoids the copy that `edit` would make.
         std::mem::swap(bins, &mut change.original);
-        scaled(&change.original[..count], gains, bins);
+        write_scaled(&change.original[..count], gains, bins);
     }
 
-    /// Adds a windowed signal, laid out as [`Window::load`] does.
+    /// Adds a windowed time-domain signal, in the layout of [`Window::load`].
     pub fn add_wave(&mut self, channel: usize, wave: &[f32], gain: f32) {
         let change = &mut self.changes[channel];
-        if !std::mem::replace(&mut change.has_wave, true) {
+        if !change.has_wave {
+            change.has_wave = true;
             change.wave[..wave.len()].fill(0.0);
         }
         simd::add_scaled(&mut change.wave, wave, gain);
     }
 
-    /// Moves what [`Frame::add_wave`] added into the bins, for a stage that must see it all.
+    /// Transforms the signal from [`Frame::add_wave`] and moves it into the bins, for a stage that needs all changes in
+    /// the spectrum.
     pub fn fold_wave(&mut self, channel: usize, scratch: &mut [Complex], fft: &mut Fft) {
         let change = &mut self.changes[channel];
-        if std::mem::take(&mut change.has_wave) {
+        if change.has_wave {
+            change.has_wave = false;
             fft.forward(&mut change.wave[..self.spectra.extent().fft_size()], scratch);
-            self.edit(channel).iter_mut().zip(scratch).for_each(|(bin, added)| *bin += *added);
+            for (bin, added) in self.edit(channel).iter_mut().zip(scratch) {
+                *bin += *added;
+            }
         }
     }
 
-    /// The windowed difference from the input, if there is one. Uses up the channel's edits.
+    /// Returns the windowed difference from the input, or `None` if the channel is unchanged. This consumes the
+    /// channel's changes, so a second call returns `None`.
     pub fn difference(&mut self, channel: usize, fft: &mut Fft) -> Option<(&Window, &[f32])> {
         let size = self.spectra.extent().fft_size();
         let change = &mut self.changes[channel];
-        let has_wave = std::mem::take(&mut change.has_wave);
-        if !std::mem::take(&mut change.bins_changed) {
+        let Change { has_wave, bins_changed, .. } = *change;
+        change.has_wave = false;
+        change.bins_changed = false;
+        if !bins_changed {
             return has_wave.then_some((&self.spectra.window, &change.wave[..size]));
         }
-        subtract_from(&mut change.original, self.spectra.bins(channel), 1.0 / size as f32);
+        replace_by_difference(&mut change.original, self.spectra.bins(channel), 1.0 / size as f32);
         let buffer = &mut self.spectra.buffer[..size];
         fft.inverse(&mut change.original, buffer);
         if has_wave {
@@ -199,15 +217,16 @@ impl Frame {
     }
 }
 
+/// Replaces `original` by `(edited - original) * scale`.
 #[apply(kernel)]
-fn subtract_from(original: &mut [Complex], edited: &[Complex], scale: f32) {
+fn replace_by_difference(original: &mut [Complex], edited: &[Complex], scale: f32) {
     for (original, edited) in original.iter_mut().zip(edited) {
         *original = (edited - *original) * scale;
     }
 }
 
 #[apply(kernel)]
-fn scaled(bins: &[Complex], gains: &[f32], out: &mut [Complex]) {
+fn write_scaled(bins: &[Complex], gains: &[f32], out: &mut [Complex]) {
     for ((out, bin), gain) in out.iter_mut().zip(bins).zip(gains) {
         *out = bin * gain;
     }

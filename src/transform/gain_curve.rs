@@ -1,4 +1,4 @@
-//! A level over frequency: the curve drawn on the threshold, or an object's equaliser.
+//! A gain in dB as a function of frequency. It is used for the threshold curve and for the equaliser of an object.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,17 +8,19 @@ use crate::error::{Result, check_count, check_range};
 pub const MAX_POINTS: usize = 256;
 pub const MAX_DB: f32 = 60.0;
 
-/// Points of `[Hz, dB]` in rising order, interpolated over log frequency. The level is constant beyond the ends.
+/// Points of `[Hz, dB]`, sorted by frequency and interpolated over log frequency. The gain is constant beyond the first
+/// and the last point.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct GainCurve {
     pub points: Vec<[f32; 2]>,
-    /// Whether the points are joined by a monotone cubic spline, which never overshoots them, and not by straight lines.
+    /// If true, the points are joined by a monotone cubic spline, which never overshoots them. If false, they are
+    /// joined by straight lines.
     #[serde(skip)]
     pub is_smooth: bool,
 }
 
-/// Points that are closer together than this many octaves count as this far apart.
+/// The smallest distance between two points, in octaves. Closer points are treated as being this far apart.
 const MIN_OCTAVES: f32 = 1e-9;
 
 impl GainCurve {
@@ -56,11 +58,11 @@ impl GainCurve {
             return low_db + (high_db - low_db) * log2(hz / low_hz) / octaves;
         }
         let t = (log2(hz / low_hz) / octaves).clamp(0.0, 1.0);
-        let bend = t * (1.0 - t) * ((1.0 - t) * self.slope_at(below) - t * self.slope_at(above));
-        low_db + (high_db - low_db) * t * t * (3.0 - 2.0 * t) + octaves * bend
+        let slope_term = t * (1.0 - t) * ((1.0 - t) * self.slope_at(below) - t * self.slope_at(above));
+        low_db + (high_db - low_db) * t * t * (3.0 - 2.0 * t) + octaves * slope_term
     }
 
-    /// The distance from a point to the next.
+    /// The distance from the point at `index` to the next point, in octaves.
     fn octaves_after(&self, index: usize) -> f32 {
         log2(self.points[index + 1][0] / self.points[index][0]).max(MIN_OCTAVES)
     }
@@ -87,7 +89,9 @@ mod tests {
         #![proptest_config(crate::testing::seeded(64))]
 
         #[test]
-        fn a_smooth_curve_meets_its_points_without_corners_or_overshoot(levels in prop::collection::vec(-40.0..40.0f32, 2..8)) {
+        fn a_smooth_curve_meets_its_points_without_corners_or_overshoot(
+            levels in prop::collection::vec(-40.0..40.0f32, 2..8)
+        ) {
             let points: Vec<_> = levels.iter().zip(1..).map(|(&db, i)| [30.0 * (i * i) as f32, db]).collect();
             let curve = GainCurve { points: points.clone(), is_smooth: true };
             for &[hz, db] in &points {

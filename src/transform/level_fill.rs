@@ -1,4 +1,5 @@
-//! Brings a region to the level of its surroundings, so that no hole is heard.
+//! Brings a region of the spectrogram to the level of its surroundings, so that removing a sound leaves no audible
+//! hole.
 
 use crate::audio::random::Random;
 use crate::transform::frame::Frame;
@@ -6,54 +7,60 @@ use crate::transform::regrid::{box_mean, regrid_in_place};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER};
 
-/// How long before a region the sound is measured, and the time constant of that.
+/// The level is measured for this long before a region.
 pub const LEAD_S: f64 = 0.25;
-const MEMORY_MS: f32 = 60.0;
-/// A bin counts as outside a region below this coverage.
-const OUTSIDE: f32 = 0.02;
-/// The bins on each side of a region that give its level.
+/// The time constant of that measurement.
+const AVERAGING_MS: f32 = 60.0;
+/// A bin is outside a region if the region covers less than this fraction of it.
+const MIN_COVERAGE: f32 = 0.02;
+/// The number of bins below and above a region from which the level beside it is measured.
 const SIDE_BINS: usize = 6;
-/// Frames with unrelated phases overlap to less than their power; this makes up for it.
+/// This gain compensates for the power that is lost when frames with random phases are overlap-added.
 const INCOHERENT_GAIN: f32 = 1.7;
-/// A bin up to this much (5 dB) over its surroundings may well belong to them, and is kept.
+/// A bin with up to this multiple (5 dB) of the surrounding power may be part of the surroundings, so it is not
+/// changed.
 const TOLERANCE: f32 = 3.0;
-/// The power of a bin that has not been heard yet, as when playback starts inside a region.
-const UNHEARD: f32 = -1.0;
-/// With no surroundings to go by, a bin keeps this share of its power (-20 dB).
-const UNHEARD_SHARE: f32 = 0.01;
+/// Marks a bin whose power has not been measured yet, for example because playback started inside a region.
+const UNMEASURED: f32 = -1.0;
+/// If the level of its surroundings is unknown, a bin keeps this fraction of its power (-20 dB).
+const UNMEASURED_SHARE: f32 = 0.01;
 
-/// A rebuilt bin is a hole if its power over this many periods is under this share (-10 dB) of what it
-/// was. Low bins count as this high, so that they are not slower still.
+/// The recent power of a bin is averaged over this many periods of its frequency.
 const RECENT_PERIODS: f32 = 10.0;
+/// A bin that Heal has rebuilt is a hole if its recent power is below this fraction (-10 dB) of its earlier level.
 const HOLE_SHARE: f32 = 0.1;
+/// Bins below this frequency use its averaging time, because their own would be too long.
 const MIN_RECENT_HZ: f32 = 1000.0;
-/// Heal's mirrored treble fades in over this range, so a bin there can be partly filled. It is made
-/// up to the level before the gap if its power is under this share (-2 dB) of that.
+/// Heal's mirrored treble fades in over this frequency range, so a bin in it may be only partly filled. If the power of
+/// such a bin is below `CROSSOVER_SHARE` (-2 dB) of its power before the gap, the missing part is added.
 const CROSSOVER_HZ: std::ops::Range<f32> = 1800.0..4000.0;
 const CROSSOVER_SHARE: f32 = 0.6;
 
-/// Where a region's surroundings are.
+/// The surroundings from which the level of a region is taken.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Surroundings {
-    /// Just before it: for a click or a cough. Phases are kept, so that tones run on through it.
+    /// The time just before the region, which suits a click or a cough. Phases are kept, so that tones continue through
+    /// the region.
     Before,
-    /// Above and below it: for a whistle. Noise takes its place, since a quiet whistle is still one.
+    /// The frequencies above and below the region, which suits a whistle. The region is replaced by noise, because an
+    /// attenuated whistle would still sound like a whistle.
     Beside,
 }
 
-/// One channel's recent power outside any region.
-struct Memory {
+/// The measured power spectra of one channel.
+struct Levels {
+    /// The average power of each bin while it was outside all regions, or [`UNMEASURED`].
     power: Vec<f32>,
-    /// Its power in the last few periods, inside a region or not.
+    /// The power of each bin over its last few periods, whether or not it was inside a region.
     recent: Vec<f32>,
-    /// The bins in both.
+    /// The number of bins in use in `power` and `recent`.
     bins: usize,
-    /// The centre of the last frame in it.
+    /// The stream position of the last frame that was measured.
     centre: Option<i64>,
 }
 
 pub struct LevelFill {
-    memories: Vec<Memory>,
+    levels: Vec<Levels>,
     scratch: Vec<f32>,
 }
 
@@ -61,64 +68,68 @@ impl LevelFill {
     pub fn new(max_extent: Extent, channels: usize) -> Self {
         let scratch = vec![0.0; max_extent.bins()];
         Self {
-            memories: (0..channels)
-                .map(|_| Memory { power: scratch.clone(), recent: scratch.clone(), bins: 0, centre: None })
+            levels: (0..channels)
+                .map(|_| Levels { power: scratch.clone(), recent: scratch.clone(), bins: 0, centre: None })
                 .collect(),
             scratch,
         }
     }
 
     pub fn reset(&mut self) {
-        self.memories.iter_mut().for_each(|memory| memory.centre = None);
+        for levels in &mut self.levels {
+            levels.centre = None;
+        }
     }
 
-    /// Remembers the bins that `covered` leaves free. Call it on the frames before a region too.
+    /// Updates the measured levels. `covered` is the fraction of each bin that regions cover. Call this for the frames
+    /// before a region too.
     pub fn measure(&mut self, frame: &Frame, channel: usize, covered: &[f32]) {
         let spectra = &frame.spectra;
         let bins = covered.len();
-        let memory = &mut self.memories[channel];
-        let last_bins = std::mem::replace(&mut memory.bins, bins);
-        match memory.centre.replace(spectra.centre) {
-            Some(centre) if ((spectra.centre - centre) as f64) < LEAD_S * f64::from(spectra.rate) => {
-                regrid_in_place(&mut memory.power, last_bins, bins, &mut self.scratch);
-                regrid_in_place(&mut memory.recent, last_bins, bins, &mut self.scratch);
-            }
-            _ => {
-                memory.power.fill(UNHEARD);
-                memory.recent.fill(0.0);
-            }
+        let levels = &mut self.levels[channel];
+        let is_up_to_date =
+            levels.centre.is_some_and(|centre| ((spectra.centre - centre) as f64) < LEAD_S * f64::from(spectra.rate));
+        if is_up_to_date {
+            regrid_in_place(&mut levels.power, levels.bins, bins, &mut self.scratch);
+            regrid_in_place(&mut levels.recent, levels.bins, bins, &mut self.scratch);
+        } else {
+            levels.power.fill(UNMEASURED);
+            levels.recent.fill(0.0);
         }
-        // The silence before the stream began is no surroundings.
+        levels.bins = bins;
+        levels.centre = Some(spectra.centre);
+        // The silence before the start of the stream must not count as surroundings.
         if spectra.start() < 0 {
             return;
         }
-        let step = 1.0 - crate::transform::retention(MEMORY_MS, spectra.hop_s());
+        let step = 1.0 - crate::transform::retention(AVERAGING_MS, spectra.hop_s());
         spectra.power(channel, 0.0, &mut self.scratch[..bins]);
-        for (k, (recent, power)) in memory.recent.iter_mut().zip(&self.scratch[..bins]).enumerate() {
+        for (k, (recent, power)) in levels.recent.iter_mut().zip(&self.scratch[..bins]).enumerate() {
             let periods = spectra.hop_s() * (k as f32 * spectra.bin_hz()).max(MIN_RECENT_HZ);
             *recent += (periods / RECENT_PERIODS).min(1.0) * (power - *recent);
         }
-        for ((before, power), &covered) in memory.power.iter_mut().zip(&self.scratch).zip(covered) {
-            if covered < OUTSIDE {
+        for ((before, power), &covered) in levels.power.iter_mut().zip(&self.scratch).zip(covered) {
+            if covered < MIN_COVERAGE {
                 *before = if *before < 0.0 { *power } else { *before + step * (power - *before) };
             }
         }
     }
 
-    /// Where a rebuilt sound has died away, puts back what was there, brought to the level before it.
+    /// Fills the bins in which Heal's estimate has decayed. It adds the original sound, limited to the level before the
+    /// gap.
     pub fn fill_holes(&mut self, frame: &mut Frame, channel: usize, coverage: &[f32]) {
-        if coverage.iter().all(|&covered| covered < OUTSIDE) {
+        if coverage.iter().all(|&covered| covered < MIN_COVERAGE) {
             return;
         }
-        let memory = &self.memories[channel];
+        let levels = &self.levels[channel];
         let scale = frame.spectra.window.power_scale();
         let recent = &mut self.scratch[..coverage.len()];
-        box_mean::<2>(&memory.recent[..coverage.len()], recent);
-        for (k, covered) in coverage.iter().enumerate().filter(|&(k, _)| memory.power[k] > 0.0) {
+        box_mean::<2>(&levels.recent[..coverage.len()], recent);
+        for (k, covered) in coverage.iter().enumerate().filter(|&(k, _)| levels.power[k] > 0.0) {
             let original = frame.original(channel)[k];
-            let level = memory.power[k].min(scale * original.norm_sqr() + TINY_POWER);
+            let level = levels.power[k].min(scale * original.norm_sqr() + TINY_POWER);
             let hole = if CROSSOVER_HZ.contains(&(k as f32 * frame.spectra.bin_hz())) {
-                (1.0 - recent[k] / (CROSSOVER_SHARE * memory.power[k])).max(0.0).sqrt()
+                (1.0 - recent[k] / (CROSSOVER_SHARE * levels.power[k])).max(0.0).sqrt()
             } else {
                 (1.0 - recent[k] / (HOLE_SHARE * level)).max(0.0)
             };
@@ -127,39 +138,50 @@ impl LevelFill {
         }
     }
 
-    /// Fills the bins in proportion to `coverage`. `seed` decides the noise that fills in.
+    /// Brings the bins down to the level of their surroundings, in proportion to `coverage`. `seed` selects the noise
+    /// that [`Surroundings::Beside`] uses.
     pub fn fill(&self, frame: &mut Frame, channel: usize, coverage: &[f32], source: Surroundings, seed: u64) {
         let scale = frame.spectra.window.power_scale();
-        let before = &self.memories[channel].power;
+        let before = &self.levels[channel].power;
         let mut random = Random::new(seed.wrapping_mul(8).wrapping_add(channel as u64));
         let bins = frame.edit(channel);
         let mut start = 0;
-        for run in coverage.chunk_by(|a, b| (*a < OUTSIDE) == (*b < OUTSIDE)) {
+        for run in coverage.chunk_by(|a, b| (*a < MIN_COVERAGE) == (*b < MIN_COVERAGE)) {
             let first = start;
             let end = start + run.len();
             start = end;
-            if run[0] < OUTSIDE {
+            if run[0] < MIN_COVERAGE {
                 continue;
             }
-            let level = |side: &[f32]| Some(side.iter().sum::<f32>() / side.len() as f32).filter(|&level| level > 0.0);
+            let level = |side: &[f32]| {
+                let mean = side.iter().sum::<f32>() / side.len() as f32;
+                if mean > 0.0 { Some(mean) } else { None }
+            };
             let below = level(&before[first.saturating_sub(SIDE_BINS)..first]);
             let above = level(&before[end..coverage.len().min(end + SIDE_BINS)]);
-            let sides = below.or(above).zip(above.or(below)).filter(|_| source == Surroundings::Beside);
+            let sides = match (source, below, above) {
+                (Surroundings::Before, _, _) | (_, None, None) => None,
+                (_, Some(below), Some(above)) => Some((below, above)),
+                (_, Some(only), None) | (_, None, Some(only)) => Some((only, only)),
+            };
             for (i, (bin, &share)) in bins[first..end].iter_mut().zip(run).enumerate() {
                 let target = match sides {
-                    // The harmonic mean, so that a partial next to the region does not fill it.
+                    // The harmonic mean favours the quieter side, so a partial next to the region does not raise the
+                    // level.
                     Some((below, above)) => {
                         1.0 / ((1.0 - i as f32 / run.len() as f32) / below + i as f32 / run.len() as f32 / above)
                     }
-                    None if before[first + i] < 0.0 => UNHEARD_SHARE * scale * bin.norm_sqr(),
+                    None if before[first + i] < 0.0 => UNMEASURED_SHARE * scale * bin.norm_sqr(),
                     None => before[first + i],
                 } / scale;
-                let healed = match sides {
-                    _ if bin.norm_sqr() <= TOLERANCE * target => *bin,
-                    Some(_) => Complex::new(random.normal(), random.normal()) * INCOHERENT_GAIN * (0.5 * target).sqrt(),
-                    None => *bin * (target / bin.norm_sqr()).sqrt(),
+                let filled = if bin.norm_sqr() <= TOLERANCE * target {
+                    *bin
+                } else if sides.is_some() {
+                    Complex::new(random.normal(), random.normal()) * INCOHERENT_GAIN * (0.5 * target).sqrt()
+                } else {
+                    *bin * (target / bin.norm_sqr()).sqrt()
                 };
-                *bin += (healed - *bin) * share;
+                *bin += (filled - *bin) * share;
             }
         }
     }

@@ -1,6 +1,7 @@
-//! Time-frequency machinery: the streaming Gabor frame, entropy, wavelets and sinusoids.
+//! Signal-processing building blocks: the streaming Gabor transform, window selection by entropy, wavelets, sinusoid
+//! extraction and vector kernels.
 //!
-//! Constructors allocate; nothing else here does.
+//! Memory is allocated during setup. The methods that process a stream do not allocate.
 
 pub mod dc;
 pub mod decimator;
@@ -20,13 +21,13 @@ pub mod window;
 
 pub use realfft::num_complex::Complex32 as Complex;
 
-/// Added to powers (-240 dB) so that ratios stay finite and recursions never reach denormals.
+/// A tiny power (-240 dB) that is added to keep ratios finite and to keep recursive filters away from denormals.
 pub const TINY_POWER: f32 = 1e-24;
 
-/// The dB in a doubling of power.
+/// The number of dB by which the level rises when the power doubles.
 pub const DB_PER_LOG2: f32 = 3.010_3;
 
-/// The share of its old value that a one-pole average keeps over one step.
+/// The coefficient of a one-pole average: the fraction of its old value that it keeps over a step of `step_s` seconds.
 pub fn retention(time_constant_ms: f32, step_s: f32) -> f32 {
     if time_constant_ms <= 0.0 { 0.0 } else { (-1000.0 * step_s / time_constant_ms).exp() }
 }
@@ -43,13 +44,14 @@ pub fn power_to_db(power: f32) -> f32 {
     10.0 * (power + TINY_POWER).log10()
 }
 
-/// Where the parabola through three equally spaced values peaks, from -0.5 to 0.5.
+/// The position of the peak of the parabola through three equally spaced values, relative to the middle one. It is
+/// limited to the range from -0.5 to 0.5, and is 0 if the parabola has no peak.
 pub fn peak_offset(left: f32, middle: f32, right: f32) -> f32 {
-    let bend = left - 2.0 * middle + right;
-    if bend < 0.0 { (0.5 * (left - right) / bend).clamp(-0.5, 0.5) } else { 0.0 }
+    let curvature = left - 2.0 * middle + right;
+    if curvature < 0.0 { (0.5 * (left - right) / curvature).clamp(-0.5, 0.5) } else { 0.0 }
 }
 
-/// The index and value of the largest item; `(0, -inf)` if there is none.
+/// The index and value of the largest item, or `(0, -inf)` if there are no items.
 pub fn argmax(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
     let first = (0, f32::NEG_INFINITY);
     values.into_iter().enumerate().fold(first, |best, next| if next.1 > best.1 { next } else { best })

@@ -1,5 +1,5 @@
-//! Resynthesis for any sequence of windows: overlap-add, divided by the running sum of window
-//! products (Liuni et al., the nonstationary Gabor dual frame).
+//! Resynthesis for any sequence of windows. The frames are overlap-added, and the result is divided by the running sum
+//! of the products of the analysis and synthesis windows (the nonstationary Gabor dual frame, Liuni et al.).
 
 use super::simd::{self, apply, kernel};
 use super::window::{Extent, Window};
@@ -9,8 +9,8 @@ pub fn hop_between(from: Extent, to: Extent) -> usize {
     (from.hop() + to.hop()).div_ceil(2)
 }
 
-/// The window that follows `from` on the way to `wanted`. It may be shorter than `wanted`, because it
-/// must not begin before `from` does, in sound that may have left already.
+/// The window to use after `from` when the target is `wanted`. It may be shorter than `wanted`, because it must not
+/// begin before `from` does: those samples may already have been output.
 pub fn next_window(from: Extent, wanted: Extent) -> Extent {
     let longest = (2 * from.future).min((6 * from.future + 3 * from.hop()) / 4) - 2;
     if wanted.future <= longest && wanted.future <= from.future + hop_between(from, wanted) {
@@ -20,16 +20,19 @@ pub fn next_window(from: Extent, wanted: Extent) -> Extent {
     }
 }
 
-/// The weight of a finished sample is this small only before the stream's first window.
+/// A lower limit for the divisor. A finished sample has such a small weight only before the first window of the stream.
 const MIN_WEIGHT: f32 = 1e-3;
 
 pub struct OverlapAdd {
+    /// For each channel, a ring buffer with the sum of the frames.
     sums: Vec<Vec<f32>>,
+    /// A ring buffer with the sum of the window products, which all channels share.
     weight: Vec<f32>,
 }
 
-/// Calls `visit(place in the ring, place in the stretch)` for the one or two parts of a stretch.
-fn parts(ring: &mut [f32], start: i64, len: usize, mut visit: impl FnMut(&mut [f32], usize)) {
+/// Calls `visit(part, offset)` for the one or two contiguous parts that a range has in the ring. `offset` is the
+/// position of the part within the range.
+fn for_each_part(ring: &mut [f32], start: i64, len: usize, mut visit: impl FnMut(&mut [f32], usize)) {
     let at = start as usize & (ring.len() - 1);
     let head = len.min(ring.len() - at);
     visit(&mut ring[at..at + head], 0);
@@ -39,7 +42,7 @@ fn parts(ring: &mut [f32], start: i64, len: usize, mut visit: impl FnMut(&mut [f
 }
 
 fn add(ring: &mut [f32], start: i64, samples: &[f32], window: &[f32]) {
-    parts(ring, start, window.len(), |part, at| simd::add_product(part, &samples[at..], &window[at..]));
+    for_each_part(ring, start, window.len(), |part, at| simd::add_product(part, &samples[at..], &window[at..]));
 }
 
 impl OverlapAdd {
@@ -49,16 +52,19 @@ impl OverlapAdd {
     }
 
     pub fn clear(&mut self) {
-        self.sums.iter_mut().chain([&mut self.weight]).for_each(|ring| ring.fill(0.0));
+        for sums in &mut self.sums {
+            sums.fill(0.0);
+        }
+        self.weight.fill(0.0);
     }
 
-    /// Counts a frame, whether or not it changed anything.
+    /// Adds a frame's window product to the weights. Call this for every frame, even one that changed nothing.
     pub fn add_weight(&mut self, centre: i64, window: &Window) {
         let Extent { past, future, .. } = window.extent();
         add(&mut self.weight, centre - future as i64, &window.analysis()[past - future..], window.synthesis());
     }
 
-    /// Adds a frame's signal, laid out as [`Window::load`] does.
+    /// Adds a frame's signal, in the layout of [`Window::load`].
     pub fn add(&mut self, channel: usize, centre: i64, window: &Window, buffer: &[f32]) {
         let future = window.extent().future;
         let (before, after) = window.synthesis().split_at(future);
@@ -66,15 +72,15 @@ impl OverlapAdd {
         add(&mut self.sums[channel], centre, buffer, after);
     }
 
-    /// Takes finished samples out. Call [`OverlapAdd::release`] once all channels are taken.
+    /// Moves finished samples to `out`. Call [`OverlapAdd::release`] after doing this for all channels.
     pub fn take(&mut self, channel: usize, start: i64, out: &mut [f32]) {
         let mask = self.weight.len() - 1;
-        parts(&mut self.sums[channel], start, out.len(), |part, at| {
-            divide_out(&mut out[at..], part, &self.weight[(start + at as i64) as usize & mask..]);
+        for_each_part(&mut self.sums[channel], start, out.len(), |part, at| {
+            normalise_and_clear(&mut out[at..], part, &self.weight[(start + at as i64) as usize & mask..]);
         });
     }
 
-    /// Adds to `out` what the frames so far make of samples that are not finished yet.
+    /// Adds a preview of unfinished samples to `out`, computed from the frames that have been added so far.
     pub fn add_unfinished(&self, channel: usize, start: i64, out: &mut [f32]) {
         let mask = self.weight.len() - 1;
         for (i, out) in out.iter_mut().enumerate() {
@@ -83,15 +89,18 @@ impl OverlapAdd {
         }
     }
 
+    /// Clears the weights of samples that have been output, so that this part of the ring can be reused.
     pub fn release(&mut self, start: i64, len: usize) {
-        parts(&mut self.weight, start, len, |part, _| part.fill(0.0));
+        for_each_part(&mut self.weight, start, len, |part, _| part.fill(0.0));
     }
 }
 
+/// Writes the sums divided by their weights to `out`, and clears the sums.
 #[apply(kernel)]
-fn divide_out(out: &mut [f32], sums: &mut [f32], weights: &[f32]) {
+fn normalise_and_clear(out: &mut [f32], sums: &mut [f32], weights: &[f32]) {
     for ((out, sum), &weight) in out.iter_mut().zip(sums).zip(weights) {
-        *out = std::mem::take(sum) / simd::max(weight, MIN_WEIGHT);
+        *out = *sum / simd::max(weight, MIN_WEIGHT);
+        *sum = 0.0;
     }
 }
 
@@ -123,7 +132,9 @@ mod tests {
             while centre < len - 3000 {
                 frame.place(centre as i64, extent);
                 frame.spectra.analyse(0, &input[centre - extent.past..], &mut fft);
-                frame.edit(0).iter_mut().for_each(|bin| *bin *= 0.0);
+                for bin in frame.edit(0) {
+                    *bin *= 0.0;
+                }
                 let (window, difference) = frame.difference(0, &mut fft).unwrap();
                 overlap.add(0, centre as i64, window, difference);
                 overlap.add_weight(centre as i64, window);
@@ -137,7 +148,9 @@ mod tests {
             }
             let mut output = vec![0.0; 20_000];
             overlap.take(0, 5000, &mut output);
-            output.iter_mut().for_each(|sample| *sample = -*sample);
+            for sample in &mut output {
+                *sample = -*sample;
+            }
             prop_assert!(sdr(&input[5000..25_000], &output) > 120.0);
         }
     }

@@ -1,6 +1,6 @@
-//! Carries values over frequency from one grid of bins to another.
+//! Resamples and smooths values over frequency, for example to convert a spectrum from one FFT size to another.
 
-/// The value at a fractional index, interpolated; beyond the ends, the end values.
+/// The linearly interpolated value at a fractional index. An index beyond either end gives the value at that end.
 #[inline]
 pub fn at(values: &[f32], index: f32) -> f32 {
     let last = values.len() - 1;
@@ -9,11 +9,12 @@ pub fn at(values: &[f32], index: f32) -> f32 {
     values[below] + share * (values[(below + 1).min(last)] - values[below])
 }
 
-/// Resamples `from` onto `to`. Both run from 0 to the same top frequency. A coarser grid gets the
-/// mean of the bins that each of its own covers, so that a narrow line keeps its energy.
+/// Resamples `from` onto `to`. Both run from 0 Hz to the same top frequency. If `to` is at least twice as coarse, each
+/// of its bins gets the mean of the bins that it covers, so that a narrow spectral line keeps its energy.
 pub fn regrid(from: &[f32], to: &mut [f32]) {
     if from.len() == to.len() {
-        return to.copy_from_slice(from);
+        to.copy_from_slice(from);
+        return;
     }
     let step = (from.len() - 1) as f32 / (to.len() - 1) as f32;
     for (k, value) in to.iter_mut().enumerate() {
@@ -28,13 +29,13 @@ pub fn regrid(from: &[f32], to: &mut [f32]) {
     }
 }
 
-/// Regrids the first `from` values of `values` to its first `to`, by way of `scratch`.
+/// Resamples the first `from` entries of `values` onto its first `to` entries.
 pub fn regrid_in_place(values: &mut [f32], from: usize, to: usize, scratch: &mut [f32]) {
     scratch[..from].copy_from_slice(&values[..from]);
     regrid(&scratch[..from], &mut values[..to]);
 }
 
-/// The mean of each value's `REACH` neighbours on either side and itself; the ends are repeated.
+/// A moving average over each value and its `REACH` neighbours on each side. The end values are repeated as padding.
 #[inline(always)]
 pub fn box_mean<const REACH: usize>(values: &[f32], out: &mut [f32]) {
     let len = values.len();

@@ -1,17 +1,17 @@
-//! The recent past of one channel, addressed by position in the stream.
+//! A ring buffer for the recent samples of one channel, addressed by their position in the stream.
 
-/// Every sample is stored twice, so that any stretch reads as one slice.
-/// Positions not yet written read as silence after [`Ring::clear`].
+/// Every sample is stored twice, so that any range can be read as one contiguous slice. After [`Ring::clear`],
+/// positions that have not been written read as silence.
 pub struct Ring {
     data: Vec<f32>,
     capacity: usize,
 }
 
-/// The rings of all channels.
+/// The recent input of all channels.
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
     pub rings: &'a [Ring],
-    /// Where they end.
+    /// The stream position just after the newest sample.
     pub now: i64,
 }
 
@@ -25,7 +25,7 @@ impl Ring {
         self.data.fill(0.0);
     }
 
-    /// `other` has the same capacity.
+    /// Copies all samples from `other`, which must have the same capacity.
     pub fn copy_from(&mut self, other: &Self) {
         self.data.copy_from_slice(&other.data);
     }

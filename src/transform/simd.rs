@@ -1,12 +1,13 @@
-//! Vector kernels: run-time choice of instructions, and branch-free stand-ins for transcendentals.
+//! Vectorised kernels that choose their instruction set at run time, and branch-free approximations of transcendental
+//! functions.
 
 pub use macro_rules_attribute::apply;
 
 use super::Complex;
 
-/// `#[apply(kernel)]` compiles a function twice, for AVX2 with FMA and for the baseline (which is
-/// NEON on ARM), and picks one at run time. The body sees `FMA`, for [`fma`]. On x86-64 it is true
-/// only if the processor also has AVX2.
+/// `#[apply(kernel)]` compiles a function twice, for AVX2 with FMA and for the baseline instruction set (NEON on ARM),
+/// and picks one version at run time. The body can pass the constant `FMA` to [`fma`]. On x86-64, `FMA` is true only if
+/// the processor has both FMA and AVX2.
 macro_rules! kernel {
     ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block) => {
         $(#[$meta])*
@@ -33,17 +34,17 @@ pub(crate) use kernel;
 
 #[cfg(test)]
 thread_local! {
-    /// Makes this thread's kernels take the portable path, to compare the two.
+    /// When set, the kernels on this thread use the portable version, so that tests can compare the two versions.
     pub static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
-/// `a * b + c`, fused only where the processor can: elsewhere `mul_add` is a slow library call.
+/// `a * b + c`. It is fused only if the processor supports that, because `mul_add` is otherwise a slow library call.
 #[inline(always)]
 pub fn fma<const FMA: bool>(a: f32, b: f32, c: f32) -> f32 {
     if FMA { a.mul_add(b, c) } else { a * b + c }
 }
 
-/// One instruction, where `f32::max` spends three on NaN. Gives `b` if `a` is NaN.
+/// The maximum in one instruction, whereas `f32::max` needs three to handle NaN. Returns `b` if `a` is NaN.
 #[inline(always)]
 pub fn max(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
@@ -54,19 +55,19 @@ pub fn min(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
 }
 
-/// Base-2 logarithm of a positive number, within 0.002.
+/// The base-2 logarithm of a positive number, accurate to 0.002.
 #[inline(always)]
 pub fn log2(x: f32) -> f32 {
     let bits = x.to_bits();
     let fraction = f32::from_bits(bits & 0x007f_ffff | 0x3f80_0000) - 1.0;
-    let bow = fraction * (1.0 - fraction) * (0.422_87 - 0.156_39 * fraction);
-    bits as i32 as f32 * (1.0 / 8_388_608.0) - 127.0 + bow
+    let correction = fraction * (1.0 - fraction) * (0.422_87 - 0.156_39 * fraction);
+    bits as i32 as f32 * (1.0 / 8_388_608.0) - 127.0 + correction
 }
 
-/// Adding this to a float leaves the nearest integer in its low bits.
+/// When this constant (1.5 × 2²³) is added to a float, the low bits of the sum hold the nearest integer.
 pub const ROUND: f32 = 12_582_912.0;
 
-/// 2 to the power `x`, within 0.001 %, for `x` clamped to ±100. Exactly 1 at 0.
+/// 2 to the power `x`, accurate to 0.001 %. `x` is clamped to ±100. The result is exactly 1 at 0.
 #[inline(always)]
 pub fn exp2(x: f32) -> f32 {
     let x = min(max(x, -100.0), 100.0);
@@ -82,14 +83,15 @@ pub fn sigmoid(x: f32) -> f32 {
     1.0 / (1.0 + exp2(-std::f32::consts::LOG2_E * x))
 }
 
-/// The normal distribution function, within 0.0002; exactly 0 and 1 beyond 6 deviations.
+/// The standard normal cumulative distribution function, accurate to 0.0002. It is exactly 0 below -6 and 1 above 6.
 #[inline(always)]
 pub fn normal_cdf(x: f32) -> f32 {
     let value = 1.0 / (1.0 + exp2(-x * (2.304_85 + 0.101_8 * x * x)));
     if x < -6.0 { 0.0 } else { value }
 }
 
-/// Sums `term` over two slices in independent lanes, which is what lets a sum vectorise.
+/// Sums `term(a[i], b[i])` over the length of the shorter slice. The sum is split into independent lanes, so that the
+/// compiler can vectorise it.
 #[inline(always)]
 pub fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     const LANES: usize = 32;
@@ -119,7 +121,7 @@ pub fn sum(values: &[f32]) -> f32 {
 /// The largest magnitude among `values`.
 #[inline]
 pub fn peak(values: &[f32]) -> f32 {
-    // Comparing the bits gives the same order, and vectorises.
+    // The bit patterns of non-negative floats have the same order as their values, and comparing integers vectorises.
     f32::from_bits(values.iter().fold(0, |top, value| top.max(value.abs().to_bits())))
 }
 

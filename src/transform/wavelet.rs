@@ -1,4 +1,4 @@
-//! Periodic Daubechies wavelet transform, and how noise spreads over its scales.
+//! The periodic Daubechies wavelet transform, and the variance that noise has at each of its scales.
 
 use std::f64::consts::SQRT_2;
 
@@ -8,9 +8,9 @@ use super::simd::{apply, fma, kernel};
 
 pub const MAX_ORDER: usize = 16;
 pub const MAX_DEPTH: usize = 10;
-/// A scale is not split below this many coefficients.
+/// A scale is split only if each half would have at least this many coefficients.
 const MIN_COEFFICIENTS: usize = 4;
-/// Points in the table of a filter's power response, from 0 to Nyquist.
+/// The number of points in the table of a filter's power response, from 0 Hz to the Nyquist frequency.
 const RESPONSE_POINTS: usize = 257;
 
 /// The Daubechies wavelet with `order` vanishing moments.
@@ -21,20 +21,20 @@ pub struct Wavelet {
     response: Vec<f32>,
 }
 
-/// The roots of a polynomial given from its constant term up (Durand-Kerner).
+/// Finds the roots of a polynomial by the Durand-Kerner method. The constant term comes first in `coefficients`.
 fn roots(coefficients: &[f64]) -> Vec<Complex64> {
     let degree = coefficients.len() - 1;
     let mut roots: Vec<_> = (0..degree).map(|i| Complex64::new(0.2, 0.45).powu(i as u32) * 0.7).collect();
     for _ in 0..200 {
-        let mut moved: f64 = 0.0;
+        let mut largest_step: f64 = 0.0;
         for i in 0..degree {
             let value = coefficients.iter().rev().fold(Complex64::ZERO, |sum, c| sum * roots[i] + c);
             let others: Complex64 = (0..degree).filter(|&j| j != i).map(|j| roots[i] - roots[j]).product();
             let step = value / (others * coefficients[degree]);
             roots[i] -= step;
-            moved = moved.max(step.norm_sqr());
+            largest_step = largest_step.max(step.norm_sqr());
         }
-        if moved < 1e-24 {
+        if largest_step < 1e-24 {
             break;
         }
     }
@@ -76,14 +76,14 @@ impl Wavelet {
     }
 }
 
-/// How many times `len` samples can be split, up to `depth`.
+/// The number of levels into which `len` samples can be decomposed, up to `depth`.
 pub fn usable_depth(len: usize, depth: usize) -> usize {
     (0..depth).take_while(|level| (len >> level).is_multiple_of(4) && len >> level >= 2 * MIN_COEFFICIENTS).count()
 }
 
-/// Splits a power spectrum as one level of the transform splits the signal. Leaves the low half's
-/// spectrum at the start of `power` and returns the variance of the detail coefficients.
-/// `response` is [`Wavelet::response`] on a grid `stride` times as fine.
+/// Splits a power spectrum in the same way as one level of the transform splits the signal. Writes the spectrum of the
+/// low band to the start of `power`, and returns the variance of the detail coefficients. `response` comes from
+/// [`Wavelet::response`], on a grid that is `stride` times as fine as that of `power`.
 pub fn split_power(power: &mut [f32], response: &[f32], stride: usize) -> f32 {
     let top = power.len() - 1;
     let mut detail = 0.0;
@@ -98,8 +98,10 @@ pub fn split_power(power: &mut [f32], response: &[f32], stride: usize) -> f32 {
     detail / (top / 2) as f32
 }
 
-/// Work space. Coefficients are laid out coarsest first: `[approximation, ..., finest details]`.
+/// The transform and its scratch buffers. Coefficients are stored coarsest first: `[approximation, ..., finest
+/// details]`.
 pub struct WaveletTransform {
+    /// The two inputs of the polyphase filter, each extended periodically.
     phases: [Vec<f32>; 2],
 }
 
@@ -112,7 +114,8 @@ impl WaveletTransform {
         self.filter_down(&wavelet.low, &wavelet.high, data, depth);
     }
 
-    /// Turns the variances of independent samples into those of the coefficients, approximately.
+    /// Converts the variances of independent samples to the approximate variances of the wavelet coefficients, in
+    /// place.
     pub fn spread_variance(&mut self, wavelet: &Wavelet, variances: &mut [f32], depth: usize) {
         let squared = |taps: &[f32]| -> [f32; 2 * MAX_ORDER] {
             std::array::from_fn(|i| taps.get(i).map_or(0.0, |tap| tap * tap))
@@ -121,6 +124,7 @@ impl WaveletTransform {
         self.filter_down(&squared(&wavelet.low)[..taps], &squared(&wavelet.high)[..taps], variances, depth);
     }
 
+    /// Applies `depth` levels of filtering and downsampling to `data`, in place.
     fn filter_down(&mut self, low: &[f32], high: &[f32], data: &mut [f32], depth: usize) {
         let order = low.len() / 2;
         let [even, odd] = &mut self.phases;
@@ -174,7 +178,8 @@ fn interleave(even: &[f32], odd: &[f32], data: &mut [f32]) {
     }
 }
 
-/// Filters `N` outputs from `at` on, for as long as whole groups fit. Returns where it stopped.
+/// Computes the outputs from index `at` on in groups of `N`, as long as a whole group fits. Returns the index of the
+/// first output that is not computed.
 #[inline(always)]
 fn filter_groups<const FMA: bool, const N: usize>(
     taps: &[[f32; 4]],
@@ -198,7 +203,7 @@ fn filter_groups<const FMA: bool, const N: usize>(
     at
 }
 
-/// Two inputs into two outputs, through a two-by-two matrix of filters.
+/// Filters two inputs into two outputs, through a two-by-two matrix of filters.
 #[apply(kernel)]
 fn filter_pair(taps: &[[f32; 4]], a: &[f32], b: &[f32], first: &mut [f32], second: &mut [f32]) {
     let at = filter_groups::<FMA, 32>(taps, (a, b), (first, second), 0);
@@ -240,7 +245,9 @@ mod tests {
         let len = 1 << 17;
         let pole = 0.95f32;
         let mut data = synth::white(&mut Random::new(2), len);
-        (1..len).for_each(|i| data[i] += pole * data[i - 1]);
+        for i in 1..len {
+            data[i] += pole * data[i - 1];
+        }
         let density = |k| 1.0 / (1.0 + pole * pole - 2.0 * pole * (std::f32::consts::PI * k as f32 / 1024.0).cos());
         let mut power: Vec<f32> = (0..=1024).map(density).collect();
         let wavelet = Wavelet::daubechies(4);

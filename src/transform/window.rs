@@ -1,4 +1,5 @@
-//! Gabor windows: a Gaussian set by its resolution, made asymmetric where latency demands it.
+//! The windows of the Gabor transform. Each is a Gaussian whose length follows from the frequency resolution. A window
+//! that does not fit into the latency is made asymmetric.
 
 use std::f32::consts::{FRAC_PI_2, LOG2_E};
 
@@ -9,24 +10,28 @@ pub const FINEST_HZ: f32 = 5.0;
 pub const DEFAULT_HZ: f32 = 25.0;
 pub const COARSEST_HZ: f32 = 800.0;
 
-/// The Gaussian is cut where it has fallen 30 dB, this many deviations out (Boogaart and Lienhart).
+/// The Gaussian is truncated this many standard deviations from its peak, where it has fallen by 30 dB (Boogaart and
+/// Lienhart).
 pub const CUT_DEVIATIONS: f32 = 2.628;
-/// Deviation in seconds times resolution in Hz: 1/(2√π).
+/// The standard deviation in seconds times the resolution in Hz, which is 1/(2√π).
 const DEVIATION_CYCLES: f32 = 0.282_095;
-/// A past much longer than the future adds leakage, not resolution.
+/// The largest ratio between the two sides of an asymmetric window. A longer past side adds leakage without improving
+/// the resolution.
 const MAX_PAST_PER_FUTURE: f32 = 4.33;
 
-/// A window's extent in samples, either side of its peak.
+/// The length of a window on each side of its peak, and its hop, in samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Extent {
+    /// The number of samples before the peak.
     pub past: usize,
-    /// Resynthesis covers this much on both sides, so a frame costs twice this in latency.
+    /// The number of samples from the peak on. The synthesis window covers this many samples on both sides of the peak,
+    /// so a frame adds twice this much latency.
     pub future: usize,
     hop: usize,
 }
 
 impl Extent {
-    /// The symmetric window for a resolution (the papers' b_crit).
+    /// The symmetric window for a frequency resolution, which the papers call b_crit.
     pub fn symmetric(resolution_hz: f32, rate: f32) -> Self {
         Self::of_half((CUT_DEVIATIONS * DEVIATION_CYCLES * rate / resolution_hz).round().max(4.0) as usize)
     }
@@ -36,17 +41,17 @@ impl Extent {
         Self { past: half, future: half, hop: 2 * half / 3 }
     }
 
-    /// The nearest window that looks no more than `max_lookahead` samples ahead.
+    /// The most similar window that extends at most `max_lookahead` samples beyond its peak.
     pub fn within(self, max_lookahead: usize) -> Self {
         if self.future <= max_lookahead {
             return self;
         }
         let past = self.past.min((MAX_PAST_PER_FUTURE * max_lookahead as f32) as usize);
-        // An asymmetric window is wider at the top and can step further, up to half of what it resynthesises.
+        // An asymmetric window has a wider top, so its hop can be longer: up to half of the synthesis window.
         Self { past, future: max_lookahead, hop: ((past + max_lookahead) * 39 / 100).min(max_lookahead) }
     }
 
-    /// The same window with another hop, which must not be longer than its future.
+    /// The same window with a different hop, which must not be longer than `future`.
     pub fn with_hop(self, hop: usize) -> Self {
         Self { hop, ..self }
     }
@@ -55,6 +60,7 @@ impl Extent {
         self.past == self.future
     }
 
+    /// The total length in samples.
     pub fn span(self) -> usize {
         self.past + self.future
     }
@@ -78,8 +84,8 @@ impl Extent {
     }
 }
 
-/// Half of the Gaussian, from its peak at 0 to its cut at 1. The step at the cut is subtracted:
-/// left in, it would be heard as a click in every frame that is changed.
+/// One half of the Gaussian, from its peak at 0 to its truncation at 1. The value at the truncation is subtracted,
+/// because the step would otherwise cause a click in every modified frame.
 #[inline(always)]
 pub fn gaussian_half(t: f32) -> f32 {
     const SLOPE: f32 = -0.5 * CUT_DEVIATIONS * CUT_DEVIATIONS * LOG2_E;
@@ -87,7 +93,8 @@ pub fn gaussian_half(t: f32) -> f32 {
     simd::max((exp2(SLOPE * t * t) - step) / (1.0 - step), 0.0)
 }
 
-/// A quarter cosine, from 1 at 0 to 0 at 1: the short side of an asymmetric window.
+/// A quarter of a cosine period, which falls from 1 at `t = 0` to 0 at `t = 1`. It is the short side of an asymmetric
+/// window.
 #[inline(always)]
 pub fn cosine_half(t: f32) -> f32 {
     let x = (1.0 - t) * FRAC_PI_2;
@@ -99,17 +106,18 @@ pub fn hann(len: usize) -> Vec<f32> {
     (0..len).map(|i| (std::f32::consts::PI * i as f32 / len as f32).sin().powi(2)).collect()
 }
 
-/// The tables of one window. [`Window::set`] refills them in place.
+/// The analysis and synthesis tables of one window. [`Window::set`] refills them without allocating.
 pub struct Window {
     extent: Extent,
     analysis: Vec<f32>,
     synthesis: Vec<f32>,
+    /// The sum of the analysis window, and the sum of its squares.
     sum: f32,
     energy: f32,
 }
 
 impl Window {
-    /// Has room for any window up to `max_extent`, and starts as that one.
+    /// Allocates room for any window up to `max_extent`, and sets the window to `max_extent`.
     pub fn new(max_extent: Extent) -> Self {
         let analysis = vec![0.0; max_extent.span()];
         let synthesis = vec![0.0; max_extent.span()];
@@ -131,28 +139,29 @@ impl Window {
         self.extent
     }
 
-    /// Starts `past` samples before the peak.
+    /// The analysis window. It starts `past` samples before the peak.
     pub fn analysis(&self) -> &[f32] {
         &self.analysis[..self.extent.span()]
     }
 
-    /// Starts `future` samples before the peak.
+    /// The synthesis window. It starts `future` samples before the peak.
     pub fn synthesis(&self) -> &[f32] {
         &self.synthesis[..2 * self.extent.future]
     }
 
-    /// Turns a squared coefficient into power, in which white noise reads as its variance.
+    /// The factor that converts a bin's squared magnitude to power. With this scale, the power of white noise equals
+    /// its variance.
     pub fn power_scale(&self) -> f32 {
         1.0 / self.energy
     }
 
-    /// The power of the peak coefficient of a full-scale sine.
+    /// The power that a full-scale sine has in its peak bin.
     pub fn full_scale_power(&self) -> f32 {
         0.25 * self.sum * self.sum / self.energy
     }
 
-    /// Windows `samples` (from `past` before the peak) into an FFT buffer, with the peak at index 0
-    /// and the past wrapped to the end, so that phases refer to the peak.
+    /// Multiplies `samples`, which begin `past` samples before the peak, by the window, and writes them to an FFT
+    /// buffer. The peak goes to index 0 and the past wraps around to the end, so that phases are relative to the peak.
     pub fn load(&self, samples: &[f32], buffer: &mut [f32]) {
         let Extent { past, future, .. } = self.extent;
         let wrapped = buffer.len() - past;
@@ -169,7 +178,7 @@ impl Window {
         simd::add_scaled(&mut buffer[wrapped..], before, value);
     }
 
-    /// The mean of `samples` under the window.
+    /// The mean of `samples`, weighted by the window.
     pub fn mean(&self, samples: &[f32]) -> f32 {
         simd::dot(samples, self.analysis()) / self.sum
     }
@@ -190,7 +199,7 @@ fn fill(extent: Extent, analysis: &mut [f32], synthesis: &mut [f32]) {
         synthesis.copy_from_slice(analysis);
         return;
     }
-    // Analysis times synthesis is a short Hann window (Mauler and Martin's low-delay pair).
+    // The product of the analysis and synthesis windows is a short Hann window (Mauler and Martin's low-delay pair).
     for (i, value) in after.iter_mut().enumerate() {
         *value = cosine_half(i as i32 as f32 * future_step);
     }

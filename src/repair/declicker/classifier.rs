@@ -1,11 +1,11 @@
-//! Tells clicks from wanted sound: a perceptron with two hidden layers, trained by `training/declick.py`.
+//! Distinguishes clicks from wanted sound. It is a perceptron with two hidden layers, trained by `training/declick.py`.
 
 use super::features::{FEATURES, Features};
 use crate::transform::simd;
 
 const FIRST_UNITS: usize = 48;
 const SECOND_UNITS: usize = 24;
-/// Each unit has its bias, and then a weight for each of its inputs.
+/// For each unit, the weight file holds the bias and then one weight per input.
 const FIRST_WEIGHTS: usize = FIRST_UNITS * (1 + FEATURES);
 const SECOND_WEIGHTS: usize = SECOND_UNITS * (1 + FIRST_UNITS);
 const WEIGHT_COUNT: usize = FIRST_WEIGHTS + SECOND_WEIGHTS + 1 + SECOND_UNITS;
@@ -23,7 +23,7 @@ pub fn log_odds(features: &Features) -> f32 {
 
 fn layer<const UNITS: usize>(weights: &[f32], inputs: &[f32]) -> [f32; UNITS] {
     std::array::from_fn(|unit| {
-        let own = &weights[unit * (1 + inputs.len())..];
-        own[0] + simd::dot(&own[1..], inputs)
+        let unit_weights = &weights[unit * (1 + inputs.len())..];
+        unit_weights[0] + simd::dot(&unit_weights[1..], inputs)
     })
 }

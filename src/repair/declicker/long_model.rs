@@ -1,4 +1,4 @@
-//! The long autoregressive model that a click's final estimate uses. It is fitted a little at a time.
+//! The long autoregressive model for the final estimate of a click. It is fitted in small steps.
 
 use std::ops::Range;
 
@@ -9,22 +9,22 @@ use crate::repair::solver::Model;
 use crate::transform::TINY_POWER;
 use crate::transform::ring::Ring;
 
-/// The model spans the first time for a tick, and the second for a pop or a dropout. Against 2 ms, the first gains
-/// 2 dB on ticks in music.
-const TICK_SPAN_S: f32 = 0.005_5;
+/// The time that the model spans for a short click. Compared with 2 ms, it gains 2 dB on short clicks in music.
+const SHORT_CLICK_SPAN_S: f32 = 0.005_5;
+/// The time that the model spans for a pop or a dropout.
 const POP_SPAN_S: f32 = 0.012;
-/// It is fitted to this long on either side of the click, as far as that has arrived.
+/// The model is fitted to this much sound on each side of the click, or to less if less has arrived.
 const CONTEXT_S: f32 = 0.026;
-/// It also serves the clicks that start this soon after, which bounds the work on dense crackle.
+/// A model is reused for the clicks that start within this time. This limits the work on dense crackle.
 const REUSE_S: f32 = 0.012;
 
 pub struct LongModel {
     sizes: Sizes,
     burg: Burg,
-    /// The order that is being fitted, and the multiplications that each step towards it takes.
+    /// The target order, and the number of multiplications needed to raise the order by one.
     order: usize,
     step_cost: usize,
-    /// It serves the clicks that start before this.
+    /// The model is reused for clicks that start before this position.
     expiry: i64,
     /// The finished model, and the mean square of its error.
     pub model: Model,
@@ -49,20 +49,22 @@ impl LongModel {
         sizes.samples(POP_SPAN_S).max(sizes.order)
     }
 
-    /// How far before a click the sound is read.
+    /// The number of samples before a click that may be read.
     pub fn context(sizes: Sizes) -> usize {
         sizes.samples(CONTEXT_S).max(2 * Self::max_order(sizes))
     }
 
-    pub fn forget(&mut self) {
+    pub fn invalidate(&mut self) {
         self.expiry = i64::MIN;
     }
 
-    /// Starts on a model for a click that has `after` samples of `sound` after it, unless the last one will do.
+    /// Starts to fit a model for `click`, unless the previous model can be reused. `after` is the number of samples of
+    /// `sound` after the click that may be used.
     pub fn start(&mut self, click: &Candidate, sound: &Ring, after: usize) {
         let sizes = self.sizes;
-        let Range { start, end } = click.stretch;
-        let span_s = if !click.is_dropout && click.len() <= sizes.max_tick { TICK_SPAN_S } else { POP_SPAN_S };
+        let Range { start, end } = click.range;
+        let span_s =
+            if !click.is_dropout && click.len() <= sizes.max_short_click { SHORT_CLICK_SPAN_S } else { POP_SPAN_S };
         let order = sizes.samples(span_s).min(sizes.lookahead(sizes.max_click)).max(sizes.order);
         if start < self.expiry && order <= self.order {
             return;
@@ -75,7 +77,8 @@ impl LongModel {
         self.expiry = start + sizes.samples(REUSE_S) as i64;
     }
 
-    /// Does up to about `budget` multiplications, takes them off it, and says whether the model is finished.
+    /// Continues the fit for up to about `budget` multiplications, and subtracts them from `budget`. Returns whether
+    /// the model is finished.
     pub fn advance(&mut self, budget: &mut usize) -> bool {
         while self.burg.order() < self.order {
             if *budget == 0 {

@@ -1,10 +1,14 @@
 //! De-click: finds clicks, pops and dropouts, and rebuilds the sound under them.
 //!
-//! The [`detector`] proposes every stretch that an autoregressive model did not foresee. Attacks and the pulses of a
-//! voice are such stretches too, so a small trained [`classifier`] chooses among them by their [`features`]. The
-//! [`interpolator`] then estimates the sound under a click, with a [`wiener`] filter if it is short. A [`channel`] runs
-//! these steps. High sample rates are decimated first, so the result and the cost are much the same at every rate.
+//! The [`detector`] proposes a candidate wherever an autoregressive model fails to predict the input. That also happens
+//! at attacks and at the glottal pulses of a voice, so a small trained [`classifier`] decides from each candidate's
+//! [`features`] whether it is a click. The [`interpolator`] then estimates the sound under the click, with a [`wiener`]
+//! filter if the click is short enough. A [`channel`] runs these steps for one channel.
+//!
+//! High sample rates are first decimated to a working rate, so the result and the cost are similar at every rate.
 
+#[cfg(test)]
+mod candidate_export;
 mod channel;
 mod classifier;
 mod detector;
@@ -12,8 +16,6 @@ mod features;
 mod interpolator;
 mod long_model;
 mod sizes;
-#[cfg(test)]
-pub mod training;
 mod wiener;
 
 use std::ops::Range;
@@ -25,9 +27,10 @@ use crate::transform::decimator::Decimator;
 use crate::transform::ring::{Input, Ring};
 use crate::transform::simd;
 
-/// The working rate is up to this many times that of the other analyses, which makes it 51 kHz at the most.
+/// The highest working rate is this multiple of the usual decimated rate, which makes it 51 kHz.
 const OVERSAMPLING: f32 = 3.0;
-/// From no sensitivity to full, the log odds that a click needs fall by this much. At half they are even.
+/// The threshold on a click's log odds falls by this much from zero sensitivity to full sensitivity. At half
+/// sensitivity the threshold is 0, which means even odds.
 const LOG_ODDS_RANGE: f32 = 10.0;
 
 pub struct Declicker {
@@ -41,12 +44,13 @@ pub struct Declicker {
 }
 
 impl Declicker {
-    /// `latency` is the number of samples by which the engine's output trails its input.
+    /// `latency` is the engine's latency and `capacity` is the length of the output rings, both in samples.
     pub fn new(channels: usize, rate: f32, latency: usize, capacity: usize) -> Self {
         let decimator = Decimator::new(rate / OVERSAMPLING);
         let factor = decimator.factor;
         let spread = if factor == 1 { 0 } else { decimator.reach() / factor };
-        // Decimation and interpolation each take their spread from the latency, and rounding takes a sample more.
+        // The decimation and the interpolation filter each use up `spread` samples of the latency, plus one for
+        // rounding.
         let sizes = Sizes::new(rate / factor as f32, (latency / factor).saturating_sub(2 * (spread + 1)));
         Self {
             decimator: (factor > 1).then_some(decimator),
@@ -57,38 +61,43 @@ impl Declicker {
         }
     }
 
-    /// Starts at the end of `input`, whose past it takes as it is.
+    /// Starts de-clicking at the end of `input`. The earlier input is copied to the output unchanged.
     pub fn start(&mut self, input: Input) {
         let factor = self.decimator.as_ref().map_or(1, |decimator| decimator.factor);
         for ((channel, output), ring) in self.channels.iter_mut().zip(&mut self.output).zip(input.rings) {
             output.copy_from(ring);
-            channel.now = input.now / factor as i64 - Channel::memory(self.sizes) as i64;
-            feed(channel, ring, input.now, self.decimator.as_ref());
+            channel.now = input.now / factor as i64 - Channel::ring_len(self.sizes) as i64;
+            push_input(channel, ring, input.now, self.decimator.as_ref());
             channel.restart();
         }
     }
 
-    /// Brings `output`, to which the new input has been written, up to the end of `input`.
+    /// De-clicks `output` up to the end of `input`. The caller must already have copied the new input to `output`.
     /// `sensitivity` runs from 0, which finds nothing, to 1.
     pub fn catch_up(&mut self, input: Input, sensitivity: f32) {
         let threshold = if sensitivity > 0.0 { LOG_ODDS_RANGE * (0.5 - sensitivity) } else { f32::INFINITY };
         self.scratch.has_estimated_pop = false;
         for ((channel, output), ring) in self.channels.iter_mut().zip(&mut self.output).zip(input.rings) {
-            feed(channel, ring, input.now, self.decimator.as_ref());
-            channel.catch_up(threshold, &mut self.scratch);
+            push_input(channel, ring, input.now, self.decimator.as_ref());
+            channel.process(threshold, &mut self.scratch);
             let Some(changed) = channel.take_changed() else { continue };
             match &self.decimator {
-                Some(decimator) => render(channel, changed, decimator, ring, output),
-                None => output
-                    .write(changed.start, channel.repaired.read(changed.start, (changed.end - changed.start) as usize)),
+                Some(decimator) => upsample_repairs(channel, changed, decimator, ring, output),
+                None => {
+                    let len = (changed.end - changed.start) as usize;
+                    output.write(changed.start, channel.repaired.read(changed.start, len));
+                }
             }
         }
     }
 }
 
-/// Gives the channel the input up to `now`, at the working rate.
-fn feed(channel: &mut Channel, input: &Ring, now: i64, decimator: Option<&Decimator>) {
-    let Some(decimator) = decimator else { return channel.push(input.read(channel.now, (now - channel.now) as usize)) };
+/// Pushes the input up to `now` into `channel`, decimated to the working rate.
+fn push_input(channel: &mut Channel, input: &Ring, now: i64, decimator: Option<&Decimator>) {
+    let Some(decimator) = decimator else {
+        channel.push(input.read(channel.now, (now - channel.now) as usize));
+        return;
+    };
     let factor = decimator.factor as i64;
     let reach = decimator.reach() as i64;
     while channel.now * factor + reach < now {
@@ -97,23 +106,23 @@ fn feed(channel: &mut Channel, input: &Ring, now: i64, decimator: Option<&Decima
     }
 }
 
-/// Carries the repairs in a stretch of the channel over to the full rate. Where samples have been replaced, what lies
-/// above the working rate's band is dropped, since it is mostly the click's.
-fn render(channel: &Channel, changed: Range<i64>, decimator: &Decimator, input: &Ring, output: &mut Ring) {
+/// Applies the repairs in the range `changed` to the full-rate output. Where samples have been replaced, the band above
+/// the working rate's Nyquist frequency is removed, because it mostly belongs to the click.
+fn upsample_repairs(channel: &Channel, changed: Range<i64>, decimator: &Decimator, input: &Ring, output: &mut Ring) {
     let factor = decimator.factor;
     let spread = decimator.reach() / factor;
     let span = 2 * spread + 1;
     for at in changed.start - spread as i64..(changed.end + spread as i64).min(channel.now - spread as i64) {
-        let [original, source, repaired] =
-            [&channel.input, &channel.source, &channel.repaired].map(|ring| ring.read(at - spread as i64, span));
-        let is_replaced = [spread, spread + 1].map(|i| f32::from(repaired[i] != source[i]));
+        let [original, without_tails, repaired] =
+            [&channel.input, &channel.without_tails, &channel.repaired].map(|ring| ring.read(at - spread as i64, span));
+        let is_replaced = [spread, spread + 1].map(|i| f32::from(repaired[i] != without_tails[i]));
         for phase in 0..factor {
             let position = at * factor as i64 + phase as i64;
             let sample = input.read(position, 1)[0];
-            let low = decimator.interpolate(original, spread * factor + phase);
-            let change = decimator.interpolate(repaired, spread * factor + phase) - low;
-            let dropped = is_replaced[0] + (is_replaced[1] - is_replaced[0]) * phase as f32 / factor as f32;
-            output.write(position, &[sample + change - dropped * (sample - low)]);
+            let low_band = decimator.interpolate(original, spread * factor + phase);
+            let change = decimator.interpolate(repaired, spread * factor + phase) - low_band;
+            let high_band_cut = is_replaced[0] + (is_replaced[1] - is_replaced[0]) * phase as f32 / factor as f32;
+            output.write(position, &[sample + change - high_band_cut * (sample - low_band)]);
         }
     }
 }

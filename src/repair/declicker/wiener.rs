@@ -1,10 +1,11 @@
-//! The Wiener estimate of a short click, which is taken for noise with a known envelope that was added to the sound.
+//! The Wiener estimate of a click. The click is modelled as additive noise with a known envelope.
 //!
-//! Interpolation discards the samples inside a click and trusts all those outside it. But a real click rings on
-//! under the sound, and the sound is mostly intact under a faint click. Weighing each sample by the click's expected
-//! power there gains up to 5 dB on band-limited ticks.
+//! Interpolation discards the samples inside a click and treats all samples outside it as undamaged. But a real click
+//! continues to ring under the sound, and the sound under a faint click is mostly intact. Weighting each sample by the
+//! click's expected power at that sample gains up to 5 dB on short, band-limited clicks.
 //!
-//! The low-frequency tail that a phono preamplifier adds is fitted in the same equations, as decaying exponentials.
+//! A phono preamplifier adds a low-frequency tail to a click. The same equations fit this tail as a sum of decaying
+//! exponentials.
 
 use super::sizes::{LEAD, Sizes};
 use crate::repair::solver::{Model, add_scaled, dot};
@@ -12,45 +13,50 @@ use crate::transform::{TINY_POWER, simd};
 
 /// The estimate ends this many samples after the click's extent.
 const RINGING: usize = 28;
-/// The most samples that are estimated one by one. The work grows with the cube of this.
+/// The largest number of samples that are estimated individually. The work grows with the cube of this number.
 const MAX_SAMPLES: usize = 192;
-/// The click's expected power is this share of the first estimate's, smoothed. From one sample to the next it keeps
-/// the first share at the least, and from one to the one before it the second.
+/// The expected power of the click is this fraction of the smoothed power of the first estimate.
 const POWER_SHARE: f64 = 0.6;
-const DECAY: f64 = 0.65;
-const PRE_DECAY: f64 = 0.3;
-/// The expected power stays above this share (-70 dB) of its mean.
+/// The fraction of the smoothed power that is kept from one sample to the next, forwards and backwards in time.
+const FORWARD_DECAY: f64 = 0.65;
+const BACKWARD_DECAY: f64 = 0.3;
+/// The expected power is at least this fraction (-70 dB) of the click's mean power.
 const MIN_POWER_SHARE: f64 = 1e-7;
 
-/// The slower time constant is the RIAA curve's 3.18 ms, as a rumble filter shortens it.
+/// The time constants of the tail's exponential terms. The slower one is the 3.18 ms of the RIAA curve, shortened by a
+/// rumble filter.
 const TIME_CONSTANTS_S: [f32; TERMS] = [0.000_6, 0.002_4];
 const TERMS: usize = 2;
-/// The tail is fitted over this long, and lasts this long at the most.
+/// The tail is fitted over this time, which is also its greatest length.
 const TAIL_S: f32 = 0.014;
-/// Each term's expected power, over the click's.
+/// The expected power of each term of the tail, relative to the click's mean power.
 const TAIL_POWER_SHARE: f64 = 0.1;
-/// A tail is removed if the sound is this much likelier with it, in nats. A false one would be a thump.
+/// A tail is removed only if it raises the log likelihood of the sound by this many nats. Subtracting a tail that is
+/// not there would cause a thump.
 const MIN_TAIL_EVIDENCE: f64 = 6.0;
-/// The waveform must also hold this share of the tail. A sound that is cut off would else be given one.
-const MIN_HEARD_SHARE: f64 = 0.25;
+/// The waveform must also contain at least this fraction of the fitted tail. Otherwise a tail would be fitted to a
+/// sound that stops abruptly.
+const MIN_TAIL_PRESENCE: f64 = 0.25;
 
 const MAX_UNKNOWNS: usize = MAX_SAMPLES + TERMS;
 
-/// The sound from [`LEAD`] samples before a click on.
+/// The damaged sound, beginning [`LEAD`] samples before a click.
 #[derive(Clone, Copy)]
 pub struct Damaged<'a> {
     pub samples: &'a [f64],
     pub model: &'a Model,
-    /// The model's errors on the samples, and their mean square where there is no damage.
+    /// The model's prediction errors on `samples`.
     pub errors: &'a [f64],
+    /// The mean square of the prediction error on undamaged sound.
     pub variance: f64,
 }
 
 pub struct Wiener {
     sizes: Sizes,
-    /// The normal equations' lower triangle, and then its Cholesky factor. Rows are [`MAX_UNKNOWNS`] apart.
+    /// The lower triangle of the normal equations, which `factor` replaces by its Cholesky factor. The row stride is
+    /// [`MAX_UNKNOWNS`].
     matrix: Vec<f64>,
-    /// Their right-hand side, and then what the forward substitution makes of it.
+    /// The right-hand side of the equations, which `factor` replaces by the result of the forward substitution.
     values: [f64; MAX_UNKNOWNS],
     /// The expected power of each unknown.
     priors: [f64; MAX_UNKNOWNS],
@@ -69,42 +75,45 @@ impl Wiener {
         }
     }
 
-    /// Whether a click of `len` samples is short enough.
+    /// Whether a click of `len` samples is short enough for the Wiener estimate.
     pub fn can_estimate(len: usize) -> bool {
         LEAD + len + RINGING <= MAX_SAMPLES
     }
 
-    /// The most errors that [`Wiener::estimate`] can use.
+    /// The largest number of prediction errors that [`Wiener::estimate`] can use.
     pub fn max_len(sizes: Sizes) -> usize {
         MAX_SAMPLES + sizes.samples(TAIL_S)
     }
 
-    /// Estimates the click whose `first` estimate is given, and says how many samples of `click` that has filled.
-    /// `click` begins [`LEAD`] samples before `first`.
-    pub fn estimate(&mut self, damaged: Damaged, first: &[f32], click: &mut [f32]) -> usize {
+    /// Refines `first_estimate` of a click into `click`, and returns the number of samples written. `click` begins
+    /// [`LEAD`] samples before `first_estimate`.
+    pub fn estimate(&mut self, damaged: Damaged, first_estimate: &[f32], click: &mut [f32]) -> usize {
         let Damaged { samples, model, errors, variance } = damaged;
-        let count = (LEAD + first.len() + RINGING).min(errors.len());
-        let tail_start = LEAD + first.len() / 2;
+        let count = (LEAD + first_estimate.len() + RINGING).min(errors.len());
+        let tail_start = LEAD + first_estimate.len() / 2;
         let decays = TIME_CONSTANTS_S.map(|seconds| (-1.0 / f64::from(seconds * self.sizes.rate)).exp());
-        self.set_priors(first, count);
+        self.set_priors(first_estimate, count);
         self.set_responses(model, decays, tail_start, errors.len());
         self.set_equations(model, variance, errors, count);
         self.factor(count + TERMS);
 
-        // The tail's terms come last, so leaving them out leaves the factor of the equations without a tail.
+        // The terms of the tail are the last unknowns, so the rows before them are the Cholesky factor of the equations
+        // without a tail.
         let evidence = |row: usize| {
             0.5 * (self.values[row].powi(2) / variance - (self.priors[row] / variance).ln()) - self.pivot(row).ln()
         };
         let click = &mut click[..errors.len()];
-        if (count..count + TERMS).map(evidence).sum::<f64>() > MIN_TAIL_EVIDENCE {
+        let tail_evidence: f64 = (count..count + TERMS).map(evidence).sum();
+        if tail_evidence > MIN_TAIL_EVIDENCE {
             let solution = self.substitute_back(count + TERMS);
             click.fill(0.0);
             for (&amplitude, decay) in solution[count..].iter().zip(decays) {
                 add_exponential(amplitude, decay, &mut click[tail_start..]);
             }
-            let tail = &click[LEAD + first.len()..];
-            let heard: f64 = tail.iter().zip(&samples[LEAD + first.len()..]).map(|(&a, b)| f64::from(a) * b).sum();
-            if heard > MIN_HEARD_SHARE * f64::from(simd::dot(tail, tail)) {
+            let tail = &click[LEAD + first_estimate.len()..];
+            let correlation: f64 =
+                tail.iter().zip(&samples[LEAD + first_estimate.len()..]).map(|(&a, b)| f64::from(a) * b).sum();
+            if correlation > MIN_TAIL_PRESENCE * f64::from(simd::dot(tail, tail)) {
                 add(&solution[..count], click);
                 return click.len();
             }
@@ -114,17 +123,18 @@ impl Wiener {
         count
     }
 
-    fn set_priors(&mut self, first: &[f32], count: usize) {
-        let power = |at: usize| first.get(at.wrapping_sub(LEAD)).map_or(0.0, |&sample| f64::from(sample).powi(2));
-        let mean = (0..count).map(power).sum::<f64>() / first.len() as f64 + f64::from(TINY_POWER);
+    fn set_priors(&mut self, first_estimate: &[f32], count: usize) {
+        let power =
+            |at: usize| first_estimate.get(at.wrapping_sub(LEAD)).map_or(0.0, |&sample| f64::from(sample).powi(2));
+        let mean = (0..count).map(power).sum::<f64>() / first_estimate.len() as f64 + f64::from(TINY_POWER);
         let mut smoothed = 0.0;
         for at in 0..count {
-            smoothed = DECAY * smoothed + (1.0 - DECAY) * power(at);
+            smoothed = FORWARD_DECAY * smoothed + (1.0 - FORWARD_DECAY) * power(at);
             self.priors[at] = smoothed;
         }
         smoothed = 0.0;
         for at in (0..count).rev() {
-            smoothed = PRE_DECAY * smoothed + (1.0 - PRE_DECAY) * power(at);
+            smoothed = BACKWARD_DECAY * smoothed + (1.0 - BACKWARD_DECAY) * power(at);
             self.priors[at] = POWER_SHARE * self.priors[at].max(smoothed) + MIN_POWER_SHARE * mean;
         }
         self.priors[count..count + TERMS].fill(TAIL_POWER_SHARE * mean);
@@ -143,7 +153,8 @@ impl Wiener {
 
     fn set_equations(&mut self, model: &Model, variance: f64, errors: &[f64], count: usize) {
         let filter = model.filter();
-        // Two samples' product runs over the errors that there are, so each is the one after it plus one more term.
+        // Each entry is a sum over the available errors only. So it equals the next entry on its diagonal plus one more
+        // term.
         let tap = |lag: usize| filter.get(lag).copied().unwrap_or(0.0);
         for row in (0..count).rev() {
             let taps = errors.len() - row;
@@ -176,21 +187,22 @@ impl Wiener {
         self.matrix[row * MAX_UNKNOWNS + row]
     }
 
-    /// Cholesky's factorisation, and the forward substitution along with it.
+    /// Computes the Cholesky factorisation and the forward substitution in one pass.
     fn factor(&mut self, unknowns: usize) {
-        /// A pivot keeps this share of its diagonal entry, so that rounding cannot make it negative.
+        /// A squared pivot is at least this fraction of its diagonal entry, so that rounding cannot make it negative.
         const MIN_PIVOT_SHARE: f64 = 1e-12;
         for row in 0..unknowns {
-            let (above, own) = self.matrix.split_at_mut(row * MAX_UNKNOWNS);
+            let (above, current) = self.matrix.split_at_mut(row * MAX_UNKNOWNS);
             for (column, other) in above.chunks(MAX_UNKNOWNS).enumerate() {
-                own[column] = (own[column] - dot(&own[..column], other)) / other[column];
+                current[column] = (current[column] - dot(&current[..column], other)) / other[column];
             }
-            own[row] = (own[row] - dot(&own[..row], &own[..row])).max(MIN_PIVOT_SHARE * own[row]).sqrt();
-            self.values[row] = (self.values[row] - dot(&own[..row], &self.values)) / own[row];
+            current[row] =
+                (current[row] - dot(&current[..row], &current[..row])).max(MIN_PIVOT_SHARE * current[row]).sqrt();
+            self.values[row] = (self.values[row] - dot(&current[..row], &self.values)) / current[row];
         }
     }
 
-    /// Solves for the first `unknowns` alone.
+    /// Solves for the first `unknowns` unknowns by back substitution, as if the others did not exist.
     fn substitute_back(&self, unknowns: usize) -> [f64; MAX_UNKNOWNS] {
         let mut solution = self.values;
         for row in (0..unknowns).rev() {
@@ -208,7 +220,8 @@ fn add(values: &[f64], out: &mut [f32]) {
     }
 }
 
-/// The last third fades out, so that a tail which the latency cuts short ends without a step.
+/// Adds a decaying exponential to `out`. The last third fades out, so that a tail that is cut short by the latency ends
+/// without a step.
 fn add_exponential(amplitude: f64, decay: f64, out: &mut [f32]) {
     let len = out.len() as f32;
     let mut value = amplitude;

@@ -1,4 +1,4 @@
-"""Scenes for the de-clicker's classifier: recorded or synthesised sound, with and without synthesised damage."""
+"""Makes training examples for the de-clicker: recorded or synthesised sound, with and without synthesised damage."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,9 @@ Samples = NDArray[np.float64]
 
 
 @dataclass
-class Scene:
+class Example:
+    """One sound before and after damage was added. In an undamaged example, the two are equal."""
+
     rate: int
     latency_s: float
     clean: Samples
@@ -26,11 +28,12 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 
 def at_level(x: Samples, db: float) -> Samples:
+    """Scales `x` to an RMS level of `db`."""
     return x * 10 ** (db / 20) / (np.sqrt(np.mean(x * x)) + 1e-12)
 
 
 def excerpt(rng: Generator, folders: list[list[Path]], length: int) -> Samples:
-    """Small folders are drawn more often than their size suggests, for variety."""
+    """Reads part of a random recording. For variety, small folders are chosen more often than their size suggests."""
     weights = np.array([len(paths) for paths in folders]) ** 0.4
     paths = folders[rng.choice(len(folders), p=weights / weights.sum())]
     with sf.SoundFile(paths[rng.integers(len(paths))]) as file:
@@ -61,7 +64,7 @@ def oscillator(rng: Generator, length: int) -> Samples:
 
 
 def noise(rng: Generator, length: int) -> Samples:
-    """From white hiss to rumble."""
+    """Noise at 0 dB, with a random spectrum between white hiss and rumble."""
     white = rng.standard_normal(length)
     low = lfilter([1], [1, -1 + log_uniform(rng, 0.003, 0.5)], rng.standard_normal(length))
     return at_level(white + at_level(low, rng.uniform(-10, 25)), 0)
@@ -69,7 +72,7 @@ def noise(rng: Generator, length: int) -> Samples:
 
 def click(rng: Generator, kind: int) -> Samples:
     """One click with a peak of 1."""
-    if kind == 0:  # A ringing tick.
+    if kind == 0:  # A short click that rings.
         n = np.arange(int(log_uniform(rng, 2, 60)))
         x = np.exp(-rng.uniform(2, 6) * n / len(n)) * np.cos(n * rng.uniform(0, 2) + rng.uniform(-1, 1))
     elif kind == 1:  # A smooth pulse, or its derivative.
@@ -82,14 +85,14 @@ def click(rng: Generator, kind: int) -> Samples:
         n = np.arange(int(log_uniform(rng, 10, 500)))
         x = lfilter([1], [1, -rng.choice([0, rng.random()])], rng.standard_normal(len(n)))
         x *= np.exp(-rng.uniform(0, 4) * n / len(n))
-    else:  # Wrong samples.
+    else:  # One to three corrupt samples.
         x = rng.standard_normal(rng.integers(1, 4))
     scaled: Samples = rng.choice([-1, 1]) * x / (np.abs(x).max() + 1e-12)
     return scaled
 
 
-def playback(rng: Generator, x: Samples) -> Samples:
-    """A pickup's resonance and a preamplifier's de-emphasis, at random. The peak is kept."""
+def playback_filtered(rng: Generator, x: Samples) -> Samples:
+    """Randomly applies a pickup's resonance and a preamplifier's de-emphasis to `x`, and keeps its peak level."""
     y = x
     if rng.random() < 0.4:
         y = lfilter(*bilinear([1], [(w := 1 / log_uniform(rng, 3e4, 1.5e5)) ** 2, w / rng.uniform(0.6, 3), 1], RATE), y)
@@ -103,7 +106,7 @@ def playback(rng: Generator, x: Samples) -> Samples:
 
 
 def damage(rng: Generator, length: int, is_worn: bool) -> Samples:
-    """Clicks for a sound at 0 dB. A worn record has many, most of them faint."""
+    """The clicks to add to a sound whose level is 0 dB. A worn record has many clicks, and most of them are faint."""
     out = np.zeros(length + RATE // 50)
     if is_worn:
         count = int(log_uniform(rng, 20, 1500) * length / RATE)
@@ -112,14 +115,15 @@ def damage(rng: Generator, length: int, is_worn: bool) -> Samples:
     else:
         count = int(log_uniform(rng, 1, 40) * length / RATE) + 1
         peaks = rng.uniform(0.1, 1, count) * log_uniform(rng, 1, 25)
-    chances = rng.dirichlet([1, 1, 0.5, 0.02 if is_worn else 0.5, 0.3])
-    shapes = [click(rng, kind) for kind in rng.choice(len(chances), 100, p=chances)]
+    probabilities = rng.dirichlet([1, 1, 0.5, 0.02 if is_worn else 0.5, 0.3])
+    shapes = [click(rng, kind) for kind in rng.choice(len(probabilities), 100, p=probabilities)]
     for at, peak, shape in zip(rng.integers(length, size=count), peaks, rng.integers(len(shapes), size=count)):
         out[at : at + len(shapes[shape])] += min(peak, 30) * shapes[shape]
-    return playback(rng, out[:length])
+    return playback_filtered(rng, out[:length])
 
 
 def band_limited(rng: Generator, pair: Samples) -> Samples:
+    """Applies the same random low-pass filter to the clean and the damaged sound."""
     hz = log_uniform(rng, 5000, 22_000)
     if rng.random() < 0.5:
         pair = sosfilt(butter(rng.integers(2, 11), hz, fs=RATE, output="sos"), pair)
@@ -128,7 +132,8 @@ def band_limited(rng: Generator, pair: Samples) -> Samples:
     return pair
 
 
-def scene(rng: Generator, recordings: dict[str, list[list[Path]]]) -> Scene:
+def random_example(rng: Generator, recordings: dict[str, list[list[Path]]]) -> Example:
+    """Speech, music, an oscillator or the noise of an empty record groove, at a random rate and latency."""
     length = int(rng.uniform(2, 6) * RATE)
     kind = rng.choice(["speech", "music", "oscillator", "groove"], p=[0.47, 0.39, 0.06, 0.08])
     if kind == "groove":
@@ -151,4 +156,4 @@ def scene(rng: Generator, recordings: dict[str, list[list[Path]]]) -> Scene:
     if rate < 44_100:
         pair = resample_poly(pair, rate, RATE, axis=1)
     latency_s = rng.choice([0.01, 0.045], p=[0.25, 0.75])
-    return Scene(rate, latency_s, 0.03 * pair[0], 0.03 * pair[1])
+    return Example(rate, latency_s, 0.03 * pair[0], 0.03 * pair[1])
