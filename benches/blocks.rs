@@ -1,69 +1,69 @@
-//! The time that a 64-sample stereo block at 48 kHz takes in each mode, and what an instance costs.
+//! Measures the processing time of a 64-sample stereo block at 48 kHz in each mode, and the activation time and memory
+//! of one engine. The results are printed as Markdown tables.
 
 mod common;
 
 use std::time::Instant;
 
-use common::{SECOND, block_times, jingles, programme, summary};
+use common::{SECOND, block_times, jingles, noisy_speech, summary};
 use hushbrush::Engine;
 use hushbrush::internals::synth::{self, Random, mix};
 use hushbrush::internals::{Complex, Fft, RATE, preset};
 
-/// Resident megabytes, where the system tells.
+/// The resident memory of this process in megabytes, or `None` on systems without `/proc`.
 fn resident_mb() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    Some(
-        status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmRSS:"))?
-            .trim()
-            .trim_end_matches(" kB")
-            .parse::<f64>()
-            .ok()?
-            / 1024.0,
-    )
+    let value = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
+    let kilobytes: f64 = value.trim().trim_end_matches(" kB").parse().ok()?;
+    Some(kilobytes / 1024.0)
 }
 
-fn instances() {
+fn print_instance_costs() {
     println!("| latency | activation, ms | memory, MB |\n| --- | --- | --- |");
-    let mut kept = Vec::new();
+    // The engines are kept alive, so that a new engine cannot reuse the memory of an earlier one.
+    let mut engines = Vec::new();
     for latency in ["studio", "live", "fine"] {
         let preset = preset(&format!("latency={latency}"), 0, &[]);
         let before = resident_mb();
-        let began = Instant::now();
+        let started = Instant::now();
         let mut engine = Engine::new(RATE, 2, &preset).unwrap();
-        let took_ms = 1e3 * began.elapsed().as_secs_f64();
-        (0..100).for_each(|_| engine.process(&mut [&mut [0.1; 1000], &mut [0.1; 1000]], None));
-        println!(
-            "| {latency} | {took_ms:.1} | {:.1} |",
-            resident_mb().zip(before).map_or(f64::NAN, |(after, before)| after - before)
-        );
-        kept.push(engine);
+        let activation_ms = 1e3 * started.elapsed().as_secs_f64();
+        for _ in 0..100 {
+            engine.process(&mut [&mut [0.1; 1000], &mut [0.1; 1000]], None);
+        }
+        let memory_mb = match (before, resident_mb()) {
+            (Some(before), Some(after)) => after - before,
+            _ => f64::NAN,
+        };
+        println!("| {latency} | {activation_ms:.1} | {memory_mb:.1} |");
+        engines.push(engine);
     }
 }
 
-/// Two channels there and back once a hop, in microseconds a block.
-fn bare_ffts(size: usize, hop: usize) -> f64 {
+/// The time for one forward and one inverse FFT on each of two channels once per hop, in microseconds per block. This
+/// is a lower bound for the engine's time.
+fn fft_us_per_block(size: usize, hop: usize) -> f64 {
     let mut fft = Fft::of_sizes([size]);
     let mut samples = vec![0.0; size];
     let mut bins = vec![Complex::ZERO; size];
-    let mut round = || {
-        let began = Instant::now();
+    let mut time_round_trip = || {
+        let started = Instant::now();
         fft.forward(&mut samples, &mut bins);
         fft.inverse(&mut bins, &mut samples);
-        began.elapsed().as_secs_f64()
+        started.elapsed().as_secs_f64()
     };
-    2e6 * (0..2000).map(|_| round()).fold(f64::MAX, f64::min) * 64.0 / hop as f64
+    let fastest_s = (0..2000).map(|_| time_round_trip()).fold(f64::MAX, f64::min);
+    2e6 * fastest_s * 64.0 / hop as f64
 }
 
 fn main() {
-    instances();
+    print_instance_costs();
     let objects = jingles(100);
-    let sounding: Vec<f32> =
+    let occurrences: Vec<f32> =
         objects[..5].iter().flat_map(|object| [&vec![0.0; SECOND], &object[..]].concat()).collect();
-    let channels = [2, 3].map(|seed| mix(&programme(seed, 12), &sounding, 1.0));
+    let channels = [2, 3].map(|seed| mix(&noisy_speech(seed, 12), &occurrences, 1.0));
     println!("\n| mode | mean, µs | 99.9 % | worst |\n| --- | --- | --- | --- |");
-    for (mode, params, masks, count) in [
+    for (mode, params, masks, object_count) in [
         ("default", "", 0, 0),
         ("default without the hum canceller", "dehum=off", 0, 0),
         ("learned or fixed reference", "reference=fixed", 0, 0),
@@ -87,23 +87,23 @@ fn main() {
             10,
         ),
     ] {
-        if !common::is_wanted(mode) {
+        if !common::is_selected(mode) {
             continue;
         }
-        let mut engine = Engine::new(RATE, 2, &preset(params, masks, &objects[..count])).unwrap();
+        let mut engine = Engine::new(RATE, 2, &preset(params, masks, &objects[..object_count])).unwrap();
         println!("| {mode} | {} |", summary(&block_times(&mut engine, &channels)));
     }
     let hum = synth::hum(&mut Random::new(1), channels[0].len(), 50.0, RATE as f32);
-    let humming = channels.each_ref().map(|channel| mix(channel, &hum, 0.01));
+    let with_hum = channels.each_ref().map(|channel| mix(channel, &hum, 0.01));
     for (mode, params) in [("default, cancelling hum", ""), ("live, cancelling hum", "latency=live")] {
         let mut engine = Engine::new(RATE, 2, &preset(params, 0, &[])).unwrap();
-        println!("| {mode} | {} |", summary(&block_times(&mut engine, &humming)));
+        println!("| {mode} | {} |", summary(&block_times(&mut engine, &with_hum)));
     }
-    let gap =
+    let heal_mask =
         |i: u8| format!(r#"{{"shape": {{"type": "rectangle", "start_s": {i}.5, "end_s": {i}.58}}, "heal": true}}"#);
     let comb = r#"{"shape": {"type": "comb", "points": [[0, 40]], "harmonics": 500, "width_hz": 10}, "soft_hz": 2000}"#;
     for (mode, masks) in [
-        ("Heal, 80 ms each second", (0..12).map(gap).collect::<Vec<_>>().join(",")),
+        ("Heal, 80 ms each second", (0..12).map(heal_mask).collect::<Vec<_>>().join(",")),
         ("500 harmonics with 2 kHz of blur", comb.into()),
     ] {
         let preset =
@@ -117,7 +117,7 @@ fn main() {
     );
     println!(
         "| bare FFTs of the default | {:.1} | | |\n| bare FFTs of live | {:.1} | | |",
-        bare_ffts(2560, 976),
-        bare_ffts(1280, 240)
+        fft_us_per_block(2560, 976),
+        fft_us_per_block(1280, 240)
     );
 }

@@ -1,4 +1,5 @@
-//! Files that replace their destination only once they are complete.
+//! Writes a file atomically. The data goes to a temporary file in the same folder, which is renamed to the destination
+//! only when it is complete.
 
 use std::fs::File;
 use std::io::{ErrorKind, Write};
@@ -8,14 +9,15 @@ use tempfile::NamedTempFile;
 
 use crate::error::{Context, Error, Result};
 
-/// Dropping it uncommitted leaves the destination as it was.
+/// A file that is being written. If it is dropped before [`AtomicFile::commit`], the destination is unchanged.
 pub struct AtomicFile {
     temporary: NamedTempFile,
     path: PathBuf,
 }
 
 impl AtomicFile {
-    /// A link is followed, and a file that is replaced keeps its permissions.
+    /// Starts an empty file that will replace `path`. If `path` is a symbolic link, the link's target is replaced. A
+    /// file that is replaced keeps its permissions.
     pub fn create(path: &Path) -> Result<Self> {
         let path = if path.is_symlink() { path.canonicalize().about(path.display())? } else { path.to_owned() };
         let existing = path.metadata().ok();
@@ -23,39 +25,42 @@ impl AtomicFile {
             return Err(Error::new(format!("{}: this is not a file, so it cannot be replaced", path.display())));
         }
         let folder = folder_of(&path);
-        let made = tempfile::Builder::new().prefix(".hushbrush-").make_in(folder, |path| File::create_new(path));
-        let temporary = made.map_err(|cause| cause.kind()).about(format!("cannot write {}", path.display()))?;
+        let created = tempfile::Builder::new().prefix(".hushbrush-").make_in(folder, |path| File::create_new(path));
+        let temporary = created.map_err(|cause| cause.kind()).about(format!("cannot write {}", path.display()))?;
         if let Some(existing) = existing {
             temporary.as_file().set_permissions(existing.permissions()).about(path.display())?;
         }
         Ok(Self { temporary, path })
     }
 
-    /// A file that is ready to be committed with `bytes` in it.
+    /// Creates a file that contains `bytes` and is ready to be committed.
     pub fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
         let mut file = Self::create(path)?;
         file.contents().write_all(bytes).about(file.path().display())?;
         Ok(file)
     }
 
+    /// The destination.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
+    /// The temporary file to write to.
     pub fn contents(&mut self) -> &mut File {
         self.temporary.as_file_mut()
     }
 
-    /// The contents reach the disk before the new name does, so a power failure leaves the old file or the new one.
+    /// Moves the file to its destination. The contents are flushed to the disk before the file is renamed, so a power
+    /// failure leaves either the old file or the complete new one.
     pub fn commit(self) -> Result<()> {
         match self.temporary.as_file().sync_all() {
-            // Some network file systems cannot be asked to do this.
+            // Some network file systems do not support flushing.
             Err(cause) if matches!(cause.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => {}
             synced => synced.about(format!("cannot write {}", self.path.display()))?,
         }
         self.temporary.persist(&self.path).about(self.path.display())?;
-        // This makes the new name durable too. The file is in place by now, so a failure is not an error. Windows cannot
-        // open a folder in this way.
+        // Flushing the folder makes the new name durable too. The file is already in place, so a failure here is not an
+        // error. On Windows, a folder cannot be opened in this way.
         if let Ok(folder) = File::open(folder_of(&self.path)) {
             drop(folder.sync_all());
         }
@@ -63,6 +68,7 @@ impl AtomicFile {
     }
 }
 
+/// The folder that contains `path`. For a bare file name, this is the current folder.
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

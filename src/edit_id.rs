@@ -1,6 +1,6 @@
-//! The identity of a mask, a clip or a placement while it is being edited.
+//! Identifies an edit (a mask, a clip or a placement) in the editor.
 
-/// The editor gives each edit its own id, which stays the same while the edit is changed and while
-/// others come and go. Ids are not saved: an edit that has just been read has the default one.
+/// The editor gives each edit its own id. The id stays the same when the edit is changed, and when other edits are
+/// added or removed. Ids are not saved, so an edit that has just been loaded has the default id.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct EditId(pub u64);

@@ -1,29 +1,29 @@
-//! The crate's one error type.
+//! The error type of the whole crate, and helpers that add context to errors and validate numbers.
 
 use std::any::Any;
 use std::fmt::{self, Display};
 
-/// What went wrong, to match on.
+/// The category of an [`Error`], for callers that handle some errors differently from others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The input is damaged, or does not make sense.
+    /// The input is damaged or inconsistent.
     InvalidInput,
-    /// No parameter has that id.
+    /// No parameter has the given id.
     UnknownParameter,
-    /// A parameter or a field cannot have that value.
+    /// The value is not allowed for the parameter or field.
     InvalidValue,
-    /// A preset is from a later release.
+    /// The preset was saved by a later release.
     UnsupportedVersion,
-    /// The engine does not take that sample rate or number of channels.
+    /// The engine does not support the sample rate or the number of channels.
     UnsupportedLayout,
-    /// Something is over a stated limit on size.
+    /// A documented size limit was exceeded.
     TooLarge,
     /// Reading or writing failed.
     Io,
 }
 
-/// Why something was refused or failed, in words that can be shown to a user.
+/// An error with a category and a message that can be shown to a user.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
@@ -33,6 +33,7 @@ pub struct Error {
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
+    /// Creates an error of the kind [`ErrorKind::InvalidInput`].
     pub(crate) fn new(message: impl Into<String>) -> Self {
         Self::of_kind(ErrorKind::InvalidInput, message)
     }
@@ -45,7 +46,7 @@ impl Error {
         Self::of_kind(ErrorKind::TooLarge, message)
     }
 
-    /// What went wrong.
+    /// The category of the error.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }
@@ -65,8 +66,9 @@ impl From<std::io::Error> for Error {
     }
 }
 
+/// Converts any error to an [`Error`] that says what it is about.
 pub trait Context<T> {
-    /// Puts what the error is about, such as a file's name, in front of it. Its kind is kept.
+    /// Puts `subject`, such as a file name, in front of the error message. The kind of the error is kept.
     fn about(self, subject: impl Display) -> Result<T>;
 }
 
@@ -77,11 +79,16 @@ impl<T, E: Display + Any> Context<T> for std::result::Result<T, E> {
 }
 
 fn kind_of(cause: &dyn Any) -> ErrorKind {
-    let is_io = cause.is::<std::io::Error>() || cause.is::<std::io::ErrorKind>();
-    cause.downcast_ref().map_or(if is_io { ErrorKind::Io } else { ErrorKind::InvalidInput }, Error::kind)
+    if let Some(error) = cause.downcast_ref::<Error>() {
+        error.kind()
+    } else if cause.is::<std::io::Error>() || cause.is::<std::io::ErrorKind>() {
+        ErrorKind::Io
+    } else {
+        ErrorKind::InvalidInput
+    }
 }
 
-/// Refuses a number that is outside `range`, or not a number.
+/// Returns an error if `value` is outside `range` or is NaN. `name` identifies the value in the message.
 pub fn check_range(name: &str, value: impl Into<f64>, range: std::ops::RangeInclusive<f64>) -> Result<()> {
     let value = value.into();
     if range.contains(&value) {
@@ -91,7 +98,7 @@ pub fn check_range(name: &str, value: impl Into<f64>, range: std::ops::RangeIncl
     Err(Error::of_kind(ErrorKind::InvalidValue, message))
 }
 
-/// Refuses a list that is longer than `max`.
+/// Returns an error if `count` is greater than `max`. `name` is the plural of the things that are counted.
 pub fn check_count(name: &str, count: usize, max: usize) -> Result<()> {
     if count <= max {
         Ok(())

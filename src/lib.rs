@@ -1,7 +1,7 @@
 //! Real-time spectral noise reduction and repair.
 //!
-//! This is the engine of the Hushbrush plugin and command line, for embedding: build an [`Engine`]
-//! from a [`Preset`], give it [`Settings`], and process blocks.
+//! This crate lets other programs use the engine of the Hushbrush plugin and command line. Build an [`Engine`] from a
+//! [`Preset`], give it [`Settings`], and process blocks of audio.
 //!
 //! ```
 //! use hushbrush::{Engine, Parameter, Preset};
@@ -20,7 +20,8 @@
 //! # Ok::<(), hushbrush::Error>(())
 //! ```
 
-// Much of the core is there for one front or another, so only a full build can tell what is dead.
+// Much of the core is used only by the command line, the editor or the plugin. Unused code can therefore be detected
+// only in a build that includes all three.
 #![cfg_attr(not(all(feature = "cli", feature = "editor")), allow(dead_code, unused_imports))]
 
 mod anchors;

@@ -1,20 +1,23 @@
-//! The times and gains that an edit may have.
+//! The limits on the times and gains of an edit, and the conversion of an edit's gain from dB.
 
-/// The furthest from zero that a time may be: about 11 days.
-const MAX_S: f64 = 1e6;
+/// The largest magnitude that a time may have, which is about 11 days.
+const MAX_TIME_S: f64 = 1e6;
 
 pub fn check_time(seconds: f64) -> crate::error::Result<()> {
-    crate::error::check_range("a time", seconds, -MAX_S..=MAX_S)
+    crate::error::check_range("a time", seconds, -MAX_TIME_S..=MAX_TIME_S)
 }
 
-/// The gain for a level in dB, where -100 dB and less erase.
+/// Converts a gain in dB to a linear factor. [`ERASE_DB`] and anything lower give exactly 0.
 pub fn gain_of(db: f32) -> f32 {
     if db <= ERASE_DB { 0.0 } else { crate::transform::db_to_gain(db) }
 }
 
+/// A gain of this many dB or less removes the sound completely.
 pub const ERASE_DB: f32 = -100.0;
+/// The highest gain that an edit may have.
 pub const MAX_BOOST_DB: f32 = 24.0;
 
+/// Returns an error if the gain is above [`MAX_BOOST_DB`]. There is no lower limit.
 pub fn check_gain(db: f32) -> crate::error::Result<()> {
     crate::error::check_range("gain_db", db.max(ERASE_DB), f64::from(ERASE_DB)..=f64::from(MAX_BOOST_DB))
 }

@@ -1,4 +1,7 @@
-//! Automatic resolution on a stream: compares windows on the newest sound, a little at each tick.
+//! Automatic resolution for a stream.
+//!
+//! At regular intervals, the newest segment of the input is analysed with several windows, and the best window is
+//! chosen. Each comparison is spread over many ticks. A frame uses the choice for the segment that is nearest to it.
 
 use super::budget::Budget;
 use crate::preset::params::Latency;
@@ -6,11 +9,13 @@ use crate::transform::entropy::{Criteria, WindowSelector};
 use crate::transform::fft::Fft;
 use crate::transform::ring::Ring;
 
-const SEGMENTS_PER_CHOICE: usize = 6;
-/// Enough to reach back over the longest latency.
+/// This many comparisons start during the length of one segment, so the segments overlap.
+const CHOICES_PER_SEGMENT: usize = 6;
+/// This many choices are enough to reach back over the longest latency.
 const CHOICES_KEPT: usize = 16;
 
-/// The longest window is the longest whose choice is known before its frame is due.
+/// The finest resolution that can be chosen automatically. With a longer window, the choice would not be known until
+/// after the frame is due.
 pub fn finest_hz(latency: Latency) -> f32 {
     match latency {
         Latency::Live => 33.0,
@@ -21,16 +26,19 @@ pub fn finest_hz(latency: Latency) -> f32 {
 
 pub struct AutoResolution {
     selector: WindowSelector,
+    /// The number of samples that the selector may transform in one tick.
     work_per_tick: usize,
-    /// The middle of the segment being compared, and when the next begins.
-    middle: i64,
-    next_segment: i64,
-    /// Newest first.
-    choices: [Option<Selected>; CHOICES_KEPT],
+    /// The stream index of the middle of the segment that is being compared.
+    segment_middle: i64,
+    /// The stream index at which the next comparison starts.
+    next_comparison: i64,
+    /// The most recent choices, newest first.
+    choices: [Option<SegmentChoice>; CHOICES_KEPT],
 }
 
+/// The resolution that was chosen for the segment whose middle is at the stream index `middle`.
 #[derive(Clone, Copy)]
-struct Selected {
+struct SegmentChoice {
     middle: i64,
     resolution_hz: f32,
 }
@@ -38,36 +46,38 @@ struct Selected {
 impl AutoResolution {
     pub fn new(budget: Budget) -> Self {
         let selector = WindowSelector::new(finest_hz(budget.latency), budget.rate);
-        let ticks = (selector.segment_len() / SEGMENTS_PER_CHOICE / budget.tick() as usize).max(1);
+        let ticks_per_choice = (selector.segment_len() / CHOICES_PER_SEGMENT / budget.tick() as usize).max(1);
         Self {
-            work_per_tick: selector.work().div_ceil(ticks),
+            work_per_tick: selector.work().div_ceil(ticks_per_choice),
             selector,
-            middle: 0,
-            next_segment: 0,
+            segment_middle: 0,
+            next_comparison: 0,
             choices: [None; CHOICES_KEPT],
         }
     }
 
     pub fn reset(&mut self) {
         self.selector.reset();
-        self.next_segment = 0;
+        self.next_comparison = 0;
         self.choices = [None; CHOICES_KEPT];
     }
 
+    /// Starts a comparison if one is due, and does one tick's share of the current comparison.
     pub fn tick(&mut self, input: &[Ring], now: i64, criteria: Criteria, fft: &mut Fft) {
         let len = self.selector.segment_len();
-        if now >= self.next_segment {
+        if now >= self.next_comparison {
             self.selector.begin(input.iter().map(|ring| ring.read(now - len as i64, len)));
-            self.middle = now - len as i64 / 2;
-            self.next_segment = now + (len / SEGMENTS_PER_CHOICE) as i64;
+            self.segment_middle = now - len as i64 / 2;
+            self.next_comparison = now + (len / CHOICES_PER_SEGMENT) as i64;
         }
         if let Some(hz) = self.selector.advance(criteria, self.work_per_tick, fft) {
             self.choices.rotate_right(1);
-            self.choices[0] = Some(Selected { middle: self.middle, resolution_hz: hz });
+            self.choices[0] = Some(SegmentChoice { middle: self.segment_middle, resolution_hz: hz });
         }
     }
 
-    /// The choice for the segment nearest to a place in the stream.
+    /// The resolution that was chosen for the segment nearest to the stream index `centre`, or `None` before the first
+    /// choice.
     pub fn resolution_hz(&self, centre: i64) -> Option<f32> {
         self.choices
             .iter()

@@ -1,24 +1,27 @@
-//! Adds the clips to the output, after all passes, so that no mask or noise reduction changes them.
+//! Adds the clips (pasted audio) to the output. This happens after all passes, so that masks and noise reduction do not
+//! change the clips.
 //!
-//! Clips are added in short, half-overlapping grains. When a clip is edited, Mask Amount moves or the
-//! timeline jumps, one grain therefore fades into the next without a click.
+//! Clips are added in short Hann-windowed grains that overlap by half. When a clip is edited, Mask Amount changes or
+//! the timeline jumps, one grain therefore fades into the next without a click.
 
 use super::budget::Budget;
-use super::stream::Stream;
+use super::context::StageContext;
 use crate::audio::copy_padded;
 use crate::transform::simd;
 use crate::transform::window::hann;
 
-/// A whole grain fits into the shortest latency, so its place on the timeline is known in time.
+/// The time from one grain to the next. A whole grain, which is two hops long, fits into the shortest latency. Its
+/// timeline position is therefore known before it has to be output.
 const HOP_S: f32 = 0.005;
 
 pub struct ClipPlayer {
-    latency: i64,
+    latency_samples: i64,
     window: Vec<f32>,
+    /// Scratch space for one grain of one clip.
     samples: Vec<f32>,
-    /// For each channel, the sum of the grains over the current hop of the output and the next.
+    /// For each channel, the sum of the grains over the current hop of the output and the next hop.
     sums: Vec<Vec<f32>>,
-    /// The sums are all zero from this place in the output on.
+    /// The sums are all zero from this stream index on.
     end: i64,
 }
 
@@ -26,7 +29,13 @@ impl ClipPlayer {
     pub fn new(budget: Budget, channels: usize) -> Self {
         let window = hann(2 * (HOP_S * budget.rate) as usize);
         let samples = vec![0.0; window.len()];
-        Self { latency: budget.samples as i64, window, sums: vec![samples.clone(); channels], samples, end: i64::MIN }
+        Self {
+            latency_samples: budget.samples as i64,
+            window,
+            sums: vec![samples.clone(); channels],
+            samples,
+            end: i64::MIN,
+        }
     }
 
     pub fn reset(&mut self) {
@@ -40,54 +49,53 @@ impl ClipPlayer {
         self.window.len() / 2
     }
 
-    /// Adds the grain that begins at the output now, if one does, and says when the next begins.
-    pub fn work(&mut self, stream: Stream, amount: f32, rate: f32) -> i64 {
-        let output = stream.input.now - self.latency;
-        if output > self.end && !stream.scene.canvas.has_clips() {
+    /// Adds a grain if one begins at the next output sample. Returns the stream index at which the next grain is due,
+    /// or `i64::MAX` if there are no clips.
+    pub fn run_due_work(&mut self, context: StageContext, amount: f32, rate: f32) -> i64 {
+        let output = context.input.now - self.latency_samples;
+        if output > self.end && !context.scene.canvas.has_clips() {
             return i64::MAX;
         }
         let hop = self.hop();
-        let into_hop = output.rem_euclid(hop as i64);
-        if into_hop == 0 {
+        let offset_in_hop = output.rem_euclid(hop as i64);
+        if offset_in_hop == 0 {
             for sums in &mut self.sums {
                 sums.copy_within(hop.., 0);
                 sums[hop..].fill(0.0);
             }
-            self.add_grain(stream, output, amount, f64::from(rate));
+            self.add_grain(context, output, amount, f64::from(rate));
         }
-        stream.input.now + hop as i64 - into_hop
+        context.input.now + hop as i64 - offset_in_hop
     }
 
-    fn add_grain(&mut self, stream: Stream, output: i64, amount: f32, rate: f64) {
+    /// Adds to the sums the grain of every clip that sounds during the two hops from `output` on.
+    fn add_grain(&mut self, context: StageContext, output: i64, amount: f32, rate: f64) {
         let hop = self.hop() as i64;
-        let Some(centre) = stream.timeline.position(output + hop) else { return };
+        let Some(centre) = context.timeline.position(output + hop) else { return };
         if output + hop < 0 {
             return;
         }
-        stream.scene.canvas.clips.overlapping(
-            (centre - hop) as f64 / rate,
-            (centre + hop) as f64 / rate,
-            &mut |clip| {
-                for channel in clip.channels.among(self.sums.len()) {
-                    let sums = &mut self.sums[channel];
-                    copy_padded(
-                        &clip.samples[channel % clip.samples.len()],
-                        centre - hop - clip.start,
-                        &mut self.samples,
-                    );
-                    for ((sum, sample), weight) in sums.iter_mut().zip(&self.samples).zip(&self.window) {
-                        *sum += clip.gain * amount * sample * weight;
-                    }
+        let from_s = (centre - hop) as f64 / rate;
+        let to_s = (centre + hop) as f64 / rate;
+        context.scene.canvas.clips.overlapping(from_s, to_s, &mut |clip| {
+            for channel in clip.channels.among(self.sums.len()) {
+                let sums = &mut self.sums[channel];
+                let source = &clip.samples[channel % clip.samples.len()];
+                copy_padded(source, centre - hop - clip.start, &mut self.samples);
+                for ((sum, sample), weight) in sums.iter_mut().zip(&self.samples).zip(&self.window) {
+                    *sum += clip.gain * amount * sample * weight;
                 }
-                self.end = output + 2 * hop;
-            },
-        );
+            }
+            self.end = output + 2 * hop;
+        });
     }
 
-    /// Adds one channel's clips from `output` on. The stretch must end by the next grain.
+    /// Adds one channel of the clips to `change`, which starts at the stream index `output`. `change` must not extend
+    /// past the start of the next grain.
     pub fn add_to(&self, channel: usize, output: i64, change: &mut [f32]) {
         if output < self.end {
-            simd::add_scaled(change, &self.sums[channel][output.rem_euclid(self.hop() as i64) as usize..], 1.0);
+            let offset_in_hop = output.rem_euclid(self.hop() as i64) as usize;
+            simd::add_scaled(change, &self.sums[channel][offset_in_hop..], 1.0);
         }
     }
 }

@@ -1,4 +1,5 @@
-//! From the parameters to the plain controls that each stage sees.
+//! Converts the user's parameters to the control struct of each stage, so that the stages do not depend on
+//! [`Settings`].
 
 use crate::expander::curves::StaticCurve;
 use crate::expander::{self, Analysis, Reference};
@@ -9,17 +10,23 @@ use crate::transform::db_to_gain;
 use crate::transform::window::Extent;
 use crate::units::gain_of;
 
-/// `None` if the expander has nothing to do.
-pub fn of_expander(settings: &Settings, reference: Reference, chosen_window: Extent) -> Option<expander::Controls> {
-    let parts = matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
-    let gain = |db: f32, muted_by: Listen| match settings.analysis {
+/// Returns `None` if the expander has nothing to do. `chosen_window` is the window for the resolution that is set by
+/// hand or chosen automatically, before any mask overrides it.
+pub fn for_expander(settings: &Settings, reference: Reference, chosen_window: Extent) -> Option<expander::Controls> {
+    // Combined analysis splits the signal into two parts, the sinusoids and the residual. Listen can solo either part,
+    // even while noise reduction is off.
+    let is_part_soloed = matches!(settings.listen, Listen::Sinusoids | Listen::Residual);
+    if !settings.expander && !is_part_soloed {
+        return None;
+    }
+    let part_gain = |db: f32, muted_by: Listen| match settings.analysis {
         _ if settings.listen == muted_by => 0.0,
         Analysis::Combined if settings.expander => gain_of(db),
         _ => 1.0,
     };
     let floor = if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 };
-    (settings.expander || parts).then(|| expander::Controls {
-        analysis: if parts { Analysis::Combined } else { settings.analysis },
+    Some(expander::Controls {
+        analysis: if is_part_soloed { Analysis::Combined } else { settings.analysis },
         static_curve: StaticCurve { curve: settings.curve, ratio: settings.ratio, floor },
         reference,
         chosen_window,
@@ -33,18 +40,19 @@ pub fn of_expander(settings: &Settings, reference: Reference, chosen_window: Ext
         wavelet_depth: settings.wavelet_depth,
         sinusoid_threshold_db: settings.sinusoid_expander.then_some(settings.sinusoid_threshold),
         sinusoid_width: settings.sinusoid_width,
-        sinusoid_gain: gain(settings.sinusoid_gain, Listen::Residual),
-        residual_gain: gain(settings.residual_gain, Listen::Sinusoids),
+        sinusoid_gain: part_gain(settings.sinusoid_gain, Listen::Residual),
+        residual_gain: part_gain(settings.residual_gain, Listen::Sinusoids),
     })
 }
 
-pub fn of_hum(settings: &Settings, reference: Reference) -> hum::Controls {
+/// The Reduction parameter also sets the fraction of the hum that is subtracted.
+pub fn for_hum(settings: &Settings, reference: Reference) -> hum::Controls {
     let depth = 1.0 - db_to_gain(-settings.reduction);
     let is_on = settings.can_cancel_hum(reference) && depth > 0.0;
     hum::Controls { mode: if is_on { settings.dehum } else { Dehum::Off }, depth }
 }
 
-pub fn of_objects(settings: &Settings) -> remover::Controls {
+pub fn for_objects(settings: &Settings) -> remover::Controls {
     remover::Controls {
         detect: settings.objects,
         method: settings.object_method,

@@ -1,4 +1,8 @@
-//! The Learn switch: gathers a profile while it is on, and puts it to use when it goes off.
+//! The Learn switch. While it is on, the noise spectrum of the input is measured. When it is turned off, the
+//! measurement becomes the noise profile.
+//!
+//! The audio thread cannot change the scene. A new profile is therefore kept here, and is used instead of the scene's
+//! profile until a scene that contains it arrives.
 
 use crate::expander::Reference;
 use crate::expander::profile::{LearnError, Learner, Profile};
@@ -6,14 +10,16 @@ use crate::preset::params::Settings;
 
 pub struct Learning {
     pub(super) learner: Learner,
+    /// The last profile that was learned. Its memory is reserved in advance, so that learning does not allocate.
     profile: Profile,
-    /// Whether `profile` is newer than the scene's.
-    is_fresh: bool,
-    /// Whether the profile in use has changed since the expander last looked.
-    pub(super) changed: bool,
+    /// Whether `profile` is newer than the scene's profile.
+    is_newer_than_scene: bool,
+    /// Whether the profile in use has changed since the expander was last notified.
+    pub(super) profile_changed: bool,
+    /// The result of the last attempt to learn, until [`Self::take_outcome`] returns it.
     outcome: Option<Result<(), LearnError>>,
-    /// A plugin cannot move its own Reference parameter, so from learning until the user next
-    /// moves it, the profile is used whatever it says.
+    /// Whether the learned profile overrides the Reference parameter. A plugin cannot set its own parameters, so this
+    /// flag is set when learning succeeds, and cleared when the user next changes Reference.
     pub adopted: bool,
 }
 
@@ -23,63 +29,74 @@ impl Learning {
         Self {
             learner: Learner::new(channels, rate),
             profile,
-            is_fresh: false,
-            changed: false,
+            is_newer_than_scene: false,
+            profile_changed: false,
             outcome: None,
             adopted: false,
         }
     }
 
     pub(super) fn settings_changed(&mut self, old: &Settings, new: &Settings) {
-        self.adopted &= old.reference == new.reference;
+        if old.reference != new.reference {
+            self.adopted = false;
+        }
         if old.learn && !new.learn {
             self.finish();
         }
     }
 
-    /// Makes a profile of what has been heard, as turning Learn off does.
+    /// Makes a profile from the input that has been measured so far, as turning Learn off does. If that fails, the
+    /// previous profile stays in use.
     pub fn finish(&mut self) {
         let outcome = self.learner.finish(&mut self.profile);
         if outcome.is_ok() {
-            self.is_fresh = true;
-            self.changed = true;
+            self.is_newer_than_scene = true;
+            self.profile_changed = true;
             self.adopted = true;
         }
         self.outcome = Some(outcome);
     }
 
-    /// Drops what has been heard, so that it cannot replace a profile that has just been loaded.
+    /// Discards the measurement in progress, so that it cannot replace a profile that has just been loaded.
     pub fn abandon(&mut self) {
         self.learner.clear();
         self.outcome = None;
     }
 
-    /// Uses the same profile as `other`.
+    /// Copies the learned profile of `other`, and the flags that say whether it is in use.
     pub(super) fn copy_profile_of(&mut self, other: &Self) {
         self.profile.step_hz = other.profile.step_hz;
         self.profile.density_db.clone_from(&other.profile.density_db);
-        self.is_fresh = other.is_fresh;
+        self.is_newer_than_scene = other.is_newer_than_scene;
         self.adopted = other.adopted;
     }
 
+    /// The duration of the input that has been measured so far.
     pub fn duration_s(&self) -> f32 {
         self.learner.duration_s()
     }
 
-    /// How learning last ended, once.
+    /// Returns the result of the last attempt to learn. Each result is returned only once.
     pub fn take_outcome(&mut self) -> Option<Result<&Profile, LearnError>> {
-        self.outcome.take().map(|outcome| outcome.map(|()| &self.profile))
+        let outcome = self.outcome.take()?;
+        Some(outcome.map(|()| &self.profile))
     }
 
-    /// The scene now has the last profile learned, or one that replaces it.
+    /// Switches back to the scene's profile. Call this once the scene contains the last learned profile, or a profile
+    /// that replaces it.
     pub fn defer_to_scene(&mut self) {
-        self.changed |= std::mem::take(&mut self.is_fresh);
+        if self.is_newer_than_scene {
+            self.is_newer_than_scene = false;
+            self.profile_changed = true;
+        }
     }
 
-    pub(super) fn fresh_profile(&self) -> Option<&Profile> {
-        self.is_fresh.then_some(&self.profile)
+    /// The learned profile, if it must be used instead of the scene's profile.
+    pub(super) fn newer_profile(&self) -> Option<&Profile> {
+        self.is_newer_than_scene.then_some(&self.profile)
     }
 
+    /// The value of the Reference parameter that is in effect.
     pub(super) fn reference(&self, settings: &Settings) -> Reference {
         if self.adopted { Reference::Learned } else { settings.reference }
     }

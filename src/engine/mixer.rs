@@ -1,46 +1,62 @@
-//! Bypass, mix, output level and listening to what was removed: two gains, moved smoothly.
+//! The last stage, which applies Bypass, Mix, the output level and Listen = Removed.
+//!
+//! All four come down to two smoothed gains: `output = dry_gain * dry + change_gain * change`, where `change` is the
+//! processed signal minus the dry signal.
 
 use crate::preset::params::{Listen, Settings};
 use crate::transform::db_to_gain;
 use crate::transform::simd::{apply, kernel};
 
-/// Each of two smoothing stages in a row; together they settle in about 20 ms, with no corner.
+/// The time constant of each of the two smoothing filters. In series they settle in about 20 ms, and the gain curve has
+/// no sharp corner.
 const SMOOTHING_MS: f32 = 3.0;
-/// A gain this near its target (-120 dB) snaps to it.
-const SETTLED: f32 = 1e-6;
+/// A gain that is this near to its target (-120 dB) is set to the target exactly.
+const SNAP_DISTANCE: f32 = 1e-6;
 
+/// A gain that follows its target through two one-pole low-pass filters in series.
 #[derive(Clone, Copy, PartialEq)]
 struct SmoothedGain {
     target: f32,
-    first: f32,
-    second: f32,
+    first_stage: f32,
+    second_stage: f32,
 }
 
 impl SmoothedGain {
+    /// A gain that has already reached `target`.
     fn at(target: f32) -> Self {
-        Self { target, first: target, second: target }
+        Self { target, first_stage: target, second_stage: target }
     }
 
-    fn next(&mut self, step: f32) -> f32 {
+    fn is_moving(&self) -> bool {
+        *self != Self::at(self.target)
+    }
+
+    /// Advances by one sample, and returns the gain.
+    fn next(&mut self, coefficient: f32) -> f32 {
         let before = *self;
-        self.first += step * (self.target - self.first);
-        self.second += step * (self.first - self.second);
-        if *self == before || (self.target - self.second).abs().max((self.target - self.first).abs()) < SETTLED {
+        self.first_stage += coefficient * (self.target - self.first_stage);
+        self.second_stage += coefficient * (self.first_stage - self.second_stage);
+        // Rounding can stop the filters before they are within `SNAP_DISTANCE` of the target.
+        let has_stalled = *self == before;
+        let distance = (self.target - self.second_stage).abs().max((self.target - self.first_stage).abs());
+        if has_stalled || distance < SNAP_DISTANCE {
             *self = Self::at(self.target);
         }
-        self.second
+        self.second_stage
     }
 }
 
 pub struct Mixer {
-    /// Of the dry signal and of the change to it; `None` until the first block, which does not glide.
+    /// The gain of the dry signal and the gain of the change. They are `None` until the first block, which starts at
+    /// the target gains without a fade.
     gains: Option<[SmoothedGain; 2]>,
-    step: f32,
+    /// The fraction of the remaining distance that each smoothing filter moves in one sample.
+    coefficient: f32,
 }
 
 impl Mixer {
     pub fn new(rate: f32) -> Self {
-        Self { gains: None, step: 1.0 - crate::transform::retention(SMOOTHING_MS, 1.0 / rate) }
+        Self { gains: None, coefficient: 1.0 - crate::transform::retention(SMOOTHING_MS, 1.0 / rate) }
     }
 
     pub fn reset(&mut self) {
@@ -56,29 +72,34 @@ impl Mixer {
             _ => [level, level * mix],
         };
         let gains = self.gains.get_or_insert(targets.map(SmoothedGain::at));
-        gains.iter_mut().zip(targets).for_each(|(gain, target)| gain.target = target);
+        for (gain, target) in gains.iter_mut().zip(targets) {
+            gain.target = target;
+        }
     }
 
+    /// A copy of both gains, or `None` if both have reached their targets.
     fn moving_gains(&self) -> Option<[SmoothedGain; 2]> {
-        self.gains.filter(|gains| gains.iter().any(|&gain| gain != SmoothedGain::at(gain.target)))
+        self.gains.filter(|gains| gains.iter().any(SmoothedGain::is_moving))
     }
 
-    /// Turns one channel's `change` into its output. Call [`Mixer::advance`] after the last one.
+    /// Overwrites one channel's `change` with that channel's output. This does not advance the gains, so that all
+    /// channels get the same ones. Call [`Mixer::advance`] after the last channel.
     pub fn mix(&self, dry: &[f32], change: &mut [f32]) {
-        if let Some([mut a, mut b]) = self.moving_gains() {
-            change
-                .iter_mut()
-                .zip(dry)
-                .for_each(|(change, dry)| *change = a.next(self.step) * dry + b.next(self.step) * *change);
-        } else if let Some([a, b]) = self.gains {
-            blend(dry, a.target, change, b.target);
+        if let Some([mut dry_gain, mut change_gain]) = self.moving_gains() {
+            for (change, dry) in change.iter_mut().zip(dry) {
+                *change = dry_gain.next(self.coefficient) * dry + change_gain.next(self.coefficient) * *change;
+            }
+        } else if let Some([dry_gain, change_gain]) = self.gains {
+            blend(dry, dry_gain.target, change, change_gain.target);
         }
     }
 
     pub fn advance(&mut self, samples: usize) {
         if let Some(mut gains) = self.moving_gains() {
             for gain in &mut gains {
-                (0..samples).for_each(|_| _ = gain.next(self.step));
+                for _ in 0..samples {
+                    gain.next(self.coefficient);
+                }
             }
             self.gains = Some(gains);
         }

@@ -1,25 +1,37 @@
-//! The whole chain, for any block size:
+//! The engine connects all processing stages and decides when each one runs.
 //!
 //! ```text
 //! in ─ de-hum ─ de-click ─ analyse ─ heal ─ objects ─ expand ─ masks ─ resynthesise ─ later masks ─ clips ─ mix ─ out
 //!  └─────────────────────────────────────── dry, delayed by the latency ─────────────────────────────────────┘
 //! ```
 //!
-//! All work happens at positions in the stream that depend only on input and settings. A block is
-//! cut at those positions, so its size cannot change the sound.
+//! The stages from "analyse" to "resynthesise" are in [`first_pass`], and the later masks are in [`mask_pass`].
+//! Together the stages produce a *change*, which is the processed signal minus the dry signal. The mixer adds the
+//! change to the delayed dry signal.
+//!
+//! Time is counted in samples, in two ways:
+//!
+//! - A *stream index* counts the input samples since the last reset, and never jumps. `now` is the stream index of the
+//!   next input sample. `output` is the stream index of the next output sample, which is `now` minus the latency.
+//! - A *position* is a place on the host's timeline. It jumps when the host seeks or loops. [`timeline`] converts
+//!   stream indices to positions.
+//!
+//! All work is scheduled at stream indices that depend only on the input and the settings. The engine splits each block
+//! into chunks at those indices, so the block size cannot change the output. Work that does not belong to a frame is
+//! done once per *tick*, a fixed short block of samples (see [`Budget::tick`]).
 
 pub mod auto_resolution;
 pub mod budget;
-mod chain;
 mod clip_player;
+mod context;
 mod controls;
-mod frames;
+mod first_pass;
+mod frame_geometry;
 pub mod learning;
+mod mask_pass;
 mod mixer;
-mod overlay;
 mod preprocessor;
 pub mod scene;
-mod stream;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -27,13 +39,13 @@ mod timeline;
 use std::sync::Arc;
 
 use budget::{Budget, MAX_CHUNK};
-use chain::Chain;
 use clip_player::ClipPlayer;
+use context::StageContext;
+use first_pass::FirstPass;
+use mask_pass::MaskPass;
 use mixer::Mixer;
-use overlay::Overlay;
 use preprocessor::Preprocessor;
 use scene::{Scene, SceneBuilder};
-use stream::Stream;
 use timeline::Timeline;
 
 use crate::anchors::finder::Finder;
@@ -45,21 +57,24 @@ use crate::preset::Preset;
 use crate::preset::params::{Latency, Settings};
 use crate::transform::ring::Input;
 
-/// A stretch of one channel as it leaves, before mix and output level.
+/// A chunk of one channel's output, before Mix and the output level are applied.
 #[derive(Clone, Copy)]
 pub struct OutputChunk<'a> {
     pub channel: usize,
-    /// Its place in the stream, and on the timeline.
+    /// The stream index of the first sample.
     pub stream: i64,
+    /// The timeline position of the first sample, or `None` if no timeline was playing.
     pub position: Option<i64>,
+    /// The input, delayed by the latency.
     pub dry: &'a [f32],
+    /// The processed signal minus `dry`.
     pub change: &'a [f32],
-    /// The sound before and after de-clicking, while that is on.
+    /// The signal before and after de-clicking, or `None` while de-click is off.
     declicked: Option<[&'a [f32]; 2]>,
 }
 
 impl OutputChunk<'_> {
-    /// The first sample that de-click has changed.
+    /// The index in this chunk of the first sample that de-click has changed.
     #[cfg(feature = "editor")]
     pub fn first_click(&self) -> Option<usize> {
         let [before, after] = self.declicked?;
@@ -67,30 +82,33 @@ impl OutputChunk<'_> {
     }
 }
 
-/// Processes one stream of audio. Only [`Engine::new`] and dropping it allocate or free; the rest
-/// is safe on an audio thread.
+/// Processes one stream of audio.
+///
+/// Only [`Engine::new`] and dropping the engine allocate or free memory. All other methods are safe to call on an audio
+/// thread.
 pub struct Engine {
     budget: Budget,
     settings: Settings,
     scene: Arc<Scene>,
-    input: Preprocessor,
-    /// The number of samples taken in since the last reset.
+    preprocessor: Preprocessor,
+    /// The stream index of the next input sample, which is the number of samples received since the last reset.
     now: i64,
     timeline: Timeline,
-    finder: Finder,
-    chain: Chain,
-    overlays: [Overlay; LAYERS - 1],
+    anchor_finder: Finder,
+    first_pass: FirstPass,
+    /// One pass for each layer of masks except layer 0, which the first pass applies.
+    mask_passes: [MaskPass; LAYERS - 1],
     clips: ClipPlayer,
     mixer: Mixer,
 }
 
 impl Engine {
-    /// An engine with the preset's settings and document. The preset's `latency` holds for as long
-    /// as the engine lives.
+    /// Creates an engine with the preset's settings and document. The preset's `latency` is fixed for the lifetime of
+    /// the engine.
     ///
     /// # Errors
-    /// Unless there are 1 to 8 channels at 1 to 768 kHz, or if the preset's clips and objects would need more than
-    /// 2 GiB of memory at that rate, or more than is available.
+    /// Fails unless there are 1 to 8 channels and the sample rate is from 1 kHz to 768 kHz. Also fails if the preset's
+    /// clips and objects would need more than 2 GiB of memory at that rate, or more memory than is available.
     pub fn new(sample_rate: u32, channels: usize, preset: &Preset) -> Result<Self, Error> {
         check_layout(sample_rate, channels)?;
         preset.document.check_memory(sample_rate, channels)?;
@@ -98,217 +116,247 @@ impl Engine {
         Ok(Self::with_scene(sample_rate, channels, &preset.settings, Arc::new(scene)))
     }
 
+    /// Creates an engine from a scene that was built for the same sample rate and number of channels.
     pub(crate) fn with_scene(rate: u32, channels: usize, settings: &Settings, scene: Arc<Scene>) -> Self {
         let budget = Budget::new(settings.latency, rate);
         Self {
             budget,
             settings: *settings,
             scene,
-            input: Preprocessor::new(budget, channels),
+            preprocessor: Preprocessor::new(budget, channels),
             now: 0,
             timeline: Timeline::new(budget.rate),
-            finder: Finder::new(budget.rate),
+            anchor_finder: Finder::new(budget.rate),
             clips: ClipPlayer::new(budget, channels),
-            overlays: std::array::from_fn(|i| Overlay::new(budget, i + 1, channels)),
-            chain: Chain::new(budget, channels),
+            mask_passes: std::array::from_fn(|i| MaskPass::new(budget, i + 1, channels)),
+            first_pass: FirstPass::new(budget, channels),
             mixer: Mixer::new(budget.rate),
         }
     }
 
-    /// By how many samples the output trails the input.
+    /// The delay from the input to the output, in samples.
     pub fn latency_samples(&self) -> usize {
         self.budget.samples
     }
 
-    /// Takes effect from the next block on, without clicks. A change of `latency` is ignored.
+    /// Sets the parameters. They take effect from the next block on, without clicks. A change of `latency` is ignored.
     pub fn set_settings(&mut self, settings: &Settings) {
-        self.chain.learning.settings_changed(&self.settings, settings);
+        self.first_pass.learning.settings_changed(&self.settings, settings);
         self.settings = *settings;
     }
 
-    /// Forgets all sound. A learned profile is kept, and learning goes on.
+    /// Clears all buffered audio and the state that was derived from it. A learned noise profile is kept, and learning
+    /// that is in progress continues.
     pub fn reset(&mut self) {
-        self.input.reset();
+        self.preprocessor.reset();
         self.now = 0;
         self.timeline.clear();
-        self.finder.reset();
+        self.anchor_finder.reset();
         self.clips.reset();
-        self.chain.reset();
-        self.overlays.iter_mut().for_each(Overlay::reset);
+        self.first_pass.reset();
+        for pass in &mut self.mask_passes {
+            pass.reset();
+        }
         self.mixer.reset();
     }
 
-    /// Processes a block in place. `position` is the place of its first sample on the timeline, in
-    /// samples, or `None` while no timeline is playing.
+    /// Processes a block in place. `position` is the timeline position of the block's first sample, in samples, or
+    /// `None` while no timeline is playing.
     ///
-    /// A block whose channels are not the engine's in number, or differ in length, is left alone.
+    /// The block is left unchanged if its number of channels is not the engine's, or if its channels differ in length.
     pub fn process(&mut self, channels: &mut [&mut [f32]], position: Option<i64>) {
         self.process_observed(channels, position, MAX_CHUNK, |_| {});
     }
 
-    /// Also shows `watch` all that leaves, in stretches of up to `max` samples.
+    /// Like [`Engine::process`], but also passes all output to `observe`, in chunks of up to `max_chunk` samples.
+    /// `max_chunk` must not exceed [`MAX_CHUNK`].
     pub(crate) fn process_observed(
         &mut self,
         channels: &mut [&mut [f32]],
         position: Option<i64>,
-        max: usize,
-        mut watch: impl FnMut(OutputChunk),
+        max_chunk: usize,
+        mut observe: impl FnMut(OutputChunk),
     ) {
         let len = channels.first().map_or(0, |channel| channel.len());
-        if len == 0 || channels.len() != self.input.dry.len() || channels.iter().any(|channel| channel.len() != len) {
+        if len == 0
+            || channels.len() != self.preprocessor.dry.len()
+            || channels.iter().any(|channel| channel.len() != len)
+        {
             return;
         }
         self.timeline.record(self.now, position);
         self.mixer.set_targets(&self.settings);
         if self.settings.declick > 0.0 {
-            self.input.keep_declicking(self.now, len);
+            self.preprocessor.keep_declicking(self.now, len);
         }
         let mut done = 0;
         while done < len {
-            let next_work = self.work();
+            let next_due = self.run_due_work();
             let output = self.now - self.budget.samples as i64;
-            let (position, before_jump) = self.timeline.run_from(output);
-            let chunk = (len - done).min(max).min(before_jump).min((next_work - self.now) as usize);
-            for (c, channel) in channels.iter_mut().enumerate() {
-                let samples = &mut channel[done..done + chunk];
-                self.exchange(c, samples);
-                let dry = self.input.dry[c].read(output, chunk);
-                let declicked = self.input.declicked(c, self.now, output, chunk);
-                watch(OutputChunk { channel: c, stream: output, position, dry, change: samples, declicked });
+            let (position, samples_before_jump) = self.timeline.position_and_run_length(output);
+            let chunk_len = (len - done).min(max_chunk).min(samples_before_jump).min((next_due - self.now) as usize);
+            for (channel, buffer) in channels.iter_mut().enumerate() {
+                let samples = &mut buffer[done..done + chunk_len];
+                self.write_input_and_read_change(channel, samples);
+                let dry = self.preprocessor.dry[channel].read(output, chunk_len);
+                let declicked = self.preprocessor.declicked(channel, self.now, output, chunk_len);
+                observe(OutputChunk { channel, stream: output, position, dry, change: samples, declicked });
                 self.mixer.mix(dry, samples);
             }
-            self.chain.overlap.release(output, chunk);
-            for overlay in &mut self.overlays {
-                if overlay.is_active(output) {
-                    overlay.overlap.release(output, chunk);
+            self.first_pass.overlap.release(output, chunk_len);
+            for pass in &mut self.mask_passes {
+                if pass.is_active(output) {
+                    pass.overlap.release(output, chunk_len);
                 }
             }
-            self.mixer.advance(chunk);
-            self.now += chunk as i64;
-            done += chunk;
+            self.mixer.advance(chunk_len);
+            self.now += chunk_len as i64;
+            done += chunk_len;
         }
     }
 
-    /// Does all that is due, and says when the next work is.
-    fn work(&mut self) -> i64 {
-        let Self { settings, scene, timeline, chain, input, .. } = self;
+    /// Does all work that is due at `self.now`. Returns the stream index at which more work is due.
+    fn run_due_work(&mut self) -> i64 {
+        let Self { settings, scene, timeline, first_pass, preprocessor, .. } = self;
         let now = self.now;
         let tick = self.budget.tick();
         let is_tick = now % tick == 0;
-        if is_tick && !scene.anchors.is_empty() {
-            let dry = Input { rings: &input.dry, now };
-            let found = self.finder.tick(dry, &scene.anchors, |stream| timeline.host_position(stream), timeline.delay);
-            timeline.delay = found.unwrap_or(timeline.delay);
-        }
-        let hum_due = input.cancel_hum(now, controls::of_hum(settings, chain.learning.reference(settings)));
-        let is_declicking = input.is_declicking(now);
-        if is_declicking && (is_tick || chain.is_due(now)) {
-            input.declick(now, settings.declick / 100.0);
-        }
-        let stream = Stream { input: input.output(now), timeline, scene };
-        if is_tick {
-            chain.tick(stream, settings);
-        }
-        let frame_due = chain.work(stream, settings);
-        let [second, third] = &mut self.overlays;
-        let amount = settings.mask_amount / 100.0;
-        let second_due = second.work(stream, &[&chain.overlap], amount, &mut chain.fft);
-        let passes = [&chain.overlap, &second.overlap];
-        let active = 1 + usize::from(second.is_active(now - self.budget.samples as i64));
-        let third_due = third.work(stream, &passes[..active], amount, &mut chain.fft);
-        let clips_due = self.clips.work(stream, amount, self.budget.rate);
-        let due = hum_due.min(frame_due).min(second_due).min(third_due).min(clips_due);
-        let is_ticking = is_declicking
-            || !scene.anchors.is_empty()
-            || !scene.canvas.layers[1].is_empty()
-            || chain.is_ticking(scene, settings);
-        if is_ticking { due.min((now / tick + 1) * tick) } else { due }
-    }
 
-    /// Takes in one channel's samples, and puts in their place the change to the samples that leave.
-    fn exchange(&mut self, channel: usize, samples: &mut [f32]) {
-        let output = self.now - self.budget.samples as i64;
-        self.input.write(channel, self.now, samples);
-        self.chain.overlap.take(channel, output, samples);
-        for overlay in &mut self.overlays {
-            if overlay.is_active(output) {
-                overlay.add_to(channel, output, samples);
+        if is_tick && !scene.anchors.is_empty() {
+            let dry = Input { rings: &preprocessor.dry, now };
+            let host_position = |stream_index| timeline.host_position(stream_index);
+            if let Some(delay) = self.anchor_finder.tick(dry, &scene.anchors, host_position, timeline.anchor_delay) {
+                timeline.anchor_delay = delay;
             }
         }
-        self.input.add_change(channel, self.now, output, samples);
+
+        let hum_controls = controls::for_hum(settings, first_pass.learning.reference(settings));
+        let hum_due = preprocessor.cancel_hum(now, hum_controls);
+        let is_declicking = preprocessor.is_declicking(now);
+        if is_declicking && (is_tick || first_pass.is_due(now)) {
+            preprocessor.declick(now, settings.declick / 100.0);
+        }
+
+        let context = StageContext { input: preprocessor.output(now), timeline, scene };
+        if is_tick {
+            first_pass.tick(context, settings);
+        }
+        let first_due = first_pass.run_due_work(context, settings);
+
+        let [second_pass, third_pass] = &mut self.mask_passes;
+        let mask_amount = settings.mask_amount / 100.0;
+        let second_due = second_pass.run_due_work(context, &[&first_pass.overlap], mask_amount, &mut first_pass.fft);
+        let earlier_passes: &[_] = if second_pass.is_active(now - self.budget.samples as i64) {
+            &[&first_pass.overlap, &second_pass.overlap]
+        } else {
+            &[&first_pass.overlap]
+        };
+        let third_due = third_pass.run_due_work(context, earlier_passes, mask_amount, &mut first_pass.fft);
+        let clips_due = self.clips.run_due_work(context, mask_amount, self.budget.rate);
+
+        let next_due = hum_due.min(first_due).min(second_due).min(third_due).min(clips_due);
+        let needs_ticks = is_declicking
+            || !scene.anchors.is_empty()
+            || !scene.canvas.layers[1].is_empty()
+            || first_pass.needs_ticks(scene, settings);
+        if needs_ticks {
+            let next_tick = (now / tick + 1) * tick;
+            next_due.min(next_tick)
+        } else {
+            next_due
+        }
+    }
+
+    /// Stores `samples` as the next input of one channel. Then overwrites `samples` with the change that all stages
+    /// together make to the next output samples.
+    fn write_input_and_read_change(&mut self, channel: usize, samples: &mut [f32]) {
+        let output = self.now - self.budget.samples as i64;
+        self.preprocessor.write(channel, self.now, samples);
+        self.first_pass.overlap.take(channel, output, samples);
+        for pass in &mut self.mask_passes {
+            if pass.is_active(output) {
+                pass.add_to(channel, output, samples);
+            }
+        }
+        self.preprocessor.add_change(channel, self.now, output, samples);
         self.clips.add_to(channel, output, samples);
     }
 }
 
-/// For the fronts.
+/// Methods for the plugin, the editor and the command line.
 impl Engine {
     pub(crate) fn latency(&self) -> Latency {
         self.budget.latency
     }
 
-    /// Puts `scene` in use, and leaves the old one in its place to be dropped elsewhere.
+    /// Starts to use `scene`, and stores the previous scene in the argument. The caller can then drop the previous
+    /// scene on another thread, because the audio thread must not free memory.
     pub(crate) fn swap_scene(&mut self, scene: &mut Arc<Scene>) {
         std::mem::swap(&mut self.scene, scene);
-        self.chain.scene_changed(scene, &self.scene);
-        if !self.scene.anchors.has_one_at(self.finder.last_found_s) {
-            self.timeline.delay = 0;
+        self.first_pass.scene_changed(scene, &self.scene);
+        // The measured delay is valid only as long as the anchor that it was measured with exists.
+        if !self.scene.anchors.has_one_at(self.anchor_finder.last_found_s) {
+            self.timeline.anchor_delay = 0;
         }
     }
 
     pub(crate) fn learning(&mut self) -> &mut learning::Learning {
-        &mut self.chain.learning
+        &mut self.first_pass.learning
     }
 
-    /// Goes on with what an engine of the same rate and channels knows, which this one is to replace.
+    /// Prepares this engine to replace `other`, which has the same sample rate and number of channels. The settings,
+    /// the delay that an anchor has measured, the noise estimate and the state of learning are carried over.
     pub(crate) fn take_over(&mut self, other: &mut Self) {
         self.settings = other.settings;
-        self.timeline.delay = other.timeline.delay;
-        self.finder.last_found_s = other.finder.last_found_s;
-        self.chain.take_over(&mut other.chain);
+        self.timeline.anchor_delay = other.timeline.anchor_delay;
+        self.anchor_finder.last_found_s = other.anchor_finder.last_found_s;
+        self.first_pass.inherit_state_from(&mut other.first_pass);
     }
 
-    /// Whether it has had no sound since it was made or reset.
+    /// Whether the engine has processed no samples since it was created or reset.
     pub(crate) fn is_fresh(&self) -> bool {
         self.now == 0
     }
 
-    /// Says that the host gives the position of the output, not of the input.
+    /// Call this if the host reports the timeline position of the output instead of the position of the input.
     pub(crate) fn expect_output_positions(&mut self) {
         self.timeline.host_lead = self.budget.samples as i64;
     }
 
-    /// The next object found.
+    /// Removes and returns the oldest report of a detected object.
     pub(crate) fn take_report(&mut self) -> Option<Report> {
-        self.chain.remover.reports.pop_front()
+        self.first_pass.remover.reports.pop_front()
     }
 
+    /// Removes and returns the oldest result of a search for an anchor.
     #[cfg(feature = "editor")]
     pub(crate) fn take_sighting(&mut self) -> Option<crate::anchors::finder::Sighting> {
-        self.finder.sightings.pop_front()
+        self.anchor_finder.sightings.pop_front()
     }
 
-    /// The reference at a frequency, as power relative to a full-scale sine; 0 if there is none.
+    /// The reference (the noise level that the threshold is measured from) at a frequency, as power relative to a
+    /// full-scale sine. Returns 0 if there is no reference.
     pub(crate) fn noise_floor(&self, hz: f32) -> f32 {
-        self.chain.noise_floor(hz)
+        self.first_pass.noise_floor(hz)
     }
 
     /// The hum that is being cancelled.
     pub(crate) fn hum(&self) -> Option<crate::hum::Hum> {
-        self.input.canceller.hum()
+        self.preprocessor.canceller.hum()
     }
 
     pub(crate) fn latency_ms(&self) -> f32 {
         1000.0 * self.budget.samples as f32 / self.budget.rate
     }
 
-    /// Scans this many excerpts, and looks the rest up by fingerprint.
+    /// Makes object detection scan at most this many excerpts of the objects, and look up the rest by fingerprint.
     #[cfg(any(test, feature = "internals"))]
     pub(crate) fn limit_scan(&mut self, excerpts: usize) {
         use crate::objects::library::Catalogue;
 
         let catalogue = &mut Arc::get_mut(&mut self.scene).expect("no other engine has this scene").library.catalogue;
         *catalogue = Catalogue::new(catalogue.templates.clone(), excerpts, self.budget.rate).into();
-        self.chain.remover.detector.reserve(catalogue.scanned.len());
+        self.first_pass.remover.detector.reserve(catalogue.scanned.len());
     }
 
     pub(crate) fn has_clips(&self) -> bool {

@@ -1,5 +1,7 @@
-//! The input's history, and the stages that work on its waveform before any frame is analysed: the
-//! hum canceller, and then the de-clicker. A stage that has nothing to do keeps no copy of the sound.
+//! Stores the recent input, and runs the stages that work on the waveform before any frame is analysed: first the hum
+//! canceller, and then the de-clicker.
+//!
+//! Each of the two stages writes a processed copy of the input, but only while that stage is active.
 
 use super::budget::{Budget, MAX_CHUNK};
 use crate::audio::sanitise;
@@ -9,15 +11,18 @@ use crate::transform::ring::{Input, Ring};
 use crate::transform::simd::{apply, kernel};
 
 pub struct Preprocessor {
-    history: usize,
+    /// The furthest that any stage reads back in the input, in samples.
+    history_len: usize,
+    /// The unprocessed input of each channel.
     pub dry: Vec<Ring>,
     pub canceller: Canceller,
     declicker: Declicker,
-    /// The de-clicker's output is used until here: while it is on, and until its repairs have left.
+    /// The de-clicker's output is used until this stream index. After de-click is turned off, the output stays in use
+    /// until no stage can read the repaired samples any more.
     declicked_until: i64,
 }
 
-/// The input without its hum.
+/// The output of the hum canceller, or the dry input while the canceller is inactive.
 fn dehummed<'a>(dry: &'a [Ring], canceller: &'a Canceller, now: i64) -> Input<'a> {
     Input { rings: if canceller.is_active(now) { &canceller.output } else { dry }, now }
 }
@@ -26,7 +31,7 @@ impl Preprocessor {
     pub fn new(budget: Budget, channels: usize) -> Self {
         let capacity = budget.history() + MAX_CHUNK;
         Self {
-            history: budget.history(),
+            history_len: budget.history(),
             dry: (0..channels).map(|_| Ring::new(capacity)).collect(),
             canceller: Canceller::new(channels, budget.rate, budget.samples, budget.tick(), capacity),
             declicker: Declicker::new(channels, budget.rate, budget.samples, capacity),
@@ -46,15 +51,15 @@ impl Preprocessor {
         now < self.declicked_until
     }
 
-    /// Call before each block of `len` samples while de-click is on.
+    /// Starts the de-clicker or keeps it running. Call this before each block of `len` samples while de-click is on.
     pub fn keep_declicking(&mut self, now: i64, len: usize) {
         if !self.is_declicking(now) {
             self.declicker.start(dehummed(&self.dry, &self.canceller, now));
         }
-        self.declicked_until = now + (len + self.history) as i64;
+        self.declicked_until = now + (len + self.history_len) as i64;
     }
 
-    /// What the frames analyse.
+    /// The input after both stages. This is the signal that the frames analyse.
     pub fn output(&self, now: i64) -> Input<'_> {
         if self.is_declicking(now) {
             Input { rings: &self.declicker.output, now }
@@ -63,9 +68,10 @@ impl Preprocessor {
         }
     }
 
-    /// Does what the hum canceller has to do at `now`, and says when it next has work.
+    /// Does the hum canceller's work that is due at `now`. Returns the stream index at which its next work is due.
     pub fn cancel_hum(&mut self, now: i64, controls: hum::Controls) -> i64 {
         let corrected_from = self.canceller.work(Input { rings: &self.dry, now }, controls);
+        // If the canceller has corrected samples that it wrote earlier, the de-clicker's copy must be corrected too.
         if let Some(from) = corrected_from
             && self.is_declicking(now)
         {
@@ -76,14 +82,14 @@ impl Preprocessor {
         self.canceller.next_work(now)
     }
 
-    /// `sensitivity` runs from 0 to 1.
+    /// Removes the clicks from the input up to `now`. `sensitivity` runs from 0 to 1.
     pub fn declick(&mut self, now: i64, sensitivity: f32) {
         self.declicker.catch_up(dehummed(&self.dry, &self.canceller, now), sensitivity);
     }
 
-    /// Takes in one channel's next samples, and makes them safe.
+    /// Stores one channel's next input samples. Invalid values such as NaN are first replaced in `samples`.
     pub fn write(&mut self, channel: usize, now: i64, samples: &mut [f32]) {
-        make_safe(samples);
+        sanitise_all(samples);
         self.dry[channel].write(now, samples);
         if self.canceller.is_active(now) {
             self.canceller.process(channel, now, samples);
@@ -94,27 +100,26 @@ impl Preprocessor {
         }
     }
 
-    /// Adds what these stages have changed in one channel from `start` on.
+    /// Adds to `change` the difference that both stages have made to one channel, from the stream index `start` on.
     pub fn add_change(&self, channel: usize, now: i64, start: i64, change: &mut [f32]) {
         if self.is_declicking(now) || self.canceller.is_active(now) {
             let len = change.len();
-            add_difference(
-                change,
-                self.output(now).rings[channel].read(start, len),
-                self.dry[channel].read(start, len),
-            );
+            let processed = self.output(now).rings[channel].read(start, len);
+            let dry = self.dry[channel].read(start, len);
+            add_difference(change, processed, dry);
         }
     }
 
-    /// A stretch of one channel before and after de-clicking, while that is on.
+    /// Returns `len` samples of one channel from `start` on, before and after de-clicking. Returns `None` while the
+    /// de-clicker is not running.
     pub fn declicked(&self, channel: usize, now: i64, start: i64, len: usize) -> Option<[&[f32]; 2]> {
         let before = dehummed(&self.dry, &self.canceller, now).rings[channel].read(start, len);
-        self.is_declicking(now).then(|| [before, self.declicker.output[channel].read(start, len)])
+        if self.is_declicking(now) { Some([before, self.declicker.output[channel].read(start, len)]) } else { None }
     }
 }
 
 #[apply(kernel)]
-fn make_safe(samples: &mut [f32]) {
+fn sanitise_all(samples: &mut [f32]) {
     for sample in samples {
         *sample = sanitise(*sample);
     }

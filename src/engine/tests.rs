@@ -1,16 +1,19 @@
-//! What a listener would notice of the engine as a whole.
+//! Tests of the whole engine, which check properties that a listener would notice.
+//!
+//! This file has the shared helpers and the tests that apply to every mode. Each submodule tests one feature or one
+//! kind of property.
 
 mod anchors;
 mod brush;
 mod channels;
 mod composition;
 mod expander;
-mod harm;
 mod hum;
+mod input_conditions;
 mod objects;
 mod realtime;
 mod repair;
-mod takes;
+mod side_effects;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,56 +21,75 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::Engine;
-use crate::audio::synth::{self, Random, at_level, mix};
+use crate::audio::synth::{self, Biquad, Random, at_level, mix};
 use crate::preset::{Document, Preset};
 use crate::testing::{power_db, sdr, seeded};
-use crate::transform::simd::PORTABLE;
+use crate::transform::simd::{PORTABLE, peak};
 
 const RATE: u32 = 48_000;
+/// The sample rate as a float.
 const HZ: f32 = RATE as f32;
 
-/// `id=value` pairs, and a document.
+/// Builds a preset from `id=value` pairs that are separated by spaces, and a document.
 fn preset(params: &str, document: Document) -> Preset {
     let mut preset = Preset { document, ..Preset::default() };
     preset.settings.set_all(params).unwrap();
     preset
 }
 
+/// A mono engine with an empty document.
 fn engine(params: &str) -> Engine {
     Engine::new(RATE, 1, &preset(params, Document::default())).unwrap()
 }
 
-/// Plays from the start of the timeline, and takes the latency off again.
+/// Processes `input` from the start of the timeline. Removes the latency, so the result is aligned with `input`.
 fn bounce_in_blocks(engine: &mut Engine, input: &[f32], block: usize) -> Vec<f32> {
     let mut sound = [input, &vec![0.0; engine.latency_samples()]].concat();
-    for (i, block_of_sound) in sound.chunks_mut(block).enumerate() {
-        engine.process(&mut [block_of_sound], Some((i * block) as i64));
+    for (i, samples) in sound.chunks_mut(block).enumerate() {
+        engine.process(&mut [samples], Some((i * block) as i64));
     }
     sound.split_off(engine.latency_samples())
 }
 
+/// Like [`bounce_in_blocks`], with a new mono engine at the given sample rate.
 fn bounce_at(rate: u32, preset: &Preset, input: &[f32]) -> Vec<f32> {
     bounce_in_blocks(&mut Engine::new(rate, 1, preset).unwrap(), input, 4096)
 }
 
+/// Like [`bounce_at`], at [`RATE`] and with an empty document.
 fn bounce(params: &str, input: &[f32]) -> Vec<f32> {
     bounce_at(RATE, &preset(params, Document::default()), input)
 }
 
+/// Converts a time range to sample indices at [`RATE`].
 fn span(start_s: f32, end_s: f32) -> Range<usize> {
     (start_s * HZ) as usize..(end_s * HZ) as usize
 }
 
-/// How many dB quieter `after` is in a stretch.
-fn loss(before: &[f32], after: &[f32], stretch: Range<usize>) -> f32 {
-    power_db(&before[stretch.clone()]) - power_db(&after[stretch])
+/// The number of dB by which `after` is quieter than `before` within `range`.
+fn loss_db(before: &[f32], after: &[f32], range: Range<usize>) -> f32 {
+    power_db(&before[range.clone()]) - power_db(&after[range])
+}
+
+fn peak_db(samples: &[f32]) -> f32 {
+    power_db(&[peak(samples)])
+}
+
+/// Returns `sound` after it has passed through `filter` the given number of times.
+fn filtered(sound: &[f32], filter: Biquad, times: usize) -> Vec<f32> {
+    let mut sound = sound.to_vec();
+    for _ in 0..times {
+        filter.apply(&mut sound);
+    }
+    sound
 }
 
 fn hiss(seconds: f32, dbfs: f32) -> Vec<f32> {
     at_level(synth::hiss(&mut Random::new(7), (seconds * HZ) as usize, HZ), dbfs)
 }
 
-/// A second of silence and three of a voice, alone and 10 dB over hiss.
+/// One second of silence followed by three seconds of speech. Returns the clean signal, and the same signal with hiss
+/// that is 10 dB under the speech.
 fn noisy_voice() -> (Vec<f32>, Vec<f32>) {
     let clean =
         [vec![0.0; RATE as usize], at_level(synth::voice(&mut Random::new(5), 3 * RATE as usize, HZ), -28.0)].concat();
@@ -75,19 +97,30 @@ fn noisy_voice() -> (Vec<f32>, Vec<f32>) {
     (clean, noisy)
 }
 
-/// A document with one of everything, and an input in which its object sounds.
+/// A document that contains the masks in a JSON array.
+fn with_masks(masks: &str) -> Document {
+    Preset::from_json(format!(r#"{{"version": 1, "masks": {masks}}}"#).as_bytes()).unwrap().document
+}
+
+/// A document with a noise profile that is learned from `noise`.
+fn with_profile(noise: &[f32], rate: f32) -> Document {
+    let profile = crate::expander::profile::Profile::learn(&[noise.to_vec()], rate).unwrap();
+    Document { profile: Some(Arc::new(profile)), ..Document::default() }
+}
+
+/// A document that uses every feature, and an input that contains one of its objects.
 fn full_document() -> (Document, Vec<f32>) {
     let mut document = Preset::from_json(crate::testing::FIXTURE.as_bytes()).unwrap().document;
     let (object, sound) = objects::chime(1);
     document.objects.push(object);
     let input = mix(&noisy_voice().1[span(0.8, 2.8)], &[vec![0.0; 40_000], sound].concat(), 1.0);
-    document
-        .masks
-        .extend(with_masks(r#"[{"shape": {"type": "rectangle", "start_s": 1.7, "end_s": 1.72}, "heal": true}]"#).masks);
+    let heal = with_masks(r#"[{"shape": {"type": "rectangle", "start_s": 1.7, "end_s": 1.72}, "heal": true}]"#);
+    document.masks.extend(heal.masks);
     let document = anchored(document, &input);
     (document, input)
 }
 
+/// Gives the document's edits anchors that are computed from `input`.
 fn anchored(mut document: Document, input: &[f32]) -> Document {
     use crate::anchors::anchor::{Anchor, Recording};
     document
@@ -96,6 +129,7 @@ fn anchored(mut document: Document, input: &[f32]) -> Document {
     document
 }
 
+/// Combinations of settings that together exercise the main processing paths.
 const MODES: [&str; 5] = [
     "",
     "latency=live analysis=wavelet curve=soft reference=learned stereo_link=40 declick=70",
@@ -117,7 +151,7 @@ proptest! {
 }
 
 #[test]
-fn a_reset_engine_equals_a_new_one() {
+fn a_reset_engine_gives_the_same_output_as_a_new_one() {
     let (document, input) = full_document();
     for mode in MODES {
         let mut engine = Engine::new(RATE, 1, &preset(mode, document.clone())).unwrap();
@@ -129,7 +163,7 @@ fn a_reset_engine_equals_a_new_one() {
 }
 
 #[test]
-fn the_portable_kernels_sound_like_the_fastest() {
+fn the_portable_and_the_fastest_kernels_agree_to_70_db() {
     let (document, input) = full_document();
     for mode in &MODES[..4] {
         let run = |portable: bool| {
@@ -140,9 +174,10 @@ fn the_portable_kernels_sound_like_the_fastest() {
     }
 }
 
-/// A gain of one half on every bin makes every window pass through analysis and resynthesis.
+/// The settings apply a gain of one half to every bin. This forces every frame through analysis and resynthesis, which
+/// an unchanged frame would skip.
 #[test]
-fn moving_the_resolution_keeps_resynthesis_exact_at_every_rate_and_latency() {
+fn resynthesis_stays_exact_while_the_resolution_changes_at_every_rate_and_latency() {
     for (rate, latency) in
         [8000, 44_100, 192_000].into_iter().flat_map(|rate| ["live", "studio", "fine"].map(|latency| (rate, latency)))
     {
@@ -166,7 +201,7 @@ fn moving_the_resolution_keeps_resynthesis_exact_at_every_rate_and_latency() {
 }
 
 #[test]
-fn bad_samples_leave_no_trace_and_silence_stays_silent() {
+fn invalid_input_samples_have_no_lasting_effect_and_silence_stays_silent() {
     let (clean, mut noisy) = noisy_voice();
     noisy[1000..1005].copy_from_slice(&[f32::NAN, f32::INFINITY, f32::NEG_INFINITY, f32::MAX, 1e-40]);
     for mode in MODES {
@@ -174,13 +209,13 @@ fn bad_samples_leave_no_trace_and_silence_stays_silent() {
         assert!(bounce(mode, &[0.0; 30_000]).iter().all(|&sample| sample == 0.0), "{mode}");
     }
     let late = span(2.0, 4.0);
-    assert!(
-        sdr(&clean[late.clone()], &bounce("", &noisy)[late.clone()]) > sdr(&clean[late.clone()], &noisy[late]) + 4.0
-    );
+    let input_sdr_db = sdr(&clean[late.clone()], &noisy[late.clone()]);
+    let output_sdr_db = sdr(&clean[late.clone()], &bounce("", &noisy)[late]);
+    assert!(output_sdr_db > input_sdr_db + 4.0);
 }
 
 #[test]
-fn no_switch_clicks() {
+fn changing_a_parameter_does_not_cause_a_click() {
     let tone = synth::sine(220.0, -20.0, 1.0, HZ);
     for (id, value) in [
         ("bypass", "on"),
@@ -209,26 +244,17 @@ fn no_switch_clicks() {
             engine.set_settings(&settings);
             engine.process(&mut [half], None);
         }
-        (0..4).for_each(|_| synth::Biquad::high_pass(3000.0, 0.7, HZ).apply(&mut sound));
-        let loudest = sound[span(0.3, 1.0)].iter().fold(0f32, |peak, x| peak.max(x.abs()));
-        assert!(power_db(&[loudest]) < -70.0, "{id}={value} clicks at {} dBFS", power_db(&[loudest]));
+        let treble = filtered(&sound, Biquad::high_pass(3000.0, 0.7, HZ), 4);
+        let click_db = peak_db(&treble[span(0.3, 1.0)]);
+        assert!(click_db < -70.0, "{id}={value} clicks at {click_db} dBFS");
     }
 }
 
 #[test]
-fn every_factory_preset_but_the_default_changes_the_sound() {
+fn every_other_factory_preset_gives_a_different_output_from_the_default() {
     let noisy = noisy_voice().1;
-    let usual = bounce("", &noisy);
+    let default_output = bounce("", &noisy);
     for factory in &crate::preset::factory::FACTORY[1..] {
-        assert!(sdr(&usual, &bounce_at(RATE, &factory.preset(), &noisy)) < 45.0, "{}", factory.name);
+        assert!(sdr(&default_output, &bounce_at(RATE, &factory.preset(), &noisy)) < 45.0, "{}", factory.name);
     }
-}
-
-fn with_masks(masks: &str) -> Document {
-    Preset::from_json(format!(r#"{{"version": 1, "masks": {masks}}}"#).as_bytes()).unwrap().document
-}
-
-fn with_profile(noise: &[f32], rate: f32) -> Document {
-    let profile = crate::expander::profile::Profile::learn(&[noise.to_vec()], rate).unwrap();
-    Document { profile: Some(Arc::new(profile)), ..Document::default() }
 }

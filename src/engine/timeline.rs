@@ -1,39 +1,47 @@
-//! Where on the host's timeline each recent sample of the stream was played.
+//! Converts stream indices to positions on the host's timeline.
+//!
+//! The host reports a position with each block, and the position jumps when the host seeks or loops. The engine works
+//! on samples that arrived up to a whole latency ago, so the recent jumps are stored.
 
 use std::collections::VecDeque;
 
-/// Enough for a jump in every 32-sample block over the longest latency at 48 kHz.
+/// This many runs are enough for a jump in every 32-sample block during the longest latency at 48 kHz.
 const MAX_RUNS: usize = 1024;
-/// Far beyond any project, and far from overflow.
+/// Positions are clamped to this many samples, which is far longer than any project and far too small to overflow.
 const MAX_POSITION: i64 = 1 << 50;
 
 pub struct Timeline {
     rate: f64,
+    /// The most recent runs, oldest first.
     runs: VecDeque<Run>,
-    /// By how many samples the input is ahead of the position that this host gives.
+    /// The number of samples by which the input is ahead of the position that the host reports. It is the latency if
+    /// the host reports the position of the output, and otherwise 0.
     pub host_lead: i64,
-    /// By how many samples an anchor has found the sound to come later than that, since play began.
-    pub delay: i64,
+    /// The number of samples by which the audio arrives later than the host's position implies, as last measured with
+    /// an anchor. It is 0 after a reset.
+    pub anchor_delay: i64,
 }
 
-/// A stretch of the stream that was played without a jump.
+/// A part of the stream that was played without a jump in the position.
 #[derive(Clone, Copy)]
 struct Run {
+    /// The stream index of the first sample.
     start: i64,
-    /// Timeline position minus stream position.
+    /// The timeline position minus the stream index, or `None` if no timeline was playing.
     offset: Option<i64>,
 }
 
 impl Timeline {
     pub fn new(rate: f32) -> Self {
-        Self { rate: rate.into(), runs: VecDeque::with_capacity(MAX_RUNS), host_lead: 0, delay: 0 }
+        Self { rate: rate.into(), runs: VecDeque::with_capacity(MAX_RUNS), host_lead: 0, anchor_delay: 0 }
     }
 
     pub fn clear(&mut self) {
         self.runs.clear();
-        self.delay = 0;
+        self.anchor_delay = 0;
     }
 
+    /// Stores the position that the host reports for the block that starts at the stream index `now`.
     pub fn record(&mut self, now: i64, position: Option<i64>) {
         let offset = position.map(|position| position.clamp(-MAX_POSITION, MAX_POSITION) - now);
         if self.runs.back().is_none_or(|last| last.offset != offset) {
@@ -44,36 +52,42 @@ impl Timeline {
         }
     }
 
-    /// The position by the host's word alone. The first run is taken to reach back for ever, and the
-    /// last to go on.
-    pub fn host_position(&self, stream: i64) -> Option<i64> {
-        let stream = stream + self.host_lead;
-        let run = self.runs.partition_point(|run| run.start <= stream).saturating_sub(1);
-        Some(stream + self.runs.get(run)?.offset?)
+    /// The position of a sample according to the host, without the correction from anchors. The first run is extended
+    /// into the past, and the last run into the future.
+    pub fn host_position(&self, stream_index: i64) -> Option<i64> {
+        let shifted = stream_index + self.host_lead;
+        let run_index = self.runs.partition_point(|run| run.start <= shifted).saturating_sub(1);
+        let offset = self.runs.get(run_index)?.offset?;
+        Some(shifted + offset)
     }
 
-    /// Both corrections move the stream, not the position: a sound that is delayed also jumps later
-    /// at the end of a loop.
-    pub fn position(&self, stream: i64) -> Option<i64> {
-        self.host_position(stream - self.delay)
+    /// The position of a sample, with the correction from anchors. Returns `None` if no timeline was playing.
+    ///
+    /// Both `host_lead` and `anchor_delay` are applied to the stream index, not to the resulting position. The reason
+    /// is that delayed audio also jumps later at the end of a loop.
+    pub fn position(&self, stream_index: i64) -> Option<i64> {
+        self.host_position(stream_index - self.anchor_delay)
     }
 
-    pub fn seconds(&self, stream: i64) -> Option<f64> {
-        self.position(stream).map(|position| position as f64 / self.rate)
+    /// The position of a sample in seconds.
+    pub fn seconds(&self, stream_index: i64) -> Option<f64> {
+        self.position(stream_index).map(|position| position as f64 / self.rate)
     }
 
-    /// Timeline position minus stream position.
-    pub fn offset(&self, stream: i64) -> Option<i64> {
-        self.position(stream).map(|position| position - stream)
+    /// The timeline position of a sample minus its stream index.
+    pub fn offset(&self, stream_index: i64) -> Option<i64> {
+        self.position(stream_index).map(|position| position - stream_index)
     }
 
-    /// The position of a sample that was really played, and how many follow it before a jump.
-    pub fn run_from(&self, stream: i64) -> (Option<i64>, usize) {
-        if stream < 0 {
-            return (None, stream.unsigned_abs() as usize);
+    /// The position of a sample, and the number of samples from there to the next jump. Samples before the start of the
+    /// stream were never played, so they have no position.
+    pub fn position_and_run_length(&self, stream_index: i64) -> (Option<i64>, usize) {
+        if stream_index < 0 {
+            return (None, stream_index.unsigned_abs() as usize);
         }
-        let shifted = stream + self.host_lead - self.delay;
-        let next = self.runs.get(self.runs.partition_point(|run| run.start <= shifted));
-        (self.position(stream), next.map_or(usize::MAX, |run| (run.start - shifted) as usize))
+        let shifted = stream_index + self.host_lead - self.anchor_delay;
+        let next_run = self.runs.get(self.runs.partition_point(|run| run.start <= shifted));
+        let run_length = next_run.map_or(usize::MAX, |run| (run.start - shifted) as usize);
+        (self.position(stream_index), run_length)
     }
 }

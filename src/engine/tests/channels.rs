@@ -1,4 +1,4 @@
-//! Masks and clips that apply to only some of the channels.
+//! Tests of masks and clips that apply to only some of the channels.
 
 use super::*;
 use crate::audio::channel_set::ChannelSet;
@@ -7,6 +7,7 @@ use crate::audio::synth::sine;
 use crate::brush::clip::Clip;
 use crate::testing::without_allocating;
 
+/// Processes several channels from the start of the timeline, checks that nothing allocates, and removes the latency.
 fn bounce_channels(preset: &Preset, input: &[Vec<f32>]) -> Vec<Vec<f32>> {
     let mut engine = Engine::new(RATE, input.len(), preset).unwrap();
     let latency = engine.latency_samples();
@@ -16,11 +17,12 @@ fn bounce_channels(preset: &Preset, input: &[Vec<f32>]) -> Vec<Vec<f32>> {
     output.into_iter().map(|channel| channel[latency..].to_vec()).collect()
 }
 
-/// A mask over all frequencies, with more fields.
-fn mask(start_s: f64, end_s: f64, more: &str) -> String {
-    format!(r#"{{"shape": {{"type": "rectangle", "start_s": {start_s}, "end_s": {end_s}}}, {more}}}"#)
+/// The JSON of a mask over all frequencies. `extra_fields` is inserted after the shape.
+fn mask(start_s: f64, end_s: f64, extra_fields: &str) -> String {
+    format!(r#"{{"shape": {{"type": "rectangle", "start_s": {start_s}, "end_s": {end_s}}}, {extra_fields}}}"#)
 }
 
+/// Applies the masks to `input`, with noise reduction off.
 fn paint(latency: &str, masks: &[String], input: &[Vec<f32>]) -> Vec<Vec<f32>> {
     let document = with_masks(&format!("[{}]", masks.join(", ")));
     bounce_channels(&preset(&format!("expander=off latency={latency}"), document), input)
@@ -31,31 +33,31 @@ fn music() -> Vec<f32> {
 }
 
 #[test]
-fn each_channel_gets_exactly_its_own_masks() {
+fn a_mask_changes_only_the_channels_that_it_lists() {
     let input = vec![music(); 3];
-    let families = [
+    let mask_pairs = [
         [r#""gain_db": -100"#, r#""gain_db": -12, "invert": true"#],
         [r#""resolution_hz": 200"#, r#""resolution_hz": 200, "gain_db": 6"#],
     ];
     for latency in ["live", "studio", "fine"] {
-        for [first, second] in families {
-            let named = [
+        for [first, second] in mask_pairs {
+            let per_channel = [
                 mask(0.3, 0.6, &format!(r#"{first}, "channels": [0, 5]"#)),
                 mask(0.5, 0.9, &format!(r#"{second}, "channels": [2]"#)),
             ];
-            let output = paint(latency, &named, &input);
-            assert!(output[1] == input[1], "{latency}: {named:?} changed a channel that they do not name");
-            for (channel, for_all) in [(0, mask(0.3, 0.6, first)), (2, mask(0.5, 0.9, second))] {
+            let output = paint(latency, &per_channel, &input);
+            assert!(output[1] == input[1], "{latency}: {per_channel:?} changed a channel that they do not name");
+            for (channel, on_all_channels) in [(0, mask(0.3, 0.6, first)), (2, mask(0.5, 0.9, second))] {
                 let change = |output: &[Vec<f32>]| mix(&output[channel], &input[channel], -1.0);
-                let agreement = sdr(&change(&paint(latency, &[for_all], &input)), &change(&output));
-                assert!(agreement > 20.0, "{latency}, channel {channel} of {named:?}: {agreement} dB");
+                let agreement_db = sdr(&change(&paint(latency, &[on_all_channels], &input)), &change(&output));
+                assert!(agreement_db > 20.0, "{latency}, channel {channel} of {per_channel:?}: {agreement_db} dB");
             }
         }
     }
 }
 
 #[test]
-fn a_click_is_healed_as_well_when_the_other_channel_has_a_different_gap_at_the_same_time() {
+fn healing_one_channel_is_not_degraded_by_a_different_gap_in_the_other_channel() {
     let clean = music();
     let around = span(0.49, 0.52);
     for latency in ["live", "studio", "fine"] {

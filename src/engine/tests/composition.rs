@@ -1,4 +1,4 @@
-//! Features compose: properties that must hold for random documents under random settings.
+//! Tests that features work in combination. Each property must hold for random documents and random settings.
 
 use super::*;
 use crate::audio::sound::Sound;
@@ -10,7 +10,8 @@ use crate::testing::{random_document, randomise};
 
 const SECONDS: f32 = 2.5;
 
-/// Every parameter at random, except those that would hide the edits or that are not saved.
+/// Sets about half of the parameters at random. Parameters that would hide the edits, or that are not saved, get fixed
+/// values.
 fn random_settings(random: &mut Random) -> Settings {
     let mut settings = Settings::default();
     for &id in Id::ALL {
@@ -25,7 +26,8 @@ fn input() -> Vec<f32> {
     noisy_voice().1[span(0.7, 0.7 + SECONDS)].to_vec()
 }
 
-/// A mask of a random shape and resolution within these bounds.
+/// A mask with a random type of shape and a random resolution. It covers the given times in seconds and frequencies in
+/// Hz.
 fn random_mask(random: &mut Random, [start, end]: [f32; 2], [low, high]: [f32; 2]) -> Arc<Mask> {
     let shape = match random.below(2) {
         0 => format!(r#""type": "rectangle", "start_s": {start}, "end_s": {end}, "low_hz": {low}, "high_hz": {high}"#),
@@ -41,13 +43,13 @@ fn clip_of(samples: Vec<f32>, start_s: f64) -> Clip {
     Clip::new(Arc::new(Sound::new(&[samples], RATE).unwrap()), start_s)
 }
 
-/// The level of the sine at `hz` in a stretch.
-fn level_db(sound: &[f32], hz: f32, stretch: Range<usize>) -> f32 {
+/// The level of a narrow band around `hz`, within `range`.
+fn level_db(sound: &[f32], hz: f32, range: Range<usize>) -> f32 {
     let mut band = sound.to_vec();
     for _ in 0..3 {
-        synth::Biquad::band_pass(hz, 30.0, HZ).apply(&mut band);
+        Biquad::band_pass(hz, 30.0, HZ).apply(&mut band);
     }
-    power_db(&band[stretch])
+    power_db(&band[range])
 }
 
 proptest! {
@@ -71,7 +73,7 @@ proptest! {
     }
 
     #[test]
-    fn an_erase_and_a_clip_do_the_same_beside_masks_at_other_frequencies(seed: u64) {
+    fn masks_at_other_frequencies_do_not_affect_an_erase_mask_or_a_clip(seed: u64) {
         let mut random = Random::new(seed);
         let settings = Settings { mask_amount: 100.0, ..random_settings(&mut random) };
         let whistle = sine(15_000.0, -20.0, SECONDS, HZ);
@@ -82,14 +84,14 @@ proptest! {
             document.masks.push(random_mask(&mut random, [0.0, SECONDS], [100.0, 2000.0]));
         }
         let output = bounce_at(RATE, &Preset { settings, document }, &mix(&input(), &whistle, 1.0));
-        let left_db = level_db(&output, 15_000.0, span(1.8, 1.9)) - power_db(&whistle);
-        prop_assert!(left_db < -40.0, "the whistle is at {left_db} dB");
+        let whistle_db = level_db(&output, 15_000.0, span(1.8, 1.9)) - power_db(&whistle);
+        prop_assert!(whistle_db < -40.0, "the whistle is at {whistle_db} dB");
         let clip_db = level_db(&output, 18_000.0, span(1.0, 1.5)) - power_db(&pasted);
         prop_assert!(clip_db.abs() < 0.1, "the clip is at {clip_db} dB");
     }
 
     #[test]
-    fn a_muted_edit_equals_no_edit(seed: u64) {
+    fn muting_an_edit_gives_the_same_output_as_deleting_it(seed: u64) {
         let mut random = Random::new(seed);
         let settings = random_settings(&mut random);
         let mut without = random_document(&mut random);
@@ -100,7 +102,8 @@ proptest! {
         let clip = random.below(muted.clips.len());
         muted.clips[clip].muted = true;
         without.clips.remove(clip);
-        let [muted, without] = [muted, without].map(|document| bounce_at(RATE, &Preset { settings, document }, &input()));
+        let [muted, without] =
+            [muted, without].map(|document| bounce_at(RATE, &Preset { settings, document }, &input()));
         prop_assert!(muted == without);
     }
 

@@ -1,37 +1,37 @@
-//! The hum canceller together with the other stages.
+//! Tests of the hum canceller in combination with the other stages.
 
 use super::*;
 use crate::hum::signals::{Kind, mains};
 
-/// Hum over a little hiss.
-fn humming(seconds: f32) -> Vec<f32> {
+/// Mains hum mixed with quiet hiss.
+fn hum_with_hiss(seconds: f32) -> Vec<f32> {
     mix(&hiss(seconds, -75.0), &mains(Kind::Ripple, 49.98, seconds, HZ), 1.0)
 }
 
 #[test]
-fn reduction_limits_how_far_hum_goes_at_every_latency() {
-    let input = humming(2.0);
+fn hum_is_attenuated_by_the_reduction_setting_at_every_latency() {
+    let input = hum_with_hiss(2.0);
     for latency in ["live", "studio", "fine"] {
         for reduction in [6.0, 20.0] {
             let output = bounce(&format!("latency={latency} reduction={reduction}"), &input);
-            let lost = loss(&input, &output, span(1.0, 1.6));
-            assert!((reduction - 1.0..reduction + 2.0).contains(&lost), "{latency}: {lost} dB for {reduction}");
+            let lost_db = loss_db(&input, &output, span(1.0, 1.6));
+            assert!((reduction - 1.0..reduction + 2.0).contains(&lost_db), "{latency}: {lost_db} dB for {reduction}");
         }
     }
 }
 
 #[test]
-fn it_runs_only_as_a_part_of_noise_reduction() {
-    let input = humming(1.5);
+fn the_hum_canceller_runs_only_as_a_part_of_noise_reduction() {
+    let input = hum_with_hiss(1.5);
     for params in ["expander=off", "reduction=0", "reference=fixed fixed_level=-120", "reference=level"] {
         assert!(bounce(params, &input) == bounce(&format!("{params} dehum=off"), &input), "{params}");
     }
-    assert!(loss(&input, &bounce("dehum=off", &input), span(1.0, 1.4)) < 1.0);
+    assert!(loss_db(&input, &bounce("dehum=off", &input), span(1.0, 1.4)) < 1.0);
 }
 
 #[test]
-fn the_hum_is_part_of_what_was_removed_and_bypass_keeps_it() {
-    let input = mix(&humming(2.0), &noisy_voice().0[span(0.0, 2.0)], 1.0);
+fn hum_is_included_in_the_removed_signal_and_bypass_keeps_it() {
+    let input = mix(&hum_with_hiss(2.0), &noisy_voice().0[span(0.0, 2.0)], 1.0);
     for params in ["", "declick=50"] {
         let removed = bounce(&format!("{params} listen=removed"), &input);
         assert!(sdr(&input, &mix(&bounce(params, &input), &removed, 1.0)) > 110.0);
@@ -40,44 +40,42 @@ fn the_hum_is_part_of_what_was_removed_and_bypass_keeps_it() {
     assert!(bounce("bypass=on", &input) == input);
 }
 
-/// Hum that is muted, comes back at another phase, and is spliced.
-pub(super) fn edited_hum() -> Vec<f32> {
-    let hum = humming(3.0);
+/// Hum that is muted, returns with a different phase, and later has a short part cut out.
+pub(super) fn spliced_hum() -> Vec<f32> {
+    let hum = hum_with_hiss(3.0);
     [&hum[..40_000], &[0.0; 20_000], &hum[70_111..100_000], &hum[100_222..]].concat()
 }
 
 #[test]
-fn edits_give_the_same_samples_at_any_block_size_and_silence_stays_silent() {
-    let input = edited_hum();
+fn spliced_hum_is_cancelled_identically_at_any_block_size_and_silence_stays_silent() {
+    let input = spliced_hum();
     for params in ["", "latency=live declick=50", "latency=fine dehum=wide"] {
         let output = bounce(params, &input);
         for block in [1, 61, 1000] {
             assert!(bounce_in_blocks(&mut engine(params), &input, block) == output, "{params}, blocks of {block}");
         }
         assert!(output[44_000..56_000].iter().all(|&sample| sample == 0.0), "{params}");
-        assert!(loss(&input, &output, 100_000..120_000) > 18.0, "{params}");
+        assert!(loss_db(&input, &output, 100_000..120_000) > 18.0, "{params}");
     }
 }
 
 #[test]
-fn switching_it_does_not_click() {
+fn changing_the_hum_settings_does_not_cause_a_click() {
     let mut sound = mains(Kind::GroundLoop, 50.0, 4.0, HZ);
     let mut engine = engine("");
     for (block, params) in sound.chunks_mut(48_007).zip(["", "reduction=3", "dehum=off", "dehum=wide"]) {
         engine.set_settings(&preset(params, Document::default()).settings);
         engine.process(&mut [block], None);
     }
-    for _ in 0..4 {
-        synth::Biquad::high_pass(3000.0, 0.7, HZ).apply(&mut sound);
-    }
-    let loudest = sound[span(0.15, 4.0)].iter().fold(0f32, |peak, x| peak.max(x.abs()));
-    assert!(power_db(&[loudest]) < -85.0, "{} dBFS", power_db(&[loudest]));
+    let treble = filtered(&sound, Biquad::high_pass(3000.0, 0.7, HZ), 4);
+    let click_db = peak_db(&treble[span(0.15, 4.0)]);
+    assert!(click_db < -85.0, "{click_db} dBFS");
 }
 
 #[test]
-fn the_hum_preset_cancels_deeply_at_the_usual_latency() {
+fn the_hum_preset_attenuates_hum_by_30_db_at_the_default_latency() {
     let preset = crate::preset::factory::Factory::find("hum").unwrap().preset();
-    let input = humming(3.0);
-    assert!(loss(&input, &bounce_at(RATE, &preset, &input), span(2.0, 2.9)) > 30.0);
+    let input = hum_with_hiss(3.0);
+    assert!(loss_db(&input, &bounce_at(RATE, &preset, &input), span(2.0, 2.9)) > 30.0);
     assert_eq!(Engine::new(RATE, 1, &preset).unwrap().latency_samples(), engine("").latency_samples());
 }
