@@ -1,4 +1,4 @@
-//! The real CLAP, loaded by a host.
+//! Tests that load the built CLAP plugin into a host, and use it as a DAW would.
 #![cfg(feature = "plugin")]
 
 #[allow(dead_code)]
@@ -22,29 +22,33 @@ use host::Host;
 use serde_json::{Value, json};
 use synth::{Random, at_level, mix, rms, sine};
 
-const HZ: f32 = 48_000.0;
+const RATE_HZ: f32 = 48_000.0;
 
-/// Cargo builds the library beside this test.
+/// Returns a host with a plugin instance that has not been activated. Cargo builds the plugin library into the same
+/// folder as this test.
 fn inactive() -> Host {
     static ENTRY: LazyLock<PluginEntry> = LazyLock::new(|| {
         let library = std::env::current_exe().unwrap().with_file_name(format!("{DLL_PREFIX}hushbrush{DLL_SUFFIX}"));
-        // SAFETY: it is this crate's own.
+        // SAFETY: the library is built from this crate, so it is a valid CLAP plugin.
         unsafe { PluginEntry::load(library) }.unwrap()
     });
     Host::new(&ENTRY)
 }
 
-/// Sets the parameters, and restarts the plugin as a host would.
+/// Returns a host with an active plugin that has these parameter values. The plugin is restarted after they are set, so
+/// that a new latency takes effect.
 fn active(rate: u32, params: &[(&str, &str)]) -> Host {
     let mut host = inactive();
     host.activate(rate);
-    params.iter().for_each(|(name, text)| host.set(name, text));
+    for (name, text) in params {
+        host.set(name, text);
+    }
     host.play(&[0.0], None);
     host.activate(rate);
     host
 }
 
-/// The framework's state is JSON after its length.
+/// Parses a saved state. The framework writes it as an 8-byte length followed by JSON.
 fn decode(state: &[u8]) -> Value {
     serde_json::from_slice(&state[8..]).unwrap()
 }
@@ -54,16 +58,18 @@ fn encode(state: &Value) -> Vec<u8> {
     [&(text.len() as u64).to_le_bytes(), text.as_bytes()].concat()
 }
 
-fn with_document(host: &mut Host, document: &str) {
+fn load_document(host: &mut Host, document: &str) {
     let mut state = decode(&host.save());
     state["fields"]["document"] = document.into();
     assert!(host.load(&encode(&state)));
 }
 
-fn loss(before: &[f32], after: &[f32]) -> f32 {
+/// How much quieter the second half of `after` is than the second half of `before`.
+fn reduction_db(before: &[f32], after: &[f32]) -> f32 {
     20.0 * (rms(&before[before.len() / 2..]) / rms(&after[after.len() / 2..])).log10()
 }
 
+/// One second of a steady tone over faint white noise.
 fn whine(rate: f32) -> Vec<f32> {
     mix(&sine(1234.0, -40.0, 1.0, rate), &synth::white(&mut Random::new(1), rate as usize), 1e-4)
 }
@@ -93,31 +99,31 @@ fn an_impulse_arrives_at_the_reported_latency_and_nothing_after_the_tail() {
 }
 
 #[test]
-fn a_new_latency_waits_for_the_one_restart_that_it_asks_for() {
+fn a_new_latency_requests_one_restart_and_applies_after_it() {
     let mut host = inactive();
-    let told = |host: &mut Host| (host.restarts_requested(), host.latency_changes(), host.latency());
+    let notifications = |host: &mut Host| (host.restarts_requested(), host.latency_changes(), host.latency());
     host.activate(48_000);
-    assert_eq!(told(&mut host), (0, 1, 2160));
+    assert_eq!(notifications(&mut host), (0, 1, 2160));
     host.set("Latency", "Live");
     host.play(&[0.0; 4096], None);
-    assert_eq!(told(&mut host), (1, 1, 2160));
+    assert_eq!(notifications(&mut host), (1, 1, 2160));
     host.activate(48_000);
     host.play(&[0.0; 4096], None);
-    assert_eq!(told(&mut host), (1, 2, 480));
+    assert_eq!(notifications(&mut host), (1, 2, 480));
 }
 
 #[test]
-fn a_loaded_state_with_another_latency_asks_for_a_restart_before_any_block() {
+fn a_loaded_state_with_another_latency_requests_a_restart_before_any_block() {
     let state = active(48_000, &[("Latency", "Live")]).save();
     let mut host = active(48_000, &[]);
-    let asked = host.restarts_requested();
+    let requests_before = host.restarts_requested();
     assert!(host.load(&state));
-    assert_eq!(host.restarts_requested(), asked + 1);
+    assert_eq!(host.restarts_requested(), requests_before + 1);
 }
 
 #[test]
 fn a_restart_for_a_new_latency_keeps_the_noise_estimate_and_another_activation_does_not() {
-    let noise = at_level(synth::hiss(&mut Random::new(1), 96_000, HZ), -40.0);
+    let noise = at_level(synth::hiss(&mut Random::new(1), 96_000, RATE_HZ), -40.0);
     let mut host = active(48_000, &[]);
     host.play(&noise, None);
     host.set("Latency", "Live");
@@ -127,7 +133,7 @@ fn a_restart_for_a_new_latency_keeps_the_noise_estimate_and_another_activation_d
         host.bounce(&noise[..6000], None)
     };
     let [kept, cleared, cleared_again] = [(); 3].map(|()| after_activation());
-    assert!(loss(&noise[..6000], &kept) > 17.0, "{}", loss(&noise[..6000], &kept));
+    assert!(reduction_db(&noise[..6000], &kept) > 17.0, "{}", reduction_db(&noise[..6000], &kept));
     assert!(kept != cleared && cleared == cleared_again);
 }
 
@@ -138,37 +144,37 @@ fn a_parameter_index_past_the_end_is_refused() {
 
 #[test]
 fn automation_acts_at_its_sample_whatever_the_block_size() {
-    let tone = sine(440.0, -20.0, 1.0, HZ);
+    let tone = sine(440.0, -20.0, 1.0, RATE_HZ);
     let automated = |block: usize| {
         let mut host = active(48_000, &[("Reference", "Fixed"), ("Curve", "Hard")]);
         host.block = block;
-        let mut heard = host.play(&tone[..8000 / block * block], None);
+        let mut output = host.play(&tone[..8000 / block * block], None);
         host.set_at((8000 % block) as u32, "Fixed Level", "-6 dB");
-        heard.extend(host.play(&tone[heard.len()..], None));
-        heard
+        output.extend(host.play(&tone[output.len()..], None));
+        output
     };
     assert!(automated(64) == automated(3000));
-    assert!((loss(&tone, &automated(64)) - 20.0).abs() < 0.1);
+    assert!((reduction_db(&tone, &automated(64)) - 20.0).abs() < 0.1);
 }
 
 #[test]
 fn a_learned_profile_survives_reactivation_a_new_rate_and_a_fresh_instance() {
-    let mut taught = active(48_000, &[("Learn", "On")]);
-    taught.play(&whine(HZ), None);
-    taught.set("Learn", "Off");
-    taught.play(&[0.0], None);
-    taught.activate(96_000);
-    assert!(loss(&whine(96_000.0), &taught.bounce(&whine(96_000.0), None)) > 17.0);
-    taught.activate(48_000);
-    let heard = taught.bounce(&whine(HZ), None);
-    let state = taught.save();
+    let mut original = active(48_000, &[("Learn", "On")]);
+    original.play(&whine(RATE_HZ), None);
+    original.set("Learn", "Off");
+    original.play(&[0.0], None);
+    original.activate(96_000);
+    assert!(reduction_db(&whine(96_000.0), &original.bounce(&whine(96_000.0), None)) > 17.0);
+    original.activate(48_000);
+    let output = original.bounce(&whine(RATE_HZ), None);
+    let state = original.save();
 
     let mut loaded_first = inactive();
     let mut activated_first = active(48_000, &[]);
     assert!(loaded_first.load(&state) && activated_first.load(&state));
     loaded_first.activate(48_000);
     for mut host in [loaded_first, activated_first] {
-        assert!(host.bounce(&whine(HZ), None) == heard);
+        assert!(host.bounce(&whine(RATE_HZ), None) == output);
         assert_eq!(decode(&host.save())["params"], decode(&state)["params"]);
     }
 }
@@ -179,28 +185,33 @@ fn a_mask_is_at_the_same_place_after_any_seek_or_loop() {
     for (rate, latency) in [(48_000, "Studio"), (44_100, "Fine"), (96_000, "Live")] {
         let mut host = active(rate, &[("Latency", latency), ("Expander", "Off")]);
         let second = rate as usize;
-        with_document(&mut host, &document.to_string());
+        load_document(&mut host, &document.to_string());
         let whistle = sine(3000.0, -20.0, 2.0, rate as f32);
-        let mut heard = Vec::new();
-        let mut passes = Vec::new();
+        let mut output = Vec::new();
+        // For each pass, the index in `output` that corresponds to position 0 on the timeline.
+        let mut pass_origins = Vec::new();
         for (start, block) in [(0, 256), (12_345, 1000), (second / 2 + 1, 77), (12_345, 512)] {
             host.block = block;
-            passes.push(heard.len() + host.latency() - start.min(heard.len() + host.latency()));
-            heard.extend(host.play(&whistle[start..], Some(start as i64)));
+            pass_origins.push(output.len() + host.latency() - start.min(output.len() + host.latency()));
+            output.extend(host.play(&whistle[start..], Some(start as i64)));
         }
-        heard.extend(host.play(&whistle, None));
-        let around = |origin: usize| &heard[origin + second * 8 / 10..origin + second * 17 / 10];
-        assert!(passes.iter().all(|&origin| around(origin) == around(passes[0])), "{latency}");
-        let edge =
-            around(passes[0]).windows(second / 1000).position(|cycles| rms(cycles) < 0.0354).unwrap() + second / 2000;
+        output.extend(host.play(&whistle, None));
+        let around_mask = |origin: usize| &output[origin + second * 8 / 10..origin + second * 17 / 10];
+        assert!(pass_origins.iter().all(|&origin| around_mask(origin) == around_mask(pass_origins[0])), "{latency}");
+        // The mask starts where the RMS level of the whistle has fallen to one half.
+        let edge = around_mask(pass_origins[0]).windows(second / 1000).position(|cycles| rms(cycles) < 0.0354).unwrap()
+            + second / 2000;
         assert!(edge.abs_diff(second / 5) < 3 * second / 1000, "{latency}: the edge is at {edge}");
-        assert!(loss(&whistle, &heard[heard.len() - second..]).abs() < 0.01, "a stopped transport has no timeline");
+        assert!(
+            reduction_db(&whistle, &output[output.len() - second..]).abs() < 0.01,
+            "a stopped transport has no timeline"
+        );
     }
 }
 
 #[test]
 fn state_that_cannot_be_read_leaves_the_plugin_working_and_is_saved_back() {
-    let noise = at_level(synth::hiss(&mut Random::new(1), 48_000, HZ), -40.0);
+    let noise = at_level(synth::hiss(&mut Random::new(1), 48_000, RATE_HZ), -40.0);
     for document in [r#"{"version": 99, "novelty": [1, 2]}"#, r#"{"version": 1, "masks": [{"sha"#] {
         let mut host = active(48_000, &[]);
         assert!(!host.load(&encode(&json!("rubbish"))));
@@ -210,7 +221,7 @@ fn state_that_cannot_be_read_leaves_the_plugin_working_and_is_saved_back() {
             &json!({"version": "9.0.0", "params": params, "fields": {"document": document, "other": "kept"}})
         )));
         host.set("Curve", "Smooth");
-        assert!(loss(&noise, &host.bounce(&noise, None)) > 15.0);
+        assert!(reduction_db(&noise, &host.bounce(&noise, None)) > 15.0);
         let fields = &decode(&host.save())["fields"];
         assert_eq!((&fields["document"], &fields["other"]), (&json!(document), &json!("kept")));
         assert!(fields["other_params"].as_str().unwrap().contains("novelty"));
@@ -218,7 +229,7 @@ fn state_that_cannot_be_read_leaves_the_plugin_working_and_is_saved_back() {
 }
 
 #[test]
-fn a_project_of_every_released_version_opens_whole() {
+fn a_project_of_every_released_version_loads_without_loss() {
     let document =
         |state: &Value| hushbrush::Preset::from_json(state["fields"]["document"].as_str().unwrap().as_bytes()).unwrap();
     for text in [
@@ -231,17 +242,20 @@ fn a_project_of_every_released_version_opens_whole() {
         assert!(host.load(&encode(&saved)));
         let again = decode(&host.save());
         for group in ["params", "fields"] {
-            let each = saved[group].as_object().unwrap().iter().filter(|(name, _)| *name != "document");
-            each.for_each(|(name, value)| assert_eq!(&again[group][name], value, "{name}"));
+            for (name, value) in saved[group].as_object().unwrap() {
+                if name != "document" {
+                    assert_eq!(&again[group][name], value, "{name}");
+                }
+            }
         }
         assert!(document(&saved) == document(&again));
     }
 }
 
-/// As clap-validator's state-reproducibility tests do it.
+/// This follows the state reproducibility tests of clap-validator.
 #[test]
-fn random_parameters_come_back_in_a_new_instance_and_are_saved_the_same() {
-    let mut learning = 0;
+fn random_parameters_are_restored_in_a_new_instance_and_saved_identically() {
+    let mut states_with_learn_on = 0;
     for seed in 0..8 {
         let mut random = Random::new(seed);
         let mut first = active(48_000, &[]);
@@ -254,9 +268,9 @@ fn random_parameters_come_back_in_a_new_instance_and_are_saved_the_same() {
         assert!(second.load(&state));
         assert_eq!(decode(&second.save()), decode(&state));
         assert!(second.save() == state && second.get("Learn") == first.get("Learn"));
-        learning += usize::from(second.get("Learn") == "On");
+        states_with_learn_on += usize::from(second.get("Learn") == "On");
     }
-    assert!(learning > 0);
+    assert!(states_with_learn_on > 0);
 }
 
 #[test]
@@ -265,30 +279,31 @@ fn the_tail_is_known_from_activation_on() {
     host.activate(48_000);
     assert!(host.tail().unwrap() >= host.latency());
     let clip = json!({"start_s": 5, "sound": {"rate_hz": 48_000, "peak": 1, "channels": ["AEAAQABA"]}});
-    with_document(&mut host, &json!({"version": 1, "clips": [clip]}).to_string());
-    assert_eq!(host.tail(), None, "a clip sounds without any input");
+    load_document(&mut host, &json!({"version": 1, "clips": [clip]}).to_string());
+    assert_eq!(host.tail(), None, "a clip produces sound without any input");
 }
 
 #[test]
 fn events_in_mid_block_do_not_move_a_mask() {
     let document = json!({"version": 1, "masks": [{"shape": {"type": "rectangle", "start_s": 0.5, "end_s": 0.7, "low_hz": 2500, "high_hz": 3500}}]});
-    let whistle = sine(3000.0, -20.0, 1.0, HZ);
+    let whistle = sine(3000.0, -20.0, 1.0, RATE_HZ);
     let played = |event: fn(&mut Host, i64)| {
         let mut host = active(48_000, &[("Expander", "Off")]);
-        with_document(&mut host, &document.to_string());
+        load_document(&mut host, &document.to_string());
         host.block = 2048;
-        let mut play = |(block, start): (&[f32], i64)| {
+        let mut output = Vec::new();
+        for (block, start) in whistle.chunks_exact(2048).zip((0..).step_by(2048)) {
             event(&mut host, start);
-            host.play(block, Some(start))
-        };
-        whistle.chunks_exact(2048).zip((0..).step_by(2048)).flat_map(&mut play).collect::<Vec<_>>()
+            output.extend(host.play(block, Some(start)));
+        }
+        output
     };
     let plain = played(|_, _| {});
     assert!(played(|host, _| host.set_at(1000, "Ratio", "3")) == plain);
     assert!(played(|host, start| host.locate_at(1000, start + 1000)) == plain);
 }
 
-/// Ardour up to 7.4 leaves out all that is not.
+/// Ardour up to 7.4 ignores parameters that are not automatable.
 #[test]
 fn latency_and_edit_count_are_automatable() {
     let mut host = inactive();

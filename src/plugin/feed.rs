@@ -1,4 +1,5 @@
-//! Sound and readings for the editor. While it is closed, nothing is sent.
+//! Sends audio, meter values and detection results from the audio thread to the editor, and receives the editor's
+//! monitoring requests. No audio or results are sent while the editor is closed.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,54 +18,65 @@ use crate::objects::remover::Report;
 use crate::preset::params::{Listen, Settings};
 use crate::transform::simd;
 
-pub const CHUNK: usize = 256;
-/// 2.7 s at 48 kHz.
+/// The largest number of samples of each channel in a [`Chunk`].
+pub const CHUNK_SAMPLES: usize = 256;
+/// The capacity of the audio queue: 2.7 s at 48 kHz.
 pub const QUEUED_CHUNKS: usize = 512;
-/// The editor empties these queues at every frame. What does not fit waits in the engine.
+/// The capacity of the queues for object matches and anchor results. The editor empties them each time that it draws.
+/// Events that do not fit stay in the engine until there is room.
 const QUEUED_EVENTS: usize = 64;
-/// The editor empties this queue before it sends a loop.
+/// The capacity of the queue for replaced loops. The editor empties it before it sends a new loop.
 const QUEUED_OLD_LOOPS: usize = 4;
+/// The number of frequencies at which the noise floor is sent.
 pub const FLOOR_POINTS: usize = 512;
-/// The noise floor is sent once in this many samples.
-const FLOOR_INTERVAL: usize = 2048;
+/// The number of samples between two updates of the noise floor and the other readings.
+const FLOOR_INTERVAL_SAMPLES: usize = 2048;
 
-/// The points of the noise floor run evenly in pitch from here to 100 kHz.
+/// The points of the noise floor are evenly spaced in log frequency, from this frequency to 100 kHz.
 const FLOOR_MIN_HZ: f32 = 10.0;
-const FLOOR_POINTS_PER_OCTAVE: f32 = FLOOR_POINTS as f32 / 13.29;
+/// The number of octaves from 10 Hz to 100 kHz.
+const FLOOR_OCTAVES: f32 = 13.29;
+const FLOOR_POINTS_PER_OCTAVE: f32 = FLOOR_POINTS as f32 / FLOOR_OCTAVES;
 
 fn floor_hz(point: usize) -> f32 {
-    FLOOR_MIN_HZ * crate::transform::simd::exp2(point as f32 / FLOOR_POINTS_PER_OCTAVE)
+    FLOOR_MIN_HZ * simd::exp2(point as f32 / FLOOR_POINTS_PER_OCTAVE)
 }
 
+/// The fractional index of the noise floor's point at a frequency.
 pub fn floor_point(hz: f32) -> f32 {
     (hz / FLOOR_MIN_HZ).log2() * FLOOR_POINTS_PER_OCTAVE
 }
 
-/// A place on the host's timeline or, while that is not playing, on the plugin's own clock.
+/// A sample position on the host's timeline or, while the host is not playing, on the plugin's own sample counter.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Place {
     pub on_timeline: bool,
     pub sample: i64,
 }
 
+/// A run of consecutive samples for the editor.
 #[derive(Clone, Copy)]
 pub struct Chunk {
+    /// The position of the first sample.
     pub place: Place,
     pub len: usize,
-    /// Each channel's input, and the change that the engine makes to it. Mono uses only the first of each.
-    pub input: [[f32; CHUNK]; 2],
-    pub change: [[f32; CHUNK]; 2],
-    /// The first sample in it that de-click has changed.
+    /// The input of each channel. A mono plugin uses only the first channel, here and in `change`.
+    pub input: [[f32; CHUNK_SAMPLES]; 2],
+    /// The processed signal minus the input.
+    pub change: [[f32; CHUNK_SAMPLES]; 2],
+    /// The position of the first sample in this chunk that de-click has changed.
     pub click: Option<i64>,
 }
 
-/// The editor's end.
+/// The editor's end of the feed.
 pub struct Feed {
     pub chunks: Receiver<Chunk>,
-    /// Each with the place of the stream's sample 0.
+    /// Object matches. A match is timed from the start of the engine's stream, so it comes with the position of the
+    /// stream's sample 0.
     pub reports: Receiver<(Report, Place)>,
+    /// The results of the searches for anchors.
     pub sightings: Receiver<Sighting>,
-    /// Loops that have been replaced, and come back to be dropped.
+    /// Loops that have been replaced. The audio thread must not free them, so it returns them to the editor.
     pub old_loops: Receiver<Loop>,
     shared: Arc<Shared>,
 }
@@ -77,27 +89,30 @@ impl std::ops::Deref for Feed {
     }
 }
 
-/// The atomics that both ends use.
+/// The values that the audio thread and the editor share without a queue.
 pub struct Shared {
-    /// How many editors are listening.
+    /// The number of open editors that read the feed.
     pub watchers: AtomicUsize,
-    /// The reference, as power relative to a full-scale sine; 0 where there is none.
+    /// The reference at each point, as power relative to a full-scale sine. It is 0 where there is no reference.
     pub floor: [AtomicF32; FLOOR_POINTS],
-    /// The highest output sample since the editor last looked.
+    /// The peak magnitude of the output since the editor last read this value.
     pub output_peak: AtomicF32,
+    /// The duration of the sound that Learn has measured so far.
     pub learned_s: AtomicF32,
     pub latency_ms: AtomicF32,
     pub hum: HumReading,
     pub is_playing: AtomicBool,
-    /// Whether the host plays, but its position does not move.
+    /// Whether the host reports that it is playing although its position does not advance.
     pub position_is_stuck: AtomicBool,
-    /// Whether Learn is on only because the project was saved so.
+    /// Whether Learn is on only because it was on in a loaded state. The engine does not learn in that case.
     pub learn_is_dormant: AtomicBool,
-    /// From the editor: whether it wants to hear the input, or its loop.
+    /// Set by the editor to play the unprocessed input in place of the result.
     pub wants_input: AtomicBool,
+    /// Set by the editor to play its audition loop. The audio thread clears it when the host starts to play or render.
     pub wants_loop: AtomicBool,
+    /// A loop that the editor has sent and the audio thread has not received yet.
     pub new_loop: Slot<Loop>,
-    /// The sample of the loop that is playing.
+    /// The playback position within the loop, in samples.
     pub loop_at: AtomicUsize,
 }
 
@@ -128,8 +143,9 @@ impl Shared {
         self.is_watched() && self.wants_loop.load(Relaxed)
     }
 
-    /// The settings as the editor wants to hear them. That never holds for a render.
-    pub fn monitored(&self, settings: Settings, transport: Transport) -> Settings {
+    /// Changes the settings to play the unprocessed input if the editor has requested that. An offline render is never
+    /// affected.
+    pub fn apply_monitoring(&self, settings: Settings, transport: Transport) -> Settings {
         if self.is_watched() && self.wants_input.load(Relaxed) && !transport.is_offline {
             Settings { listen: Listen::Result, mix: 0.0, ..settings }
         } else {
@@ -137,33 +153,35 @@ impl Shared {
         }
     }
 
-    pub fn tell(&self, position_is_stuck: bool, learn_is_dormant: bool, is_playing: bool) {
+    pub fn set_status(&self, position_is_stuck: bool, learn_is_suspended: bool, is_playing: bool) {
         self.position_is_stuck.store(position_is_stuck, Relaxed);
-        self.learn_is_dormant.store(learn_is_dormant, Relaxed);
+        self.learn_is_dormant.store(learn_is_suspended, Relaxed);
         self.is_playing.store(is_playing, Relaxed);
     }
 }
 
-/// The audio thread's end.
-pub struct Feeder {
+/// The audio thread's end of the feed.
+pub struct FeedWriter {
     pub shared: Arc<Shared>,
     chunks: Producer<Chunk>,
     reports: Producer<(Report, Place)>,
     sightings: Producer<Sighting>,
     old_loops: Producer<Loop>,
+    /// The chunk that is being filled.
     chunk: Chunk,
-    /// The samples that have left. Unlike the engine's own count it is never reset.
+    /// The number of samples that have been written to chunks. Unlike the engine's own counter, it is never reset.
     clock: i64,
-    since_floor: usize,
+    samples_since_floor: usize,
     audition: Audition,
 }
 
-pub fn connect(shared: Arc<Shared>) -> (Feeder, Feed) {
+/// Creates the queues, and returns both ends of the feed.
+pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
     let (chunks_in, chunks) = from_audio_thread(QUEUED_CHUNKS);
     let (reports_in, reports) = from_audio_thread(QUEUED_EVENTS);
     let (sightings_in, sightings) = from_audio_thread(QUEUED_EVENTS);
     let (old_loops_in, old_loops) = from_audio_thread(QUEUED_OLD_LOOPS);
-    let feeder = Feeder {
+    let writer = FeedWriter {
         shared: shared.clone(),
         chunks: chunks_in,
         reports: reports_in,
@@ -172,20 +190,20 @@ pub fn connect(shared: Arc<Shared>) -> (Feeder, Feed) {
         chunk: Chunk {
             place: Place::default(),
             len: 0,
-            input: [[0.0; CHUNK]; 2],
-            change: [[0.0; CHUNK]; 2],
+            input: [[0.0; CHUNK_SAMPLES]; 2],
+            change: [[0.0; CHUNK_SAMPLES]; 2],
             click: None,
         },
         clock: 0,
-        since_floor: 0,
+        samples_since_floor: 0,
         audition: Audition::default(),
     };
-    (feeder, Feed { chunks, reports, sightings, old_loops, shared })
+    (writer, Feed { chunks, reports, sightings, old_loops, shared })
 }
 
-impl Feeder {
-    /// Replaces the output with the editor's loop, if one is playing, and measures the output's peak. The
-    /// loop ends when the host starts to play.
+impl FeedWriter {
+    /// Replaces the output with the editor's loop if that is playing, and measures the peak of the output. The loop
+    /// stops when the host starts to play or render.
     pub fn audition(&mut self, channels: &mut [&mut [f32]], transport: Transport) {
         let feed = &*self.shared;
         if !self.old_loops.is_full()
@@ -198,10 +216,10 @@ impl Feeder {
         }
         if transport.is_playing || transport.is_offline {
             feed.wants_loop.store(false, Relaxed);
-            self.audition.cut();
+            self.audition.stop_immediately();
         }
         self.audition.play(channels, feed.wants_loop());
-        feed.loop_at.store(self.audition.at, Relaxed);
+        feed.loop_at.store(self.audition.position, Relaxed);
         if feed.is_watched() {
             for channel in channels.iter() {
                 feed.output_peak.fetch_max(simd::peak(channel), Relaxed);
@@ -209,17 +227,20 @@ impl Feeder {
         }
     }
 
+    /// Runs the engine on one block. If an editor is open, also sends it the audio, the events and the readings.
     pub fn process(&mut self, engine: &mut Engine, channels: &mut [&mut [f32]], position: Option<i64>) {
         if !self.shared.is_watched() {
             return engine.process(channels, position);
         }
-        let count = channels.len();
+        let channel_count = channels.len();
+        // The value of `clock` at sample 0 of the engine's stream.
         let mut clock_offset = 0;
-        engine.process_observed(channels, position, CHUNK, |output| {
+        engine.process_observed(channels, position, CHUNK_SAMPLES, |output| {
             clock_offset = self.clock - output.stream.max(0);
-            // The silence that leaves while the latency fills is neither the timeline's nor live input.
+            // After a reset, the engine outputs silence for the length of its latency. That silence corresponds to no
+            // input, so it is not sent.
             if output.stream + output.dry.len() as i64 > 0 {
-                self.take(output, count);
+                self.append_output(output, channel_count);
             }
         });
         let feed = &*self.shared;
@@ -234,8 +255,8 @@ impl Feeder {
         {
             let _ = self.sightings.push(sighting);
         }
-        if self.since_floor >= FLOOR_INTERVAL {
-            self.since_floor = 0;
+        if self.samples_since_floor >= FLOOR_INTERVAL_SAMPLES {
+            self.samples_since_floor = 0;
             feed.learned_s.store(engine.learning().duration_s(), Relaxed);
             for (point, value) in feed.floor.iter().enumerate() {
                 value.store(engine.noise_floor(floor_hz(point)), Relaxed);
@@ -245,28 +266,30 @@ impl Feeder {
         }
     }
 
-    fn take(&mut self, output: OutputChunk, channels: usize) {
+    /// Appends one channel of the engine's output to the current chunk. If the new samples do not fit, or do not follow
+    /// on from the chunk, the chunk is first sent and a new one is started.
+    fn append_output(&mut self, output: OutputChunk, channel_count: usize) {
         let chunk = &mut self.chunk;
         let len = output.dry.len();
         if output.channel == 0 {
             let place = Place { on_timeline: output.position.is_some(), sample: output.position.unwrap_or(self.clock) };
-            if chunk.len + len > CHUNK
-                || place != (Place { sample: chunk.place.sample + chunk.len as i64, ..chunk.place })
-            {
-                // If the editor falls behind, as in a fast bounce, the picture gets a gap.
+            let chunk_end = Place { sample: chunk.place.sample + chunk.len as i64, ..chunk.place };
+            if chunk.len + len > CHUNK_SAMPLES || place != chunk_end {
+                // If the queue is full, as it can be in a fast bounce, the chunk is lost and the spectrogram has a gap.
                 let _ = self.chunks.push(*chunk);
                 chunk.place = place;
                 chunk.len = 0;
                 chunk.click = None;
             }
         }
-        chunk.click = chunk.click.or(output.first_click().map(|at| chunk.place.sample + (chunk.len + at) as i64));
+        let new_click = output.first_click().map(|index| chunk.place.sample + (chunk.len + index) as i64);
+        chunk.click = chunk.click.or(new_click);
         chunk.input[output.channel][chunk.len..][..len].copy_from_slice(output.dry);
         chunk.change[output.channel][chunk.len..][..len].copy_from_slice(output.change);
-        if output.channel + 1 == channels {
+        if output.channel + 1 == channel_count {
             chunk.len += len;
             self.clock += len as i64;
-            self.since_floor += len;
+            self.samples_since_floor += len;
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Passes what the hum canceller has locked on to from the audio thread to the editor.
+//! Passes the frequency and the harmonics of the hum that is being cancelled from the audio thread to the editor.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -7,11 +7,13 @@ use atomic_float::AtomicF32;
 
 use crate::hum::{HarmonicSet, Hum};
 
-/// The parts are not written together, so a reading can mix two moments. That is harmless in a display.
+/// The fields are separate atomics, so a reader can see a mixture of two updates. That is harmless, because the values
+/// are only displayed.
 #[derive(Default)]
 pub struct HumReading {
-    /// 0 while there is no hum.
+    /// The fundamental frequency, or 0 while no hum is detected.
     hz: AtomicF32,
+    /// The bits of a [`HarmonicSet`].
     harmonics: [AtomicU64; HarmonicSet::WORDS],
 }
 

@@ -1,7 +1,12 @@
 //! The CLAP and VST3 plugin.
+//!
+//! This file implements the plugin traits of nice-plug, which the comments call "the framework". [`processor`] is the
+//! code that runs on the audio thread, [`threads`] passes data between the threads, [`state`] saves and loads the
+//! plugin's part of a DAW project, and [`export`] holds the entry points that hosts call.
 
 #[cfg(feature = "editor")]
 pub mod audition;
+mod engine_switcher;
 mod export;
 #[cfg(feature = "editor")]
 pub mod feed;
@@ -14,7 +19,6 @@ mod restart;
 #[cfg(feature = "standalone")]
 pub mod standalone;
 mod state;
-mod switch;
 #[cfg(test)]
 mod tests;
 pub mod threads;
@@ -22,22 +26,24 @@ pub mod transport;
 
 use std::sync::Arc;
 
+use engine_switcher::EngineSupply;
 use nice_plug::prelude::*;
 use params::HostParams;
 use processor::Processor;
 use state::State;
-use switch::EngineSupply;
 use threads::{INFINITE_TAIL, Layout, StatusHandle, Worker};
 use transport::Transport;
 
+/// One instance of the plugin.
 pub struct Hushbrush {
     pub(crate) state: Arc<State>,
     pub(crate) processor: Processor,
     status: StatusHandle,
-    /// Started by the first activation that needs it.
+    /// The worker thread. The first activation starts it, unless the format is CLAP, which does not need it.
     worker: Option<Worker>,
-    /// Whether the host restarts the plugin when asked. Only CLAP promises that.
-    host_restarts: bool,
+    /// Whether a request for a restart is sure to be followed by a new activation. This is true only for CLAP. VST3
+    /// also has such a request, `restartComponent`, but some hosts respond to it only by reading the latency again.
+    can_rely_on_restart: bool,
     drop_recorder: export::DropRecorder,
     #[cfg(feature = "standalone")]
     player: standalone::Player,
@@ -52,12 +58,12 @@ impl Default for Hushbrush {
                 params.clone(),
                 handles.audio,
                 #[cfg(feature = "editor")]
-                handles.feeder,
+                handles.feed_writer,
             ),
             status: handles.host.status(),
             state: Arc::new(State { params, host: handles.host }),
             worker: None,
-            host_restarts: false,
+            can_rely_on_restart: false,
             drop_recorder: export::DropRecorder::default(),
             #[cfg(feature = "standalone")]
             player: standalone::Player::default(),
@@ -66,17 +72,18 @@ impl Default for Hushbrush {
 }
 
 impl Hushbrush {
-    /// Gets ready for a layout and gives the latency. Not for the audio thread.
+    /// Prepares the plugin for a sample rate and a channel count, and returns the latency in samples. Do not call this
+    /// on the audio thread.
     pub(crate) fn prepare(&mut self, rate: u32, channels: usize) -> crate::error::Result<usize> {
         crate::audio::check_layout(rate, channels)?;
-        let supply = if self.host_restarts {
+        let supply = if self.can_rely_on_restart {
             EngineSupply::Restart
         } else if self.status.is_offline() {
             EngineSupply::Prebuilt
         } else {
             EngineSupply::OnDemand
         };
-        if !self.host_restarts && self.worker.is_none() {
+        if !self.can_rely_on_restart && self.worker.is_none() {
             self.worker = Some(self.state.host.start_worker()?);
         }
         self.processor.activate(&self.state.host, Layout { rate, channels }, supply);
@@ -84,7 +91,7 @@ impl Hushbrush {
     }
 }
 
-// The latency, the tail and the process mode do not pass through the framework. The export layer handles them.
+// The `export` module, not the framework, reports the latency and the tail to the host and reads the process mode.
 impl Plugin for Hushbrush {
     const NAME: &'static str = "Hushbrush";
     const VENDOR: &'static str = "Hushbrush";
@@ -109,9 +116,10 @@ impl Plugin for Hushbrush {
         Box::new(|task| task())
     }
 
-    /// The framework calls this once, as it creates the plugin.
+    /// The framework calls this once, while it creates the plugin. That makes it the place to give the `export` module
+    /// access to the plugin.
     fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        export::hand_over(self.state.clone(), executor, &self.drop_recorder);
+        export::register_plugin(self.state.clone(), executor, &self.drop_recorder);
         #[cfg(feature = "editor")]
         return crate::editor::create(self.state.params.clone(), self.state.host.editor());
         #[cfg(not(feature = "editor"))]
@@ -130,7 +138,7 @@ impl Plugin for Hushbrush {
     ) -> bool {
         let rate = config.sample_rate.round() as u32;
         let channels = layout.main_output_channels.map_or(0, NonZeroU32::get) as usize;
-        self.host_restarts = context.plugin_api() == PluginApi::Clap;
+        self.can_rely_on_restart = context.plugin_api() == PluginApi::Clap;
         #[cfg(feature = "standalone")]
         self.player.prepare(rate, channels);
         self.prepare(rate, channels).is_ok()
@@ -150,15 +158,19 @@ impl Plugin for Hushbrush {
         _: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        // The standalone's transport only counts samples, and is no timeline.
+        // The transport of the standalone application only counts samples, so it is not treated as a timeline.
         let is_playing = context.transport().playing && context.plugin_api() != PluginApi::Standalone;
         let transport =
             Transport { is_playing, position: context.transport().pos_samples(), is_offline: self.status.is_offline() };
         #[cfg(feature = "standalone")]
-        let transport = self.player.play(buffer.as_slice(), self.processor.wants_host_stopped()).unwrap_or(transport);
+        let transport = {
+            let is_paused = self.processor.is_loop_requested();
+            let file_transport = self.player.play(buffer.as_slice(), is_paused);
+            file_transport.unwrap_or(transport)
+        };
         self.processor.run(buffer.as_slice(), transport);
         match self.status.tail_samples(self.processor.latency_samples()) {
-            // The engine plays a deleted clip until the next scene has been built.
+            // A clip that was deleted from the document keeps playing until the engine receives the next scene.
             _ if self.processor.has_clips() => ProcessStatus::KeepAlive,
             INFINITE_TAIL => ProcessStatus::KeepAlive,
             samples => ProcessStatus::Tail(samples),
@@ -171,7 +183,7 @@ const fn layout(channels: u32) -> AudioIOLayout {
     AudioIOLayout { main_input_channels: channels, main_output_channels: channels, ..AudioIOLayout::const_default() }
 }
 
-// Projects find the plugin by these two ids, so they never change.
+// Saved projects identify the plugin by `CLAP_ID` and `VST3_CLASS_ID`, so these two must never change.
 impl ClapPlugin for Hushbrush {
     const CLAP_ID: &'static str = "org.hushbrush.hushbrush";
     const CLAP_DESCRIPTION: Option<&'static str> = Some("Spectral noise reduction and repair");

@@ -1,4 +1,4 @@
-//! The table of parameters, as hosts see it.
+//! Builds the framework's parameter objects, which hosts display and automate, from the table in `preset/params.rs`.
 
 use std::sync::Arc;
 
@@ -9,23 +9,29 @@ use crate::engine::budget::Budget;
 use crate::preset::params::{Id, Latency, Settings, title};
 use crate::preset::value::Kind;
 
-pub const EDITS_ID: &str = "edit_count";
+/// The id of the Edit Count parameter.
+pub const EDIT_COUNT_ID: &str = "edit_count";
+/// Edit Count wraps around to 0 when it reaches this value.
 pub const EDITS_WRAP: i32 = 1000;
 
+/// One parameter, in the framework's type for its kind of value.
 pub enum HostParam {
     Number(FloatParam),
+    /// A choice or a whole number.
     Steps(IntParam),
     Switch(BoolParam),
 }
 
-/// A value as hosts and the editor show it, with its unit.
+/// Formats a value with its unit, as hosts and the editor show it.
 pub fn display(kind: Kind, number: f32) -> String {
     match kind {
         Kind::Number { unit, max, .. } => {
-            let decimals =
-                if max <= 1.0 { 2 } else { usize::from(number.abs() < 99.95 && !matches!(unit, "%" | "ms" | "px")) };
+            // From 99.95 on, a number rounds to three digits before the decimal point.
+            let shows_tenths = number.abs() < 99.95 && !matches!(unit, "%" | "ms" | "px");
+            let decimals = if max <= 1.0 { 2 } else { usize::from(shows_tenths) };
             // Adding zero turns a rounded -0.0 into 0.0.
-            format!("{:.decimals$} {unit}", (number * 100.0).round() / 100.0 + 0.0).trim_end().to_owned()
+            let rounded = (number * 100.0).round() / 100.0 + 0.0;
+            format!("{rounded:.decimals$} {unit}").trim_end().to_owned()
         }
         _ => title(&kind.format(number)),
     }
@@ -55,6 +61,7 @@ impl HostParam {
                 } else {
                     FloatRange::Skewed { min, max, factor: skew }
                 };
+                // The framework needs the unit as a static string that includes the space before it.
                 let units = [" dB", " dBFS", " Hz", " ms", " %"];
                 Self::Number(
                     FloatParam::new(name, default, range)
@@ -86,16 +93,17 @@ impl HostParam {
 }
 
 pub struct HostParams {
+    /// The parameters in the order of [`Id::ALL`].
     params: Vec<HostParam>,
-    /// The editor steps this with every edit to the document. It changes no sound, but it is how a
-    /// host learns that the project needs saving. Like Latency it is automatable only because Ardour up to
-    /// 7.4 ignores parameters that are not.
+    /// The Edit Count parameter, which the editor increments at every edit of the document. It has no effect on the
+    /// sound. Its purpose is to make the host mark the project as modified. Like Latency, it is automatable only
+    /// because Ardour up to 7.4 ignores parameters that are not automatable.
     pub edits: IntParam,
 }
 
 impl HostParams {
     pub fn new() -> Self {
-        let edits = IntParam::new(title(EDITS_ID), 0, IntRange::Linear { min: 0, max: EDITS_WRAP - 1 });
+        let edits = IntParam::new(title(EDIT_COUNT_ID), 0, IntRange::Linear { min: 0, max: EDITS_WRAP - 1 });
         Self { params: Id::ALL.iter().map(|&id| HostParam::new(id)).collect(), edits: edits.hide_in_generic_ui() }
     }
 
@@ -107,7 +115,7 @@ impl HostParams {
         Latency::ALL[(self.get(Id::Latency).number() as usize).min(Latency::ALL.len() - 1)]
     }
 
-    /// The latency that the parameter asks for, whether or not an engine has it yet.
+    /// The latency that the Latency parameter selects. The engine in use may still have a different latency.
     pub fn latency_samples(&self, rate: u32) -> u32 {
         Budget::new(self.latency(), rate).samples as u32
     }

@@ -1,14 +1,18 @@
-//! All that runs on the audio thread. It holds nothing that has a lock.
+//! The part of the plugin that runs on the audio thread.
+//!
+//! For each block, the processor reads the parameters, receives a new scene if there is one, and runs the engine. None
+//! of its fields contains a lock. When the Latency parameter changes, [`EngineSwitcher`] or the next activation
+//! replaces the engine, and [`RestartState`] decides whether the noise estimate survives that activation.
 
 use std::sync::Arc;
 
+use super::engine_switcher::{EngineSupply, EngineSwitcher};
 #[cfg(feature = "editor")]
-use super::feed::Feeder;
+use super::feed::FeedWriter;
 use super::params::HostParams;
-use super::restart::Restart;
-use super::switch::{EngineSupply, Switch};
+use super::restart::RestartState;
 use super::threads::{AudioHandle, HostHandle, Layout};
-use super::transport::{PositionWatch, Transport};
+use super::transport::{PositionValidator, Transport};
 use crate::choice::Choice;
 use crate::engine::Engine;
 use crate::preset::params::{Latency, Settings};
@@ -16,45 +20,60 @@ use crate::preset::params::{Latency, Settings};
 pub struct Processor {
     params: Arc<HostParams>,
     handle: AudioHandle,
+    /// The engine in use. It is `None` before the first activation.
     engine: Option<Box<Engine>>,
     rate: u32,
-    switch: Switch,
-    restart: Restart,
-    /// Learn came back on with a project. It learns only when it is next turned on.
-    learn_is_dormant: bool,
-    watch: PositionWatch,
+    switcher: EngineSwitcher,
+    restart: RestartState,
+    /// True while Learn is on only because it was on in a loaded state. Learning then does not start until the user
+    /// turns Learn off and on again, so the loaded profile is not replaced.
+    learn_is_suspended: bool,
+    position_validator: PositionValidator,
     #[cfg(feature = "editor")]
-    feeder: Feeder,
+    feed_writer: FeedWriter,
 }
 
 impl Processor {
-    pub fn new(params: Arc<HostParams>, handle: AudioHandle, #[cfg(feature = "editor")] feeder: Feeder) -> Self {
+    pub fn new(
+        params: Arc<HostParams>,
+        handle: AudioHandle,
+        #[cfg(feature = "editor")] feed_writer: FeedWriter,
+    ) -> Self {
         Self {
             params,
             handle,
             engine: None,
             rate: 0,
-            switch: Switch::default(),
-            restart: Restart::default(),
-            learn_is_dormant: false,
-            watch: PositionWatch::default(),
+            switcher: EngineSwitcher::default(),
+            restart: RestartState::default(),
+            learn_is_suspended: false,
+            position_validator: PositionValidator::default(),
             #[cfg(feature = "editor")]
-            feeder,
+            feed_writer,
         }
     }
 
+    /// Reads the parameters. Learn counts as off while it is suspended, and turning it off ends the suspension.
     fn settings(&mut self) -> Settings {
         let settings = self.params.settings();
-        self.learn_is_dormant &= settings.learn;
-        Settings { learn: settings.learn && !self.learn_is_dormant, ..settings }
+        if !settings.learn {
+            self.learn_is_suspended = false;
+        }
+        Settings { learn: settings.learn && !self.learn_is_suspended, ..settings }
     }
 
-    /// Keeps what the engine was learning from replacing a state that has been loaded since.
-    fn notice_load(&mut self) {
-        let Some(is_adopted) = self.engine.as_ref().and_then(|_| self.handle.take_load()) else { return };
-        self.learn_is_dormant = true;
+    /// If the host has loaded a state since the last call, cancels any learning that is in progress. Its result would
+    /// otherwise replace the loaded profile.
+    fn handle_state_load(&mut self) {
+        if self.engine.is_none() {
+            return;
+        }
+        let Some(is_adopted) = self.handle.take_load() else { return };
+        self.learn_is_suspended = true;
         let settings = self.settings();
         if let Some(engine) = &mut self.engine {
+            // The new settings turn Learn off, which finishes any learning. The first `abandon` leaves no sound to make
+            // a profile from, and the second discards the error that this causes.
             engine.learning().abandon();
             engine.set_settings(&settings);
             engine.learning().abandon();
@@ -62,12 +81,13 @@ impl Processor {
         }
     }
 
-    /// Gets ready to run at the latency that the parameter asks for. Not for the audio thread.
+    /// Prepares an engine with the latency that the Latency parameter selects. Do not call this on the audio thread.
     pub fn activate(&mut self, host: &HostHandle, layout: Layout, supply: EngineSupply) {
-        self.notice_load();
+        self.handle_state_load();
         let is_same_layout = host.layout() == Some(layout);
-        self.restart.on_activate(is_same_layout && !host.status().is_offline());
-        self.switch = Switch::new(supply);
+        let can_continue = is_same_layout && !host.status().is_offline();
+        self.restart.on_activate(can_continue);
+        self.switcher = EngineSwitcher::new(supply);
         if !is_same_layout {
             self.drop_engine();
         }
@@ -81,7 +101,10 @@ impl Processor {
         };
         let mut engine = match self.engine.take() {
             None => build(settings.latency),
+            // The old engine can be used again, because the reset below clears it.
             Some(old) if old.latency() == settings.latency && !self.restart.keeps_noise_estimate() => old,
+            // Either the latency is different, or the reset will be skipped to keep the noise estimate. A new engine
+            // starts with empty buffers in both cases.
             Some(mut old) => {
                 let mut engine = build(settings.latency);
                 engine.take_over(&mut old);
@@ -89,35 +112,39 @@ impl Processor {
             }
         };
         if supply == EngineSupply::Prebuilt {
-            for &latency in Latency::ALL.iter().filter(|&&latency| latency != settings.latency) {
-                self.switch.add_spare(build(latency));
+            for &latency in Latency::ALL {
+                if latency != settings.latency {
+                    self.switcher.add_spare(build(latency));
+                }
             }
         }
-        self.handle.receive_scene(&mut engine, self.switch.spares());
+        self.handle.receive_scene(&mut engine, self.switcher.spares());
         self.handle.set_switchable_latency((supply == EngineSupply::OnDemand).then_some(settings.latency));
         self.engine = Some(engine);
         self.reset();
     }
 
-    /// Learning cannot go on in another layout, so what has been heard becomes a profile.
+    /// Drops the engine when the sample rate or the channel count changes. Learning cannot continue after such a
+    /// change, so the noise that has been measured so far is saved as a profile.
     fn drop_engine(&mut self) {
         self.handle.forget_scene();
-        if let Some(mut engine) = self.engine.take()
-            && engine.learning().duration_s() > 0.0
-        {
+        let Some(mut engine) = self.engine.take() else { return };
+        if engine.learning().duration_s() > 0.0 {
             engine.learning().finish();
-            self.handle.send_learning(&mut engine);
+            self.handle.send_learning_result(&mut engine);
         }
     }
 
     pub fn deactivate(&mut self) {
         let wanted = self.params.latency();
-        self.restart.on_deactivate(self.engine.as_ref().is_some_and(|engine| engine.latency() != wanted));
+        let is_latency_changing = self.engine.as_ref().is_some_and(|engine| engine.latency() != wanted);
+        self.restart.on_deactivate(is_latency_changing);
         self.handle.set_switchable_latency(None);
     }
 
+    /// Clears the engine's buffers and noise estimate, unless the host is restarting the plugin for a new latency.
     pub fn reset(&mut self) {
-        self.switch.end_fade();
+        self.switcher.end_fade();
         if let Some(engine) = &mut self.engine
             && !self.restart.keeps_noise_estimate()
         {
@@ -127,7 +154,7 @@ impl Processor {
 
     /// Processes one block.
     pub fn run(&mut self, channels: &mut [&mut [f32]], transport: Transport) {
-        self.notice_load();
+        self.handle_state_load();
         let settings = self.settings();
         let len = channels.first().map_or(0, |channel| channel.len());
         let Some(engine) = &mut self.engine else { return };
@@ -135,27 +162,31 @@ impl Processor {
             return;
         }
         if transport.is_offline && self.restart.keeps_noise_estimate() {
-            // A CLAP host may begin a render without another activation.
+            // An offline render must start without a noise estimate. A CLAP host may begin one without activating the
+            // plugin again, so the reset that the restart skipped is done here.
             engine.reset();
         }
-        self.restart.on_block(engine.latency() != settings.latency, len, self.rate);
-        self.handle.receive_scene(engine, self.switch.spares());
-        self.switch.select(engine, settings.latency, &mut self.handle);
+        let is_latency_changing = engine.latency() != settings.latency;
+        self.restart.on_block(is_latency_changing, len, self.rate);
+        self.handle.receive_scene(engine, self.switcher.spares());
+        self.switcher.select(engine, settings.latency, &mut self.handle);
         let latency = engine.latency_samples();
         #[cfg(feature = "editor")]
-        let settings = self.feeder.shared.monitored(settings, transport);
+        let settings = self.feed_writer.shared.apply_monitoring(settings, transport);
         engine.set_settings(&settings);
-        self.handle.send_learning(engine);
-        self.switch.process(channels, self.watch.position(transport), latency, |channels, position| {
+        self.handle.send_learning_result(engine);
+        let position = self.position_validator.position(transport);
+        self.switcher.process(channels, position, latency, |channels, position| {
             #[cfg(feature = "editor")]
-            self.feeder.process(engine, channels, position);
+            self.feed_writer.process(engine, channels, position);
             #[cfg(not(feature = "editor"))]
             engine.process(channels, position);
         });
         #[cfg(feature = "editor")]
         {
-            self.feeder.shared.tell(self.watch.is_stuck(), self.learn_is_dormant, transport.is_playing);
-            self.feeder.audition(channels, transport);
+            let position_is_stuck = self.position_validator.is_stuck();
+            self.feed_writer.shared.set_status(position_is_stuck, self.learn_is_suspended, transport.is_playing);
+            self.feed_writer.audition(channels, transport);
         }
     }
 
@@ -170,11 +201,12 @@ impl Processor {
 
     #[cfg(test)]
     pub fn engine_count(&mut self) -> usize {
-        self.engine.iter().count() + self.switch.spares().count()
+        self.engine.iter().count() + self.switcher.spares().count()
     }
 
+    /// Whether the editor has requested its audition loop, which plays only while the transport is stopped.
     #[cfg(feature = "standalone")]
-    pub fn wants_host_stopped(&self) -> bool {
-        self.feeder.shared.wants_loop()
+    pub fn is_loop_requested(&self) -> bool {
+        self.feed_writer.shared.wants_loop()
     }
 }

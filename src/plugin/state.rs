@@ -1,4 +1,7 @@
-//! What a DAW project holds: the parameters, which the framework saves, and these fields.
+//! Saves and loads the plugin's state in a DAW project.
+//!
+//! A state consists of the parameter values, which the framework saves, and named text fields. The constants below are
+//! the names of those fields.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,30 +9,33 @@ use std::sync::Arc;
 use nice_plug::plugin::{ParamValue, PluginState};
 use nice_plug::prelude::{Param, ParamPtr, Params};
 
-use super::params::{EDITS_ID, HostParams};
-use super::threads::{HostHandle, Loaded};
+use super::params::{EDIT_COUNT_ID, HostParams};
+use super::threads::{HostHandle, LoadedState};
 use crate::preset::Preset;
 use crate::preset::params::{Id, Settings};
 use crate::preset::value::Kind;
 
-/// The preset's JSON, without parameters.
+/// The document, as the JSON of a preset without parameters.
 const DOCUMENT: &str = "document";
-/// Present if the learned profile was in use although Reference had not been moved to it.
+/// This field is present if the learned profile was in use although the Reference parameter was not set to Learned.
 const ADOPTED: &str = "profile_adopted";
-/// The editor's size and scale, once the user has chosen them.
+/// The size and scale of the editor's window. This field is present once the user has changed them.
 const WINDOW: &str = "window";
-/// A later release's parameters, which the framework would drop. That release takes them back.
+/// The values of parameters that this release does not know, which the framework would otherwise drop. They are saved
+/// in this field so that the later release that wrote them can restore them.
 const OTHER_PARAMS: &str = "other_params";
 
+/// The object through which the framework reads the list of parameters, and saves and loads the fields.
 pub struct State {
     pub params: Arc<HostParams>,
     pub host: HostHandle,
 }
 
-/// Makes a state whole and harmless before the framework applies it.
+/// Repairs a loaded state before the framework applies it. Missing parameters get their defaults, values are clamped to
+/// their ranges and converted to the right type, and unknown parameters are moved to [`OTHER_PARAMS`].
 pub fn filter(state: &mut PluginState) {
-    let stashed = state.fields.remove(OTHER_PARAMS).and_then(|text| serde_json::from_str(&text).ok());
-    let mut saved: BTreeMap<String, ParamValue> = stashed.unwrap_or_default();
+    let other_params = state.fields.remove(OTHER_PARAMS).and_then(|text| serde_json::from_str(&text).ok());
+    let mut saved: BTreeMap<String, ParamValue> = other_params.unwrap_or_default();
     saved.append(&mut state.params);
     let mut settings = Settings::default();
     for &id in Id::ALL {
@@ -48,9 +54,10 @@ pub fn filter(state: &mut PluginState) {
         };
         state.params.insert(id.param().id.to_owned(), value);
     }
-    if let Some(ParamValue::I32(edits)) = saved.remove(EDITS_ID) {
-        state.params.insert(EDITS_ID.to_owned(), ParamValue::I32(edits.rem_euclid(super::params::EDITS_WRAP)));
+    if let Some(ParamValue::I32(edits)) = saved.remove(EDIT_COUNT_ID) {
+        state.params.insert(EDIT_COUNT_ID.to_owned(), ParamValue::I32(edits.rem_euclid(super::params::EDITS_WRAP)));
     }
+    // Only the parameters that this release does not know are left in `saved`.
     if let Ok(text) = serde_json::to_string(&saved)
         && !saved.is_empty()
     {
@@ -58,19 +65,24 @@ pub fn filter(state: &mut PluginState) {
     }
 }
 
-// SAFETY: the pointers are into `params`, which lives in an `Arc` and never changes its list.
+// SAFETY: the pointers point into `params`, which is kept alive by an `Arc` and never changes its list of parameters.
 unsafe impl Params for State {
     fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
         let entry = |&id: &Id| (id.param().id.to_owned(), self.params.get(id).pointer(), id.param().group.to_owned());
-        Id::ALL.iter().map(entry).chain([(EDITS_ID.to_owned(), self.params.edits.as_ptr(), String::new())]).collect()
+        let edit_count = (EDIT_COUNT_ID.to_owned(), self.params.edits.as_ptr(), String::new());
+        Id::ALL.iter().map(entry).chain([edit_count]).collect()
     }
 
     fn serialize_fields(&self) -> BTreeMap<String, String> {
         let saved = self.host.saved();
         let mut fields = saved.kept_fields;
-        // A document that could not be read is still among the kept fields, and stays as it was.
+        // If the loaded document could not be read, its text is among the kept fields and is saved back unchanged.
         fields.entry(DOCUMENT.to_owned()).or_insert_with(|| saved.document.to_json());
-        fields.extend(saved.window.and_then(|window| Some((WINDOW.to_owned(), serde_json::to_string(&window).ok()?))));
+        if let Some(window) = saved.window
+            && let Ok(text) = serde_json::to_string(&window)
+        {
+            fields.insert(WINDOW.to_owned(), text);
+        }
         if self.host.is_profile_adopted() {
             fields.insert(ADOPTED.to_owned(), "true".to_owned());
         }
@@ -78,18 +90,28 @@ unsafe impl Params for State {
     }
 
     fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
-        let read = fields.get(DOCUMENT).map_or(Ok(Preset::default()), |text| Preset::from_json(text.as_bytes()));
-        let kept = fields
-            .iter()
-            .filter(|(name, _)| ![ADOPTED, WINDOW].contains(&name.as_str()) && (*name != DOCUMENT || read.is_err()));
-        let kept = kept.map(|(name, text)| (name.clone(), text.clone())).collect();
+        let preset = match fields.get(DOCUMENT) {
+            Some(text) => Preset::from_json(text.as_bytes()),
+            None => Ok(Preset::default()),
+        };
+        let mut kept_fields = BTreeMap::new();
+        for (name, text) in fields {
+            let is_understood = match name.as_str() {
+                ADOPTED | WINDOW => true,
+                DOCUMENT => preset.is_ok(),
+                _ => false,
+            };
+            if !is_understood {
+                kept_fields.insert(name.clone(), text.clone());
+            }
+        }
         let window = fields.get(WINDOW).and_then(|text| serde_json::from_str(text).ok());
-        self.host.load(Loaded {
-            document: read.map(|preset| preset.document),
-            kept_fields: kept,
+        self.host.load(LoadedState {
+            document: preset.map(|preset| preset.document),
+            kept_fields,
             window,
             is_profile_adopted: fields.contains_key(ADOPTED),
-            // The framework has set the parameters already.
+            // The framework has already applied the loaded parameter values.
             latency: self.params.latency(),
         });
     }

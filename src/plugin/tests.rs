@@ -1,4 +1,4 @@
-//! The plugin's threads together. `tests/host.rs` tries it from outside.
+//! Tests of how the plugin's threads work together. `tests/host.rs` tests the built plugin through a CLAP host.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,22 +12,22 @@ use crate::preset::params::Id;
 use crate::testing::{random_document, without_allocating};
 
 #[test]
-fn a_soak_with_state_loads_from_another_thread_never_allocates_or_runs_away() {
+fn processing_never_allocates_and_stays_bounded_in_a_soak_with_concurrent_state_loads() {
     let mut plugin = Hushbrush::default();
     let mut random = Random::new(1);
     let stop = AtomicBool::new(false);
     let params = plugin.state.clone();
     #[cfg(feature = "editor")]
     params.host.editor().feed().watchers.store(1, Relaxed);
-    /// Stops the other thread even if this one fails.
-    struct Stop<'a>(&'a AtomicBool);
-    impl Drop for Stop<'_> {
+    /// Stops the loading thread when it is dropped, so that the test ends even if an assertion fails.
+    struct StopOnDrop<'a>(&'a AtomicBool);
+    impl Drop for StopOnDrop<'_> {
         fn drop(&mut self) {
             self.0.store(true, Relaxed);
         }
     }
     std::thread::scope(|scope| {
-        let _stop = Stop(&stop);
+        let _stop = StopOnDrop(&stop);
         scope.spawn(|| {
             let mut random = Random::new(2);
             while !stop.load(Relaxed) {
@@ -63,12 +63,12 @@ fn a_soak_with_state_loads_from_another_thread_never_allocates_or_runs_away() {
 }
 
 fn set(plugin: &Hushbrush, id: Id, normalised: f32) {
-    // SAFETY: the parameters outlive this.
+    // SAFETY: the plugin keeps its parameters alive during this call.
     unsafe { plugin.state.params.get(id).pointer()._internal_set_normalized_value(normalised) };
 }
 
-/// A plugin that has opened a project and has been learning for a second.
-fn learning() -> Hushbrush {
+/// Returns a plugin that has loaded a state and has then been learning for one second.
+fn plugin_that_is_learning() -> Hushbrush {
     let mut plugin = Hushbrush::default();
     plugin.state.deserialize_fields(&Default::default());
     plugin.prepare(48_000, 1).unwrap();
@@ -83,7 +83,7 @@ fn learning() -> Hushbrush {
 #[test]
 #[cfg(feature = "editor")]
 fn an_edit_does_not_interrupt_learning() {
-    let mut plugin = learning();
+    let mut plugin = plugin_that_is_learning();
     plugin.state.host.editor().publish();
     set(&plugin, Id::Learn, 0.0);
     plugin.processor.run(&mut [&mut [0.0; 64]], Transport::at(None));
@@ -92,7 +92,7 @@ fn an_edit_does_not_interrupt_learning() {
 
 #[test]
 fn learning_does_not_replace_a_state_that_is_loaded_before_reactivation() {
-    let mut plugin = learning();
+    let mut plugin = plugin_that_is_learning();
     set(&plugin, Id::Learn, 0.0);
     plugin.state.deserialize_fields(&Default::default());
     plugin.prepare(44_100, 1).unwrap();
@@ -103,14 +103,14 @@ fn hiss(seconds: f32) -> Vec<f32> {
     synth::at_level(synth::hiss(&mut Random::new(1), (48_000.0 * seconds) as usize, 48_000.0), -40.0)
 }
 
-/// As under VST3, whose hosts may not restart a plugin.
+/// This is the VST3 case, in which some hosts do not restart the plugin after a change of latency.
 #[test]
-fn a_new_latency_applies_with_no_gap_and_no_return_of_the_noise_and_only_one_engine_is_kept() {
+fn a_latency_change_leaves_no_gap_keeps_the_noise_reduced_and_frees_the_old_engine() {
     let mut plugin = Hushbrush::default();
     plugin.prepare(48_000, 1).unwrap();
-    let mut blocks = hiss(10.0).into_iter().cycle();
+    let mut noise = hiss(10.0).into_iter().cycle();
     let mut play = |plugin: &mut Hushbrush| {
-        let mut sound: Vec<f32> = blocks.by_ref().take(2400).collect();
+        let mut sound: Vec<f32> = noise.by_ref().take(2400).collect();
         without_allocating(|| plugin.processor.run(&mut [&mut sound], Transport::at(None)));
         crate::testing::power_db(&sound)
     };
@@ -120,14 +120,14 @@ fn a_new_latency_applies_with_no_gap_and_no_return_of_the_noise_and_only_one_eng
     for (normalised, samples) in [(0.0, 480), (1.0, 16_800), (0.5, 2160)] {
         assert_eq!(plugin.processor.engine_count(), 1);
         set(&plugin, Id::Latency, normalised);
-        let mut blocks_since = 0;
+        let mut blocks_since_switch = 0;
         for _ in 0..2000 {
             let level_db = play(&mut plugin);
             assert!((-64.0..-51.0).contains(&level_db), "{level_db}");
             if plugin.processor.latency_samples() != samples {
                 std::thread::sleep(std::time::Duration::from_millis(20));
-            } else if blocks_since < 20 {
-                blocks_since += 1;
+            } else if blocks_since_switch < 20 {
+                blocks_since_switch += 1;
             } else {
                 break;
             }
@@ -137,7 +137,7 @@ fn a_new_latency_applies_with_no_gap_and_no_return_of_the_noise_and_only_one_eng
 }
 
 #[test]
-fn in_a_render_a_new_latency_applies_in_the_same_block() {
+fn in_an_offline_render_a_new_latency_applies_in_the_same_block() {
     let mut plugin = Hushbrush::default();
     plugin.status.set_offline(true);
     plugin.prepare(48_000, 1).unwrap();
@@ -151,7 +151,7 @@ fn in_a_render_a_new_latency_applies_in_the_same_block() {
 
 #[test]
 #[cfg(feature = "editor")]
-fn a_clip_that_needs_too_much_memory_is_saved_back_and_the_editor_is_told() {
+fn a_clip_that_needs_too_much_memory_is_saved_back_and_reported_to_the_editor() {
     let sound = crate::audio::sound::Sound::new(&[vec![0.5; 600_000]], 1000).unwrap();
     let clip = crate::brush::clip::Clip::new(sound.into(), 0.0);
     let clips = vec![crate::brush::clip::Clip { stretch: 4.0, semitones: 24.0, ..clip }];
@@ -166,7 +166,7 @@ fn a_clip_that_needs_too_much_memory_is_saved_back_and_the_editor_is_told() {
 
 #[test]
 fn learn_that_was_saved_as_on_does_not_replace_the_profile() {
-    let mut plugin = learning();
+    let mut plugin = plugin_that_is_learning();
     set(&plugin, Id::Learn, 0.0);
     plugin.processor.run(&mut [&mut [0.0]], Transport::at(None));
     let profile = plugin.state.host.saved().document.profile;

@@ -1,4 +1,7 @@
-//! Everything that is saved apart from the parameters. Cloning shares the large parts.
+//! The document: the noise profile, the threshold curve, the edits and the objects that the user has saved.
+//!
+//! The parameter values are saved together with it, but are held separately in `Settings`. Cloning a document is cheap,
+//! because the clone shares the large parts.
 
 mod memory;
 
@@ -13,85 +16,104 @@ use crate::objects::object::{Object, Placement};
 use crate::transform::gain_curve::GainCurve;
 
 const MAX_MASKS: usize = 100_000;
+const MAX_PLACEMENTS: usize = MAX_MASKS;
+/// The limit on the total number of points in all masks.
 const MAX_POINTS: usize = 4_000_000;
 const MAX_CLIPS: usize = 1000;
 const MAX_OBJECTS: usize = 4000;
-/// Over all clips and objects: about 35 minutes of stereo at 48 kHz.
+/// The limit on the total number of samples in all clips and objects. It is about 35 minutes of stereo at 48 kHz.
 const MAX_SAMPLES: usize = 200_000_000;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Document {
+    /// The noise profile that Learn has measured.
     pub profile: Option<Arc<Profile>>,
+    /// An offset to the threshold that depends on frequency.
     pub threshold_curve: GainCurve,
+    /// Regions of time and frequency whose gain is changed, or which are healed.
     pub masks: Vec<Arc<Mask>>,
+    /// Sounds that are pasted onto the timeline.
     pub clips: Vec<Clip>,
+    /// Preloaded sounds that are searched for in the input and removed.
     pub objects: Vec<Object>,
+    /// Matches of objects that the user has accepted. Each is removed at a fixed place on the timeline.
     pub placements: Vec<Placement>,
 }
 
+/// Checks the length of a list and then each item. An error names the item by its number, counting from 1.
 fn check_each<T>(name: &str, items: &[T], max: usize, check: impl Fn(&T) -> Result<()>) -> Result<()> {
     check_count(&format!("{name}s"), items.len(), max)?;
-    items.iter().enumerate().try_for_each(|(i, item)| check(item).about(format_args!("{name} {}", i + 1)))
+    for (index, item) in items.iter().enumerate() {
+        check(item).about(format_args!("{name} {}", index + 1))?;
+    }
+    Ok(())
 }
 
-fn lacks(anchor: Option<&Arc<Anchor>>, start_s: f64) -> bool {
+/// Whether an edit that starts at `start_s` has no anchor, or has been moved too far from its anchor.
+fn needs_anchor(anchor: Option<&Arc<Anchor>>, start_s: f64) -> bool {
     anchor.is_none_or(|anchor| !anchor.suits(start_s))
 }
 
 impl Document {
-    /// A document that passes can be played, saved and opened again.
+    /// Checks all values and limits. A document that passes can be played, saved and loaded again.
     pub fn check(&self) -> Result<()> {
-        self.profile.as_deref().map_or(Ok(()), Profile::check).about("profile")?;
+        if let Some(profile) = &self.profile {
+            profile.check().about("profile")?;
+        }
         self.threshold_curve.check().about("threshold_curve")?;
         check_each("mask", &self.masks, MAX_MASKS, |mask| mask.check())?;
         check_count("points in all masks", self.masks.iter().map(|mask| mask.point_count()).sum(), MAX_POINTS)?;
         check_each("clip", &self.clips, MAX_CLIPS, Clip::check)?;
         check_each("object", &self.objects, MAX_OBJECTS, Object::check)?;
-        check_each("placement", &self.placements, MAX_MASKS, |placement| match self.objects.get(placement.object) {
-            Some(_) => placement.check(),
-            None => Err(Error::new(format!("there is no object at index {}", placement.object))),
+        check_each("placement", &self.placements, MAX_PLACEMENTS, |placement| {
+            match self.objects.get(placement.object) {
+                Some(_) => placement.check(),
+                None => Err(Error::new(format!("the preset has no object with the index {}", placement.object))),
+            }
         })?;
         let clips = self.clips.iter().map(|clip| (clip.sound.sample_count() as f32 * clip.stretch.max(1.0)) as usize);
         let objects = self.objects.iter().map(|object| object.sound.sample_count());
-        check_count(
-            "samples in all clips and objects",
-            clips.chain(objects).fold(0, usize::saturating_add),
-            MAX_SAMPLES,
-        )?;
-        // A small preset can hold a great many samples, so they are decoded only once their number is known to be safe.
+        let total_samples = clips.chain(objects).fold(0, usize::saturating_add);
+        check_count("samples in all clips and objects", total_samples, MAX_SAMPLES)?;
+        // A small preset can contain a very large number of compressed samples, so the sounds are decoded only after
+        // their total length has been checked.
         check_each("clip", &self.clips, MAX_CLIPS, |clip| clip.sound.decode())?;
         check_each("object", &self.objects, MAX_OBJECTS, |object| object.sound.decode())
     }
 
-    /// At most how many bytes it takes in a DAW's project. The first call after a new sound may take long.
+    /// An upper bound on the size of the document in a DAW project. The first call after a sound has been added can
+    /// take a long time, because it encodes that sound.
     #[cfg(feature = "editor")]
     pub fn saved_bytes(&self) -> usize {
-        /// An edit's fields and its anchor; a point of three long numbers; one short number.
-        const EDIT: usize = 2000;
-        const POINT: usize = 80;
-        const NUMBER: usize = 16;
-        let numbers = |mask: &Mask| mask.gain_map_db.iter().map(Vec::len).sum::<usize>();
-        let masks = self
-            .masks
-            .iter()
-            .map(|mask| EDIT + POINT * (mask.point_count() + 3 * mask.combine.len()) + NUMBER * numbers(mask));
-        let clips = self.clips.iter().map(|clip| EDIT + clip.sound.saved_bytes());
+        /// The JSON of an edit's fields and its anchor.
+        const EDIT_BYTES: usize = 2000;
+        /// The JSON of a point that consists of three numbers with many digits.
+        const POINT_BYTES: usize = 80;
+        /// The JSON of one number with few digits.
+        const NUMBER_BYTES: usize = 16;
+        let gain_map_len = |mask: &Mask| mask.gain_map_db.iter().map(Vec::len).sum::<usize>();
+        let masks = self.masks.iter().map(|mask| {
+            EDIT_BYTES + POINT_BYTES * (mask.point_count() + 3 * mask.combine.len()) + NUMBER_BYTES * gain_map_len(mask)
+        });
+        let clips = self.clips.iter().map(|clip| EDIT_BYTES + clip.sound.saved_bytes());
         let objects = self
             .objects
             .iter()
-            .map(|object| 5 * EDIT + POINT * object.equaliser.points.len() + object.sound.saved_bytes());
-        let profile = self.profile.as_ref().map_or(0, |profile| NUMBER * profile.density_db.len());
-        masks.chain(clips).chain(objects).sum::<usize>() + EDIT * self.placements.len() + profile
+            .map(|object| 5 * EDIT_BYTES + POINT_BYTES * object.equaliser.points.len() + object.sound.saved_bytes());
+        let profile = self.profile.as_ref().map_or(0, |profile| NUMBER_BYTES * profile.density_db.len());
+        masks.chain(clips).chain(objects).sum::<usize>() + EDIT_BYTES * self.placements.len() + profile
     }
 
-    /// Each edit on the timeline: where it begins, and its anchor.
+    /// Returns the start time in seconds and the anchor of each edit on the timeline.
     pub fn anchors(&self) -> impl Iterator<Item = (f64, Option<&Arc<Anchor>>)> {
         let masks = self.masks.iter().filter_map(|mask| Some((mask.edge_s()?, mask.anchor.as_ref())));
         let clips = self.clips.iter().map(|clip| (clip.start_s, clip.anchor.as_ref()));
-        masks.chain(clips).chain(self.placements.iter().map(|placement| (placement.start_s, placement.anchor.as_ref())))
+        let placements = self.placements.iter().map(|placement| (placement.start_s, placement.anchor.as_ref()));
+        masks.chain(clips).chain(placements)
     }
 
-    /// The anchors of the edits that are not muted. A muted edit must not move the timeline.
+    /// Returns the anchors of the edits that are not muted. Finding an anchor shifts the timeline for all edits, and a
+    /// muted edit must not have that effect.
     pub fn anchors_in_use(&self) -> impl Iterator<Item = &Arc<Anchor>> {
         let masks = self.masks.iter().filter(|mask| !mask.muted && mask.edge_s().is_some()).map(|mask| &mask.anchor);
         let clips = self.clips.iter().filter(|clip| !clip.muted).map(|clip| &clip.anchor);
@@ -101,30 +123,34 @@ impl Document {
         masks.chain(clips).chain(placements.map(|placement| &placement.anchor)).flatten()
     }
 
-    /// Where the edits begin that have no anchor, or have been moved away from theirs.
+    /// Returns the start times of the edits that have no anchor, or that have been moved too far from their anchor.
     pub fn unanchored_s(&self) -> Vec<f64> {
-        self.anchors().filter(|(start_s, anchor)| lacks(*anchor, *start_s)).map(|(start_s, _)| start_s).collect()
+        self.anchors().filter(|(start_s, anchor)| needs_anchor(*anchor, *start_s)).map(|(start_s, _)| start_s).collect()
     }
 
-    /// Gives those edits the anchor that `find` has for their start, if it has one.
+    /// Calls `find` with the start time of each edit that needs an anchor, and gives the edit the anchor that `find`
+    /// returns, if any.
     pub fn add_anchors(&mut self, find: impl Fn(f64) -> Option<Arc<Anchor>>) {
-        let new = |anchor: &Option<Arc<Anchor>>, start_s: f64| {
-            lacks(anchor.as_ref(), start_s).then(|| find(start_s)).flatten()
-        };
         for mask in &mut self.masks {
-            if let Some(anchor) = mask.edge_s().and_then(|start_s| new(&mask.anchor, start_s)) {
-                Arc::make_mut(mask).anchor = Some(anchor);
+            if let Some(start_s) = mask.edge_s()
+                && needs_anchor(mask.anchor.as_ref(), start_s)
+                && let Some(found) = find(start_s)
+            {
+                Arc::make_mut(mask).anchor = Some(found);
             }
         }
         let clips = self.clips.iter_mut().map(|clip| (clip.start_s, &mut clip.anchor));
-        for (start_s, anchor) in
-            clips.chain(self.placements.iter_mut().map(|placement| (placement.start_s, &mut placement.anchor)))
-        {
-            *anchor = new(anchor, start_s).or(anchor.take());
+        let placements = self.placements.iter_mut().map(|placement| (placement.start_s, &mut placement.anchor));
+        for (start_s, anchor) in clips.chain(placements) {
+            if needs_anchor(anchor.as_ref(), start_s)
+                && let Some(found) = find(start_s)
+            {
+                *anchor = Some(found);
+            }
         }
     }
 
-    /// How many masks, clips and placements belong to a place on the timeline.
+    /// The number of masks, clips and placements that are tied to a position on the timeline.
     #[cfg(feature = "editor")]
     pub fn timeline_edits(&self) -> usize {
         self.masks.iter().filter(|mask| !mask.is_timeless()).count() + self.clips.len() + self.placements.len()
@@ -137,18 +163,20 @@ impl Document {
         self.placements.clear();
     }
 
-    /// Also removes the object's placements.
+    /// Removes an object and its placements, and updates the object indices of the other placements.
     #[cfg(feature = "editor")]
     pub fn remove_object(&mut self, index: usize) {
         self.objects.remove(index);
         self.placements.retain(|placement| placement.object != index);
-        self.placements
-            .iter_mut()
-            .filter(|placement| placement.object > index)
-            .for_each(|placement| placement.object -= 1);
+        for placement in &mut self.placements {
+            if placement.object > index {
+                placement.object -= 1;
+            }
+        }
     }
 
-    /// The document as a preset without parameters, which hosts save by themselves.
+    /// Returns the document as the JSON of a preset without parameters. In a DAW project, the parameters are saved
+    /// separately.
     #[cfg(feature = "plugin")]
     pub fn to_json(&self) -> String {
         super::json::write(None, self)

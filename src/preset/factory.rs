@@ -1,71 +1,74 @@
-//! The presets that come with Hushbrush.
+//! The factory presets, which are built into Hushbrush.
 
 use super::Preset;
 use super::params::Settings;
 use crate::transform::gain_curve::GainCurve;
 
+/// One factory preset.
 pub struct Factory {
     pub name: &'static str,
+    /// The description that `hushbrush params` and the editor's preset menu show.
     pub about: &'static str,
-    /// `id=value` pairs, as `--set` takes them.
+    /// The parameters that differ from their defaults, as `id=value` pairs in the syntax of `--set`.
     params: &'static str,
-    curve: &'static [[f32; 2]],
+    /// The points of the threshold curve, as `[Hz, dB]`.
+    threshold_curve: &'static [[f32; 2]],
 }
 
 pub const FACTORY: &[Factory] = &[
     Factory {
         name: "default",
-        about: "Reduces steady and slowly changing noise under any sound",
+        about: "A general starting point. Reduces steady and slowly changing noise by up to 20 dB.",
         params: "",
-        curve: &[],
+        threshold_curve: &[],
     },
     Factory {
         name: "voice",
-        about: "Speech and podcasts: takes all that is not voice, and takes it deeper",
+        about: "For speech and podcasts. Reduces everything except the voice by up to 26 dB. Not for music.",
         params: "source=voice reduction=26",
-        curve: &[],
+        threshold_curve: &[],
     },
     Factory {
         name: "music_hiss",
-        about: "Tape and preamp hiss: gentle, with tails kept and the bass left alone",
+        about: "For tape and preamp hiss in music. Reduces it gently, protecting decays and the bass.",
         params: "source=music reduction=14 latency=fine auto_resolution=on release=40",
-        curve: &[[150.0, -12.0], [1000.0, 0.0]],
+        threshold_curve: &[[150.0, -12.0], [1000.0, 0.0]],
     },
     Factory {
         name: "hum",
-        about: "Hum and buzz, also on a tape that runs fast or slow: cancels it deeply",
+        about: "For hum and buzz, even on a tape that runs fast or slow. Reduces them by up to 40 dB.",
         params: "dehum=wide reduction=40",
-        curve: &[],
+        threshold_curve: &[],
     },
     Factory {
         name: "vinyl",
-        about: "Records: takes clicks and crackle, and the surface noise gently",
+        about: "For vinyl records. Repairs clicks and crackle, and gently reduces the surface noise.",
         params: "declick=50 source=music reduction=10 release=40",
-        curve: &[],
+        threshold_curve: &[],
     },
     Factory {
         name: "live",
-        about: "Streaming and stage: 10 ms of delay",
+        about: "For streaming and live sound. Reduces noise with a latency of only 10 ms.",
         params: "latency=live reduction=16",
-        curve: &[],
+        threshold_curve: &[],
     },
     Factory {
         name: "sinusoids_only",
-        about: "Keeps the tones and drops breath, attacks and noise",
+        about: "An effect that keeps only the steady tones, and removes breath, attacks and noise.",
         params: "analysis=combined residual_gain=-100 reduction=60 sinusoid_threshold=3",
-        curve: &[],
+        threshold_curve: &[],
     },
     Factory {
         name: "guitar_less_distortion",
-        about: "Takes the fizz from between a guitar's partials; raise Threshold for more",
+        about: "Reduces the fizz between a distorted guitar's harmonics. Raise Threshold to remove more.",
         params: "analysis=combined curve=soft ratio=4 reference=level threshold=14 reduction=30 sinusoid_expander=off",
-        curve: &[],
+        threshold_curve: &[],
     },
     Factory {
         name: "rain_into_drizzle",
-        about: "Keeps only the strongest drops of a dense texture; raise Threshold for fewer",
+        about: "Thins out a dense sound such as rain to its loudest drops. Raise Threshold to keep fewer.",
         params: "analysis=wavelet curve=soft ratio=10 threshold=9 reduction=40 wavelet_order=6",
-        curve: &[],
+        threshold_curve: &[],
     },
 ];
 
@@ -78,8 +81,10 @@ impl Factory {
     pub fn preset(&self) -> Preset {
         let mut settings = Settings::default();
         settings.set_all(self.params).expect("every factory preset is tested");
-        let document =
-            super::Document { threshold_curve: GainCurve::straight(self.curve.to_vec()), ..Default::default() };
+        let document = super::Document {
+            threshold_curve: GainCurve::straight(self.threshold_curve.to_vec()),
+            ..Default::default()
+        };
         Preset { settings, document }
     }
 }

@@ -1,3 +1,5 @@
+//! Tests of the preset format, and of how parameter values are parsed.
+
 use proptest::prelude::*;
 
 use super::Preset;
@@ -6,8 +8,8 @@ use crate::audio::synth::Random;
 use crate::error::ErrorKind;
 use crate::testing::{FIXTURE, random_document, seeded};
 
-/// The JSON without its sounds, whose packing differs between versions.
-fn fields(text: &str) -> serde_json::Value {
+/// Parses a preset's JSON and removes the audio data, whose encoding differs between format versions.
+fn json_without_audio(text: &str) -> serde_json::Value {
     let mut json: serde_json::Value = serde_json::from_str(text).unwrap();
     for list in ["clips", "objects"] {
         for item in json[list].as_array_mut().unwrap() {
@@ -18,15 +20,15 @@ fn fields(text: &str) -> serde_json::Value {
 }
 
 #[test]
-fn every_released_version_opens_whole_and_is_written_back_the_same() {
+fn every_released_version_loads_without_loss_and_is_written_back_the_same() {
     for text in [
         include_str!("../../tests/fixtures/preset-v1.json"),
         include_str!("../../tests/fixtures/preset-v2.json"),
         include_str!("../../tests/fixtures/preset-v3.json"),
     ] {
         let preset = Preset::from_json(text.as_bytes()).unwrap();
-        let mut fixture = fields(text);
-        let written = fields(&preset.to_json());
+        let mut fixture = json_without_audio(text);
+        let written = json_without_audio(&preset.to_json());
         for (id, value) in fixture["params"].as_object().unwrap() {
             assert_eq!(&written["params"][id], value, "{id}");
         }
@@ -34,7 +36,7 @@ fn every_released_version_opens_whole_and_is_written_back_the_same() {
         fixture["version"] = written["version"].clone();
         assert_eq!(fixture, written);
         assert_eq!(Preset::from_json(preset.to_json().as_bytes()).as_ref(), Ok(&preset));
-        // The first samples of the fixtures' first clip.
+        // Every fixture has the same first clip, which begins with these samples.
         let clip = preset.document.clips[0].sound.render(8000, 2);
         assert_eq!(
             clip[0][..4].iter().map(|x| (x * 4.0 * 32_767.0).round()).collect::<Vec<_>>(),
@@ -52,7 +54,7 @@ fn sound_is_saved_compactly_and_encoded_once() {
     assert_eq!(crate::testing::without_allocating(|| sound.saved_bytes()), bytes);
 }
 
-/// Hosts store automation as a position in the range, so any change here would alter old projects.
+/// Hosts store automation as a normalised position in the range, so any change to a range would alter old projects.
 #[test]
 fn released_parameters_keep_their_ids_and_ranges() {
     let table: Vec<String> = Id::ALL.iter().map(|id| format!("{} {:?}", id.param().id, id.param().kind)).collect();
@@ -63,18 +65,18 @@ fn released_parameters_keep_their_ids_and_ranges() {
 
 #[test]
 fn every_text_encoding_gives_the_same_preset() {
-    let wanted = Preset::from_json(FIXTURE.as_bytes());
+    let expected = Preset::from_json(FIXTURE.as_bytes());
     let text = format!("\u{feff}{}", FIXTURE.replace('\n', "\r\n"));
     let [little, big] =
         [u16::to_le_bytes, u16::to_be_bytes].map(|bytes| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>());
     for bytes in [text.as_bytes(), &little, &big, &little[2..], &big[2..]] {
-        assert_eq!(Preset::from_json(bytes), wanted);
+        assert_eq!(Preset::from_json(bytes), expected);
     }
 }
 
 #[test]
-fn a_refusal_names_its_cause() {
-    let many = format!(
+fn the_error_for_an_invalid_preset_names_the_cause() {
+    let too_many_points = format!(
         r#"{{"version": 1, "masks": [{{"shape": {{"type": "polygon", "points": [{}[0, 0]]}}}}]}}"#,
         "[0, 0],".repeat(20_000)
     );
@@ -87,7 +89,7 @@ fn a_refusal_names_its_cause() {
         (r#"{"version": 1, "placements": [{"object": 0, "start_s": 0, "end_s": 1}]}"#, "no object"),
         (r#"{"version": 3, "masks": [{"shape": {"type": "rectangle"}, "channels": [8]}]}"#, "from 0 to 7"),
         (r#"{"version": 3, "masks": [{"shape": {"type": "rectangle"}, "channels": []}]}"#, "channels is empty"),
-        (&many, "the limit is 20000"),
+        (&too_many_points, "the limit is 20000"),
     ] {
         let error = Preset::from_json(text.as_bytes()).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
@@ -98,7 +100,7 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn whatever_is_read_from_a_damaged_preset_can_be_saved_and_read_again(seed: u64) {
+    fn a_damaged_preset_gives_an_error_or_can_be_saved_and_read_again(seed: u64) {
         let mut random = Random::new(seed);
         let mut bytes = Preset { document: random_document(&mut random), ..Preset::default() }.to_json().into_bytes();
         let at = random.below(bytes.len());
@@ -152,15 +154,15 @@ fn a_wrong_value_is_refused_with_its_cause_and_changes_nothing() {
 }
 
 #[test]
-fn an_embedder_can_tell_errors_apart() {
-    let reading = |text: &str| Preset::from_json(text.as_bytes()).unwrap_err().kind();
-    assert_eq!(reading("{"), ErrorKind::InvalidInput);
-    assert_eq!(reading(r#"{"version": 999}"#), ErrorKind::UnsupportedVersion);
-    assert_eq!(reading(r#"{"version": 1, "params": {"mixx": 1}}"#), ErrorKind::UnknownParameter);
-    assert_eq!(reading(r#"{"version": 1, "params": {"mix": 900}}"#), ErrorKind::InvalidValue);
-    assert_eq!(reading(r#"{"version": 1, "threshold_curve": [[100, 900]]}"#), ErrorKind::InvalidValue);
+fn each_cause_of_an_error_has_its_own_error_kind() {
+    let error_kind = |text: &str| Preset::from_json(text.as_bytes()).unwrap_err().kind();
+    assert_eq!(error_kind("{"), ErrorKind::InvalidInput);
+    assert_eq!(error_kind(r#"{"version": 999}"#), ErrorKind::UnsupportedVersion);
+    assert_eq!(error_kind(r#"{"version": 1, "params": {"mixx": 1}}"#), ErrorKind::UnknownParameter);
+    assert_eq!(error_kind(r#"{"version": 1, "params": {"mix": 900}}"#), ErrorKind::InvalidValue);
+    assert_eq!(error_kind(r#"{"version": 1, "threshold_curve": [[100, 900]]}"#), ErrorKind::InvalidValue);
     let points = format!(r#"{{"version": 1, "threshold_curve": [{}[1, 0]]}}"#, "[1, 0],".repeat(999));
-    assert_eq!(reading(&points), ErrorKind::TooLarge);
+    assert_eq!(error_kind(&points), ErrorKind::TooLarge);
 }
 
 #[test]

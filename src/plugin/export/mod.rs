@@ -1,4 +1,7 @@
-//! The library's entry points. They hand hosts the framework's plugin, with what it gets wrong put right.
+//! The CLAP and VST3 entry points of the library.
+//!
+//! This module sits between the host and the plugin framework, nice-plug. It passes most calls on unchanged, and works
+//! around the framework's bugs in the others. `docs/hosts.md` lists those bugs.
 
 mod clap;
 mod vst3;
@@ -12,7 +15,7 @@ use nice_plug::prelude::AsyncExecutor;
 use super::Hushbrush;
 use super::state::State;
 
-/// Records the thread on which its owner is dropped.
+/// Records the thread on which the plugin that owns it is dropped. `vst3/framework.rs` explains why that matters.
 #[derive(Default)]
 pub struct DropRecorder(Arc<OnceLock<ThreadId>>);
 
@@ -22,24 +25,27 @@ impl Drop for DropRecorder {
     }
 }
 
-/// The export layer's access to a plugin, which the framework otherwise keeps to itself.
+/// The parts of a plugin that this module needs. The framework's wrapper does not give access to the plugin inside it.
 struct PluginAccess {
     state: Arc<State>,
     executor: AsyncExecutor<Hushbrush>,
+    /// Set by the plugin's [`DropRecorder`].
     dropped_on: Arc<OnceLock<ThreadId>>,
 }
 
 thread_local! {
-    static HANDED_OVER: Cell<Option<PluginAccess>> = const { Cell::new(None) };
+    /// Carries a [`PluginAccess`] out of the framework's constructor, from [`register_plugin`] to [`create_wrapper`].
+    static NEW_PLUGIN: Cell<Option<PluginAccess>> = const { Cell::new(None) };
 }
 
-/// The plugin calls this while the framework is creating it.
-pub fn hand_over(state: Arc<State>, executor: AsyncExecutor<Hushbrush>, recorder: &DropRecorder) {
-    HANDED_OVER.set(Some(PluginAccess { state, executor, dropped_on: recorder.0.clone() }));
+/// Gives this module access to a new plugin. The plugin calls this while the framework is creating it.
+pub fn register_plugin(state: Arc<State>, executor: AsyncExecutor<Hushbrush>, recorder: &DropRecorder) {
+    NEW_PLUGIN.set(Some(PluginAccess { state, executor, dropped_on: recorder.0.clone() }));
 }
 
-/// Calls the constructor of one of the framework's wrappers, and also returns the access to the plugin inside it.
+/// Calls the constructor of the framework's CLAP or VST3 wrapper. Returns the wrapper, and access to the plugin inside
+/// it.
 fn create_wrapper<W>(construct: impl FnOnce() -> W) -> (W, PluginAccess) {
     let wrapper = construct();
-    (wrapper, HANDED_OVER.take().expect("the framework asks a new plugin for its editor"))
+    (wrapper, NEW_PLUGIN.take().expect("the framework calls `editor` when it creates a plugin"))
 }

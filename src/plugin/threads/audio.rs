@@ -1,4 +1,5 @@
-//! The audio thread's handle. Nothing here allocates, frees, locks or waits.
+//! The audio thread's handle. Through it the audio thread receives scenes and engines, sends learned profiles, and
+//! passes on values that must be freed. Except in `forget_scene`, nothing here allocates, frees, locks or waits.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
@@ -14,15 +15,18 @@ use crate::preset::params::Latency;
 pub struct AudioHandle {
     mailbox: Arc<Mailbox>,
     garbage: Producer<Garbage>,
+    /// Preallocated buffers in which learned profiles are sent.
     spare_profiles: Consumer<Box<LearnedProfile>>,
-    /// The scene that the engines have, for an engine that joins them.
+    /// The scene that the engines are using. It is kept here so that a new engine can be given the same scene.
     scene: Option<Arc<Scene>>,
-    /// The latency of an engine that has been requested and has not arrived yet.
-    requested: Option<Latency>,
-    loads_noticed: u64,
+    /// The latency of an engine that has been requested from the worker and has not arrived yet.
+    requested_latency: Option<Latency>,
+    /// The value of the mailbox's `loads_begun` that this thread last read.
+    loads_handled: u64,
+    /// The number of profiles that this thread has sent.
     profiles_learned: u64,
-    /// As the mailbox was last told, or told this thread. It is written only when it changes, so that a
-    /// load's own value is not lost.
+    /// The value that this thread last wrote to, or read from, the mailbox's `adopted` flag. This thread writes the
+    /// flag only when the engine's value changes, so that it does not overwrite a value from a loaded state.
     adopted: bool,
 }
 
@@ -37,77 +41,86 @@ impl AudioHandle {
             garbage,
             spare_profiles,
             scene: None,
-            requested: None,
-            loads_noticed: 0,
+            requested_latency: None,
+            loads_handled: 0,
             profiles_learned: 0,
             adopted: false,
         }
     }
 
-    /// If a state has been loaded since the last call: whether its profile was adopted.
+    /// Returns `None` unless a state has been loaded since the last call. Otherwise returns that state's `adopted`
+    /// flag, which says whether its learned profile overrides the Reference parameter.
     pub fn take_load(&mut self) -> Option<bool> {
         let begun = self.mailbox.loads_begun.load(Acquire);
-        if begun == self.loads_noticed {
+        if begun == self.loads_handled {
             return None;
         }
-        self.loads_noticed = begun;
+        self.loads_handled = begun;
         self.adopted = self.mailbox.adopted.load(Relaxed);
         Some(self.adopted)
     }
 
-    /// Gives the engines the scene that is waiting for them.
+    /// If a new scene has been delivered, installs it in `engine` and in all spare engines.
     pub fn receive_scene<'a>(&mut self, engine: &mut Engine, spares: impl Iterator<Item = &'a mut Engine>) {
         if self.garbage.is_full() {
             return;
         }
         let Some(mut delivery) = self.mailbox.delivery.take() else { return };
-        // All share the old scene, so it is not freed here: the last reference goes back with the delivery.
+        // The old scene is not freed here. All engines share it, and the last reference to it is swapped into the
+        // delivery, which goes to the garbage queue.
         self.scene = Some(delivery.scene.clone());
         for spare in spares {
             self.share_scene(spare);
         }
         engine.swap_scene(&mut delivery.scene);
+        // If the scene was built before the newest learned profile reached the document, the engine keeps using its own
+        // copy of that profile.
         if delivery.profiles_learned >= self.profiles_learned {
             engine.learning().defer_to_scene();
         }
         push_without_dropping(&mut self.garbage, Garbage::Delivery(delivery));
     }
 
-    /// Gives an engine the current scene. A new engine's empty scene is not freed, because the store also holds it.
+    /// Installs the current scene in an engine. This does not free a new engine's empty scene, because the engine
+    /// factory also holds a reference to it.
     pub fn share_scene(&self, engine: &mut Engine) {
         if let Some(scene) = &self.scene {
             engine.swap_scene(&mut scene.clone());
         }
     }
 
-    /// Call when the sample rate or the channels change. This one is not for the audio thread.
+    /// Drops the current scene. Call this when the sample rate or the channel count changes. It may free memory, so do
+    /// not call it on the audio thread.
     pub fn forget_scene(&mut self) {
         self.scene = None;
     }
 
-    /// Says which engine is in use, or with `None` that no others are to be built. Earlier requests no longer count.
+    /// Tells the other threads the latency of the engine in use, or with `None`, that they must not build engines.
+    /// After this call, an earlier request can be made again.
     pub fn set_switchable_latency(&mut self, latency: Option<Latency>) {
         self.mailbox.switchable_latency.store(latency);
-        self.requested = None;
+        self.requested_latency = None;
     }
 
+    /// Requests an engine from the worker, unless an engine with this latency has already been requested.
     pub fn request_engine(&mut self, latency: Latency) {
-        if self.requested != Some(latency) {
-            self.requested = Some(latency);
+        if self.requested_latency != Some(latency) {
+            self.requested_latency = Some(latency);
             self.mailbox.engine_request.replace(latency);
             self.mailbox.wake_worker();
         }
     }
 
-    /// An engine that was requested, or that came with a loaded state. It may no longer be the one that is wanted.
+    /// Returns an engine that was built for a request or for a loaded state, if one has arrived. The Latency parameter
+    /// may have changed again since then, so the caller must check the engine's latency.
     pub fn take_engine(&mut self) -> Option<Box<Engine>> {
         let mut engine = self.mailbox.new_engine.take()?;
-        self.requested = None;
+        self.requested_latency = None;
         self.share_scene(&mut engine);
         Some(engine)
     }
 
-    /// Passes an engine to the worker to be freed. While the queue is full, it stays where it is.
+    /// Passes an engine to the worker to be freed. If the garbage queue is full, the engine is left in `engine`.
     pub fn discard_engine(&mut self, engine: &mut Option<Box<Engine>>) {
         if !self.garbage.is_full()
             && let Some(engine) = engine.take()
@@ -117,21 +130,29 @@ impl AudioHandle {
         }
     }
 
-    /// Passes on the outcome of learning, if there is a new one.
-    pub fn send_learning(&mut self, engine: &mut Engine) {
+    /// If learning has finished since the last call, sends the profile or the error to the other threads. Also keeps
+    /// the mailbox's `adopted` flag up to date.
+    pub fn send_learning_result(&mut self, engine: &mut Engine) {
         let Mailbox { learned_profile, learn_error, adopted, .. } = &*self.mailbox;
         match engine.learning().take_outcome() {
             Some(Ok(learned)) => {
-                if let Some(mut buffer) = learned_profile.take().or_else(|| self.spare_profiles.pop().ok()) {
+                // A profile that has not been collected yet is out of date, so its buffer is used again.
+                let mut buffer = learned_profile.take();
+                if buffer.is_none() {
+                    buffer = self.spare_profiles.pop().ok();
+                }
+                if let Some(mut buffer) = buffer {
                     self.profiles_learned += 1;
                     buffer.number = self.profiles_learned;
                     buffer.profile.step_hz = learned.step_hz;
                     buffer.profile.density_db.clone_from(&learned.density_db);
-                    // The slot is empty, since only this thread fills it.
+                    // The slot is empty, because only this thread fills it, so `forget` leaks nothing.
                     std::mem::forget(learned_profile.replace(buffer));
                 }
             }
-            Some(Err(cause)) => _ = learn_error.replace(cause),
+            Some(Err(cause)) => {
+                learn_error.replace(cause);
+            }
             None => {}
         }
         if self.adopted != engine.learning().adopted {

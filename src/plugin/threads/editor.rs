@@ -1,4 +1,5 @@
-//! The handle for the editor and its workers.
+//! The handle through which the editor and its worker threads read and change the document, and receive messages from
+//! the audio thread.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -20,6 +21,7 @@ impl EditorHandle {
         Self { store }
     }
 
+    /// Returns `None` before the first activation.
     pub fn layout(&self) -> Option<Layout> {
         self.store.layout()
     }
@@ -28,6 +30,7 @@ impl EditorHandle {
         &self.store.feed
     }
 
+    /// Whether the learned profile is in use regardless of the Reference parameter.
     pub fn is_profile_adopted(&self) -> bool {
         self.store.mailbox.adopted.load(Relaxed)
     }
@@ -36,12 +39,12 @@ impl EditorHandle {
         self.store.mailbox.learn_error.take()
     }
 
-    /// Why some of the document's clips or objects are not being played.
+    /// Returns, once, the error that explains why some of the document's clips or objects are not in the scene.
     pub fn take_scene_error(&self) -> Option<Error> {
         lock(&self.store.scene_error).take()
     }
 
-    /// Whether any error, match or anchor result is waiting to be taken.
+    /// Whether an error, an object match or an anchor result is waiting to be read.
     pub fn has_messages(&self) -> bool {
         let has_error = self.store.mailbox.learn_error.is_full() || lock(&self.store.scene_error).is_some();
         has_error || !self.feed().reports.is_empty() || !self.feed().sightings.is_empty()
@@ -51,14 +54,16 @@ impl EditorHandle {
         self.store.saved().revision
     }
 
-    /// What is saved, unless that is still at the revision `seen`.
+    /// Returns a copy of the saved data, or `None` if its revision is still `seen`.
     pub fn saved_since(&self, seen: Option<Revision>) -> Option<Saved> {
         let saved = self.store.saved();
         (Some(saved.revision) != seen).then(|| saved.clone())
     }
 
-    /// Puts the document where the host saves it from. A state or a profile that has arrived since
-    /// `seen` is newer, and stays.
+    /// Stores the editor's document, so that the host saves it with the project.
+    ///
+    /// `seen` is the revision that the editor last read. If the host has loaded a state since then, that state is newer
+    /// and nothing is stored. If a profile has been learned since then, that profile is kept.
     pub fn save(&self, document: &Document, seen: Revision) {
         let mut saved = self.store.saved();
         if saved.revision.loads == seen.loads {
@@ -67,14 +72,14 @@ impl EditorHandle {
         }
     }
 
-    /// Gives up a document that could not be read.
+    /// Discards the parts of the loaded state that could not be read, so that they are no longer saved back.
     pub fn discard_unreadable(&self) {
         let mut saved = self.store.saved();
         saved.kept_fields.clear();
         saved.unreadable = None;
     }
 
-    /// Sends the engine the saved document. May take long.
+    /// Builds a scene from the stored document and sends it to the audio thread. This can take a long time.
     pub fn publish(&self) {
         self.store.publish();
     }

@@ -1,4 +1,4 @@
-//! Builds engines for one layout. It allocates, so it is not for the audio thread.
+//! Builds engines for one sample rate and channel count. Building allocates, so it must not run on the audio thread.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,7 +14,8 @@ use crate::preset::params::Settings;
 #[derive(Clone)]
 pub struct EngineFactory {
     layout: Layout,
-    /// Every engine starts with this scene. Holding it here lets the audio thread replace it without freeing it.
+    /// Every engine starts with this scene. Because the factory keeps a reference, the audio thread can replace the
+    /// scene in an engine without freeing it.
     empty_scene: Arc<Scene>,
     mailbox: Arc<Mailbox>,
     host_gives_output_position: bool,

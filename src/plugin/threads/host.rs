@@ -1,4 +1,4 @@
-//! The handle for the host's own threads, which activate the plugin and save and load its state.
+//! The handle for the host's non-real-time threads, which activate the plugin and save and load its state.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,18 +6,20 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::factory::EngineFactory;
 use super::status::StatusHandle;
-use super::store::{Listener, Saved, Store, WindowSize};
+use super::store::{Saved, Store, WindowSize, WorkerCallback};
 use super::worker::Worker;
 use super::{Layout, lock};
 use crate::error::Result;
 use crate::preset::Document;
 use crate::preset::params::Latency;
 
-/// A state, as the host has loaded it.
-pub struct Loaded {
+/// The contents of a state that the host has loaded.
+pub struct LoadedState {
     pub document: Result<Document>,
+    /// The fields that this release could not interpret. They are saved back unchanged.
     pub kept_fields: BTreeMap<String, String>,
     pub window: Option<WindowSize>,
+    /// Whether the learned profile is in use regardless of the Reference parameter.
     pub is_profile_adopted: bool,
     pub latency: Latency,
 }
@@ -40,14 +42,15 @@ impl HostHandle {
         StatusHandle::new(self.store.mailbox.clone())
     }
 
-    /// Call at most once.
+    /// Starts the worker thread. Call this at most once.
     pub fn start_worker(&self) -> Result<Worker> {
         Ok(Worker::start(self.store.clone())?)
     }
 
-    /// When this returns, the previous listener is no longer running.
-    pub fn set_listener(&self, listener: Option<Listener>) {
-        *lock(&self.store.listener) = listener;
+    /// Sets the function that the worker thread calls each time that it wakes. When this returns, the previous function
+    /// is no longer running.
+    pub fn set_worker_callback(&self, callback: Option<WorkerCallback>) {
+        *lock(&self.store.worker_callback) = callback;
     }
 
     pub fn layout(&self) -> Option<Layout> {
@@ -62,8 +65,10 @@ impl HostHandle {
         self.store.mailbox.adopted.load(Relaxed)
     }
 
-    /// Replaces all that is saved. The engine has it before its next sample.
-    pub fn load(&self, Loaded { document, kept_fields, window, is_profile_adopted, latency }: Loaded) {
+    /// Replaces all saved data with a loaded state. The scene is built on the calling thread, so the engine uses it
+    /// from the first block after this returns.
+    pub fn load(&self, state: LoadedState) {
+        let LoadedState { document, kept_fields, window, is_profile_adopted, latency } = state;
         self.store.mailbox.adopted.store(is_profile_adopted, Relaxed);
         self.store.mailbox.loads_begun.fetch_add(1, Release);
         let mut saved = self.store.saved();
@@ -77,7 +82,7 @@ impl HostHandle {
         self.store.supply_engine(latency);
     }
 
-    /// If the layout is new, a scene for it is delivered. Only while the audio thread is not running.
+    /// See [`Store::activate`].
     pub fn activate(&self, layout: Layout) -> EngineFactory {
         self.store.activate(layout)
     }

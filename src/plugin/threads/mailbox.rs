@@ -1,4 +1,4 @@
-//! The slots and atomics that the audio thread shares with the others. Every operation on them is wait-free.
+//! The slots and atomics that the audio thread shares with the other threads. Every operation on them is wait-free.
 
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock};
@@ -12,43 +12,47 @@ use crate::engine::scene::Scene;
 use crate::expander::profile::{LearnError, Profile};
 use crate::preset::params::Latency;
 
-/// Goes to the audio thread, and comes back with the old scene in it to be dropped.
+/// Carries a new scene to the audio thread. The audio thread swaps the old scene into it and returns it as garbage.
 pub struct Delivery {
     pub scene: Arc<Scene>,
-    /// How many learned profiles its document had taken in.
+    /// The number of profiles that had been learned and stored in the document when this scene was built.
     pub profiles_learned: u64,
 }
 
-/// What the audio thread has finished with, and passes on so that another thread frees it.
+/// A value that the audio thread no longer needs. It is passed to another thread, which frees it.
 #[expect(dead_code, reason = "the contents are only dropped")]
 pub enum Garbage {
     Delivery(Box<Delivery>),
     Engine(Box<Engine>),
 }
 
+/// A noise profile on its way from the audio thread to the document.
 pub struct LearnedProfile {
-    /// Counts from 1.
+    /// The sequence number of this profile. The first profile has number 1.
     pub number: u64,
     pub profile: Profile,
 }
 
 pub struct Mailbox {
+    /// The newest scene, until the audio thread receives it.
     pub delivery: Slot<Box<Delivery>>,
-    /// The latency of the engine in use. `None` unless engines for the other latencies are built on demand.
+    /// The latency of the engine in use, if engines for other latencies are built on demand. Otherwise it is `None`.
     pub switchable_latency: AtomicCell<Option<Latency>>,
+    /// The latency for which the audio thread needs the worker to build an engine.
     pub engine_request: Slot<Latency>,
-    /// An engine for another latency, which still has an empty scene.
+    /// A newly built engine, until the audio thread receives it. It still has the empty scene.
     pub new_engine: Slot<Box<Engine>>,
     pub worker: OnceLock<Thread>,
     pub learned_profile: Slot<Box<LearnedProfile>>,
     pub learn_error: Slot<LearnError>,
-    /// Raised as a load begins, long before its scene is ready.
+    /// The number of state loads. It is incremented at the start of a load, long before the load's scene is ready.
     pub loads_begun: AtomicU64,
-    /// See [`crate::engine::learning::Learning::adopted`].
+    /// Whether the learned profile is in use regardless of the Reference parameter. See
+    /// [`crate::engine::learning::Learning::adopted`].
     pub adopted: AtomicBool,
     /// Whether the document has a clip that is not muted.
     pub has_clips: AtomicBool,
-    /// Whether the host is rendering, not playing live.
+    /// Whether the host is rendering offline, as opposed to playing in real time.
     pub is_offline: AtomicBool,
     #[cfg(feature = "editor")]
     pub feed: Arc<crate::plugin::feed::Shared>,
@@ -73,7 +77,7 @@ impl Mailbox {
         }
     }
 
-    /// Unparking a thread neither locks nor waits.
+    /// Wakes the worker thread. This is safe on the audio thread, because unparking a thread neither locks nor waits.
     pub fn wake_worker(&self) {
         if let Some(worker) = self.worker.get() {
             worker.unpark();

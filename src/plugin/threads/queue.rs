@@ -1,7 +1,7 @@
-//! Wait-free ways to pass values to and from the audio thread.
+//! Wait-free containers that pass values to and from the audio thread.
 //!
-//! The audio thread's end of a queue is a bare ring buffer end. The other end is behind a lock, which only the other
-//! threads take.
+//! The audio thread uses its end of a ring buffer directly. The other end is protected by a mutex, which only the other
+//! threads lock.
 
 use std::sync::Mutex;
 
@@ -10,16 +10,17 @@ use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::lock;
 
-/// Holds the newest value only. Each operation is one atomic exchange.
+/// A container for one value, in which a new value replaces the previous one. Each operation is a single atomic
+/// operation.
 pub struct Slot<T>(AtomicCell<Option<T>>);
 
 impl<T> Slot<T> {
     pub fn new() -> Self {
-        const { assert!(AtomicCell::<Option<T>>::is_lock_free(), "a slot holds no more than a pointer") };
+        const { assert!(AtomicCell::<Option<T>>::is_lock_free(), "the value in a slot must be no larger than a pointer") };
         Self(AtomicCell::new(None))
     }
 
-    /// Returns the value that was still waiting.
+    /// Stores a value, and returns the previous value if nobody has taken it.
     pub fn replace(&self, value: T) -> Option<T> {
         self.0.swap(Some(value))
     }
@@ -55,12 +56,14 @@ impl<T> Receiver<T> {
     }
 }
 
+/// Creates a queue that the audio thread writes and other threads read.
 pub fn from_audio_thread<T>(capacity: usize) -> (Producer<T>, Receiver<T>) {
     let (producer, consumer) = RingBuffer::new(capacity);
     (producer, Receiver(Mutex::new(consumer)))
 }
 
-/// Hands over a value that the audio thread must not drop. The caller has checked that the queue has room.
+/// Pushes a value that the audio thread must not free. The caller must check that the queue has room, because a value
+/// that does not fit is leaked.
 pub fn push_without_dropping<T>(queue: &mut Producer<T>, value: T) {
     std::mem::forget(queue.push(value));
 }
@@ -70,11 +73,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_audio_thread_can_push_while_the_reader_is_stopped_in_mid_operation() {
+    fn the_audio_thread_can_push_while_the_reader_holds_its_lock() {
         let (mut producer, receiver) = from_audio_thread(2);
-        let stopped_reader = lock(&receiver.0);
+        let reader_guard = lock(&receiver.0);
         let pushed = [1, 2, 3].map(|value| producer.push(value).is_ok());
-        drop(stopped_reader);
+        drop(reader_guard);
         assert_eq!(pushed, [true, true, false]);
         assert_eq!([receiver.pop(), receiver.pop(), receiver.pop()], [Some(1), Some(2), None]);
     }

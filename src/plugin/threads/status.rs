@@ -1,14 +1,15 @@
-//! What a host may ask or tell the plugin on any thread, the audio thread included.
+//! The handle for the process mode and the tail length, which a host may access on any thread, including the audio
+//! thread.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::mailbox::Mailbox;
 
-/// Sound goes on after the input has stopped for the latency, plus the smear of the longest window that the latency
-/// allows. Together they are less than this many times the latency.
+/// After the input stops, the output continues for the latency, plus the time over which the longest window at that
+/// latency spreads a sound. The sum is less than this multiple of the latency.
 const TAIL_PER_LATENCY: u32 = 4;
-/// CLAP and VST3 use the same value.
+/// The tail length that means "infinite" in both CLAP and VST3.
 pub const INFINITE_TAIL: u32 = u32::MAX;
 
 #[derive(Clone)]
@@ -29,7 +30,8 @@ impl StatusHandle {
         self.mailbox.is_offline.store(is_offline, Relaxed);
     }
 
-    /// The tail is infinite if sound may come out although none goes in: a clip, or a loop from the editor.
+    /// The tail length to report to the host. It is infinite if the plugin can produce sound without any input, which
+    /// is the case if the document has a clip, or if an open editor could play its audition loop.
     pub fn tail_samples(&self, latency_samples: u32) -> u32 {
         #[cfg(feature = "editor")]
         if self.mailbox.feed.is_watched() && !self.is_offline() {
@@ -38,8 +40,8 @@ impl StatusHandle {
         if self.mailbox.has_clips.load(Relaxed) { INFINITE_TAIL } else { TAIL_PER_LATENCY * latency_samples }
     }
 
-    /// Has the worker thread call the listener that [`super::HostHandle::set_listener`] was given.
-    pub fn wake_listener(&self) {
+    /// Wakes the worker thread, which then calls the function given to [`super::HostHandle::set_worker_callback`].
+    pub fn wake_worker(&self) {
         self.mailbox.wake_worker();
     }
 }

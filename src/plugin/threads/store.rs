@@ -1,4 +1,5 @@
-//! What is saved, and the building of scenes from it. It locks, so it is not for the audio thread.
+//! Holds the data that is saved with a project, and builds scenes and engines for the audio thread. The store uses
+//! locks, so the audio thread must not access it.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,14 +18,15 @@ use crate::plugin::feed::Feed;
 use crate::preset::Document;
 use crate::preset::params::{Latency, Settings};
 
-/// Counts the changes to the document that do not come from the editor.
+/// Counts the changes to the document that do not come from the editor, so that the editor can detect them.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Revision {
+    /// The number of states that the host has loaded.
     pub loads: u64,
     pub profiles_learned: u64,
 }
 
-/// The editor's, in points.
+/// The size of the editor's window in points, and its scale factor.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct WindowSize {
     pub width: f32,
@@ -32,21 +34,22 @@ pub struct WindowSize {
     pub scale: f32,
 }
 
+/// The data that is saved with a project, apart from the parameters.
 #[derive(Clone, Default)]
 pub struct Saved {
     pub document: Document,
-    /// Fields of the loaded state that this release does not understand, to be saved back.
+    /// The fields of the loaded state that this release could not interpret. They are saved back unchanged.
     pub kept_fields: BTreeMap<String, String>,
-    /// Why the loaded state's document could not be read.
+    /// The error from reading the loaded state's document, if it could not be read.
     pub unreadable: Option<Error>,
     pub window: Option<WindowSize>,
     pub revision: Revision,
 }
 
-/// Runs on the worker thread each time that it wakes.
-pub type Listener = Box<dyn Fn() + Send>;
+/// A function that the worker thread calls each time that it wakes.
+pub type WorkerCallback = Box<dyn Fn() + Send>;
 
-/// What builds for the current layout.
+/// The builders of scenes and engines for the current layout.
 struct Builders {
     scenes: SceneBuilder,
     engines: EngineFactory,
@@ -55,17 +58,19 @@ struct Builders {
 pub struct Store {
     pub mailbox: Arc<Mailbox>,
     pub garbage: Receiver<Garbage>,
-    pub listener: Mutex<Option<Listener>>,
-    /// Why the last scene lacks some of the document's sounds, until the editor has shown it.
+    pub worker_callback: Mutex<Option<WorkerCallback>>,
+    /// The error that explains why the last scene lacks some of the document's sounds. The editor removes it when it
+    /// shows it.
     pub scene_error: Mutex<Option<Error>>,
     #[cfg(feature = "editor")]
     pub feed: Feed,
-    /// Returns the buffers of learned profiles to the audio thread.
+    /// The queue that returns the buffers of learned profiles to the audio thread.
     spare_profiles: Mutex<Producer<Box<LearnedProfile>>>,
     saved: Mutex<Saved>,
-    /// Held for as long as something is being built. That keeps deliveries in order, and in the current layout.
+    /// This lock is held during every build. That keeps the deliveries in order, and ensures that the layout does not
+    /// change during a build.
     builders: Mutex<Option<Builders>>,
-    /// `None` before the first activation.
+    /// This is `None` before the first activation.
     layout: Mutex<Option<Layout>>,
 }
 
@@ -79,7 +84,7 @@ impl Store {
         Self {
             mailbox,
             garbage,
-            listener: Mutex::default(),
+            worker_callback: Mutex::default(),
             scene_error: Mutex::default(),
             #[cfg(feature = "editor")]
             feed,
@@ -94,7 +99,7 @@ impl Store {
         *lock(&self.layout)
     }
 
-    /// What is saved, with the newest learned profile taken in.
+    /// Locks the saved data. If the audio thread has sent a newly learned profile, it is first stored in the document.
     pub fn saved(&self) -> MutexGuard<'_, Saved> {
         let mut saved = lock(&self.saved);
         if let Some(learned) = self.mailbox.learned_profile.take() {
@@ -105,7 +110,8 @@ impl Store {
         saved
     }
 
-    /// Sends the engine the document. May take long.
+    /// Builds a scene from the document and sends it to the audio thread. This can take a long time. Before the first
+    /// activation, no scene is built.
     pub fn publish(&self) {
         let mut builders = lock(&self.builders);
         let has_clips = self.saved().document.clips.iter().any(|clip| !clip.muted);
@@ -123,7 +129,8 @@ impl Store {
         self.mailbox.delivery.replace(Box::new(Delivery { scene, profiles_learned: revision.profiles_learned }));
     }
 
-    /// If the layout is new, a scene for it is delivered. Only while the audio thread is not running.
+    /// Prepares for an activation, and returns the engine factory for `layout`. If the layout has changed, this also
+    /// builds and delivers a scene for it. Call this only while the audio thread is not running.
     pub fn activate(&self, layout: Layout) -> EngineFactory {
         let mut builders = lock(&self.builders);
         self.mailbox.engine_request.take();
@@ -133,20 +140,23 @@ impl Store {
             *lock(&self.layout) = Some(layout);
             *builders = None;
         }
-        let builders = builders.get_or_insert_with(|| {
-            let mut scenes = SceneBuilder::new(layout.rate, layout.channels);
-            self.deliver_scene(&mut scenes);
-            Builders { scenes, engines: EngineFactory::new(layout, self.mailbox.clone()) }
-        });
-        builders.engines.clone()
+        if let Some(builders) = &*builders {
+            return builders.engines.clone();
+        }
+        let mut scenes = SceneBuilder::new(layout.rate, layout.channels);
+        self.deliver_scene(&mut scenes);
+        let engines = EngineFactory::new(layout, self.mailbox.clone());
+        *builders = Some(Builders { scenes, engines: engines.clone() });
+        engines
     }
 
-    /// Sends the audio thread an engine for `latency`, if it switches engines and uses another one.
+    /// Builds an engine for `latency` and sends it to the audio thread. This does nothing unless engines are built on
+    /// demand and the engine in use has a different latency.
     pub fn supply_engine(&self, latency: Latency) {
         if let Some(builders) = &*lock(&self.builders)
             && self.mailbox.switchable_latency.load().is_some_and(|in_use| in_use != latency)
         {
-            // The other settings are taken over from the engine that this one replaces.
+            // The new engine later copies the other settings from the engine that it replaces.
             self.mailbox.new_engine.replace(builders.engines.build(&Settings { latency, ..Settings::default() }));
         }
     }

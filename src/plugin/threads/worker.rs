@@ -1,4 +1,5 @@
-//! A thread that sleeps until the audio thread needs something done that allocates, frees or locks.
+//! The worker thread, which does the work that the audio thread must not do: it builds engines, frees garbage and calls
+//! a function that may lock. It sleeps until it is woken.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -8,6 +9,7 @@ use std::thread::JoinHandle;
 use super::lock;
 use super::store::Store;
 
+/// Owns the worker thread, and stops it when dropped.
 pub struct Worker {
     stop: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
@@ -20,7 +22,7 @@ impl Worker {
         let mailbox = store.mailbox.clone();
         let thread = std::thread::Builder::new().name("hushbrush".into()).spawn(move || {
             while !stopped.load(Acquire) {
-                serve(&store);
+                run_pending_work(&store);
                 std::thread::park();
             }
         })?;
@@ -29,9 +31,9 @@ impl Worker {
     }
 }
 
-fn serve(store: &Store) {
-    if let Some(listener) = &*lock(&store.listener) {
-        listener();
+fn run_pending_work(store: &Store) {
+    if let Some(callback) = &*lock(&store.worker_callback) {
+        callback();
     }
     store.garbage.clear();
     if let Some(latency) = store.mailbox.engine_request.take() {
@@ -40,7 +42,7 @@ fn serve(store: &Store) {
 }
 
 impl Drop for Worker {
-    /// The thread must not outlive the library that its code is in.
+    /// Waits for the thread to end, because the host may unload the library that contains the thread's code.
     fn drop(&mut self) {
         self.stop.store(true, Release);
         if let Some(thread) = self.thread.take() {

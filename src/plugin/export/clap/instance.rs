@@ -1,5 +1,5 @@
-//! One CLAP instance. It passes the host's calls on to the framework, except for the latency, the tail and the render
-//! mode, which it handles itself.
+//! One CLAP plugin instance. It passes the host's calls on to the framework, but handles the latency, the tail and the
+//! render mode itself.
 
 use std::ffi::{CStr, c_char, c_void};
 use std::sync::Arc;
@@ -27,38 +27,42 @@ use crate::plugin::threads::StatusHandle;
 
 static LATENCY: clap_plugin_latency = clap_plugin_latency { get: Some(latency) };
 static TAIL: clap_plugin_tail = clap_plugin_tail { get: Some(tail) };
-static RENDER: clap_plugin_render =
-    clap_plugin_render { has_hard_realtime_requirement: Some(needs_real_time), set: Some(set_render_mode) };
+static RENDER: clap_plugin_render = clap_plugin_render {
+    has_hard_realtime_requirement: Some(has_hard_realtime_requirement),
+    set: Some(set_render_mode),
+};
 
-/// A table of the framework's functions, and the copy of it that the host is given.
+/// The framework's table of functions, and a copy in which some functions are replaced. The host is given the copy.
 #[repr(C)]
-struct Table<T> {
+struct FunctionTables<T> {
     corrected: T,
     original: T,
 }
 
-/// The host's pointer is to the first field. The framework finds itself through `plugin_data`, which both tables share.
+/// The `clap_plugin` pointer that the host holds is also a pointer to this struct, because the corrected table is its
+/// first field. The framework finds its own data through `plugin_data`, which is the same in both tables.
 #[repr(C)]
 struct Instance {
-    plugin: Table<clap_plugin>,
-    params_extension: Table<clap_plugin_params>,
-    state_extension: Table<clap_plugin_state>,
+    plugin: FunctionTables<clap_plugin>,
+    params_extension: FunctionTables<clap_plugin_params>,
+    state_extension: FunctionTables<clap_plugin_state>,
     host: *const clap_host,
-    /// Null if the host lacks the extension.
+    /// The host's tail extension, or null if the host does not have it.
     host_tail: AtomicPtr<clap_host_tail>,
     params: Arc<HostParams>,
     status: StatusHandle,
     rate: AtomicF64,
-    /// The latency of the last activation, which holds until the next.
+    /// The latency at the last activation. CLAP does not allow it to change until the next activation.
     latency_samples: AtomicU32,
-    /// The tail that the host knows of.
+    /// The tail length at the last activation, or when the host was last notified of a change.
     tail_samples: AtomicU32,
-    /// True from an activation until the plugin requests a restart or is deactivated.
+    /// True from an activation until the plugin requests a restart or is deactivated. This limits the plugin to one
+    /// request for each activation.
     may_request_restart: AtomicBool,
 }
 
-// SAFETY, for all that follows: CLAP has the host pass valid pointers, and every plugin pointer that it
-// has is one that `create` made.
+// SAFETY, for the rest of this file: CLAP requires the host to pass valid pointers, and every plugin pointer that the
+// host has was returned by `create`.
 
 pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
     let (wrapper, access) = create_wrapper(|| unsafe { Wrapper::<Hushbrush>::new(host) });
@@ -67,7 +71,7 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
     let params = unsafe { extension_of(CLAP_EXT_PARAMS).cast::<clap_plugin_params>().as_ref() };
     let state = unsafe { extension_of(CLAP_EXT_STATE).cast::<clap_plugin_state>().as_ref() };
     let (Some(&params), Some(&state)) = (params, state) else { return std::ptr::null() };
-    // The framework's `destroy` takes this reference back.
+    // The framework's `destroy` function releases this reference.
     let _ = Arc::into_raw(wrapper);
     let corrected = clap_plugin {
         init: Some(init),
@@ -79,12 +83,15 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
         ..original
     };
     let instance = Instance {
-        plugin: Table { corrected, original },
-        params_extension: Table {
+        plugin: FunctionTables { corrected, original },
+        params_extension: FunctionTables {
             corrected: clap_plugin_params { get_info: Some(param_info), flush: Some(flush_params), ..params },
             original: params,
         },
-        state_extension: Table { corrected: clap_plugin_state { load: Some(load_state), ..state }, original: state },
+        state_extension: FunctionTables {
+            corrected: clap_plugin_state { load: Some(load_state), ..state },
+            original: state,
+        },
         host,
         host_tail: AtomicPtr::default(),
         params: access.state.params.clone(),
@@ -110,6 +117,7 @@ impl Instance {
         unsafe { (*self.host).get_extension.map_or(std::ptr::null(), |get| get(self.host, id.as_ptr()).cast()) }
     }
 
+    /// The latency that the Latency parameter selects.
     fn wanted_latency_samples(&self) -> u32 {
         self.params.latency_samples(self.rate.load(Relaxed).round() as u32)
     }
@@ -118,7 +126,8 @@ impl Instance {
         self.status.tail_samples(self.latency_samples.load(Relaxed))
     }
 
-    /// Call after anything that may have changed the Latency parameter, on any thread.
+    /// Requests a restart if the Latency parameter no longer matches the reported latency. Call this after anything
+    /// that may have changed the parameter. It may be called on any thread.
     unsafe fn request_restart_for_new_latency(&self) {
         if self.wanted_latency_samples() == self.latency_samples.load(Relaxed) {
             return;
@@ -129,11 +138,11 @@ impl Instance {
         }
     }
 
-    /// CLAP allows this on the audio thread only.
+    /// Notifies the host if the tail length has changed. CLAP allows this only on the audio thread.
     unsafe fn announce_new_tail(&self) {
         let tail = self.current_tail_samples();
-        let known = self.tail_samples.swap(tail, Relaxed);
-        if tail != known
+        let previous = self.tail_samples.swap(tail, Relaxed);
+        if tail != previous
             && let Some(changed) = unsafe { self.host_tail.load(Relaxed).as_ref() }.and_then(|host| host.changed)
         {
             unsafe { changed(self.host) };
@@ -145,7 +154,8 @@ unsafe extern "C" fn init(plugin: *const clap_plugin) -> bool {
     unsafe {
         let instance = instance(plugin);
         instance.host_tail.store(instance.host_extension::<clap_host_tail>(CLAP_EXT_TAIL).cast_mut(), Relaxed);
-        instance.plugin.original.init.is_some_and(|init| init(plugin))
+        let Some(init) = instance.plugin.original.init else { return false };
+        init(plugin)
     }
 }
 
@@ -158,8 +168,9 @@ unsafe extern "C" fn destroy(plugin: *const clap_plugin) {
 
 unsafe extern "C" fn activate(plugin: *const clap_plugin, rate: f64, min_frames: u32, max_frames: u32) -> bool {
     let instance = unsafe { instance(plugin) };
-    let activate = instance.plugin.original.activate;
-    if !activate.is_some_and(|activate| unsafe { activate(plugin, rate, min_frames, max_frames) }) {
+    let Some(activate) = instance.plugin.original.activate else { return false };
+    let is_activated = unsafe { activate(plugin, rate, min_frames, max_frames) };
+    if !is_activated {
         return false;
     }
     instance.rate.store(rate, Relaxed);
@@ -220,21 +231,22 @@ unsafe extern "C" fn tail(plugin: *const clap_plugin) -> u32 {
     unsafe { instance(plugin) }.current_tail_samples()
 }
 
-extern "C" fn needs_real_time(_: *const clap_plugin) -> bool {
+extern "C" fn has_hard_realtime_requirement(_: *const clap_plugin) -> bool {
     false
 }
 
-/// The mode holds from the next block on. The framework would request a restart for it.
+/// The new mode applies from the next block. The framework's version of this function would request a restart.
 unsafe extern "C" fn set_render_mode(plugin: *const clap_plugin, mode: clap_plugin_render_mode) -> bool {
     unsafe { instance(plugin) }.status.set_offline(mode == CLAP_RENDER_OFFLINE);
     true
 }
 
-/// The framework panics at the index just past the last parameter.
+/// Checks the index first, because the framework panics if it equals the number of parameters.
 unsafe extern "C" fn param_info(plugin: *const clap_plugin, index: u32, info: *mut clap_param_info) -> bool {
     unsafe {
         let clap_plugin_params { count, get_info, .. } = instance(plugin).params_extension.original;
-        count.is_some_and(|count| index < count(plugin)) && get_info.is_some_and(|get| get(plugin, index, info))
+        let (Some(count), Some(get_info)) = (count, get_info) else { return false };
+        index < count(plugin) && get_info(plugin, index, info)
     }
 }
 
@@ -255,7 +267,10 @@ unsafe extern "C" fn flush_params(
 unsafe extern "C" fn load_state(plugin: *const clap_plugin, stream: *const clap_istream) -> bool {
     unsafe {
         let instance = instance(plugin);
-        let is_loaded = instance.state_extension.original.load.is_some_and(|load| load(plugin, stream));
+        let is_loaded = match instance.state_extension.original.load {
+            Some(load) => load(plugin, stream),
+            None => false,
+        };
         instance.request_restart_for_new_latency();
         is_loaded
     }

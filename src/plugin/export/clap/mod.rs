@@ -1,4 +1,4 @@
-//! The CLAP entry point and factory.
+//! The CLAP entry point, and the factory through which a host creates plugin instances.
 
 mod instance;
 mod transport;
@@ -29,7 +29,7 @@ static FACTORY: clap_plugin_factory = clap_plugin_factory {
 };
 static DESCRIPTOR: LazyLock<PluginDescriptor> = LazyLock::new(PluginDescriptor::for_plugin::<Hushbrush>);
 
-// SAFETY, for all that follows: CLAP has the host pass valid pointers.
+// SAFETY, for the rest of this file: CLAP requires the host to pass valid pointers.
 
 extern "C" fn init(_: *const c_char) -> bool {
     nice_plug::wrapper::setup_logger::<Hushbrush>();
@@ -38,6 +38,7 @@ extern "C" fn init(_: *const c_char) -> bool {
 
 extern "C" fn deinit() {}
 
+/// Whether the C string `id`, which may be null, equals `name`.
 unsafe fn is_named(id: *const c_char, name: &CStr) -> bool {
     !id.is_null() && unsafe { CStr::from_ptr(id) } == name
 }

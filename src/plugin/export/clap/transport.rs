@@ -1,5 +1,8 @@
-//! The framework splits a block at its events, and then gives each part a wrong position: none further on if the host
-//! has no tempo, and too far on after a jump in mid-block. So it is given transports that come out right.
+//! Corrects the timeline position in a block that the framework splits.
+//!
+//! The framework splits a block at its events, and then computes a wrong position for the later parts in two cases. If
+//! the host gives no tempo, the framework does not add the part's offset at all. After a transport event in the middle
+//! of a block, it adds the offset twice. This module gives the framework modified transports that cancel both errors.
 
 use std::cell::Cell;
 
@@ -10,20 +13,23 @@ use clap_sys::events::{
 use clap_sys::fixedpoint::{CLAP_BEATTIME_FACTOR, CLAP_SECTIME_FACTOR};
 use clap_sys::process::clap_process;
 
-/// The framework looks at one event ahead of the transport that it uses, and perhaps at one more.
-const COPIES: usize = 4;
+/// The number of modified transport events that stay valid at the same time. While the framework uses one transport, it
+/// reads one event ahead, and possibly a second.
+const TRANSPORT_COPIES: usize = 4;
+/// The tempo that is filled in if the host gives none. Its value does not affect a position that is given in seconds.
+const PLACEHOLDER_TEMPO_BPM: f64 = 120.0;
 
-// SAFETY, for all that follows: CLAP has the host pass valid pointers.
+// SAFETY, for the rest of this file: CLAP requires the host to pass valid pointers.
 
-/// The transport as it would have been at the block's first sample, `samples` earlier, and with a
-/// tempo, so that the framework counts on from there.
+/// Moves a transport back by `samples`, to the block's first sample, and gives it a tempo if it has none. The framework
+/// then arrives at the right position when it adds a part's offset.
 fn rewound(mut transport: clap_event_transport, samples: u32, rate: f64) -> clap_event_transport {
     let seconds = f64::from(samples) / rate;
-    if transport.flags & (CLAP_TRANSPORT_HAS_TEMPO | CLAP_TRANSPORT_HAS_SECONDS_TIMELINE)
-        == CLAP_TRANSPORT_HAS_SECONDS_TIMELINE
-    {
+    let has_tempo = transport.flags & CLAP_TRANSPORT_HAS_TEMPO != 0;
+    let has_seconds = transport.flags & CLAP_TRANSPORT_HAS_SECONDS_TIMELINE != 0;
+    if has_seconds && !has_tempo {
         transport.flags |= CLAP_TRANSPORT_HAS_TEMPO;
-        transport.tempo = 120.0;
+        transport.tempo = PLACEHOLDER_TEMPO_BPM;
     }
     let beats = seconds * transport.tempo / 60.0;
     transport.song_pos_seconds =
@@ -33,43 +39,49 @@ fn rewound(mut transport: clap_event_transport, samples: u32, rate: f64) -> clap
     transport
 }
 
-/// The host's events, with its transports replaced by copies.
-struct Events {
+/// The host's list of input events, in which each transport event is replaced by a corrected copy.
+struct CorrectedEvents {
     host: *const clap_input_events,
     rate: f64,
-    copies: [Cell<Option<clap_event_transport>>; COPIES],
-    /// The index of the last transport asked for, and which copy it has.
+    /// Storage for the copies, which is used in rotation.
+    copies: [Cell<Option<clap_event_transport>>; TRANSPORT_COPIES],
+    /// The index in the host's list of the transport event that was read last.
     last_index: Cell<Option<u32>>,
+    /// The index in `copies` of that event's copy.
     last_copy: Cell<usize>,
 }
 
 unsafe extern "C" fn event_count(list: *const clap_input_events) -> u32 {
     unsafe {
-        let host = (*(*list).ctx.cast::<Events>()).host;
+        let host = (*(*list).ctx.cast::<CorrectedEvents>()).host;
         (*host).size.map_or(0, |size| size(host))
     }
 }
 
 unsafe extern "C" fn event(list: *const clap_input_events, index: u32) -> *const clap_event_header {
-    let events = unsafe { &*(*list).ctx.cast::<Events>() };
+    let events = unsafe { &*(*list).ctx.cast::<CorrectedEvents>() };
     let event = unsafe { (*events.host).get.map_or(std::ptr::null(), |get| get(events.host, index)) };
-    let is_transport = |header: &&clap_event_header| {
-        header.space_id == CLAP_CORE_EVENT_SPACE_ID && header.type_ == CLAP_EVENT_TRANSPORT
-    };
-    let Some(header) = unsafe { event.as_ref() }.filter(is_transport) else { return event };
-    if events.last_index.replace(Some(index)) != Some(index) {
-        events.last_copy.set((events.last_copy.get() + 1) % COPIES);
-        events.copies[events.last_copy.get()].set(Some(rewound(unsafe { *event.cast() }, header.time, events.rate)));
+    let Some(header) = (unsafe { event.as_ref() }) else { return event };
+    let is_transport = header.space_id == CLAP_CORE_EVENT_SPACE_ID && header.type_ == CLAP_EVENT_TRANSPORT;
+    if !is_transport {
+        return event;
     }
-    unsafe { &*events.copies[events.last_copy.get()].as_ptr() }
-        .as_ref()
-        .map_or(event, |copy| std::ptr::from_ref(copy).cast())
+    if events.last_index.get() != Some(index) {
+        events.last_index.set(Some(index));
+        events.last_copy.set((events.last_copy.get() + 1) % TRANSPORT_COPIES);
+        let corrected = rewound(unsafe { *event.cast() }, header.time, events.rate);
+        events.copies[events.last_copy.get()].set(Some(corrected));
+    }
+    match unsafe { &*events.copies[events.last_copy.get()].as_ptr() } {
+        Some(copy) => std::ptr::from_ref(copy).cast(),
+        None => event,
+    }
 }
 
 /// Calls `process` with a copy of `block` that has the corrected transports.
 pub unsafe fn with_corrected<T>(block: &clap_process, rate: f64, process: impl FnOnce(&clap_process) -> T) -> T {
     let transport = unsafe { block.transport.as_ref() }.map(|&transport| rewound(transport, 0, rate));
-    let events = Events {
+    let events = CorrectedEvents {
         host: block.in_events,
         rate,
         copies: Default::default(),

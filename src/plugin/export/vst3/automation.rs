@@ -1,8 +1,8 @@
-//! Applies the host's parameter changes, and splits a block at them.
+//! Applies the host's parameter changes, and splits a block at each change so that automation is sample-accurate.
 //!
-//! The framework can do this, but it also queues a task for every change. That takes a lock on the audio thread, and on
-//! Linux the task panics if it runs while the editor is opening or closing. The editor reads the parameters at every
-//! frame, and needs no such task.
+//! The framework can do the same, but it also queues a task for every change. Queuing takes a lock on the audio thread,
+//! and on Linux the task panics if it runs while the editor is opening or closing. The editor does not need those
+//! tasks, because it reads the parameters each time that it draws.
 
 use nice_plug::prelude::{ParamPtr, Params};
 use nice_plug::wrapper::vst3::vst3::ComRef;
@@ -13,13 +13,15 @@ use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::{
 use nice_plug::wrapper::vst3::vst3::Steinberg::{kResultOk, tresult};
 
 use super::framework::Framework;
-use crate::plugin::switch::MAX_CHANNELS;
+use crate::plugin::engine_switcher::MAX_CHANNELS;
 use crate::preset::params::Id;
 
-/// A host sends at most one queue for each parameter. This leaves room for ids from other releases.
+/// The largest number of parameter queues that are read in one block. A host sends at most one queue for each
+/// parameter, and the factor leaves room for parameters from other releases.
 const MAX_QUEUES: usize = 4 * Id::ALL.len();
 
-/// The parameters by their VST3 ids. It must not outlive the [`Framework`] that it was made from.
+/// The plugin's parameters together with their VST3 ids. This must not outlive the [`Framework`] that it was created
+/// from, because it holds pointers to the parameters.
 pub struct Automation {
     params: Vec<(ParamID, ParamPtr)>,
 }
@@ -28,7 +30,7 @@ impl Automation {
     pub fn new(framework: &Framework) -> Self {
         let mut params = Vec::new();
         for (index, (_, param, _)) in framework.plugin.state.param_map().into_iter().enumerate() {
-            // SAFETY: the structure holds only numbers.
+            // SAFETY: the structure holds only numbers, so all zeros is a valid value.
             let mut info: ParameterInfo = unsafe { std::mem::zeroed() };
             unsafe { framework.wrapper.getParameterInfo(index as i32, &mut info) };
             params.push((info.id, param));
@@ -40,7 +42,7 @@ impl Automation {
         self.params[id as usize].0
     }
 
-    /// Returns false if there is no such parameter, or the value is not a number.
+    /// Sets a parameter. Returns false if there is no such parameter, or if the value is not finite.
     pub fn set(&self, id: ParamID, normalised: f64) -> bool {
         match self.params.iter().find(|(known, _)| *known == id) {
             Some((_, param)) if normalised.is_finite() => {
@@ -52,14 +54,18 @@ impl Automation {
         }
     }
 
-    /// Calls `process` for each part of the block, with the parameters set as they are at its first sample.
+    /// Splits the block at the automation points, and calls `process` for each part. Before each call, the parameters
+    /// are set to their values at the part's first sample.
     pub unsafe fn split(&self, block: &ProcessData, mut process: impl FnMut(&mut ProcessData) -> tresult) -> tresult {
         let len = block.numSamples.max(0);
         let changes = unsafe { ComRef::from_raw(block.inputParameterChanges) };
         let mut next_points = [0; MAX_QUEUES];
         let mut start = 0;
         loop {
-            let end = changes.map_or(len, |changes| unsafe { self.apply_due(changes, &mut next_points, start, len) });
+            let end = match changes {
+                Some(changes) => unsafe { self.apply_points_up_to(changes, &mut next_points, start, len) },
+                None => len,
+            };
             let result = unsafe { process_part(block, start, end, &mut process) };
             if end == len {
                 return result;
@@ -68,8 +74,16 @@ impl Automation {
         }
     }
 
-    /// Applies the points up to the sample `now`. Returns the sample of the next point, or `len` if there is none.
-    unsafe fn apply_due(&self, changes: ComRef<IParameterChanges>, next_points: &mut [i32], now: i32, len: i32) -> i32 {
+    /// Applies the automation points up to and including the sample `now`. Returns the sample of the next point, or
+    /// `len` if there is none. `next_points` holds, for each queue, the index of the first point that has not been
+    /// applied.
+    unsafe fn apply_points_up_to(
+        &self,
+        changes: ComRef<IParameterChanges>,
+        next_points: &mut [i32],
+        now: i32,
+        len: i32,
+    ) -> i32 {
         let mut next_change = len;
         for (index, next_point) in (0..unsafe { changes.getParameterCount() }).zip(next_points) {
             let Some(queue) = (unsafe { ComRef::from_raw(changes.getParameterData(index)) }) else { continue };
@@ -91,7 +105,8 @@ impl Automation {
     }
 }
 
-/// A copy of the main bus that begins at the sample `start`. It points into `channels`.
+/// Returns a copy of the main bus that begins at the sample `start`. The copy's channel pointers are stored in
+/// `channels`, which must outlive it.
 unsafe fn bus_from(
     buses: *const AudioBusBuffers,
     bus_count: i32,
@@ -122,6 +137,7 @@ fn pointer_or_null<T>(value: &mut Option<T>) -> *mut T {
     value.as_mut().map_or(std::ptr::null_mut(), std::ptr::from_mut)
 }
 
+/// Calls `process` with the samples `start..end` of the block, and without any parameter changes.
 unsafe fn process_part(
     block: &ProcessData,
     start: i32,
@@ -134,7 +150,7 @@ unsafe fn process_part(
     let mut output = unsafe { bus_from(block.outputs, block.numOutputs, start, &mut output_channels) };
     let mut context = unsafe { block.processContext.as_ref() }.copied();
     if let Some(context) = &mut context {
-        // The plugin reads no other form of the position.
+        // The position in samples is the only form of the position that the plugin reads.
         context.projectTimeSamples = context.projectTimeSamples.saturating_add(start.into());
     }
     process(&mut ProcessData {

@@ -1,6 +1,7 @@
-//! Passes interface methods on unchanged.
+//! A macro that forwards the methods of a VST3 interface to the framework unchanged.
 
-/// Inside an implementation of `$interface`, defines methods that call the same ones on what `self.$target()` returns.
+/// Use this inside an implementation of `$interface`. It defines each listed method as a call to the same method on the
+/// object that `self.$target()` returns.
 macro_rules! forward {
     ($target:ident as $interface:ident: $(fn $method:ident($($name:ident: $type:ty),*) -> $result:ty;)+) => {
         $(unsafe fn $method(&self, $($name: $type),*) -> $result {

@@ -1,8 +1,8 @@
-//! The framework's VST3 object, and how to drop it safely.
+//! Owns the framework's VST3 object, and drops it safely.
 //!
-//! On Linux the framework runs tasks on one thread that all instances share. That thread exits when it meets a task
-//! whose instance is gone. The other instances can then no longer reach the host, and dropping the last one aborts the
-//! process. So an instance is dropped only after all of its tasks have run.
+//! On Linux, the framework runs tasks on one thread that all plugin instances share. That thread exits when it reaches
+//! a task whose instance has been dropped. The other instances can then no longer call the host, and dropping the last
+//! of them aborts the process. To prevent this, an instance is dropped only after all of its tasks have run.
 
 use std::sync::mpsc::{TryRecvError, channel};
 use std::time::{Duration, Instant};
@@ -12,11 +12,13 @@ use nice_plug::wrapper::vst3::Wrapper;
 use crate::plugin::Hushbrush;
 use crate::plugin::export::{PluginAccess, create_wrapper};
 
-/// Elsewhere, the tasks run on the main thread's own event loop.
+/// On macOS and Windows, the framework runs tasks in the main thread's event loop instead.
 const HAS_SHARED_THREAD: bool = cfg!(all(unix, not(target_os = "macos")));
-/// Tasks take microseconds, unless one is blocked inside the host, perhaps on a lock that the waiting thread holds.
+/// The longest time to wait for the queued tasks. A task normally takes microseconds, but it can block inside the host,
+/// possibly on a lock that the waiting thread holds.
 const MAX_WAIT: Duration = Duration::from_secs(2);
-/// Polling, unlike being woken, nearly always leaves the shared thread time to drop its reference to the instance.
+/// The wait polls instead of blocking. The delay that this adds nearly always gives the shared thread enough time to
+/// drop its reference to the instance.
 const POLL_INTERVAL: Duration = Duration::from_micros(200);
 
 pub struct Framework {
@@ -30,7 +32,8 @@ impl Framework {
         Self { wrapper, plugin }
     }
 
-    /// Waits until the tasks that are queued now have run. Returns false if that takes too long.
+    /// Waits until all tasks that are currently queued have run, by queuing a marker task behind them. Returns false if
+    /// that takes longer than [`MAX_WAIT`].
     pub fn finish_tasks(&self) -> bool {
         if !HAS_SHARED_THREAD {
             return true;
@@ -47,22 +50,23 @@ impl Framework {
             match marker.try_recv() {
                 Ok(()) => return true,
                 Err(TryRecvError::Empty) => {}
-                // The queue was full, and the marker was dropped.
+                // The queue was full, so the marker task was dropped without running.
                 Err(TryRecvError::Disconnected) => marker = post_marker(),
             }
         }
         false
     }
 
-    /// Nothing may post a task for this instance any more.
+    /// Drops the instance after its tasks have run. The caller must ensure that no more tasks are queued for it.
     pub fn release(mut self) {
         if !HAS_SHARED_THREAD {
             return;
         }
         while self.finish_tasks() {
-            // The shared thread holds the instance for a moment after its last task, and so may be the one to drop it.
-            // The last instance of all joins that thread, which the thread cannot do itself. A spare instance prevents
-            // that, and is then released in the same way.
+            // The shared thread keeps a reference to the instance for a moment after the last task, so the instance may
+            // end up being dropped on that thread. Dropping the last of all instances joins the shared thread, and a
+            // thread cannot join itself. A spare instance ensures that this one is not the last. If this one was indeed
+            // dropped on the shared thread, the spare is released in the same way.
             let spare = Self::new();
             let dropped_on = self.plugin.dropped_on.clone();
             drop(self);
@@ -71,7 +75,7 @@ impl Framework {
             }
             self = spare;
         }
-        // Leaking an instance is better than ending the shared thread.
+        // The tasks did not finish in time. Leaking the instance does less harm than ending the shared thread.
         std::mem::forget(self);
     }
 }

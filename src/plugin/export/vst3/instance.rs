@@ -1,4 +1,5 @@
-//! One VST3 instance. It holds the framework's object, and passes on the calls that the framework answers correctly.
+//! One VST3 plugin instance. It forwards to the framework the calls that the framework handles correctly. It handles
+//! the latency, the tail, the process mode, automation and the state streams itself.
 
 use std::mem::ManuallyDrop;
 use std::sync::atomic::AtomicBool;
@@ -40,9 +41,11 @@ pub struct Instance {
     latency: Arc<LatencyReporter>,
     /// The run loop that the host gave to the factory, if any.
     factory_run_loop: Option<ComPtr<IRunLoop>>,
+    /// Announces latency changes from the host's run loop, if the host offers one.
     timer: Mutex<Option<Timer>>,
-    /// The thread that created the instance.
+    /// The thread that created the instance, which is assumed to be the host's UI thread.
     ui_thread: ThreadId,
+    /// Whether the last call to `setupProcessing` selected offline processing.
     is_set_up_offline: AtomicBool,
     is_processing: AtomicBool,
 }
@@ -62,8 +65,12 @@ impl Instance {
         let latency = Arc::new(LatencyReporter::new(state.params.clone()));
         let executor = framework.plugin.executor.clone();
         let reporter = latency.clone();
-        state.host.set_listener(Some(Box::new(move || {
-            if reporter.needs_task() && reporter.take_change() {
+        state.host.set_worker_callback(Some(Box::new(move || {
+            if !reporter.needs_task() {
+                return;
+            }
+            let has_changed = reporter.take_change();
+            if has_changed {
                 let reporter = reporter.clone();
                 executor.execute_gui(Box::new(move || reporter.announce()));
             }
@@ -90,17 +97,19 @@ impl Instance {
         &self.framework.wrapper
     }
 
-    /// Has a change of latency announced soon. This is safe on the audio thread.
+    /// If the latency has changed, arranges for the timer or the worker thread to announce that to the host. This is
+    /// safe on the audio thread.
     fn announce_latency_later(&self) {
         if self.latency.needs_task() {
-            self.status.wake_listener();
+            self.status.wake_worker();
         }
     }
 
-    /// Announces a change of latency at once if this is the UI thread, and soon if not.
+    /// If the latency has changed, announces that to the host: immediately if this is the UI thread, and later
+    /// otherwise.
     fn announce_latency(&self) {
         if std::thread::current().id() == self.ui_thread {
-            self.latency.announce_change();
+            self.latency.announce_if_changed();
         } else {
             self.announce_latency_later();
         }
@@ -115,14 +124,14 @@ impl Instance {
 impl Drop for Instance {
     fn drop(&mut self) {
         self.disconnect_from_host();
-        self.framework.plugin.state.host.set_listener(None);
+        self.framework.plugin.state.host.set_worker_callback(None);
         // SAFETY: the field is not used again.
         unsafe { ManuallyDrop::take(&mut self.framework) }.release();
     }
 }
 
 impl IPluginBaseTrait for Instance {
-    /// A host may call this twice: for the component, and for the controller.
+    /// A host may call this twice, once for the component and once for the edit controller.
     unsafe fn initialize(&self, context: *mut FUnknown) -> tresult {
         let mut timer = lock(&self.timer);
         if timer.is_none()
@@ -133,7 +142,7 @@ impl IPluginBaseTrait for Instance {
         unsafe { self.inner().initialize(context) }
     }
 
-    /// The host may free its handler after this, so an announcement that is under way is waited for.
+    /// The host may free its component handler after this call, so this waits for any announcement that is in progress.
     unsafe fn terminate(&self) -> tresult {
         self.disconnect_from_host();
         self.framework.finish_tasks();
@@ -162,7 +171,8 @@ impl IComponentTrait for Instance {
     unsafe fn setState(&self, state: *mut IBStream) -> tresult {
         let Some(state) = (unsafe { ComRef::from_raw(state) }) else { return kInvalidArgument };
         let Some(bytes) = (unsafe { stream::read_all(state) }) else { return kResultFalse };
-        let (result, _) = MemoryStream::lend(bytes, |copy| unsafe { IComponentTrait::setState(self.inner(), copy) });
+        let (result, _) =
+            MemoryStream::with_bytes(bytes, |copy| unsafe { IComponentTrait::setState(self.inner(), copy) });
         self.announce_latency();
         result
     }
@@ -170,7 +180,7 @@ impl IComponentTrait for Instance {
     unsafe fn getState(&self, state: *mut IBStream) -> tresult {
         let Some(state) = (unsafe { ComRef::from_raw(state) }) else { return kInvalidArgument };
         let (result, bytes) =
-            MemoryStream::lend(Vec::new(), |copy| unsafe { IComponentTrait::getState(self.inner(), copy) });
+            MemoryStream::with_bytes(Vec::new(), |copy| unsafe { IComponentTrait::getState(self.inner(), copy) });
         if result == kResultOk && unsafe { stream::write_all(state, &bytes) } { kResultOk } else { kResultFalse }
     }
 }
@@ -188,7 +198,7 @@ impl IEditControllerTrait for Instance {
         fn getParamNormalized(id: ParamID) -> f64;
     }
 
-    /// The framework panics at the index just past the last parameter.
+    /// Checks the index first, because the framework panics if it equals the number of parameters.
     unsafe fn getParameterInfo(&self, index: i32, info: *mut ParameterInfo) -> tresult {
         unsafe {
             if index < self.getParameterCount() { self.inner().getParameterInfo(index, info) } else { kInvalidArgument }
@@ -196,8 +206,9 @@ impl IEditControllerTrait for Instance {
     }
 
     unsafe fn setParamNormalized(&self, id: ParamID, normalised: f64) -> tresult {
-        // While processing, a change also arrives with a block, at its exact sample. Latency does not wait for that,
-        // because the host must know of it before it lines up the next block.
+        // While the plugin is processing, the host also sends each change with a block, at its exact sample, so this
+        // call can be ignored. A change of Latency is the exception and is applied immediately, because the host must
+        // know the new latency before it aligns the next block.
         let is_latency = id == self.automation.vst3_id(Id::Latency);
         if self.is_processing.load(Relaxed) && !is_latency {
             return kResultOk;
@@ -241,7 +252,7 @@ impl IAudioProcessorTrait for Instance {
         self.status.tail_samples(self.latency.samples())
     }
 
-    /// The framework would give the plugin the process mode of the previous call.
+    /// Records the process mode here, because the framework would pass the plugin the mode of the previous call.
     unsafe fn setupProcessing(&self, setup: *mut ProcessSetup) -> tresult {
         let Some(&ProcessSetup { processMode, sampleRate, .. }) = (unsafe { setup.as_ref() }) else {
             return kInvalidArgument;

@@ -1,7 +1,8 @@
-//! Tells the host when the latency changes.
+//! Reports the latency to a VST3 host, and announces changes with `restartComponent(kLatencyChanged)`.
 //!
-//! The reported latency is always the one that the parameter asks for, so it is right as soon as a state is loaded and
-//! whether or not the host restarts the plugin. VST3 wants the announcement on the UI thread.
+//! That call requests a restart. Some hosts then deactivate and reactivate the plugin, and others only read the latency
+//! again. The reported latency is therefore always the one that the Latency parameter selects, which is correct in both
+//! kinds of host and as soon as a state has been loaded. VST3 requires the announcement to be made on the UI thread.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
@@ -18,17 +19,17 @@ use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComWrapper};
 use crate::plugin::params::HostParams;
 use crate::plugin::threads::lock;
 
-/// The host has not read the latency yet.
+/// The value of `known_to_host` until the host first reads the latency or activates the plugin.
 const UNKNOWN: u32 = u32::MAX;
-/// Short enough that the host seems to follow a change at once.
+/// How often the timer checks for a new latency. This is short enough that the host appears to react immediately.
 const TIMER_INTERVAL_MS: TimerInterval = 50;
 
 pub struct LatencyReporter {
     params: Arc<HostParams>,
-    /// 0 until the host has set processing up.
+    /// The sample rate in Hz, or 0 until the host has called `setupProcessing`.
     pub rate: AtomicU32,
-    /// The latency that the host has read while the plugin was inactive, or has been told to read since.
-    known: AtomicU32,
+    /// The latency that the host last read while the plugin was inactive, or that has been announced since then.
+    known_to_host: AtomicU32,
     is_active: AtomicBool,
     has_timer: AtomicBool,
     handler: Mutex<Option<ComPtr<IComponentHandler>>>,
@@ -39,7 +40,7 @@ impl LatencyReporter {
         Self {
             params,
             rate: AtomicU32::new(0),
-            known: AtomicU32::new(UNKNOWN),
+            known_to_host: AtomicU32::new(UNKNOWN),
             is_active: AtomicBool::new(false),
             has_timer: AtomicBool::new(false),
             handler: Mutex::default(),
@@ -50,52 +51,61 @@ impl LatencyReporter {
         *lock(&self.handler) = handler;
     }
 
+    /// The latency that the Latency parameter selects.
     pub fn samples(&self) -> u32 {
         self.params.latency_samples(self.rate.load(Relaxed))
     }
 
-    /// Answers the host's question.
+    /// Returns the latency for `getLatencySamples`. A value that the host reads while the plugin is inactive does not
+    /// need to be announced later.
     pub fn report(&self) -> u32 {
         let samples = self.samples();
         if !self.is_active.load(Relaxed) {
-            self.known.store(samples, Relaxed);
+            self.known_to_host.store(samples, Relaxed);
         }
         samples
     }
 
-    /// A host that has never read the latency reads it after activation, and needs no announcement.
+    /// Records whether the plugin is active. A host that has never read the latency will read it after the activation,
+    /// so no announcement is needed in that case.
     pub fn set_active(&self, is_active: bool) {
-        if is_active && self.known.load(Relaxed) == UNKNOWN {
-            self.known.store(self.samples(), Relaxed);
+        if is_active && self.known_to_host.load(Relaxed) == UNKNOWN {
+            self.known_to_host.store(self.samples(), Relaxed);
         }
         self.is_active.store(is_active, Relaxed);
     }
 
-    /// Whether there is a change to announce, and no timer that will do it. This is safe on the audio thread.
+    /// Whether the worker thread must queue a task to announce a change, because there is no timer to do that. This is
+    /// safe on the audio thread.
     pub fn needs_task(&self) -> bool {
-        !self.has_timer.load(Relaxed) && self.is_active.load(Relaxed) && self.known.load(Relaxed) != self.samples()
+        !self.has_timer.load(Relaxed)
+            && self.is_active.load(Relaxed)
+            && self.known_to_host.load(Relaxed) != self.samples()
     }
 
-    /// Returns true once for each change. The caller must then have [`LatencyReporter::announce`] called.
+    /// Returns true once for each change of latency. The caller must then ensure that [`LatencyReporter::announce`] is
+    /// called.
     pub fn take_change(&self) -> bool {
         if !self.is_active.load(Relaxed) {
             return false;
         }
         let samples = self.samples();
-        let known = self.known.swap(samples, Relaxed);
-        known != samples
+        let previous = self.known_to_host.swap(samples, Relaxed);
+        previous != samples
     }
 
+    /// Notifies the host that the latency has changed, which also requests a restart.
     pub fn announce(&self) {
-        // The host may call back into the plugin, so the lock is not held.
+        // The lock is released before the call, because the host may call back into the plugin.
         let handler = lock(&self.handler).clone();
         if let Some(handler) = handler {
             unsafe { handler.restartComponent(kLatencyChanged) };
         }
     }
 
-    pub fn announce_change(&self) {
-        if self.take_change() {
+    pub fn announce_if_changed(&self) {
+        let has_changed = self.take_change();
+        if has_changed {
             self.announce();
         }
     }
@@ -109,11 +119,12 @@ impl Class for TimerHandler {
 
 impl ITimerHandlerTrait for TimerHandler {
     unsafe fn onTimer(&self) {
-        self.0.announce_change();
+        self.0.announce_if_changed();
     }
 }
 
-/// Announces changes from a Linux host's run loop, which the framework reaches only while the editor is open.
+/// A timer in a Linux host's run loop, which announces latency changes on the UI thread. The framework cannot do that
+/// reliably, because it has access to the run loop only while the editor is open.
 pub struct Timer {
     run_loop: ComPtr<IRunLoop>,
     handler: ComPtr<ITimerHandler>,

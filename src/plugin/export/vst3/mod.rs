@@ -1,4 +1,4 @@
-//! The VST3 entry points and factory.
+//! The VST3 entry points, and the factory through which a host creates plugin instances.
 
 #![allow(non_snake_case)]
 
@@ -28,9 +28,9 @@ use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComRef, ComWrapper};
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
 
-// SAFETY, for all of this module: VST3 has the host pass pointers that are valid or null.
+// SAFETY, for this whole module: VST3 requires the host to pass pointers that are either valid or null.
 
-/// The run loop of the host's UI thread, which a Linux host may offer through its context.
+/// Returns the run loop of the host's UI thread, if the host offers it through its context. Only Linux hosts do.
 unsafe fn run_loop_of(context: *mut FUnknown) -> Option<ComPtr<IRunLoop>> {
     unsafe { ComRef::from_raw(context) }?.cast()
 }
@@ -44,8 +44,8 @@ impl Class for Factory {
     type Interfaces = (IPluginFactory, IPluginFactory2, IPluginFactory3);
 }
 
-/// Answers a question about the class at `index`, of which there is one.
-unsafe fn answer<T>(index: i32, out: *mut T, value: T) -> tresult {
+/// Writes information about the plugin class at `index` to `out`. There is only one class, so `index` must be 0.
+unsafe fn write_class_info<T>(index: i32, out: *mut T, value: T) -> tresult {
     if index != 0 || out.is_null() {
         return kInvalidArgument;
     }
@@ -55,7 +55,7 @@ unsafe fn answer<T>(index: i32, out: *mut T, value: T) -> tresult {
 
 impl IPluginFactoryTrait for Factory {
     unsafe fn getFactoryInfo(&self, out: *mut PFactoryInfo) -> tresult {
-        unsafe { answer(0, out, self.info.create_factory_info()) }
+        unsafe { write_class_info(0, out, self.info.create_factory_info()) }
     }
 
     unsafe fn countClasses(&self) -> i32 {
@@ -63,7 +63,7 @@ impl IPluginFactoryTrait for Factory {
     }
 
     unsafe fn getClassInfo(&self, index: i32, out: *mut PClassInfo) -> tresult {
-        unsafe { answer(index, out, self.info.create_class_info()) }
+        unsafe { write_class_info(index, out, self.info.create_class_info()) }
     }
 
     unsafe fn createInstance(&self, class: FIDString, interface: FIDString, out: *mut *mut c_void) -> tresult {
@@ -78,13 +78,13 @@ impl IPluginFactoryTrait for Factory {
 
 impl IPluginFactory2Trait for Factory {
     unsafe fn getClassInfo2(&self, index: i32, out: *mut PClassInfo2) -> tresult {
-        unsafe { answer(index, out, self.info.create_class_info_2()) }
+        unsafe { write_class_info(index, out, self.info.create_class_info_2()) }
     }
 }
 
 impl IPluginFactory3Trait for Factory {
     unsafe fn getClassInfoUnicode(&self, index: i32, out: *mut PClassInfoW) -> tresult {
-        unsafe { answer(index, out, self.info.create_class_info_unicode()) }
+        unsafe { write_class_info(index, out, self.info.create_class_info_unicode()) }
     }
 
     unsafe fn setHostContext(&self, context: *mut FUnknown) -> tresult {
@@ -99,7 +99,8 @@ extern "system" fn GetPluginFactory() -> *mut IPluginFactory {
     factory.to_com_ptr().map_or(std::ptr::null_mut(), |factory| factory.into_raw())
 }
 
-/// Each system has its own names for these two. A library's handle, where it is passed, is not needed.
+/// The host calls this function after loading the library, and `exit` before unloading it. Each operating system has
+/// its own names for the two. On some systems the host passes a handle to the library, which is not needed here.
 #[cfg_attr(target_os = "macos", unsafe(export_name = "bundleEntry"))]
 #[cfg_attr(windows, unsafe(export_name = "InitDll"))]
 #[cfg_attr(not(any(windows, target_os = "macos")), unsafe(export_name = "ModuleEntry"))]

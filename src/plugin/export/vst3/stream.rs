@@ -1,7 +1,7 @@
-//! Moves a state between the host's stream and memory.
+//! Copies a plugin state between the host's stream and memory.
 //!
-//! A host's stream may transfer fewer bytes than it is asked to, or fail. The framework expects neither, so it is only
-//! ever given a [`MemoryStream`].
+//! A host's stream may fail, or transfer fewer bytes than were requested. The framework handles neither case, so it is
+//! always given a [`MemoryStream`] in place of the host's stream.
 
 use std::cell::RefCell;
 use std::ffi::c_void;
@@ -11,11 +11,13 @@ use nice_plug::wrapper::vst3::vst3::Steinberg::IBStream_::IStreamSeekMode_::{kIB
 use nice_plug::wrapper::vst3::vst3::Steinberg::{IBStream, IBStreamTrait, kInvalidArgument, kResultOk, tresult};
 use nice_plug::wrapper::vst3::vst3::{Class, ComRef, ComWrapper};
 
+/// The number of bytes that are requested from the host in each read.
 const TRANSFER_BYTES: usize = 1 << 16;
-/// The framework counts a state's bytes in 32 bits.
+/// The framework stores the size of a state in a signed 32-bit integer.
 const MAX_STATE_BYTES: usize = i32::MAX as usize;
 
-/// Reads until the stream gives no more. A stream that fails leaves the state incomplete, and parsing then refuses it.
+/// Reads until the stream returns no more bytes. If the stream fails, the result is incomplete and the parser rejects
+/// it later. Returns `None` if the state is too large, or if the host reports an impossible byte count.
 pub unsafe fn read_all(stream: ComRef<IBStream>) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut buffer = vec![0u8; TRANSFER_BYTES];
@@ -32,11 +34,11 @@ pub unsafe fn read_all(stream: ComRef<IBStream>) -> Option<Vec<u8>> {
     None
 }
 
-/// Returns false unless the stream has taken every byte.
+/// Writes all of `bytes`. Returns false if the stream fails or stops accepting bytes.
 pub unsafe fn write_all(stream: ComRef<IBStream>, mut bytes: &[u8]) -> bool {
     while !bytes.is_empty() {
         let offered = bytes.len().min(MAX_STATE_BYTES) as i32;
-        // A host that succeeds and leaves the count alone has taken all.
+        // If the host reports success without setting the count, it is assumed to have written everything.
         let mut count = offered;
         let result = unsafe { stream.write(bytes.as_ptr().cast_mut().cast(), offered, &mut count) };
         if result != kResultOk || !(1..=offered).contains(&count) {
@@ -47,13 +49,18 @@ pub unsafe fn write_all(stream: ComRef<IBStream>, mut bytes: &[u8]) -> bool {
     true
 }
 
+/// A VST3 stream that reads and writes a buffer in memory.
 pub struct MemoryStream(RefCell<Cursor<Vec<u8>>>);
 
 impl MemoryStream {
-    /// Calls `transfer` with a stream that holds `bytes`. Returns its result, and what the stream then holds.
-    pub fn lend(bytes: Vec<u8>, transfer: impl FnOnce(*mut IBStream) -> tresult) -> (tresult, Vec<u8>) {
+    /// Calls `transfer` with a stream that contains `bytes`. Returns the result of `transfer`, and the contents of the
+    /// stream afterwards.
+    pub fn with_bytes(bytes: Vec<u8>, transfer: impl FnOnce(*mut IBStream) -> tresult) -> (tresult, Vec<u8>) {
         let stream = ComWrapper::new(Self(RefCell::new(Cursor::new(bytes))));
-        let result = stream.as_com_ref().map_or(kInvalidArgument, |stream| transfer(stream.as_ptr()));
+        let result = match stream.as_com_ref() {
+            Some(stream) => transfer(stream.as_ptr()),
+            None => kInvalidArgument,
+        };
         (result, stream.0.take().into_inner())
     }
 }
@@ -62,8 +69,8 @@ impl Class for MemoryStream {
     type Interfaces = (IBStream,);
 }
 
-/// Stores the outcome of an operation, if the caller has given a place for it.
-unsafe fn finish<T>(outcome: std::io::Result<T>, out: *mut T) -> tresult {
+/// Converts the outcome of an operation to a VST3 result code, and writes its value to `out` unless that is null.
+unsafe fn to_vst3_result<T>(outcome: std::io::Result<T>, out: *mut T) -> tresult {
     let Ok(value) = outcome else { return kInvalidArgument };
     if let Some(out) = unsafe { out.as_mut() } {
         *out = value;
@@ -75,17 +82,17 @@ impl IBStreamTrait for MemoryStream {
     unsafe fn read(&self, buffer: *mut c_void, len: i32, count: *mut i32) -> tresult {
         let len = len.max(0) as usize;
         unsafe {
-            // The buffer may be uninitialised, which a slice must not be.
+            // The buffer may be uninitialised, and Rust does not allow a slice of uninitialised bytes.
             buffer.cast::<u8>().write_bytes(0, len);
             let buffer = std::slice::from_raw_parts_mut(buffer.cast(), len);
-            finish(self.0.borrow_mut().read(buffer).map(|count| count as i32), count)
+            to_vst3_result(self.0.borrow_mut().read(buffer).map(|count| count as i32), count)
         }
     }
 
     unsafe fn write(&self, buffer: *mut c_void, len: i32, count: *mut i32) -> tresult {
         unsafe {
             let buffer = std::slice::from_raw_parts(buffer.cast(), len.max(0) as usize);
-            finish(self.0.borrow_mut().write(buffer).map(|count| count as i32), count)
+            to_vst3_result(self.0.borrow_mut().write(buffer).map(|count| count as i32), count)
         }
     }
 
@@ -96,12 +103,14 @@ impl IBStreamTrait for MemoryStream {
             (kIBSeekEnd, SeekFrom::End(offset)),
         ];
         match targets.into_iter().find(|(known, _)| i64::from(*known) == i64::from(mode)) {
-            Some((_, target)) => unsafe { finish(self.0.borrow_mut().seek(target).map(|at| at as i64), position) },
+            Some((_, target)) => unsafe {
+                to_vst3_result(self.0.borrow_mut().seek(target).map(|at| at as i64), position)
+            },
             None => kInvalidArgument,
         }
     }
 
     unsafe fn tell(&self, position: *mut i64) -> tresult {
-        unsafe { finish(Ok(self.0.borrow().position() as i64), position) }
+        unsafe { to_vst3_result(Ok(self.0.borrow().position() as i64), position) }
     }
 }

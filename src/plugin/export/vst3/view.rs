@@ -1,8 +1,9 @@
-//! The editor's view on Linux.
+//! Wraps the editor's VST3 view on Linux, to work around a leak in the framework.
 //!
-//! Each time that the framework's view is given a frame, it registers an event handler with the host's run loop, and
-//! leaks a reference to that handler. The handler's two descriptors then stay open, and the host keeps polling it after
-//! the plugin is gone. So the framework is given a [`Frame`] of ours, which takes that reference and releases it.
+//! Each time that the framework's view is given a frame (the host's `IPlugFrame`), it registers an event handler with
+//! the host's run loop and leaks a reference to that handler. The handler's two file descriptors then stay open, and
+//! the host keeps polling the handler after the plugin has been removed. To prevent this, the framework is given a
+//! [`Frame`] from this module, which takes ownership of the leaked reference and releases it.
 
 use std::ffi::c_void;
 use std::sync::Mutex;
@@ -21,7 +22,7 @@ use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComRef, ComWrapper};
 use super::forward::forward;
 use crate::plugin::threads::lock;
 
-/// Takes over the reference to the framework's view, and returns the view to give to the host.
+/// Takes ownership of the reference to the framework's view, and returns the view to give to the host.
 pub unsafe fn wrap(inner: *mut IPlugView) -> Option<ComPtr<IPlugView>> {
     let inner = unsafe { ComPtr::from_raw(inner) }?;
     let view = ComWrapper::new(View { inner, this: AtomicPtr::default(), frame: Mutex::default() });
@@ -32,7 +33,7 @@ pub unsafe fn wrap(inner: *mut IPlugView) -> Option<ComPtr<IPlugView>> {
 
 struct View {
     inner: ComPtr<IPlugView>,
-    /// The pointer by which the host knows this view.
+    /// The pointer to this view that the host holds.
     this: AtomicPtr<IPlugView>,
     frame: Mutex<Option<ComWrapper<Frame>>>,
 }
@@ -56,7 +57,7 @@ impl View {
 }
 
 impl Drop for View {
-    /// Not every host removes the frame first.
+    /// Some hosts release the view without removing its frame first.
     fn drop(&mut self) {
         self.remove_frame();
     }
@@ -86,23 +87,26 @@ impl IPlugViewTrait for View {
             handler: Mutex::default(),
         });
         *lock(&self.frame) = Some(frame.clone());
-        frame.as_com_ref().map_or(kResultFalse, |frame| unsafe { self.inner.setFrame(frame.as_ptr()) })
+        let Some(frame) = frame.as_com_ref() else { return kResultFalse };
+        unsafe { self.inner.setFrame(frame.as_ptr()) }
     }
 }
 
 impl IPlugViewContentScaleSupportTrait for View {
     unsafe fn setContentScaleFactor(&self, factor: f32) -> tresult {
-        let inner = self.inner.cast::<IPlugViewContentScaleSupport>();
-        inner.map_or(kNotImplemented, |inner| unsafe { inner.setContentScaleFactor(factor) })
+        let Some(inner) = self.inner.cast::<IPlugViewContentScaleSupport>() else { return kNotImplemented };
+        unsafe { inner.setContentScaleFactor(factor) }
     }
 }
 
-/// Stands between the framework and the host's frame.
+/// A proxy for the host's frame and run loop, which is given to the framework in their place.
 struct Frame {
+    /// The wrapping [`View`]. Calls to the host must name this view, because the host does not know the framework's
+    /// view.
     view: AtomicPtr<IPlugView>,
-    /// `None` once the view has removed the frame.
+    /// The host's frame, or `None` after the view has removed it.
     host: Mutex<Option<ComPtr<IPlugFrame>>>,
-    /// The reference that the framework leaks.
+    /// The reference to the event handler that the framework would leak.
     handler: Mutex<Option<ComPtr<IEventHandler>>>,
 }
 
@@ -119,7 +123,8 @@ impl Frame {
         self.host()?.cast()
     }
 
-    /// The handler closes its descriptors when the last reference to it is dropped.
+    /// Unregisters and releases the event handler, which closes its file descriptors when its last reference is
+    /// dropped.
     fn disconnect(&self) {
         let handler = lock(&self.handler).take();
         if let (Some(handler), Some(run_loop)) = (&handler, self.run_loop()) {
@@ -131,12 +136,13 @@ impl Frame {
 
 impl IPlugFrameTrait for Frame {
     unsafe fn resizeView(&self, _: *mut IPlugView, size: *mut ViewRect) -> tresult {
-        self.host().map_or(kResultFalse, |host| unsafe { host.resizeView(self.view.load(Relaxed), size) })
+        let Some(host) = self.host() else { return kResultFalse };
+        unsafe { host.resizeView(self.view.load(Relaxed), size) }
     }
 }
 
 impl IRunLoopTrait for Frame {
-    /// The framework calls this once for a frame, and panics if it fails.
+    /// The framework calls this once for each frame and panics if it fails, so it always reports success.
     unsafe fn registerEventHandler(&self, handler: *mut IEventHandler, descriptor: FileDescriptor) -> tresult {
         // SAFETY: the framework made this pointer with `into_raw`, and never releases it.
         *lock(&self.handler) = unsafe { ComPtr::from_raw(handler) };
@@ -146,16 +152,19 @@ impl IRunLoopTrait for Frame {
         kResultOk
     }
 
-    /// The framework calls this as the handler is dropped, which is after [`Frame::disconnect`] has unregistered it.
+    /// The framework calls this while the handler is being dropped. [`Frame::disconnect`] has already unregistered the
+    /// handler by then.
     unsafe fn unregisterEventHandler(&self, _: *mut IEventHandler) -> tresult {
         kResultOk
     }
 
     unsafe fn registerTimer(&self, handler: *mut ITimerHandler, interval_ms: TimerInterval) -> tresult {
-        self.run_loop().map_or(kResultFalse, |run_loop| unsafe { run_loop.registerTimer(handler, interval_ms) })
+        let Some(run_loop) = self.run_loop() else { return kResultFalse };
+        unsafe { run_loop.registerTimer(handler, interval_ms) }
     }
 
     unsafe fn unregisterTimer(&self, handler: *mut ITimerHandler) -> tresult {
-        self.run_loop().map_or(kResultFalse, |run_loop| unsafe { run_loop.unregisterTimer(handler) })
+        let Some(run_loop) = self.run_loop() else { return kResultFalse };
+        unsafe { run_loop.unregisterTimer(handler) }
     }
 }

@@ -1,4 +1,4 @@
-//! A small VST3 host with one mono instance.
+//! A minimal VST3 host for the tests. It runs one mono instance of the plugin.
 
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -23,7 +23,7 @@ use crate::testing::without_allocating;
 pub const REAL_TIME: i32 = 0;
 pub const OFFLINE: i32 = 2;
 
-/// Fails if `is_done` never returns true. The limit only keeps a failing test from hanging.
+/// Waits until `is_done` returns true. The time limit exists only so that a failing test does not hang.
 #[track_caller]
 pub fn wait_until(mut is_done: impl FnMut() -> bool) {
     for _ in 0..60_000 {
@@ -32,14 +32,15 @@ pub fn wait_until(mut is_done: impl FnMut() -> bool) {
         }
         std::thread::sleep(std::time::Duration::from_millis(1));
     }
-    panic!("it never happened");
+    panic!("timed out while waiting for the condition");
 }
 
+/// The host's component handler, which records the plugin's calls to `restartComponent`.
 #[derive(Default)]
 pub struct Handler {
-    /// The thread of each request for a restart.
+    /// The thread on which each restart was requested.
     pub restarts: Mutex<Vec<ThreadId>>,
-    /// A request does not return while this is locked.
+    /// While a test holds this lock, `restartComponent` blocks.
     pub gate: Arc<Mutex<()>>,
 }
 
@@ -106,18 +107,19 @@ impl IPlugFrameTrait for RunLoop {
     }
 }
 
-/// Passes on at most `max_transfer` bytes in a call, and fails once `capacity` bytes have been written.
-struct Narrow {
+/// A stream that transfers at most `max_transfer` bytes in each call, and fails if more than `capacity` bytes are
+/// written in total.
+struct LimitedStream {
     inner: ComPtr<IBStream>,
     max_transfer: i32,
     capacity: Cell<i32>,
 }
 
-impl Class for Narrow {
+impl Class for LimitedStream {
     type Interfaces = (IBStream,);
 }
 
-impl IBStreamTrait for Narrow {
+impl IBStreamTrait for LimitedStream {
     unsafe fn read(&self, buffer: *mut c_void, len: i32, count: *mut i32) -> tresult {
         unsafe { self.inner.read(buffer, len.min(self.max_transfer), count) }
     }
@@ -137,31 +139,32 @@ impl IBStreamTrait for Narrow {
     }
 }
 
-/// Returns what the stream holds afterwards, if `transfer` succeeded.
+/// Calls `transfer` with a [`LimitedStream`] that contains `bytes`. If the transfer succeeds, returns the contents of
+/// the stream afterwards.
 pub fn with_stream(
     bytes: &[u8],
     max_transfer: i32,
     capacity: i32,
     transfer: impl FnOnce(*mut IBStream) -> tresult,
 ) -> Option<Vec<u8>> {
-    let (result, bytes) = MemoryStream::lend(bytes.to_vec(), |inner| {
+    let (result, bytes) = MemoryStream::with_bytes(bytes.to_vec(), |inner| {
         let inner = unsafe { ComRef::from_raw(inner) }.unwrap().to_com_ptr();
-        let stream = ComWrapper::new(Narrow { inner, max_transfer, capacity: capacity.into() });
+        let stream = ComWrapper::new(LimitedStream { inner, max_transfer, capacity: capacity.into() });
         transfer(stream.as_com_ref().unwrap().as_ptr())
     });
     (result == kResultOk).then_some(bytes)
 }
 
-struct Queue {
+struct ParamQueue {
     id: ParamID,
     points: Vec<(i32, f64)>,
 }
 
-impl Class for Queue {
+impl Class for ParamQueue {
     type Interfaces = (IParamValueQueue,);
 }
 
-impl IParamValueQueueTrait for Queue {
+impl IParamValueQueueTrait for ParamQueue {
     unsafe fn getParameterId(&self) -> ParamID {
         self.id
     }
@@ -180,13 +183,13 @@ impl IParamValueQueueTrait for Queue {
     }
 }
 
-struct Changes(Vec<ComPtr<IParamValueQueue>>);
+struct ParamChanges(Vec<ComPtr<IParamValueQueue>>);
 
-impl Class for Changes {
+impl Class for ParamChanges {
     type Interfaces = (IParameterChanges,);
 }
 
-impl IParameterChangesTrait for Changes {
+impl IParameterChangesTrait for ParamChanges {
     unsafe fn getParameterCount(&self) -> i32 {
         self.0.len() as i32
     }
@@ -200,7 +203,7 @@ impl IParameterChangesTrait for Changes {
     }
 }
 
-/// For each parameter, its points: a sample of the block, and a normalised value.
+/// The automation points of each parameter. A point is a sample offset in the block and a normalised value.
 pub type Points<'a> = &'a [(Id, &'a [(i32, f64)])];
 
 pub struct Host {
@@ -208,7 +211,7 @@ pub struct Host {
     pub processor: ComPtr<IAudioProcessor>,
     pub controller: ComPtr<IEditController>,
     pub handler: ComWrapper<Handler>,
-    /// How many samples have been played, which is also the position on the timeline.
+    /// The number of samples played since the last activation, which is also the position on the timeline.
     position: AtomicUsize,
 }
 
@@ -219,15 +222,15 @@ impl Host {
 
     pub fn with_context(context: *mut FUnknown) -> Self {
         let class = PluginInfo::for_plugin::<Hushbrush>().cid;
-        let mut made = std::ptr::null_mut();
+        let mut component = std::ptr::null_mut();
         unsafe {
             let factory = ComPtr::from_raw(GetPluginFactory()).unwrap();
-            factory.createInstance(class.as_ptr().cast(), IComponent::IID.as_ptr().cast(), &mut made);
-            Self::of(ComPtr::from_raw(made.cast::<IComponent>()).unwrap(), context)
+            factory.createInstance(class.as_ptr().cast(), IComponent::IID.as_ptr().cast(), &mut component);
+            Self::with_component(ComPtr::from_raw(component.cast::<IComponent>()).unwrap(), context)
         }
     }
 
-    pub fn of(component: ComPtr<IComponent>, context: *mut FUnknown) -> Self {
+    pub fn with_component(component: ComPtr<IComponent>, context: *mut FUnknown) -> Self {
         unsafe {
             let host = Self {
                 processor: component.cast().unwrap(),
@@ -250,7 +253,8 @@ impl Host {
         host
     }
 
-    /// Deactivates the plugin first, so this is also a restart. The timeline begins again.
+    /// Activates the plugin and moves the position back to 0. It deactivates the plugin first, so it also serves as a
+    /// restart.
     pub fn activate(&self, mode: i32) {
         self.position.store(0, SeqCst);
         let mut setup =
@@ -294,12 +298,12 @@ impl Host {
         self.play_in_mode(REAL_TIME, input, points)
     }
 
-    /// Plays one block, and fails if the plugin allocates or frees.
+    /// Processes one block, and fails if the plugin allocates or frees memory.
     pub fn play_in_mode(&self, mode: i32, input: &[f32], points: Points) -> Vec<f32> {
         let queue = |&(id, points): &(Id, &[(i32, f64)])| {
-            ComWrapper::new(Queue { id: self.id(id), points: points.to_vec() }).to_com_ptr().unwrap()
+            ComWrapper::new(ParamQueue { id: self.id(id), points: points.to_vec() }).to_com_ptr().unwrap()
         };
-        let changes = ComWrapper::new(Changes(points.iter().map(queue).collect()));
+        let changes = ComWrapper::new(ParamChanges(points.iter().map(queue).collect()));
         let mut samples = input.to_vec();
         let mut channel = samples.as_mut_ptr();
         let mut bus: AudioBusBuffers = unsafe { std::mem::zeroed() };

@@ -1,4 +1,4 @@
-//! The rules of VST3, tried through the plugin's own entry point.
+//! Tests that the plugin follows the rules of VST3. They call it through its VST3 entry point.
 
 mod host;
 
@@ -21,6 +21,7 @@ use crate::preset::Document;
 use crate::preset::params::Id;
 use crate::testing::power_db;
 
+/// Automation that sets Latency to Live at the first sample of a block.
 const TO_LIVE: host::Points = &[(Id::Latency, &[(0, 0.0)])];
 
 fn hiss(len: usize) -> Vec<f32> {
@@ -42,40 +43,40 @@ fn on_another_thread(work: impl FnOnce() + Send) {
 #[test]
 #[cfg(target_os = "linux")]
 fn removing_an_instance_whose_tasks_are_still_queued_leaves_the_others_working() {
-    let stays = Host::active();
+    let remaining = Host::active();
     let removed = Host::active();
-    let gate = stays.handler.gate.clone();
-    let (has_closed, closed) = std::sync::mpsc::channel();
-    let (is_removing, removing) = std::sync::mpsc::channel();
+    let gate = remaining.handler.gate.clone();
+    let (gate_locked_sender, gate_locked) = std::sync::mpsc::channel();
+    let (removal_started_sender, removal_started) = std::sync::mpsc::channel();
     std::thread::scope(|scope| {
-        // Holds the framework's shared thread inside the host until the removal is under way.
+        // Keeps the framework's shared thread blocked inside the host until the removal has started.
         scope.spawn(move || {
-            let _closed = lock(&gate);
-            has_closed.send(()).unwrap();
-            removing.recv().unwrap();
+            let _guard = lock(&gate);
+            gate_locked_sender.send(()).unwrap();
+            removal_started.recv().unwrap();
             std::thread::sleep(std::time::Duration::from_millis(50));
         });
-        closed.recv().unwrap();
-        on_another_thread(|| drop(stays.play(&[0.0; 64], TO_LIVE)));
-        wait_until(|| stays.restarts() == 1);
+        gate_locked.recv().unwrap();
+        on_another_thread(|| drop(remaining.play(&[0.0; 64], TO_LIVE)));
+        wait_until(|| remaining.restarts() == 1);
         on_another_thread(|| {
             removed.play(&[0.0; 64], &[(Id::Threshold, &[(0, 0.1), (32, 0.9)])]);
             removed.load(&live_state());
         });
-        is_removing.send(()).unwrap();
+        removal_started_sender.send(()).unwrap();
         drop(removed);
     });
-    on_another_thread(|| drop(stays.play(&[0.0; 64], &[(Id::Latency, &[(0, 1.0)])])));
-    wait_until(|| stays.restarts() == 2);
+    on_another_thread(|| drop(remaining.play(&[0.0; 64], &[(Id::Latency, &[(0, 1.0)])])));
+    wait_until(|| remaining.restarts() == 2);
 }
 
 #[test]
 fn automation_acts_at_its_sample_and_does_not_move_a_mask() {
     let mask = json!({"shape": {"type": "rectangle", "start_s": 0.3, "end_s": 0.4, "low_hz": 500, "high_hz": 5000}});
     let preset = crate::Preset::from_json(json!({"version": 1, "masks": [mask]}).to_string().as_bytes()).unwrap();
-    let [whole, parted] = [(); 2].map(|()| Host::active());
+    let [whole, split] = [(); 2].map(|()| Host::active());
     whole.load(&state(json!({}), &preset.document));
-    parted.load(&whole.save());
+    split.load(&whole.save());
     let sound = hiss(30_000);
     let mut in_one_block = Vec::new();
     on_another_thread(|| {
@@ -84,29 +85,29 @@ fn automation_acts_at_its_sample_and_does_not_move_a_mask() {
         in_one_block = whole.play(&sound, points);
     });
     let in_parts = [
-        parted.play(&sound[..5000], &[(Id::Reduction, &[(0, 0.2)])]),
-        parted.play(&sound[5000..9000], &[(Id::Mix, &[(0, 0.5)])]),
-        parted.play(&[], &[(Id::Reduction, &[(0, 0.1)])]),
-        parted.play(&sound[9000..20_000], &[]),
-        parted.play(&sound[20_000..], &[(Id::Mix, &[(0, 1.0)])]),
+        split.play(&sound[..5000], &[(Id::Reduction, &[(0, 0.2)])]),
+        split.play(&sound[5000..9000], &[(Id::Mix, &[(0, 0.5)])]),
+        split.play(&[], &[(Id::Reduction, &[(0, 0.1)])]),
+        split.play(&sound[9000..20_000], &[]),
+        split.play(&sound[20_000..], &[(Id::Mix, &[(0, 1.0)])]),
     ];
     assert!(in_one_block == in_parts.concat());
     assert!(in_one_block != Host::active().play(&sound, &[]));
 }
 
-/// Listen to Input holds in real time only, so the output shows which mode the plugin is in.
+/// The editor's Listen to Input applies only in real time, so the output shows which mode the plugin is in.
 #[test]
 #[cfg(feature = "editor")]
 fn the_process_mode_is_that_of_the_last_setup_or_of_the_block() {
     use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::IComponent;
 
     let instance = ComWrapper::new(super::Instance::new(None));
-    let feed = instance.state().host.editor();
-    feed.feed().watchers.store(1, std::sync::atomic::Ordering::Relaxed);
-    feed.feed().wants_input.store(true, std::sync::atomic::Ordering::Relaxed);
-    let host = Host::of(instance.to_com_ptr::<IComponent>().unwrap(), std::ptr::null_mut());
+    let editor = instance.state().host.editor();
+    editor.feed().watchers.store(1, std::sync::atomic::Ordering::Relaxed);
+    editor.feed().wants_input.store(true, std::sync::atomic::Ordering::Relaxed);
+    let host = Host::with_component(instance.to_com_ptr::<IComponent>().unwrap(), std::ptr::null_mut());
     let sound = hiss(96_000);
-    for (setup, block, hears_input) in [
+    for (setup, block, plays_input) in [
         (OFFLINE, OFFLINE, false),
         (REAL_TIME, REAL_TIME, true),
         (REAL_TIME, OFFLINE, false),
@@ -114,7 +115,7 @@ fn the_process_mode_is_that_of_the_last_setup_or_of_the_block() {
     ] {
         host.activate(setup);
         let reduction_db = power_db(&sound) - power_db(&host.play_in_mode(block, &sound, &[])[48_000..]);
-        assert_eq!(reduction_db < 3.0, hears_input, "{reduction_db} dB in modes {setup} and {block}");
+        assert_eq!(reduction_db < 3.0, plays_input, "{reduction_db} dB in modes {setup} and {block}");
     }
 }
 
@@ -132,7 +133,7 @@ fn a_new_latency_is_announced_once_and_an_activation_is_not() {
 }
 
 #[test]
-fn a_loaded_latency_holds_from_the_first_sample_without_a_restart() {
+fn a_loaded_latency_applies_from_the_first_sample_without_a_restart() {
     let host = Host::active();
     host.load(&state(json!({"latency": {"i32": 0}, "bypass": {"bool": true}}), &Document::default()));
     let mut impulse = vec![0.0; 4000];
@@ -141,7 +142,7 @@ fn a_loaded_latency_holds_from_the_first_sample_without_a_restart() {
 }
 
 #[test]
-fn a_host_that_has_a_run_loop_hears_of_a_new_latency_on_its_own_thread() {
+fn a_host_with_a_run_loop_is_notified_of_a_new_latency_on_its_ui_thread() {
     let run_loop = ComWrapper::new(RunLoop::default());
     let host = Host::with_context(run_loop.as_com_ref::<IRunLoop>().unwrap().as_ptr().cast());
     host.activate(REAL_TIME);
@@ -161,7 +162,7 @@ fn only_the_restart_for_a_new_latency_keeps_the_noise_estimate() {
     let fresh = Host::active();
     fresh.load(&live_state());
     fresh.activate(REAL_TIME);
-    let from_cold = fresh.play(&sound, &[]);
+    let fresh_output = fresh.play(&sound, &[]);
     for (seconds_later, mode, is_kept) in [(0, REAL_TIME, true), (0, OFFLINE, false), (3, REAL_TIME, false)] {
         let host = Host::active();
         host.play(&hiss(96_000), &[]);
@@ -170,9 +171,9 @@ fn only_the_restart_for_a_new_latency_keeps_the_noise_estimate() {
             host.play(block, &[]);
         }
         host.activate(mode);
-        let heard = host.play(&sound, &[]);
-        assert_eq!(heard != from_cold, is_kept, "after {seconds_later} s in mode {mode}");
-        assert!(!is_kept || power_db(&heard[1500..6000]) < -55.0, "{} dB", power_db(&heard[1500..6000]));
+        let output = host.play(&sound, &[]);
+        assert_eq!(output != fresh_output, is_kept, "after {seconds_later} s in mode {mode}");
+        assert!(!is_kept || power_db(&output[1500..6000]) < -55.0, "{} dB", power_db(&output[1500..6000]));
     }
 }
 
@@ -225,7 +226,8 @@ fn a_view_leaves_no_event_handler_or_descriptor_behind() {
         let view = unsafe { ComPtr::from_raw(host.controller.createView(c"editor".as_ptr())) }.unwrap();
         unsafe { view.setFrame(run_loop.as_com_ref().unwrap().as_ptr()) };
         let descriptor = format!("/proc/self/fd/{}", lock(&run_loop.handlers)[0].1);
-        // The link names the socket, so it differs even if another test gets the same number afterwards.
+        // The link's target identifies the socket, so the comparison below works even if another test reuses the
+        // descriptor's number.
         let socket = std::fs::read_link(&descriptor).unwrap();
         if removes_frame {
             unsafe { view.setFrame(std::ptr::null_mut()) };
