@@ -1,4 +1,4 @@
-//! Finds the masks and clips at a time.
+//! An index of the document's masks and clips by time. It is part of the scene, so the audio thread only reads it.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::clip::RenderedClip;
 use super::layers::{self, LAYERS};
 use super::mask::Mask;
-use super::placed::Placed;
+use super::prepared::PreparedMask;
 use crate::audio::MAX_CHANNELS;
 use crate::audio::channel_set::ChannelSet;
 use crate::intervals::Intervals;
@@ -14,47 +14,51 @@ use crate::repair::healer::MAX_GAP_S;
 use crate::transform::level_fill;
 use crate::transform::window::FINEST_HZ;
 
-/// Gaps that are nearer to each other than this are rebuilt as one.
-const JOINED_GAPS_S: f64 = 0.004;
+/// A gap is a short time range that Heal rebuilds by interpolation. Gaps that are this close together, or closer, are
+/// merged into one.
+const GAP_MERGE_DISTANCE_S: f64 = 0.004;
 
-/// The masks that one pass applies, indexed by time.
+/// The masks that are applied in one pass over the audio. See [`layers`] for why there are several passes.
 #[derive(Default)]
 pub struct Layer {
-    timeless: Vec<Placed>,
-    timed: Intervals<Placed>,
+    /// The masks that are the same at all times, and so need no timeline.
+    timeless: Vec<PreparedMask>,
+    /// The other masks, indexed by the time range in which they can affect a frame.
+    timed: Intervals<PreparedMask>,
 }
 
-/// A stretch that Heal rebuilds. Those of one channel never overlap.
-pub struct HealedStretch {
+/// A time range that Heal rebuilds by interpolation. The ranges of one channel never overlap.
+pub struct RebuiltGap {
     pub stretch_s: Range<f64>,
     pub channels: ChannelSet,
 }
 
-/// The masks and clips of a document.
+/// The masks and clips of a document, prepared for the audio thread.
 #[derive(Default)]
 pub struct Canvas {
     pub layers: [Layer; LAYERS],
-    pub gaps: Intervals<HealedStretch>,
+    pub gaps: Intervals<RebuiltGap>,
     pub clips: Intervals<RenderedClip>,
 }
 
-/// Joins the gaps of each channel. Channels that have the same gap share one entry.
-fn healed_stretches(masks: &[Placed]) -> Vec<HealedStretch> {
+/// Merges the gaps of each channel, and drops those that have become too long to rebuild. Channels that have the same
+/// gap share one entry.
+fn rebuilt_gaps(masks: &[PreparedMask]) -> Vec<RebuiltGap> {
     let mut all = Vec::new();
     for channel in 0..MAX_CHANNELS {
-        let gaps = masks.iter().filter(|placed| placed.is_gap && placed.mask.channels.contains(channel));
-        let mut stretches_s = gaps.map(|placed| placed.bounds.start_s..placed.bounds.end_s).collect();
-        layers::merge(&mut stretches_s, JOINED_GAPS_S);
-        for stretch_s in stretches_s {
+        let gaps = masks.iter().filter(|prepared| prepared.is_gap && prepared.mask.channels.contains(channel));
+        let mut ranges_s = gaps.map(|prepared| prepared.bounds.start_s..prepared.bounds.end_s).collect();
+        layers::merge(&mut ranges_s, GAP_MERGE_DISTANCE_S);
+        for stretch_s in ranges_s {
             if stretch_s.end - stretch_s.start <= MAX_GAP_S {
-                all.push(HealedStretch { stretch_s, channels: ChannelSet::only(channel) });
+                all.push(RebuiltGap { stretch_s, channels: ChannelSet::only(channel) });
             }
         }
     }
     all.sort_by(|a, b| {
         a.stretch_s.start.total_cmp(&b.stretch_s.start).then(a.stretch_s.end.total_cmp(&b.stretch_s.end))
     });
-    let mut shared: Vec<HealedStretch> = Vec::new();
+    let mut shared: Vec<RebuiltGap> = Vec::new();
     for gap in all {
         match shared.last_mut() {
             Some(last) if last.stretch_s == gap.stretch_s => last.channels = last.channels.union(gap.channels),
@@ -67,15 +71,15 @@ fn healed_stretches(masks: &[Placed]) -> Vec<HealedStretch> {
 impl Canvas {
     pub fn new(masks: &[Arc<Mask>], clips: Vec<RenderedClip>, rate: f32) -> Self {
         let unmuted = masks.iter().enumerate().filter(|(_, mask)| !mask.muted);
-        let mut masks: Vec<_> = unmuted.map(|(i, mask)| Placed::new(mask.clone(), i)).collect();
+        let mut masks: Vec<_> = unmuted.map(|(i, mask)| PreparedMask::new(mask.clone(), i)).collect();
         layers::assign(&mut masks);
-        let gaps = healed_stretches(&masks);
+        let gaps = rebuilt_gaps(&masks);
         let seconds = |samples: i64| samples as f64 / f64::from(rate);
         let clips = clips
             .into_iter()
             .map(|clip| (seconds(clip.start), seconds(clip.start + clip.samples[0].len() as i64), clip));
         Self {
-            layers: std::array::from_fn(|layer| Layer::new(masks.extract_if(.., |placed| placed.layer == layer))),
+            layers: std::array::from_fn(|layer| Layer::new(masks.extract_if(.., |prepared| prepared.layer == layer))),
             gaps: Intervals::new(gaps.into_iter().map(|gap| (gap.stretch_s.start, gap.stretch_s.end, gap))),
             clips: Intervals::new(clips),
         }
@@ -87,12 +91,12 @@ impl Canvas {
 }
 
 impl Layer {
-    fn new(masks: impl Iterator<Item = Placed>) -> Self {
-        let (timeless, timed): (Vec<_>, Vec<_>) = masks.partition(|placed| placed.timeless);
-        let timed = timed.into_iter().map(|placed| {
-            let lead_s = if placed.mask.heal { level_fill::LEAD_S } else { 0.0 };
-            let reach_s = placed.reach_s(FINEST_HZ);
-            (reach_s.start - lead_s, reach_s.end + lead_s, placed)
+    fn new(masks: impl Iterator<Item = PreparedMask>) -> Self {
+        let (timeless, timed): (Vec<_>, Vec<_>) = masks.partition(|prepared| prepared.is_timeless);
+        let timed = timed.into_iter().map(|prepared| {
+            let lead_s = if prepared.mask.heal { level_fill::LEAD_S } else { 0.0 };
+            let range_s = prepared.affected_range_s(FINEST_HZ);
+            (range_s.start - lead_s, range_s.end + lead_s, prepared)
         });
         Self { timeless, timed: Intervals::new(timed) }
     }
@@ -101,9 +105,12 @@ impl Layer {
         self.timeless.is_empty() && self.timed.is_empty()
     }
 
-    /// Visits the masks near a time on the timeline, or with `None`, those that need none.
-    pub fn near<'a>(&'a self, seconds: Option<f64>, mut visit: impl FnMut(&'a Placed)) {
-        self.timeless.iter().for_each(&mut visit);
+    /// Calls `visit` for every timeless mask, and for every mask that can affect a frame at the time `seconds`. Pass
+    /// `None` if there is no timeline position.
+    pub fn near<'a>(&'a self, seconds: Option<f64>, mut visit: impl FnMut(&'a PreparedMask)) {
+        for prepared in &self.timeless {
+            visit(prepared);
+        }
         if let Some(seconds) = seconds {
             self.timed.overlapping(seconds, seconds, &mut visit);
         }
@@ -115,27 +122,31 @@ impl Layer {
         any
     }
 
-    /// The resolution that masks ask for at a time, if any does. `otherwise_hz` is the one in use
-    /// around them.
-    pub fn resolution_hz(&self, seconds: Option<f64>, otherwise_hz: f32) -> Option<f32> {
-        let mut best: Option<(Rank, f32)> = None;
-        self.near(seconds, |placed| {
-            let Some(hz) = placed.resolution_hz else { return };
-            let away_s = seconds
-                .filter(|_| !placed.timeless)
-                .map_or(0.0, |s| (placed.bounds.start_s - s).max(s - placed.bounds.end_s));
-            let rank = Rank { is_timed: !placed.timeless, is_inside: away_s <= 0.0, order: placed.order };
-            if away_s <= placed.margin_s(hz.min(otherwise_hz)) && best.is_none_or(|(best, _)| rank > best) {
-                best = Some((rank, hz));
+    /// The resolution that the masks require at a time, or `None` if no mask requires one. `surrounding_hz` is the
+    /// resolution that is used where there are no masks.
+    pub fn resolution_hz(&self, seconds: Option<f64>, surrounding_hz: f32) -> Option<f32> {
+        let mut best: Option<(Priority, f32)> = None;
+        self.near(seconds, |prepared| {
+            let Some(hz) = prepared.resolution_hz else { return };
+            // The distance is negative inside the mask's time range.
+            let distance_s = match seconds {
+                Some(s) if !prepared.is_timeless => (prepared.bounds.start_s - s).max(s - prepared.bounds.end_s),
+                _ => 0.0,
+            };
+            let priority =
+                Priority { is_timed: !prepared.is_timeless, is_inside: distance_s <= 0.0, order: prepared.order };
+            if distance_s <= prepared.margin_s(hz.min(surrounding_hz)) && best.is_none_or(|(best, _)| priority > best) {
+                best = Some((priority, hz));
             }
         });
         best.map(|(_, hz)| hz)
     }
 }
 
-/// Which mask decides the resolution: the fields count in this order.
+/// The mask with the highest priority decides the resolution. The fields are compared in the order in which they are
+/// declared.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-struct Rank {
+struct Priority {
     is_timed: bool,
     is_inside: bool,
     order: usize,

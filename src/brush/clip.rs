@@ -1,4 +1,5 @@
-//! Pasted sound: moved in time, shifted or transposed, stretched and scaled.
+//! A clip is a sound that the user has pasted on the timeline. It can be moved, transposed, frequency-shifted,
+//! time-stretched and changed in level.
 
 use std::sync::Arc;
 
@@ -17,25 +18,28 @@ use crate::units::{check_gain, check_time, gain_of};
 pub const MAX_SEMITONES: f32 = 24.0;
 pub const MAX_STRETCH: f32 = 4.0;
 pub const MAX_SHIFT_HZ: f32 = 20_000.0;
-/// Transposing is resampling between two whole rates near this: exact to half a cent.
-const STEPS: f32 = 8000.0;
+/// Transposing is done by resampling from an integer rate to this one. Rounding the source rate to an integer changes
+/// the pitch by less than half a cent.
+const TRANSPOSE_RATE: f32 = 8000.0;
 
-/// The sound is kept as it was copied, so edits to a clip never wear it down.
+/// A pasted sound and its settings. The sound is stored as it was copied and is rendered again after each change, so
+/// repeated changes do not degrade it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Clip {
     #[serde(skip)]
     pub id: EditId,
+    /// The position of the clip's first sample on the timeline.
     pub start_s: f64,
     #[serde(default, skip_serializing_if = "is_default")]
     pub gain_db: f32,
-    /// Multiplies all frequencies, which keeps harmonics harmonic.
+    /// Transposition. It multiplies all frequencies, so a harmonic sound stays harmonic.
     #[serde(default, skip_serializing_if = "is_default")]
     pub semitones: f32,
-    /// Is added to all frequencies, after transposing.
+    /// Frequency shift. It is added to all frequencies after the transposition.
     #[serde(default, skip_serializing_if = "is_default")]
     pub shift_hz: f32,
-    /// Multiplies the length.
+    /// The factor by which the duration is multiplied.
     #[serde(default = "one")]
     pub stretch: f32,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -45,22 +49,24 @@ pub struct Clip {
     /// See [`super::mask::Mask::group`].
     #[serde(default, skip_serializing_if = "is_default")]
     pub group: Option<u32>,
-    /// The frequencies that the sound was copied from, for its outline in the editor.
+    /// The frequency band that the sound was copied from. It is used only to draw the clip's outline in the editor.
     #[serde(default, skip_serializing_if = "is_default")]
     pub band_hz: Option<[f32; 2]>,
-    /// The sound before it, by which it is found when the host's position is off.
+    /// A fingerprint of the input just before the clip. It locates the clip in the audio when the host reports a wrong
+    /// position.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
     pub sound: Arc<Sound>,
 }
 
-/// A clip's samples at the engine's rate, and its place in samples.
+/// A clip that has been rendered at the engine's sample rate.
 pub struct RenderedClip {
+    /// The position on the timeline, in samples.
     pub start: i64,
     pub gain: f32,
-    /// The channels of the stream that it is added to.
+    /// The output channels that the clip is added to.
     pub channels: ChannelSet,
-    /// If the stream has more channels than these, they are used again in turn.
+    /// The samples of each channel of the clip. If the output has more channels, these are repeated cyclically.
     pub samples: Arc<Vec<Vec<f32>>>,
 }
 
@@ -93,24 +99,27 @@ impl Clip {
         check_range("stretch", self.stretch, f64::from(1.0 / MAX_STRETCH)..=f64::from(MAX_STRETCH))
     }
 
-    /// Whether [`Clip::render`] gives the same for both.
+    /// Whether [`Clip::render`] returns the same samples for both clips.
     pub fn renders_like(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.sound, &other.sound)
             && (self.semitones, self.shift_hz, self.stretch) == (other.semitones, other.shift_hz, other.stretch)
     }
 
-    /// The rate to resample from, and the factor by which the vocoder stretches first. `None` if neither is needed.
+    /// Returns the rate to resample from, and the factor by which the vocoder stretches the sound before it is
+    /// resampled. Returns `None` if the clip is neither transposed nor stretched.
     fn transposition(&self) -> Option<(u32, f32)> {
-        let steps = (STEPS * (self.semitones / 12.0).exp2()).round();
-        ((steps, self.stretch) != (STEPS, 1.0)).then_some((steps as u32, self.stretch * steps / STEPS))
+        let source_rate = (TRANSPOSE_RATE * (self.semitones / 12.0).exp2()).round();
+        ((source_rate, self.stretch) != (TRANSPOSE_RATE, 1.0))
+            .then_some((source_rate as u32, self.stretch * source_rate / TRANSPOSE_RATE))
     }
 
+    /// Returns the samples of each channel after stretching, transposing and shifting. The gain is not applied.
     pub fn render(&self, rate: u32, max_channels: usize) -> Vec<Vec<f32>> {
         let mut channels = self.sound.render(rate, max_channels);
-        if let Some((steps, factor)) = self.transposition() {
+        if let Some((source_rate, factor)) = self.transposition() {
             channels = vocoder::stretch(&channels, factor, rate as f32);
             for channel in &mut channels {
-                *channel = resample(channel, steps, STEPS as u32);
+                *channel = resample(channel, source_rate, TRANSPOSE_RATE as u32);
             }
         }
         if self.shift_hz != 0.0 {
@@ -121,7 +130,8 @@ impl Clip {
         channels
     }
 
-    /// How many samples [`Clip::render`] returns, and at most how many more it holds on the way.
+    /// Estimates the memory that [`Clip::render`] needs. Returns the number of samples in its result, and an upper
+    /// bound on the number of additional samples in its temporary buffers.
     pub fn render_samples(&self, rate: u32, max_channels: usize) -> (u64, u64) {
         let scaled = |samples: u64, factor: f32| (samples as f64 * f64::from(factor)).ceil() as u64;
         let source = self.sound.rendered_samples(rate, max_channels);
@@ -137,6 +147,7 @@ impl Clip {
         (result, peak.saturating_sub(result))
     }
 
+    /// Combines the result of [`Clip::render`] with the clip's position, gain and channels.
     pub fn place(&self, samples: Arc<Vec<Vec<f32>>>, rate: u32) -> RenderedClip {
         let start = (self.start_s * f64::from(rate)).round() as i64;
         RenderedClip { start, gain: gain_of(self.gain_db), channels: self.channels, samples }
@@ -150,13 +161,14 @@ mod tests {
 
     const RATE: f32 = 48_000.0;
 
+    /// The level of the sinusoid at `hz`, measured from 0.25 to 0.35 s.
     fn level_db(samples: &[f32], hz: f32) -> f32 {
         let part = &samples[12_000..16_800];
-        let turned = part
+        let demodulated = part
             .iter()
             .enumerate()
             .map(|(i, x)| crate::transform::Complex::cis(std::f32::consts::TAU * hz * i as f32 / RATE) * x);
-        20.0 * (2.0 * turned.sum::<crate::transform::Complex>().norm() / part.len() as f32).log10()
+        20.0 * (2.0 * demodulated.sum::<crate::transform::Complex>().norm() / part.len() as f32).log10()
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! A mask: a region, and what is done to the sound inside it.
+//! A mask is a region of the spectrogram, together with the gain or the healing that is applied inside it.
 
 use std::sync::Arc;
 
@@ -13,11 +13,14 @@ use crate::serde_defaults::is_default;
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 use crate::units::{ERASE_DB, check_gain};
 
-/// The blur of an edge is followed out to this many deviations.
-pub const BLUR_REACH: f64 = 3.5;
+/// The Gaussian blur of a mask's edges is truncated at this many standard deviations.
+pub const BLUR_EXTENT_SIGMAS: f64 = 3.5;
+/// The maximum number of shapes in [`Mask::combine`].
 pub const MAX_PARTS: usize = 256;
+/// The maximum number of rows, and of columns, in [`Mask::gain_map_db`].
 const MAX_MAP_SIDE: usize = 64;
 
+/// How a shape is combined with the shapes before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Operation {
@@ -31,7 +34,7 @@ impl Operation {
     #[inline(always)]
     pub fn apply(self, so_far: f32, part: f32) -> f32 {
         match self {
-            // A sum, not a maximum, so that shapes that touch leave no seam.
+            // The coverages are summed, because their maximum would dip where two shapes touch.
             Self::Add => (so_far + part).min(1.0),
             Self::Subtract => so_far.min(1.0 - part),
             Self::Intersect => so_far.min(part),
@@ -39,6 +42,7 @@ impl Operation {
     }
 }
 
+/// An additional shape of a mask.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Part {
@@ -56,44 +60,51 @@ pub struct Mask {
     #[serde(skip)]
     pub id: EditId,
     pub shape: Shape,
-    /// Applied to `shape` in order.
+    /// Additional shapes, which are combined with `shape` in this order.
     #[serde(default, skip_serializing_if = "is_default")]
     pub combine: Vec<Part>,
+    /// If true, the mask applies to everything outside the region.
     #[serde(default, skip_serializing_if = "is_default")]
     pub invert: bool,
     #[serde(default = "erase_db")]
     pub gain_db: f32,
-    /// Added to `gain_db`, stretched over the bounds: rows from early to late, each from low to high.
+    /// A grid of gains that are added to `gain_db`. The grid is interpolated over the mask's bounding box. The rows run
+    /// from early to late, and the values in a row run from low to high frequency.
     #[serde(default, skip_serializing_if = "is_default")]
     pub gain_map_db: Vec<Vec<f32>>,
     /// Fills the region from its surroundings instead of applying the gain.
     #[serde(default, skip_serializing_if = "is_default")]
     pub heal: bool,
-    /// Without one, the mask works at whatever resolution is in use.
+    /// The frequency resolution of the window with which the mask is applied. With `None`, the mask uses the current
+    /// window, unless it is a short Heal mask, for which `PreparedMask::new` may choose one.
     #[serde(default, skip_serializing_if = "is_default")]
     pub resolution_hz: Option<f32>,
-    /// Deviations of the edges' blur, beyond the least that the resolution needs.
+    /// The standard deviation of the edge blur in time. It is combined with the minimum blur that the resolution needs.
     #[serde(default, skip_serializing_if = "is_default")]
     pub soft_s: f32,
+    /// The same for the edge blur in frequency.
     #[serde(default, skip_serializing_if = "is_default")]
     pub soft_hz: f32,
-    /// Applies the shape's middle moment at all times, with or without a timeline.
+    /// If true, the frequencies that the shape covers in the middle of its time range are masked at all times. Such a
+    /// mask needs no timeline.
     #[serde(default, skip_serializing_if = "is_default")]
     pub always: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub muted: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub channels: ChannelSet,
-    /// The editor treats this mask and the clip with the same number as one edit: a sound that was lifted out.
+    /// Links this mask to the clip that has the same number. Lift out creates such a pair, and the editor treats it as
+    /// one edit.
     #[serde(default, skip_serializing_if = "is_default")]
     pub group: Option<u32>,
-    /// The sound before it, by which it is found when the host's position is off.
+    /// A fingerprint of the input just before the mask. It locates the mask in the audio when the host reports a wrong
+    /// position.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
 }
 
 impl Mask {
-    /// A mask that erases.
+    /// Creates a mask that erases the sound inside `shape`.
     pub fn new(shape: Shape) -> Self {
         Self {
             id: EditId::default(),
@@ -114,6 +125,7 @@ impl Mask {
         }
     }
 
+    /// All shapes of the mask in order, each with the operation that combines it with the earlier ones.
     pub fn parts(&self) -> impl Iterator<Item = (Operation, &Shape)> {
         std::iter::once((Operation::Add, &self.shape)).chain(self.combine.iter().map(|part| (part.op, &part.shape)))
     }
@@ -122,7 +134,7 @@ impl Mask {
         self.parts().map(|(_, shape)| shape.point_count()).sum()
     }
 
-    /// The box around the region, before it is inverted.
+    /// The bounding box of the region, ignoring `invert`.
     pub fn bounds(&self) -> Bounds {
         self.parts().fold(Bounds::EMPTY, |all, (op, shape)| match (op, shape.bounds()) {
             (Operation::Add, part) => all.union(part),
@@ -141,18 +153,20 @@ impl Mask {
         self.always || self.parts().all(|(_, shape)| shape.bounds().is_endless())
     }
 
-    /// Where on the timeline the mask first changes the sound, or for one with no start, stops doing so.
+    /// The time of the mask's first edge, moved earlier by the width of its blur. The first edge is the start, or the
+    /// end if the mask has no start. Returns `None` for a timeless mask.
     pub fn edge_s(&self) -> Option<f64> {
+        if self.is_timeless() {
+            return None;
+        }
         let bounds = self.bounds();
-        let blur_s = BLUR_REACH * f64::from(self.soft_s);
-        [bounds.start_s, bounds.end_s]
-            .into_iter()
-            .find(|seconds| seconds.abs() < f64::MAX)
-            .filter(|_| !self.is_timeless())
-            .map(|seconds| seconds - blur_s)
+        let blur_s = BLUR_EXTENT_SIGMAS * f64::from(self.soft_s);
+        let first_edge_s = [bounds.start_s, bounds.end_s].into_iter().find(|seconds| seconds.abs() < f64::MAX)?;
+        Some(first_edge_s - blur_s)
     }
 
-    /// The mask that erases all but this one's region, or with `inside` false, just that region.
+    /// Returns an erasing mask with the same region. If `inside` is true, it keeps only the sound inside the region.
+    /// Otherwise it keeps only the sound outside.
     pub fn solo(&self, inside: bool) -> Self {
         let invert = self.invert != inside;
         Self { invert, gain_db: ERASE_DB, gain_map_db: Vec::new(), heal: false, muted: false, ..self.clone() }
@@ -167,10 +181,9 @@ impl Mask {
         if columns == 0 || self.gain_map_db.iter().any(|row| row.len() != columns) {
             return Err(Error::new("the rows of gain_map_db are empty or differ in length"));
         }
-        self.gain_map_db
-            .iter()
-            .flatten()
-            .try_for_each(|&db| check_range("a gain in gain_map_db", db, -200.0..=200.0))?;
+        for &db in self.gain_map_db.iter().flatten() {
+            check_range("a gain in gain_map_db", db, -200.0..=200.0)?;
+        }
         check_range(
             "resolution_hz",
             self.resolution_hz.unwrap_or(FINEST_HZ),

@@ -1,10 +1,10 @@
-//! Applies the masks that lie under a frame.
+//! Applies the masks of one layer to a frame. This runs on the audio thread.
 
 use std::ops::Range;
 
 use super::canvas::Layer;
 use super::coverage::Coverage;
-use super::placed::Placed;
+use super::prepared::PreparedMask;
 use crate::audio::channel_set::ChannelSet;
 use crate::transform::Complex;
 use crate::transform::fft::Fft;
@@ -15,15 +15,17 @@ use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
 use crate::units::{ERASE_DB, MAX_BOOST_DB, gain_of};
 
+/// The index in [`Painter::to_heal`] for gaps that are rebuilt by interpolation.
 const REBUILT: usize = 2;
 
 /// Where and how strongly the masks are applied to a frame.
 #[derive(Clone, Copy)]
 pub struct Application {
-    /// The frame's place on the timeline.
+    /// The position of the frame's centre on the timeline, in samples, or `None` if there is no timeline.
     pub position: Option<i64>,
+    /// The strength of all masks, from 0 (no effect) to 1.
     pub amount: f32,
-    /// Whether the gaps near it are being rebuilt.
+    /// Whether the gaps near the frame are being rebuilt by interpolation.
     pub has_rebuilt: bool,
 }
 
@@ -33,7 +35,7 @@ impl Application {
     }
 }
 
-/// What the masks under a frame do to it.
+/// The kinds of processing that the masks apply to a frame.
 struct Effects {
     has_gains: bool,
     has_healing: bool,
@@ -42,8 +44,10 @@ struct Effects {
 pub struct Painter {
     coverage: Coverage,
     level_fill: LevelFill,
+    /// The combined gain of all masks in each bin. [`Painter::rebuild`] also uses it as a temporary buffer.
     gains: Vec<f32>,
-    /// The coverage of each of [`Surroundings`], and of gaps that are rebuilt.
+    /// The coverage of the Heal masks in each bin: one array for each value of [`Surroundings`], and one for rebuilt
+    /// gaps.
     to_heal: [Vec<f32>; 3],
     scratch: Vec<f32>,
     scratch_bins: Vec<Complex>,
@@ -68,7 +72,8 @@ impl Painter {
         self.level_fill.reset();
     }
 
-    /// Puts one channel of the rebuilt sound, whose `samples` lie under the frame, in the gaps' bands.
+    /// Replaces one channel's bins with those of the rebuilt waveform, within the frequency bands of the gaps.
+    /// `samples` is the part of that waveform that lies under the frame's window.
     pub fn rebuild(
         &mut self,
         frame: &mut Frame,
@@ -81,14 +86,14 @@ impl Painter {
         let spectra = &frame.spectra;
         let extent = spectra.extent();
         let Some(seconds) = application.seconds(spectra) else { return };
-        let under_s = seconds - extent.past as f64 / f64::from(spectra.rate)
+        let window_s = seconds - extent.past as f64 / f64::from(spectra.rate)
             ..seconds + extent.future as f64 / f64::from(spectra.rate);
         let shares = &mut self.gains[..extent.bins()];
         shares.fill(0.0);
-        layer.near(Some(seconds), |placed| {
-            let is_under_frame = placed.bounds.start_s < under_s.end && under_s.start < placed.bounds.end_s;
-            if placed.is_gap && is_under_frame && placed.mask.channels.contains(channel) {
-                raise_shares(shares, self.coverage.band_of(placed, seconds, spectra), application.amount);
+        layer.near(Some(seconds), |prepared| {
+            let is_under_frame = prepared.bounds.start_s < window_s.end && window_s.start < prepared.bounds.end_s;
+            if prepared.is_gap && is_under_frame && prepared.mask.channels.contains(channel) {
+                raise_to_coverage(shares, self.coverage.band_of(prepared, seconds, spectra), application.amount);
             }
         });
         let wave = &mut self.wave[..extent.fft_size()];
@@ -100,12 +105,12 @@ impl Painter {
         }
     }
 
-    /// Applies a layer's masks.
+    /// Applies a layer's masks to all channels of the frame.
     pub fn paint(&mut self, frame: &mut Frame, layer: &Layer, application: Application, fft: &mut Fft) {
         let channels = frame.spectra.channel_count();
         let mut is_same_for_all = true;
-        layer.near(application.seconds(&frame.spectra), |placed| {
-            is_same_for_all &= placed.mask.channels == ChannelSet::ALL;
+        layer.near(application.seconds(&frame.spectra), |prepared| {
+            is_same_for_all &= prepared.mask.channels == ChannelSet::ALL;
         });
         if is_same_for_all {
             self.paint_channels(frame, 0..channels, layer, application, fft);
@@ -116,7 +121,7 @@ impl Painter {
         }
     }
 
-    /// Applies a layer's masks to channels that all have the same ones.
+    /// Applies a layer's masks to a range of channels, which must all have the same masks.
     fn paint_channels(
         &mut self,
         frame: &mut Frame,
@@ -151,32 +156,32 @@ impl Painter {
         }
     }
 
-    /// Fills `gains` and `to_heal` from the masks of one channel, and says which of the two are in use.
+    /// Fills `gains` and `to_heal` from the masks of one channel. The result says which of the two hold valid values.
     fn combine_masks(&mut self, spectra: &Spectra, channel: usize, layer: &Layer, application: Application) -> Effects {
         let bins = spectra.extent().bins();
         let seconds = application.seconds(spectra);
         let mut effects = Effects { has_gains: false, has_healing: false };
-        layer.near(seconds, |placed| {
-            if !placed.mask.channels.contains(channel) {
+        layer.near(seconds, |prepared| {
+            if !prepared.mask.channels.contains(channel) {
                 return;
             }
-            let (coverage, covers_any_bin) = self.coverage.of(placed, seconds.unwrap_or(0.0), spectra);
-            if placed.mask.heal {
+            let (coverage, covers_any_bin) = self.coverage.of(prepared, seconds.unwrap_or(0.0), spectra);
+            if prepared.mask.heal {
                 if !effects.has_healing {
                     effects.has_healing = true;
                     for shares in &mut self.to_heal {
                         shares[..bins].fill(0.0);
                     }
                 }
-                let surroundings = placed.heals_from(spectra.extent().resolution_hz(spectra.rate));
-                let kind = if placed.is_gap && application.has_rebuilt { REBUILT } else { surroundings as usize };
-                raise_shares(&mut self.to_heal[kind], coverage, application.amount);
+                let surroundings = prepared.heal_surroundings(spectra.extent().resolution_hz(spectra.rate));
+                let kind = if prepared.is_gap && application.has_rebuilt { REBUILT } else { surroundings as usize };
+                raise_to_coverage(&mut self.to_heal[kind], coverage, application.amount);
             } else if covers_any_bin {
                 if !effects.has_gains {
                     effects.has_gains = true;
                     self.gains[..bins].fill(1.0);
                 }
-                fill_gains(placed, seconds.unwrap_or(0.0), spectra, &mut self.scratch[..bins]);
+                fill_gains(prepared, seconds.unwrap_or(0.0), spectra, &mut self.scratch[..bins]);
                 scale_covered(coverage, &self.scratch, application.amount, &mut self.gains);
             }
         });
@@ -184,18 +189,22 @@ impl Painter {
     }
 }
 
-fn raise_shares(shares: &mut [f32], coverage: &[f32], amount: f32) {
+/// Raises each of `shares` to `coverage` times `amount`, where that is higher.
+fn raise_to_coverage(shares: &mut [f32], coverage: &[f32], amount: f32) {
     for (share, covered) in shares.iter_mut().zip(coverage) {
         *share = share.max(covered * amount);
     }
 }
 
-/// The mask's gain in each bin, at full coverage.
-fn fill_gains(placed: &Placed, seconds: f64, spectra: &Spectra, gains: &mut [f32]) {
-    let mask = &placed.mask;
-    let bounds = placed.bounds;
-    let Some(last_row) = mask.gain_map_db.len().checked_sub(1) else { return gains.fill(gain_of(mask.gain_db)) };
-    let along = if placed.timeless { 0.5 } else { (seconds - bounds.start_s) / (bounds.end_s - bounds.start_s) };
+/// Writes the gain that the mask would have in each bin if it covered the bin fully. This interpolates the gain map.
+fn fill_gains(prepared: &PreparedMask, seconds: f64, spectra: &Spectra, gains: &mut [f32]) {
+    let mask = &prepared.mask;
+    let bounds = prepared.bounds;
+    let Some(last_row) = mask.gain_map_db.len().checked_sub(1) else {
+        gains.fill(gain_of(mask.gain_db));
+        return;
+    };
+    let along = if prepared.is_timeless { 0.5 } else { (seconds - bounds.start_s) / (bounds.end_s - bounds.start_s) };
     let row = if along.is_finite() { along.clamp(0.0, 1.0) as f32 } else { 0.5 } * last_row as f32;
     let early = &mask.gain_map_db[row as usize];
     let late = &mask.gain_map_db[(row as usize + 1).min(last_row)];
@@ -211,9 +220,10 @@ fn fill_gains(placed: &Placed, seconds: f64, spectra: &Spectra, gains: &mut [f32
     }
 }
 
+/// Multiplies `gains` by one mask's gain, which goes from 1 at zero coverage to `inside` at full coverage and amount.
 #[apply(kernel)]
 fn scale_covered(coverage: &[f32], inside: &[f32], amount: f32, gains: &mut [f32]) {
-    /// However many boosts overlap, together they give no more than 48 dB.
+    /// Limits the combined gain of overlapping boosts to 48 dB.
     const MAX_GAIN: f32 = 251.0;
     for ((gain, covered), inside) in gains.iter_mut().zip(coverage).zip(inside) {
         let scaled = simd::min(*gain * (1.0 + amount * covered * (inside - 1.0)), MAX_GAIN);

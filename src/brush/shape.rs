@@ -1,4 +1,6 @@
-//! Regions of the spectrogram, in seconds and Hz.
+//! The geometric shapes that masks are made of. Coordinates are in seconds and Hz.
+//!
+//! [`Shape::slice`] evaluates a shape at one time. Both the audio thread and the editor's drawing code use it.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,14 +10,16 @@ use crate::units::check_time;
 /// `[seconds, Hz]`.
 pub type Point = [f64; 2];
 
+/// The maximum number of points in one shape. Ribbons may have 15 times as many.
 pub const MAX_POINTS: usize = 20_000;
 pub const MAX_HARMONICS: usize = 500;
+/// The largest magnitude that a frequency in a shape may have.
 pub const MAX_HZ: f64 = 1e6;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
 pub enum Shape {
-    /// A side that is left out lies at infinity.
+    /// A side that is `None` lies at infinity.
     Rectangle {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         start_s: Option<f64>,
@@ -26,17 +30,19 @@ pub enum Shape {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         high_hz: Option<f64>,
     },
-    /// Where the outline crosses itself, the even-odd rule holds.
+    /// If the outline crosses itself, the even-odd rule decides what is inside.
     Polygon {
         points: Vec<Point>,
-        /// Whether its edges are straight over the logarithm of frequency, not over frequency.
+        /// If true, the edges are straight on a logarithmic frequency axis. Otherwise they are straight on a linear
+        /// one.
         #[serde(default, skip_serializing_if = "crate::serde_defaults::is_default")]
         logarithmic: bool,
     },
-    /// The points trace the fundamental. With just one, the comb has no start or end.
+    /// A band of `width_hz` around each harmonic of a fundamental. The points trace the fundamental over time. A comb
+    /// with only one point has a constant frequency and no start or end.
     Comb { points: Vec<Point>, harmonics: usize, width_hz: f64 },
-    /// The path of an elliptical brush. Its height is `radius_hz` plus `radius_octaves`, so that it
-    /// can be round on either frequency axis.
+    /// The area that an elliptical brush tip sweeps along a path. The tip's radius in frequency is `radius_octaves`
+    /// plus `radius_hz`, so the tip can look round on either a logarithmic or a linear frequency axis.
     Stroke {
         points: Vec<Point>,
         radius_s: f64,
@@ -45,11 +51,12 @@ pub enum Shape {
         #[serde(default)]
         radius_octaves: f64,
     },
-    /// Partials as the wand finds them: each a list of `[seconds, low Hz, high Hz]` in time order.
+    /// Partials that the wand has selected. A ribbon is a frequency band that moves over time, given as a list of
+    /// `[seconds, low Hz, high Hz]` in time order.
     Ribbons { ribbons: Vec<Vec<[f64; 3]>> },
 }
 
-/// The box around a shape. Sides may be infinite.
+/// The bounding box of a shape. Its sides may lie at infinity.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
     pub start_s: f64,
@@ -78,11 +85,13 @@ impl Bounds {
         }
     }
 
+    /// Whether the box has neither a start nor an end.
     pub fn is_endless(self) -> bool {
         self.start_s == f64::NEG_INFINITY && self.end_s == f64::INFINITY
     }
 
-    /// A time inside the bounds: the middle, where there is one.
+    /// The middle of the time range. If the range is open on one side, this is a time far inside it, and if it is open
+    /// on both sides, 0.
     pub fn middle_s(self) -> f64 {
         match (self.start_s.is_finite(), self.end_s.is_finite()) {
             (true, true) => 0.5 * (self.start_s + self.end_s),
@@ -93,7 +102,8 @@ impl Bounds {
     }
 }
 
-/// Stretches of frequency, `[low, high]`. Beyond its capacity, which is fixed, more are left out.
+/// A list of frequency ranges, each `[low Hz, high Hz]`. The capacity is fixed, so that the audio thread never
+/// allocates. Ranges that do not fit are dropped.
 pub struct Spans(Vec<[f32; 2]>);
 
 impl Default for Spans {
@@ -106,7 +116,7 @@ impl Spans {
     fn push(&mut self, low: f64, high: f64) {
         let has_room = self.0.len() < self.0.capacity();
         match self.0.last_mut() {
-            // A stroke adds many that overlap.
+            // A stroke adds many ranges that overlap. Merging them here saves capacity.
             Some(last) if (low as f32) < last[1] && high as f32 > last[0] => {
                 *last = [last[0].min(low as f32), last[1].max(high as f32)];
             }
@@ -119,6 +129,7 @@ impl Spans {
         self.0.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
     }
 
+    /// Sorts the ranges, and merges those that overlap or touch.
     fn merge(&mut self) {
         self.sort();
         self.0.dedup_by(|next, kept| {
@@ -131,25 +142,25 @@ impl Spans {
     }
 }
 
-/// Where the line from `a` to `b` is at `seconds`, as a share of the way, if it passes there.
+/// If `seconds` lies between the times `a` and `b`, returns its position as a fraction of the way from `a` to `b`.
 fn crossing(a: f64, b: f64, seconds: f64) -> Option<f64> {
     ((a <= seconds) != (b <= seconds)).then(|| (seconds - a) / (b - a))
 }
 
-fn between(a: f64, b: f64, share: f64) -> f64 {
+fn lerp(a: f64, b: f64, share: f64) -> f64 {
     a + (b - a) * share
 }
 
-/// The frequency at a share of the way along a polygon's edge.
+/// The frequency at the fraction `share` of the way along a polygon's edge.
 pub fn along_edge(from_hz: f64, to_hz: f64, share: f64, logarithmic: bool) -> f64 {
     if logarithmic && from_hz.min(to_hz) > 0.0 {
         from_hz * (to_hz / from_hz).powf(share)
     } else {
-        between(from_hz, to_hz, share)
+        lerp(from_hz, to_hz, share)
     }
 }
 
-/// The low and high edge of a brush tip that is `share` of its full height.
+/// The lowest and the highest frequency of a brush tip that is centred on `hz`, with both radii scaled by `share`.
 pub fn tip_edges(hz: f64, radius_hz: f64, radius_octaves: f64, share: f64) -> (f64, f64) {
     let factor = f64::from(crate::transform::simd::exp2((radius_octaves * share) as f32));
     (hz / factor - radius_hz * share, hz * factor + radius_hz * share)
@@ -169,8 +180,12 @@ impl Shape {
         let check_points = |points: &[Point]| points.iter().try_for_each(|&[s, hz]| check_time(s).and(check_hz(hz)));
         match self {
             Self::Rectangle { start_s, end_s, low_hz, high_hz } => {
-                [start_s, end_s].into_iter().flatten().try_for_each(|&s| check_time(s))?;
-                [low_hz, high_hz].into_iter().flatten().try_for_each(|&hz| check_hz(hz))?;
+                for &seconds in [start_s, end_s].into_iter().flatten() {
+                    check_time(seconds)?;
+                }
+                for &hz in [low_hz, high_hz].into_iter().flatten() {
+                    check_hz(hz)?;
+                }
                 let bounds = self.bounds();
                 if bounds.start_s > bounds.end_s || bounds.low_hz > bounds.high_hz {
                     return Err(Error::new("start_s is after end_s, or low_hz is above high_hz"));
@@ -230,7 +245,8 @@ impl Shape {
         }
     }
 
-    /// The frequencies inside the shape at one time, in rising order and apart. Does not allocate.
+    /// Returns the frequency ranges that lie inside the shape at one time. They are sorted and do not overlap. This
+    /// does not allocate.
     pub fn slice<'a>(&self, seconds: f64, spans: &'a mut Spans) -> &'a [[f32; 2]] {
         spans.0.clear();
         match self {
@@ -242,51 +258,57 @@ impl Shape {
             }
             Self::Polygon { points, logarithmic } => {
                 for (a, b) in points.iter().zip(points.iter().cycle().skip(1)) {
-                    if let Some(hz) =
-                        crossing(a[0], b[0], seconds).map(|share| along_edge(a[1], b[1], share, *logarithmic))
-                    {
+                    if let Some(share) = crossing(a[0], b[0], seconds) {
+                        let hz = along_edge(a[1], b[1], share, *logarithmic);
                         spans.push(hz, hz);
                     }
                 }
+                // By the even-odd rule, each pair of sorted crossings encloses one range.
                 spans.sort();
                 let pairs = spans.0.len() / 2;
-                (0..pairs).for_each(|i| spans.0[i] = [spans.0[2 * i][0], spans.0[2 * i + 1][0]]);
+                for i in 0..pairs {
+                    spans.0[i] = [spans.0[2 * i][0], spans.0[2 * i + 1][0]];
+                }
                 spans.0.truncate(pairs);
             }
             Self::Comb { points, harmonics, width_hz } => {
                 let on_line = |pair: &[Point]| {
-                    crossing(pair[0][0], pair[1][0], seconds).map(|share| between(pair[0][1], pair[1][1], share))
+                    crossing(pair[0][0], pair[1][0], seconds).map(|share| lerp(pair[0][1], pair[1][1], share))
                 };
-                if let Some(hz) =
-                    if let [[_, hz]] = points[..] { Some(hz) } else { points.windows(2).find_map(on_line) }
-                {
-                    (1..=*harmonics)
-                        .for_each(|k| spans.push(k as f64 * hz - 0.5 * width_hz, k as f64 * hz + 0.5 * width_hz));
+                let fundamental_hz = match points[..] {
+                    [[_, hz]] => Some(hz),
+                    _ => points.windows(2).find_map(on_line),
+                };
+                if let Some(hz) = fundamental_hz {
+                    for k in 1..=*harmonics {
+                        spans.push(k as f64 * hz - 0.5 * width_hz, k as f64 * hz + 0.5 * width_hz);
+                    }
                 }
             }
             Self::Stroke { points, radius_s, radius_hz, radius_octaves } => {
-                /// The tip is tried at this many places along the part of each line that is in reach.
-                const PLACES: usize = 7;
+                /// For each line of the path, the tip is evaluated at this many positions along the part that lies
+                /// within `radius_s` of the time.
+                const TIP_POSITIONS: usize = 7;
                 for (a, b) in points.iter().zip(points.iter().skip(1).chain(points.last())) {
                     if seconds + radius_s <= a[0].min(b[0]) || seconds - radius_s >= a[0].max(b[0]) {
                         continue;
                     }
-                    let share_at = |s: f64, still: f64| {
-                        if a[0] == b[0] { still } else { ((s - a[0]) / (b[0] - a[0])).clamp(0.0, 1.0) }
+                    let share_at = |s: f64, if_vertical: f64| {
+                        if a[0] == b[0] { if_vertical } else { ((s - a[0]) / (b[0] - a[0])).clamp(0.0, 1.0) }
                     };
                     let first = share_at(seconds - radius_s, 0.0);
                     let last = share_at(seconds + radius_s, 1.0);
-                    let edges =
-                        (0..PLACES).map(|i| between(first, last, i as f64 / (PLACES - 1) as f64)).map(|share| {
-                            let away = (between(a[0], b[0], share) - seconds) / radius_s;
-                            tip_edges(
-                                between(a[1], b[1], share),
-                                *radius_hz,
-                                *radius_octaves,
-                                (1.0 - away * away).max(0.0).sqrt(),
-                            )
-                        });
-                    let (low, high) = edges.fold((f64::MAX, f64::MIN), |all, tip| (all.0.min(tip.0), all.1.max(tip.1)));
+                    let mut low = f64::MAX;
+                    let mut high = f64::MIN;
+                    for i in 0..TIP_POSITIONS {
+                        let share = lerp(first, last, i as f64 / (TIP_POSITIONS - 1) as f64);
+                        let offset_radii = (lerp(a[0], b[0], share) - seconds) / radius_s;
+                        let relative_height = (1.0 - offset_radii * offset_radii).max(0.0).sqrt();
+                        let centre_hz = lerp(a[1], b[1], share);
+                        let (tip_low, tip_high) = tip_edges(centre_hz, *radius_hz, *radius_octaves, relative_height);
+                        low = low.min(tip_low);
+                        high = high.max(tip_high);
+                    }
                     spans.push(low, high);
                 }
             }
@@ -295,7 +317,7 @@ impl Shape {
                     let after = ribbon.partition_point(|point| point[0] <= seconds);
                     if let Some([a, b]) = ribbon.get(after.wrapping_sub(1)..=after) {
                         let share = (seconds - a[0]) / (b[0] - a[0]);
-                        spans.push(between(a[1], b[1], share), between(a[2], b[2], share));
+                        spans.push(lerp(a[1], b[1], share), lerp(a[2], b[2], share));
                     }
                 }
             }
@@ -304,16 +326,23 @@ impl Shape {
         &spans.0
     }
 
-    /// Moves every point. `to` must keep the order of times and of frequencies, each by itself.
+    /// Replaces every point with `to(point)`. `to` must map time and frequency independently of each other, and must
+    /// preserve the order of both.
     #[cfg(feature = "editor")]
     pub fn move_points(&mut self, to: impl Fn(Point) -> Point) {
         match self {
             Self::Rectangle { start_s, end_s, low_hz, high_hz } => {
-                [start_s, end_s].into_iter().flatten().for_each(|s| *s = to([*s, 1000.0])[0]);
-                [low_hz, high_hz].into_iter().flatten().for_each(|hz| *hz = to([0.0, *hz])[1]);
+                for s in [start_s, end_s].into_iter().flatten() {
+                    *s = to([*s, 1000.0])[0];
+                }
+                for hz in [low_hz, high_hz].into_iter().flatten() {
+                    *hz = to([0.0, *hz])[1];
+                }
             }
             Self::Polygon { points, .. } | Self::Comb { points, .. } | Self::Stroke { points, .. } => {
-                points.iter_mut().for_each(|point| *point = to(*point));
+                for point in points {
+                    *point = to(*point);
+                }
             }
             Self::Ribbons { ribbons } => {
                 for point in ribbons.iter_mut().flatten() {

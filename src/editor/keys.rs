@@ -44,8 +44,8 @@ const SHORTCUTS: [(Modifiers, Key, Shortcut); 17] = [
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct KeyScope {
     /// Text is being typed, or a dialog is open. Every key then belongs to the editor.
-    pub takes_all: bool,
-    /// That is so, or a menu is open. No shortcut works then.
+    pub captures_all: bool,
+    /// Either `captures_all` is true or a menu is open. No shortcut works then.
     pub is_modal: bool,
     is_pointer_in_window: bool,
     is_pointer_on_picture: bool,
@@ -58,13 +58,13 @@ impl KeyScope {
     pub fn current(ui: &Ui, picture: Rect, model: &Model) -> Self {
         let pointer = ui.input(|input| input.pointer.hover_pos());
         let workspace = &model.workspace;
-        let takes_all = workspace.dialog.is_some() || ui.ctx().text_edit_focused();
-        let is_modal = takes_all || egui::Popup::is_any_open(ui.ctx());
+        let captures_all = workspace.dialog.is_some() || ui.ctx().text_edit_focused();
+        let is_modal = captures_all || egui::Popup::is_any_open(ui.ctx());
         let has_selection = model.selection.is_some();
         // The polygon tool may have an unfinished outline, which only the view knows about.
         let may_be_drawing = workspace.tools.tool == Tool::Polygon;
         Self {
-            takes_all,
+            captures_all,
             is_modal,
             is_pointer_in_window: pointer.is_some(),
             is_pointer_on_picture: pointer.is_some_and(|at| picture.contains(at)),
@@ -96,10 +96,10 @@ impl KeyScope {
         self.shortcuts(modifiers).map(|(key, _)| key)
     }
 
-    /// `key` is `None` if egui has no name for it.
+    /// Whether the editor keeps a key instead of passing it to the host. `key` is `None` if egui has no name for it.
     #[cfg(any(target_os = "linux", windows))]
-    pub fn takes(self, key: Option<Key>, modifiers: Modifiers) -> bool {
-        self.takes_all || self.keys(modifiers).any(|claimed| Some(claimed) == key)
+    pub fn captures(self, key: Option<Key>, modifiers: Modifiers) -> bool {
+        self.captures_all || self.keys(modifiers).any(|claimed| Some(claimed) == key)
     }
 
     fn pressed_shortcut(self, event: &egui::Event) -> Option<Shortcut> {
@@ -140,9 +140,9 @@ mod tests {
         let in_window = KeyScope { is_pointer_in_window: true, ..outside };
         let selected_in_window = KeyScope { is_pointer_in_window: true, ..selected_outside };
         let on_picture = KeyScope { is_pointer_on_picture: true, ..in_window };
-        let typing = KeyScope { takes_all: true, ..outside };
+        let typing = KeyScope { captures_all: true, ..outside };
         let scopes = [outside, selected_outside, in_window, selected_in_window, on_picture, typing];
-        let taken = |key, modifiers| scopes.map(|scope| u8::from(scope.takes(Some(key), modifiers)));
+        let taken = |key, modifiers| scopes.map(|scope| u8::from(scope.captures(Some(key), modifiers)));
         assert_eq!(taken(Key::Space, Modifiers::NONE), [0, 0, 0, 0, 0, 1]);
         assert_eq!(taken(Key::S, Modifiers::COMMAND), [0, 0, 0, 0, 0, 1]);
         assert_eq!(taken(Key::R, Modifiers::SHIFT), [0, 0, 0, 0, 0, 1]);

@@ -1,5 +1,8 @@
-//! The editor, in three parts. The [`model`] holds the document, the selection and the undo history.
-//! The [`views`] read it and return commands. The [`link`] keeps it in step with the plugin.
+//! The editor, in three parts. The [`model`] holds the document, the selection and the undo history. The [`views`] read
+//! the model and return commands. The [`link`] keeps the model synchronised with the plugin.
+//!
+//! "The picture" is the spectrogram with its waveform. A "lane" is the part of the picture that shows one set of
+//! channels.
 
 mod desktop;
 mod keys;
@@ -58,7 +61,7 @@ impl Editor {
         self.link.open(host, is_open);
     }
 
-    /// Builds one frame. It asks for another only if this one has changed the model.
+    /// Builds one GUI frame. It requests another frame only if this one has changed the model or the window's size.
     pub fn show(&mut self, ui: &mut Ui) {
         self.link.receive(&mut self.model);
         let size = self.link.plugin.window_size().unwrap_or(DEFAULT_SIZE);

@@ -1,4 +1,4 @@
-//! The picture that the views ask for, and that a worker thread draws: a spectrogram and a waveform for each lane.
+//! The picture that the views request and a worker thread draws: a spectrogram and a waveform for each lane.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -48,7 +48,8 @@ pub type Envelope = [f32; 2];
 /// Each pair holds the input first and the result second.
 pub enum Waveform {
     Envelopes(Vec<[Envelope; 2]>),
-    /// Used when the view is zoomed in so far that single samples can be told apart. There is one pair for each channel.
+    /// Used when the view is zoomed in so far that single samples can be told apart. There is one pair for each
+    /// channel.
     Samples {
         start_s: f64,
         step_s: f64,

@@ -64,7 +64,7 @@ impl Spectrum {
 pub struct Readings {
     /// Where the newest sound ends. Digital silence in the live input does not move it.
     pub place: Option<Place>,
-    /// For how long there has been sound with no timeline playing.
+    /// The duration of the sound that has arrived since the timeline last played.
     pub live_s: f32,
     /// The position of the loop that Play has started.
     pub loop_s: Option<f64>,
@@ -78,6 +78,7 @@ pub struct Readings {
     pub latency_ms: f32,
     pub host_runs_plugin: bool,
     pub host_is_playing: bool,
+    /// Whether the host reports a position that does not advance, so that there is no usable timeline.
     pub position_is_stuck: bool,
 }
 

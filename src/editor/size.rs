@@ -5,14 +5,14 @@ use egui::{Vec2, vec2};
 use crate::plugin::threads::WindowSize;
 
 pub const DEFAULT_SIZE: WindowSize = WindowSize { width: 1280.0, height: 760.0, scale: 1.0 };
-/// The bars need this much.
+/// The smallest size, in points, at which the bars fit.
 pub const MIN_POINTS: Vec2 = vec2(1060.0, 580.0);
 const MAX_POINTS: Vec2 = vec2(8000.0, 5000.0);
 pub const SCALES: [f32; 5] = [0.75, 1.0, 1.25, 1.5, 2.0];
-/// Left to the host's frame and title, and to the desktop's bars.
+/// The room that is left for the host's window frame and title bar, and for the desktop's panels.
 const SCREEN_MARGIN: Vec2 = vec2(24.0, 120.0);
 
-/// The nearest size that is large enough to use and fits the screen. If need be the scale gives way.
+/// The size nearest to `wanted` that is large enough to use and fits the screen. The scale is reduced if necessary.
 pub fn fit(wanted: WindowSize, screen: Option<Vec2>) -> WindowSize {
     let room = screen.map_or(MAX_POINTS, |screen| screen - SCREEN_MARGIN);
     let scale = wanted.scale.min((room / MIN_POINTS).min_elem()).clamp(0.5, SCALES[SCALES.len() - 1]);

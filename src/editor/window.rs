@@ -1,8 +1,8 @@
-//! The framework's window, held to the size that the user chose.
+//! Wraps the framework's window, and keeps it at the size that the user chose.
 //!
-//! A window may resize itself only if it is resizable. But a host that may drag it can fall into an
-//! endless exchange of sizes, and one that may not is told the old size while the new one is on its
-//! way. So every size that a host proposes is answered with the chosen one.
+//! A window may resize itself only if it is declared resizable. But if the host is allowed to resize it, host and
+//! plugin can send each other new sizes endlessly. If the host is not allowed to, it is told the old size while the new
+//! one is still pending. So the window answers every size that a host proposes with the chosen size.
 
 use std::error::Error;
 use std::sync::{Arc, Mutex};
@@ -24,7 +24,7 @@ use super::size::{DEFAULT_SIZE, fit};
 use crate::plugin::params::HostParams;
 use crate::plugin::threads::{EditorHandle, lock};
 
-/// What the app shares with the editor and the handle that the framework holds.
+/// The state that [`App`] shares with the framework's editor object and window handle.
 struct Shared {
     /// The chosen size times the chosen scale.
     chosen: AtomicCell<[f32; 2]>,
@@ -35,7 +35,7 @@ pub struct App {
     params: Arc<HostParams>,
     plugin: EditorHandle,
     state: Arc<EguiEditorState>,
-    /// Made when the window first opens, and kept so that undo outlasts closing it.
+    /// It is created when the window first opens, and is kept so that the undo history survives closing the window.
     editor: Option<super::Editor>,
     repaint: RepaintNotifier,
     shared: Arc<Shared>,
@@ -44,7 +44,7 @@ pub struct App {
 }
 
 fn capture(scope: KeyScope, modifiers: egui::Modifiers) -> KeyCapture {
-    if scope.takes_all {
+    if scope.captures_all {
         return KeyCapture::CaptureAll;
     }
     let names = scope.keys(modifiers).flat_map(|key| [key.name().to_owned(), key.name().to_lowercase()]);
@@ -56,10 +56,10 @@ fn system_window(frame: &Frame) -> Option<RawWindowHandle> {
 }
 
 impl App {
-    fn hold_size(&self, context: &egui::Context, just_opened: bool) {
+    fn keep_chosen_size(&self, context: &egui::Context, just_opened: bool) {
         let screen = lock(&self.shared.hooks).screen(context.native_pixels_per_point().unwrap_or(1.0));
         let size = fit(self.plugin.window_size().unwrap_or(DEFAULT_SIZE), screen);
-        // A new scale holds from the next frame on.
+        // A new scale takes effect in the next frame.
         context.set_zoom_factor(size.scale);
         let chosen = [size.width, size.height].map(|points| points * context.zoom_factor());
         // On opening, the framework scales a size that it has scaled already.
@@ -106,21 +106,22 @@ impl NiceEguiApp for App {
         }
         editor.show(ui);
         frame.set_key_capture(capture(editor.key_scope, ui.input(|input| input.modifiers)));
-        self.hold_size(ui.ctx(), just_opened);
+        self.keep_chosen_size(ui.ctx(), just_opened);
     }
 }
 
-/// The framework's editor or its handle, with what it shares with the app.
-pub struct Held<T>(T, Arc<Shared>);
+/// Wraps the framework's editor object or its window handle, together with the state that it shares with [`App`].
+pub struct Wrapper<T>(T, Arc<Shared>);
 
-impl<T> Drop for Held<T> {
-    /// The app outlives the window and is not told when that closes, but the window's handle is dropped then.
+impl<T> Drop for Wrapper<T> {
+    /// Removes the hooks. The app outlives the window and is not notified when the window closes, but the window's
+    /// handle is dropped at that moment.
     fn drop(&mut self) {
         *lock(&self.1.hooks) = Hooks::Closed;
     }
 }
 
-pub type Window = Held<EguiEditor<App>>;
+pub type Window = Wrapper<EguiEditor<App>>;
 type Handle = <EguiEditor<App> as Editor>::Handle;
 
 pub fn create(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Window> {
@@ -140,11 +141,11 @@ pub fn create(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Window> {
     };
     let hint = ResizeHint { can_resize: true, ..ResizeHint::NON_RESIZABLE };
     let settings = EguiNiceSettings::new().with_tile("Hushbrush").with_resize_hint(hint);
-    nice_plug_egui::create_egui_editor(state, repaint, settings, app).map(|editor| Held(editor, shared))
+    nice_plug_egui::create_egui_editor(state, repaint, settings, app).map(|editor| Wrapper(editor, shared))
 }
 
 impl Editor for Window {
-    type Handle = Held<Handle>;
+    type Handle = Wrapper<Handle>;
 
     fn spawn(
         &self,
@@ -155,9 +156,14 @@ impl Editor for Window {
         host: Option<HostMethods>,
     ) -> Result<SpawnedEditor<Self::Handle>, Box<dyn Error>> {
         *lock(&self.1.hooks) = Hooks::Opening;
-        let spawned = self.0.spawn(parent, wait_for_parent, scale, context, host);
-        let SpawnedEditor { handle, window } = spawned.inspect_err(|_| *lock(&self.1.hooks) = Hooks::Closed)?;
-        Ok(SpawnedEditor { handle: Held(handle, self.1.clone()), window })
+        let SpawnedEditor { handle, window } = match self.0.spawn(parent, wait_for_parent, scale, context, host) {
+            Ok(spawned) => spawned,
+            Err(error) => {
+                *lock(&self.1.hooks) = Hooks::Closed;
+                return Err(error);
+            }
+        };
+        Ok(SpawnedEditor { handle: Wrapper(handle, self.1.clone()), window })
     }
 
     fn size(&self) -> NativeSize<u32> {
@@ -169,12 +175,12 @@ impl Editor for Window {
     }
 
     unsafe fn assume_standalone_in_process(&self) {
-        // SAFETY: the caller has promised the same.
+        // SAFETY: this function has the same safety requirements as the one that it calls.
         unsafe { self.0.assume_standalone_in_process() }
     }
 }
 
-impl WindowHandle for Held<Handle> {
+impl WindowHandle for Wrapper<Handle> {
     type Window = baseview::Window;
     type Error = baseview::Error;
 
@@ -231,7 +237,7 @@ mod tests {
     #[test]
     fn dropping_the_windows_handle_removes_its_hooks_and_a_late_frame_does_not_bring_them_back() {
         let shared = Arc::new(Shared { chosen: AtomicCell::default(), hooks: Mutex::new(Hooks::Opening) });
-        let handle = Held((), shared.clone());
+        let handle = Wrapper((), shared.clone());
         let is_open_after_a_frame = || {
             lock(&shared.hooks).attach(None, true);
             matches!(*lock(&shared.hooks), Hooks::Open(_))

@@ -1,5 +1,5 @@
-//! Measures the complex amplitude of every harmonic at once. Each cycle of the oscillator is resampled
-//! to a fixed number of points, so that harmonic `k` falls exactly on one bin of an FFT.
+//! Measures the complex amplitudes of all harmonics at once. The input in each cycle of the oscillator is resampled to
+//! a fixed number of points, so that every harmonic falls exactly on one bin of an FFT.
 
 use std::f32::consts::{PI, TAU};
 use std::ops::Range;
@@ -11,16 +11,17 @@ use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::hann;
 use crate::transform::{Complex, TINY_POWER};
 
-/// Points in a cycle. Only sound above 28 kHz can alias on to a harmonic.
+/// The number of points that a cycle is resampled to. Only sound above 28 kHz can alias on to a harmonic.
 const POINTS: usize = 768;
-/// The length of the Hann window. An even number of four or more has nulls on the other harmonics
-/// and half way between them.
+/// The length of the Hann window in cycles. With an even number of four or more, the window's spectrum has nulls on the
+/// other harmonics and halfway between them.
 pub const WINDOW_CYCLES: usize = 6;
-/// Cubic interpolation reads two samples ahead, so the sound is read this much late.
+/// The input is read with a delay of this many samples, because cubic interpolation reads two samples ahead.
 const DELAY: usize = 3;
-/// Interpolation is too inexact for harmonics above this share of the sample rate.
+/// Harmonics above this fraction of the sample rate are ignored, because the interpolation is too inaccurate there.
 const MAX_RELATIVE_FREQUENCY: f32 = 0.42;
-/// Interpolation leaves errors up to this far (70 dB) under the whole sound, which must not pass for harmonics.
+/// The interpolation errors can reach this fraction (-70 dB) of the total power. That much is added to the noise
+/// estimate, so that the errors are not mistaken for harmonics.
 const INTERPOLATION_NOISE: f32 = 1e-7;
 pub const FFT_SIZES: [usize; 2] = [POINTS, 2 * POINTS];
 
@@ -30,7 +31,8 @@ pub type Amplitudes = [Complex; HARMONICS];
 #[derive(Clone, Copy)]
 pub struct Measurement {
     pub amplitudes: Amplitudes,
-    /// The power half way to the neighbouring harmonics, where there is no hum.
+    /// An estimate of the other sound at each harmonic: the power halfway to the neighbouring harmonics, where there is
+    /// no hum.
     pub noise: [f32; HARMONICS],
 }
 
@@ -38,13 +40,13 @@ impl Measurement {
     pub const SILENT: Self = Self { amplitudes: [Complex::ZERO; HARMONICS], noise: [TINY_POWER; HARMONICS] };
 }
 
-/// Shifts a waveform ahead by `phase`, in radians at the fundamental.
+/// Advances a waveform's phase by `phase`, in radians at the fundamental.
 pub fn rotate(amplitudes: &mut Amplitudes, phase: f32) {
     let step = Complex::cis(phase);
-    let mut turn = Complex::ONE;
+    let mut rotation = Complex::ONE;
     for amplitude in amplitudes {
-        *amplitude *= turn;
-        turn *= step;
+        *amplitude *= rotation;
+        rotation *= step;
     }
 }
 
@@ -52,8 +54,10 @@ pub struct Demodulator {
     window: Vec<f32>,
     /// The last [`WINDOW_CYCLES`] cycles of each channel, oldest first.
     cycles: Vec<Vec<f32>>,
-    /// Undoes the response and the delay of the interpolation.
+    /// For each harmonic, the factor that compensates for the frequency response and the delay of the interpolation.
     correction: Amplitudes,
+    /// The windowed input, folded (time-aliased) to two cycles. In its FFT, the even bins are the harmonics and the odd
+    /// bins lie halfway between them.
     folded: Vec<f32>,
     bins: Vec<Complex>,
 }
@@ -69,7 +73,7 @@ impl Demodulator {
         }
     }
 
-    /// Prepares for hum whose period is about this many samples.
+    /// Computes `correction` for hum whose period is about this many samples.
     pub fn tune(&mut self, period: f32) {
         for (k, correction) in self.correction.iter_mut().enumerate().skip(1) {
             let frequency = k as f32 / period;
@@ -80,7 +84,7 @@ impl Demodulator {
         }
     }
 
-    /// Takes in one channel's next cycle, and measures it together with those before.
+    /// Appends one channel's next cycle to the window, and measures the harmonics over the whole window.
     pub fn measure(&mut self, channel: usize, ring: &Ring, cycle: Range<f64>, fft: &mut Fft, out: &mut Measurement) {
         let cycles = &mut self.cycles[channel];
         cycles.copy_within(POINTS.., 0);
@@ -99,7 +103,7 @@ impl Demodulator {
         }
     }
 
-    /// The amplitudes in one cycle by itself, with the phase counted from its start.
+    /// Measures the amplitudes in a single cycle, without a window. The phases are relative to the start of that cycle.
     pub fn measure_one_cycle(&mut self, ring: &Ring, cycle: Range<f64>, fft: &mut Fft) -> Amplitudes {
         resample(ring, cycle, &mut self.folded[..POINTS]);
         fft.forward(&mut self.folded[..POINTS], &mut self.bins);
@@ -114,7 +118,7 @@ fn resample(ring: &Ring, cycle: Range<f64>, out: &mut [f32]) {
     interpolate(ring.read(first as i64 - DELAY as i64 - 1, len), (cycle.start - first) as f32, step as f32, out);
 }
 
-/// Catmull-Rom interpolation. Position 0 is the second sample.
+/// Catmull-Rom interpolation at the positions `start + i * step`. Position 0 is `samples[1]`.
 #[apply(kernel)]
 fn interpolate(samples: &[f32], start: f32, step: f32, out: &mut [f32]) {
     for (i, out) in out.iter_mut().enumerate() {

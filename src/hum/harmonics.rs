@@ -1,7 +1,8 @@
-//! One channel's estimate of the hum's harmonics.
+//! Estimates the complex amplitudes of the hum's harmonics in one channel.
 //!
-//! Each amplitude is a running mean of its measurements. A measurement is weighted by the inverse of
-//! what else is sounding at that harmonic, so the mean is learned in the gaps between words and notes.
+//! Each amplitude is a running mean of its measurements. A measurement is weighted by the inverse power of the other
+//! sound at that harmonic, so the mean is learned mostly in the pauses between words and notes. The residual of a
+//! harmonic is its measured amplitude minus the predicted one.
 
 use super::demodulator::{Amplitudes, Measurement, rotate};
 use super::phase_filter::PhaseError;
@@ -9,58 +10,68 @@ use super::series::{self, HARMONICS, HarmonicSet};
 use crate::transform::simd::{self, log2};
 use crate::transform::{Complex, TINY_POWER};
 
-/// Successive measurements overlap, so it takes about this many to make an independent one.
+/// The windows of successive measurements overlap, so about this many measurements count as one independent one.
 const OVERLAP: f32 = 2.0;
-/// The memory of the mean is this many times its age, within these limits (0.3 to 8 s), all in cycles.
+/// The time constant of the mean is `MEMORY_PER_AGE` times the number of measurements so far. It is limited to between
+/// `MIN_MEMORY` and `MAX_MEMORY` cycles (0.3 to 8 s).
 const MEMORY_PER_AGE: f32 = 1.5;
 const MIN_MEMORY: f32 = 15.0;
 const MAX_MEMORY: f32 = 400.0;
-/// The residual's power is followed at once when it rises, and falls by this factor in a cycle.
+/// The residual's power is tracked with an instant attack, and decays by this factor per cycle.
 const RESIDUAL_RELEASE: f32 = 0.55;
-/// No measurement is trusted to better than this (-40 dB), so that a very clean one is forgotten in time.
+/// The minimum variance of a measurement, relative to the harmonic's power (-40 dB). It limits the weight of a very
+/// clean measurement, so that later measurements can still replace it.
 const MIN_RELATIVE_VARIANCE: f32 = 1e-4;
-/// A harmonic is left out unless its power is this many times its own uncertainty.
+/// A harmonic is subtracted only if its power is more than this many times the variance of its estimate.
 const MIN_SIGNIFICANCE: f32 = 5.0;
-/// It counts as evidence of hum, and is shown to the user, from this many times.
+/// Above this ratio, a harmonic also counts as evidence of hum and is shown to the user.
 const CLEAR_SIGNIFICANCE: f32 = 20.0;
-/// A harmonic is steady if its residual is under this share (-18 dB) of its power.
+/// A harmonic is steady if its residual is below this fraction (-18 dB) of its power.
 const MAX_STEADY_RESIDUAL: f32 = 0.016;
-/// In judging a fit, a residual under this share (-30 dB) of a harmonic is as good as none.
+/// When a fit is scored, a residual below this fraction (-30 dB) of a harmonic's power counts as a perfect fit.
 const NEGLIGIBLE_RESIDUAL: f32 = 1e-3;
-/// The residual is averaged over about half a second. If this share of its power survives that, it has
-/// the hum's very frequency, and the harmonic itself has changed.
+/// The smoothing coefficient per cycle that averages the complex residual over about half a second.
 const ERROR_SMOOTHING: f32 = 0.04;
+/// The residual is coherent if its average keeps this fraction of its power. A coherent residual has exactly the
+/// frequency of the harmonic, which means that the harmonic itself has changed.
 const MIN_ERROR_COHERENCE: f32 = 0.6;
-/// The harmonic is then learned anew: soon if subtracting it adds sound, and otherwise after so many
-/// cycles that the change is unlikely to be a note.
+/// If the harmonic has become weaker, its mean is reset after this many coherent cycles. The wait is short, because
+/// subtracting the old amplitude adds sound.
 const CYCLES_TO_DROP: u32 = 5;
+/// Otherwise the mean is reset after this many coherent cycles, by which time the change is unlikely to be a note.
 const CYCLES_TO_RAISE: u32 = 150;
-/// A harmonic that rises more than this (10 dB) over its neighbours is taken for a note.
+/// A harmonic that rises more than this power ratio (10 dB) above its neighbours is treated as a note.
 const MAX_RISE_OVER_NEIGHBOURS: f32 = 10.0;
-/// The usual gain falls by this factor in a cycle (9 dB a second), so the edge of a mute does not lower it.
+/// The usual gain decays by this factor per cycle (9 dB per second). That is slow enough that the start of a mute
+/// barely lowers it.
 const USUAL_GAIN_RELEASE: f32 = 0.98;
 
+/// The running statistics of one harmonic.
 #[derive(Clone, Copy, Default)]
 struct Statistics {
     /// The sum of the weights in the mean.
     weight: f32,
+    /// The peak-tracked power of the residual. See [`RESIDUAL_RELEASE`].
     residual_power: f32,
+    /// The smoothed complex residual, and its smoothed power. See [`ERROR_SMOOTHING`].
     mean_error: Complex,
     mean_error_power: f32,
-    /// For how many cycles the error has been coherent.
+    /// The number of consecutive cycles in which the residual has been coherent.
     coherent_cycles: u32,
 }
 
 #[derive(Clone)]
 pub struct Harmonics {
+    /// The running mean of each harmonic's amplitude, at a gain of 1.
     means: Amplitudes,
     statistics: [Statistics; HARMONICS],
-    /// The means, each scaled down by how uncertain it is. The hum is this times `gain`.
+    /// The means, each scaled down according to its uncertainty. The hum that is subtracted is this times `gain`.
     pub template: Amplitudes,
-    /// Follows fades, and is 0 while the hum is absent.
+    /// The overall gain of the hum. It tracks fades, and is 0 while the hum is absent.
     pub gain: f32,
-    /// The gain that the hum is expected to come back with: the recent maximum of `gain`.
+    /// The recent maximum of `gain`. After a mute, the hum is expected to return at this gain.
     pub usual_gain: f32,
+    /// The number of measurements so far.
     measurements: f32,
 }
 
@@ -81,7 +92,7 @@ impl Harmonics {
         self.usual_gain = self.usual_gain.max(gain);
     }
 
-    /// Shifts the hum ahead by `phase`, in radians at the fundamental.
+    /// Advances the hum's phase by `phase`, in radians at the fundamental.
     pub fn shift(&mut self, phase: f32) {
         rotate(&mut self.means, phase);
         rotate(&mut self.template, phase);
@@ -95,7 +106,7 @@ impl Harmonics {
         0.5 * self.usual_gain.powi(2) * self.template.iter().map(Complex::norm_sqr).sum::<f32>()
     }
 
-    /// A harmonic's power over its uncertainty.
+    /// A harmonic's power divided by the variance of its estimate.
     fn significance(&self, k: usize) -> f32 {
         self.means[k].norm_sqr() * self.statistics[k].weight / OVERLAP
     }
@@ -104,7 +115,7 @@ impl Harmonics {
         self.template[k] != Complex::ZERO && self.significance(k) > CLEAR_SIGNIFICANCE
     }
 
-    /// Adds the harmonics that are clearly there to `clear`, and those that are also steady to `steady`.
+    /// Adds the harmonics that are clearly present to `clear`, and those that are also steady to `steady`.
     pub fn collect(&self, clear: &mut HarmonicSet, steady: &mut HarmonicSet) {
         for k in 1..HARMONICS {
             if self.gain > 0.0 && self.is_clear(k) {
@@ -116,15 +127,16 @@ impl Harmonics {
         }
     }
 
-    /// The variance of a measurement of harmonic `k` that leaves this residual.
+    /// Estimates the variance of a measurement of harmonic `k` that has this residual.
     fn variance(&self, k: usize, measurement: &Measurement, residual: Complex) -> f32 {
         let residual_power = simd::max(residual.norm_sqr(), RESIDUAL_RELEASE * self.statistics[k].residual_power);
         measurement.noise[k] + residual_power + MIN_RELATIVE_VARIANCE * (self.means[k] * self.gain).norm_sqr()
     }
 
-    /// Marks each harmonic that lies above the lowest clear one, and has no other clear one within about an
-    /// octave. It may be a chance peak in the noise. If it steered the phase, it would count for more than
-    /// the real harmonics below it, and would keep itself coherent at their expense.
+    /// Marks each harmonic that lies above the lowest clear harmonic and has no other clear harmonic within about an
+    /// octave. Such a harmonic may be a chance peak in the noise, so it is not used to estimate the phase. If it were,
+    /// its high number would give it more weight than the real harmonics below it, and the phase would follow the noise
+    /// peak instead of them.
     fn isolated_harmonics(&self) -> [bool; HARMONICS] {
         let mut clear_below = [0; HARMONICS + 1];
         for k in 1..HARMONICS {
@@ -137,7 +149,8 @@ impl Harmonics {
         })
     }
 
-    /// Adds what the measurement says about the shared phase. Harmonic `k` shows `k` times its error.
+    /// Adds this channel's estimate of the shared phase error to `error`. The phase error of harmonic `k` is `k` times
+    /// that of the fundamental.
     pub fn add_phase_error(&self, measurement: &Measurement, error: &mut PhaseError) {
         let is_isolated = self.isolated_harmonics();
         for (k, is_isolated) in is_isolated.into_iter().enumerate().skip(1) {
@@ -154,6 +167,7 @@ impl Harmonics {
         }
     }
 
+    /// Updates the means and the template with a new measurement.
     pub fn learn(&mut self, measurement: &Measurement) {
         if self.gain == 0.0 {
             return;
@@ -171,7 +185,7 @@ impl Harmonics {
             if !is_first {
                 statistics.residual_power =
                     simd::max(residual.norm_sqr(), RESIDUAL_RELEASE * statistics.residual_power) + TINY_POWER;
-                self.watch_for_change(k, residual);
+                self.reset_if_changed(k, residual);
             }
         }
         for k in 1..HARMONICS {
@@ -181,9 +195,9 @@ impl Harmonics {
         }
     }
 
-    /// The weights would keep a harmonic that has changed by itself at its old value for a long time,
-    /// because they take the change for other sound.
-    fn watch_for_change(&mut self, k: usize, residual: Complex) {
+    /// Resets the mean of harmonic `k` if that harmonic has changed independently of the others. Without this, the mean
+    /// would keep its old value for a long time, because the weighting mistakes the change for other sound.
+    fn reset_if_changed(&mut self, k: usize, residual: Complex) {
         let statistics = &mut self.statistics[k];
         statistics.mean_error +=
             (residual - statistics.mean_error) * ERROR_SMOOTHING + Complex::from(TINY_POWER.sqrt());
@@ -207,8 +221,9 @@ impl Harmonics {
         }
     }
 
-    /// By how much subtracting the template at this gain lowers the measured log spectrum, in octaves
-    /// of power over all harmonics. It is about 0 where other sound masks the hum.
+    /// How much subtracting the template at this gain lowers the measured log spectrum: the sum over all harmonics of
+    /// log2 of the power ratio. The score is near 0 where other sound masks the hum, and negative if subtracting adds
+    /// energy.
     pub fn score(&self, measurement: &Measurement, gain: f32) -> f32 {
         let mut score = 0.0;
         for k in 1..HARMONICS {

@@ -1,27 +1,30 @@
-//! Finds the spectral lines in a stretch of sound, with their frequencies and how exact those are.
+//! Finds the spectral lines (narrow peaks) in a section of the input, and estimates the frequency of each line and its
+//! standard deviation.
 
 use crate::transform::fft::{Fft, bin_count};
 use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::cosine_half;
 use crate::transform::{Complex, TINY_POWER, peak_offset};
 
-/// The sound is decimated by a power of two to at most this rate, which keeps lines up to about 6 kHz.
+/// The input is decimated by a power of two to at most this sample rate, which keeps lines up to about 6 kHz.
 const MAX_RATE: f32 = 13_000.0;
 const FFT_SIZES: [usize; 3] = [4096, 8192, 16_384];
-/// With less zero padding, the interpolation of a peak is biased.
+/// The minimum ratio of the FFT size to the section's length. With less zero padding, peak interpolation is biased.
 const MIN_PADDING: f32 = 1.3;
-pub const MAX_STRETCH_S: f32 = 0.96;
-/// A line is this far (10 dB) over the spectrum beside it. Noise gives a few such peaks too.
+/// The duration of the longest section that can be analysed.
+pub const MAX_SECTION_S: f32 = 0.96;
+/// A line must have this many times (10 dB) the power of the spectrum beside it. Noise also produces a few such peaks.
 const MIN_PROMINENCE: f32 = 10.0;
-/// The spectrum beside a line is read at these distances, in units of one over the stretch's length.
-/// The Hann window's main lobe ends at 2.
+/// The spectrum beside a line is read at these distances from it, in bins of an FFT without zero padding. The Hann
+/// window's main lobe ends at 2.
 const SIDE_DISTANCES: [f32; 4] = [2.2, 3.2, 4.3, 5.5];
-/// The mean of both sides counts as no more than this many times the quieter side.
+/// The level beside a line is the mean of both sides, but at most this many times the power of the quieter side.
 const QUIETER_SIDE_FACTOR: f32 = 1.5;
-/// The deviation of a line's frequency, times the stretch's length and the root of the prominence.
-/// This is the Cramér-Rao bound, raised for the window.
+/// The standard deviation of a line's frequency is this, divided by the section's duration and by the square root of
+/// the line's prominence. It is the Cramér-Rao bound, raised to allow for the window.
 const FREQUENCY_DEVIATION: f32 = 0.55;
-/// However prominent a line is, leakage and interpolation leave this much, in the same unit.
+/// Because of leakage and interpolation error, the standard deviation is never less than this divided by the section's
+/// duration, however prominent the line is.
 const MIN_FREQUENCY_DEVIATION: f32 = 0.005;
 const LOWEST_HZ: f32 = 40.0;
 const MAX_LINES: usize = 96;
@@ -29,13 +32,15 @@ const MAX_LINES: usize = 96;
 #[derive(Clone, Copy)]
 pub struct Line {
     pub hz: f32,
+    /// The standard deviation of `hz`.
     pub deviation_hz: f32,
     pub power: f32,
-    /// Its power over that of the spectrum beside it.
+    /// The line's power divided by that of the spectrum beside it.
     pub prominence: f32,
 }
 
 pub struct LineFinder {
+    /// The decimation factor.
     factor: usize,
     decimated_rate: f32,
     fft: Fft,
@@ -60,13 +65,14 @@ impl LineFinder {
         }
     }
 
-    /// The most prominent lines of a stretch that is no longer than [`MAX_STRETCH_S`], in falling order.
-    pub fn find(&mut self, stretch: &[f32]) -> &[Line] {
-        let len = stretch.len() / self.factor;
+    /// Returns the most prominent lines, in descending order of prominence. The section must be no longer than
+    /// [`MAX_SECTION_S`].
+    pub fn find(&mut self, section: &[f32]) -> &[Line] {
+        let len = section.len() / self.factor;
         let padded = (MIN_PADDING * len as f32) as usize;
         let size = FFT_SIZES.into_iter().find(|&size| size >= padded).unwrap_or(self.samples.len());
         let (sound, padding) = self.samples[..size].split_at_mut(len);
-        decimate(stretch, self.factor, sound);
+        decimate(section, self.factor, sound);
         apply_hann(sound);
         padding.fill(0.0);
         self.fft.forward(&mut self.samples[..size], &mut self.bins);
@@ -76,6 +82,8 @@ impl LineFinder {
         &self.lines
     }
 
+    /// Fills `lines` from the power spectrum. `size` is the FFT size, and `len` is the number of samples before
+    /// padding.
     fn pick_peaks(&mut self, size: usize, len: usize) {
         let bin_hz = self.decimated_rate / size as f32;
         let seconds = len as f32 / self.decimated_rate;
@@ -90,7 +98,7 @@ impl LineFinder {
             simd::add_scaled(beside, &self.power[first - distance..], 1.0 / distances.len() as f32);
             simd::add_scaled(above, &self.power[first + distance..], 1.0 / distances.len() as f32);
         }
-        // A note on one side must not hide the line, so the quieter side counts for more.
+        // A note on one side must not hide the line, so the quieter side limits the mean.
         for (beside, &above) in beside.iter_mut().zip(&*above) {
             *beside = simd::min(0.5 * (*beside + above), QUIETER_SIDE_FACTOR * simd::min(*beside, above));
         }
@@ -111,6 +119,8 @@ impl LineFinder {
     }
 }
 
+/// Adds a line to the list. If the list is full, the line replaces the least prominent one, provided that it is more
+/// prominent.
 fn keep_if_prominent(lines: &mut Vec<Line>, line: Line) {
     if lines.len() < MAX_LINES {
         lines.push(line);
@@ -121,7 +131,8 @@ fn keep_if_prominent(lines: &mut Vec<Line>, line: Line) {
     }
 }
 
-/// Sums groups of samples. What aliases is weak, and at worst gives lines that fit no series.
+/// Decimates by summing groups of `factor` samples. The aliased components are weak, and at worst produce lines that
+/// fit no series.
 #[apply(kernel)]
 fn decimate(samples: &[f32], factor: usize, out: &mut [f32]) {
     if factor == 4 {
@@ -135,7 +146,7 @@ fn decimate(samples: &[f32], factor: usize, out: &mut [f32]) {
     }
 }
 
-/// Also removes the mean, whose leakage would hide the lowest lines.
+/// Removes the mean, whose leakage would hide the lowest lines, and applies a Hann window.
 #[apply(kernel)]
 fn apply_hann(samples: &mut [f32]) {
     let mean = simd::sum(samples) / samples.len() as f32;

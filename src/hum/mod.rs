@@ -1,15 +1,20 @@
-//! The hum canceller. It locks on to the mains frequency, estimates each harmonic, and subtracts them.
-//! The hum is synthesised forward in time, so this adds no latency and cuts no notches.
+//! The hum canceller. It locks on to the mains frequency, estimates the amplitude and phase of each harmonic, and
+//! subtracts the harmonics from the waveform. The hum is synthesised by predicting it forward in time, so the canceller
+//! adds no latency and cuts no notches in the spectrum.
 //!
-//! A [`search`] proposes a frequency. The [`model`] is fitted to the recent input at that frequency,
-//! and if it finds steady harmonics there, the canceller locks.
+//! A [`search`] proposes a fundamental frequency. The [`model`] is then fitted to the recent input at that frequency.
+//! If the model finds steady harmonics, the canceller locks and starts to subtract them.
+//!
+//! A "cycle" in these modules is one period of the hum's fundamental. Positions are sample indices in the engine's
+//! input stream. `docs/hum.md` gives an overview of the method.
 
 mod demodulator;
-mod edits;
+mod discontinuities;
 mod harmonics;
 mod lines;
 mod model;
 mod phase_filter;
+mod ranges;
 mod search;
 mod series;
 #[cfg(test)]
@@ -18,7 +23,7 @@ pub mod signals;
 mod tests;
 mod waveform;
 
-use edits::Recent;
+use discontinuities::Recent;
 use model::Model;
 use phase_filter::{PhaseFilter, Wow};
 use search::Search;
@@ -31,36 +36,40 @@ use crate::transform::ring::{Input, Ring};
 choice!(Dehum { Off = "off", Mains = "mains", Wide = "wide" });
 
 /// How far back the canceller reads its input.
-pub const HISTORY_S: f32 = lines::MAX_STRETCH_S + 0.04;
-/// A series must last this long before it counts as hum: one with a run of harmonics, one with only
-/// low harmonics, and one that is off the mains frequency.
-const RUN_PROOF_S: f32 = 0.9;
-const LOW_HARMONICS_PROOF_S: f32 = 1.4;
-const WIDE_PROOF_S: f32 = 1.4;
-/// Mains hum that has been there since the sound began needs only this long.
-const RUN_PROOF_AT_START_S: f32 = 0.2;
-const LOW_HARMONICS_PROOF_AT_START_S: f32 = 0.3;
-/// A series that has not been accepted after this long is given up.
-const MAX_PROOF_S: f32 = 1.8;
-/// Hum that has gone is waited for through this much sound, and through any digital silence.
+pub const HISTORY_S: f32 = lines::MAX_SECTION_S + 0.04;
+/// A harmonic series must last for a minimum time before it counts as hum. This is the time for a series that has a run
+/// of harmonics (see [`HarmonicSet::has_run`]).
+const RUN_VERIFY_S: f32 = 0.9;
+/// The time for a series that has only low harmonics.
+const LOW_HARMONICS_VERIFY_S: f32 = 1.4;
+/// The time for a series outside the mains frequency ranges.
+const WIDE_VERIFY_S: f32 = 1.4;
+/// These shorter times apply to a series at a mains frequency that has been present since the sound began.
+const RUN_VERIFY_AT_START_S: f32 = 0.2;
+const LOW_HARMONICS_VERIFY_AT_START_S: f32 = 0.3;
+/// A series that has not been accepted after this time is rejected.
+const MAX_VERIFY_S: f32 = 1.8;
+/// When the hum disappears, the canceller stays locked for this long in case it returns. Digital silence restarts this
+/// time.
 const MAX_ABSENCE_S: f32 = 20.0;
-/// The search for another hum begins after this much.
-const WAIT_S: f32 = 0.3;
-/// The waveform is checked for a splice at one tick in this many.
+/// When the hum has been absent for this long, the search for a new hum begins.
+const SEARCH_DELAY_S: f32 = 0.3;
+/// The waveform is checked for a splice once in this many ticks.
 const SPLICE_TICKS: i64 = 4;
-/// A change of depth by more than this share within a cycle would look like an edit.
+/// If the depth changes by more than this fraction in one cycle, the tests for discontinuities are paused. They would
+/// mistake the change for a mute or a splice.
 const MAX_DEPTH_STEP: f32 = 0.15;
-/// After an edit, the output is corrected at most this far back.
+/// After a mute or a splice, the output is corrected at most this far back.
 const MAX_CORRECTION_S: f32 = 0.04;
 
 #[derive(Clone, Copy)]
 pub struct Controls {
     pub mode: Dehum,
-    /// The share of the hum that is subtracted. It is over 0 unless the mode is `Off`.
+    /// The fraction of the hum that is subtracted. It must be above 0 unless the mode is `Off`.
     pub depth: f32,
 }
 
-/// The hum that is being subtracted.
+/// Describes the hum that is being subtracted, for display.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Hum {
     pub hz: f32,
@@ -69,43 +78,47 @@ pub struct Hum {
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
+    /// There is no candidate. When a search finds one, the state becomes `Verifying`.
     Searching,
-    /// The model is being fitted to the input from `start` on. It may not have reached the present yet.
-    Verifying {
-        start: i64,
-    },
-    /// The hum is subtracted while it is there. It was last there at `last_present`.
-    Locked {
-        last_present: i64,
-    },
-    /// The last cycle is fading out.
+    /// The model is being fitted to the input from the position `start` on, and may not have reached the newest input
+    /// yet. The state becomes `Locked` if the candidate is accepted, and `Searching` if it is rejected.
+    Verifying { start: i64 },
+    /// The hum is subtracted whenever it is present. `last_present` is the position of the lock, or the latest position
+    /// at which the hum or digital silence was seen. The state becomes `Releasing` if the hum stays absent or leaves
+    /// the frequency range, and `Verifying` if a search finds a new candidate.
+    Locked { last_present: i64 },
+    /// The subtraction fades out over one cycle. The state then becomes `Searching`.
     Releasing,
 }
 
 pub struct Canceller {
     rate: f32,
+    /// The length of a tick in samples.
     tick: i64,
     state: State,
     search: Search,
     model: Model,
+    /// The waveform that is subtracted from each channel during the current cycle.
     tables: Vec<Wavetable>,
-    /// The `depth` of the tables.
+    /// The [`Controls::depth`] with which the tables were made.
     depth: f32,
-    /// The tests for edits need the depth to have been about the same for a cycle, which it has from here on.
+    /// The tests for discontinuities need the depth to have been nearly constant for a cycle. That holds from this
+    /// position on.
     depth_settles_at: i64,
-    /// The input without its hum. It is kept up to date only while [`Canceller::is_active`].
+    /// The input with the hum subtracted. It is kept up to date only while [`Canceller::is_active`] is true.
     pub output: Vec<Ring>,
-    /// How far back the engine reads `output`.
+    /// How many samples into the past the engine may read `output`.
     history: i64,
+    /// The position at which the last sample with hum subtracted leaves that history.
     active_until: i64,
-    /// Room for as many samples as can be corrected after an edit.
+    /// A buffer for the samples that are corrected after a mute or a splice.
     corrected: Vec<f32>,
     scratch: Vec<f32>,
 }
 
 impl Canceller {
-    /// The engine's output trails its input by `latency` samples, and its background work is done
-    /// every `tick` samples. The input's rings have this `capacity`.
+    /// `latency` is the engine's latency and `tick` is the length of its tick, both in samples. `capacity` is the
+    /// capacity of the input's ring buffers.
     pub fn new(channels: usize, rate: f32, latency: usize, tick: i64, capacity: usize) -> Self {
         Self {
             rate,
@@ -135,7 +148,7 @@ impl Canceller {
         }
     }
 
-    /// Whether `output` differs from the input anywhere that is still read.
+    /// Whether `output` may differ from the input anywhere in the range that the engine still reads.
     pub fn is_active(&self, now: i64) -> bool {
         now < self.active_until
     }
@@ -158,15 +171,16 @@ impl Canceller {
         self.model.filter.cycle().end.ceil() as i64
     }
 
-    /// Writes one channel's new `samples`, which begin at `start`, to `output` without their hum.
-    /// They must end by the time that [`Canceller::next_work`] gives.
+    /// Subtracts the hum from one channel's new `samples`, which begin at the position `start`, and writes the result
+    /// to `output`. The samples must not extend past the position that [`Canceller::next_work`] returns.
     pub fn process(&mut self, channel: usize, start: i64, samples: &[f32]) {
         if self.tables[channel].is_silent {
-            return self.output[channel].write(start, samples);
+            self.output[channel].write(start, samples);
+            return;
         }
-        let room = self.scratch.len();
-        for (i, part) in samples.chunks(room).enumerate() {
-            let start = start + (i * room) as i64;
+        let max_len = self.scratch.len();
+        for (i, part) in samples.chunks(max_len).enumerate() {
+            let start = start + (i * max_len) as i64;
             let cancelled = &mut self.scratch[..part.len()];
             cancelled.copy_from_slice(part);
             self.tables[channel].subtract(&self.model.filter.cycle(), start, cancelled);
@@ -174,7 +188,7 @@ impl Canceller {
         }
     }
 
-    /// The next place in the stream after `now` at which [`Canceller::work`] must be called.
+    /// The next position after `now` at which [`Canceller::work`] must be called.
     pub fn next_work(&self, now: i64) -> i64 {
         let after = |interval: i64| (now / interval + 1) * interval;
         let mut next = after(self.search.interval());
@@ -187,19 +201,22 @@ impl Canceller {
         if self.is_active(now) { next.min(self.active_until) } else { next }
     }
 
-    /// Does what is due at the end of `input`. If that corrects `output` after an edit, gives from where.
+    /// Does the work that is due at the end of `input`: updating the model, searching, and testing for discontinuities.
+    /// If this corrects samples that are already in `output`, it returns the position of the first one.
     pub fn work(&mut self, input: Input, controls: Controls) -> Option<i64> {
         let now = input.now;
         let is_tick = now % self.tick == 0;
-        // A model that starts in the past catches up by one cycle at each tick.
+        // A model that was started on past input catches up by one cycle per tick.
         if self.state != State::Searching && (self.cycle_end() == now || (self.cycle_end() < now && is_tick)) {
             self.end_cycle(input, controls);
         }
         if now % self.search.interval() == 0 {
-            self.search.watch_silence(input);
+            self.search.restart_if_silent(input);
             let needs_search = match self.state {
                 State::Searching => true,
-                State::Locked { last_present } => self.model.is_absent() && self.seconds(now - last_present) > WAIT_S,
+                State::Locked { last_present } => {
+                    self.model.is_absent() && self.seconds(now - last_present) > SEARCH_DELAY_S
+                }
                 _ => false,
             };
             if controls.mode != Dehum::Off
@@ -210,18 +227,20 @@ impl Canceller {
             }
         }
         if is_tick && matches!(self.state, State::Locked { .. }) && now >= self.depth_settles_at {
-            self.follow_edits(input)
+            self.handle_discontinuities(input)
         } else {
             None
         }
     }
 
-    fn begin_verifying(&mut self, hz: f32, stretch_start: i64, now: i64, mode: Dehum) {
-        let is_near_start = self.seconds(now - self.search.sound_start) <= lines::MAX_STRETCH_S;
-        let start = if is_near_start { self.search.sound_start } else { stretch_start };
+    /// Starts the model at the frequency `hz`. If the sound began recently, the model starts where the sound began.
+    /// Otherwise it starts at the section in which the search found the candidate.
+    fn begin_verifying(&mut self, hz: f32, section_start: i64, now: i64, mode: Dehum) {
+        let is_near_start = self.seconds(now - self.search.sound_start) <= lines::MAX_SECTION_S;
+        let start = if is_near_start { self.search.sound_start } else { section_start };
         let period = f64::from(self.rate / hz);
         let wow = match mode {
-            Dehum::Wide if series::is_in_range(Dehum::Mains, hz) => Wow::Unlikely,
+            Dehum::Wide if ranges::is_in_range(Dehum::Mains, hz) => Wow::Unlikely,
             Dehum::Wide => Wow::Likely,
             _ => Wow::None,
         };
@@ -229,11 +248,12 @@ impl Canceller {
         self.state = State::Verifying { start };
     }
 
+    /// Updates the model with the cycle that has just ended, advances the state, and prepares the next cycle's tables.
     fn end_cycle(&mut self, input: Input, controls: Controls) {
         let was_absent = self.model.is_absent();
         let is_locked = matches!(self.state, State::Locked { .. });
         self.model.update(input.rings, is_locked);
-        let can_hold = series::can_hold(controls.mode, self.hz());
+        let can_hold = ranges::can_hold(controls.mode, self.hz());
         self.state = match self.state {
             State::Verifying { start } if can_hold => self.verify(start, input, controls.mode),
             State::Locked { last_present } if can_hold => {
@@ -241,8 +261,8 @@ impl Canceller {
                     self.search.restart(input.now);
                 }
                 let last_present = last_present.max(self.search.sound_start);
-                let has_waited = self.seconds(input.now - last_present) > MAX_ABSENCE_S;
-                if has_waited { State::Releasing } else { State::Locked { last_present } }
+                let has_timed_out = self.seconds(input.now - last_present) > MAX_ABSENCE_S;
+                if has_timed_out { State::Releasing } else { State::Locked { last_present } }
             }
             State::Locked { .. } => State::Releasing,
             _ => State::Searching,
@@ -265,46 +285,48 @@ impl Canceller {
         }
     }
 
-    /// Decides whether a series that has been followed since `start` is hum.
+    /// Decides whether the series that the model has tracked since `start` is hum, and returns the next state.
     fn verify(&mut self, start: i64, input: Input, mode: Dehum) -> State {
         let now = input.now;
         let age_s = self.seconds(self.model.filter.cycle().start as i64 - start);
-        if self.model.is_absent() || age_s > MAX_PROOF_S {
+        if self.model.is_absent() || age_s > MAX_VERIFY_S {
             return State::Searching;
         }
-        let (run_s, low_harmonics_s) = if !series::is_in_range(Dehum::Mains, self.hz()) {
-            (WIDE_PROOF_S, WIDE_PROOF_S)
+        let (run_s, low_harmonics_s) = if !ranges::is_in_range(Dehum::Mains, self.hz()) {
+            (WIDE_VERIFY_S, WIDE_VERIFY_S)
         } else if start == self.search.sound_start {
-            (RUN_PROOF_AT_START_S, LOW_HARMONICS_PROOF_AT_START_S)
+            (RUN_VERIFY_AT_START_S, LOW_HARMONICS_VERIFY_AT_START_S)
         } else {
-            (RUN_PROOF_S, LOW_HARMONICS_PROOF_S)
+            (RUN_VERIFY_S, LOW_HARMONICS_VERIFY_S)
         };
         let (clear, steady) = self.model.harmonics();
-        let is_proven = (age_s >= run_s && clear.has_run()) || (age_s >= low_harmonics_s && steady.has_low_harmonics());
-        // Subtraction fades in over a whole cycle, so it can begin only at the start of one.
+        let is_verified =
+            (age_s >= run_s && clear.has_run()) || (age_s >= low_harmonics_s && steady.has_low_harmonics());
+        // The subtraction fades in over a whole cycle, so it can begin only at the start of a cycle.
         let has_caught_up = self.model.filter.cycle().start.ceil() as i64 == now;
         let deviation_hz = self.model.filter.deviation() as f32 * self.hz();
-        if !is_proven || !has_caught_up || !series::is_surely_in_range(mode, self.hz(), deviation_hz) {
+        if !is_verified || !has_caught_up || !ranges::is_surely_in_range(mode, self.hz(), deviation_hz) {
             State::Verifying { start }
-        } else if self.search.has_found_note(input, self.hz(), deviation_hz) {
+        } else if self.search.is_part_of_lower_note(input, self.hz(), deviation_hz) {
             State::Searching
         } else {
             State::Locked { last_present: now }
         }
     }
 
-    /// Follows a mute or a splice at once, and corrects the output that has not left yet.
-    fn follow_edits(&mut self, input: Input) -> Option<i64> {
+    /// Tests the waveform for a mute or a splice. If there is one, this updates the model at once and corrects the
+    /// output that is still within the engine's latency. Returns the position of the first corrected sample.
+    fn handle_discontinuities(&mut self, input: Input) -> Option<i64> {
         let recent = Recent { input, output: &self.output, depth: self.depth };
         let mut has_changed = [false; crate::audio::MAX_CHANNELS];
         for (c, table) in self.tables.iter().enumerate() {
-            if !table.is_silent && edits::is_muted(recent, &self.model, c) {
+            if !table.is_silent && discontinuities::is_muted(recent, &self.model, c) {
                 self.model.channels[c].set_gain(0.0);
                 has_changed[c] = true;
             }
         }
         if input.now / self.tick % SPLICE_TICKS == 0
-            && let Some(shift) = edits::find_splice(recent, &mut self.model)
+            && let Some(shift) = discontinuities::find_splice(recent, &mut self.model)
         {
             self.model.shift(shift);
             for channel in &mut self.model.channels {
@@ -322,7 +344,8 @@ impl Canceller {
         corrected_from
     }
 
-    /// Puts one channel's changed model to use from the moment of the edit, and gives that moment.
+    /// Applies the changed model to one channel's output, starting at the discontinuity. Returns the position of the
+    /// discontinuity.
     fn correct_output(&mut self, c: usize, input: Input) -> i64 {
         self.model.skip_window();
         self.tables[c].jump_to(self.model.waveform(c, self.depth));
@@ -330,8 +353,8 @@ impl Canceller {
         let start = input.now - len as i64;
         self.corrected.copy_from_slice(input.rings[c].read(start, len));
         self.tables[c].subtract(&self.model.filter.cycle(), start, &mut self.corrected);
-        let edit = edits::change_point(self.output[c].read(start, len), &self.corrected);
-        self.output[c].write(start + edit as i64, &self.corrected[edit..]);
-        start + edit as i64
+        let change_index = discontinuities::change_point(self.output[c].read(start, len), &self.corrected);
+        self.output[c].write(start + change_index as i64, &self.corrected[change_index..]);
+        start + change_index as i64
     }
 }

@@ -1,5 +1,6 @@
-//! The model of the hum: one shared phase, and the harmonics of each channel. It is updated once in
-//! each cycle, from the last [`WINDOW_CYCLES`] of the input.
+//! The model of the hum. It consists of one phase that all channels and harmonics share, and the complex amplitudes of
+//! each channel's harmonics. It is updated once per cycle, from a window over the last [`WINDOW_CYCLES`] cycles of the
+//! input.
 
 use super::demodulator::{self, Demodulator, Measurement, WINDOW_CYCLES, rotate};
 use super::harmonics::Harmonics;
@@ -11,22 +12,25 @@ use crate::transform::Complex;
 use crate::transform::fft::Fft;
 use crate::transform::ring::Ring;
 
-/// The hum is switched off, or on again as it was, when the evidence for that has added up to this.
-/// It is counted in the units of [`Harmonics::score`], where each harmonic that fits well adds up to 10.
+/// A channel's hum is marked as absent, or as present again at its usual gain, when the accumulated evidence exceeds
+/// these values. The unit is that of [`Harmonics::score`], in which each harmonic that fits well adds up to 10.
 const SWITCH_OFF_EVIDENCE: f32 = 24.0;
 const SWITCH_ON_EVIDENCE: f32 = 10.0;
-/// This much is taken off the evidence in each cycle. A note beside a harmonic cancels it for a moment in each beat.
+/// This is subtracted from the evidence in each cycle. A note close to a harmonic beats with it and cancels it briefly
+/// once per beat, and that evidence must not accumulate.
 const EVIDENCE_LEAK: f32 = 2.0;
-/// A freely fitted gain or phase could also fit a note, so it must score better by more than one harmonic can give.
+/// A freely fitted gain or phase shift could also fit a note. So it is accepted only if it improves the score by these
+/// margins, which are more than a single harmonic can contribute.
 const GAIN_MARGIN: f32 = 11.0;
 const SHIFT_MARGIN: f32 = 14.0;
-/// A fit that is more than this many times as loud as the hum was may be a note with a similar waveform.
-/// It must first hold its phase for this many cycles, which a note beside the mains does not.
+/// If the fitted gain is more than `MAX_GAIN_STEP` times the usual gain, the sound may be a note with a similar
+/// waveform. The gain is accepted only after it has fitted for `CYCLES_TO_STEP_UP` cycles. A note near the mains
+/// frequency drifts out of phase before that.
 const MAX_GAIN_STEP: f32 = 2.0;
 const CYCLES_TO_STEP_UP: u32 = 25;
-/// Beyond these gains the hum counts as absent.
+/// A fitted gain outside this range is not accepted.
 const GAINS: std::ops::Range<f32> = 1e-3..1e3;
-/// A change of gain by more than this share is an edit, not a fade.
+/// A gain that changes by more than this fraction in one cycle is treated as a discontinuity instead of a fade.
 const MAX_FADE_STEP: f32 = 0.25;
 
 pub struct Model {
@@ -36,13 +40,15 @@ pub struct Model {
     pub synthesiser: Synthesiser,
     pub fft: Fft,
     measurements: Vec<Measurement>,
-    /// For each channel, the evidence so far that its hum has gone or come back.
+    /// For each channel, the accumulated evidence that its hum has disappeared or has returned.
     evidence: [f32; MAX_CHANNELS],
-    /// For each channel, for how many cycles a much louder hum has fitted.
+    /// For each channel, the number of consecutive cycles in which the fitted gain has exceeded [`MAX_GAIN_STEP`].
     louder_cycles: [u32; MAX_CHANNELS],
-    /// The window is not yet full of sound from after the start or the last edit, for this many more cycles.
+    /// The number of cycles to wait before the phase and the amplitudes are updated again. Until then, the window still
+    /// holds input from before the start or before the last discontinuity.
     unsettled_cycles: usize,
-    /// Whether the window still holds sound from before a change that has already been followed.
+    /// Whether the window still holds input from before a change that the model has already been adjusted to. The gain
+    /// is not updated from such a window.
     is_stale: bool,
 }
 
@@ -62,6 +68,7 @@ impl Model {
         }
     }
 
+    /// Discards all estimates, and starts again with this phase filter.
     pub fn start(&mut self, filter: PhaseFilter) {
         self.demodulator.tune(filter.period() as f32);
         self.filter = filter;
@@ -72,13 +79,15 @@ impl Model {
         self.evidence.fill(0.0);
     }
 
-    /// Call after following an abrupt change that the window has not seen yet.
+    /// Pauses all updates until the window has been refilled. Call this after adjusting the model to a discontinuity
+    /// that was detected in the waveform.
     pub fn skip_window(&mut self) {
         self.unsettled_cycles = WINDOW_CYCLES;
         self.is_stale = true;
         self.evidence.fill(0.0);
     }
 
+    /// Advances the hum's phase after a splice. `phase` is in radians at the fundamental.
     pub fn shift(&mut self, phase: f32) {
         for channel in &mut self.channels {
             channel.shift(phase);
@@ -90,7 +99,8 @@ impl Model {
         self.channels.iter().all(|channel| channel.gain == 0.0)
     }
 
-    /// The harmonics that are clearly there in some channel, and those of them that are steady now.
+    /// Returns the harmonics that are clearly present in at least one channel, and the subset of them that is currently
+    /// steady.
     pub fn harmonics(&self) -> (HarmonicSet, HarmonicSet) {
         let mut clear = HarmonicSet::default();
         let mut steady = HarmonicSet::default();
@@ -100,14 +110,19 @@ impl Model {
         (clear, steady)
     }
 
-    /// One cycle of a channel's hum times `depth`, unless it is absent.
+    /// Synthesises one cycle of a channel's hum, multiplied by `depth`. Returns `None` if the hum is absent.
     pub fn waveform(&mut self, channel: usize, depth: f32) -> Option<&[f32]> {
         let channel = &self.channels[channel];
-        (channel.gain > 0.0).then(|| self.synthesiser.cycle(&channel.template, channel.gain * depth, &mut self.fft))
+        if channel.gain > 0.0 {
+            Some(self.synthesiser.cycle(&channel.template, channel.gain * depth, &mut self.fft))
+        } else {
+            None
+        }
     }
 
-    /// Takes in the cycle that has just ended, and begins the next.
-    pub fn update(&mut self, rings: &[Ring], follows_edits: bool) {
+    /// Measures the cycle that has just ended, updates the estimates, and begins the next cycle. Fades and splices are
+    /// tracked only if `tracks_gain_and_phase` is true.
+    pub fn update(&mut self, rings: &[Ring], tracks_gain_and_phase: bool) {
         for (c, (ring, measurement)) in rings.iter().zip(&mut self.measurements).enumerate() {
             self.demodulator.measure(c, ring, self.filter.cycle(), &mut self.fft, measurement);
         }
@@ -115,10 +130,10 @@ impl Model {
         let expected = self.filter.expected_phase();
         self.rotate_measurements(-expected);
         if !self.is_stale {
-            if follows_edits {
-                self.follow_gain_and_phase();
+            if tracks_gain_and_phase {
+                self.track_gain_and_phase();
             }
-            self.follow_switches();
+            self.track_presence();
         }
         if self.unsettled_cycles > 0 {
             self.unsettled_cycles -= 1;
@@ -142,23 +157,29 @@ impl Model {
         }
     }
 
-    /// Switches off the hum of each channel where subtracting it adds sound, and on again where it fits.
-    fn follow_switches(&mut self) {
+    /// Marks a channel's hum as absent if subtracting it keeps adding energy, and as present again if subtracting it
+    /// keeps removing energy.
+    fn track_presence(&mut self) {
         for ((channel, measurement), evidence) in
             self.channels.iter_mut().zip(&self.measurements).zip(&mut self.evidence)
         {
-            let is_on = channel.gain > 0.0;
-            let score = channel.score(measurement, if is_on { channel.gain } else { channel.usual_gain });
-            *evidence = (*evidence + if is_on { -score } else { score } - EVIDENCE_LEAK).max(0.0);
-            if *evidence > if is_on { SWITCH_OFF_EVIDENCE } else { SWITCH_ON_EVIDENCE } {
-                channel.set_gain(if is_on { 0.0 } else { channel.usual_gain });
+            let is_present = channel.gain > 0.0;
+            let (new_evidence, threshold, switched_gain) = if is_present {
+                (-channel.score(measurement, channel.gain), SWITCH_OFF_EVIDENCE, 0.0)
+            } else {
+                (channel.score(measurement, channel.usual_gain), SWITCH_ON_EVIDENCE, channel.usual_gain)
+            };
+            *evidence = (*evidence + new_evidence - EVIDENCE_LEAK).max(0.0);
+            if *evidence > threshold {
+                channel.set_gain(switched_gain);
                 *evidence = 0.0;
             }
         }
     }
 
-    /// Follows fades, and the splices that other sound hides from the quicker tests.
-    fn follow_gain_and_phase(&mut self) {
+    /// Tracks fades. It also detects splices under other sound, which the faster tests in `discontinuities.rs`
+    /// miss.
+    fn track_gain_and_phase(&mut self) {
         let mut cross = [Complex::ZERO; HARMONICS];
         let mut score = 0.0;
         let mut has_jumped = false;
@@ -186,7 +207,7 @@ impl Model {
                 shifted_score += own_score;
             }
         }
-        // A shift that does not even double the score is only a small error, which the phase filter removes.
+        // A shift that does not at least double the score is only a small phase error, which the phase filter corrects.
         if shifted_score > 2.0 * score.max(0.0) + SHIFT_MARGIN {
             self.shift(shift);
             for (channel, gain) in self.channels.iter_mut().zip(gains) {
@@ -201,7 +222,8 @@ impl Model {
     }
 }
 
-/// The fitted gain if it explains the measurement clearly better than `current` does, and else that. Also its score.
+/// Returns a gain and its score. The gain is the fitted one if that explains the measurement clearly better than
+/// `current` does, and otherwise `current`.
 fn best_gain(channel: &Harmonics, measurement: &Measurement, current: f32) -> (f32, f32) {
     let current_score = channel.score(measurement, current);
     let fitted = channel.fitted_gain(measurement);

@@ -1,8 +1,11 @@
-//! Follows the phase that all harmonics share, with a bank of Kalman filters.
+//! Tracks the phase that all harmonics share, with a bank of Kalman filters.
 //!
-//! The canceller's oscillator runs at a constant frequency within each cycle. The filters estimate
-//! when the hum's own cycles begin, and the oscillator ends each cycle at the next such time. Each
-//! filter assumes another kind of wander, and they are weighted by how well they have predicted.
+//! The canceller's oscillator has a constant frequency within each cycle. The filters estimate the times at which the
+//! hum's cycles begin, and the oscillator ends each of its cycles at the next such time. Each filter assumes a
+//! different model of how the frequency varies. The filters' estimates are averaged, weighted by their likelihoods.
+//!
+//! The drift is the change of the period per cycle, and the jerk is the change of the drift per cycle. Wow is the slow,
+//! periodic change in speed of a tape or a record.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -11,37 +14,41 @@ use nalgebra::{Matrix5, RowVector5, Vector5};
 
 use super::demodulator::WINDOW_CYCLES;
 
-/// How much the drift of the period may change in one cycle, as a share of the period: for a calm
-/// grid, an ordinary one, and a disturbed one or a generator.
+/// The standard deviation of the jerk, as a fraction of the period. There is one filter for each value: for a stable
+/// power grid, for an ordinary one, and for a disturbed grid or a generator.
 const JERKS: [f64; 3] = [4e-7, 1.5e-6, 6e-6];
-/// The drift decays, so that the filters coast safely while the hum is masked.
+/// The drift decays by this factor per cycle, so that the prediction does not run away while other sound masks the hum.
 const DRIFT_DAMPING: f64 = 0.985;
-/// The deviation of the drift at the start, in units of the jerk.
+/// The initial standard deviation of the drift, in units of the jerk.
 const INITIAL_DRIFT: f64 = 6.0;
-/// The deviation of the phase at the start, in cycles. It lets the first measurements set the phase.
+/// The initial standard deviation of the phase, in cycles. It is large enough for the first measurements to set the
+/// phase.
 const INITIAL_PHASE: f64 = 0.02;
-/// The deviation of the period at the start, as a share of it. The search is usually more exact, but
-/// one chance line can mislead it, so the filters must confirm the frequency by themselves.
+/// The initial standard deviation of the period, as a fraction of the period. The search is usually more precise, but
+/// one chance line can mislead it, so the filters must confirm the frequency independently.
 const INITIAL_PERIOD: f64 = 1.5e-3;
-/// The other filters each assume wow at one rate, in radians a cycle: from 0.45 to 4 Hz at 50 Hz.
+/// Each of the other filters assumes wow at one rate. The rates are in radians per cycle, and form a geometric series
+/// from 0.45 to 4 Hz at a fundamental of 50 Hz.
 const WOW_RATES: usize = 13;
 const SLOWEST_WOW: f64 = 0.056;
 const WOW_RATE_STEP: f64 = 1.2;
-/// The half bandwidth of the wow as a share of its rate, and the RMS error in speed that it makes.
+/// Half the bandwidth of the wow, as a fraction of its rate.
 const WOW_BANDWIDTH: f64 = 0.06;
+/// The RMS relative speed error that the wow causes.
 const WOW_DEPTH: f64 = 0.0015;
 const FILTERS: usize = JERKS.len() + WOW_RATES;
-/// A filter's log likelihood is forgotten over about four seconds, and never falls further behind than this.
+/// Each filter's log likelihood decays by this factor per cycle, which is a time constant of about four seconds.
 const LIKELIHOOD_RETENTION: f64 = 0.995;
+/// The lower limit of a filter's log likelihood, relative to that of the best filter.
 const MIN_LOG_LIKELIHOOD: f64 = -12.0;
-/// A measurement's variance allows for the overlap of the windows, so the innovations have only about
-/// this share of it. Without this correction, the likelihood always favours the stiffest filter.
+/// The measurement variance is inflated to allow for the overlap of the windows, so the innovations have only about
+/// this fraction of it. Without this correction, the likelihood always favours the filter with the least process noise.
 const INNOVATION_SHARE: f64 = 0.4;
-/// At a mains frequency, wow starts out this unlikely.
+/// The initial log likelihood of the wow filters when the hum is at a mains frequency.
 const WOW_LOG_PRIOR: f64 = -6.0;
-/// After an edit, the grid's frequency may differ by about this share.
+/// After a splice, the mains frequency may differ by about this fraction.
 const SPLICE_DEVIATION: f64 = 2e-4;
-/// A cycle of the oscillator is never this much longer or shorter than the estimated period.
+/// The length of an oscillator cycle never differs from the estimated period by more than this fraction.
 const MAX_CORRECTION: f64 = 0.02;
 
 /// A measurement of how far the hum's phase is ahead of the expected one, at the fundamental.
@@ -49,19 +56,19 @@ const MAX_CORRECTION: f64 = 0.02;
 pub struct PhaseError {
     /// The error in radians, times `information`.
     pub weighted_sum: f32,
-    /// One over the error's variance.
+    /// The inverse of the error's variance.
     pub information: f32,
 }
 
-/// The weight of boundary `i`, from the oldest, under the demodulator's Hann window.
+/// The weight of cycle boundary `i` in the demodulator's Hann window. Boundary 0 is the oldest.
 fn window_weight(i: usize) -> f64 {
     (1.0 - (TAU * i as f64 / WINDOW_CYCLES as f64).cos()) / WINDOW_CYCLES as f64
 }
 
 #[derive(Clone, Copy)]
 struct Kalman {
-    /// In samples: when the hum would end the current cycle without wow, its period, the drift of the
-    /// period in a cycle, and the delay by wow with its quadrature part.
+    /// The elements, all in samples, are: the end of the hum's current cycle without wow, the period, the drift, the
+    /// delay that wow causes, and the quadrature component of that delay.
     state: Vector5<f64>,
     covariance: Matrix5<f64>,
     transition: Matrix5<f64>,
@@ -69,10 +76,12 @@ struct Kalman {
     /// Maps the state to the mean of the hum's cycle boundaries under the demodulator's window.
     observation: RowVector5<f64>,
     log_likelihood: f64,
+    /// The normalised likelihood, which is this filter's weight in the bank's mean.
     weight: f64,
 }
 
 impl Kalman {
+    /// Creates filter number `index` of the bank. `end` is the end of the first cycle.
     fn new(index: usize, end: f64, period: f64) -> Self {
         let has_wow = index >= JERKS.len();
         let jerk = JERKS[if has_wow { 1 } else { index }] * period;
@@ -117,12 +126,12 @@ impl Kalman {
 
     fn correct(&mut self, measured: f64, measurement_variance: f64) {
         let innovation = measured - self.mean_boundary();
-        let spread = self.covariance * self.observation.transpose();
-        let variance = (self.observation * spread)[0] + measurement_variance;
-        self.state += spread * (innovation / variance);
-        self.covariance -= spread * spread.transpose() / variance;
-        let surprise = innovation * innovation / variance + INNOVATION_SHARE * variance.ln();
-        self.log_likelihood = LIKELIHOOD_RETENTION * self.log_likelihood - 0.5 * surprise;
+        let cross_covariance = self.covariance * self.observation.transpose();
+        let variance = (self.observation * cross_covariance)[0] + measurement_variance;
+        self.state += cross_covariance * (innovation / variance);
+        self.covariance -= cross_covariance * cross_covariance.transpose() / variance;
+        let cost = innovation * innovation / variance + INNOVATION_SHARE * variance.ln();
+        self.log_likelihood = LIKELIHOOD_RETENTION * self.log_likelihood - 0.5 * cost;
     }
 
     fn predict(&mut self) {
@@ -133,7 +142,7 @@ impl Kalman {
 }
 
 pub struct PhaseFilter {
-    /// The oscillator's cycle boundaries in the stream, oldest first. The last ends the current cycle.
+    /// The positions of the oscillator's cycle boundaries, oldest first. The last one is the end of the current cycle.
     boundaries: [f64; WINDOW_CYCLES + 1],
     bank: [Kalman; FILTERS],
     /// How many filters of the bank are in use.
@@ -156,6 +165,7 @@ impl PhaseFilter {
         filter
     }
 
+    /// The weighted mean of a value over the filters that are in use.
     fn mean(&self, value: impl Fn(&Kalman) -> f64) -> f64 {
         let first = value(&self.bank[0]);
         first + self.bank[..self.count].iter().map(|kalman| kalman.weight * (value(kalman) - first)).sum::<f64>()
@@ -175,22 +185,22 @@ impl PhaseFilter {
         }
     }
 
-    /// In samples, without wow.
+    /// The hum's period in samples, without wow.
     pub fn period(&self) -> f64 {
         self.mean(|kalman| kalman.state[1])
     }
 
-    /// The deviation of [`PhaseFilter::period`], as a share of it.
+    /// The standard deviation of [`PhaseFilter::period`], as a fraction of the period.
     pub fn deviation(&self) -> f64 {
         self.mean(|kalman| kalman.covariance[(1, 1)]).sqrt() / self.period()
     }
 
-    /// The oscillator's current cycle.
+    /// The start and end positions of the oscillator's current cycle.
     pub fn cycle(&self) -> Range<f64> {
         self.boundaries[WINDOW_CYCLES - 1]..self.boundaries[WINDOW_CYCLES]
     }
 
-    /// How far the hum is expected to be ahead of the oscillator under the window, in radians.
+    /// The predicted phase lead of the hum over the oscillator, in radians, averaged over the demodulator's window.
     pub fn expected_phase(&self) -> f32 {
         let hum = self.mean(Kalman::mean_boundary);
         let lead: f64 =
@@ -198,6 +208,7 @@ impl PhaseFilter {
         (TAU * lead / self.period()) as f32
     }
 
+    /// The measurement update of all filters.
     pub fn correct(&mut self, error: PhaseError) {
         if error.information <= 0.0 {
             return;
@@ -211,7 +222,8 @@ impl PhaseFilter {
         self.reweight();
     }
 
-    /// Call when the sound now comes from another moment of the recording, and its phase has been found anew.
+    /// Resets the uncertainty of the phase, and raises that of the period. Call this after a splice, once the new phase
+    /// has been found.
     pub fn allow_for_splice(&mut self) {
         let variance = (SPLICE_DEVIATION * self.period()).powi(2);
         for kalman in &mut self.bank {
@@ -222,7 +234,7 @@ impl PhaseFilter {
         }
     }
 
-    /// Begins the next cycle.
+    /// The time update of all filters. It also begins the oscillator's next cycle.
     pub fn advance(&mut self) {
         for kalman in &mut self.bank[..self.count] {
             kalman.predict();

@@ -1,52 +1,55 @@
-//! Looks for a harmonic series at the mains frequency, now and then, in the recent input.
+//! Periodically searches the recent input for a harmonic series at a mains frequency.
 //!
-//! Searches take turns between a long stretch, which finds weak hum and gives an exact frequency, and
-//! the quietest short one, which finds hum in a gap between words or notes.
+//! The searches alternate between two sections of the input. A long section reveals weak hum and gives a precise
+//! frequency. The quietest short section reveals hum in a pause between words or notes.
 
 use super::Dehum;
-use super::lines::{Line, LineFinder, MAX_STRETCH_S};
+use super::lines::{Line, LineFinder, MAX_SECTION_S};
+use super::ranges;
 use super::series::{self, HARMONICS, HarmonicSet};
 use crate::audio::has_silent_run;
 use crate::transform::ring::{Input, Ring};
 use crate::transform::{argmax, simd};
 
-/// The input is checked for digital silence this often. A search is made only at such a check.
+/// The interval at which the input is checked for digital silence. Searches run only at these times.
 const CHECK_S: f32 = 0.04;
-/// The first search comes when there has been sound for this long.
-const SHORT_STRETCH_S: f32 = 0.2;
-/// The time between searches is this share of the time since the sound began, within these limits.
+/// The length of the short section. The first search runs when there has been sound for this long.
+const SHORT_SECTION_S: f32 = 0.2;
+/// The time between searches is `INTERVAL_SHARE` of the time since the sound began, but at most `MAX_INTERVAL_S`.
 const INTERVAL_SHARE: f32 = 0.15;
 const MAX_INTERVAL_S: f32 = 0.5;
-/// The lines that are tried as harmonics of a fundamental.
+/// This many of the most prominent spectral lines are tried as harmonics of a fundamental.
 const TRIED_LINES: usize = 12;
-/// A line fits a series if it lies within this many deviations of a harmonic.
+/// A line fits a series if it lies within this many standard deviations of a harmonic.
 const FIT_DEVIATIONS: f32 = 2.5;
-/// The frequency may wander by this share within a stretch, for mains and for a tape.
+/// The fraction by which the frequency may wander within one section: for mains hum, and for hum on a tape recording.
 const MAINS_WANDER: f32 = 1e-4;
 const WIDE_WANDER: f32 = 6e-4;
-/// A series is rejected if lines at halves, thirds, quarters or fifths of its fundamental have more
-/// than this share of its score.
+/// A series is tested against its subharmonics, from a half to `1 / MAX_SUBHARMONIC` of its fundamental. It is rejected
+/// if the lines that fit only a subharmonic have more than `MAX_SCORE_BETWEEN` of the series' own score.
 const MAX_SUBHARMONIC: usize = 5;
 const MAX_SCORE_BETWEEN: f32 = 0.7;
-/// A weak series counts as having this score, so that one or two chance lines do not reject it.
+/// In that test, a weak series is treated as having this score, so that one or two chance lines do not reject it.
 const MIN_SCORE: f32 = 10.0;
-/// With a wider tolerance, any line would fit one of those fractions.
+/// The maximum frequency tolerance in that test. With a wider tolerance, any line would fit one of the subharmonics.
 const MAX_PARTIAL_ERROR_HZ: f32 = 1.0;
 
-/// A series that may be hum.
+/// A harmonic series that may be hum.
 #[derive(Clone, Copy)]
 struct Candidate {
     hz: f32,
+    /// The sum of the logarithms of its lines' prominences.
     score: f32,
 }
 
 pub struct Search {
     rate: f32,
     finder: LineFinder,
-    /// The place in the stream after the last digital silence, or after the last hum.
+    /// The position at which the current sound began: after the last digital silence, or after the hum was last
+    /// present.
     pub sound_start: i64,
     next_search: i64,
-    /// Counts the searches, to take turns between stretches and channels.
+    /// The number of searches since the restart. It is used to alternate between the two sections and between channels.
     count: usize,
     /// The channel of the last search.
     channel: usize,
@@ -57,7 +60,7 @@ impl Search {
         Self { rate, finder: LineFinder::new(rate), sound_start: 0, next_search: 0, count: 0, channel: 0 }
     }
 
-    /// Leaves the input before `start` out of all later searches.
+    /// Excludes the input before `start` from all later searches.
     pub fn restart(&mut self, start: i64) {
         self.sound_start = start;
         self.next_search = 0;
@@ -68,12 +71,13 @@ impl Search {
         (seconds * self.rate).round() as i64
     }
 
-    /// [`Search::watch_silence`] and [`Search::run`] are called at multiples of this.
+    /// [`Search::restart_if_silent`] and [`Search::run`] must be called at multiples of this number of samples.
     pub fn interval(&self) -> i64 {
         self.samples(CHECK_S)
     }
 
-    pub fn watch_silence(&mut self, input: Input) {
+    /// Restarts the search if the newest input is digital silence in every channel.
+    pub fn restart_if_silent(&mut self, input: Input) {
         const CHECKED: usize = 64;
         let is_silent = |ring: &Ring| has_silent_run(ring.read(input.now - CHECKED as i64, CHECKED));
         if input.rings.iter().all(is_silent) {
@@ -81,17 +85,18 @@ impl Search {
         }
     }
 
-    /// Searches if that is due. Gives the best series' fundamental, and where the stretch that it was found in begins.
+    /// Runs a search if one is due. Returns the fundamental of the best series in Hz, and the start of the section in
+    /// which it was found.
     pub fn run(&mut self, input: Input, mode: Dehum) -> Option<(f32, i64)> {
         let age = input.now - self.sound_start;
-        let short = self.samples(SHORT_STRETCH_S);
+        let short = self.samples(SHORT_SECTION_S);
         if age < short || input.now < self.next_search {
             return None;
         }
         self.next_search = input.now + self.samples((INTERVAL_SHARE * age as f32 / self.rate).min(MAX_INTERVAL_S));
         self.channel = self.count / 2 % input.rings.len();
         let ring = &input.rings[self.channel];
-        let long = age.min(self.samples(MAX_STRETCH_S));
+        let long = age.min(self.samples(MAX_SECTION_S));
         let is_short = self.count % 2 == 1 && long >= 2 * short;
         self.count += 1;
         let (start, len) = if is_short {
@@ -107,26 +112,23 @@ impl Search {
         Some((best?.hz, start))
     }
 
-    /// Whether the series that the last search found has turned out to be a part of a lower note.
-    /// The stretch in which it was found may have been too short to resolve that note's partials.
-    pub fn has_found_note(&mut self, input: Input, hz: f32, deviation_hz: f32) -> bool {
-        let len = (input.now - self.sound_start).min(self.samples(MAX_STRETCH_S));
-        belongs_to_note(
-            self.finder.find(input.rings[self.channel].read(input.now - len, len as usize)),
-            hz,
-            deviation_hz,
-        )
+    /// Whether the series at `hz` consists of partials of a lower note. This repeats the test of the last search on the
+    /// longest available section, because the earlier section may have been too short to resolve that note's partials.
+    pub fn is_part_of_lower_note(&mut self, input: Input, hz: f32, deviation_hz: f32) -> bool {
+        let len = (input.now - self.sound_start).min(self.samples(MAX_SECTION_S));
+        let lines = self.finder.find(input.rings[self.channel].read(input.now - len, len as usize));
+        belongs_to_note(lines, hz, deviation_hz)
     }
 }
 
-/// Where the quietest part of `len` samples begins, within a stretch of `total`.
+/// Returns the start of the quietest `len` samples among the `total` samples from `start` on.
 fn quietest_start(ring: &Ring, start: i64, total: i64, len: i64) -> i64 {
     const BLOCKS: usize = 5;
     let block = len / BLOCKS as i64;
     let mut energies = [0.0; BLOCKS];
     let mut quietest = (f32::INFINITY, start);
     for i in 0..total / block {
-        // A third of each block is enough to judge its level by.
+        // A third of each block is enough to estimate its level.
         let samples = ring.read(start + i * block, block as usize / 3);
         energies[i as usize % BLOCKS] = simd::dot(samples, samples);
         let energy = energies.iter().sum();
@@ -137,12 +139,13 @@ fn quietest_start(ring: &Ring, start: i64, total: i64, len: i64) -> i64 {
     quietest.1
 }
 
-/// Tries each prominent line as each harmonic that it could be.
+/// Returns the series with the highest score. Each prominent line is tried as every harmonic whose fundamental would be
+/// in range.
 fn best_series(lines: &[Line], mode: Dehum) -> Option<Candidate> {
     let mut best: Option<Candidate> = None;
     for line in lines.iter().take(TRIED_LINES) {
         let margin_hz = FIT_DEVIATIONS * line.deviation_hz;
-        for range in series::ranges(mode) {
+        for range in ranges::of_mode(mode) {
             let lowest = ((line.hz - margin_hz) / range.end()).ceil() as usize;
             let highest = ((line.hz + margin_hz) / range.start()) as usize;
             for harmonic in lowest.max(1)..=highest {
@@ -157,7 +160,7 @@ fn best_series(lines: &[Line], mode: Dehum) -> Option<Candidate> {
     best
 }
 
-/// A weighted mean of estimates of the fundamental.
+/// An estimate of the fundamental, with its variance.
 #[derive(Clone, Copy)]
 struct Fundamental {
     hz: f32,
@@ -169,13 +172,15 @@ impl Fundamental {
         Self { hz: line.hz / harmonic as f32, variance: (line.deviation_hz / harmonic as f32).powi(2) }
     }
 
+    /// The mean of two estimates, weighted by their inverse variances.
     fn combined(self, other: Self) -> Self {
         let share = self.variance / (self.variance + other.variance);
         Self { hz: self.hz + share * (other.hz - self.hz), variance: self.variance * (1.0 - share) }
     }
 }
 
-/// Fits a fundamental to all lines that agree with `first` as its `harmonic`.
+/// Assumes that the line `first` is harmonic number `harmonic`, and fits a fundamental to all lines that agree with
+/// that. Returns `None` if the result does not look like hum.
 fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Option<Candidate> {
     let wander = if mode == Dehum::Wide { WIDE_WANDER } else { MAINS_WANDER };
     let mut from_all = Fundamental::of(first, harmonic);
@@ -203,14 +208,15 @@ fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Opt
             from_low = Some(from_low.map_or(own, |low| low.combined(own)));
         }
     }
-    // Without a run, a high line may be there by chance, and would give a wrong but seemingly exact frequency.
+    // Without a run, only the low harmonics are used. A high line could be a chance peak, and would give a wrong
+    // frequency with a misleadingly small variance.
     let Fundamental { hz, variance } = match from_low {
         _ if found.has_run() => from_all,
         Some(low) if found.has_low_harmonics() => low,
         _ => return None,
     };
     let deviation_hz = variance.sqrt();
-    if !series::is_surely_in_range(mode, hz, deviation_hz) {
+    if !ranges::is_surely_in_range(mode, hz, deviation_hz) {
         return None;
     }
     let (strongest, _) = argmax(powers);
@@ -218,8 +224,8 @@ fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Opt
     (!is_music).then_some(Candidate { hz, score })
 }
 
-/// Whether the series is only a part of the partials of a lower note. A note at 33.3 Hz, for example,
-/// has a partial on every even harmonic of 50 Hz, and twice as many between them.
+/// Whether the series is only a subset of the partials of a lower note. For example, a note at 33.3 Hz has a partial on
+/// every even harmonic of 50 Hz, and twice as many partials between them.
 fn belongs_to_note(lines: &[Line], hz: f32, deviation_hz: f32) -> bool {
     (2..=MAX_SUBHARMONIC).any(|divisor| {
         let mut score_on = 0.0;
@@ -229,7 +235,7 @@ fn belongs_to_note(lines: &[Line], hz: f32, deviation_hz: f32) -> bool {
             let number = multiple / divisor as f32;
             let tolerance_hz =
                 (FIT_DEVIATIONS * line.deviation_hz.hypot(number * deviation_hz)).min(MAX_PARTIAL_ERROR_HZ);
-            // Lines of other music fit by chance. Twice the score that they are expected to add is taken off.
+            // Lines from other music can fit by chance. Twice the score that they are expected to add is subtracted.
             let chance = 2.0 * tolerance_hz * (divisor - 1) as f32 / hz;
             score_between -= 2.0 * chance * line.prominence.ln();
             if (line.hz - number * hz).abs() > tolerance_hz {

@@ -4,15 +4,19 @@ use std::f64::consts::TAU;
 
 use crate::audio::synth::at_level;
 
+/// The level of every generated signal.
 pub const LEVEL_DB: f32 = -43.0;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Kind {
+    /// Harmonics 1 to 12.
     GroundLoop,
+    /// The odd harmonics up to 19.
     Odd,
+    /// The ripple of a rectifier: the even harmonics up to 16.
     Ripple,
     Sine,
-    /// A dimmer's buzz, from 1.5 to 7 kHz only.
+    /// The buzz of a dimmer, which lies only between 1.5 and 7 kHz.
     HighBuzz,
 }
 
@@ -31,7 +35,8 @@ impl Kind {
     }
 }
 
-/// A periodic sound whose frequency is `hz` of the time in seconds. It stays under 0.4 of the rate.
+/// A periodic sound. `amplitude(k)` is the amplitude of harmonic `k`, and `hz(seconds)` is the fundamental at a time.
+/// Harmonics above 0.4 times the sample rate are left out.
 pub fn periodic(amplitude: impl Fn(usize) -> f64, hz: impl Fn(f64) -> f64, seconds: f32, rate: f32) -> Vec<f32> {
     const POINTS: usize = 4096;
     let highest = ((0.4 * f64::from(rate) / hz(0.0)) as usize).min(120);
@@ -51,12 +56,13 @@ pub fn periodic(amplitude: impl Fn(usize) -> f64, hz: impl Fn(f64) -> f64, secon
     at_level((0..(seconds * rate) as usize).map(sample).collect(), LEVEL_DB)
 }
 
-/// Hum whose frequency swings by the share `depth`, once in `period_s`.
+/// Hum whose frequency is modulated by a sine with the period `period_s`. `depth` is the peak deviation as a fraction
+/// of `hz`.
 pub fn wandering(kind: Kind, hz: f64, depth: f64, period_s: f64, seconds: f32, rate: f32) -> Vec<f32> {
     periodic(|k| kind.amplitude(k), |t| hz * (1.0 + depth * (TAU * t / period_s).sin()), seconds, rate)
 }
 
-/// Hum from a grid, which wanders by about 0.02 Hz.
+/// Hum from a power grid, whose frequency wanders by about 0.02 Hz.
 pub fn mains(kind: Kind, hz: f64, seconds: f32, rate: f32) -> Vec<f32> {
     wandering(kind, hz, 3e-4, 11.0, seconds, rate)
 }

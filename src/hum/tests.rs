@@ -1,4 +1,4 @@
-//! The canceller by itself. The engine's tests try it together with the other stages.
+//! Tests of the canceller alone. The engine's tests cover it together with the other stages.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use crate::testing::power_db;
 
 const RATE: f32 = 48_000.0;
 
-/// The output for each channel, and what was being cancelled at the end.
+/// Returns the output of each channel, and the hum that was being cancelled at the end.
 fn cancel_channels(channels: &[&[f32]], mode: Dehum, rate: f32) -> (Vec<Vec<f32>>, Option<Hum>) {
     let len = channels[0].len();
     let capacity = len + rate as usize;
@@ -41,17 +41,21 @@ fn span(start_s: f32, end_s: f32) -> Range<usize> {
     (start_s * RATE) as usize..(end_s * RATE) as usize
 }
 
-fn floor(seconds: f32, rate: f32) -> Vec<f32> {
+fn noise_floor(seconds: f32, rate: f32) -> Vec<f32> {
     at_level(synth::hiss(&mut Random::new(1), (seconds * rate) as usize, rate), -72.0)
 }
 
 fn voice(seconds: f32) -> Vec<f32> {
-    mix(&floor(seconds, RATE), &at_level(synth::voice(&mut Random::new(5), span(0.0, seconds).end, RATE), -28.0), 1.0)
+    mix(
+        &noise_floor(seconds, RATE),
+        &at_level(synth::voice(&mut Random::new(5), span(0.0, seconds).end, RATE), -28.0),
+        1.0,
+    )
 }
 
-/// How far the difference between `output` and `wanted` lies under the hum's level.
-fn removed_db(output: &[f32], wanted: &[f32], stretch: Range<usize>) -> f32 {
-    LEVEL_DB - power_db(&mix(&output[stretch.clone()], &wanted[stretch], -1.0))
+/// How many dB the difference between `output` and `wanted` is below the original level of the hum.
+fn removed_db(output: &[f32], wanted: &[f32], section: Range<usize>) -> f32 {
+    LEVEL_DB - power_db(&mix(&output[section.clone()], &wanted[section], -1.0))
 }
 
 #[test]
@@ -71,11 +75,11 @@ fn chance_peaks_in_loud_hiss_do_not_disturb_hum_that_has_only_low_harmonics() {
 #[test]
 fn every_kind_of_hum_is_found_within_a_second_at_every_rate() {
     for rate in [8000.0, 22_050.0, 44_100.0, 48_000.0, 192_000.0] {
-        let floor = floor(2.0, rate);
+        let noise_floor = noise_floor(2.0, rate);
         for (kind, hz) in Kind::ALL.into_iter().flat_map(|kind| [(kind, 49.95), (kind, 60.04)]) {
-            let input = mix(&floor, &mains(kind, hz, 2.0, rate), 1.0);
+            let input = mix(&noise_floor, &mains(kind, hz, 2.0, rate), 1.0);
             let (output, hum) = cancel_channels(&[&input], Dehum::Mains, rate);
-            let removed = removed_db(&output[0], &floor, rate as usize..floor.len());
+            let removed = removed_db(&output[0], &noise_floor, rate as usize..noise_floor.len());
             assert!(removed > 25.0, "{kind:?} at {hz} Hz and {rate} Hz: {removed} dB");
             assert!(hum.is_some_and(|hum| (f64::from(hum.hz) - hz).abs() < 0.03), "{hum:?}");
         }
@@ -83,18 +87,18 @@ fn every_kind_of_hum_is_found_within_a_second_at_every_rate() {
 }
 
 #[test]
-fn it_reports_the_harmonics_that_are_there() {
-    let input = mix(&floor(2.0, RATE), &mains(Kind::Ripple, 50.0, 2.0, RATE), 1.0);
+fn the_reported_harmonics_are_those_in_the_input() {
+    let input = mix(&noise_floor(2.0, RATE), &mains(Kind::Ripple, 50.0, 2.0, RATE), 1.0);
     let hum = cancel_channels(&[&input], Dehum::Mains, RATE).1.unwrap();
     assert_eq!(hum.harmonics.iter().collect::<Vec<_>>(), [2, 4, 6, 8, 10, 12, 14, 16]);
 }
 
 #[test]
-fn hum_goes_under_speech_and_music() {
-    // Music that has a bass note all the time hides a single line at 50 Hz, so it begins after a short pause.
+fn hum_is_removed_under_speech_and_music() {
+    // A continuous bass line hides a single spectral line at 50 Hz, so the music begins after a short pause.
     let mut music = at_level(synth::music(&mut Random::new(3), span(0.0, 8.0).end, RATE), -28.0);
     music[span(0.0, 0.6)].fill(0.0);
-    for (name, wanted) in [("speech", voice(8.0)), ("music", mix(&floor(8.0, RATE), &music, 1.0))] {
+    for (name, wanted) in [("speech", voice(8.0)), ("music", mix(&noise_floor(8.0, RATE), &music, 1.0))] {
         for (kind, hz) in Kind::ALL.into_iter().zip([50.03, 59.97, 49.98, 50.0, 60.02]) {
             let output = cancel(&mix(&wanted, &mains(kind, hz, 8.0, RATE), 1.0), Dehum::Mains);
             let removed = removed_db(&output, &wanted, span(3.0, 8.0));
@@ -113,13 +117,13 @@ fn hum_that_begins_during_play_is_found() {
 
 #[test]
 fn each_channel_has_its_own_amplitudes() {
-    let floor = floor(3.0, RATE);
-    let left = mix(&floor, &mains(Kind::GroundLoop, 50.0, 3.0, RATE), 1.0);
+    let noise_floor = noise_floor(3.0, RATE);
+    let left = mix(&noise_floor, &mains(Kind::GroundLoop, 50.0, 3.0, RATE), 1.0);
     for (kind, gain) in [(Kind::Ripple, 1.0), (Kind::GroundLoop, -1.0), (Kind::Sine, 0.0)] {
-        let right = mix(&floor, &mains(kind, 50.0, 3.0, RATE), gain);
+        let right = mix(&noise_floor, &mains(kind, 50.0, 3.0, RATE), gain);
         for pair in [[&left[..], &right], [&right, &left]] {
             for output in cancel_channels(&pair, Dehum::Mains, RATE).0 {
-                assert!(removed_db(&output, &floor, span(1.5, 3.0)) > 30.0, "{kind:?} times {gain}");
+                assert!(removed_db(&output, &noise_floor, span(1.5, 3.0)) > 30.0, "{kind:?} times {gain}");
             }
         }
     }
@@ -132,10 +136,10 @@ fn note(key: i32, cents: f64, harmonics: usize, seconds: f32) -> Vec<f32> {
 
 #[test]
 fn no_held_note_is_changed_even_30_cents_out_of_tune() {
-    let floor = floor(3.0, RATE);
+    let noise_floor = noise_floor(3.0, RATE);
     for key in 21..=84 {
         for (cents, harmonics) in [(-30.0, 1), (-30.0, 40), (0.0, 40), (15.0, 40), (30.0, 1), (30.0, 40)] {
-            let input = mix(&floor, &note(key, cents, harmonics, 3.0), 1.0);
+            let input = mix(&noise_floor, &note(key, cents, harmonics, 3.0), 1.0);
             assert!(cancel(&input, Dehum::Mains) == input, "key {key}, {cents} cents, {harmonics} harmonics");
         }
     }
@@ -147,7 +151,7 @@ fn chords_speech_and_noise_are_not_changed() {
     for _ in 0..30 {
         let cents = f64::from(random.range(-30.0, 30.0));
         let mut key = 36 + random.below(30) as i32;
-        let mut chord = floor(2.5, RATE);
+        let mut chord = noise_floor(2.5, RATE);
         for _ in 0..2 + random.below(3) {
             chord = mix(&chord, &note(key, cents, 30, 2.5), 1.0);
             key += [3, 4, 5, 7][random.below(4)];
@@ -155,7 +159,7 @@ fn chords_speech_and_noise_are_not_changed() {
         assert!(cancel(&chord, Dehum::Mains) == chord, "a chord below key {key}, {cents} cents");
     }
     let music = synth::music(&mut random, span(0.0, 20.0).end, RATE);
-    for sound in [voice(20.0), floor(20.0, RATE), music] {
+    for sound in [voice(20.0), noise_floor(20.0, RATE), music] {
         assert!(cancel(&sound, Dehum::Mains) == sound);
     }
 }
@@ -164,7 +168,7 @@ fn chords_speech_and_noise_are_not_changed() {
 fn a_bass_note_beside_the_hum_is_kept() {
     for (key, hz, harmonics) in [(31, 50.0, 1), (31, 50.0, 20), (32, 50.0, 20), (34, 60.0, 1), (35, 60.0, 20)] {
         let bass = [vec![0.0; span(0.0, 2.0).end], note(key, 0.0, harmonics, 4.0)].concat();
-        let wanted = mix(&floor(6.0, RATE), &bass, 1.0);
+        let wanted = mix(&noise_floor(6.0, RATE), &bass, 1.0);
         let output = cancel(&mix(&wanted, &mains(Kind::GroundLoop, hz, 6.0, RATE), 1.0), Dehum::Mains);
         let removed = removed_db(&output, &wanted, span(2.0, 6.0));
         assert!(removed > 12.0, "key {key} with {harmonics} harmonics: {removed} dB");
@@ -172,12 +176,12 @@ fn a_bass_note_beside_the_hum_is_kept() {
 }
 
 #[test]
-fn after_a_mute_or_a_cut_no_hum_is_added_and_it_goes_again_at_once() {
-    let floor = floor(5.0, RATE);
+fn no_hum_is_added_during_a_mute_and_cancelling_resumes_at_once_after_it() {
+    let noise_floor = noise_floor(5.0, RATE);
     for kind in Kind::ALL {
         for (start_s, keeps_floor) in [(2.0, false), (2.0071, true), (2.0133, false)] {
             let gap = span(start_s, 3.5);
-            let mut wanted = floor.clone();
+            let mut wanted = noise_floor.clone();
             let mut hum = mains(kind, 50.0, 5.0, RATE);
             hum[gap.clone()].fill(0.0);
             if !keeps_floor {
@@ -209,7 +213,7 @@ fn a_splice_is_followed_at_once_in_a_pause_and_soon_under_speech() {
     for (kind, shift) in [Kind::GroundLoop, Kind::Ripple, Kind::HighBuzz].into_iter().zip([333, 150, 41]) {
         let hum = mains(kind, 50.0, 6.0, RATE);
         let spliced = [&hum[span(0.0, 3.0)], &hum[span(3.0, 5.5).start + shift..][..span(0.0, 2.0).end]].concat();
-        for (wanted, from_s) in [(floor(5.0, RATE), 2.9), (voice(5.0), 3.6)] {
+        for (wanted, from_s) in [(noise_floor(5.0, RATE), 2.9), (voice(5.0), 3.6)] {
             let output = cancel(&mix(&wanted, &spliced, 1.0), Dehum::Mains);
             let removed = removed_db(&output, &wanted, span(from_s, from_s + 0.5));
             assert!(removed > 18.0, "{kind:?} from {from_s} s: {removed} dB");
@@ -219,27 +223,30 @@ fn a_splice_is_followed_at_once_in_a_pause_and_soon_under_speech() {
 
 #[test]
 fn fades_and_steps_in_level_are_followed() {
-    let floor = floor(8.0, RATE);
+    let noise_floor = noise_floor(8.0, RATE);
     let mut hum = mains(Kind::GroundLoop, 60.0, 8.0, RATE);
     for (n, sample) in hum.iter_mut().enumerate() {
         *sample *= (0.5 * (n as f32 / RATE - 4.5).abs() - 0.25).clamp(0.0, 1.0);
     }
-    let output = cancel(&mix(&floor, &hum, 1.0), Dehum::Mains);
+    let output = cancel(&mix(&noise_floor, &hum, 1.0), Dehum::Mains);
     for start_s in [2.0, 3.0, 4.0, 5.0, 6.0, 7.0] {
-        let removed = removed_db(&output, &floor, span(start_s, start_s + 1.0));
+        let removed = removed_db(&output, &noise_floor, span(start_s, start_s + 1.0));
         assert!(removed > 18.0, "from {start_s} s: {removed} dB");
     }
     for gains in [[0.2, 1.0], [0.7, 1.0], [3.0, 1.0]] {
         let hum = mains(Kind::GroundLoop, 60.0, 4.0, RATE);
         let stepped: Vec<f32> = hum.iter().enumerate().map(|(n, x)| x * gains[2 * n / hum.len()]).collect();
-        let removed =
-            removed_db(&cancel(&mix(&floor, &stepped, 1.0)[..hum.len()], Dehum::Mains), &floor, span(3.0, 4.0));
+        let removed = removed_db(
+            &cancel(&mix(&noise_floor, &stepped, 1.0)[..hum.len()], Dehum::Mains),
+            &noise_floor,
+            span(3.0, 4.0),
+        );
         assert!(removed > 25.0, "{gains:?}: {removed} dB");
     }
 }
 
 #[test]
-fn wide_follows_a_tape_that_is_off_speed_and_has_wow_and_mains_does_not() {
+fn only_wide_mode_cancels_hum_from_a_tape_that_is_off_speed_and_has_wow() {
     let wanted = voice(8.0);
     for (hz, depth, period_s) in [(46.5, 0.0, 1.0), (48.0, 0.002, 1.8), (52.5, 0.002, 0.7), (63.0, 0.001, 0.4)] {
         let input = mix(&wanted, &wandering(Kind::GroundLoop, hz, depth, period_s, 8.0, RATE), 1.0);

@@ -1,4 +1,4 @@
-//! Turns the amplitudes of the harmonics into one cycle of sound, and plays it.
+//! Synthesises one cycle of the hum from the amplitudes of its harmonics, and subtracts that wavetable from the input.
 
 use std::f32::consts::{PI, TAU};
 use std::ops::Range;
@@ -9,11 +9,13 @@ use crate::transform::fft::{Fft, bin_count};
 use crate::transform::simd::{apply, kernel};
 use crate::transform::{Complex, peak_offset};
 
-/// Points in a cycle. Linear interpolation between them is exact to -48 dB at 6 kHz, and better below.
+/// The number of points in one cycle. The error of linear interpolation between them is -48 dB at 6 kHz, and less at
+/// lower frequencies.
 pub const TABLE_SIZE: usize = 2048;
 
 pub struct Synthesiser {
-    /// Undoes the response of linear interpolation, and the scale of the inverse FFT.
+    /// For each harmonic, the factor that compensates for the response of linear interpolation and for the scale of the
+    /// inverse FFT.
     correction: [f32; HARMONICS],
     bins: Vec<Complex>,
     cycle: Vec<f32>,
@@ -28,7 +30,7 @@ impl Synthesiser {
         Self { correction, bins: vec![Complex::ZERO; bin_count(TABLE_SIZE)], cycle: vec![0.0; TABLE_SIZE] }
     }
 
-    /// One cycle of the waveform that has these amplitudes, times `gain`.
+    /// Synthesises one cycle of the waveform that has these amplitudes, multiplied by `gain`.
     pub fn cycle(&mut self, amplitudes: &Amplitudes, gain: f32, fft: &mut Fft) -> &[f32] {
         self.bins.fill(Complex::ZERO);
         for ((bin, amplitude), correction) in self.bins.iter_mut().zip(amplitudes).zip(&self.correction) {
@@ -38,8 +40,8 @@ impl Synthesiser {
         &self.cycle
     }
 
-    /// Given the cross spectrum of a sound with a template, finds by how many radians the sound is
-    /// ahead, and their correlation there.
+    /// Finds the peak of the cross-correlation of a sound with a template, given their cross spectrum. Returns the
+    /// sound's phase lead in radians at the fundamental, and the correlation at that lead.
     pub fn best_shift(&mut self, cross: &Amplitudes, fft: &mut Fft) -> (f32, f32) {
         let correlation = self.cycle(cross, 1.0, fft);
         let (index, peak) = crate::transform::argmax(correlation.iter().copied());
@@ -52,9 +54,9 @@ impl Synthesiser {
 /// The hum of one channel during the oscillator's current cycle.
 #[derive(Clone)]
 pub struct Wavetable {
-    /// Has one more point, which ends the cycle.
+    /// The current cycle, including any crossfade. It has one extra point at the end, for interpolation.
     points: Vec<f32>,
-    /// The waveform that `points` has reached at its end.
+    /// The waveform that the crossfade in `points` reaches at the end of the cycle.
     target: Vec<f32>,
     pub is_silent: bool,
     target_is_silent: bool,
@@ -70,7 +72,7 @@ impl Wavetable {
         }
     }
 
-    /// Fades to a new waveform in the course of the cycle. `None` is silence.
+    /// Crossfades to a new waveform over the next cycle. `None` means silence.
     pub fn fade_to(&mut self, cycle: Option<&[f32]>) {
         self.is_silent = self.target_is_silent && cycle.is_none();
         self.target_is_silent = cycle.is_none();
@@ -82,15 +84,15 @@ impl Wavetable {
         }
     }
 
-    /// Changes to a new waveform at once.
+    /// Changes to a new waveform without a crossfade.
     pub fn jump_to(&mut self, cycle: Option<&[f32]>) {
         self.target.copy_from_slice(cycle.unwrap_or(&[0.0; TABLE_SIZE]));
         self.target_is_silent = cycle.is_none();
         self.fade_to(cycle);
     }
 
-    /// Subtracts the hum from `samples`, which begin at `start` in the stream. Before the oscillator's
-    /// current `cycle`, the waveform is repeated.
+    /// Subtracts the hum from `samples`, which begin at the position `start`. For samples before the oscillator's
+    /// current `cycle`, the waveform is extended periodically.
     pub fn subtract(&self, cycle: &Range<f64>, start: i64, samples: &mut [f32]) {
         if !self.is_silent {
             subtract_table(&self.points, cycle.start, TABLE_SIZE as f64 / (cycle.end - cycle.start), start, samples);
@@ -105,7 +107,8 @@ fn crossfade(from: &[f32], to: &[f32], out: &mut [f32]) {
     }
 }
 
-/// The phase is a fixed-point number that wraps at the table's end. It is exact, so the samples do not
+/// Subtracts the linearly interpolated table from `samples`. `origin` is the position of the table's first point. The
+/// phase is a fixed-point number that wraps at the end of the table. Its arithmetic is exact, so the result does not
 /// depend on where a block begins.
 #[apply(kernel)]
 fn subtract_table(points: &[f32], origin: f64, points_per_sample: f64, start: i64, samples: &mut [f32]) {

@@ -1,4 +1,4 @@
-//! The editor, for its benchmarks.
+//! Runs the editor without a window, for benchmarks.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,7 +11,7 @@ use crate::editor::{DEFAULT_SIZE, Editor};
 use crate::plugin::transport::Transport;
 use crate::preset::params::Id;
 
-/// A sixtieth of a second.
+/// The number of samples in one GUI frame, which is a sixtieth of a second.
 const FRAME: usize = 800;
 
 /// The plugin with its editor open, and no window.
@@ -51,7 +51,7 @@ impl HeadlessEditor {
         began.elapsed()
     }
 
-    /// Plays on for one frame of the editor, and says how long building and tessellating that took.
+    /// Processes the audio of one GUI frame, and returns the time that building and tessellating the frame took.
     pub fn play_a_frame(&mut self) -> Duration {
         let start = if self.position + FRAME > self.sound.len() { 0 } else { self.position };
         let [left, right] = &mut [(); 2].map(|()| self.sound[start..start + FRAME].to_vec());
@@ -60,7 +60,7 @@ impl HeadlessEditor {
         self.frame()
     }
 
-    /// Turns Threshold, and says how long it takes until the whole picture shows the new result.
+    /// Changes Threshold, and returns the time until the whole picture shows the new result.
     pub fn turn_a_control(&mut self) -> Duration {
         let began = Instant::now();
         let gesture = Gesture::once(1.0 - self.editor.model.settings.threshold);

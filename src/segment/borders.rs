@@ -1,32 +1,34 @@
-//! Shares every bin out among the tracks, so that the parts always sum to the whole.
+//! Divides every bin of the spectrogram among the tracks. The fractions of each bin sum to 1, so the separated parts
+//! always sum to the input.
 
 use super::tracks::{Peak, Track};
 
 /// A segment begins this many frames before its track and ends as many after it.
 pub const MARGIN_FRAMES: usize = 2;
 
-/// The Hann window's main lobe falls by this, in log2 of power, one bin out.
-const LOBE_BITS: f32 = 1.9;
-/// The skirt starts 15 dB under the peak.
+/// One bin away from a peak, the power in the Hann window's main lobe is lower by this much, in log2 units.
+const LOBE_FALL_LOG2: f32 = 1.9;
+/// The power of the skirt around a peak, relative to the peak (-15 dB).
 const SKIRT: f32 = 0.03;
-/// In its margin, a track is taken to lose this much (10 dB) with each frame.
+/// Before its start and after its end, a track's magnitude is assumed to fall by this factor (10 dB) per frame.
 const MARGIN_FADE: f32 = 0.3;
 
 pub struct Borders<'a> {
     tracks: &'a [Track],
+    /// Whether a bin is divided among several tracks. Otherwise it goes entirely to the nearest one.
     soft: bool,
 }
 
-/// The frames from `frame` to the nearest one of the track.
+/// The number of frames between `frame` and the track. It is 0 if the track includes the frame.
 fn distance(track: &Track, frame: usize) -> usize {
     track.start.saturating_sub(frame).max((frame + 1).saturating_sub(track.end()))
 }
 
-/// The power that a partial is expected to have in a bin: the Hann window's main lobe, and a skirt
-/// for all that is not steady about it.
-fn expected(peak: Peak, bin: usize) -> f32 {
+/// The power that a partial is expected to have in a bin. The model is the Hann window's main lobe, plus a wide skirt
+/// that accounts for changes in the partial's level and frequency.
+fn expected_power(peak: Peak, bin: usize) -> f32 {
     let squared = (bin as f32 - peak.bin).powi(2);
-    let lobe = crate::transform::simd::exp2(-LOBE_BITS * squared);
+    let lobe = crate::transform::simd::exp2(-LOBE_FALL_LOG2 * squared);
     peak.magnitude.powi(2) * (lobe + SKIRT / (1.0 + squared).sqrt().powi(3)) + 1e-30
 }
 
@@ -35,8 +37,8 @@ impl<'a> Borders<'a> {
         Self { tracks, soft }
     }
 
-    /// The tracks that take part in a frame, from low to high. Where none is near, those that are
-    /// least far.
+    /// Returns the index and the peak of each track that is active in a frame or within [`MARGIN_FRAMES`] of it, from
+    /// low to high frequency. If no track includes the frame, the margin is counted from the nearest track instead.
     pub fn present(&self, frame: usize) -> Vec<(usize, Peak)> {
         let min = self.tracks.iter().map(|track| distance(track, frame)).min().unwrap_or(0);
         let peak = |track: &Track| {
@@ -49,8 +51,9 @@ impl<'a> Borders<'a> {
         present
     }
 
-    /// Calls `add(track, bin, share)`. Hard borders lie midway between tracks; soft ones share each
-    /// bin among the two tracks on either side, by the power expected of each.
+    /// Calls `add(track, bin, share)` for each fraction of each bin of a frame. Hard borders lie midway between tracks.
+    /// Soft borders divide a bin among the two nearest tracks below it and the two above it, in proportion to their
+    /// expected power.
     pub fn shares(&self, frame: usize, bins: usize, mut add: impl FnMut(usize, usize, f32)) {
         let present = self.present(frame);
         let mut above = 0;
@@ -59,16 +62,15 @@ impl<'a> Borders<'a> {
             let near = &present[above.saturating_sub(2)..present.len().min(above + 2)];
             if self.soft && !near.is_empty() {
                 let powers: [f32; 4] =
-                    std::array::from_fn(|i| near.get(i).map_or(0.0, |&(_, peak)| expected(peak, bin)));
+                    std::array::from_fn(|i| near.get(i).map_or(0.0, |&(_, peak)| expected_power(peak, bin)));
                 let total: f32 = powers.iter().sum();
-                near.iter().zip(powers).for_each(|(&(track, _), power)| add(track, bin, power / total));
+                for (&(track, _), power) in near.iter().zip(powers) {
+                    add(track, bin, power / total);
+                }
             } else {
-                let away = |peak: Peak| (peak.bin - bin as f32).abs();
-                add(
-                    near.iter().min_by(|a, b| away(a.1).total_cmp(&away(b.1))).map_or(0, |&(track, _)| track),
-                    bin,
-                    1.0,
-                );
+                let distance_bins = |peak: Peak| (peak.bin - bin as f32).abs();
+                let nearest = near.iter().min_by(|a, b| distance_bins(a.1).total_cmp(&distance_bins(b.1)));
+                add(nearest.map_or(0, |&(track, _)| track), bin, 1.0);
             }
         }
     }

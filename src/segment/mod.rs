@@ -1,5 +1,10 @@
-//! Separating sounds by segmenting the spectrogram into tracks and their surroundings,
-//! and grouping the segments into sources without knowing them. Not for the audio thread.
+//! Blind source separation by segmenting the spectrogram. The `split` command and the editor's wand use it. It
+//! allocates, so the audio thread must not call it.
+//!
+//! Spectral [`peaks`] are linked over time into [`tracks`], each of which follows one partial. A segment is a track
+//! together with the bins around it, up to the [`borders`] with its neighbours. [`grouping`] then assigns the segments
+//! to sources. "The paper" in these modules is the paper on blind separation by spectrogram segmentation that
+//! `docs/architecture.md` lists. Strategies A to C come from it, and the Soft strategy is our own.
 
 mod borders;
 mod grouping;
@@ -21,28 +26,31 @@ use crate::transform::fft::fast_size;
 
 choice!(Strategy { Soft = "soft", A = "a", A2 = "a2", B = "b", C = "c" });
 
-/// The paper's limit, beyond which the weakest tracks are left to their neighbours.
+/// The paper's limit on the number of segments. Weaker tracks are dropped, and their bins go to the neighbouring
+/// tracks.
 pub const MAX_SEGMENTS: usize = 100;
 
 impl Strategy {
-    /// The paper's best length, 2048 samples at 44.1 kHz, or for our own strategy four times that.
+    /// The window length in samples. The paper's strategies use its best length, which is 2048 samples at 44.1 kHz. The
+    /// Soft strategy uses four times that.
     pub fn default_window(self, rate: u32) -> usize {
         let seconds = if self == Self::Soft { 0.18 } else { 0.042 };
         fast_size((seconds * rate as f32) as usize)
     }
 }
 
-/// A recording divided into parts that sum to it.
+/// A division of a recording into parts whose sum is the recording.
 pub struct Segmentation {
     spectrogram: Spectrogram,
     tracks: Vec<Track>,
+    /// Whether a bin may be divided among several tracks.
     soft: bool,
-    /// The part that each track goes to.
+    /// For each track, the index of the part that it belongs to.
     owners: Vec<usize>,
 }
 
 impl Segmentation {
-    /// One part for each segment, strongest first. `window` must be a multiple of 4.
+    /// Makes one part for each segment, with the strongest first. `window` is in samples, and must be a multiple of 4.
     pub fn new(mono: &[f32], rate: u32, strategy: Strategy, window: usize) -> Self {
         Self::with_limit(mono, rate, strategy, window, MAX_SEGMENTS)
     }
@@ -64,8 +72,9 @@ impl Segmentation {
         self.owners.iter().max().map_or(1, |last| last + 1)
     }
 
-    /// Hands `take` each part's index and its next stretch of `channels`, in time order.
-    pub fn render(&self, channels: &[Vec<f32>], take: impl FnMut(usize, &[&[f32]]) -> Result<()>) -> Result<()> {
+    /// Resynthesises the parts from `channels`. Calls `write_part(part, samples)` with each part's next block of
+    /// samples, in time order.
+    pub fn render(&self, channels: &[Vec<f32>], write_part: impl FnMut(usize, &[&[f32]]) -> Result<()>) -> Result<()> {
         let borders = Borders::new(&self.tracks, self.soft);
         self.spectrogram.resynthesise(
             channels,
@@ -75,7 +84,7 @@ impl Segmentation {
                     add(self.owners.get(track).map_or(0, |&part| part), bin, share)
                 });
             },
-            take,
+            write_part,
         )
     }
 }
@@ -86,8 +95,8 @@ mod tests {
     use crate::audio::synth::{Instrument, Random, at_level, mix, sdr};
     use crate::choice::Choice;
 
-    /// A struck note that starts 0.15 s into a bowed one.
-    pub fn duet() -> [Vec<f32>; 2] {
+    /// A struck note, and a bowed note that starts 0.15 s before it.
+    pub fn two_notes() -> [Vec<f32>; 2] {
         let mut random = Random::new(3);
         [(true, 349.2, 6615), (false, 146.8, 0)].map(|(struck, hz, start)| {
             let mut note = vec![0.0; 88_200];
@@ -108,7 +117,7 @@ mod tests {
 
     #[test]
     fn the_parts_of_every_strategy_sum_to_the_input() {
-        let [piano, cello] = duet();
+        let [piano, cello] = two_notes();
         for input in [mix(&piano, &cello, 1.0), vec![0.25], crate::audio::synth::white(&mut Random::new(1), 9000)] {
             for &strategy in Strategy::ALL {
                 let parts =
@@ -120,8 +129,8 @@ mod tests {
     }
 
     #[test]
-    fn blind_grouping_gives_each_note_10_db_clear_of_the_other() {
-        let notes = duet();
+    fn blind_grouping_separates_two_notes_with_an_sdr_of_over_10_db() {
+        let notes = two_notes();
         let mixed = mix(&notes[0], &notes[1], 1.0);
         let mut segmentation = Segmentation::new(&mixed, 44_100, Strategy::Soft, 8192);
         segmentation.group(2);

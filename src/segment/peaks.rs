@@ -1,15 +1,16 @@
-//! Finds the peaks in each column of the spectrogram, by each strategy.
+//! Finds the spectral peaks in each column (frame) of the spectrogram. Each [`Strategy`] has its own rules for that.
 
 use super::Strategy;
 use super::spectrogram::Spectrogram;
 use crate::transform::simd::{self, log2};
 
-/// The level in dB SPL that the paper gives a full-scale sound.
+/// The sound pressure level, in dB, that the paper assumes for a full-scale sound.
 const FULL_SCALE_SPL: f32 = 96.0;
 
-/// Our strategy asks for a rise of 3 dB (as log2 of magnitude), whatever the column's level, and
-/// looks no further than 60 dB under its highest peak.
+/// With the Soft strategy, a peak must rise this far (3 dB, as log2 of magnitude) above the minima beside it, whatever
+/// the level of the column.
 const SOFT_RISE: f32 = 0.5;
+/// With the Soft strategy, a peak must have this fraction (-60 dB) of the column's highest magnitude.
 const SOFT_MIN: f32 = 0.001;
 
 /// Terhardt's threshold of hearing, in dB SPL.
@@ -24,8 +25,8 @@ fn correlate(column: &[f32]) -> Vec<f32> {
     std::iter::once(0.5 * (column[0] + column[1])).chain(inner).collect()
 }
 
-/// The maxima that rise by more than `rise` over the minima on both sides.
-fn high_peaks(values: &[f32], rise: f32) -> Vec<u32> {
+/// Returns the indices of the maxima that are more than `rise` above the minima on both sides.
+fn prominent_maxima(values: &[f32], rise: f32) -> Vec<u32> {
     let mut peaks = Vec::new();
     let mut climbing = true;
     let mut extreme = f32::MIN;
@@ -35,7 +36,9 @@ fn high_peaks(values: &[f32], rise: f32) -> Vec<u32> {
             extreme = value;
             at = k;
         } else if (value - extreme).abs() > rise {
-            peaks.extend(climbing.then_some(at as u32));
+            if climbing {
+                peaks.push(at as u32);
+            }
             climbing = !climbing;
             extreme = value;
             at = k;
@@ -48,7 +51,8 @@ fn highest(values: &[f32]) -> f32 {
     values.iter().fold(0.0, |top, &value| simd::max(value, top))
 }
 
-/// A median filter of five along each row: closes holes in tracks and drops strays.
+/// Applies a median filter over five frames to the presence of a peak in each bin. This closes short gaps in tracks and
+/// removes isolated peaks.
 fn median_filter(peaks: &[Vec<u32>]) -> Vec<Vec<u32>> {
     let filter = |frame: usize| {
         let mut around = peaks[frame.saturating_sub(2)..peaks.len().min(frame + 3)].concat();
@@ -58,7 +62,8 @@ fn median_filter(peaks: &[Vec<u32>]) -> Vec<Vec<u32>> {
     (0..peaks.len()).map(filter).collect()
 }
 
-/// The bins of each frame's peaks, rising. Lone peaks are cleared when tracks are linked.
+/// Returns the bins of each frame's peaks, in ascending order. A peak that lasts only one frame is removed later, when
+/// the tracks are linked.
 pub fn pick(spectrogram: &Spectrogram, strategy: Strategy) -> Vec<Vec<u32>> {
     let overall = if strategy == Strategy::A {
         spectrogram.columns().map(|column| highest(&correlate(column))).fold(0.0, f32::max)
@@ -75,8 +80,10 @@ pub fn pick(spectrogram: &Spectrogram, strategy: Strategy) -> Vec<Vec<u32>> {
     let pick = |column: &[f32]| {
         let mut correlated = if strategy == Strategy::Soft { column.to_vec() } else { correlate(column) };
         if matches!(strategy, Strategy::B | Strategy::Soft) {
-            // The offset makes the least value zero, as the paper's does.
-            correlated.iter_mut().for_each(|value| *value = log2(1.0 + *value * 1e6));
+            // Adding 1 keeps the logarithm at or above zero, as in the paper.
+            for value in &mut correlated {
+                *value = log2(1.0 + *value * 1e6);
+            }
         }
         let rise = match strategy {
             Strategy::A => 0.05 * overall,
@@ -86,7 +93,7 @@ pub fn pick(spectrogram: &Spectrogram, strategy: Strategy) -> Vec<Vec<u32>> {
             Strategy::Soft => SOFT_RISE,
         };
         let min = if strategy == Strategy::Soft { SOFT_MIN * highest(column) } else { 0.0 };
-        let mut peaks = high_peaks(&correlated, rise);
+        let mut peaks = prominent_maxima(&correlated, rise);
         peaks.retain(|&k| {
             matches!(strategy, Strategy::A | Strategy::A2) || column[k as usize] > audible[k as usize].max(min)
         });

@@ -1,4 +1,4 @@
-//! The Hann-windowed spectrogram that is segmented, and resynthesis of its parts.
+//! The Hann-windowed spectrogram that is segmented, and the resynthesis of the separated parts.
 
 use crate::audio::copy_padded;
 use crate::error::Result;
@@ -8,10 +8,12 @@ use crate::transform::{Complex, simd};
 
 pub struct Spectrogram {
     pub rate: f32,
+    /// The window length in samples.
     pub window: usize,
     /// Frame `n` is centred on sample `n * hop`.
     pub hop: usize,
-    /// Scaled so that a sine as loud as the loudest sample has magnitude 1.
+    /// The magnitudes of one frame after another. They are scaled so that a sine with the input's peak amplitude has
+    /// magnitude 1.
     magnitudes: Vec<f32>,
 }
 
@@ -68,14 +70,17 @@ impl Spectrogram {
         &self.magnitudes[frame * self.bins()..][..self.bins()]
     }
 
-    /// `divide` is given each frame's index and `add(part, bin, share)`. `take` gets each part's
-    /// sound, a hop at a time, so no part is ever held whole.
+    /// Resynthesises each part by weighted overlap-add.
+    ///
+    /// `divide(frame, add)` must call `add(part, bin, share)` for each fraction of each bin of the frame.
+    /// `write_part(part, samples)` receives each part's output one hop at a time, so no part is ever held in memory
+    /// whole.
     pub fn resynthesise(
         &self,
         channels: &[Vec<f32>],
         parts: usize,
         mut divide: impl FnMut(usize, &mut dyn FnMut(usize, usize, f32)),
-        mut take: impl FnMut(usize, &[&[f32]]) -> Result<()>,
+        mut write_part: impl FnMut(usize, &[&[f32]]) -> Result<()>,
     ) -> Result<()> {
         let size = self.window;
         let hop = self.hop;
@@ -92,17 +97,20 @@ impl Spectrogram {
         };
         for frame in 0..self.columns().len() + size / hop {
             if frame < self.columns().len() {
-                channels
-                    .iter()
-                    .zip(&mut spectra)
-                    .for_each(|(channel, bins)| analyser.analyse(channel, frame * hop, bins));
-                masks.iter_mut().for_each(Vec::clear);
+                for (channel, bins) in channels.iter().zip(&mut spectra) {
+                    analyser.analyse(channel, frame * hop, bins);
+                }
+                for mask in &mut masks {
+                    mask.clear();
+                }
                 divide(frame, &mut |part, bin, share| masks[part].push((bin, share / size as f32)));
                 simd::add_product(&mut weight, &analyser.window, &analyser.window);
                 for (mask, sums) in masks.iter().zip(&mut sums).filter(|(mask, _)| !mask.is_empty()) {
                     for (spectrum, sum) in spectra.iter().zip(sums) {
                         masked.fill(Complex::ZERO);
-                        mask.iter().for_each(|&(bin, share)| masked[bin] += spectrum[bin] * share);
+                        for &(bin, share) in mask {
+                            masked[bin] += spectrum[bin] * share;
+                        }
                         analyser.fft.inverse(&mut masked, &mut analyser.buffer);
                         simd::add_product(sum, &analyser.buffer, &analyser.window);
                     }
@@ -111,11 +119,17 @@ impl Spectrogram {
             let start = (frame * hop) as i64 - size as i64 / 2;
             let done = (-start).clamp(0, hop as i64) as usize..(len - start).clamp(0, hop as i64) as usize;
             for (part, sums) in sums.iter_mut().enumerate() {
-                sums.iter_mut().for_each(|sum| done.clone().for_each(|i| sum[i] /= weight[i]));
-                if !done.is_empty() {
-                    take(part, &sums.iter().map(|sum| &sum[done.clone()]).collect::<Vec<_>>())?;
+                for sum in sums.iter_mut() {
+                    for i in done.clone() {
+                        sum[i] /= weight[i];
+                    }
                 }
-                sums.iter_mut().for_each(slide);
+                if !done.is_empty() {
+                    write_part(part, &sums.iter().map(|sum| &sum[done.clone()]).collect::<Vec<_>>())?;
+                }
+                for sum in sums {
+                    slide(sum);
+                }
             }
             slide(&mut weight);
         }

@@ -1,23 +1,25 @@
-//! Joins peaks into tracks, and keeps the strongest.
+//! Links the spectral peaks of successive frames into tracks, and keeps the strongest tracks. A track follows one
+//! partial.
 
 use super::spectrogram::Spectrogram;
 use crate::transform::peak_offset;
 use crate::transform::simd::log2;
 
-/// With bridging, a track may go this many frames without a peak.
-const MAX_GAP: usize = 3;
-/// A settled partial that gets this much (10 dB) louder has met another sound.
+/// With bridging, a track may skip this many consecutive frames that have no peak for it.
+const MAX_GAP_FRAMES: usize = 3;
+/// If a steady partial's magnitude rises by this factor (10 dB), another sound has started at its frequency.
 const ONSET_JUMP: f32 = 3.0;
-/// With bridging, a track may move this share of its frequency in a frame, besides one bin.
+/// With bridging, a track may move by one bin plus this fraction of its frequency from one frame to the next.
 const VIBRATO_SLIDE: f32 = 0.006;
 
 #[derive(Clone, Copy)]
 pub struct Peak {
+    /// The interpolated position, in bins.
     pub bin: f32,
     pub magnitude: f32,
 }
 
-/// One partial: a peak in every frame from `start` on.
+/// One partial. It has a peak in every frame from the frame `start` to its end.
 pub struct Track {
     pub start: usize,
     pub peaks: Vec<Peak>,
@@ -37,23 +39,24 @@ impl Track {
         self.peaks.get(frame.checked_sub(self.start)?).copied()
     }
 
-    /// The peak in the frame, or at the end that is nearest to it.
+    /// The peak in a frame. Before and after the track, this is its first or last peak.
     pub fn nearest(&self, frame: usize) -> Peak {
         self.peaks[frame.clamp(self.start, self.end() - 1) - self.start]
     }
 
-    /// The frame in which it first comes within 8 dB of its top.
+    /// The first frame in which the track is within 8 dB of its maximum.
     pub fn onset(&self) -> usize {
         let top = self.peaks.iter().fold(0.0, |top, peak| peak.magnitude.max(top));
         self.start + self.peaks.iter().position(|peak| peak.magnitude > 0.4 * top).unwrap_or(0)
     }
 
+    /// The track's mean position in bins, weighted by power.
     pub fn mean_bin(&self) -> f32 {
         self.peaks.iter().map(|peak| peak.bin * peak.magnitude.powi(2)).sum::<f32>() / (self.energy + 1e-30)
     }
 
-    /// Cuts the track where another sound takes it over: where it jumps in level after having
-    /// settled.
+    /// Splits the track wherever another sound starts at the same frequency. Such an onset is a jump in level after the
+    /// level has stopped rising.
     fn split_at_onsets(self) -> Vec<Self> {
         let level = |i: usize| self.peaks[i].magnitude;
         let mut cuts = vec![0];
@@ -69,17 +72,18 @@ impl Track {
     }
 }
 
+/// Refines a peak's position by parabolic interpolation of the log magnitudes.
 fn refine(column: &[f32], bin: usize) -> Peak {
     let level = |k: usize| log2(column[k.min(column.len() - 1)] + 1e-12);
     Peak { bin: bin as f32 + peak_offset(level(bin.abs_diff(1)), level(bin), level(bin + 1)), magnitude: column[bin] }
 }
 
-/// The `max` strongest tracks, strongest first. A peak continues the nearest track that is within
-/// about a bin. With `bridging`, a track may also skip a few frames or follow vibrato further.
+/// Returns the `max` strongest tracks, with the strongest first. Each track continues with the nearest peak that is
+/// within about one bin. With `bridging`, a track may also skip a few frames and follow a wider vibrato.
 pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, max: usize) -> Vec<Track> {
-    let (patience, slide) = if bridging { (MAX_GAP, VIBRATO_SLIDE) } else { (0, 0.0) };
+    let (max_gap, slide) = if bridging { (MAX_GAP_FRAMES, VIBRATO_SLIDE) } else { (0, 0.0) };
     let (mut open, mut done): (Vec<Track>, Vec<Track>) = (Vec::new(), Vec::new());
-    let strongest = |done: &mut Vec<Track>| {
+    let keep_strongest = |done: &mut Vec<Track>| {
         done.sort_by(|a, b| b.energy.total_cmp(&a.energy));
         done.truncate(max);
     };
@@ -87,7 +91,7 @@ pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, max
     for (frame, bins) in peaks.into_iter().chain([Vec::new()]).enumerate() {
         let mut peaks: Vec<(Peak, bool)> =
             bins.iter().map(|&bin| (refine(spectrogram.column(frame), bin as usize), false)).collect();
-        // Strong tracks choose first.
+        // The strongest tracks are matched to peaks first.
         open.sort_by(|a, b| b.nearest(frame).magnitude.total_cmp(&a.nearest(frame).magnitude));
         for track in &mut open {
             let last = track.nearest(frame);
@@ -103,17 +107,22 @@ pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, max
                 track.peaks.push(*peak);
             }
         }
-        for track in open
-            .extract_if(.., |track| track.end() + patience <= frame || frame == frames)
-            .filter(|track| track.peaks.len() > 1)
-        {
-            done.extend(if bridging { track.split_at_onsets() } else { vec![Track::new(track.start, track.peaks)] });
+        let has_ended = |track: &mut Track| track.end() + max_gap <= frame || frame == frames;
+        for track in open.extract_if(.., has_ended) {
+            if track.peaks.len() <= 1 {
+                continue;
+            }
+            if bridging {
+                done.extend(track.split_at_onsets());
+            } else {
+                done.push(Track::new(track.start, track.peaks));
+            }
         }
         open.extend(peaks.into_iter().filter(|(_, taken)| !taken).map(|(peak, _)| Track::new(frame, vec![peak])));
         if done.len() > 4 * max {
-            strongest(&mut done);
+            keep_strongest(&mut done);
         }
     }
-    strongest(&mut done);
+    keep_strongest(&mut done);
     done
 }

@@ -1,8 +1,8 @@
-//! Gets the first frame drawn under X11.
+//! Makes sure that the first frame is drawn under X11.
 //!
-//! The framework asks the server for its first frame's tick, perhaps before the window is mapped and so before it
-//! listens, and then waits for the answer for ever. A GTK host such as Ardour maps late, and the editor stayed blank. So
-//! the same tick is asked for again until a frame comes.
+//! The framework asks the X server for a notification to draw its first frame. It may ask before the window is mapped,
+//! and so before it receives events, and then it waits for the notification for ever. A GTK host such as Ardour maps
+//! the window late, which would leave the editor blank. So this module repeats the request until a frame is drawn.
 
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::JoinHandle;
@@ -13,17 +13,17 @@ use x11rb::connection::Connection;
 use x11rb::protocol::present::ConnectionExt;
 
 const PERIOD: Duration = Duration::from_millis(100);
-/// The number that the framework gives its first request. It passes over an answer that it does not wait for.
+/// The serial number of the framework's first request. The framework ignores a notification that it is not waiting for.
 const FIRST_SERIAL: u32 = 0;
 
-/// Drop it at the first frame.
+/// Repeats the request until it is dropped. Drop it when the first frame is drawn.
 pub struct FirstFrame {
     stop: Option<Sender<()>>,
     thread: Option<JoinHandle<Option<()>>>,
 }
 
 impl FirstFrame {
-    pub fn ask_for(handle: RawWindowHandle) -> Option<Self> {
+    pub fn request(handle: RawWindowHandle) -> Option<Self> {
         let window = super::x11::window_of(handle)?;
         let (stop, stopped) = channel();
         let thread = std::thread::spawn(move || {
@@ -41,6 +41,8 @@ impl FirstFrame {
 impl Drop for FirstFrame {
     fn drop(&mut self) {
         self.stop = None;
-        drop(self.thread.take().map(JoinHandle::join));
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }

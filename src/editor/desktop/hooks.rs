@@ -1,4 +1,4 @@
-//! What the editor attaches to the system's window. It must go when the window does.
+//! The hooks that the editor attaches to the system's window. They must be removed when the window closes.
 
 use egui::{Key, Modifiers, Vec2};
 use raw_window_handle::RawWindowHandle;
@@ -10,7 +10,7 @@ use crate::editor::keys::KeyScope;
 
 #[derive(Default)]
 pub enum Hooks {
-    /// The window's thread may still draw a frame after the host has closed the window. That attaches nothing.
+    /// The window's thread may still draw a frame after the host has closed the window. Such a frame attaches no hooks.
     #[default]
     Closed,
     /// The window is being made.
@@ -27,17 +27,18 @@ impl Hooks {
     #[cfg(target_os = "linux")]
     pub fn request_first_frame(&mut self, window: Option<RawWindowHandle>) {
         if matches!(self, Self::Opening) {
-            *self = Self::AwaitingFrame { _request: window.and_then(FirstFrame::ask_for) };
+            *self = Self::AwaitingFrame { _request: window.and_then(FirstFrame::request) };
         }
     }
 
-    /// Call at the first frame.
+    /// Attaches the hooks. Call this when the first frame is drawn.
     pub fn attach(&mut self, window: Option<RawWindowHandle>, has_host: bool) {
         if !matches!(self, Self::Closed) {
             *self = Self::Open(window.and_then(|window| Desktop::attach(window, has_host)).map(Box::new));
         }
     }
 
+    /// Sets which keys the editor keeps from now on, and returns the capital letters among the keys that it has kept.
     pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
         match self {
             Self::Open(Some(desktop)) => desktop.exchange(scope),

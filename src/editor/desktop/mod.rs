@@ -1,8 +1,9 @@
-//! What the framework leaves undone on each system: it keeps keys from the host, drops capital letters,
-//! and does not know the screen's size.
+//! Platform code that works around three faults of the framework: it does not pass keys on to the host, it drops key
+//! presses of capital letters, and it does not report the screen's size.
 //!
-//! Each system has a `Desktop`. `attach` takes the editor's window; `exchange` says which keys to keep
-//! from now on, and gives the presses of capitals that were kept; `screen` is in the system's points.
+//! Each platform has a `Desktop` type with three methods. `attach` connects to the editor's window. `exchange` sets
+//! which keys the editor keeps from now on, and returns the presses of capital letters that were kept. `screen` returns
+//! the screen's size in the system's points.
 
 #[cfg(target_os = "linux")]
 mod first_frame;

@@ -1,4 +1,4 @@
-//! On macOS the framework hands keys on by itself.
+//! The `Desktop` for macOS and other systems. On macOS, the framework passes keys on to the host by itself.
 
 use egui::{Key, Modifiers, Vec2};
 use raw_window_handle::RawWindowHandle;
@@ -19,7 +19,7 @@ pub struct Desktop {
 
 impl Desktop {
     pub fn attach(_: RawWindowHandle, _has_host: bool) -> Option<Self> {
-        // In spite of their names, these give points.
+        // In spite of their names, these functions return points.
         #[cfg(target_os = "macos")]
         let screen = Some(egui::vec2(
             CGDisplayPixelsWide(CGMainDisplayID()) as f32,

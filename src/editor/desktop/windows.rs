@@ -1,4 +1,5 @@
-//! A message hook sees the keys before the framework's own does, and addresses the host's to the host.
+//! The `Desktop` for Windows. A message hook sees each key before the framework's own hook does, and redirects the keys
+//! that the editor does not use to the host's window.
 
 use std::sync::Mutex;
 
@@ -17,7 +18,7 @@ use windows_sys::Win32::UI::WindowsAndMessaging::{
 use crate::editor::keys::KeyScope;
 use crate::plugin::threads::lock;
 
-/// An open editor. Handles are held as numbers, which may cross threads.
+/// An open editor. The handles are stored as integers, so that they can be shared between threads.
 struct Watched {
     window: isize,
     hook: isize,
@@ -44,15 +45,20 @@ fn key_of(virtual_key: u16) -> Option<Key> {
 fn route(message: &mut MSG) {
     let mut all = lock(&WATCHED);
     let Some(watched) = all.iter_mut().find(|watched| watched.window == message.hwnd as isize) else { return };
-    // SAFETY: it takes any number.
+    // SAFETY: `GetKeyState` accepts any key code.
     let state = |key: u16| unsafe { GetKeyState(key.into()) };
     let [shift, ctrl, alt] = [VK_SHIFT, VK_CONTROL, VK_MENU].map(|key| state(key) < 0);
     let modifiers = Modifiers { alt, ctrl, shift, mac_cmd: false, command: ctrl };
     let virtual_key = message.wParam as u16;
     let key = key_of(virtual_key);
-    if watched.scope.takes(key, modifiers) {
+    if watched.scope.captures(key, modifiers) {
         let is_capital = message.message == WM_KEYDOWN && shift != (state(VK_CAPITAL) & 1 == 1);
-        watched.capitals.extend(key.filter(|key| is_capital && key.name().len() == 1).map(|key| (key, modifiers)));
+        if let Some(key) = key
+            && is_capital
+            && key.name().len() == 1
+        {
+            watched.capitals.push((key, modifiers));
+        }
     } else if ![VK_SHIFT, VK_CONTROL].contains(&virtual_key) {
         // SAFETY: the window has just been sent a message.
         let parent = unsafe { GetParent(message.hwnd) };
@@ -86,10 +92,11 @@ impl Desktop {
             let thread = GetWindowThreadProcessId(window as _, std::ptr::null_mut());
             SetWindowsHookExW(WH_GETMESSAGE, Some(hook), std::ptr::null_mut(), thread) as isize
         };
-        (hook != 0).then(|| {
-            lock(&WATCHED).insert(0, Watched { window, hook, scope: KeyScope::default(), capitals: Vec::new() });
-            Self { hook }
-        })
+        if hook == 0 {
+            return None;
+        }
+        lock(&WATCHED).insert(0, Watched { window, hook, scope: KeyScope::default(), capitals: Vec::new() });
+        Some(Self { hook })
     }
 
     pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
@@ -103,7 +110,7 @@ impl Desktop {
     }
 
     pub fn screen(&self, pixels_per_point: f32) -> Option<Vec2> {
-        // SAFETY: it takes any number.
+        // SAFETY: `GetSystemMetrics` accepts any index.
         let [width, height] = [SM_CXSCREEN, SM_CYSCREEN].map(|metric| unsafe { GetSystemMetrics(metric) } as f32);
         (width > 0.0).then(|| vec2(width, height) / pixels_per_point)
     }
@@ -112,7 +119,7 @@ impl Desktop {
 impl Drop for Desktop {
     fn drop(&mut self) {
         lock(&WATCHED).retain(|watched| watched.hook != self.hook);
-        // SAFETY: the hook is this one's own.
+        // SAFETY: this `Desktop` installed the hook, and nothing else removes it.
         unsafe { UnhookWindowsHookEx(self.hook as _) };
     }
 }

@@ -1,4 +1,5 @@
-//! A second connection to the X server hears the keys in the editor's window too, and sends the host's on.
+//! The `Desktop` for X11. A second connection to the X server also receives the key events of the editor's window, and
+//! forwards the keys that the editor does not use to the host.
 
 use egui::{Key, Modifiers, Vec2, vec2};
 use raw_window_handle::RawWindowHandle;
@@ -14,7 +15,7 @@ pub struct Desktop {
     window: Window,
     has_host: bool,
     screen_pixels: Vec2,
-    /// The keycodes that are down and went to the host. Their release follows them.
+    /// The keycodes that are held down and were forwarded to the host. Their release events are forwarded too.
     passed: Vec<u8>,
 }
 
@@ -47,7 +48,7 @@ impl Desktop {
         Some(Self { connection, window, has_host, screen_pixels, passed: Vec::new() })
     }
 
-    /// The nearest window around ours that listens to keys, or else the one that ours sits in.
+    /// The nearest ancestor of the editor's window that selects key events, or the direct parent if none does.
     fn host_window(&self) -> Option<Window> {
         let parent = |&window: &Window| {
             let tree = self.connection.query_tree(window).ok()?.reply().ok()?;
@@ -62,8 +63,11 @@ impl Desktop {
     }
 
     fn pass_on(&self, event: KeyPressEvent) -> Option<()> {
-        let target = self.has_host.then(|| self.host_window())??;
-        // With no mask, it goes to the program that made the window.
+        if !self.has_host {
+            return None;
+        }
+        let target = self.host_window()?;
+        // With an empty event mask, the event goes to the program that created the target window.
         self.connection
             .send_event(false, target, EventMask::NO_EVENT, KeyPressEvent { event: target, child: 0, ..event })
             .ok()?;
@@ -85,10 +89,13 @@ impl Desktop {
                         [KeyButMask::SHIFT, KeyButMask::LOCK, KeyButMask::CONTROL, KeyButMask::MOD1]
                             .map(|mask| press.state.contains(mask));
                     let modifiers = Modifiers { alt, ctrl, shift, mac_cmd: false, command: ctrl };
-                    if scope.takes(key, modifiers) {
-                        capitals.extend(
-                            key.filter(|key| shift != lock && key.name().len() == 1).map(|key| (key, modifiers)),
-                        );
+                    if scope.captures(key, modifiers) {
+                        if let Some(key) = key
+                            && shift != lock
+                            && key.name().len() == 1
+                        {
+                            capitals.push((key, modifiers));
+                        }
                     } else {
                         self.passed.push(press.detail);
                         self.pass_on(press);

@@ -1,4 +1,4 @@
-//! A host that only applies parameter changes and notes the gestures, for tests and benchmarks.
+//! A mock host for tests and benchmarks. It only applies parameter changes and records the gestures.
 
 use std::sync::Mutex;
 
@@ -13,31 +13,31 @@ pub struct IdleHost {
 }
 
 impl IdleHost {
-    unsafe fn note(&self, what: &str, param: ParamPtr) {
-        // SAFETY: the caller vouches for the pointer.
+    unsafe fn record(&self, what: &str, param: ParamPtr) {
+        // SAFETY: the caller guarantees that the pointer is valid.
         lock(&self.gestures).push(format!("{what} {}", unsafe { param.name() }));
     }
 }
 
-// SAFETY (all three): the trait's callers vouch for the pointers.
+// SAFETY (all three unsafe methods): the trait's callers guarantee that the pointers are valid.
 impl GuiContextInner for IdleHost {
     fn plugin_api(&self) -> PluginApi {
         PluginApi::Standalone
     }
 
     unsafe fn raw_begin_set_parameter(&self, param: ParamPtr) {
-        unsafe { self.note("begin", param) }
+        unsafe { self.record("begin", param) }
     }
 
     unsafe fn raw_set_parameter_normalized(&self, param: ParamPtr, normalized: f32) {
         unsafe {
             param._internal_set_normalized_value(normalized);
-            self.note("set", param);
+            self.record("set", param);
         }
     }
 
     unsafe fn raw_end_set_parameter(&self, param: ParamPtr) {
-        unsafe { self.note("end", param) }
+        unsafe { self.record("end", param) }
     }
 
     fn get_state(&self) -> PluginState {

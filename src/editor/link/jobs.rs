@@ -52,7 +52,7 @@ impl<K: Send + 'static, T: Send + 'static> JobRunner<K, T> {
 }
 
 impl<K, T> Drop for JobRunner<K, T> {
-    /// The thread must not outlive the library that holds its code.
+    /// Joins the thread, because it must not outlive the plugin library that holds its code.
     fn drop(&mut self) {
         self.queue = None;
         if let Some(thread) = self.thread.take() {

@@ -28,7 +28,7 @@ pub fn rounded_db(power: f32) -> f32 {
 }
 
 impl LevelMeter {
-    /// Lets the readings fall for `elapsed_s`, and takes in the output's peak over that time.
+    /// Lets the readings decay for `elapsed_s`. `output_peak` is the output's peak during that time.
     pub fn advance(&mut self, elapsed_s: f32, output_peak: f32) {
         let peak_retention = retention(PEAK_FALL_MS, elapsed_s);
         let energy_retention = retention(REDUCTION_MS, elapsed_s);
@@ -38,7 +38,7 @@ impl LevelMeter {
         self.result_energy *= energy_retention;
     }
 
-    /// Takes in the input and the result of a range that has just been played.
+    /// Updates the readings with the input and the result of a range that has just been played.
     pub fn measure(&mut self, history: &InputHistory, on_timeline: bool, range: Range<i64>, mix: f32) {
         let recording = history.recording(on_timeline);
         let mut samples = vec![0.0; (range.end - range.start).max(0) as usize];

@@ -1,4 +1,4 @@
-//! Keeps the model in step with the plugin and the host, and carries out the model's requests.
+//! Keeps the model synchronised with the plugin and the host, and carries out the model's requests.
 
 mod gestures;
 #[cfg(any(test, feature = "internals"))]
@@ -45,7 +45,7 @@ use crate::preset::{Preset, folder};
 
 /// The user's presets are listed, and missing anchors are tried again, at most this often.
 const REFRESH_INTERVAL: Duration = Duration::from_secs(1);
-/// A value from the host that is this close to the model's is only the model's own value, rounded.
+/// If a value from the host is this close to the model's value, the difference is only the host's rounding.
 const HOST_ROUNDING: f32 = 0.005;
 
 pub struct Link {
@@ -57,8 +57,9 @@ pub struct Link {
     known_revision: Option<Revision>,
     /// The host's settings in the last frame.
     host_settings: Settings,
-    /// Whether the engine, and the host, have yet to be told that the document has changed.
+    /// Whether the changed document still has to be sent to the engine.
     must_publish: bool,
+    /// Whether the host still has to be told that the document has changed.
     must_announce: bool,
     publisher: JobRunner<(), ()>,
     jobs: JobRunner<JobId, Outcome>,
@@ -143,7 +144,8 @@ impl Link {
         }
     }
 
-    /// The host reports a gesture late, so only the values that it has changed since the last frame are taken.
+    /// Copies parameter changes from the host to the model. The host reports the editor's own gestures late, so only
+    /// the values that it has changed since the last frame are copied.
     fn receive_settings(&mut self, model: &mut Model) {
         let settings = self.params.settings();
         for &id in Id::ALL {
@@ -197,7 +199,8 @@ impl Link {
             let message = format!("{cause}. Those that do not fit are kept, but are not played or removed.");
             apply(model, Command::Fail(Error::too_large(message)));
         }
-        if feed.learn_is_dormant.swap(false, Relaxed) && model.settings.learn {
+        let learn_was_dormant = feed.learn_is_dormant.swap(false, Relaxed);
+        if learn_was_dormant && model.settings.learn {
             self.send_gesture(Id::Learn, Gesture::once(0.0));
         }
         while let Some((report, origin)) = feed.reports.pop() {
@@ -213,7 +216,8 @@ impl Link {
         }
     }
 
-    /// Carries out the model's requests. Some of them wait until `is_at_rest`, when no drag or typing is going on.
+    /// Carries out the model's requests. Some of them wait until `is_at_rest` is true, which means that the user is
+    /// neither dragging nor typing.
     pub fn send(&mut self, model: &mut Model, picture: Option<PictureRequest>, is_at_rest: bool) {
         if !self.jobs.is_busy() {
             renew_loop(model);
@@ -333,7 +337,7 @@ impl Link {
     }
 }
 
-/// Converts the engine's report of a match. `origin` is the place of sample 0 of the engine's stream.
+/// Converts the engine's report of a match to an event. `origin` is the position of sample 0 of the engine's stream.
 fn match_event(model: &Model, report: Report, origin: Place) -> Option<Event> {
     let seconds = |stream: f64| (stream + origin.sample as f64) / f64::from(model.workspace.viewport.rate);
     let found = report.found;

@@ -1,5 +1,5 @@
-//! Keeps the picture of the result up to date. After any change, the remembered input that is in view
-//! is processed again by a second engine.
+//! Keeps the picture of the result up to date. After any change, a second engine processes the stored input that is in
+//! view again.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,7 +17,8 @@ use crate::preset::params::Settings;
 
 /// The result is stored in blocks of this length, so the picture changes as the work goes on.
 const BLOCK_S: f64 = 0.5;
-/// A newer request does not interrupt the work until this much is done, so the picture keeps up with a drag.
+/// A newer request interrupts the rendering only after this much sound is done, so the picture keeps updating during a
+/// drag.
 const UNINTERRUPTED_S: f64 = 12.0;
 /// The longest window of the picture reads this far beyond the view.
 const VIEW_MARGIN_S: f64 = 0.15;
@@ -37,7 +38,7 @@ pub fn first_stale_range(history: &InputHistory, request: &PictureRequest) -> Op
     recording.played.within(in_view).find_map(|played| recording.up_to_date.first_gap(played))
 }
 
-/// Processes a passage, and returns the engine's change to each channel, which is late by the latency.
+/// Processes a passage, and returns the engine's change to each channel, which is delayed by the latency.
 /// The positions of repaired clicks are added to `clicks`.
 fn process(engine: &mut Engine, mut passage: Passage, on_timeline: bool, clicks: &mut Vec<i64>) -> Vec<Vec<f32>> {
     let output_start = passage.start - engine.latency_samples() as i64;

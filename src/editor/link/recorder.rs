@@ -19,9 +19,10 @@ use crate::transform::simd;
 
 /// Input that is quieter than this (-70 dBFS) does not count as live sound.
 const AUDIBLE: f32 = 3e-4;
-/// For this long after a change, the plugin's output may still have the old settings.
+/// For this long after a change, the chunks from the plugin may still have been processed with the old settings.
 const IN_FLIGHT: Duration = Duration::from_millis(500);
-/// After this long without a block, the host has stopped running the plugin. Some hosts do that when their transport stops.
+/// After this long without a block, the host has stopped running the plugin. Some hosts do that when their transport
+/// stops.
 const MAX_BLOCK_INTERVAL: Duration = Duration::from_millis(600);
 const PREVIEW_POLL_INTERVAL: Duration = Duration::from_millis(8);
 const OVERVIEW_POINTS: i64 = 600;
@@ -86,13 +87,17 @@ fn run_monitor(plugin: &EditorHandle, shared: &Shared, wake: &Waker, is_open: im
     while !shared.stop.load(Relaxed) && (is_open() || !was_open) {
         let began = Instant::now();
         was_open |= is_open();
-        let previous_revision = std::mem::replace(&mut revision, plugin.revision());
-        let mut has_news = revision != previous_revision || plugin.has_messages();
+        let new_revision = plugin.revision();
+        let mut needs_repaint = new_revision != revision || plugin.has_messages();
+        revision = new_revision;
         if let Some(layout) = plugin.layout() {
-            monitor.take_if(|monitor| monitor.layout != layout);
-            has_news |= monitor.get_or_insert_with(|| Monitor::new(layout, shared)).update(plugin.feed(), shared);
+            if monitor.as_ref().is_some_and(|monitor| monitor.layout != layout) {
+                monitor = None;
+            }
+            let monitor = monitor.get_or_insert_with(|| Monitor::new(layout, shared));
+            needs_repaint |= monitor.update(plugin.feed(), shared);
         }
-        if has_news {
+        if needs_repaint {
             wake();
         }
         std::thread::sleep(PERIOD.saturating_sub(began.elapsed()).max(Duration::from_millis(1)));
@@ -196,7 +201,7 @@ impl Monitor {
         end
     }
 
-    /// While Play loops the selection, the meters show the remembered sound at the loop's position.
+    /// While Play loops the selection, the meters show the stored sound at the loop's position.
     fn follow_loop(&mut self, feed: &Feed, shared: &Shared, mix: f32) {
         let previous = self.loop_position.take();
         if feed.wants_loop.load(Relaxed)

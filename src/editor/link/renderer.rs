@@ -1,4 +1,4 @@
-//! Draws the picture that the editor asks for, one column at a time.
+//! Draws the picture that the editor requests, one column at a time.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

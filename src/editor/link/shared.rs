@@ -27,7 +27,7 @@ pub struct Shared {
     pub picture_request: Mutex<Option<PictureRequest>>,
     pub picture: Mutex<Option<Arc<Picture>>>,
     pub readings: Mutex<Readings>,
-    /// Where the loop that Play has started was taken from.
+    /// The position that the audition loop was copied from.
     pub loop_start: Mutex<Option<Place>>,
     /// Counts the rounds of the drawing thread at whose end the picture was complete.
     pub complete_rounds: AtomicU64,

@@ -57,7 +57,7 @@ impl SpectrumMeter {
         }
     }
 
-    /// Takes in the frame that ends at `end`.
+    /// Updates the smoothed spectra with the frame that ends at `end`.
     pub fn measure(&mut self, history: &InputHistory, end: Place, request: &PictureRequest, elapsed_s: f32) {
         let extent = Extent::symmetric(request.spectrum_resolution_hz.max(FINEST_HZ), self.spectra.rate);
         let is_same_window = extent == self.spectra.extent();

@@ -8,7 +8,7 @@ use crate::error::Result;
 
 /// A command that cannot be carried out changes nothing, and leaves an error message.
 pub fn apply(model: &mut Model, command: Command) {
-    if outdates_message(&command) {
+    if clears_message(&command) {
         model.workspace.message = None;
     }
     if let Err(error) = dispatch(model, command) {
@@ -16,7 +16,8 @@ pub fn apply(model: &mut Model, command: Command) {
     }
 }
 
-/// Has the loop rendered, if it is wanted and out of date. Call it when no other job is waiting.
+/// Starts a job that renders the audition loop, if the loop is playing and out of date. Call this when no other job is
+/// waiting.
 pub fn renew_loop(model: &mut Model) {
     if model.listening.is_loop_stale
         && let Some(mode) = model.listening.audition
@@ -28,7 +29,7 @@ pub fn renew_loop(model: &mut Model) {
     }
 }
 
-/// Has anchors made for the edits that have none yet.
+/// Starts a job that computes anchors for the edits that have none yet.
 pub fn request_anchors(model: &mut Model) {
     let mut starts_s = model.document().unanchored_s();
     starts_s.retain(|start_s| !model.project.anchorless.contains(&start_s.to_bits()));
@@ -37,8 +38,9 @@ pub fn request_anchors(model: &mut Model) {
     }
 }
 
-/// A message is about the last thing that the user did, so it goes when they start on something else.
-fn outdates_message(command: &Command) -> bool {
+/// Whether a command clears the current message. A message is about the user's last action, so it is cleared when the
+/// user starts another one.
+fn clears_message(command: &Command) -> bool {
     match command {
         Command::Gesture(_, gesture) => gesture.began,
         Command::Undo

@@ -56,7 +56,7 @@ pub fn extract_placement(model: &mut Model, setup: RenderSetup, placement: Place
     Ok(())
 }
 
-/// Cutting a lifted clip leaves the erase that it was grouped with.
+/// Cutting a lifted clip keeps the edit that erases the clip's source.
 pub fn copy_clip(model: &mut Model, clip: Clip, action: Action) -> Result<()> {
     if action == Action::Cut {
         model.edit(action.name(), |document| document.clips.retain(|known| known.id != clip.id))?;
@@ -130,8 +130,8 @@ pub fn add_clip(model: &mut Model, name: &str, clip: Clip) -> Result<()> {
     Ok(())
 }
 
-/// Pastes at the last click on the picture, or else at the playhead. If that click was on one
-/// channel, the clip goes to that channel.
+/// Pastes at the position of the last click on the picture, or at the playhead if there has been no click. If the click
+/// was in the lane of one channel, the clip is added only to that channel.
 pub fn paste(model: &mut Model) -> Result<()> {
     if model.jobs.is_running(Action::Copy) || model.jobs.is_running(Action::Cut) {
         return Err(Error::new("the sound is still being copied: paste again in a moment"));

@@ -1,4 +1,5 @@
-//! Everything that can be asked of the model, and everything that it asks of the plugin and the host.
+//! The messages that the model receives (commands, events and job results), and the requests that it sends to the
+//! plugin and the host.
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -85,7 +86,7 @@ pub enum Purpose {
 #[derive(Clone)]
 pub enum Dialog {
     Browse(Purpose),
-    /// Asks whether to take the timeline edits that a preset holds.
+    /// Asks the user whether to load the timeline edits that a preset holds.
     AskAboutEdits(Entry, Box<Preset>),
 }
 
@@ -96,7 +97,7 @@ pub struct Cursor {
     pub channels: ChannelSet,
 }
 
-/// One frame's part of a gesture on a control. A host needs to know when a gesture begins and ends.
+/// The part of a control gesture that happened in one GUI frame. A host needs to know when a gesture begins and ends.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Gesture {
     pub began: bool,
@@ -161,7 +162,7 @@ pub enum Command {
     RemoveObject(usize),
     /// Builds an object again from what its occurrences have in common.
     Refine(usize),
-    /// Puts this object where the selected placement removes one.
+    /// Adds a clip of this object's sound at the position of the selected placement.
     ReplaceBy(usize),
     AcceptMatch(usize),
     AcceptAllMatches,
@@ -193,7 +194,8 @@ pub enum Event {
         unreadable: Option<Error>,
     },
     Learned(Option<Arc<Profile>>),
-    /// The input has reached this position. `live_s` is for how long there has been sound with no timeline playing.
+    /// The input has reached this position. `live_s` is the duration of the sound that has arrived since the timeline
+    /// last played.
     Played {
         on_timeline: bool,
         seconds: f64,
@@ -223,7 +225,7 @@ pub enum ExtractionSource {
     Placement(EditId),
 }
 
-/// The sound that the plugin plays in a loop, and where it was taken from.
+/// The sound that the plugin plays in a loop, and the position that it was copied from.
 pub struct Loop {
     pub sound: Vec<Vec<f32>>,
     pub on_timeline: bool,
@@ -236,7 +238,7 @@ pub enum Outcome {
         profile: Profile,
         is_steady: bool,
     },
-    /// Whether what the engine has just learned from was steady noise.
+    /// Whether the passage that the engine has just learned a profile from was steady noise.
     Steadiness(bool),
     Extracted(Extraction),
     /// New objects, and any warnings about their files.

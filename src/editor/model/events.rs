@@ -40,11 +40,14 @@ pub fn handle(model: &mut Model, event: Event) -> Result<()> {
             if is_playing && !model.workspace.viewport.on_timeline {
                 model.workspace.viewport.follow = true;
             }
-            // Most errors ask the user to play something first, and one asks them to stop.
-            model.workspace.message.take_if(|message| match is_playing {
-                true => message.severity == Severity::Error,
-                false => message.text == STOP_HOST_FIRST,
-            });
+            // Most errors tell the user to play something first, and one tells them to stop the transport.
+            if let Some(message) = &model.workspace.message {
+                let is_resolved =
+                    if is_playing { message.severity == Severity::Error } else { message.text == STOP_HOST_FIRST };
+                if is_resolved {
+                    model.workspace.message = None;
+                }
+            }
         }
         Event::Matched(occurrence) => occurrence.merge_into(&mut model.matches),
         Event::Refuted(occurrence) => occurrence.remove_from(&mut model.matches),

@@ -71,7 +71,8 @@ impl History {
         self.record(Step { name: name.into(), document: Some(before), ..Step::default() });
     }
 
-    /// This is the last change of a step, and gives the whole step its name.
+    /// Records a change of the preset state. This must be the last change of a step, and it gives the whole step its
+    /// name.
     pub fn record_presets(&mut self, name: String, before: PresetState) {
         self.record(Step { presets: Some(before), ..Step::default() });
         if let Some(last) = self.done.back_mut() {

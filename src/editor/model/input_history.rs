@@ -11,8 +11,9 @@ use crate::transform::simd;
 
 const UNPLAYED: &str = "not all of that has been played yet: play the whole passage once with this window open";
 
-/// This much of the timeline is kept, and as much again of the live input. Silence takes no memory.
+/// The duration of the timeline that is kept. The same duration of the live input is kept too. Silence uses no memory.
 pub const KEPT_S: usize = 330;
+/// The sound is stored in tiles of this many samples.
 const TILE: usize = 1024;
 const MAX_CHANNELS: usize = 2;
 /// A tile whose peak is lower than this is stored as silence.
@@ -85,7 +86,7 @@ impl Block {
 
 /// The input and the engine's change to it, for each channel. This takes 23 MB a minute at 48 kHz.
 struct Tile {
-    /// When its input was last written, by [`Recording::clock`].
+    /// The value of [`Recording::clock`] when the tile's input was last written.
     stamp: u64,
     blocks: Box<[[Block; 2]; MAX_CHANNELS]>,
 }
@@ -102,6 +103,7 @@ pub struct Recording {
     tiles: BTreeMap<i64, Tile>,
     /// The index of each tile by its stamp, so that the oldest can be dropped first.
     ages: BTreeMap<u64, i64>,
+    /// A counter that increases with each write. It orders the tiles by age.
     clock: u64,
     pub played: RangeSet,
     /// Where the stored change is that of the current settings and edits.
@@ -189,7 +191,7 @@ impl Recording {
         self.tiles_near(range).next().is_some()
     }
 
-    /// Reads one channel of a signal. What was never played reads as silence.
+    /// Reads one channel of a signal. Positions that were never played read as silence.
     pub fn read(&self, channel: usize, weights: Weights, start: i64, out: &mut [f32]) {
         out.fill(0.0);
         for (index, in_tile, in_out) in tile_parts(start, out.len()) {
@@ -223,7 +225,7 @@ impl Passage {
         self.start as f64 / f64::from(self.rate)
     }
 
-    /// Drops what lies outside a range.
+    /// Drops the samples outside a range.
     pub fn trim(mut self, range_s: &Range<f64>) -> Self {
         let len = self.channels[0].len() as i64;
         let index = |seconds: f64| ((seconds * f64::from(self.rate)) as i64).saturating_sub(self.start).clamp(0, len);

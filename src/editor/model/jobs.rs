@@ -9,7 +9,7 @@ pub enum JobKind {
     Background,
     /// An action on the selection.
     Action(Action),
-    /// Any other request of the user's, with its name.
+    /// Any other job that the user started, with its name.
     Named(&'static str),
 }
 
@@ -44,7 +44,8 @@ impl PendingJobs {
         id
     }
 
-    /// Removes a job that has finished. Returns `None` if it has been cancelled, in which case its result is not wanted.
+    /// Removes a job that has finished. Returns `None` if it has been cancelled, in which case its result is not
+    /// wanted.
     pub fn finish(&mut self, id: JobId) -> Option<PendingJob> {
         let index = self.jobs.iter().position(|job| job.id == id)?;
         Some(self.jobs.remove(index))

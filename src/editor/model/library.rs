@@ -99,7 +99,7 @@ pub fn replace_by(model: &mut Model, index: usize) -> Result<()> {
     clipboard::add_clip(model, "Replace sound", clip)
 }
 
-/// Lists the results of Find similar: the strong matches first, and each kind in order of time.
+/// Lists the results of Find similar. The strong matches come before the weak ones, and each group is sorted by time.
 pub fn show_similar(model: &mut Model, mut occurrences: Vec<Occurrence>) {
     occurrences.sort_by(|a, b| a.is_weak().cmp(&b.is_weak()).then(a.placement.start_s.total_cmp(&b.placement.start_s)));
     if occurrences.iter().filter(|occurrence| !occurrence.is_weak()).count() < 2 {

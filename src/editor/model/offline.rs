@@ -1,4 +1,4 @@
-//! Runs remembered input through a separate engine.
+//! Renders passages of the stored input with a separate engine.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::input_history::{InputHistory, Passage};
 use crate::audio::channel_set::ChannelSet;
 use crate::brush::mask::Mask;
-use crate::brush::placed::Placed;
+use crate::brush::prepared::PreparedMask;
 use crate::engine::Engine;
 use crate::engine::scene::SceneBuilder;
 use crate::error::Result;
@@ -14,7 +14,8 @@ use crate::plugin::threads::lock;
 use crate::preset::Document;
 use crate::preset::params::{Latency, Listen, Settings};
 
-/// The engine processes this much before a range, so that it has a noise estimate there, and this much after it.
+/// The engine processes `PRE_ROLL_S` before a range, so that its noise estimate is ready when the range starts, and
+/// `POST_ROLL_S` after the range.
 pub const PRE_ROLL_S: f64 = 2.0;
 const POST_ROLL_S: f64 = 0.5;
 
@@ -27,7 +28,7 @@ pub struct RenderSetup {
 }
 
 impl RenderSetup {
-    /// Applies `document` and no noise reduction.
+    /// A setup that applies only the edits in `document`, with no noise reduction.
     pub fn only(document: Document) -> Self {
         let settings = Settings { latency: Latency::Fine, expander: false, ..Settings::default() };
         Self { settings, document, on_timeline: true }
@@ -38,7 +39,7 @@ impl RenderSetup {
         lock(history).played_part(self.on_timeline, &(range_s.start - PRE_ROLL_S..range_s.end + POST_ROLL_S))
     }
 
-    /// The result, without the Output gain and the latency.
+    /// Returns the processed passage, without the Output gain and with the latency removed.
     pub fn render(&self, mut passage: Passage) -> Passage {
         let settings = Settings { bypass: false, learn: false, listen: Listen::Result, output: 0.0, ..self.settings };
         let channel_count = passage.channels.len();
@@ -71,8 +72,9 @@ pub fn isolate(passage: Passage, mask: &Mask) -> Passage {
 
 /// Widens a range so that it includes the soft edges of a mask.
 pub fn with_edges(range_s: &Range<f64>, mask: &Arc<Mask>, resolution_hz: f32) -> Range<f64> {
-    /// A frame's sound reaches this many times as far as the mask's coverage does.
+    /// The resynthesised sound extends this many times as far beyond a mask as the mask's coverage does.
     const FRAME_REACH: f64 = 1.5;
-    let margin_s = FRAME_REACH * Placed::new(mask.clone(), 0).margin_s(mask.resolution_hz.unwrap_or(resolution_hz));
+    let margin_s =
+        FRAME_REACH * PreparedMask::new(mask.clone(), 0).margin_s(mask.resolution_hz.unwrap_or(resolution_hz));
     range_s.start - margin_s..range_s.end + margin_s
 }

@@ -27,7 +27,8 @@ pub fn finish_job(model: &mut Model, id: JobId, result: Result<Outcome>) -> Resu
     used
 }
 
-/// The selection is changed only if `is_still_selected`, which means that the user has not moved on to something else.
+/// The selection is changed only if `is_still_selected`, which means that the user has not selected something else
+/// since the job started.
 fn use_outcome(model: &mut Model, outcome: Outcome, is_still_selected: bool) -> Result<()> {
     match outcome {
         Outcome::Profile { profile, is_steady } => {
@@ -61,7 +62,7 @@ fn warn_unless_steady(model: &mut Model, is_steady: bool) {
     }
 }
 
-/// This is not an undo step, because it changes nothing that the user did.
+/// Adds anchors to the edits. This is not an undo step, because it is not a change that the user made.
 fn add_anchors(model: &mut Model, anchors: &[(f64, Option<Arc<Anchor>>)]) {
     for (start_s, anchor) in anchors {
         if anchor.is_none() {

@@ -31,7 +31,8 @@ pub fn choose(model: &mut Model, entry: Entry) -> Result<()> {
         Entry::File(path) => {
             let task = move |_: &_| {
                 let preset = Preset::load(&path)?;
-                // This encodes its sounds, which would otherwise hold up the editor's own thread.
+                // This encodes and caches the preset's sounds on the worker thread. Encoding them later would block the
+                // GUI thread.
                 preset.document.saved_bytes();
                 Ok(Outcome::Preset(entry, Box::new(preset)))
             };
@@ -77,7 +78,7 @@ fn without_current_preset(model: &Model) -> Document {
 pub fn apply(model: &mut Model, entry: Entry, preset: Preset, with_edits: bool) -> Result<()> {
     let Preset { mut settings, document: mut added } = preset;
     model.workspace.dialog = None;
-    // A factory preset does not know the user's noise, so a learned profile stays in use.
+    // A factory preset has no noise profile of its own, so a learned profile stays in use.
     let keeps_profile = model.settings.reference == Reference::Learned && settings.reference == Reference::Tracked;
     if keeps_profile && matches!(entry, Entry::Factory(_)) {
         settings.reference = Reference::Learned;
@@ -132,7 +133,7 @@ pub fn note_saved(model: &mut Model, path: PathBuf) {
     model.presets.chosen = Some(Chosen { entry: Entry::File(path), setup: current_setup(model) });
 }
 
-/// The first time, the other side starts as a copy of this one.
+/// Switches between the A and B settings. On the first switch, the other side starts as a copy of the current one.
 pub fn switch_side(model: &mut Model) -> Result<()> {
     let name = format!("Switch to {}", model.presets.side_names()[1]);
     let this_side = (current_setup(model), model.presets.chosen.clone());

@@ -1,4 +1,4 @@
-//! The presets on offer, which one is in use, and the A and B settings.
+//! The available presets, which one is in use, and the A and B settings.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -32,7 +32,7 @@ pub fn preset_ids() -> impl Iterator<Item = Id> {
     Id::ALL.iter().copied().filter(|id| !matches!(id, Id::Bypass | Id::Learn))
 }
 
-/// The controls and the drawn curve.
+/// The parameter values and the threshold curve.
 #[derive(Clone, Default)]
 pub struct Setup {
     pub settings: Settings,
@@ -40,7 +40,7 @@ pub struct Setup {
 }
 
 impl Setup {
-    /// What the user is listening to does not count as a difference.
+    /// Whether the parameters or the curve differ. The Listen parameter is ignored.
     pub fn differs_from(&self, settings: &Settings, curve: &GainCurve) -> bool {
         let differs = |id: Id| {
             let (min, max) = id.param().kind.range();

@@ -30,9 +30,9 @@ pub struct Project {
     last_id: u64,
     /// Why the saved document could not be read. Editing is refused until the user discards it.
     pub unreadable: Option<Error>,
-    /// The start times, as bits, of the anchors that were not found when they were last looked for.
+    /// The start times (as `f64::to_bits`) of the anchors that were not found in the latest search.
     pub lost_anchors: BTreeSet<u64>,
-    /// The start times, as bits, of the edits whose surroundings are too quiet or too regular for an anchor.
+    /// The start times (as `f64::to_bits`) of the edits whose surroundings are too quiet or too periodic for an anchor.
     pub anchorless: BTreeSet<u64>,
 }
 
@@ -103,8 +103,8 @@ impl Project {
         }
     }
 
-    /// Whether the sound that an edit was made on has changed. Of anchors that lie close together,
-    /// only the first is looked for.
+    /// Whether an edit's anchor was not found, which means that the audio under the edit has changed. Of anchors that
+    /// lie close together, only the first is searched for, and its result applies to all of them.
     pub fn has_lost_anchor(&self, edit: Edit) -> bool {
         let Some(anchor) = edit.anchor() else { return false };
         self.lost_anchors.iter().any(|&bits| (0.0..MIN_SPACING_S).contains(&(anchor.start_s - f64::from_bits(bits))))

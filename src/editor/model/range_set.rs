@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// The map gives each range's end by its start. The ranges neither overlap nor touch.
+/// The map's keys are the starts of the ranges, and its values are their ends. The ranges neither overlap nor touch.
 #[derive(Default)]
 pub struct RangeSet(BTreeMap<i64, i64>);
 
@@ -68,7 +68,7 @@ mod tests {
         #![proptest_config(crate::testing::seeded(64))]
 
         #[test]
-        fn holds_what_a_list_of_flags_holds(steps in prop::collection::vec((0..40i64, 1..12i64, any::<bool>()), 0..20)) {
+        fn matches_an_array_of_flags(steps in prop::collection::vec((0..40i64, 1..12i64, any::<bool>()), 0..20)) {
             let mut set = super::RangeSet::default();
             let mut flags = [false; 60];
             for (start, len, is_added) in steps {

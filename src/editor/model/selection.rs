@@ -10,7 +10,7 @@ use crate::brush::shape::Bounds;
 use crate::edit_id::EditId;
 use crate::objects::object::Placement;
 
-/// A mask, a clip or a placement in the document.
+/// A mask, a clip or a placement in the document. A placement removes an object at a fixed time.
 #[derive(Clone, Copy)]
 pub enum Edit<'a> {
     Mask(&'a Arc<Mask>),

@@ -26,7 +26,7 @@ use crate::segment::wand::Wand;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Severity {
     Information,
-    /// It is about the last undo step, which the user may want to take back.
+    /// A warning is about the last undo step, which the user may want to undo.
     Warning,
     Error,
 }
@@ -36,9 +36,10 @@ pub struct Message {
     pub severity: Severity,
 }
 
-/// What the user hears. None of it is saved or undone.
+/// The state of monitoring and of the audition loop. None of it is saved or undone.
 #[derive(Default)]
 pub struct Listening {
+    /// Whether the plugin plays its input instead of its result.
     pub to_input: bool,
     /// What the loop around the selection plays, or `None` while it is stopped.
     pub audition: Option<AuditionMode>,
@@ -49,7 +50,7 @@ pub struct Listening {
     pub host_pauses_for_loop: bool,
 }
 
-/// Where and how the user is working.
+/// The state of the view, the tools and the dialogs.
 pub struct Workspace {
     pub viewport: Viewport,
     /// The position in the live input, and the position on the timeline.
@@ -76,7 +77,7 @@ pub struct Model {
     pub own_presets: Vec<PathBuf>,
     pub listening: Listening,
     pub workspace: Workspace,
-    /// What has played since Learn was turned on, and whether that is on the timeline.
+    /// Whether the sound that has played since Learn was turned on is on the timeline, and its time range.
     pub learning_range: Option<(bool, Range<f64>)>,
     /// Counts the changes to the sound that were made in the editor.
     pub revision: u64,
@@ -229,7 +230,7 @@ impl Model {
         before
     }
 
-    /// Has a worker thread run `task`. Its result comes back as [`super::command::Command::JobDone`].
+    /// Requests that a worker thread run `task`. The result arrives as [`super::command::Command::JobDone`].
     pub fn start_job(&mut self, kind: JobKind, task: Task) {
         let id = self.jobs.add(kind, self.selection.clone());
         self.requests.push(Request::Run(id, task));

@@ -1,4 +1,4 @@
-//! The tools, their options, and what a mask can do.
+//! The tools, their options, and the effects that a mask can have.
 
 use crate::brush::mask::{Mask, Operation};
 use crate::brush::shape::{Shape, tip_edges};
@@ -58,7 +58,7 @@ impl Effect {
         mask.heal = self == Self::Heal;
         let bounds = mask.bounds();
         if mask.heal && !mask.always && bounds.end_s - bounds.start_s <= MAX_GAP_S {
-            // The engine then picks the window that can wait longest for the sound after the gap.
+            // The engine then picks a short window, which leaves the most time to wait for the sound after the gap.
             mask.resolution_hz = None;
         }
     }

@@ -4,7 +4,7 @@ use super::command::{Gesture, Request};
 use super::history::Step;
 use super::state::Model;
 
-/// Puts back what a step replaced, and returns the step that would undo that.
+/// Restores the values that a step replaced, and returns the inverse step.
 fn restore(model: &mut Model, step: Step) -> Step {
     let mut inverse = Step { name: step.name, ..Step::default() };
     for (id, value) in step.values {
@@ -31,7 +31,8 @@ pub fn describe_undo(model: &Model) -> Option<String> {
     }
 }
 
-/// While a job that the user asked for is running, that job is the last thing that they did, so it is cancelled.
+/// Undoes the last step. If a job that the user started is still running, that job is the user's last action, so it is
+/// cancelled instead.
 pub fn undo(model: &mut Model) {
     if let Some(name) = model.jobs.cancel_newest() {
         model.inform(format!("“{name}” was cancelled."));

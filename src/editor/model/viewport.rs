@@ -10,7 +10,7 @@ use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 /// The shortest span shows 24 samples at 48 kHz.
 const SPAN_S: RangeInclusive<f64> = 0.0005..=600.0;
 const MIN_SPAN_HZ: f64 = 20.0;
-/// While the view follows the playhead, the playhead goes no further across it than this.
+/// While the view follows the playhead, the playhead stays within this fraction of the view's width.
 const FOLLOW_SHARE: f64 = 0.94;
 /// A view that is shorter than this would scroll too fast to be read, so it stops following.
 const MIN_FOLLOWING_SPAN_S: f64 = 0.5;
@@ -131,7 +131,7 @@ impl Viewport {
     }
 
     /// Zooms in by `factor` around the height `fixed`, and then moves up by `up`. Both are shares of
-    /// the picture's height. The view stays within the frequencies that there are.
+    /// the picture's height. The view stays within the full frequency range.
     pub fn move_frequency(&mut self, factor: f32, fixed: f64, up: f64) {
         let whole = FrequencyAxis::whole(self.rate, self.axis.logarithmic);
         let low = whole.share(self.axis.low_hz);
@@ -160,9 +160,9 @@ impl Viewport {
         }
     }
 
-    /// Adapts to a picture that has become `factor` times as wide. If all of `played_s` was in view, it
-    /// stays in view. Otherwise the scale is kept, and the view scrolls only as far as is needed to keep
-    /// what was visible of `selection_s` in sight.
+    /// Adapts to a picture that has become `factor` times as wide. If all of `played_s` was in view, it stays in view.
+    /// Otherwise the scale is kept, and the view scrolls only as far as is needed to keep the visible part of
+    /// `selection_s` in view.
     pub fn resize(&mut self, factor: f64, played_s: Range<f64>, selection_s: Option<Range<f64>>) {
         let old_end_s = self.end_s();
         self.span_s = (self.span_s * factor).clamp(*SPAN_S.start(), *SPAN_S.end());

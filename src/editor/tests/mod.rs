@@ -23,8 +23,8 @@ const HZ: f32 = 48_000.0;
 
 /// How many dB quieter `after` is between two times.
 fn loss(before: &[f32], after: &[f32], start_s: f32, end_s: f32) -> f32 {
-    let stretch = (start_s * HZ) as usize..(end_s * HZ) as usize;
-    power_db(&before[stretch.clone()]) - power_db(&after[stretch])
+    let range = (start_s * HZ) as usize..(end_s * HZ) as usize;
+    power_db(&before[range.clone()]) - power_db(&after[range])
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn every_parameter_has_a_control() {
 }
 
 #[test]
-fn each_tool_paints_a_whistle_out_and_tells_the_host() {
+fn each_tool_erases_a_whistle_and_notifies_the_host() {
     let whistle = sine(3000.0, -20.0, 3.0, HZ);
     for tool in ["Rectangle", "Brush", "Polygon", "Harmonics"] {
         let mut user = User::new(&[("expander", "off")]);
@@ -150,8 +150,8 @@ fn a_mask_is_moved_reshaped_and_bypassed() {
     let mut user = User::new(&[("expander", "off")]);
     let whistle = sine(3000.0, -20.0, 4.0, HZ);
     let erased = |user: &mut User| {
-        let heard = user.play(&whistle);
-        [0.7, 1.7, 2.7, 3.5].map(|at| loss(&whistle, &heard, at, at + 0.1) > 30.0)
+        let output = user.play(&whistle);
+        [0.7, 1.7, 2.7, 3.5].map(|at| loss(&whistle, &output, at, at + 0.1) > 30.0)
     };
     user.play(&whistle);
     user.press("Rectangle");
@@ -276,7 +276,7 @@ fn a_band_is_found_again_under_other_sound() {
 }
 
 #[test]
-fn noise_is_learned_from_a_stretch_of_the_picture() {
+fn noise_is_learned_from_a_selected_time_range() {
     let whine = mix(&sine(1234.0, -40.0, 2.0, HZ), &synth::white(&mut Random::new(1), 96_000), 1e-4);
     let mut user = User::new(&[]);
     assert!(loss(&whine, &user.play(&whine), 1.0, 1.9) < 1.0);
@@ -329,8 +329,8 @@ fn similar_sounds_are_found_accepted_and_removed() {
     user.choose("Find similar");
     assert_eq!(user.model().matches.len(), 3);
     user.press("Remove all 3");
-    let heard = user.play(&input);
-    let lost = [loss(&input, &heard, 1.5, 1.7), loss(&input, &heard, 2.28, 2.5)];
+    let output = user.play(&input);
+    let lost = [loss(&input, &output, 1.5, 1.7), loss(&input, &output, 2.28, 2.5)];
     assert!(lost[0] > 20.0 && lost[1] > 20.0, "{lost:?}");
 }
 

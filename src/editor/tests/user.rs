@@ -76,7 +76,7 @@ impl User {
             }
             std::thread::sleep(std::time::Duration::from_millis(2));
         }
-        panic!("the editor never got there");
+        panic!("the condition was not met in time");
     }
 
     /// Waits until the drawing thread has begun and finished a round.
@@ -135,7 +135,7 @@ impl User {
         self.shown_db_in(ChannelSet::ALL, point)
     }
 
-    /// What comes out in a second while no sound goes in.
+    /// Returns one second of output for a silent input.
     pub fn process_audio(&mut self, transport: Transport) -> Vec<f32> {
         let mut sound = vec![0.0; 48_000];
         self.plugin.processor.run(&mut [&mut sound], transport);
@@ -174,17 +174,13 @@ impl User {
         self.settle();
     }
 
-    /// Presses at the first place, moves through the others, and lets go.
+    /// Presses the button at the first position, moves through the others, and releases it.
     pub fn drag(&mut self, path: &[Pos2], modifiers: Modifiers) {
         let button = |pos, pressed| Event::PointerButton { pos, button: PointerButton::Primary, pressed, modifiers };
         let moves = path.iter().map(|&at| Event::PointerMoved(at));
-        for event in moves
-            .clone()
-            .take(1)
-            .chain([button(path[0], true)])
-            .chain(moves.skip(1))
-            .chain([button(path[path.len() - 1], false)])
-        {
+        let press = [Event::PointerMoved(path[0]), button(path[0], true)];
+        let release = button(path[path.len() - 1], false);
+        for event in press.into_iter().chain(moves.skip(1)).chain([release]) {
             self.screen.event_modifiers(event, modifiers);
         }
         self.settle();

@@ -146,7 +146,7 @@ fn audition_row(cx: &mut ViewContext, ui: &mut Ui, mode: AuditionMode) {
     }
 }
 
-/// The top left corner of the bar: under the selection if there is room, or else above it or beside it.
+/// The top left corner of the bar: under the selection if there is room, and otherwise above it or beside it.
 fn position(selection: Rect, room: Rect) -> Pos2 {
     let centred_x = (selection.center().x - 0.5 * FULL_SIZE.x).min(room.right() - FULL_SIZE.x).max(room.left());
     let bottom_y = room.bottom() - FULL_SIZE.y;

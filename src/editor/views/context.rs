@@ -1,4 +1,4 @@
-//! What a view is given, and what it gives back.
+//! The state that a view reads, and the commands and requests that it returns.
 
 use crate::editor::model::command::Command;
 use crate::editor::model::state::Model;

@@ -15,10 +15,11 @@ use crate::segment::wand;
 
 /// A path gets a new point each time that the pointer has moved this far.
 const PATH_STEP: f32 = 3.0;
-/// The band around a new harmonic takes at most this share of the distance to the next.
+/// The band around a new harmonic is at most this fraction of the distance to the next harmonic.
 const MAX_BAND_SHARE: f64 = 0.24;
-/// A click cannot hit the mains frequency precisely enough for its high harmonics, so a click within this share snaps to it.
 const MAINS_HZ: [f64; 2] = [50.0, 60.0];
+/// A click within this fraction of a mains frequency snaps to it. Without snapping, the click would not be precise
+/// enough for the high harmonics.
 const MAINS_REACH: f64 = 0.05;
 /// A rectangle that is thinner than this many points was not drawn on purpose.
 const MIN_SIDE: f32 = 2.0;
@@ -44,7 +45,8 @@ pub struct Drawing {
     path: Vec<Point>,
     /// The tool that the path was started with.
     tool: Option<Tool>,
-    /// The last request, with the time when it was made and the playhead at that time. There is none while the pointer is elsewhere.
+    /// The last request, with the time when it was made and the playhead at that time. There is none while the pointer
+    /// is elsewhere.
     wand_request: Option<(WandRequest, f64, Option<f64>)>,
 }
 
@@ -104,9 +106,10 @@ impl Drawing {
     pub fn show(&mut self, plane: &Plane, cx: &mut ViewContext, response: &Response, painter: &Painter) -> bool {
         let tools = cx.model.workspace.tools;
         let context = &response.ctx;
-        let is_cancelled = !self.path.is_empty()
-            && !response.context_menu_opened()
-            && context.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Escape));
+        let mut is_cancelled = false;
+        if !self.path.is_empty() && !response.context_menu_opened() {
+            is_cancelled = context.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Escape));
+        }
         if is_cancelled || self.tool != Some(tools.tool) {
             self.path.clear();
             self.tool = Some(tools.tool);
@@ -122,8 +125,11 @@ impl Drawing {
             }
             _ => response.clicked_by(PointerButton::Primary) || response.drag_stopped_by(PointerButton::Primary),
         };
-        if is_finished && let Some(shape) = shape_of(&tools, plane, std::mem::take(&mut self.path), modifiers) {
-            send_shape(plane, cx, shape);
+        if is_finished {
+            let path = std::mem::take(&mut self.path);
+            if let Some(shape) = shape_of(&tools, plane, path, modifiers) {
+                send_shape(plane, cx, shape);
+            }
         }
         // Before a drag, this tool previews bands across the whole picture, which would hide the selection.
         let would_hide_selection =
@@ -218,7 +224,7 @@ impl Drawing {
         }
     }
 
-    /// Has the sound around `seconds` analysed, unless that has been done already.
+    /// Requests the wand's analysis of the sound around `seconds`, unless the last analysis is still valid.
     fn prepare_wand(&mut self, plane: &Plane, cx: &mut ViewContext, seconds: f64, clock_s: f64) {
         let view = plane.view;
         let centre_s = if view.span_s > wand::MAX_DURATION_S {

@@ -46,7 +46,8 @@ pub fn selection_rect(plane: &Plane, model: &Model) -> Option<Rect> {
 fn mask_covers(plane: &Plane, mask: &Mask, bounds: Bounds, at: Pos2) -> bool {
     let mut spans = Spans::default();
     for dx in [0.0, -REACH, REACH] {
-        // The time is limited, because a mask can be narrower than the distance between these three columns.
+        // The time is clamped to the mask's bounds, because a mask can be narrower than the distance between these
+        // three columns.
         let near_s = plane.seconds(at.x + dx).max(bounds.start_s).min(bounds.end_s);
         let seconds = if mask.always { bounds.middle_s() } else { near_s };
         for (_, shape) in mask.parts().filter(|(op, _)| *op == Operation::Add) {

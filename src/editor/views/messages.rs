@@ -7,7 +7,7 @@ use super::{theme, widgets};
 use crate::editor::model::command::{Command, Dialog};
 use crate::editor::model::state::Severity;
 
-/// Information goes away after this long. A warning or an error stays until the user does something else.
+/// An information message disappears after this long. A warning or an error stays until the user does something else.
 const INFORMATION_S: f64 = 6.0;
 const MAX_TEXT_WIDTH: f32 = 620.0;
 /// The text leaves this much of the picture's width for each button, and for the margins.
@@ -55,10 +55,15 @@ impl Messages {
     pub fn show(&mut self, picture: Rect, cx: &mut ViewContext, ui: &Ui) {
         let model = cx.model;
         let message = model.workspace.message.as_ref();
-        self.information.take_if(|(text, _)| message.is_none_or(|message| message.text != *text));
+        if self.information.as_ref().is_some_and(|(text, _)| message.is_none_or(|message| message.text != *text)) {
+            self.information = None;
+        }
         if let Some(message) = message {
             let clicked = match message.severity {
-                Severity::Information => self.show_information(picture, &message.text, ui).then_some(DISMISS),
+                Severity::Information => {
+                    let has_expired = self.show_information(picture, &message.text, ui);
+                    has_expired.then_some(DISMISS)
+                }
                 Severity::Warning => banner(picture, &message.text, theme::WARNING, &[UNDO, DISMISS], ui),
                 Severity::Error => banner(picture, &message.text, theme::ERROR, &[DISMISS], ui),
             };
@@ -73,7 +78,7 @@ impl Messages {
         }
     }
 
-    /// Returns whether it has been shown for long enough.
+    /// Shows an information message. Returns whether it has been shown for long enough.
     fn show_information(&mut self, picture: Rect, text: &str, ui: &Ui) -> bool {
         banner(picture, text, theme::TEXT, &[], ui);
         let now_s = ui.input(|input| input.time);

@@ -15,7 +15,7 @@ use crate::editor::model::selection::{Edit, Selection};
 use crate::editor::model::state::Model;
 use crate::editor::model::tools::Tool;
 
-/// A handle is this many points wide, and is picked up from that far away.
+/// A handle is this many points wide, and can be grabbed from the same distance.
 const HANDLE_SIZE: f32 = 7.0;
 /// An outline with more points than this is reshaped only by the box around it.
 const MAX_VERTICES: usize = 40;

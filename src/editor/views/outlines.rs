@@ -8,7 +8,8 @@ use crate::brush::shape::{Bounds, Point, Shape, Spans, along_edge};
 /// How much of an outline's colour fills its inside.
 const TINT: f32 = 0.13;
 const MAX_DRAWN_HARMONICS: usize = 80;
-/// An edge that is curved on the current axis is drawn in this many pieces, unless the polygon has very many corners.
+/// An edge that is curved on the current axis is drawn as this many line segments, unless the polygon has very many
+/// corners.
 const CURVED_EDGE_STEPS: u32 = 12;
 const MAX_CURVED_CORNERS: usize = 100;
 /// A ribbon that is thinner than this many points is drawn as one line.
@@ -99,7 +100,8 @@ fn draw_by_columns(plane: &Plane, painter: &Painter, shape: &Shape, stroke: Stro
         for span in edges.chunks(2) {
             mesh.add_colored_rect(column(span[1], span[0]), stroke.color.gamma_multiply(TINT));
         }
-        // When the edges of both columns are sorted, each pair encloses a part that is inside in only one of them.
+        // When the edges of this column and the previous one are sorted together, each pair encloses a range that is
+        // inside the shape in only one of the two columns. Those ranges form the outline.
         previous_edges.extend(&edges);
         previous_edges.sort_by(f32::total_cmp);
         for pair in previous_edges.chunks(2) {

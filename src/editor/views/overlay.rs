@@ -12,7 +12,7 @@ use crate::editor::model::selection::{Edit, Selection};
 use crate::editor::model::state::Model;
 use crate::editor::model::viewport::{LEFT, RIGHT};
 
-/// If there are more masks in view than this, the older ones are drawn as plain boxes. So is a very narrow one.
+/// If there are more masks in view than this, the older ones are drawn as plain boxes. Very narrow masks are too.
 const MAX_DETAILED_MASKS: usize = 100;
 const MIN_DETAILED_WIDTH: f32 = 4.0;
 const MAX_DRAWN_MASKS: usize = 2000;

@@ -8,7 +8,7 @@ use crate::editor::model::viewport::Viewport;
 
 /// One notch of a mouse wheel scrolls by about 40 points, and zooms by about 1.4.
 const ZOOM_PER_POINT: f32 = 0.008;
-/// A position that is more than this many widths or heights off screen is limited, so that it can be drawn.
+/// Positions are clamped to this many widths or heights from the picture, so that they can be drawn.
 const MAX_SHARE: f64 = 1e3;
 
 /// One lane of the picture.

@@ -46,7 +46,10 @@ impl Spectrogram {
         readout(plane, cx, response.hover_pos(), &painter, &mut tags);
         overlay::show(plane, cx.model, &painter, &mut tags);
         let is_moving = self.moving.show(plane, cx, &response, &painter);
-        let is_drawing = !is_moving && self.drawing.show(plane, cx, &response, &painter);
+        let mut is_drawing = false;
+        if !is_moving {
+            is_drawing = self.drawing.show(plane, cx, &response, &painter);
+        }
         if response.secondary_clicked()
             && let Some(at) = response.interact_pointer_pos()
         {

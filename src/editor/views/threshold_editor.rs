@@ -26,9 +26,10 @@ const LOW_DB: f32 = -32.0;
 const HIGH_DB: f32 = 48.0;
 /// The strip for the gain reduction shows at least this range, and more if Reduction is higher.
 const MIN_REDUCTION_RANGE_DB: f32 = 12.0;
-/// A handle is picked up from this many points away.
+/// A handle can be grabbed from this many points away.
 const HANDLE_REACH: f32 = 10.0;
-/// The first point gets a neighbour this factor below and above it. Alone, it would move the whole curve.
+/// When the first point is added, two more are added at its frequency divided and multiplied by this. A single point
+/// would move the whole curve.
 const FIRST_NEIGHBOUR_RATIO: f32 = 3.0;
 /// A dragged point stays at least this factor away from its neighbours, so the points keep their order.
 const MIN_POINT_RATIO: f32 = 1.01;
@@ -115,8 +116,10 @@ impl ThresholdEditor {
         if response.drag_started_by(PointerButton::Primary)
             && let Some(origin) = ui.input(|input| input.pointer.press_origin())
         {
-            let index =
-                plot.nearest_handle(curve, origin).unwrap_or_else(|| add_point(curve, plot.point(origin), plot.axis));
+            let index = match plot.nearest_handle(curve, origin) {
+                Some(index) => index,
+                None => add_point(curve, plot.point(origin), plot.axis),
+            };
             self.dragged = Some((index, plot.handle(curve.points[index]) - origin));
         }
         if let Some(at) = response.interact_pointer_pos() {
@@ -153,7 +156,7 @@ impl ThresholdEditor {
         if active.is_some() {
             ui.ctx().set_cursor_icon(CursorIcon::Grab);
         } else if let Some(at) = response.hover_pos() {
-            // This shows where a drag would take hold of the curve.
+            // This shows the point of the curve that a drag would grab.
             let hz = plot.hz(at.x);
             painter.circle_stroke(plot.handle([hz, curve.db_at(hz)]), 5.0, Stroke::new(1.2, theme::THRESHOLD));
         }

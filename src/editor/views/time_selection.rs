@@ -7,8 +7,8 @@ use super::hit;
 use super::plane::Plane;
 use crate::editor::model::command::{Command, Cursor};
 
-/// Returns whether a range is being dragged. The tooltip would cover the sound while the user works,
-/// so it is shown only until they have started.
+/// Returns whether a range is being dragged. The tooltip would cover the sound, so it is shown only while there is no
+/// selection and no undo step.
 pub fn interact(plane: &Plane, cx: &mut ViewContext, response: &Response, tooltip: &str, ui: &Ui) -> bool {
     if cx.model.selection.is_none() && cx.model.history.done.is_empty() {
         response.clone().on_hover_text_at_pointer(tooltip);

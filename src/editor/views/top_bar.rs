@@ -113,12 +113,13 @@ fn undo_and_redo(cx: &mut ViewContext, ui: &mut Ui) {
     }
 }
 
-/// Input is the editor's own option and not a value of the parameter, so it is never saved and never reaches a bounce.
+/// The Listen control. Input is an option of the editor and not a value of the parameter, so it is never saved and
+/// never affects a bounce.
 fn listen(cx: &mut ViewContext, ui: &mut Ui) {
     let choices = labels::choices(Id::Listen);
     let mut segments = vec![(None, "Input", "Plays the sound as it comes in, for as long as this window is open.")];
     for (&listen, choice) in Listen::ALL.iter().zip(&choices) {
-        // The other two belong to WaveThresh, and are chosen in its section.
+        // The other two values, Sinusoids and Residual, are chosen in the WaveThresh section of the Noise panel.
         if matches!(listen, Listen::Result | Listen::Removed) {
             segments.push((Some(listen), choice.name.as_str(), choice.tooltip));
         }

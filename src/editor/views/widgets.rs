@@ -1,4 +1,4 @@
-//! The buttons and texts that all views share. Every control takes its tooltip as an argument.
+//! The buttons and texts that all views share. Every control has its tooltip as an argument.
 
 use egui::{Align2, Button, Color32, Rect, Response, RichText, Role, Sense, Ui, Vec2, vec2};
 
@@ -33,7 +33,8 @@ pub fn button(ui: &mut Ui, is_enabled: bool, label: &str, tooltip: &str) -> bool
     ui.add_enabled(is_enabled, Button::new(label)).on_hover_text(tooltip).on_disabled_hover_text(tooltip).clicked()
 }
 
-/// Paints the background of a button that has no frame until it is hovered or pressed. Returns the colour for its contents.
+/// Paints the background of a button that has no frame until it is hovered or pressed. Returns the colour for its
+/// contents.
 pub fn paint_flat_button(ui: &Ui, response: &Response, is_on: bool) -> Color32 {
     if is_on {
         ui.painter().rect_filled(response.rect, theme::ROUNDING, theme::ACCENT_FILL);

@@ -227,7 +227,7 @@ fn learning_from_speech_gives_a_warning_whether_it_is_selected_or_playing() {
 }
 
 #[test]
-fn a_message_goes_when_it_no_longer_applies() {
+fn a_message_is_cleared_when_it_no_longer_applies() {
     let mut user = ModelUser::new(&sine(1000.0, -20.0, 2.0, HZ));
     user.run(Command::Act(Action::Copy));
     assert!(user.message(Severity::Error).contains("select something"));

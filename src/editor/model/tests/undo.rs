@@ -1,4 +1,4 @@
-//! No command, and no order of commands, loses the user's work.
+//! Tests that no command, and no order of commands, loses the user's work.
 
 use super::*;
 use crate::brush::clip::Clip;

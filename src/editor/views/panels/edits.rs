@@ -21,7 +21,7 @@ use crate::preset::params::Id;
 
 const EMPTY: &str = "Drag over a sound in the picture, and choose Heal, Erase or Attenuate. The edit then applies whenever that passage plays.";
 const LOST: &str = "The sound that this edit was made on has changed or moved, so check that the edit still fits.";
-/// The settings under the list can take this much more height once an edit has been selected.
+/// The height that the settings under the list can grow by once an edit has been selected.
 const DETAILS_HEIGHT: f32 = 180.0;
 const BUTTON_WIDTH: f32 = 28.0;
 
@@ -45,7 +45,7 @@ impl Row<'_> {
     }
 }
 
-/// A lifted clip's row also stands for the edit that erases its source.
+/// The rows of the list, sorted by time. A lifted clip and the edit that erases its source share one row.
 fn rows(model: &Model) -> Vec<Row<'_>> {
     let document = model.document();
     let lifted: BTreeSet<u32> = document.clips.iter().filter_map(|clip| clip.group).collect();

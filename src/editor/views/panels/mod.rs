@@ -1,4 +1,4 @@
-//! The panel on the right, which holds everything that the bars leave out.
+//! The panel on the right, which holds all controls that are not in the bars.
 
 mod details;
 mod edits;

@@ -1,5 +1,8 @@
-//! Notices mutes and splices in the waveform, within milliseconds. These tests are sure only where the
-//! hum is the loudest sound, which is also where subtracting the wrong hum would be heard most.
+//! Detects discontinuities in the hum from the waveform, within milliseconds. A mute is a sudden end of the hum. A
+//! splice is a jump in its phase, which a cut in the recording, a seek or a loop causes.
+//!
+//! These tests are reliable only where the hum is the loudest sound. That is also where subtracting the wrong waveform
+//! would be most audible.
 
 use std::f32::consts::TAU;
 
@@ -8,23 +11,26 @@ use super::series::HARMONICS;
 use crate::transform::ring::{Input, Ring};
 use crate::transform::{Complex, TINY_POWER, simd};
 
-/// The hum has gone if, over this share of a cycle, the input has less than this share of its power.
-/// Wanted sound can cancel the hum for a moment, so the short test is the stricter one.
+/// Each test is a duration in cycles and a power ratio. The hum is muted if, over that duration, the input has less
+/// than that fraction of the hum's power. Wanted sound can cancel the hum briefly, so the short test is stricter.
 const MUTE_TESTS: [(f64, f32); 2] = [(0.25, 0.01), (1.0, 0.15)];
-/// A stretch in which the hum has less than this share of its mean power says nothing.
+/// A test is skipped if the hum's power over its duration is below this fraction of the hum's mean power.
 const MIN_HUM_SHARE: f32 = 0.2;
-/// After a splice the input has about the hum's power, of which subtracting leaves at least this share.
+/// A splice is tested for only if the ratio of the input's power to the hum's power is in this range.
 const SPLICE_POWERS: std::ops::Range<f32> = 0.7..1.5;
+/// In addition, subtracting the hum at its old phase must leave at least this fraction of the hum's power.
 const MIN_SPLICE_RESIDUAL: f32 = 0.2;
-/// Before the splice, and at the new phase, subtracting leaves less than this share.
+/// Subtracting must leave less than this fraction of the hum's power, both before the splice at the old phase and after
+/// it at the new phase.
 const MAX_MATCHED_RESIDUAL: f32 = 0.12;
 
-/// Mean squares over a stretch.
+/// Mean squares over a range of samples.
 #[derive(Default)]
 struct Powers {
     input: f32,
+    /// The power of the synthesised hum at full depth.
     hum: f32,
-    /// What is left when all of the hum is subtracted.
+    /// The power that would remain if the hum were subtracted at full depth.
     residual: f32,
 }
 
@@ -33,7 +39,7 @@ struct Powers {
 pub struct Recent<'a> {
     pub input: Input<'a>,
     pub output: &'a [Ring],
-    /// The share of the hum that was subtracted.
+    /// The fraction of the hum that was subtracted.
     pub depth: f32,
 }
 
@@ -47,6 +53,7 @@ impl Recent<'_> {
         Powers { input, hum, residual: input - 2.0 * (input - cross) / self.depth + hum }
     }
 
+    /// The sums of `input` and `residual` over all channels. `hum` is left at 0.
     fn total_powers(&self, end: i64, len: usize) -> Powers {
         let mut total = Powers::default();
         for channel in 0..self.output.len() {
@@ -58,7 +65,7 @@ impl Recent<'_> {
     }
 }
 
-/// Whether the hum that is being subtracted from a channel has just left its input.
+/// Whether the hum that is being subtracted from a channel has just disappeared from that channel's input.
 pub fn is_muted(recent: Recent, model: &Model, channel: usize) -> bool {
     MUTE_TESTS.iter().any(|&(cycles, max_share)| {
         let powers = recent.powers(channel, recent.input.now, (cycles * model.filter.period()) as usize);
@@ -66,7 +73,7 @@ pub fn is_muted(recent: Recent, model: &Model, channel: usize) -> bool {
     })
 }
 
-/// If the last cycle of the input is the known hum at another phase, gives how far ahead it is.
+/// If the last cycle of the input matches the known hum at a different phase, returns the phase advance in radians.
 pub fn find_splice(recent: Recent, model: &mut Model) -> Option<f32> {
     let now = recent.input.now;
     let period = model.filter.period();
@@ -93,10 +100,10 @@ pub fn find_splice(recent: Recent, model: &mut Model) -> Option<f32> {
     is_match.then_some(shift - oscillator_phase)
 }
 
-/// The index from which the `new` output is clearly quieter than the `old` one. Each sample has the
-/// same say, so that loud sound before the edit cannot move it.
+/// Returns the index from which the `new` output is clearly quieter than the `old` one. Each sample's contribution is
+/// normalised by its power, so loud sound before the discontinuity cannot move the result.
 pub fn change_point(old: &[f32], new: &[f32]) -> usize {
-    /// Where other sound hides the difference, this favours the old output.
+    /// This favours the old output where other sound masks the difference.
     const BIAS: f32 = 0.3;
     let mut best = (0, 0.0);
     let mut cost = 0.0;
