@@ -1,10 +1,11 @@
-//! A choice among the channels of a stream.
+//! A set of channels, such as the channels that an edit applies to.
 
 use serde::{Deserialize, Serialize};
 
 use super::MAX_CHANNELS;
 
-/// It is saved as a list of channel indices from 0. An index that a stream does not have is ignored.
+/// A bit mask of channels. It is saved as a list of zero-based channel indices. An index that the stream does not have
+/// is ignored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Vec<usize>", into = "Vec<usize>")]
 pub struct ChannelSet(u8);
@@ -30,7 +31,7 @@ impl ChannelSet {
         Self(self.0 | other.0)
     }
 
-    /// Its members among the first `count` channels, in rising order.
+    /// Iterates in ascending order over the channels in the set whose index is below `count`.
     pub fn among(self, count: usize) -> impl Iterator<Item = usize> {
         (0..count).filter(move |&channel| self.contains(channel))
     }

@@ -1,12 +1,13 @@
-//! Removes the loudness and peak values from metadata. They were measured on the sound before it was processed.
+//! Removes loudness and peak values from metadata. They were measured on the input, so they are wrong for the output.
 
 use super::little_endian;
 use super::metadata::Metadata;
 
-/// In a bext chunk: its version, and from version 2 on its five loudness and peak values.
+/// The position of the version number in a bext (broadcast WAV) chunk.
 const BEXT_VERSION: std::ops::Range<usize> = 346..348;
+/// The position of the five loudness and peak values, which exist from version 2 on.
 const BEXT_LOUDNESS: std::ops::Range<usize> = 412..422;
-/// What the broadcast WAV format has for a value that was not measured.
+/// The value by which broadcast WAV marks a quantity as not measured.
 const NOT_MEASURED: [u8; 2] = 0x7fff_u16.to_le_bytes();
 const IXML_ELEMENTS: [&str; 6] = [
     "LOUDNESS",
@@ -18,7 +19,7 @@ const IXML_ELEMENTS: [&str; 6] = [
 ];
 const TAG_PREFIXES: [&str; 2] = ["REPLAYGAIN_", "R128_"];
 
-/// Each of these returns whether there was a value to remove.
+/// Returns whether there was a value to remove.
 fn remove_from_bext(bytes: &mut [u8]) -> bool {
     if bytes.len() < BEXT_LOUDNESS.end || little_endian(&bytes[BEXT_VERSION]) < 2 {
         return false;
@@ -32,6 +33,7 @@ fn remove_from_bext(bytes: &mut [u8]) -> bool {
     was_measured
 }
 
+/// Returns whether there was a value to remove.
 fn remove_from_ixml(bytes: &mut Vec<u8>) -> bool {
     let find = |bytes: &[u8], text: &str| bytes.windows(text.len()).position(|window| window == text.as_bytes());
     let original_len = bytes.len();
@@ -46,7 +48,7 @@ fn remove_from_ixml(bytes: &mut Vec<u8>) -> bool {
     bytes.len() < original_len
 }
 
-/// If there were any, they are named among what is left out.
+/// Removes all loudness values. If there were any, they are added to the list of metadata that is left out.
 pub fn remove(metadata: &mut Metadata) {
     let tag_count = metadata.tags.len();
     metadata.tags.retain(|tag| !TAG_PREFIXES.iter().any(|prefix| tag.name.to_uppercase().starts_with(prefix)));
@@ -59,6 +61,6 @@ pub fn remove(metadata: &mut Metadata) {
         };
     }
     if has_removed {
-        metadata.others.push("the loudness values (they were measured before processing)".into());
+        metadata.unsupported.push("the loudness values (they were measured before processing)".into());
     }
 }

@@ -1,8 +1,8 @@
-//! What a file holds besides its sound, and how much of that another file can carry.
+//! The metadata of an audio file, and the rules for which parts of it can be copied to a WAV or FLAC file.
 
 use super::little_endian;
 
-/// The common tags: their names in FLAC and Ogg, and in a WAV's INFO list.
+/// The tags that all formats share. Each has its name in FLAC and Ogg, and its id in a WAV file's INFO list.
 const COMMON_TAGS: [(&str, &[u8; 4]); 8] = [
     ("TITLE", b"INAM"),
     ("ARTIST", b"IART"),
@@ -13,14 +13,14 @@ const COMMON_TAGS: [(&str, &[u8; 4]); 8] = [
     ("COPYRIGHT", b"ICOP"),
     ("TRACKNUMBER", b"IPRT"),
 ];
-/// Says which program made the file, which is no loss.
-const ENCODER: &str = "ENCODER";
-/// Metadata beyond this much is left out, and named.
+/// The tag that names the program that wrote the file. Leaving it out needs no warning.
+const ENCODER_TAG: &str = "ENCODER";
+/// Metadata beyond this total size is left out, and a warning lists it.
 pub const MAX_BYTES: u64 = 64 << 20;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tag {
-    /// As FLAC and Ogg call it.
+    /// The name that FLAC and Ogg use for the tag.
     pub name: String,
     pub value: String,
 }
@@ -30,13 +30,14 @@ impl Tag {
         self.name.eq_ignore_ascii_case(name)
     }
 
+    /// The tag's id in a WAV file's INFO list, if it is one of the common tags.
     fn info_id(&self) -> Option<&'static [u8; 4]> {
         let name = if self.is("DESCRIPTION") { "COMMENT" } else { &self.name };
         COMMON_TAGS.iter().find(|(common, _)| common.eq_ignore_ascii_case(name)).map(|(_, id)| *id)
     }
 }
 
-/// A WAV chunk, or a FLAC block, that is carried as it is.
+/// A WAV chunk or a FLAC metadata block, which is copied without being interpreted.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Chunk<Id> {
     pub id: Id,
@@ -48,8 +49,8 @@ pub struct Metadata {
     pub tags: Vec<Tag>,
     pub wav_chunks: Vec<Chunk<[u8; 4]>>,
     pub flac_blocks: Vec<Chunk<u8>>,
-    /// The names of what no file that we write can carry.
-    pub others: Vec<String>,
+    /// Descriptions, for a warning, of the metadata that cannot be copied to any output format.
+    pub unsupported: Vec<String>,
 }
 
 impl Chunk<[u8; 4]> {
@@ -57,6 +58,7 @@ impl Chunk<[u8; 4]> {
         &self.id == b"LIST" && self.bytes.starts_with(b"INFO")
     }
 
+    /// Describes the chunk for the user.
     pub fn name(&self) -> String {
         let id = String::from_utf8_lossy(&self.id).trim().to_owned();
         match &self.id {
@@ -71,6 +73,7 @@ impl Chunk<[u8; 4]> {
 }
 
 impl Chunk<u8> {
+    /// Describes the block for the user.
     pub fn name(&self) -> &'static str {
         match self.id {
             5 => "the cue sheet",
@@ -81,18 +84,19 @@ impl Chunk<u8> {
 }
 
 impl Metadata {
+    /// Stores a chunk. If the chunk is an INFO list, its entries are also added to the tags.
     pub fn add_wav_chunk(&mut self, chunk: Chunk<[u8; 4]>) {
         let mut rest = if chunk.is_info() { &chunk.bytes[4..] } else { &[] };
         while let Some((head, after)) = rest.split_first_chunk::<8>() {
             let len = (little_endian(&head[4..]) as usize).min(after.len());
             let text = after[..len].split(|&byte| byte == 0).next().unwrap_or_default();
-            // Text that is not UTF-8 is from Windows, and most likely Latin-1.
+            // Text that is not UTF-8 comes from Windows, and is most likely Latin-1.
             let value = String::from_utf8(text.to_vec())
                 .unwrap_or_else(|_| text.iter().map(|&byte| char::from(byte)).collect());
             let id = if &head[..4] == b"ITRK" { b"IPRT" } else { &head[..4] };
             let name = match COMMON_TAGS.iter().find(|(_, known)| *known == id) {
                 Some((name, _)) => (*name).into(),
-                None if id == b"ISFT" => ENCODER.into(),
+                None if id == b"ISFT" => ENCODER_TAG.into(),
                 None => String::from_utf8_lossy(id).into(),
             };
             self.tags.push(Tag { name, value });
@@ -104,30 +108,35 @@ impl Metadata {
 
 #[cfg(feature = "cli")]
 impl Metadata {
-    /// The chunks for a WAV file.
+    /// Returns the chunks to write to a WAV file. An INFO list is built from the tags if the input had none.
     pub fn for_wav(&self) -> Vec<Chunk<[u8; 4]>> {
         let mut info = Chunk { id: *b"LIST", bytes: b"INFO".to_vec() };
         for (id, tag) in self.tags.iter().filter_map(|tag| Some((tag.info_id()?, tag))) {
             let len = tag.value.len() + 1;
             info.bytes.extend([id, &(len as u32).to_le_bytes(), tag.value.as_bytes(), &[0, 0][..1 + len % 2]].concat());
         }
-        let is_needed = info.bytes.len() > 4 && !self.wav_chunks.iter().any(Chunk::is_info);
-        self.wav_chunks.iter().cloned().chain(is_needed.then_some(info)).collect()
+        let needs_info_list = info.bytes.len() > 4 && !self.wav_chunks.iter().any(Chunk::is_info);
+        let mut chunks = self.wav_chunks.clone();
+        if needs_info_list {
+            chunks.push(info);
+        }
+        chunks
     }
 
-    /// The names of all that it holds from a WAV file.
+    /// Describes, for a warning, all the metadata that was read from a WAV file.
     pub fn wav_names(&self) -> Vec<String> {
-        self.wav_chunks.iter().map(|chunk| chunk.name()).chain(self.others.iter().cloned()).collect()
+        self.wav_chunks.iter().map(|chunk| chunk.name()).chain(self.unsupported.iter().cloned()).collect()
     }
 
-    /// The names of all that a WAV file leaves out, or a FLAC file.
+    /// Describes, for a warning, the metadata that the output cannot store. The output is WAV unless `is_flac` is set.
     pub fn left_out(&self, is_flac: bool) -> Vec<String> {
-        let mut names = self.others.clone();
+        let mut names = self.unsupported.clone();
         if is_flac {
             names.extend(self.wav_chunks.iter().filter(|chunk| !chunk.is_info()).map(|chunk| chunk.name()));
         } else {
-            let is_lost =
-                |tag: &&Tag| tag.info_id().is_none() && !tag.is(ENCODER) && !self.wav_chunks.iter().any(Chunk::is_info);
+            let is_lost = |tag: &&Tag| {
+                tag.info_id().is_none() && !tag.is(ENCODER_TAG) && !self.wav_chunks.iter().any(Chunk::is_info)
+            };
             names.extend(self.tags.iter().filter(is_lost).map(|tag| format!("the tag {}", tag.name)));
             names.extend(self.flac_blocks.iter().map(|block| block.name().to_owned()));
         }

@@ -1,9 +1,14 @@
-//! Audio outside the engine: files, resampling, sounds kept in a document, and synthesised signals.
+//! Basic audio code that does not depend on the engine: reading and writing files, resampling, sounds that are saved in
+//! a document, a biquad filter, random numbers and synthesised signals.
+//!
+//! In the code that handles files, a frame is one sample of every channel, unless it is called an MP3, AAC or FLAC
+//! frame. Those are the blocks in which a codec stores its data.
 
 pub mod biquad;
 pub mod channel_set;
 mod flac;
 mod flac_blocks;
+mod flac_packing;
 #[cfg(feature = "cli")]
 mod loudness;
 pub mod metadata;
@@ -21,26 +26,27 @@ pub mod write;
 use crate::error::{Error, ErrorKind, Result};
 
 pub const MAX_CHANNELS: usize = 8;
+/// The sample rates that the engine supports.
 pub const RATES_HZ: std::ops::RangeInclusive<u32> = 1_000..=768_000;
 
-/// Louder samples (+80 dBFS) are clipped, so that no power can overflow.
+/// Samples above this level (+80 dBFS) are clipped, so that no calculation of power can overflow.
 const MAX_SAMPLE: f32 = 1e4;
-/// Quieter samples (-240 dBFS) become zero, so that no denormal arises.
+/// Samples below this level (-240 dBFS) become zero, so that no denormal numbers arise.
 const MIN_SAMPLE: f32 = 1e-12;
 
-/// A sample that is safe to compute with. NaN and infinities become silence.
+/// Limits a sample to the range that is safe to compute with. NaN and infinities become zero.
 #[inline(always)]
 pub fn sanitise(sample: f32) -> f32 {
     if (MIN_SAMPLE..f32::INFINITY).contains(&sample.abs()) { sample.clamp(-MAX_SAMPLE, MAX_SAMPLE) } else { 0.0 }
 }
 
-/// Whether there are so many zeros in a row that they are digital silence, not noise.
+/// Whether `samples` contain a run of zeros that is long enough to be digital silence rather than quiet noise.
 pub fn has_silent_run(samples: &[f32]) -> bool {
-    const RUN: usize = 64;
-    samples.chunks_exact(RUN).any(|run| run.iter().all(|&sample| sample == 0.0))
+    const RUN_LEN: usize = 64;
+    samples.chunks_exact(RUN_LEN).any(|run| run.iter().all(|&sample| sample == 0.0))
 }
 
-/// Refuses a sample rate or channel count that the engine does not take.
+/// Returns an error if the engine does not support this sample rate or channel count.
 pub fn check_layout(rate: u32, channels: usize) -> Result<()> {
     if !RATES_HZ.contains(&rate) {
         let (min, max) = RATES_HZ.into_inner();
@@ -58,11 +64,13 @@ pub fn check_layout(rate: u32, channels: usize) -> Result<()> {
     Ok(())
 }
 
-/// The mean of some channels of equal length.
+/// Mixes channels of equal length to mono by taking their mean.
 pub fn mix_down(channels: &[Vec<f32>]) -> Vec<f32> {
     let mut mono = vec![0.0; channels.first().map_or(0, Vec::len)];
     for channel in channels {
-        mono.iter_mut().zip(channel).for_each(|(sum, sample)| *sum += sample / channels.len() as f32);
+        for (sum, sample) in mono.iter_mut().zip(channel) {
+            *sum += sample / channels.len() as f32;
+        }
     }
     mono
 }
@@ -76,46 +84,50 @@ pub enum Encoding {
     ALaw,
 }
 
+/// The sample rate, channel layout and sample encoding of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Format {
     pub rate: u32,
     pub channels: usize,
     pub encoding: Encoding,
-    /// WAV's speaker positions, or 0 if the file names none.
+    /// The speaker positions as a WAV channel mask, or 0 if the file does not specify them.
     pub speakers: u32,
-    /// Whether the channels are ambisonic B-format, as a WAV file can say.
+    /// Whether the file marks its channels as ambisonic B-format. Only WAV files can do so.
     pub is_ambisonic: bool,
 }
 
-/// The number that some bytes spell, the lowest first.
+/// Reads up to eight bytes as an unsigned little-endian integer.
 fn little_endian(bytes: &[u8]) -> u64 {
     bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
+/// Reads up to eight bytes as an unsigned big-endian integer.
 fn big_endian(bytes: &[u8]) -> u64 {
     bytes.iter().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
-/// Fills `out` from `samples[start..]`, with silence wherever that lies outside them.
+/// Copies `samples[start..]` to `out`. Positions before the start or after the end of `samples` give zeros.
 pub fn copy_padded(samples: &[f32], start: i64, out: &mut [f32]) {
-    let lead = (-start).clamp(0, out.len() as i64) as usize;
+    let leading_zeros = (-start).clamp(0, out.len() as i64) as usize;
     let available = samples.get(start.max(0) as usize..).unwrap_or_default();
-    let len = available.len().min(out.len() - lead);
-    out[..lead].fill(0.0);
-    out[lead..lead + len].copy_from_slice(&available[..len]);
-    out[lead + len..].fill(0.0);
+    let len = available.len().min(out.len() - leading_zeros);
+    out[..leading_zeros].fill(0.0);
+    out[leading_zeros..leading_zeros + len].copy_from_slice(&available[..len]);
+    out[leading_zeros + len..].fill(0.0);
 }
 
-/// For listing a folder. A file that is asked for by name is judged by its content instead.
+/// Whether `path` has the extension of an audio format and is not a hidden file.
+///
+/// This is only for choosing files from a folder. A file that the user names is recognised by its content.
 pub fn is_named_like_audio(path: &std::path::Path) -> bool {
     const EXTENSIONS: &str =
         "wav wave rf64 bwf w64 aif aiff aifc caf flac ogg oga opus webm mka mp2 mp3 m4a m4b aac mp4 ac3 wma wv amr";
-    let hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-    !hidden
+    let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+    !is_hidden
         && path.extension().is_some_and(|found| EXTENSIONS.split(' ').any(|known| found.eq_ignore_ascii_case(known)))
 }
 
-/// A file's name without its folder and ending.
+/// Returns a file's name without its folder and extension.
 pub fn stem(path: &std::path::Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into()
 }

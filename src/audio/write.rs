@@ -1,4 +1,6 @@
-//! Streams WAV or FLAC to a file that appears only when it is complete, or WAV to standard output.
+//! Writes audio one block at a time, as a WAV or FLAC file or as WAV on standard output.
+//!
+//! A file appears under its name only when it is complete.
 
 use std::io::{IsTerminal, Seek, Write};
 use std::path::Path;
@@ -19,7 +21,7 @@ pub enum Container {
 }
 
 impl Container {
-    /// By a file's extension.
+    /// Chooses the container by a file's extension. Returns `None` for a format that cannot be written.
     pub fn of(path: &Path) -> Option<Self> {
         match path.extension()?.to_string_lossy().to_lowercase().as_str() {
             "wav" | "wave" | "rf64" | "bwf" => Some(Self::Wav),
@@ -30,36 +32,41 @@ impl Container {
 }
 
 pub struct Writer {
-    /// `None` for standard output.
+    /// The output file, or `None` for standard output.
     file: Option<AtomicFile>,
+    /// The name of the output in messages.
     name: String,
     format: Format,
     metadata: Metadata,
+    /// The encoder, or `None` if the output is WAV.
     flac: Option<FlacEncoder>,
     dither: Option<Dither>,
     dithered: Vec<Vec<f32>>,
+    /// The encoded bytes that are to be written next.
     bytes: Vec<u8>,
     frames: u64,
-    clipped: u64,
+    clipped_samples: u64,
 }
 
-pub struct Written {
-    /// Ready to be committed.
+/// The result of [`Writer::finish`].
+pub struct FinishedOutput {
+    /// The complete file, which the caller must commit. It is `None` for standard output.
     pub file: Option<AtomicFile>,
-    pub clipped: u64,
-    /// Names the metadata that the container could not carry.
+    pub clipped_samples: u64,
+    /// A warning that lists the metadata that the output format could not store.
     pub warning: Option<String>,
 }
 
 impl Writer {
-    /// With no `path`, it writes to standard output. FLAC takes the nearest encoding that it has.
-    pub fn create(path: Option<&Path>, mut format: Format, mut metadata: Metadata, dithers: bool) -> Result<Self> {
+    /// Writes to `path`, or to standard output if there is none. For FLAC, the encoding is changed to the nearest one
+    /// that FLAC supports.
+    pub fn create(path: Option<&Path>, mut format: Format, mut metadata: Metadata, use_dither: bool) -> Result<Self> {
         loudness::remove(&mut metadata);
         let name = path.map_or(STANDARD_OUTPUT.into(), |path| path.display().to_string());
+        if path.is_none() && std::io::stdout().is_terminal() {
+            return Err(Error::new("audio cannot be written to a terminal; name an output file, or use a pipe"));
+        }
         let flac = match path.map_or(Some(Container::Wav), Container::of) {
-            _ if path.is_none() && std::io::stdout().is_terminal() => {
-                return Err(Error::new("standard output is a terminal, and cannot take sound"));
-            }
             Some(Container::Wav) => None,
             Some(Container::Flac) => {
                 let bits = match format.encoding {
@@ -68,22 +75,32 @@ impl Writer {
                 };
                 format.encoding = Encoding::Integer { bits };
                 if format.is_ambisonic {
-                    metadata.others.push("the ambisonic format (the channels keep their order)".into());
+                    metadata.unsupported.push("the ambisonic format (the channels keep their order)".into());
                 }
                 Some(FlacEncoder::new(format, bits).about(&name)?)
             }
-            None => return Err(Error::new(format!("{name}: only .wav and .flac can be written"))),
+            None => return Err(Error::new(format!("{name}: only .wav and .flac files can be written"))),
         };
         let dither = match format.encoding {
-            Encoding::Integer { bits: bits @ ..=Dither::MAX_BITS } if dithers => {
+            Encoding::Integer { bits: bits @ ..=Dither::MAX_BITS } if use_dither => {
                 Some(Dither::new(bits, format.channels))
             }
             _ => None,
         };
         let file = path.map(AtomicFile::create).transpose()?;
         let dithered = vec![Vec::new(); format.channels];
-        let mut writer =
-            Self { file, name, format, metadata, flac, dither, dithered, bytes: Vec::new(), frames: 0, clipped: 0 };
+        let mut writer = Self {
+            file,
+            name,
+            format,
+            metadata,
+            flac,
+            dither,
+            dithered,
+            bytes: Vec::new(),
+            frames: 0,
+            clipped_samples: 0,
+        };
         writer.write_header()?;
         Ok(writer)
     }
@@ -100,14 +117,18 @@ impl Writer {
         self.bytes = match &self.flac {
             Some(flac) => {
                 let mut header = flac.header().about(&self.name)?;
-                flac_blocks::continue_after(&mut header);
+                flac_blocks::clear_last_block_flag(&mut header);
                 [header, flac_blocks::write(&self.metadata, self.format)].concat()
             }
             None => {
-                wav::writing::header(self.format, self.file.as_ref().map(|_| self.frames), &self.metadata.for_wav())
+                // The header of a pipe cannot be rewritten later, so it gives no length.
+                let frames = self.file.is_some().then_some(self.frames);
+                wav::writing::header(self.format, frames, &self.metadata.for_wav())
             }
         };
-        self.file.as_mut().map_or(Ok(()), |file| file.contents().rewind()).about(&self.name)?;
+        if let Some(file) = &mut self.file {
+            file.contents().rewind().about(&self.name)?;
+        }
         self.write_bytes()
     }
 
@@ -119,11 +140,11 @@ impl Writer {
         self.write_processed(channels, &[])
     }
 
-    /// `originals` are the same frames as they were stored before processing, or empty. Samples that have not been
-    /// changed are copied from there.
+    /// Writes processed samples. `originals` is either empty, or holds the same frames as the input file stored them.
+    /// Samples that processing has not changed are copied from `originals`, so that they keep their full precision.
     pub fn write_processed(&mut self, channels: &[&[f32]], originals: &[u8]) -> Result<()> {
         if !matches!(self.format.encoding, Encoding::Float { .. }) {
-            self.clipped +=
+            self.clipped_samples +=
                 channels.iter().map(|channel| channel.iter().filter(|x| x.abs() > 1.0).count() as u64).sum::<u64>();
         }
         self.frames += channels[0].len() as u64;
@@ -145,16 +166,23 @@ impl Writer {
         self.write_bytes()
     }
 
-    pub fn finish(mut self) -> Result<Written> {
+    /// Writes the remaining data, and then rewrites a file's header with the final length.
+    pub fn finish(mut self) -> Result<FinishedOutput> {
         if self.file.is_some() {
-            let data = self.frames * (self.format.channels * self.format.encoding.bytes()) as u64;
-            self.bytes =
-                self.flac.as_mut().map_or(Ok(vec![0; data as usize % 2]), FlacEncoder::finish).about(&self.name)?;
+            self.bytes = match &mut self.flac {
+                Some(flac) => flac.finish().about(&self.name)?,
+                None => {
+                    // A WAV chunk of odd length is followed by a pad byte.
+                    let data_bytes = self.frames * (self.format.channels * self.format.encoding.bytes()) as u64;
+                    vec![0; data_bytes as usize % 2]
+                }
+            };
             self.write_bytes()?;
             self.write_header()?;
         }
         let left_out = self.metadata.left_out(self.flac.is_some());
-        let warning = (!left_out.is_empty()).then(|| format!("{} cannot carry {}", self.name, left_out.join(", ")));
-        Ok(Written { file: self.file, clipped: self.clipped, warning })
+        let warning = (!left_out.is_empty())
+            .then(|| format!("this metadata was not copied to {}: {}", self.name, left_out.join(", ")));
+        Ok(FinishedOutput { file: self.file, clipped_samples: self.clipped_samples, warning })
     }
 }

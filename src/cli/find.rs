@@ -1,9 +1,9 @@
-//! `hushbrush find`.
+//! `hushbrush find`: runs a file through the engine and lists the objects that were detected in it.
 
 use std::path::PathBuf;
 
-use super::recipe::load_objects;
-use super::stream::stream;
+use super::processing::load_objects;
+use super::stream::run_through_engine;
 use super::{Failure, output};
 use crate::audio::read::Reader;
 use crate::engine::Engine;
@@ -14,20 +14,21 @@ use crate::preset::params::Latency;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The audio to search
+    /// The audio file to search
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// The sounds to look for, or folders of them
+    /// Audio files of the sounds to look for, or folders of such files
     #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
     object: Vec<PathBuf>,
-    /// From 0 to 100, as the object_sensitivity parameter
+    /// From 0 to 100. Raise it to find fainter or less exact matches; lower it if you get false matches
     #[arg(long, value_name = "PERCENT")]
     sensitivity: Option<String>,
-    /// Print JSON instead of a table
+    /// Print the matches as JSON instead of a table
     #[arg(long)]
     json: bool,
 }
 
+/// One match. The field names are the keys of the JSON output.
 #[derive(serde::Serialize)]
 struct Row<'a> {
     object: &'a str,
@@ -37,6 +38,9 @@ struct Row<'a> {
     speed: f64,
 }
 
+/// The block length in which the file is passed to the engine.
+const BLOCK_FRAMES: usize = 8192;
+
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut preset = Preset::default();
     let settings = &mut preset.settings;
@@ -44,18 +48,18 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     settings.expander = false;
     settings.object_method = Method::Stamp;
     if let Some(sensitivity) = &arguments.sensitivity {
-        settings.set("object_sensitivity", sensitivity).map_err(Failure::WrongCall)?;
+        settings.set("object_sensitivity", sensitivity).map_err(Failure::Usage)?;
     }
     let mut reader = Reader::open(&arguments.input)?;
     preset.document.objects = load_objects(&arguments.object)?;
     preset.document.check()?;
     let mut engine = Engine::new(reader.format.rate, reader.format.channels, &preset)?;
     let mut reports: Vec<Report> = Vec::new();
-    let progress = output::progress(reader.promised_frames);
-    let frames = stream(
+    let progress = output::progress(reader.declared_frames);
+    let frames = run_through_engine(
         &mut reader,
         &mut engine,
-        8192,
+        BLOCK_FRAMES,
         |_| {},
         |channels, _, engine| {
             progress.inc(channels[0].len() as u64);

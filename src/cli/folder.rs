@@ -1,4 +1,4 @@
-//! `hushbrush process FOLDER FOLDER`: every audio file, on all cores.
+//! `hushbrush process FOLDER FOLDER`: processes every audio file in a folder, several at a time on all cores.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -8,103 +8,122 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use indicatif::ProgressBar;
 
-use super::recipe::{Job, Recipe};
-use super::{Failure, output};
+use super::processing::{Job, ProcessingOptions};
+use super::{Failure, output, overwrite};
 use crate::audio::is_named_like_audio;
 use crate::audio::read::Reader;
 use crate::audio::write::Container;
 use crate::error::{Context, Error};
 use crate::preset::Preset;
 
-struct File {
+struct FolderEntry {
     input: PathBuf,
     output: PathBuf,
-    /// Its share of the progress bar.
+    /// The size of the input file, which determines its part of the progress bar.
     bytes: u64,
 }
 
-/// Each file keeps its name. One in a format that cannot be written gets .wav for its ending, or after
-/// it if that name is taken. Names are compared as Windows and macOS do.
-fn plan(inputs: Vec<PathBuf>, to: &Path) -> Vec<File> {
-    let usual =
+/// Chooses the output path for each input.
+///
+/// A file keeps its name if its format can be written. Otherwise its extension is replaced by `.wav`, or `.wav` is
+/// appended if another file would get the same name. Names are compared without regard to case, as on Windows and
+/// macOS.
+fn plan_outputs(inputs: Vec<PathBuf>, output_folder: &Path) -> Vec<FolderEntry> {
+    let default_output =
         |input: &Path| if Container::of(input).is_some() { input.to_owned() } else { input.with_extension("wav") };
-    let key = |input: &Path| usual(input).to_string_lossy().to_lowercase();
-    let mut uses = HashMap::new();
-    inputs.iter().for_each(|input| *uses.entry(key(input)).or_insert(0) += 1);
+    let key = |input: &Path| default_output(input).to_string_lossy().to_lowercase();
+    let mut name_counts = HashMap::new();
+    for input in &inputs {
+        *name_counts.entry(key(input)).or_insert(0) += 1;
+    }
     let file = |input: PathBuf| {
-        let is_taken = uses[&key(&input)] > 1 && Container::of(&input).is_none();
-        let named = if is_taken { input.with_added_extension("wav") } else { usual(&input) };
-        let bytes = input.metadata().map_or(0, |found| found.len());
-        File { output: to.join(named.file_name().unwrap_or_default()), input, bytes }
+        let is_taken = name_counts[&key(&input)] > 1 && Container::of(&input).is_none();
+        let named = if is_taken { input.with_added_extension("wav") } else { default_output(&input) };
+        let bytes = input.metadata().map_or(0, |file_info| file_info.len());
+        FolderEntry { output: output_folder.join(named.file_name().unwrap_or_default()), input, bytes }
     };
     inputs.into_iter().map(file).collect()
 }
 
+/// Processes one file, and returns its warnings.
 fn process(
-    file: &File,
-    recipe: &Recipe,
+    file: &FolderEntry,
+    options: &ProcessingOptions,
     preset: &Preset,
     force: bool,
     bar: &ProgressBar,
 ) -> Result<Vec<String>, Failure> {
-    let shown = Cell::new(0);
-    let advance = |bytes: u64| bar.inc(bytes.saturating_sub(shown.replace(bytes.max(shown.get()))));
+    let shown_bytes = Cell::new(0);
+    // Moves this file's part of the bar forward to `bytes`. The bar never moves back.
+    let advance = |bytes: u64| {
+        bar.inc(bytes.saturating_sub(shown_bytes.get()));
+        shown_bytes.set(bytes.max(shown_bytes.get()));
+    };
     let progress = |done: u64, total: Option<u64>| {
         advance(total.map_or(0, |total| (file.bytes as f64 * (done as f64 / total.max(1) as f64).min(1.0)) as u64))
     };
     let run = || {
-        output::guard(&file.input, Some(&file.output), &[], force)?;
-        output::keep_apart(&recipe.object, &[Some(&file.output)])?;
+        overwrite::check_outputs(&file.input, Some(&file.output), &[], force)?;
+        overwrite::protect_inputs(&options.object, &[Some(&file.output)])?;
         let job = Job {
             open: &|| Reader::open(&file.input),
             output: Some(&file.output),
-            takes_anchors: false,
+            collect_anchors: false,
             progress: &progress,
         };
-        let done = recipe.apply(preset.clone(), job)?;
-        done.written.file.map_or(Ok(()), |written| written.commit())?;
-        Ok(done.warnings)
+        let processed = options.process_file(preset.clone(), job)?;
+        if let Some(output_file) = processed.output.file {
+            output_file.commit()?;
+        }
+        Ok(processed.warnings)
     };
     let outcome = run();
     advance(file.bytes);
     outcome
 }
 
-pub fn run(from: &Path, to: &Path, recipe: &Recipe, force: bool) -> Result<(), Failure> {
-    let entries = from.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut inputs: Vec<PathBuf> = entries.about(from.display())?;
+pub fn run(input_folder: &Path, output_folder: &Path, options: &ProcessingOptions, force: bool) -> Result<(), Failure> {
+    let entries = input_folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut inputs: Vec<PathBuf> = entries.about(input_folder.display())?;
     inputs.sort();
+    // Subfolders are skipped with a warning, except for the output folder.
     let folders = inputs
         .extract_if(.., |path| path.is_dir())
-        .filter(|folder| folder.canonicalize().ok() != to.canonicalize().ok());
-    output::warn(folders.map(|folder| format!("{} is a folder, and is left out", folder.display())));
+        .filter(|folder| folder.canonicalize().ok() != output_folder.canonicalize().ok());
+    output::warn(
+        folders.map(|folder| format!("{} was skipped, because subfolders are not processed", folder.display())),
+    );
     inputs.retain(|path| is_named_like_audio(path));
     if inputs.is_empty() {
-        return Err(Error::new(format!("{}: there are no audio files in this folder", from.display())).into());
+        return Err(Error::new(format!("{}: there are no audio files in this folder", input_folder.display())).into());
     }
-    let preset = recipe.gather_preset()?;
-    std::fs::create_dir_all(to).about(to.display())?;
-    let files = plan(inputs, to);
+    let preset = options.build_preset()?;
+    std::fs::create_dir_all(output_folder).about(output_folder.display())?;
+    let files = plan_outputs(inputs, output_folder);
     let bar = output::progress(Some(files.iter().map(|file| file.bytes).sum()));
-    let next = AtomicUsize::new(0);
+    let next_index = AtomicUsize::new(0);
     let failed = AtomicUsize::new(0);
-    let work = || {
-        while let Some(file) = files.get(next.fetch_add(1, Relaxed)) {
-            match process(file, recipe, &preset, force, &bar) {
+    let worker = || {
+        while let Some(file) = files.get(next_index.fetch_add(1, Relaxed)) {
+            match process(file, options, &preset, force, &bar) {
                 Ok(warnings) => bar.suspend(|| output::warn(warnings)),
-                Err(Failure::Failed(error) | Failure::WrongCall(error)) => {
+                Err(Failure::Failed(error) | Failure::Usage(error)) => {
                     let input = file.input.display().to_string();
-                    let about = if error.to_string().contains(&input) { String::new() } else { input + ": " };
-                    bar.suspend(|| eprintln!("error: {about}{error}"));
+                    let prefix = if error.to_string().contains(&input) { String::new() } else { input + ": " };
+                    bar.suspend(|| eprintln!("error: {prefix}{error}"));
                     failed.fetch_add(1, Relaxed);
                 }
             }
         }
     };
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    std::thread::scope(|scope| (0..cores.min(files.len())).for_each(|_| drop(scope.spawn(work))));
+    std::thread::scope(|scope| {
+        for _ in 0..cores.min(files.len()) {
+            scope.spawn(worker);
+        }
+    });
     match failed.into_inner() {
         0 => Ok(()),
-        failed => Err(Error::new(format!("{failed} of {} files could not be done", files.len())).into()),
+        failed => Err(Error::new(format!("{failed} of {} files could not be processed", files.len())).into()),
     }
 }

@@ -1,4 +1,4 @@
-//! Shell completions and the manual page, from the command line's own description.
+//! Generates the shell completions and the manual page from the same definitions as the help texts.
 
 use clap::Command;
 use clap_complete::Shell;
@@ -12,7 +12,7 @@ pub fn completions(shell: Shell, mut command: Command) -> String {
     String::from_utf8_lossy(&script).into()
 }
 
-/// One page, with a section for each command. `parameters` is plain text.
+/// Returns a single man page with a section for each command. `parameters` is plain text for the last section.
 pub fn page(command: Command, parameters: &str) -> Result<String> {
     let mut command = command.disable_help_subcommand(true);
     command.build();

@@ -1,12 +1,15 @@
-//! The command line.
+//! The `hushbrush` command-line tool. This module parses the arguments and runs the chosen command.
+//!
+//! The doc comments on the argument types and their fields are the help texts that the user sees.
 
 mod canvas;
 mod find;
 mod folder;
 mod manual;
 mod output;
+mod overwrite;
 mod process;
-mod recipe;
+mod processing;
 mod spectrogram;
 mod split;
 mod stream;
@@ -19,7 +22,7 @@ use crate::error::Error;
 use crate::preset::factory::FACTORY;
 use crate::preset::params::{Id, Settings};
 
-/// Reduces noise in audio files and removes unwanted sounds, with the engine of the Hushbrush plugin.
+/// Reduces noise and removes unwanted sounds in audio files, with the same processing as the Hushbrush plugin.
 #[derive(Parser)]
 #[command(name = "hushbrush", version)]
 struct Arguments {
@@ -29,24 +32,29 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Process a file, a pipe or a folder
+    /// Reduce noise and remove unwanted sounds in a file or a folder of files
     Process(process::Arguments),
-    /// Draw a file's spectrogram
+    /// Save a file's spectrogram as a PNG picture
     Spectrogram(spectrogram::Arguments),
-    /// List where known sounds occur in a file
+    /// List the times at which a given sound, such as a ringtone, occurs in a file
     Find(find::Arguments),
-    /// Split a file into segments or sources that sum to it
+    /// Split a file into parts that add up to the original when they are mixed
     Split(split::Arguments),
-    /// List the parameters and the factory presets
+    /// List the parameters for --set and the factory presets for --preset
     Params,
-    /// Print the script that completes commands in a shell
-    Completions { shell: clap_complete::Shell },
-    /// Print the manual page
+    /// Print a script that adds tab completion for hushbrush to your shell
+    Completions {
+        /// The shell that you use
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual as a Unix man page
     Manual,
 }
 
 enum Failure {
-    WrongCall(Error),
+    /// The arguments are invalid. The exit status is 2.
+    Usage(Error),
+    /// The command could not be completed. The exit status is 1.
     Failed(Error),
 }
 
@@ -61,7 +69,8 @@ fn list_params() -> String {
     let mut group = "";
     for &id in Id::ALL {
         let param = id.param();
-        if std::mem::replace(&mut group, param.group) != group {
+        if param.group != group {
+            group = param.group;
             text += &format!("{group}\n");
         }
         let default = param.kind.format(Settings::default().number(id));
@@ -69,10 +78,10 @@ fn list_params() -> String {
             &format!("  {:<20}{} (default {default})\n  {:<20}{}\n", param.id, param.kind.describe(), "", param.help);
     }
     let presets = FACTORY.iter().map(|factory| format!("  {:<24}{}\n", factory.name, factory.about));
-    text + "Factory presets, for --preset\n" + &presets.collect::<String>()
+    text + "Factory presets (use with --preset NAME)\n" + &presets.collect::<String>()
 }
 
-/// The `main` of `hushbrush`. Not part of the library's interface.
+/// The `main` function of the `hushbrush` program. It is not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Process(arguments) => process::run(&arguments),
@@ -88,7 +97,7 @@ pub fn run_command_line() -> ExitCode {
     let (error, status) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Failed(error)) => (error, 1),
-        Err(Failure::WrongCall(error)) => (error, 2),
+        Err(Failure::Usage(error)) => (error, 2),
     };
     eprintln!("error: {error}");
     ExitCode::from(status)

@@ -1,4 +1,4 @@
-//! Runs a file through the engine.
+//! Runs a file through the engine, and compensates for the engine's latency.
 
 use crate::audio::MAX_CHANNELS;
 use crate::audio::read::Reader;
@@ -6,47 +6,63 @@ use crate::engine::budget::MAX_CHUNK;
 use crate::engine::{Engine, OutputChunk};
 use crate::error::Result;
 
-/// Samples are handed on in stretches of at least this many frames, whatever the block size.
-const WRITE_FRAMES: usize = 8192;
+/// At least this many frames are collected before they are processed, however small the block size is.
+const MIN_BATCH_FRAMES: usize = 8192;
 
-/// Runs a whole file through the engine in blocks of `block` samples, and hands `take` the result,
-/// aligned with the input and as long. `watch` sees the input as it leaves. Gives the number of frames.
-pub fn stream(
+/// Runs a whole file through the engine in blocks of `block_frames`, and returns the number of frames.
+///
+/// `consume` receives the output, which is aligned with the input and has the same length. `observe` receives each
+/// chunk as it leaves the engine, including the dry signal.
+pub fn run_through_engine(
     reader: &mut Reader,
     engine: &mut Engine,
-    block: usize,
-    mut watch: impl FnMut(OutputChunk),
-    mut take: impl FnMut(&[&[f32]], &mut Reader, &mut Engine) -> Result<()>,
+    block_frames: usize,
+    mut observe: impl FnMut(OutputChunk),
+    mut consume: impl FnMut(&[&[f32]], &mut Reader, &mut Engine) -> Result<()>,
 ) -> Result<u64> {
     let latency = engine.latency_samples();
-    let count = reader.format.channels;
-    let mut waiting = vec![Vec::new(); count];
+    let channel_count = reader.format.channels;
+    let mut pending = vec![Vec::new(); channel_count];
     let mut position = 0;
     let mut ended = false;
     while !ended {
         match reader.next_block()? {
-            Some(read) => waiting.iter_mut().zip(read).for_each(|(waiting, read)| waiting.extend_from_slice(read)),
+            Some(input) => {
+                for (pending, input) in pending.iter_mut().zip(input) {
+                    pending.extend_from_slice(input);
+                }
+            }
             None => {
-                waiting.iter_mut().for_each(|waiting| waiting.resize(waiting.len() + latency, 0.0));
+                // Silence after the end flushes the last samples out of the engine.
+                for channel in &mut pending {
+                    channel.resize(channel.len() + latency, 0.0);
+                }
                 ended = true;
             }
         }
-        let len = waiting[0].len();
-        if len < WRITE_FRAMES && !ended {
+        let len = pending[0].len();
+        if len < MIN_BATCH_FRAMES && !ended {
             continue;
         }
-        let ready = if ended { len } else { len - len % block };
-        for start in (0..ready).step_by(block) {
+        let ready = if ended { len } else { len - len % block_frames };
+        for start in (0..ready).step_by(block_frames) {
             let mut blocks: [&mut [f32]; MAX_CHANNELS] = Default::default();
-            blocks
-                .iter_mut()
-                .zip(&mut waiting)
-                .for_each(|(slot, all)| *slot = &mut all[start..ready.min(start + block)]);
-            engine.process_observed(&mut blocks[..count], Some((position + start) as i64), MAX_CHUNK, &mut watch);
+            for (slot, channel) in blocks.iter_mut().zip(&mut pending) {
+                *slot = &mut channel[start..ready.min(start + block_frames)];
+            }
+            engine.process_observed(
+                &mut blocks[..channel_count],
+                Some((position + start) as i64),
+                MAX_CHUNK,
+                &mut observe,
+            );
         }
-        let early = latency.saturating_sub(position).min(ready);
-        take(&waiting.iter().map(|channel| &channel[early..ready]).collect::<Vec<_>>(), reader, engine)?;
-        waiting.iter_mut().for_each(|channel| drop(channel.drain(..ready)));
+        // The first `latency` frames of the output come before the start of the file.
+        let skipped = latency.saturating_sub(position).min(ready);
+        consume(&pending.iter().map(|channel| &channel[skipped..ready]).collect::<Vec<_>>(), reader, engine)?;
+        for channel in &mut pending {
+            channel.drain(..ready);
+        }
         position += ready;
     }
     Ok((position - latency) as u64)

@@ -1,4 +1,5 @@
-//! The frequency axis, and well-spaced labels for it and for time at any zoom.
+//! Maps frequencies to positions on an axis, places the labels of the frequency and time axes at any zoom, and formats
+//! frequencies, times and note names.
 
 /// The lowest frequency of a logarithmic axis.
 pub const MIN_HZ: f64 = 20.0;
@@ -10,71 +11,86 @@ pub struct FrequencyAxis {
     pub logarithmic: bool,
 }
 
+/// A labelled mark on an axis.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Tick {
-    /// From 0 at the axis's low or early end to 1 at the other.
+pub struct AxisMark {
+    /// The position, from 0 at the low or early end of the axis to 1 at the other end.
     pub share: f64,
     pub label: String,
 }
 
-/// The least of 1, 2, 5, 10, 20... that is at least `min`.
+/// Returns the smallest number that is at least `min` and is 1, 2 or 5 times a power of ten.
 fn round_step(min: f64) -> f64 {
     let decade = 10f64.powf(min.log10().floor());
     [1.0, 2.0, 5.0].into_iter().map(|step| step * decade).find(|&step| step >= min).unwrap_or(10.0 * decade)
 }
 
+/// Returns the multiples of `step` between `from` and `to`, but no more than 4096 of them.
 fn multiples(step: f64, from: f64, to: f64) -> impl Iterator<Item = f64> {
     ((from / step).ceil() as i64..=(to / step).floor() as i64).take(4096).map(move |i| i as f64 * step)
 }
 
+/// Formats a frequency without its unit, such as "250" or "1.5k".
 pub fn hz_label(hz: f64) -> String {
-    let tidy = |value: f64| format!("{value:.3}").trim_end_matches('0').trim_end_matches('.').to_owned();
-    if hz >= 1000.0 { tidy(hz / 1000.0) + "k" } else { tidy(hz) }
+    let without_trailing_zeros =
+        |value: f64| format!("{value:.3}").trim_end_matches('0').trim_end_matches('.').to_owned();
+    if hz >= 1000.0 { without_trailing_zeros(hz / 1000.0) + "k" } else { without_trailing_zeros(hz) }
 }
 
 impl FrequencyAxis {
-    /// All that can be heard at a sample rate.
+    /// The full axis for a sample rate, up to the Nyquist frequency.
     pub fn whole(rate: u32, logarithmic: bool) -> Self {
         Self { low_hz: if logarithmic { MIN_HZ } else { 0.0 }, high_hz: f64::from(rate) / 2.0, logarithmic }
     }
 
+    /// Returns the position of a frequency, from 0 at the low end of the axis to 1 at the high end.
     pub fn share(&self, hz: f64) -> f64 {
-        match self.logarithmic {
-            true => (hz.max(0.01) / self.low_hz).ln() / (self.high_hz / self.low_hz).ln(),
-            false => (hz - self.low_hz) / (self.high_hz - self.low_hz),
+        if self.logarithmic {
+            (hz.max(0.01) / self.low_hz).ln() / (self.high_hz / self.low_hz).ln()
+        } else {
+            (hz - self.low_hz) / (self.high_hz - self.low_hz)
         }
     }
 
+    /// Returns the frequency at a position from 0 to 1.
     pub fn hz(&self, share: f64) -> f64 {
-        match self.logarithmic {
-            true => self.low_hz * (self.high_hz / self.low_hz).powf(share),
-            false => self.low_hz + (self.high_hz - self.low_hz) * share,
+        if self.logarithmic {
+            self.low_hz * (self.high_hz / self.low_hz).powf(share)
+        } else {
+            self.low_hz + (self.high_hz - self.low_hz) * share
         }
     }
 
-    /// Labels at least `gap` (a share of the axis) apart, at the roundest values that fit.
-    pub fn ticks(&self, gap: f64) -> Vec<Tick> {
-        let mut ticks: Vec<Tick> = Vec::new();
-        let mut offer = |hz: f64| {
+    /// Returns marks at the roundest frequencies that fit. They are at least `min_gap` apart, as a fraction of the
+    /// axis.
+    pub fn ticks(&self, min_gap: f64) -> Vec<AxisMark> {
+        let mut marks: Vec<AxisMark> = Vec::new();
+        let mut add_if_it_fits = |hz: f64| {
             let share = self.share(hz);
             if (-1e-9..=1.0 + 1e-9).contains(&share)
-                && ticks.iter().all(|tick| (tick.share - share).abs() >= gap * 0.999)
+                && marks.iter().all(|mark| (mark.share - share).abs() >= min_gap * 0.999)
             {
-                ticks.push(Tick { share, label: hz_label(hz) });
+                marks.push(AxisMark { share, label: hz_label(hz) });
             }
         };
         if self.logarithmic && self.high_hz > 4.0 * self.low_hz {
+            // The roundest numbers are tried first, so that they have priority where space is short.
             for leading in [1.0, 2.0, 5.0, 3.0, 7.0, 1.5, 4.0, 6.0, 8.0, 2.5] {
-                (1..6).for_each(|decade| offer(leading * 10f64.powi(decade)));
+                for decade in 1..6 {
+                    add_if_it_fits(leading * 10f64.powi(decade));
+                }
             }
         } else {
-            multiples(round_step(self.high_hz - self.hz(1.0 - gap)), self.low_hz, self.high_hz).for_each(offer);
+            let step_hz = round_step(self.high_hz - self.hz(1.0 - min_gap));
+            for hz in multiples(step_hz, self.low_hz, self.high_hz) {
+                add_if_it_fits(hz);
+            }
         }
-        ticks
+        marks
     }
 }
 
-/// A time as a DAW shows it: "1:05.25".
+/// Formats a time in minutes and seconds, such as "1:05.25".
 pub fn time_label(seconds: f64, decimals: usize) -> String {
     let scale = 10f64.powi(decimals as i32);
     let rounded = (seconds.abs() * scale).round() / scale;
@@ -83,7 +99,7 @@ pub fn time_label(seconds: f64, decimals: usize) -> String {
     format!("{sign}{}:{:0width$.decimals$}", (rounded / 60.0).floor(), rounded % 60.0)
 }
 
-/// A duration in the unit that suits it: "1.8 ms", "250 ms" or "2.40 s".
+/// Formats a duration in a suitable unit, such as "1.8 ms", "250 ms" or "2.40 s".
 #[cfg(feature = "editor")]
 pub fn duration_label(seconds: f64) -> String {
     match seconds {
@@ -93,9 +109,10 @@ pub fn duration_label(seconds: f64) -> String {
     }
 }
 
-/// Labels at least `gap` (a share of the stretch) apart.
-pub fn time_ticks(start_s: f64, end_s: f64, gap: f64) -> Vec<Tick> {
-    let min = (gap * (end_s - start_s)).max(1e-6);
+/// Returns marks at round times. They are at least `min_gap` apart, as a fraction of the range from `start_s` to
+/// `end_s`.
+pub fn time_ticks(start_s: f64, end_s: f64, min_gap: f64) -> Vec<AxisMark> {
+    let min = (min_gap * (end_s - start_s)).max(1e-6);
     let step = match min {
         ..=10.0 => round_step(min),
         ..=30.0 => 30.0,
@@ -103,11 +120,11 @@ pub fn time_ticks(start_s: f64, end_s: f64, gap: f64) -> Vec<Tick> {
     };
     let decimals = (-step.log10() - 1e-9).ceil().max(0.0) as usize;
     multiples(step, start_s, end_s)
-        .map(|at| Tick { share: (at - start_s) / (end_s - start_s), label: time_label(at, decimals) })
+        .map(|time_s| AxisMark { share: (time_s - start_s) / (end_s - start_s), label: time_label(time_s, decimals) })
         .collect()
 }
 
-/// The nearest note and the cents off it: "A4 +3".
+/// Formats a frequency as the nearest note and the deviation from it in cents, such as "A4 +3".
 pub fn note_label(hz: f64) -> String {
     const NAMES: [&str; 12] = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"];
     let note = 69.0 + 12.0 * (hz.max(8.2) / 440.0).log2();
@@ -129,13 +146,19 @@ mod tests {
         #![proptest_config(crate::testing::seeded(200))]
 
         #[test]
-        fn any_zoom_has_several_labels_that_do_not_collide(low_hz in 20.0..20_000.0, octaves in -4.0..3.3f64, logarithmic: bool) {
+        fn any_zoom_has_several_labels_that_do_not_collide(
+            low_hz in 20.0..20_000.0,
+            octaves in -4.0..3.3f64,
+            logarithmic: bool,
+        ) {
             let axis = FrequencyAxis { low_hz, high_hz: low_hz * octaves.exp2().exp2(), logarithmic };
             prop_assume!(axis.high_hz < 1e5);
-            let mut ticks = axis.ticks(0.06);
-            ticks.sort_by(|a, b| a.share.total_cmp(&b.share));
-            prop_assert!(ticks.len() >= 3, "{ticks:?}");
-            prop_assert!(ticks.windows(2).all(|pair| pair[1].share - pair[0].share > 0.059 && pair[0].label != pair[1].label));
+            let mut marks = axis.ticks(0.06);
+            marks.sort_by(|a, b| a.share.total_cmp(&b.share));
+            prop_assert!(marks.len() >= 3, "{marks:?}");
+            for pair in marks.windows(2) {
+                prop_assert!(pair[1].share - pair[0].share > 0.059 && pair[0].label != pair[1].label);
+            }
         }
     }
 

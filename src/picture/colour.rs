@@ -1,8 +1,8 @@
-//! The colour map: lightness rises evenly with level, so it also reads in grey.
+//! The spectrogram's colour map. Lightness rises evenly with level, so the picture is also readable in greyscale.
 
 pub type Rgb = [u8; 3];
 
-/// Stops in Oklab (lightness, a, b): night blue through violet and coral to pale yellow.
+/// Evenly spaced colours in Oklab (lightness, a, b), from dark blue through violet and coral to pale yellow.
 const STOPS: [[f32; 3]; 7] = [
     [0.145, 0.0, -0.018],
     [0.28, 0.012, -0.095],
@@ -13,10 +13,11 @@ const STOPS: [[f32; 3]; 7] = [
     [0.98, -0.012, 0.05],
 ];
 
-/// The colour for a share of the range, from 0 to 1.
-pub fn shade(share: f32) -> Rgb {
-    let place = share.clamp(0.0, 1.0) * (STOPS.len() - 1) as f32;
-    let [l, a, b] = std::array::from_fn(|i| crate::transform::regrid::at(&STOPS.map(|stop| stop[i]), place));
+/// Returns the sRGB colour at a position in the map, from 0 (quietest) to 1 (loudest).
+pub fn shade(fraction: f32) -> Rgb {
+    let position = fraction.clamp(0.0, 1.0) * (STOPS.len() - 1) as f32;
+    let [l, a, b] = std::array::from_fn(|i| crate::transform::regrid::at(&STOPS.map(|stop| stop[i]), position));
+    // Convert from Oklab to cone responses (LMS), then to linear RGB, and then apply the sRGB transfer curve.
     let cones =
         [l + 0.396_338 * a + 0.215_804 * b, l - 0.105_561 * a - 0.063_854 * b, l - 0.089_484 * a - 1.291_486 * b]
             .map(|c| c * c * c);
@@ -28,7 +29,7 @@ pub fn shade(share: f32) -> Rgb {
     })
 }
 
-/// The colour for each level of a column, when `floor_db` to `top_db` fill the map.
+/// Returns the colour for each level byte of a column, when the map spans `floor_db` to `top_db`.
 pub fn palette(floor_db: f32, top_db: f32) -> [Rgb; 256] {
     std::array::from_fn(|level| shade((super::columns::level_db(level as u8) - floor_db) / (top_db - floor_db)))
 }

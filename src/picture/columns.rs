@@ -1,4 +1,4 @@
-//! Turns sound into the columns of a picture, at a fixed or an automatic resolution.
+//! Computes the columns of a spectrogram from audio, at a fixed or an automatic resolution.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -11,47 +11,48 @@ use crate::transform::regrid;
 use crate::transform::simd::{self, log2};
 use crate::transform::window::{COARSEST_HZ, Extent, FINEST_HZ};
 
-/// Levels are bytes, from -150 dBFS up to +3.
+/// A level is stored in one byte, which covers -150 to +3 dBFS.
 const MIN_DB: f32 = -150.0;
 const DB_PER_LEVEL: f32 = 0.6;
 
+/// Converts a level byte to dBFS.
 pub fn level_db(level: u8) -> f32 {
     MIN_DB + DB_PER_LEVEL * f32::from(level)
 }
 
-/// How long a window is, from 0 for the shortest that there is to 1 for the longest.
+/// Returns a window's length on a logarithmic scale, from 0 for the shortest possible window to 1 for the longest.
 pub fn window_share(resolution_hz: f32) -> f32 {
     (COARSEST_HZ / resolution_hz).ln() / (COARSEST_HZ / FINEST_HZ).ln()
 }
 
-/// Fills a slice with the sound from a position on.
+/// A function that fills a slice with the audio that begins at a given sample position.
 pub type Source<'a> = &'a dyn Fn(i64, &mut [f32]);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Resolution {
+    /// One resolution throughout, in Hz.
     Fixed(f32),
-    /// By least entropy, among windows from `finest_hz` up.
-    Auto {
-        finest_hz: f32,
-        criteria: Criteria,
-    },
+    /// At each time, the window that gives the lowest entropy is used. `finest_hz` is the finest resolution allowed.
+    Auto { finest_hz: f32, criteria: Criteria },
 }
 
 pub struct Column {
-    /// From the lowest row up. 0 dB is a full-scale sine.
+    /// One level byte for each row, from the lowest frequency up. A full-scale sine has a level of 0 dB.
     pub levels: Vec<u8>,
     pub window: Extent,
 }
 
+/// Computes columns, and caches the windows that automatic resolution has chosen.
 pub struct ColumnMaker {
     resolution: Resolution,
-    /// The frequency of every border between rows.
+    /// The frequencies of the rows' edges. There is one more edge than there are rows.
     borders_hz: Vec<f32>,
     fft: Fft,
     spectra: Spectra,
     selector: Option<WindowSelector>,
-    /// The automatic choice for each stretch of [`ColumnMaker::choice_len`] samples.
-    choices: BTreeMap<i64, f32>,
+    /// The resolution in Hz that was chosen automatically. The key is the position divided by
+    /// [`ColumnMaker::choice_interval`].
+    chosen_hz: BTreeMap<i64, f32>,
     samples: Vec<f32>,
     power: Vec<f32>,
     peaks: Vec<f32>,
@@ -66,7 +67,7 @@ impl ColumnMaker {
             fft: Fft::up_to(max_extent.span()),
             spectra: Spectra::new(max_extent, 1, rate as f32),
             selector: None,
-            choices: BTreeMap::new(),
+            chosen_hz: BTreeMap::new(),
             samples: vec![0.0; 2 * max_extent.span()],
             power: vec![0.0; max_extent.bins()],
             peaks: vec![0.0; max_extent.bins()],
@@ -75,8 +76,9 @@ impl ColumnMaker {
 
     pub fn configure(&mut self, resolution: Resolution, axis: FrequencyAxis, rows: usize) {
         self.borders_hz = (0..=rows).map(|row| axis.hz(row as f64 / rows as f64) as f32).collect();
-        if std::mem::replace(&mut self.resolution, resolution) != resolution {
-            self.choices.clear();
+        if resolution != self.resolution {
+            self.resolution = resolution;
+            self.chosen_hz.clear();
             self.selector = match resolution {
                 Resolution::Auto { finest_hz, .. } => Some(WindowSelector::new(finest_hz, self.spectra.rate)),
                 Resolution::Fixed(_) => None,
@@ -84,33 +86,35 @@ impl ColumnMaker {
         }
     }
 
-    fn choice_len(&self) -> i64 {
+    /// The number of samples between two automatic choices of the window.
+    fn choice_interval(&self) -> i64 {
         self.selector.as_ref().map_or(1, |selector| selector.segment_len() as i64 / 6)
     }
 
-    /// How far from a column the sound can be that it depends on.
+    /// The greatest distance, in samples, at which the audio can affect a column.
     pub fn reach(&self) -> i64 {
         match self.resolution {
             Resolution::Fixed(hz) => Extent::symmetric(hz, self.spectra.rate).past as i64,
-            Resolution::Auto { .. } => 4 * self.choice_len(),
+            Resolution::Auto { .. } => 4 * self.choice_interval(),
         }
     }
 
-    /// The sound has changed in this stretch.
+    /// Discards the cached window choices that depend on the samples in `changed`.
     pub fn forget(&mut self, changed: Range<i64>) {
-        let len = self.choice_len();
+        let len = self.choice_interval();
         let reach = self.reach();
-        self.choices.retain(|&index, _| index * len + reach < changed.start || index * len - reach > changed.end);
+        self.chosen_hz.retain(|&index, _| index * len + reach < changed.start || index * len - reach > changed.end);
     }
 
-    /// The window at a position. `input` is what decides an automatic one.
+    /// Returns the analysis window for a position. With automatic resolution, the window is chosen by analysing
+    /// `input`.
     pub fn window_at(&mut self, input: Source, position: i64) -> Extent {
-        let len = self.choice_len();
+        let len = self.choice_interval();
         let rate = self.spectra.rate;
         let hz = match (self.resolution, &mut self.selector) {
             (Resolution::Auto { finest_hz, criteria }, Some(selector)) => {
                 let index = (position + len / 2).div_euclid(len);
-                *self.choices.entry(index).or_insert_with(|| {
+                *self.chosen_hz.entry(index).or_insert_with(|| {
                     let segment = &mut self.samples[..selector.segment_len()];
                     input(index * len - segment.len() as i64 / 2, segment);
                     selector.reset();
@@ -123,32 +127,33 @@ impl ColumnMaker {
         Extent::symmetric(hz, rate)
     }
 
-    /// The column for a stretch of `source`: the peak of all frames in it, so that no click is lost
-    /// however far out the view is.
-    pub fn column(&mut self, source: Source, stretch: Range<i64>, window: Extent) -> Column {
-        let len = stretch.end - stretch.start;
+    /// Computes the column for a range of samples of `source`. Each bin shows its maximum over all frames in the range,
+    /// so that a click stays visible however far the view is zoomed out.
+    pub fn column(&mut self, source: Source, range: Range<i64>, window: Extent) -> Column {
+        let len = range.end - range.start;
         let bins = window.bins();
         let frames = (len as usize).div_ceil(window.hop()).max(1) as i64;
         self.spectra.place(0, window);
         self.peaks[..bins].fill(1e-30);
         for frame in 0..frames {
             let samples = &mut self.samples[..window.span()];
-            source(stretch.start + len * (2 * frame + 1) / (2 * frames) - window.past as i64, samples);
+            source(range.start + len * (2 * frame + 1) / (2 * frames) - window.past as i64, samples);
             if simd::dot(samples, samples) > 0.0 {
                 self.spectra.analyse(0, samples, &mut self.fft);
                 self.spectra.mean_power(&mut self.power[..bins]);
-                self.peaks
-                    .iter_mut()
-                    .zip(&self.power[..bins])
-                    .for_each(|(peak, &power)| *peak = simd::max(*peak, power));
+                for (peak, &power) in self.peaks.iter_mut().zip(&self.power[..bins]) {
+                    *peak = simd::max(*peak, power);
+                }
             }
         }
         let peaks = &mut self.peaks[..bins];
         let full_scale = log2(self.spectra.window.full_scale_power());
         let bin_hz = self.spectra.bin_hz();
-        peaks.iter_mut().for_each(|peak| {
-            *peak = (crate::transform::DB_PER_LOG2 * (log2(*peak) - full_scale) - MIN_DB) / DB_PER_LEVEL + 0.5
-        });
+        // Convert each power to the scale of the level bytes. Adding 0.5 makes the later truncation round.
+        for peak in peaks.iter_mut() {
+            *peak = (crate::transform::DB_PER_LOG2 * (log2(*peak) - full_scale) - MIN_DB) / DB_PER_LEVEL + 0.5;
+        }
+        // A row shows its loudest bin, or the interpolated level at its centre if that is higher.
         let row = |borders: &[f32]| {
             let low = borders[0] / bin_hz;
             let high = borders[1] / bin_hz;
@@ -164,8 +169,8 @@ mod tests {
     use super::*;
     use crate::audio::synth::{mix, sine};
 
-    /// The levels from 0 to 200 Hz, in steps of 1 Hz, of a column at `at`.
-    fn levels(sound: &[f32], at: i64, resolution_hz: f32) -> Vec<f32> {
+    /// Returns the levels in dB of the column at sample `position`, from 0 to 200 Hz in steps of 1 Hz.
+    fn levels(sound: &[f32], position: i64, resolution_hz: f32) -> Vec<f32> {
         let mut maker = ColumnMaker::new(48_000);
         maker.configure(
             Resolution::Fixed(resolution_hz),
@@ -173,12 +178,12 @@ mod tests {
             200,
         );
         let source = |start: i64, out: &mut [f32]| crate::audio::copy_padded(sound, start, out);
-        let window = maker.window_at(&source, at);
-        maker.column(&source, at..at + 1, window).levels.into_iter().map(level_db).collect()
+        let window = maker.window_at(&source, position);
+        maker.column(&source, position..position + 1, window).levels.into_iter().map(level_db).collect()
     }
 
     #[test]
-    fn at_5_hz_hum_harmonics_stand_apart_and_at_200_hz_clicks_do() {
+    fn a_resolution_of_5_hz_separates_hum_harmonics_and_200_hz_separates_clicks() {
         let hum = mix(&sine(50.0, -20.0, 1.0, 48_000.0), &sine(100.0, -20.0, 1.0, 48_000.0), 1.0);
         let fine = levels(&hum, 24_000, 5.0);
         assert!((fine[50] + 20.0).abs() < 1.5 && (fine[100] + 20.0).abs() < 1.5 && fine[75] < -60.0);

@@ -1,4 +1,4 @@
-//! Drawing a spectrogram: its axes, colours and columns. The editor and the command line share it.
+//! The parts of spectrogram drawing that the editor and the command line share: axes, colours and columns of levels.
 
 pub mod axis;
 pub mod colour;

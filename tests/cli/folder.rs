@@ -1,4 +1,4 @@
-//! A scratch folder to call the tool in.
+//! A temporary folder in which a test runs the command-line tool, with helpers to write and read WAV files.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -7,7 +7,7 @@ use hound::{SampleFormat, WavReader, WavSpec, WavWriter};
 
 use crate::synth::{self, Random, at_level};
 
-pub const HZ: f32 = 48_000.0;
+pub const RATE_HZ: f32 = 48_000.0;
 
 pub struct Folder(pub tempfile::TempDir);
 
@@ -20,25 +20,27 @@ impl Folder {
         self.0.path().join(name)
     }
 
+    /// Returns a command that runs the tool in this folder. `arguments` are separated by spaces.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_hushbrush"));
         command.args(arguments.split(' ')).current_dir(&self.0);
         command
     }
 
-    /// The exit status, and all that was printed.
-    pub fn call(&self, arguments: &str) -> (i32, String) {
-        let done = self.command(arguments).output().unwrap();
-        (done.status.code().unwrap(), String::from_utf8([done.stdout, done.stderr].concat()).unwrap())
+    /// Runs the tool. Returns its exit status, and its standard output followed by its standard error.
+    pub fn run(&self, arguments: &str) -> (i32, String) {
+        let output = self.command(arguments).output().unwrap();
+        (output.status.code().unwrap(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
     }
 
-    pub fn ok(&self, arguments: &str) -> String {
-        let (status, text) = self.call(arguments);
+    /// Runs the tool, asserts that it succeeds, and returns all that it printed.
+    pub fn run_ok(&self, arguments: &str) -> String {
+        let (status, text) = self.run(arguments);
         assert_eq!(status, 0, "{arguments}: {text}");
         text
     }
 
-    /// `samples` are interleaved. 32 bits are float.
+    /// Writes a WAV file from interleaved `samples`. A depth of 32 bits means floating point.
     pub fn write(&self, name: &str, samples: &[f32], channels: u16, bits: u16) {
         let sample_format = if bits == 32 { SampleFormat::Float } else { SampleFormat::Int };
         let mut writer = WavWriter::create(
@@ -57,6 +59,7 @@ impl Folder {
         writer.finalize().unwrap();
     }
 
+    /// Returns a WAV file's format and its interleaved samples.
     pub fn read(&self, name: &str) -> (WavSpec, Vec<f32>) {
         let mut reader = WavReader::open(self.path(name)).unwrap();
         let spec = reader.spec();
@@ -70,6 +73,7 @@ impl Folder {
     }
 }
 
+/// Returns synthetic speech at -26 dBFS RMS.
 pub fn voice(seconds: usize) -> Vec<f32> {
-    at_level(synth::voice(&mut Random::new(5), seconds * 48_000, HZ), -26.0)
+    at_level(synth::voice(&mut Random::new(5), seconds * 48_000, RATE_HZ), -26.0)
 }

@@ -1,4 +1,6 @@
-//! A file is decoded whole and right, or the user is told. The tests that have ffmpeg make their files run with `--ignored`.
+//! Tests that each file format is either decoded completely and correctly, or gives an error or a warning.
+//!
+//! The tests that need ffmpeg to create their files run only with `--ignored`.
 
 use std::fs;
 use std::process::Command;
@@ -6,45 +8,47 @@ use std::process::Command;
 use crate::folder::{Folder, voice};
 use crate::synth::sdr;
 
+/// Returns a RIFF chunk, with its pad byte if it needs one.
 pub fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [id, &(body.len() as u32).to_le_bytes()[..], body, &[0][..body.len() % 2]].concat()
 }
 
-/// A mono WAV at 48 kHz, with `others` before its samples.
-pub fn wav(bits: u16, bytes_a_sample: u16, others: &[u8], samples: &[u8]) -> Vec<u8> {
-    let rates = [48_000, 48_000 * u32::from(bytes_a_sample)].map(u32::to_le_bytes).concat();
-    let format = [&[1, 0, 1, 0], &rates[..], &bytes_a_sample.to_le_bytes(), &bits.to_le_bytes()].concat();
-    chunk(b"RIFF", &[b"WAVE", &chunk(b"fmt ", &format)[..], others, &chunk(b"data", samples)].concat())
+/// Returns a mono 48 kHz PCM WAV file, with `extra_chunks` before its samples.
+pub fn wav(bits: u16, bytes_per_sample: u16, extra_chunks: &[u8], samples: &[u8]) -> Vec<u8> {
+    let rates = [48_000, 48_000 * u32::from(bytes_per_sample)].map(u32::to_le_bytes).concat();
+    let format = [&[1, 0, 1, 0], &rates[..], &bytes_per_sample.to_le_bytes(), &bits.to_le_bytes()].concat();
+    chunk(b"RIFF", &[b"WAVE", &chunk(b"fmt ", &format)[..], extra_chunks, &chunk(b"data", samples)].concat())
 }
 
 #[test]
-fn samples_of_24_bits_in_the_low_end_of_4_bytes_are_read_right() {
+fn samples_of_24_bits_in_the_low_three_of_four_bytes_are_read_correctly() {
     let folder = Folder::new();
     let samples: Vec<u8> = voice(1).iter().flat_map(|x| ((x * 8_388_608.0) as i32).to_le_bytes()).collect();
     fs::write(folder.path("in.wav"), wav(24, 4, &[], &samples)).unwrap();
-    folder.ok("process in.wav out.wav --set bypass=on");
+    folder.run_ok("process in.wav out.wav --set bypass=on");
     assert!(sdr(&voice(1), &folder.read("out.wav").1) > 100.0);
 }
 
 #[test]
 fn a_variable_rate_mp3_without_a_length_header_is_read_to_its_end() {
     let folder = Folder::new();
-    // Silent mono frames at 48 kHz: first at 320 kbit/s, and then at 32.
+    // Silent mono MP3 frames at 48 kHz, first at 320 kbit/s and then at 32 kbit/s.
     let frame = |rate_index: u8, len: usize| [&[0xff, 0xfb, rate_index << 4 | 4, 0xc0][..], &vec![0; len - 4]].concat();
     fs::write(folder.path("in.mp3"), [frame(14, 960).repeat(40), frame(1, 96).repeat(200)].concat()).unwrap();
-    assert!(!folder.ok("process in.mp3 out.wav").contains("warning"));
+    assert!(!folder.run_ok("process in.mp3 out.wav").contains("warning"));
     assert_eq!(folder.read("out.wav").1.len(), 240 * 1152);
 }
 
+/// Runs `program`, which is ffmpeg or ffprobe, in the folder, and returns its standard output.
 pub fn ffmpeg(folder: &Folder, program: &str, arguments: &str) -> String {
-    let done =
+    let output =
         Command::new(program).args(["-v", "error"]).args(arguments.split(' ')).current_dir(&folder.0).output().unwrap();
-    assert!(done.status.success(), "{arguments}: {}", String::from_utf8_lossy(&done.stderr));
-    String::from_utf8(done.stdout).unwrap()
+    assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
 }
 
-/// A folder with 1.wav to 6.wav, of so many channels.
-fn with_sources() -> Folder {
+/// Returns a folder with the files 1.wav, 2.wav, 3.wav, 4.wav and 6.wav. Each name is the file's channel count.
+fn folder_with_sources() -> Folder {
     let folder = Folder::new();
     let voice = voice(3);
     for channels in [1, 2, 3, 4, 6] {
@@ -57,30 +61,34 @@ fn with_sources() -> Folder {
     folder
 }
 
+/// Asserts that the tool and ffmpeg decode a file to nearly the same length, with an SDR of more than `min_db`.
 #[track_caller]
-fn assert_agrees(folder: &Folder, name: &str, min_db: f32) {
+fn assert_matches_ffmpeg(folder: &Folder, name: &str, min_db: f32) {
     ffmpeg(folder, "ffmpeg", &format!("-y -i file:{name} -c:a pcm_f32le wanted.wav"));
-    let said = folder.ok(&format!("process --force --set bypass=on -- {name} out.wav"));
-    let [(wanted_spec, wanted), (spec, got)] = ["wanted.wav", "out.wav"].map(|name| folder.read(name));
-    let len = wanted.len().min(got.len());
+    let messages = folder.run_ok(&format!("process --force --set bypass=on -- {name} out.wav"));
+    let [(expected_spec, expected), (spec, actual)] = ["wanted.wav", "out.wav"].map(|name| folder.read(name));
+    let len = expected.len().min(actual.len());
     assert!(
-        spec.channels == wanted_spec.channels && wanted.len().abs_diff(got.len()) < 2400 * usize::from(spec.channels),
+        spec.channels == expected_spec.channels
+            && expected.len().abs_diff(actual.len()) < 2400 * usize::from(spec.channels),
         "{name}: {} for {}",
-        got.len(),
-        wanted.len()
+        actual.len(),
+        expected.len()
     );
     assert!(
-        sdr(&wanted[..len], &got[..len]) > min_db && !said.contains("cut off") && !said.contains("damaged"),
-        "{name}: {} dB; {said}",
-        sdr(&wanted[..len], &got[..len])
+        sdr(&expected[..len], &actual[..len]) > min_db
+            && !messages.contains("cut off")
+            && !messages.contains("damaged"),
+        "{name}: {} dB; {messages}",
+        sdr(&expected[..len], &actual[..len])
     );
 }
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn what_ffmpeg_writes_is_read_as_ffmpeg_reads_it() {
-    let folder = with_sources();
-    for (making, name) in [
+fn files_written_by_ffmpeg_decode_as_they_do_in_ffmpeg() {
+    let folder = folder_with_sources();
+    for (ffmpeg_arguments, name) in [
         ("-i 3.wav -c:a libvorbis", "3.ogg"),
         ("-i 4.wav -c:a libvorbis", "4.ogg"),
         ("-i 6.wav -c:a libvorbis", "6.ogg"),
@@ -107,28 +115,28 @@ fn what_ffmpeg_writes_is_read_as_ffmpeg_reads_it() {
         ("-f lavfi -i testsrc=s=32x32:d=3 -i 1.wav -g 50 -pix_fmt yuv420p -c:a aac", "film.mp4"),
         ("-ss 1.4 -i film.mp4 -c copy", "trimmed.mp4"),
     ] {
-        ffmpeg(&folder, "ffmpeg", &format!("{making} file:{name}"));
-        assert_agrees(&folder, name, 25.0);
+        ffmpeg(&folder, "ffmpeg", &format!("{ffmpeg_arguments} file:{name}"));
+        assert_matches_ffmpeg(&folder, name, 25.0);
     }
-    folder.ok("process alac.m4a alac.wav");
+    folder.run_ok("process alac.m4a alac.wav");
     assert_eq!(folder.read("alac.wav").0.bits_per_sample, 16);
 }
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn joined_mp3s_and_chained_oggs_are_read_whole() {
-    let folder = with_sources();
-    for ending in ["mp3", "ogg", "opus"] {
+fn joined_mp3s_and_chained_oggs_are_read_completely() {
+    let folder = folder_with_sources();
+    for extension in ["mp3", "ogg", "opus"] {
         let part = |name: &str| {
-            ffmpeg(&folder, "ffmpeg", &format!("-i 2.wav {name}.{ending}"));
-            fs::read(folder.path(&format!("{name}.{ending}"))).unwrap()
+            ffmpeg(&folder, "ffmpeg", &format!("-i 2.wav {name}.{extension}"));
+            fs::read(folder.path(&format!("{name}.{extension}"))).unwrap()
         };
         fs::write(folder.path("joined"), [part("first"), part("second")].concat()).unwrap();
-        let said = folder.ok("process joined out.wav --force --set bypass=on");
-        assert!(ending == "opus" || !said.contains("damaged"), "{said}");
+        let messages = folder.run_ok("process joined out.wav --force --set bypass=on");
+        assert!(extension == "opus" || !messages.contains("damaged"), "{messages}");
         assert!(
             folder.read("out.wav").1.len().abs_diff(4 * 144_000) < 12_000,
-            "{ending}: {}",
+            "{extension}: {}",
             folder.read("out.wav").1.len()
         );
     }
@@ -136,8 +144,8 @@ fn joined_mp3s_and_chained_oggs_are_read_whole() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn speaker_layouts_and_common_tags_cross_formats() {
-    let folder = with_sources();
+fn speaker_layouts_and_common_tags_are_copied_between_formats() {
+    let folder = folder_with_sources();
     let probe = |name: &str, entry: &str| {
         ffmpeg(&folder, "ffprobe", &format!("-show_entries {entry} -of default=nw=1:nk=1 {name}"))
     };
@@ -149,7 +157,7 @@ fn speaker_layouts_and_common_tags_cross_formats() {
         (3, "a.wav", "out.flac"),
     ] {
         ffmpeg(&folder, "ffmpeg", &format!("-i {channels}.wav {name}"));
-        folder.ok(&format!("process {name} {out} --force --set bypass=on"));
+        folder.run_ok(&format!("process {name} {out} --force --set bypass=on"));
         assert_eq!(probe(out, "stream=channel_layout"), probe(name, "stream=channel_layout"), "{name}");
     }
     for (name, out) in [
@@ -160,20 +168,28 @@ fn speaker_layouts_and_common_tags_cross_formats() {
         ("t.opus", "out.flac"),
     ] {
         ffmpeg(&folder, "ffmpeg", &format!("-i 1.wav -metadata title=Szene {name}"));
-        folder.ok(&format!("process {name} {out} --force --set bypass=on"));
+        folder.run_ok(&format!("process {name} {out} --force --set bypass=on"));
         assert_eq!(probe(out, "format_tags=title").trim(), "Szene", "{name}");
     }
 }
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn without_ffmpeg_the_codec_is_named() {
-    let folder = with_sources();
-    for (making, codec) in [("1.wav note.opus", "Opus"), ("6.wav six.ogg", "Vorbis with more than two channels")] {
-        ffmpeg(&folder, "ffmpeg", &format!("-i {making}"));
-        let done =
-            folder.command(&format!("process {} out.wav", &making[6..])).env("PATH", folder.0.path()).output().unwrap();
-        let said = String::from_utf8(done.stderr).unwrap();
-        assert!(done.status.code() == Some(1) && said.contains(codec) && said.contains("ffmpeg"), "{said}");
+fn without_ffmpeg_the_error_names_the_codec() {
+    let folder = folder_with_sources();
+    for (ffmpeg_arguments, codec) in
+        [("1.wav note.opus", "Opus"), ("6.wav six.ogg", "Vorbis with more than two channels")]
+    {
+        ffmpeg(&folder, "ffmpeg", &format!("-i {ffmpeg_arguments}"));
+        let output = folder
+            .command(&format!("process {} out.wav", &ffmpeg_arguments[6..]))
+            .env("PATH", folder.0.path())
+            .output()
+            .unwrap();
+        let messages = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            output.status.code() == Some(1) && messages.contains(codec) && messages.contains("ffmpeg"),
+            "{messages}"
+        );
     }
 }

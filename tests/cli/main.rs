@@ -1,4 +1,5 @@
-//! The command line, on files that the tests make.
+//! End-to-end tests of the command-line tool, on files that the tests create. This file covers the basic use of each
+//! command.
 #![cfg(feature = "cli")]
 
 #[allow(dead_code)]
@@ -18,68 +19,70 @@ mod workflow;
 
 use std::fs;
 
-use folder::{Folder, HZ, voice};
+use folder::{Folder, RATE_HZ, voice};
 use synth::{Random, at_level, mix, rms, sdr};
 
 #[test]
-fn a_file_keeps_its_format_and_samples_also_by_way_of_flac_and_in_place() {
+fn format_and_samples_survive_a_flac_round_trip_and_processing_in_place() {
     let folder = Folder::new();
     for (channels, bits, frames) in [(1, 8, 4999), (2, 16, 8192), (6, 24, 5000), (8, 32, 100), (1, 16, 1), (2, 24, 0)] {
         folder.write("in.wav", &voice(1)[12_000..][..frames * channels as usize], channels, bits);
         let original = folder.read("in.wav");
         if bits < 32 && frames > 0 {
-            folder.ok("process in.wav between.flac --force --set reduction=0");
+            folder.run_ok("process in.wav between.flac --force --set reduction=0");
             fs::rename(folder.path("between.flac"), folder.path("in.wav")).unwrap();
         }
-        folder.ok("process in.wav in.wav --force --set reduction=0");
+        folder.run_ok("process in.wav in.wav --force --set reduction=0");
         assert!(folder.read("in.wav") == original, "{channels} channels of {bits} bits");
     }
 }
 
 #[test]
-fn a_saved_preset_repeats_the_result_after_its_objects_file_is_gone() {
+fn a_saved_preset_reproduces_the_result_after_the_object_file_is_deleted() {
     let folder = Folder::new();
     let clean = [vec![0.0; 48_000], voice(2)].concat();
-    let jingle = at_level(synth::music(&mut Random::new(2), 40_000, HZ), -26.0);
+    let jingle = at_level(synth::music(&mut Random::new(2), 40_000, RATE_HZ), -26.0);
     let noisy = mix(
-        &mix(&clean, &synth::hiss(&mut Random::new(1), clean.len(), HZ), 0.003),
+        &mix(&clean, &synth::hiss(&mut Random::new(1), clean.len(), RATE_HZ), 0.003),
         &[vec![0.0; 72_000], jingle.clone()].concat(),
         0.7,
     );
     folder.write("in.wav", &noisy, 1, 32);
     folder.write("jingle.wav", &jingle, 1, 16);
-    let found: serde_json::Value = serde_json::from_str(&folder.ok("find in.wav --object jingle.wav --json")).unwrap();
+    let found: serde_json::Value =
+        serde_json::from_str(&folder.run_ok("find in.wav --object jingle.wav --json")).unwrap();
     assert!(
         found.as_array().unwrap().len() == 1
             && found[0]["object"] == "jingle"
             && (found[0]["start_s"].as_f64().unwrap() - 1.5).abs() < 1e-4,
         "{found}"
     );
-    folder
-        .ok("process in.wav first.wav --learn 0:0,9s --object jingle.wav --set latency=fine --save-preset saved.json");
+    folder.run_ok(
+        "process in.wav first.wav --learn 0:0,9s --object jingle.wav --set latency=fine --save-preset saved.json",
+    );
     fs::remove_file(folder.path("jingle.wav")).unwrap();
-    folder.ok("process in.wav second.wav --preset saved.json --block 333");
+    folder.run_ok("process in.wav second.wav --preset saved.json --block 333");
     assert!(folder.read("first.wav") == folder.read("second.wav"));
     assert!(sdr(&clean, &folder.read("second.wav").1) > sdr(&clean, &noisy) + 12.0);
 }
 
 #[test]
-fn clipping_and_a_recording_that_was_cut_off_are_warned_of() {
+fn clipping_and_truncated_files_give_warnings() {
     let folder = Folder::new();
     folder.write("in.wav", &voice(1), 1, 16);
-    assert!(folder.ok("process in.wav loud.wav --set output=24").contains("clipped"));
-    folder.ok("process in.wav in.flac --set reduction=0");
+    assert!(folder.run_ok("process in.wav loud.wav --set output=24").contains("clipped"));
+    folder.run_ok("process in.wav in.flac --set reduction=0");
     for name in ["in.wav", "in.flac"] {
         let bytes = fs::read(folder.path(name)).unwrap();
         fs::write(folder.path(name), &bytes[..bytes.len() / 2 + 1]).unwrap();
-        assert!(folder.ok(&format!("process {name} out.wav --force --set reduction=0")).contains("cut off"));
+        assert!(folder.run_ok(&format!("process {name} out.wav --force --set reduction=0")).contains("cut off"));
         let kept = folder.read("out.wav").1;
         assert!(kept.len() > 12_000 && sdr(&voice(1)[..kept.len()], &kept) > 60.0, "{name}");
     }
 }
 
 #[test]
-fn a_refusal_names_its_cause_and_leaves_every_file_as_it_was() {
+fn an_error_names_its_cause_and_changes_no_file() {
     let folder = Folder::new();
     folder.write("in.wav", &voice(1), 1, 16);
     folder.write("silence.wav", &[0.0; 48_000], 1, 16);
@@ -101,8 +104,8 @@ fn a_refusal_names_its_cause_and_leaves_every_file_as_it_was() {
         ("spectrogram in.wav out.png --resolution 1", 2, "5 to 800 Hz"),
         ("split in.wav parts --window 1001", 2, "multiple of 4"),
     ] {
-        let (got, text) = folder.call(arguments);
-        assert!(got == status && text.contains(cause), "{arguments}: {got} {text}");
+        let (actual_status, text) = folder.run(arguments);
+        assert!(actual_status == status && text.contains(cause), "{arguments}: {actual_status} {text}");
         assert_eq!(
             (fs::read(folder.path("out.wav")).unwrap(), folder.0.path().read_dir().unwrap().count()),
             (b"precious".to_vec(), 4)
@@ -111,14 +114,14 @@ fn a_refusal_names_its_cause_and_leaves_every_file_as_it_was() {
 }
 
 #[test]
-fn split_parts_sum_to_the_input_even_over_an_earlier_run() {
+fn split_parts_sum_to_the_input_even_after_an_earlier_run_in_the_same_folder() {
     let folder = Folder::new();
     let stereo: Vec<f32> =
-        synth::music(&mut Random::new(2), 48_000, HZ).iter().flat_map(|x| [0.05 * x, 0.02 * x]).collect();
+        synth::music(&mut Random::new(2), 48_000, RATE_HZ).iter().flat_map(|x| [0.05 * x, 0.02 * x]).collect();
     folder.write("in.wav", &stereo, 2, 32);
-    folder.ok("split in.wav parts --strategy c");
-    assert_eq!(folder.call("split in.wav parts --sources 2").0, 1);
-    folder.ok("split in.wav parts --sources 2 --force");
+    folder.run_ok("split in.wav parts --strategy c");
+    assert_eq!(folder.run("split in.wav parts --sources 2").0, 1);
+    folder.run_ok("split in.wav parts --sources 2 --force");
     let parts: Vec<_> = folder
         .path("parts")
         .read_dir()
@@ -135,8 +138,8 @@ fn split_parts_sum_to_the_input_even_over_an_earlier_run() {
 #[test]
 fn the_spectrogram_is_brightest_at_a_tone_and_reports_its_windows() {
     let folder = Folder::new();
-    folder.write("in.wav", &synth::sine(12_000.0, -12.0, 1.0, HZ), 1, 32);
-    folder.ok("spectrogram in.wav out.png --linear --resolution 40 --report report.json");
+    folder.write("in.wav", &synth::sine(12_000.0, -12.0, 1.0, RATE_HZ), 1, 32);
+    folder.run_ok("spectrogram in.wav out.png --linear --resolution 40 --report report.json");
     let mut png =
         png::Decoder::new(std::io::Cursor::new(fs::read(folder.path("out.png")).unwrap())).read_info().unwrap();
     let mut pixels = vec![0; png.output_buffer_size().unwrap()];
@@ -148,8 +151,8 @@ fn the_spectrogram_is_brightest_at_a_tone_and_reports_its_windows() {
 }
 
 #[test]
-fn the_reference_names_every_parameter_and_factory_preset() {
-    let listed = Folder::new().ok("params");
+fn the_reference_page_lists_every_parameter_and_factory_preset() {
+    let listed = Folder::new().run_ok("params");
     let reference = include_str!("../../docs/reference.md");
     let names: Vec<&str> = listed
         .lines()
@@ -157,5 +160,7 @@ fn the_reference_names_every_parameter_and_factory_preset() {
         .filter(|name| !name.is_empty())
         .collect();
     assert!(names.len() > 40);
-    names.iter().for_each(|name| assert!(reference.contains(&format!("`{name}`")), "{name}"));
+    for name in names {
+        assert!(reference.contains(&format!("`{name}`")), "{name}");
+    }
 }

@@ -1,4 +1,4 @@
-//! The tool when memory runs short or the disk fails.
+//! Tests of how the tool behaves when memory is limited or the disk fails.
 #![cfg(target_os = "linux")]
 
 use std::fs;
@@ -8,68 +8,73 @@ use serde_json::{Value, json};
 
 use crate::folder::{Folder, voice};
 
-/// Runs the tool under another program, and returns the exit status and what was said. A signal gives `None`.
-fn call_under(folder: &Folder, wrapper: &[&str], arguments: &str) -> (Option<i32>, String) {
+/// Runs the tool under a wrapper program. Returns the exit status, which is `None` after a signal, and the standard
+/// error.
+fn run_under(folder: &Folder, wrapper: &[&str], arguments: &str) -> (Option<i32>, String) {
     let mut command = Command::new(wrapper[0]);
     command.args(&wrapper[1..]).arg(env!("CARGO_BIN_EXE_hushbrush")).args(arguments.split(' '));
-    let done = command.current_dir(&folder.0).output().unwrap();
-    (done.status.code(), String::from_utf8(done.stderr).unwrap())
+    let output = command.current_dir(&folder.0).output().unwrap();
+    (output.status.code(), String::from_utf8(output.stderr).unwrap())
 }
 
-fn process_within(folder: &Folder, mib: u32, preset: &Value) -> (Option<i32>, String) {
+/// Processes in.wav with `preset`, with the address space limited to `mib` MiB.
+fn process_with_memory_limit(folder: &Folder, mib: u32, preset: &Value) -> (Option<i32>, String) {
     fs::write(folder.path("preset.json"), preset.to_string()).unwrap();
     let script = format!("ulimit -v {}; exec \"$@\"", 1024 * mib);
-    call_under(folder, &["sh", "-c", &script, "sh"], "process in.wav out.wav --force --preset preset.json")
+    run_under(folder, &["sh", "-c", &script, "sh"], "process in.wav out.wav --force --preset preset.json")
 }
 
-/// A folder with a short in.wav, and `samples` as a preset stores them.
-fn with_sound(samples: &[f32]) -> (Folder, Value) {
+/// Returns a folder with a short in.wav, and `samples` in the JSON form in which a preset stores a sound.
+fn folder_with_sound(samples: &[f32]) -> (Folder, Value) {
     let folder = Folder::new();
     folder.write("in.wav", &voice(1)[..2000], 2, 16);
     folder.write("sound.wav", samples, 2, 16);
-    folder.ok("process in.wav out.wav --object sound.wav --save-preset saved.json");
+    folder.run_ok("process in.wav out.wav --object sound.wav --save-preset saved.json");
     let saved: Value = serde_json::from_slice(&fs::read(folder.path("saved.json")).unwrap()).unwrap();
     let mut sound = saved["objects"][0]["sound"].clone();
-    // At this rate it lasts 48 times as long.
+    // At this sample rate, the sound lasts 48 times as long.
     sound["rate_hz"] = 1000.into();
     (folder, sound)
 }
 
 #[test]
 fn a_small_preset_that_would_need_gigabytes_is_refused() {
-    let (folder, sound) = with_sound(&voice(1).repeat(25));
-    let grown = json!({"version": 2, "clips": [{"start_s": 0, "stretch": 4, "semitones": 24, "sound": sound}]});
-    let many = json!({"version": 2, "objects": vec![json!({"name": "bed", "sound": sound}); 10]});
-    for preset in [grown, many] {
-        let (status, said) = process_within(&folder, 500, &preset);
-        assert!(status == Some(1) && said.contains("the limit is 2048 MiB"), "{status:?} {said}");
+    let (folder, sound) = folder_with_sound(&voice(1).repeat(25));
+    let stretched_clip =
+        json!({"version": 2, "clips": [{"start_s": 0, "stretch": 4, "semitones": 24, "sound": sound}]});
+    let many_objects = json!({"version": 2, "objects": vec![json!({"name": "bed", "sound": sound}); 10]});
+    for preset in [stretched_clip, many_objects] {
+        let (status, messages) = process_with_memory_limit(&folder, 500, &preset);
+        assert!(status == Some(1) && messages.contains("the limit is 2048 MiB"), "{status:?} {messages}");
     }
 }
 
 #[test]
-fn sounds_are_counted_before_they_are_decoded() {
-    let (folder, sound) = with_sound(&vec![0.5; 1_200_000]);
+fn the_sample_limit_is_checked_before_sounds_are_decoded() {
+    let (folder, sound) = folder_with_sound(&vec![0.5; 1_200_000]);
     let preset = json!({"version": 2, "clips": vec![json!({"start_s": 0, "sound": sound}); 1000]});
-    let (status, said) = process_within(&folder, 500, &preset);
-    assert!(status == Some(1) && said.contains("samples in all clips and objects"), "{status:?} {said}");
+    let (status, messages) = process_with_memory_limit(&folder, 500, &preset);
+    assert!(status == Some(1) && messages.contains("samples in all clips and objects"), "{status:?} {messages}");
 }
 
-/// If the estimate were too low, there would be a limit at which the preset is accepted and the tool then aborts.
+/// If the estimate were too low, there would be a memory limit at which the tool accepts the preset and then aborts.
 #[test]
-fn the_estimate_of_memory_covers_what_is_really_used() {
+fn the_memory_estimate_covers_the_actual_use() {
     /// The engine's own buffers, which the estimate does not count, are smaller than this.
     const STEP_MIB: usize = 24;
-    let (folder, sound) = with_sound(&voice(3));
+    let (folder, sound) = folder_with_sound(&voice(3));
     let clip = |name: &str, value: i32| json!({"version": 2, "clips": [{"start_s": 0, name: value, "sound": sound}]});
     let objects = json!({"version": 2, "objects": vec![json!({"name": "bed", "sound": sound}); 3]});
     let empty = json!({"version": 2});
-    let least_mib = (40..).step_by(8).find(|&mib| process_within(&folder, mib, &empty).0 == Some(0)).unwrap();
+    let least_mib =
+        (40..).step_by(8).find(|&mib| process_with_memory_limit(&folder, mib, &empty).0 == Some(0)).unwrap();
     for preset in [clip("semitones", 24), clip("shift_hz", 100), objects] {
-        let is_accepted = |&mib: &u32| !process_within(&folder, mib, &preset).1.contains("more than is available");
+        let is_accepted =
+            |&mib: &u32| !process_with_memory_limit(&folder, mib, &preset).1.contains("more than is available");
         let mib = (least_mib..).step_by(STEP_MIB).find(is_accepted).unwrap();
         assert!(mib > least_mib, "it was never refused");
-        let (status, said) = process_within(&folder, mib + STEP_MIB as u32, &preset);
-        assert_eq!(status, Some(0), "{said}");
+        let (status, messages) = process_with_memory_limit(&folder, mib + STEP_MIB as u32, &preset);
+        assert_eq!(status, Some(0), "{messages}");
     }
 }
 
@@ -80,7 +85,7 @@ fn a_file_is_replaced_only_once_the_new_one_is_on_the_disk() {
     folder.write("in.wav", &voice(1), 1, 16);
     let original = fs::read(folder.path("in.wav")).unwrap();
     let failing_disk = ["strace", "-o", "/dev/null", "-e", "inject=fsync:error=EIO"];
-    let (status, said) = call_under(&folder, &failing_disk, "process in.wav in.wav --force");
-    assert!(status == Some(1) && said.contains("cannot write in.wav"), "{said}");
+    let (status, messages) = run_under(&folder, &failing_disk, "process in.wav in.wav --force");
+    assert!(status == Some(1) && messages.contains("cannot write in.wav"), "{messages}");
     assert!(fs::read(folder.path("in.wav")).unwrap() == original && folder.0.path().read_dir().unwrap().count() == 1);
 }

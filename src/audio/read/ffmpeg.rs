@@ -1,4 +1,4 @@
-//! Has ffmpeg decode what no built-in decoder does, if it is on the PATH.
+//! Runs ffmpeg, if it is on the PATH, to decode the formats that have no built-in decoder.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -9,45 +9,48 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use super::damage::MAX_GAP_S;
 use super::ogg_gaps::Gap;
 
-/// Only the start of what it has to say is read.
+/// Only this much of ffmpeg's error log is read.
 const MAX_LOG_BYTES: u64 = 4096;
-/// The containers that hold their own sound. ffmpeg also reads playlists and scripts, which name other files, and it
-/// recognises those by their content whatever the file is called.
-const CONTAINERS: &str = "aac,ac3,aiff,amr,amrnb,amrwb,ape,asf,au,avi,caf,dsf,dss,dts,dtshd,dv,eac3,flac,flv,g722,\
+/// The formats that ffmpeg is allowed to open: containers that hold their own audio. Playlists and scripts are excluded
+/// because they refer to other files. ffmpeg would recognise those by their content, whatever their name.
+const ALLOWED_FORMATS: &str = "aac,ac3,aiff,amr,amrnb,amrwb,ape,asf,au,avi,caf,dsf,dss,dts,dtshd,dv,eac3,flac,flv,g722,\
     g729,gsm,iff,ilbc,ircam,loas,matroska,mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,nut,ogg,oma,qcp,rm,shn,sox,\
     spdif,tak,truehd,tta,voc,w64,wav,wtv,wv,xwma";
-/// Fills a jump of more than 20 ms in the timestamps with silence. Smaller ones are rounding.
+/// A filter that fills any jump of more than 20 ms in the timestamps with silence. Smaller jumps are rounding errors.
 const GAP_FILTER: &str = "aresample=async=1:min_hard_comp=0.02";
-/// The rate at which Opus counts time. A gap is measured with it before the true rate is known.
-const USUAL_RATE_HZ: u64 = 48_000;
+/// The rate of Opus timestamps. It is used to estimate a gap's duration before the file's sample rate is known.
+const OPUS_RATE_HZ: u64 = 48_000;
 
+/// A running ffmpeg process, which is stopped when this value is dropped.
 pub struct Ffmpeg {
     child: Child,
     log: File,
 }
 
-/// How a run ended.
+/// The result of an ffmpeg run.
 pub struct Outcome {
     pub succeeded: bool,
-    /// Its first complaint.
-    pub complaint: Option<String>,
+    /// The first error that ffmpeg printed.
+    pub error_message: Option<String>,
 }
 
 impl Ffmpeg {
-    /// Gives a WAV of floats to read. `None` if there is no ffmpeg. Timestamps are followed only if the file
-    /// has `gaps`, because some intact files have wrong ones.
+    /// Starts ffmpeg. Returns the process and its output, a 32-bit float WAV stream, or `None` if ffmpeg is not found.
+    ///
+    /// ffmpeg is told to follow the timestamps only if the file has `gaps`, because some intact files have wrong
+    /// timestamps.
     pub fn start(path: &Path, gaps: &[Gap]) -> io::Result<Option<(Self, ChildStdout)>> {
-        // With its protocol named, no file name can pass for an option or a URL.
+        // The "file:" prefix prevents ffmpeg from mistaking a file name for an option or a URL.
         let mut input = OsString::from("file:");
         input.push(std::path::absolute(path)?);
         let log = tempfile::tempfile()?;
         let mut command = Command::new("ffmpeg");
-        command.args(["-nostdin", "-v", "error", "-protocol_whitelist", "file", "-format_whitelist", CONTAINERS]);
+        command.args(["-nostdin", "-v", "error", "-protocol_whitelist", "file", "-format_whitelist", ALLOWED_FORMATS]);
         command.arg("-i").arg(input);
-        let can_fill = gaps.iter().all(|gap| gap.span() <= MAX_GAP_S * USUAL_RATE_HZ);
+        let can_fill = gaps.iter().all(|gap| gap.span() <= MAX_GAP_S * OPUS_RATE_HZ);
         if can_fill && let Some(first) = gaps.first() {
-            if (first.link, first.start) == (0, 0) {
-                // ffmpeg would count time from the first page that it can read.
+            if (first.chain_index, first.start) == (0, 0) {
+                // Without these options, ffmpeg would count time from the first Ogg page that it can read.
                 command.args(["-copyts", "-af", &format!("{GAP_FILTER}:first_pts=0")]);
             } else {
                 command.args(["-af", GAP_FILTER]);
@@ -56,33 +59,34 @@ impl Ffmpeg {
         command.args(["-map", "0:a:0", "-c:a", "pcm_f32le", "-bitexact", "-f", "wav", "pipe:1"]);
         #[cfg(windows)]
         {
-            /// In a DAW, a console would otherwise open.
+            /// Without this flag, a console window would open when the plugin runs ffmpeg.
             const CREATE_NO_WINDOW: u32 = 0x0800_0000;
             std::os::windows::process::CommandExt::creation_flags(&mut command, CREATE_NO_WINDOW);
         }
         match command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(log.try_clone()?).spawn() {
-            Ok(mut child) => Ok(child.stdout.take().map(|sound| (Self { child, log }, sound))),
+            Ok(mut child) => Ok(child.stdout.take().map(|output| (Self { child, log }, output))),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
             Err(cause) => Err(io::Error::new(cause.kind(), format!("ffmpeg cannot be started: {cause}"))),
         }
     }
 
-    /// Call once its output has ended.
+    /// Waits for ffmpeg to exit. Call this after its output has been read to the end.
     pub fn wait(&mut self) -> io::Result<Outcome> {
         let succeeded = self.child.wait()?.success();
-        let mut said = Vec::new();
+        let mut log_bytes = Vec::new();
         self.log.rewind()?;
-        (&self.log).take(MAX_LOG_BYTES).read_to_end(&mut said)?;
-        let complaint = String::from_utf8_lossy(&said).lines().next().map(complaint_in);
-        Ok(Outcome { succeeded, complaint })
+        (&self.log).take(MAX_LOG_BYTES).read_to_end(&mut log_bytes)?;
+        let error_message = String::from_utf8_lossy(&log_bytes).lines().next().map(message_from_log_line);
+        Ok(Outcome { succeeded, error_message })
     }
 }
 
-fn complaint_in(line: &str) -> String {
+/// Turns a line of ffmpeg's log into a message for the user.
+fn message_from_log_line(line: &str) -> String {
     if line.contains("Format not on whitelist") {
         return "it is a playlist, or another format that is not an audio container".into();
     }
-    // A line begins with the file's name, or with a decoder's and its address.
+    // Remove the line's prefix, which is the file's name, or a decoder's name and memory address.
     let message = line.rsplit("] ").next().unwrap_or(line);
     message.rsplit(": ").next().unwrap_or(message).into()
 }

@@ -1,15 +1,16 @@
-//! The frame headers of MP3 and of AAC in ADTS, and the tags that may stand between their frames.
+//! Parses the frame headers of MP3 and of AAC in ADTS, and the ID3 and APE tags that may lie between their frames.
 
 use crate::audio::{big_endian, little_endian};
 
-/// Enough for any function here.
+/// No function in this file needs more bytes than this.
 pub const LOOKAHEAD_BYTES: usize = 40;
-/// Layer III bit rates in kbit/s, by their index less one: of MPEG-1, and of MPEG-2 and 2.5.
+/// The Layer III bit rates of MPEG-1 in kbit/s. The first entry is for bit rate index 1.
 const MPEG1_KBPS: [u32; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];
+/// The same table for MPEG-2 and MPEG-2.5.
 const MPEG2_KBPS: [u32; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
 const MPEG1_RATES_HZ: [u32; 3] = [44_100, 48_000, 32_000];
-/// A damaged header is recognised if no more than this many of its fixed bits are wrong. About one place in a thousand
-/// in other data passes for one.
+/// A damaged header is still recognised if at most this many of its constant bits are wrong. In other data, about one
+/// position in a thousand is mistaken for a header.
 const MAX_WRONG_BITS: u32 = 2;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,16 +22,16 @@ pub enum Framing {
 #[derive(Clone, Copy)]
 pub struct FrameHeader {
     framing: Framing,
-    /// The first four bytes.
+    /// The first four bytes of the header, as a big-endian integer.
     word: u32,
-    /// Of the whole frame, in bytes.
+    /// The length of the whole frame in bytes.
     pub len: u64,
-    /// Where the part begins that the decoder takes.
+    /// The offset in the frame of the data that is passed to the decoder.
     pub payload_start: usize,
     pub samples: u64,
 }
 
-/// The bytes and samples of an MP3 frame that has this header.
+/// Returns the length in bytes and the number of samples of an MP3 frame with this header.
 fn mp3_size(word: u32) -> Option<(u64, u64)> {
     let (bit_rates, rate_divisor, samples) = match word >> 19 & 3 {
         3 => (MPEG1_KBPS, 1, 1152),
@@ -48,12 +49,12 @@ impl FrameHeader {
     pub fn parse(framing: Framing, bytes: &[u8]) -> Option<Self> {
         let word = big_endian(bytes.get(..4)?) as u32;
         match framing {
-            // The sync word, and layer III.
+            // The mask checks the sync word, and that the layer is III.
             Framing::Mp3 if word & 0xffe6_0000 == 0xffe2_0000 => {
                 let (len, samples) = mp3_size(word)?;
                 Some(Self { framing, word, len, payload_start: 0, samples })
             }
-            // The sync word, and layer 0.
+            // The mask checks the sync word, and that the layer is 0.
             Framing::Adts if word & 0xfff6_0000 == 0xfff0_0000 => {
                 let len = big_endian(bytes.get(3..6)?) >> 5 & 0x1fff;
                 let has_checksum = word >> 16 & 1 == 0;
@@ -64,10 +65,10 @@ impl FrameHeader {
         }
     }
 
-    /// How many of the bits that are the same in all frames of a stream differ in `word`.
+    /// Counts the bits in which `word` differs from this header, among the bits that are constant throughout a stream.
     fn wrong_bits(&self, word: u32) -> u32 {
-        let fixed = if self.framing == Framing::Mp3 { 0xfffe_0c00 } else { 0xffff_fdc0 };
-        ((self.word ^ word) & fixed).count_ones()
+        let constant_bits = if self.framing == Framing::Mp3 { 0xfffe_0c00 } else { 0xffff_fdc0 };
+        ((self.word ^ word) & constant_bits).count_ones()
     }
 
     pub fn is_same_stream(&self, other: &Self) -> bool {
@@ -79,28 +80,31 @@ impl FrameHeader {
         bytes.get(..4).is_some_and(|word| self.wrong_bits(big_endian(word) as u32) <= MAX_WRONG_BITS)
     }
 
-    /// Always false for ADTS, whose frames have any length.
+    /// Whether both are MP3 frames of one stream with the same bit rate. ADTS frames can have any length, so the result
+    /// is false for them.
     pub fn has_same_bit_rate(&self, other: &Self) -> bool {
         self.framing == Framing::Mp3 && self.is_same_stream(other) && (self.word ^ other.word) & 0xf000 == 0
     }
 
-    /// Whether one of MP3's bit rates gives a frame of this stream that length.
+    /// Whether a frame of this MP3 stream can be `len` bytes long, at any bit rate. The result is false for ADTS.
     pub fn allows_len(&self, len: u64) -> bool {
         let unpadded = |index: u32| mp3_size(self.word & !0xf200 | index << 12);
         self.framing == Framing::Mp3 && (1..15).filter_map(unpadded).any(|(size, _)| len == size || len == size + 1)
     }
 }
 
-/// Whether this is the frame in which an MP3 encoder describes the file. It holds no sound.
+/// Whether `bytes` begin with an MP3 info frame, in which the encoder describes the file. Such a frame holds no audio.
 pub fn is_info_frame(bytes: &[u8]) -> bool {
-    // The name follows the side information, which is empty and whose length depends on the version and the channels.
-    let has_name_at = |at: usize| {
-        matches!(bytes.get(at..at + 4), Some(b"Xing" | b"Info" | b"VBRI")) && bytes[6..at].iter().all(|&byte| byte == 0)
+    // The name follows the side information, which is all zeros here. The length of the side information depends on the
+    // MPEG version and the channel count.
+    let has_name_at = |offset: usize| {
+        matches!(bytes.get(offset..offset + 4), Some(b"Xing" | b"Info" | b"VBRI"))
+            && bytes[6..offset].iter().all(|&byte| byte == 0)
     };
     [13, 21, 36].into_iter().any(has_name_at)
 }
 
-/// The length of the ID3v2 tag that begins here.
+/// Returns the length of the ID3v2 tag at the start of `bytes`, if there is one.
 pub fn id3v2_len(bytes: &[u8]) -> Option<u64> {
     const HEADER_BYTES: u64 = 10;
     const HAS_FOOTER: u8 = 0x10;
@@ -112,7 +116,7 @@ pub fn id3v2_len(bytes: &[u8]) -> Option<u64> {
     Some(HEADER_BYTES + body + if flags & HAS_FOOTER == 0 { 0 } else { HEADER_BYTES })
 }
 
-/// The length of the ID3 or APE tag that begins here.
+/// Returns the length of the ID3 or APE tag at the start of `bytes`, if there is one.
 pub fn tag_len(bytes: &[u8]) -> Option<u64> {
     const ID3V1_BYTES: u64 = 128;
     const APE_HEADER_BYTES: u64 = 32;

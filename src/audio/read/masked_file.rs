@@ -1,4 +1,4 @@
-//! A file in which some ranges of bytes read as zeros.
+//! A file wrapper that reads chosen byte ranges as zeros. It hides damaged Ogg pages from the demuxer.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -8,7 +8,7 @@ use symphonia::core::io::MediaSource;
 
 pub struct MaskedFile {
     file: File,
-    /// In rising order, and not overlapping.
+    /// The ranges that read as zeros. They are in ascending order and do not overlap.
     masked: Vec<Range<u64>>,
     position: u64,
 }
@@ -28,7 +28,8 @@ impl Read for MaskedFile {
         self.position += len as u64;
         let first = self.masked.partition_point(|range| range.end <= start);
         for range in self.masked[first..].iter().take_while(|range| range.start < self.position) {
-            let [from, to] = [range.start, range.end].map(|at| (at.clamp(start, self.position) - start) as usize);
+            let [from, to] =
+                [range.start, range.end].map(|offset| (offset.clamp(start, self.position) - start) as usize);
             out[from..to].fill(0);
         }
         Ok(len)

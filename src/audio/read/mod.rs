@@ -1,124 +1,64 @@
-//! Streams any supported audio, recognised by its content. It is either decoded whole and right, or
-//! there is an error or a warning.
+//! Reads an audio file or pipe one block at a time. The format is recognised by the content, not by the name.
+//!
+//! The audio is either decoded completely and correctly, or the user gets an error or a warning. `source` chooses the
+//! decoder for a file.
 
 mod apple_layout;
-mod coded;
-mod cuts;
 mod damage;
+mod decoder;
 mod edit_list;
 mod ffmpeg;
 mod file_window;
 mod frame_header;
-mod frames;
+mod frame_splitter;
 mod masked_file;
 mod ogg_gaps;
 mod packets;
+mod source;
 mod tags;
+mod trimmer;
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 use std::path::Path;
 
-use coded::{Coded, Declined};
-use damage::Damage;
-use ffmpeg::Ffmpeg;
-use file_window::FileWindow;
-use ogg_gaps::Gap;
+use source::{Source, open_file};
 use tempfile::NamedTempFile;
 
 use super::metadata::Metadata;
-use super::wav::reading::{self as wav, Samples};
+use super::wav::reading::{self as wav, SampleReader};
 use super::{Format, check_layout, sanitise};
 use crate::error::{Context, Error, Result};
 
-const UNRECOGNISED: &str = "not audio that can be read";
-/// A coded file's header may count the encoder's padding.
-const CODED_SLACK: u64 = 4096;
-/// The most that is read into memory, over all channels: 4 GB, or 87 minutes of stereo at 96 kHz.
+/// The length in a compressed file's header may include the encoder's padding. So a file counts as truncated only if
+/// more frames than this are missing.
+const LENGTH_TOLERANCE_FRAMES: u64 = 4096;
+/// The most samples that are read into memory, over all channels: 4 GB, or 87 minutes of stereo at 96 kHz.
 const MAX_SAMPLES_IN_MEMORY: u64 = 1_000_000_000;
-
-enum Source {
-    Wav(Samples),
-    Pipe(Samples),
-    Coded(Box<Coded>),
-    Ffmpeg(Samples, Ffmpeg, Damage),
-}
 
 pub struct Reader {
     pub format: Format,
-    /// The length that the file's header gives.
-    pub promised_frames: Option<u64>,
+    /// The length that the file's header gives, if it gives one. The real length may differ.
+    pub declared_frames: Option<u64>,
     pub metadata: Metadata,
-    /// What came through a pipe after the samples. It is known once they have all been read.
-    pub late_metadata: Metadata,
+    /// The metadata that followed the samples in a pipe. It is filled in once all samples have been read.
+    pub trailing_metadata: Metadata,
+    /// The name of the input in messages.
     name: String,
     source: Source,
     block: Vec<Vec<f32>>,
     frames_read: u64,
+    /// Each warning is a sentence without its subject. [`Reader::warning`] puts the file's name in front.
     warnings: Vec<String>,
-    /// Holds what came through a pipe in a format that must be read out of order.
-    _spooled: Option<NamedTempFile>,
+    /// A temporary copy of a pipe's data, if its format needs seeking. The copy is deleted when the reader is dropped.
+    _temporary_copy: Option<NamedTempFile>,
 }
 
-/// Copies all that comes through a pipe to a temporary file.
-pub fn spool(mut pipe: impl Read) -> Result<NamedTempFile> {
+/// Copies all data from a pipe to a temporary file.
+pub fn copy_to_temporary_file(mut pipe: impl Read) -> Result<NamedTempFile> {
     let mut file = NamedTempFile::new().about("a temporary file")?;
     io::copy(&mut pipe, &mut file)?;
     Ok(file)
-}
-
-/// `None` if there is no ffmpeg.
-fn through_ffmpeg(path: &Path, gaps: &[Gap], metadata: &mut Metadata) -> Result<Option<Source>> {
-    let Some((mut ffmpeg, sound)) = Ffmpeg::start(path, gaps)? else { return Ok(None) };
-    let mut sound = BufReader::new(sound);
-    let mut passed_on = Metadata::default();
-    let Ok(Some(mut header)) = wav::read_header(&mut sound, &mut passed_on) else {
-        drop(sound);
-        let complaint = ffmpeg.wait()?.complaint.unwrap_or_default();
-        return Err(Error::new(format!("{UNRECOGNISED}, even by ffmpeg ({complaint})")));
-    };
-    header.distrust_size();
-    header.format.speakers = if header.format.channels > 2 { header.format.speakers } else { 0 };
-    if metadata.tags.is_empty() {
-        metadata.tags = passed_on.tags;
-    }
-    let mut damage = Damage::default();
-    // The times of a later stream in a chain do not count from the start of the file. ffmpeg reports its damage.
-    for gap in gaps.iter().filter(|gap| gap.link == 0) {
-        damage.add(gap.start, gap.span(), header.format.rate);
-    }
-    Ok(Some(Source::Ffmpeg(Samples::new(header, Box::new(sound)), ffmpeg, damage)))
-}
-
-fn open_file(path: &Path, metadata: &mut Metadata, warnings: &mut Vec<String>) -> Result<Source> {
-    let mut file = File::open(path)?;
-    if let Ok(Some(mut header)) = wav::read_header(&mut file, metadata) {
-        if header.read_trailer(&mut file, metadata)? {
-            warnings.push("goes on after the end that its header gives; using all of it".into());
-        }
-        return Ok(Source::Wav(Samples::new(header, Box::new(file))));
-    }
-    let chunks = std::mem::take(metadata);
-    let ogg = ogg_gaps::scan(&mut FileWindow::new(File::open(path)?)?)?;
-    let opened = Coded::open(file, File::open(path)?, &ogg, metadata);
-    if !chunks.wav_chunks.is_empty() {
-        *metadata = chunks;
-    }
-    match opened {
-        Ok(coded) if !coded.may_be_he_aac => Ok(Source::Coded(Box::new(coded))),
-        Ok(coded) => Ok(through_ffmpeg(path, &ogg.gaps, metadata)?.unwrap_or_else(|| {
-            warnings.push("may be HE-AAC, whose treble only ffmpeg decodes, and that is not on the PATH".into());
-            Source::Coded(Box::new(coded))
-        })),
-        Err(declined) => through_ffmpeg(path, &ogg.gaps, metadata)?.ok_or_else(|| {
-            Error::new(match declined {
-                Declined::Needs(what) => format!("it has {what}, which needs ffmpeg, and that is not on the PATH"),
-                Declined::Unrecognised => {
-                    format!("{UNRECOGNISED}; ffmpeg, which would add more formats, is not on the PATH")
-                }
-            })
-        }),
-    }
 }
 
 impl Reader {
@@ -126,13 +66,13 @@ impl Reader {
         Self::open_as(path, path.display().to_string())
     }
 
-    /// Messages call the file by `name`.
+    /// Opens `path`, but uses `name` for it in errors and warnings.
     pub fn open_as(path: &Path, name: String) -> Result<Self> {
-        let found = path.metadata().about(&name)?;
-        if found.is_dir() {
+        let file_info = path.metadata().about(&name)?;
+        if file_info.is_dir() {
             return Err(Error::new(format!("{name}: this is a folder, not an audio file")));
         }
-        if !found.is_file() {
+        if !file_info.is_file() {
             return Self::from_pipe(Box::new(File::open(path).about(&name)?), name);
         }
         let mut metadata = Metadata::default();
@@ -141,61 +81,65 @@ impl Reader {
         Self::new(source, name, metadata, warnings)
     }
 
-    /// A WAV of plain samples is read as it comes. All else is first copied to a temporary file.
+    /// Reads from a pipe. A WAV stream with PCM, floating-point or G.711 samples is decoded as it arrives. Any other
+    /// format is first copied to a temporary file.
     pub fn from_pipe(pipe: Box<dyn Read + Send>, name: String) -> Result<Self> {
-        let mut recorder = Recorder { pipe, seen: Vec::new() };
+        let mut copying = CopyingReader { pipe, copy: Vec::new() };
         let mut metadata = Metadata::default();
-        if let Ok(Some(mut header)) = wav::read_header(&mut recorder, &mut metadata) {
-            header.distrust_size();
-            return Self::new(Source::Pipe(Samples::new(header, recorder.pipe)), name, metadata, Vec::new());
+        if let Ok(Some(mut header)) = wav::read_header(&mut copying, &mut metadata) {
+            header.discard_placeholder_size();
+            return Self::new(Source::Pipe(SampleReader::new(header, copying.pipe)), name, metadata, Vec::new());
         }
-        if recorder.seen.is_empty() {
-            return Err(Error::new(format!("{name}: nothing came through it")));
+        if copying.copy.is_empty() {
+            return Err(Error::new(format!("{name}: no data was received")));
         }
-        let file = spool(recorder.seen.chain(recorder.pipe)).about(&name)?;
+        let file = copy_to_temporary_file(copying.copy.chain(copying.pipe)).about(&name)?;
         let reader = Self::open_as(file.path(), name)?;
-        Ok(Self { _spooled: Some(file), ..reader })
+        Ok(Self { _temporary_copy: Some(file), ..reader })
     }
 
     fn new(source: Source, name: String, metadata: Metadata, warnings: Vec<String>) -> Result<Self> {
         let format = match &source {
             Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, ..) => samples.header.format,
-            Source::Coded(coded) => coded.format,
+            Source::Symphonia(decoder) => decoder.format,
         };
         check_layout(format.rate, format.channels).about(&name)?;
-        let promised_frames = match &source {
+        let declared_frames = match &source {
             Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, ..) => samples.header.frames(),
-            Source::Coded(coded) => coded.frames,
+            Source::Symphonia(decoder) => decoder.frames,
         };
         let block = vec![Vec::new(); format.channels];
         Ok(Self {
             format,
-            promised_frames,
+            declared_frames,
             metadata,
-            late_metadata: Metadata::default(),
+            trailing_metadata: Metadata::default(),
             name,
             source,
             block,
             frames_read: 0,
             warnings,
-            _spooled: None,
+            _temporary_copy: None,
         })
     }
 
-    /// Call before reading. If samples lose precision as 32-bit floats, they are then also kept as they are stored, for
-    /// [`Reader::take_originals`]. Where that is not possible, there is a warning.
+    /// Makes the reader keep the undecoded samples for [`Reader::take_originals`], if they have more precision than
+    /// 32-bit floats. Only WAV supports this; other formats get a warning. Call this before the first block is read.
     pub fn keep_originals(&mut self) {
+        if !self.format.encoding.exceeds_f32() {
+            return;
+        }
         match &mut self.source {
-            _ if !self.format.encoding.exceeds_f32() => {}
             Source::Wav(samples) | Source::Pipe(samples) => samples.originals = Some(Vec::new()),
-            _ => self.warnings.push("has its samples rounded to 24 significant bits; a WAV file would keep all".into()),
+            _ => self.warnings.push("was rounded to 24 significant bits; only WAV input keeps more".into()),
         }
     }
 
-    /// The oldest `frames` that have been kept, or nothing.
+    /// Removes and returns the undecoded bytes of the oldest `frames` frames. The result is empty if none are being
+    /// kept.
     pub fn take_originals(&mut self, frames: usize) -> Vec<u8> {
-        let (Source::Wav(Samples { originals: Some(originals), .. })
-        | Source::Pipe(Samples { originals: Some(originals), .. })) = &mut self.source
+        let (Source::Wav(SampleReader { originals: Some(originals), .. })
+        | Source::Pipe(SampleReader { originals: Some(originals), .. })) = &mut self.source
         else {
             return Vec::new();
         };
@@ -203,70 +147,79 @@ impl Reader {
         originals.drain(..len.min(originals.len())).collect()
     }
 
-    /// The next stretch, one vector for each channel; `None` at the end.
+    /// Returns the next block, with one vector for each channel, or `None` at the end.
     pub fn next_block(&mut self) -> Result<Option<&mut [Vec<f32>]>> {
-        self.block.iter_mut().for_each(Vec::clear);
+        for channel in &mut self.block {
+            channel.clear();
+        }
         let read = match &mut self.source {
             Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, ..) => samples.read(&mut self.block),
-            Source::Coded(coded) => coded.read(&mut self.block),
+            Source::Symphonia(decoder) => decoder.read(&mut self.block),
         };
         read.about(&self.name)?;
         self.frames_read += self.block[0].len() as u64;
         if self.block[0].is_empty() {
-            return self.check_end().about(&self.name).map(|()| None);
+            self.check_end().about(&self.name)?;
+            return Ok(None);
         }
         Ok(Some(&mut self.block))
     }
 
+    /// Collects the errors and warnings that are known only at the end of the input.
     fn check_end(&mut self) -> Result<()> {
-        let mut slack = 0;
+        let mut tolerance_frames = 0;
         let mut ended_early = false;
         match &mut self.source {
             Source::Wav(_) => {}
             Source::Pipe(samples) => {
                 let mut trailer = Metadata::default();
                 if samples.read_trailer(&mut trailer)? {
-                    self.warnings.push("goes on after the end that its header gives; the rest is left out".into());
+                    self.warnings.push("is longer than its header says; the extra audio was left out".into());
                 }
-                self.late_metadata = trailer;
+                self.trailing_metadata = trailer;
             }
-            Source::Coded(coded) => {
-                self.warnings.extend(coded.damage.warning(self.format.rate));
-                slack = CODED_SLACK;
-                ended_early = coded.ended_early;
+            Source::Symphonia(decoder) => {
+                self.warnings.extend(decoder.damage.warning(self.format.rate));
+                tolerance_frames = LENGTH_TOLERANCE_FRAMES;
+                ended_early = decoder.ended_early;
             }
             Source::Ffmpeg(_, ffmpeg, damage) => {
                 let outcome = ffmpeg.wait()?;
                 if !outcome.succeeded {
-                    return Err(Error::new(format!("ffmpeg failed ({})", outcome.complaint.unwrap_or_default())));
+                    return Err(Error::new(format!(
+                        "ffmpeg could not decode it ({})",
+                        outcome.error_message.unwrap_or_default()
+                    )));
                 }
-                let complaint = outcome.complaint.map(|complaint| format!("is damaged (ffmpeg says: {complaint})"));
-                self.warnings.extend(damage.warning(self.format.rate).or(complaint));
+                let error_message =
+                    outcome.error_message.map(|error_message| format!("is damaged (ffmpeg reports: {error_message})"));
+                self.warnings.extend(damage.warning(self.format.rate).or(error_message));
             }
         }
-        if ended_early || self.promised_frames.is_some_and(|promised| promised > self.frames_read + slack) {
+        if ended_early || self.declared_frames.is_some_and(|declared| declared > self.frames_read + tolerance_frames) {
             let seconds = self.frames_read as f64 / f64::from(self.format.rate);
-            self.warnings.push(format!("was cut off; using the {seconds:.2} s that are there"));
+            self.warnings.push(format!("is cut off before its end; the first {seconds:.2} s were used"));
         }
         Ok(())
     }
 
-    /// What was wrong with a file that has been read to its end.
+    /// Returns all warnings about the file as one message. Call this after the file has been read to its end.
     pub fn warning(&self) -> Option<String> {
         (!self.warnings.is_empty()).then(|| format!("{} {}", self.name, self.warnings.join("; it ")))
     }
 
-    /// Reads the rest, made safe to compute with. A file of more than `max_s` seconds is refused.
+    /// Reads all remaining samples and passes them through [`sanitise`]. Returns an error if the file is longer than
+    /// `max_s` seconds.
     pub fn read_all(&mut self, max_s: f64) -> Result<Vec<Vec<f32>>> {
-        self.check_length(self.promised_frames.unwrap_or(0), max_s)?;
+        self.check_length(self.declared_frames.unwrap_or(0), max_s)?;
         let mut channels = vec![Vec::new(); self.format.channels];
-        let no_memory = Error::too_large(format!("{}: there is not enough memory to hold it", self.name));
+        let no_memory = Error::too_large(format!("{}: there is not enough memory to load this file", self.name));
         while let Some(block) = self.next_block()? {
-            for (all, part) in channels.iter_mut().zip(block) {
-                if all.try_reserve(part.len()).is_err() {
+            for (channel, part) in channels.iter_mut().zip(block) {
+                if channel.try_reserve(part.len()).is_err() {
                     return Err(no_memory);
                 }
-                all.extend(part.iter().map(|&x| sanitise(x)));
+                channel.extend(part.iter().map(|&x| sanitise(x)));
             }
             self.check_length(self.frames_read, max_s)?;
         }
@@ -281,20 +234,20 @@ impl Reader {
         } else {
             return Ok(());
         };
-        Err(Error::too_large(format!("{}: longer than the limit of {limit}", self.name)))
+        Err(Error::too_large(format!("{}: the audio is longer than the limit of {limit}", self.name)))
     }
 }
 
-/// Keeps what it reads, in case it has to be read again.
-struct Recorder {
+/// Keeps a copy of the bytes that it reads from a pipe, so that they can be read again if the format is not WAV.
+struct CopyingReader {
     pipe: Box<dyn Read + Send>,
-    seen: Vec<u8>,
+    copy: Vec<u8>,
 }
 
-impl Read for Recorder {
+impl Read for CopyingReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let len = self.pipe.read(out)?;
-        self.seen.extend_from_slice(&out[..len]);
+        self.copy.extend_from_slice(&out[..len]);
         Ok(len)
     }
 }

@@ -1,4 +1,4 @@
-//! One track's packets, with the stretches that were lost between them.
+//! Reads the packets of one audio track, and detects where packets have been lost between them.
 
 use std::collections::VecDeque;
 use std::io;
@@ -12,48 +12,55 @@ use symphonia::core::units::{Duration, Timestamp};
 
 use super::file_window::FileWindow;
 use super::frame_header::Framing;
-use super::frames::{Frame, Frames};
+use super::frame_splitter::{Frame, FrameSplitter};
 use super::ogg_gaps::Gap;
 
-/// Enough of a FLAC frame's header to include its number.
+/// This many bytes of a FLAC frame's header are enough to include its frame number.
 const FLAC_HEADER_BYTES: usize = 6;
 
-pub enum Item {
+pub enum PacketEvent {
     Packet(Packet),
-    /// So many frames are missing here. The decoder must be reset.
+    /// This many frames of audio are missing here. The decoder must be reset.
     Lost(u64),
-    /// The next of several chained streams begins. [`Packets::params`] describes it.
+    /// The next stream of a chained file begins. [`PacketReader::params`] describes the new stream.
     NewStream,
-    /// The file ends too early, or cannot be followed any further.
-    CutOff,
+    /// The file ends too early, or cannot be parsed any further.
+    Truncated,
     End,
 }
 
-/// How losses are found.
-enum Timing {
-    /// The container has an index, so a damaged packet keeps its place. Or it reports damage as an error.
+/// The method that detects lost packets, which depends on the container.
+enum LossDetection {
+    /// No detection is needed. Either the container has an index, so that a damaged packet keeps its position, or the
+    /// demuxer reports damage as an error.
     Container,
-    /// Each FLAC frame has its own time. Until the first frame, `first_header` is what stands where that should be.
+    /// Each FLAC frame has a timestamp, so a loss shows as a jump in the timestamps.
     Flac {
-        next: Option<u64>,
+        /// The expected timestamp of the next FLAC frame, or `None` before the first one.
+        next_start: Option<u64>,
+        /// The bytes that directly follow the metadata. If the first packet begins with them, nothing was lost before
+        /// it.
         first_header: Vec<u8>,
     },
+    /// The gaps were found in advance, by scanning the file's pages.
     Ogg {
         gaps: VecDeque<Gap>,
-        link: usize,
+        /// The index of the current stream in a chained file.
+        chain_index: usize,
     },
-    Frames(Frames),
+    /// Raw MP3 and AAC streams bypass the demuxer, and are split by [`FrameSplitter`].
+    RawStream(FrameSplitter),
 }
 
-pub struct Packets {
+pub struct PacketReader {
     container: Box<dyn FormatReader>,
     track: u32,
-    timing: Timing,
-    queue: VecDeque<Item>,
+    loss_detection: LossDetection,
+    queue: VecDeque<PacketEvent>,
 }
 
-impl Packets {
-    /// `file` is the container's file, opened once more. `flac_start` is where a FLAC file's frames begin.
+impl PacketReader {
+    /// `file` is a second handle to the container's file. `flac_start` is the offset of a FLAC file's first frame.
     pub fn new(
         container: Box<dyn FormatReader>,
         track: u32,
@@ -61,20 +68,20 @@ impl Packets {
         flac_start: Option<u64>,
         ogg_gaps: &[Gap],
     ) -> io::Result<Self> {
-        let timing = match container.format_info().short_name {
-            "mp3" => Timing::Frames(Frames::new(file, Framing::Mp3)),
-            "aac" => Timing::Frames(Frames::new(file, Framing::Adts)),
-            "ogg" => Timing::Ogg { gaps: ogg_gaps.to_vec().into(), link: 0 },
+        let loss_detection = match container.format_info().short_name {
+            "mp3" => LossDetection::RawStream(FrameSplitter::new(file, Framing::Mp3)),
+            "aac" => LossDetection::RawStream(FrameSplitter::new(file, Framing::Adts)),
+            "ogg" => LossDetection::Ogg { gaps: ogg_gaps.to_vec().into(), chain_index: 0 },
             "flac" => {
                 let first_header = match flac_start {
                     Some(start) => file.get(start, FLAC_HEADER_BYTES)?.to_vec(),
                     None => Vec::new(),
                 };
-                Timing::Flac { next: None, first_header }
+                LossDetection::Flac { next_start: None, first_header }
             }
-            _ => Timing::Container,
+            _ => LossDetection::Container,
         };
-        Ok(Self { container, track, timing, queue: VecDeque::new() })
+        Ok(Self { container, track, loss_detection, queue: VecDeque::new() })
     }
 
     pub fn params(&self) -> Option<&AudioCodecParameters> {
@@ -82,113 +89,127 @@ impl Packets {
         track.codec_params.as_ref()?.audio()
     }
 
-    /// The next packet, which [`Packets::next`] will also return.
+    /// Returns the next packet without consuming it.
     pub fn peek(&mut self) -> io::Result<Option<&Packet>> {
-        while matches!(self.queue.back(), None | Some(Item::Lost(_))) {
+        while matches!(self.queue.back(), None | Some(PacketEvent::Lost(_))) {
             self.read()?;
         }
-        Ok(self.queue.iter().find_map(|item| if let Item::Packet(packet) = item { Some(packet) } else { None }))
+        Ok(self
+            .queue
+            .iter()
+            .find_map(|event| if let PacketEvent::Packet(packet) = event { Some(packet) } else { None }))
     }
 
-    pub fn next(&mut self) -> io::Result<Item> {
+    pub fn next(&mut self) -> io::Result<PacketEvent> {
         if self.queue.is_empty() {
             self.read()?;
         }
-        Ok(self.queue.pop_front().unwrap_or(Item::End))
+        Ok(self.queue.pop_front().unwrap_or(PacketEvent::End))
     }
 
-    /// Adds at least one item to the queue.
+    /// Adds at least one event to the queue.
     fn read(&mut self) -> io::Result<()> {
-        if let Timing::Frames(frames) = &mut self.timing {
-            self.queue.push_back(match frames.next()? {
-                Some(Frame::Sound { payload, samples }) => {
-                    Item::Packet(Packet::new(self.track, Timestamp::ZERO, Duration::new(samples), payload))
+        if let LossDetection::RawStream(splitter) = &mut self.loss_detection {
+            self.queue.push_back(match splitter.next()? {
+                Some(Frame::Audio { payload, samples }) => {
+                    PacketEvent::Packet(Packet::new(self.track, Timestamp::ZERO, Duration::new(samples), payload))
                 }
-                Some(Frame::Lost { samples }) => Item::Lost(samples),
-                None => Item::End,
+                Some(Frame::Lost { samples }) => PacketEvent::Lost(samples),
+                None => PacketEvent::End,
             });
             return Ok(());
         }
         let track = self.track;
-        let item = self.demux()?;
-        match (&mut self.timing, item) {
-            (Timing::Flac { next, first_header }, Item::Packet(packet)) => {
+        let event = self.demux()?;
+        match (&mut self.loss_detection, event) {
+            (LossDetection::Flac { next_start, first_header }, PacketEvent::Packet(packet)) => {
                 let start = packet.pts.get().max(0) as u64;
-                // A file that was cut out of another without encoding it anew does not begin at 0.
-                let expected = next.unwrap_or(if packet.data.starts_with(first_header) { start } else { 0 });
-                *next = Some(start + packet.dur.get());
+                // A file that was cut out of another one without re-encoding does not begin at time 0.
+                let expected = next_start.unwrap_or(if packet.data.starts_with(first_header) { start } else { 0 });
+                *next_start = Some(start + packet.dur.get());
                 if start > expected {
-                    self.queue.push_back(Item::Lost(start - expected));
+                    self.queue.push_back(PacketEvent::Lost(start - expected));
                 }
-                self.queue.push_back(Item::Packet(packet));
+                self.queue.push_back(PacketEvent::Packet(packet));
             }
-            (Timing::Ogg { gaps, link }, Item::Packet(packet)) => {
-                while gaps.pop_front_if(|gap| gap.link < *link || (gap.link == *link && gap.serial != track)).is_some()
-                {
+            (LossDetection::Ogg { gaps, chain_index }, PacketEvent::Packet(packet)) => {
+                // Discard the gaps of earlier streams and of other tracks.
+                let is_irrelevant = |gap: &Gap| {
+                    gap.chain_index < *chain_index || (gap.chain_index == *chain_index && gap.serial != track)
+                };
+                while gaps.front().is_some_and(is_irrelevant) {
+                    gaps.pop_front();
                 }
-                let is_due =
-                    |gap: &mut Gap| gap.link == *link && gap.packets > 0 && packet.pts.get() >= gap.start as i64;
-                match gaps.pop_front_if(is_due) {
+                let is_before_packet = |gap: &mut Gap| {
+                    gap.chain_index == *chain_index && gap.packets > 0 && packet.pts.get() >= gap.start as i64
+                };
+                match gaps.pop_front_if(is_before_packet) {
                     Some(gap) => self.read_page_after(gap, packet)?,
-                    None => self.queue.push_back(Item::Packet(packet)),
+                    None => self.queue.push_back(PacketEvent::Packet(packet)),
                 }
             }
-            (Timing::Ogg { gaps, link }, Item::NewStream) => {
-                if let Some(gap) = gaps.pop_front_if(|gap| gap.link == *link && gap.serial == track) {
-                    self.queue.push_back(Item::Lost(gap.span()));
+            (LossDetection::Ogg { gaps, chain_index }, PacketEvent::NewStream) => {
+                // A gap that remains is at the very end of the stream that has just finished.
+                if let Some(gap) = gaps.pop_front_if(|gap| gap.chain_index == *chain_index && gap.serial == track) {
+                    self.queue.push_back(PacketEvent::Lost(gap.span()));
                 }
-                *link += 1;
-                self.queue.push_back(Item::NewStream);
+                *chain_index += 1;
+                self.queue.push_back(PacketEvent::NewStream);
             }
-            (_, item) => self.queue.push_back(item),
+            (_, event) => self.queue.push_back(event),
         }
         Ok(())
     }
 
-    /// Only the end of an Ogg page has a time, so the whole page after a gap is read to learn where it begins.
+    /// Queues the loss for `gap`, followed by the packets of the page after it. `first` is that page's first packet.
+    ///
+    /// Ogg gives a time only for the end of a page. So the whole page must be read to find out where it begins, and
+    /// from that how much audio was lost.
     fn read_page_after(&mut self, gap: Gap, first: Packet) -> io::Result<()> {
-        // After a reset, a Vorbis decoder gives no sound for its first packet.
+        // After a reset, a Vorbis decoder produces no output for its first packet.
         let silent_packets = usize::from(self.params().is_some_and(|params| params.codec == CODEC_ID_VORBIS));
         let mut page = vec![first];
         let mut interruption = None;
         while page.len() < gap.packets && interruption.is_none() {
             match self.demux()? {
-                Item::Packet(packet) => page.push(packet),
+                PacketEvent::Packet(packet) => page.push(packet),
                 other => interruption = Some(other),
             }
         }
-        let untrimmed = |packet: &Packet| packet.dur.get() + packet.trim_end.get();
-        let (silent, sounding) = page.split_at_mut(silent_packets);
+        let untrimmed_len = |packet: &Packet| packet.dur.get() + packet.trim_end.get();
+        let (silent, audible) = page.split_at_mut(silent_packets);
         let span = gap.span();
         let lost = match gap.damaged_end {
-            Some(end) => (end - gap.start + silent.iter().map(untrimmed).sum::<u64>()).min(span),
-            None => span.saturating_sub(sounding.iter().map(untrimmed).sum()),
+            Some(end) => (end - gap.start + silent.iter().map(untrimmed_len).sum::<u64>()).min(span),
+            None => span.saturating_sub(audible.iter().map(untrimmed_len).sum()),
         };
-        let mut room = span - lost;
-        for packet in sounding {
-            let kept = untrimmed(packet).min(room);
-            packet.trim_end = Duration::new(untrimmed(packet) - kept);
+        // Trim the page's packets so that the loss and the page together are exactly as long as `span`.
+        let mut remaining = span - lost;
+        for packet in audible {
+            let kept = untrimmed_len(packet).min(remaining);
+            packet.trim_end = Duration::new(untrimmed_len(packet) - kept);
             packet.dur = Duration::new(kept);
-            room -= kept;
+            remaining -= kept;
         }
-        self.queue.push_back(Item::Lost(lost));
-        self.queue.extend(page.into_iter().map(Item::Packet));
+        self.queue.push_back(PacketEvent::Lost(lost));
+        self.queue.extend(page.into_iter().map(PacketEvent::Packet));
         self.queue.extend(interruption);
         Ok(())
     }
 
-    fn demux(&mut self) -> io::Result<Item> {
+    /// Returns the demuxer's next event for this track, and skips the packets of other tracks.
+    fn demux(&mut self) -> io::Result<PacketEvent> {
         loop {
             return match self.container.next_packet() {
-                Ok(Some(packet)) if packet.track_id == self.track => Ok(Item::Packet(packet)),
+                Ok(Some(packet)) if packet.track_id == self.track => Ok(PacketEvent::Packet(packet)),
                 Ok(Some(_)) => continue,
-                Ok(None) => Ok(Item::End),
+                Ok(None) => Ok(PacketEvent::End),
                 Err(CodecError::IoError(cause)) if cause.kind() != io::ErrorKind::UnexpectedEof => Err(cause),
                 Err(CodecError::ResetRequired) => {
                     self.track = self.container.default_track(TrackType::Audio).map_or(self.track, |track| track.id);
-                    Ok(Item::NewStream)
+                    Ok(PacketEvent::NewStream)
                 }
-                Err(_) => Ok(Item::CutOff),
+                Err(_) => Ok(PacketEvent::Truncated),
             };
         }
     }

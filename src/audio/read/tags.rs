@@ -1,15 +1,16 @@
-//! The tags that a demuxer has found.
+//! Converts the tags that Symphonia's demuxer has found into [`Metadata`].
 
 use symphonia::core::formats::FormatReader;
 use symphonia::core::meta::StandardTag;
 
 use crate::audio::metadata::{Metadata, Tag};
 
-/// Tags that only describe the old file.
-const TECHNICAL: [&str; 8] =
+/// Tags that describe only how the input file was encoded. They are dropped without a warning.
+const TECHNICAL_TAGS: [&str; 8] =
     ["encoder", "tsse", "duration", "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id"];
 
-fn common(tag: &StandardTag) -> Option<Tag> {
+/// Converts a tag that can be copied to the output, and returns `None` for any other.
+fn convert_tag(tag: &StandardTag) -> Option<Tag> {
     let (name, value) = match tag {
         StandardTag::TrackTitle(text) => ("TITLE", text.to_string()),
         StandardTag::Artist(text) => ("ARTIST", text.to_string()),
@@ -27,10 +28,10 @@ fn common(tag: &StandardTag) -> Option<Tag> {
     Some(Tag { name: name.into(), value })
 }
 
-/// Apple's encoders give the delay and length of the sound in this tag.
+/// Apple's encoders store the encoder delay and the length of the audio in this tag.
 const GAPLESS_TAG: &str = "itunsmpb";
 
-/// The frames of encoder delay, and the frames of sound after them if the tag gives those.
+/// Returns the encoder delay in frames, and the number of audio frames after it if the tag gives that number.
 pub fn gapless_info(container: &mut dyn FormatReader) -> Option<(u64, Option<u64>)> {
     let log = container.metadata();
     let tag = log.current()?.media.tags.iter().find(|tag| tag.raw.key.to_lowercase().ends_with(GAPLESS_TAG))?;
@@ -42,23 +43,29 @@ pub fn gapless_info(container: &mut dyn FormatReader) -> Option<(u64, Option<u64
 
 pub fn read(container: &mut dyn FormatReader) -> Metadata {
     let mut metadata = Metadata::default();
-    metadata.others.extend(container.chapters().map(|_| "chapters".to_owned()));
+    if container.chapters().is_some() {
+        metadata.unsupported.push("chapters".to_owned());
+    }
     let mut log = container.metadata();
     let mut revisions: Vec<_> = std::iter::from_fn(|| log.pop()).collect();
     revisions.extend(log.current().cloned());
-    // The newest come first. A file often has the same tags in two forms, of which the older is cut short.
+    // The newest revision is read first, and its tags have priority. A file often has the same tags in two formats, and
+    // the older format truncates them.
     for revision in revisions.iter().rev() {
-        let known = metadata.tags.len();
-        for found in std::iter::once(&revision.media).chain(revision.per_track.iter().map(|track| &track.metadata)) {
-            metadata.others.extend(found.visuals.first().map(|_| "cover art".to_owned()));
-            for tag in &found.tags {
+        let newer_count = metadata.tags.len();
+        for section in std::iter::once(&revision.media).chain(revision.per_track.iter().map(|track| &track.metadata)) {
+            if !section.visuals.is_empty() {
+                metadata.unsupported.push("cover art".to_owned());
+            }
+            for tag in &section.tags {
                 let key = tag.raw.key.rsplit('@').next().unwrap_or_default().to_lowercase();
-                match tag.std.as_ref().and_then(common) {
-                    Some(tag) if metadata.tags[..known].iter().any(|newer| newer.name == tag.name) => {}
+                match tag.std.as_ref().and_then(convert_tag) {
+                    Some(tag) if metadata.tags[..newer_count].iter().any(|newer| newer.name == tag.name) => {}
                     Some(tag) => metadata.tags.push(tag),
-                    None if TECHNICAL.contains(&key.as_str()) || matches!(tag.std, Some(StandardTag::Encoder(_))) => {}
+                    None if TECHNICAL_TAGS.contains(&key.as_str())
+                        || matches!(tag.std, Some(StandardTag::Encoder(_))) => {}
                     None if key.ends_with(GAPLESS_TAG) => {}
-                    None => metadata.others.push(format!("the tag {}", tag.raw.key)),
+                    None => metadata.unsupported.push(format!("the tag {}", tag.raw.key)),
                 }
             }
         }

@@ -1,26 +1,26 @@
-//! Reads the chunks around the samples, and then the samples, from a file or a pipe.
+//! Reads a WAV file or pipe: first the header and the metadata, then the samples.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::chunks::{Body, Chunks, Dialect, could_be_id, is_bare_tag, is_well_known};
+use super::chunks::{ChunkBody, ChunkReader, Dialect, could_be_id, is_bare_tag, is_well_known};
 use super::{A_LAW, AMBISONIC_GUID_TAIL, EXTENSIBLE, FLOAT, MU_LAW, PCM, samples};
 use crate::audio::metadata::Metadata;
 use crate::audio::{Encoding, Format, little_endian};
 use crate::error::{Error, Result};
 
 const BLOCK_FRAMES: usize = 8192;
-/// A program that writes to a pipe gives a size of about 2 GB or more in place of the true one.
-const PLACEHOLDER: u64 = 0x7f00_0000;
-/// Fewer stray bytes than this after the samples are a tag or padding, not sound.
+/// A program that writes to a pipe does not know the final size, and writes a placeholder of about 2 GB or more.
+const MIN_PLACEHOLDER_BYTES: u64 = 0x7f00_0000;
+/// If fewer unexplained bytes than this follow the samples, they are treated as a tag or padding and not as audio.
 const MAX_STRAY_BYTES: u64 = 4096;
 
 #[derive(Debug, PartialEq)]
 pub struct Header {
     pub format: Format,
-    /// The bytes of samples, if it says.
+    /// The size of the sample data in bytes, if the header gives it.
     pub bytes: Option<u64>,
-    /// 24 bits lie in the low three of four bytes, as ALSA has them.
+    /// Whether each 24-bit sample is stored in the low three of four bytes, as ALSA does.
     is_padded: bool,
     dialect: Dialect,
 }
@@ -34,13 +34,18 @@ fn dialect_of(start: &[u8; 12]) -> Option<Dialect> {
     }
 }
 
-/// `None` unless the samples are plain.
+/// Parses a `fmt ` chunk into the format and [`Header::is_padded`]. Returns `None` unless the samples are PCM,
+/// floating-point or G.711.
 fn parse_format(chunk: &[u8], dialect: Dialect) -> Option<(Format, bool)> {
-    let field = |at: usize, len: usize| chunk.get(at..at + len).map(|bytes| dialect.number(bytes) as u32);
+    // The offsets are: 0 format tag, 2 channels, 4 sample rate, 12 bytes per frame, 14 bits per sample, 20 channel
+    // mask, 24 sub-format GUID.
+    let field =
+        |offset: usize, len: usize| chunk.get(offset..offset + len).map(|bytes| dialect.read_uint(bytes) as u32);
     let is_extensible = field(0, 2)? as u16 == EXTENSIBLE;
     let bits = 8 * field(12, 2)?.checked_div(field(2, 2)?)?;
     let is_padded = !is_extensible && bits == 32 && field(14, 2)? == 24;
-    // An extensible format has its tag in the first 32 bits of a GUID. Big-endian files differ in which half they use.
+    // An extensible format has its tag in the first 32 bits of the GUID. Big-endian files differ in which 16 of those
+    // bits they use.
     let tag = if is_extensible { field(24, 2)? | field(26, 2)? } else { field(0, 2)? };
     let encoding = match (tag as u16, bits) {
         (PCM, 32) if is_padded => Encoding::Integer { bits: 24 },
@@ -58,28 +63,33 @@ fn parse_format(chunk: &[u8], dialect: Dialect) -> Option<(Format, bool)> {
     Some((Format { rate: field(4, 4)?, channels: field(2, 2)? as usize, encoding, speakers, is_ambisonic }, is_padded))
 }
 
-/// Reads up to the first sample. `None` if this is no WAV of plain samples.
+/// Reads everything before the first sample. Returns `None` if this is not a WAV file with an encoding that this module
+/// supports.
 pub fn read_header(file: &mut impl Read, metadata: &mut Metadata) -> io::Result<Option<Header>> {
     let mut start = [0; 12];
     file.read_exact(&mut start)?;
     let Some(dialect) = dialect_of(&start) else { return Ok(None) };
     if dialect == Dialect::W64 {
+        // Skip the rest of W64's 40-byte file header.
         file.read_exact(&mut [0; 28])?;
     }
-    let mut chunks = Chunks::new(file, dialect, 0);
+    let mut chunks = ChunkReader::new(file, dialect, 0);
     let mut format = None;
-    let mut long_size = None;
+    let mut ds64_size = None;
     loop {
-        let head = chunks.read_head()?;
-        if &head.id == b"data" {
-            let is_elsewhere = head.len == u64::from(u32::MAX) && dialect != Dialect::W64;
-            let bytes = if is_elsewhere { long_size } else { Some(head.len) };
+        let chunk = chunks.read_header()?;
+        if &chunk.id == b"data" {
+            // RF64 writes the largest 32-bit value here, and gives the true size in its ds64 chunk.
+            let is_in_ds64 = chunk.len == u64::from(u32::MAX) && dialect != Dialect::W64;
+            let bytes = if is_in_ds64 { ds64_size } else { Some(chunk.len) };
             return Ok(format.map(|(format, is_padded)| Header { format, bytes, is_padded, dialect }));
         }
-        match (&head.id, chunks.read_body(head)?) {
-            (b"fmt ", Body::Whole(bytes)) => format = parse_format(&bytes, dialect),
-            (b"ds64", Body::Whole(bytes)) => long_size = bytes.get(8..16).map(little_endian).filter(|&size| size > 0),
-            (_, body) => chunks.keep(head.id, body, metadata),
+        match (&chunk.id, chunks.read_body(chunk)?) {
+            (b"fmt ", ChunkBody::Complete(bytes)) => format = parse_format(&bytes, dialect),
+            (b"ds64", ChunkBody::Complete(bytes)) => {
+                ds64_size = bytes.get(8..16).map(little_endian).filter(|&size| size > 0)
+            }
+            (_, body) => chunks.add_to_metadata(chunk.id, body, metadata),
         }
     }
 }
@@ -93,68 +103,72 @@ impl Header {
         self.bytes.map(|bytes| bytes / self.frame_bytes() as u64)
     }
 
-    /// For a pipe, whose writer could not know the size.
-    pub fn distrust_size(&mut self) {
-        self.bytes = self.bytes.filter(|bytes| (1..PLACEHOLDER).contains(bytes));
+    /// Discards a size that is zero or a placeholder. This is for pipes, whose writer cannot know the size in advance.
+    pub fn discard_placeholder_size(&mut self) {
+        self.bytes = self.bytes.filter(|bytes| (1..MIN_PLACEHOLDER_BYTES).contains(bytes));
     }
 
-    /// Reads the chunks after the samples, from where the header says that those end. Returns true if what follows is
-    /// not a chunk but more sound, because a recorder never brought the size up to date.
+    /// Reads the chunks after the samples. `file` must be positioned where the header says that the samples end.
+    ///
+    /// Returns true if more audio follows instead of a chunk. That happens when a recorder never updates the header.
     fn read_chunks_after(&self, file: impl Read, metadata: &mut Metadata) -> io::Result<bool> {
         let Some(bytes) = self.bytes else { return Ok(false) };
-        let mut chunks = Chunks::new(file, self.dialect, bytes);
+        let mut chunks = ChunkReader::new(file, self.dialect, bytes);
         let mut has_chunk = false;
         let stray_bytes = loop {
-            let head = match chunks.read_head() {
+            let chunk = match chunks.read_header() {
                 Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => return Ok(false),
-                head => head?,
+                chunk => chunk?,
             };
-            if is_bare_tag(&head.id) {
-                metadata.others.push("the ID3 or APE tag".into());
+            if is_bare_tag(&chunk.id) {
+                metadata.unsupported.push("the ID3 or APE tag".into());
                 return Ok(false);
             }
-            if !could_be_id(&head.id) {
+            if !could_be_id(&chunk.id) {
                 break chunks.skip(MAX_STRAY_BYTES)?;
             }
-            match chunks.read_body(head)? {
-                Body::CutOff(read) if !is_well_known(&head.id) => break read,
-                body => chunks.keep(head.id, body, metadata),
+            match chunks.read_body(chunk)? {
+                ChunkBody::Truncated(read) if !is_well_known(&chunk.id) => break read,
+                body => chunks.add_to_metadata(chunk.id, body, metadata),
             }
             has_chunk = true;
         };
         Ok(!has_chunk && (bytes == 0 || stray_bytes >= MAX_STRAY_BYTES))
     }
 
-    /// Reads the chunks after the samples of a file that stands at its first sample. If more sound follows instead,
-    /// all the rest is used. Returns true if that deserves a warning.
+    /// Reads the chunks after the samples. `file` must be positioned at the first sample, and is left there.
+    ///
+    /// If more audio follows instead, the size in the header is discarded, so that the file is read to its end. Returns
+    /// true if the user should be warned of that, which is when the header's size was not zero.
     pub fn read_trailer(&mut self, file: &mut File, metadata: &mut Metadata) -> io::Result<bool> {
         let Some(bytes) = self.bytes else { return Ok(false) };
-        let first = file.stream_position()?;
-        file.seek(SeekFrom::Start(first.saturating_add(bytes).min(file.metadata()?.len())))?;
-        let is_unfinished = self.read_chunks_after(&mut *file, metadata)?;
-        if is_unfinished {
+        let first_sample = file.stream_position()?;
+        file.seek(SeekFrom::Start(first_sample.saturating_add(bytes).min(file.metadata()?.len())))?;
+        let has_more_audio = self.read_chunks_after(&mut *file, metadata)?;
+        if has_more_audio {
             self.bytes = None;
         }
-        file.seek(SeekFrom::Start(first))?;
-        Ok(is_unfinished && bytes > 0)
+        file.seek(SeekFrom::Start(first_sample))?;
+        Ok(has_more_audio && bytes > 0)
     }
 }
 
-pub struct Samples {
+/// Reads and decodes the samples of a WAV file, one block at a time.
+pub struct SampleReader {
     pub header: Header,
-    /// If this is `Some`, the samples are also added to it as they are stored, but little-endian.
+    /// If this is `Some`, the undecoded bytes of the samples are also appended to it, in little-endian order.
     pub originals: Option<Vec<u8>>,
     source: io::Take<Box<dyn Read + Send>>,
     bytes: Vec<u8>,
 }
 
-impl Samples {
-    /// `source` stands at the first sample.
+impl SampleReader {
+    /// `source` must be positioned at the first sample.
     pub fn new(header: Header, source: Box<dyn Read + Send>) -> Self {
         Self { source: source.take(header.bytes.unwrap_or(u64::MAX)), header, originals: None, bytes: Vec::new() }
     }
 
-    /// Appends the next stretch to `block`.
+    /// Appends the next frames to `block`. Appends nothing at the end of the data.
     pub fn read(&mut self, block: &mut [Vec<f32>]) -> Result<()> {
         self.bytes.clear();
         (&mut self.source).take((BLOCK_FRAMES * self.header.frame_bytes()) as u64).read_to_end(&mut self.bytes)?;
@@ -171,22 +185,24 @@ impl Samples {
             let words = self.bytes.as_chunks_mut::<4>().0;
             if words.iter().all(|word| word[0] == 0) && words.iter().any(|word| ![0, 0xff].contains(&word[3])) {
                 return Err(Error::new(
-                    "its header puts 24 bits in the low three of four bytes, but they are in the high three",
+                    "its header is wrong: the 24-bit samples are in the high three of four bytes, not the low three",
                 ));
             }
-            words.iter_mut().for_each(|word| *word = [0, word[0], word[1], word[2]]);
+            for word in words {
+                *word = [0, word[0], word[1], word[2]];
+            }
             encoding = Encoding::Integer { bits: 32 };
         }
         samples::decode(encoding, &self.bytes, block);
         Ok(())
     }
 
-    /// Reads the rest of a pipe whose samples have been read. Returns true if sound goes on after the size that the
-    /// header gave.
+    /// Reads the rest of a pipe after its samples. Returns true if the audio continues past the size given in the
+    /// header.
     pub fn read_trailer(&mut self, metadata: &mut Metadata) -> io::Result<bool> {
-        let is_unfinished = self.header.read_chunks_after(self.source.get_mut(), metadata)?;
-        // The program that writes to the pipe would fail if it were closed early.
+        let has_more_audio = self.header.read_chunks_after(self.source.get_mut(), metadata)?;
+        // The program that writes to the pipe would fail if the pipe were closed early.
         io::copy(self.source.get_mut(), &mut io::sink())?;
-        Ok(is_unfinished)
+        Ok(has_more_audio)
     }
 }

@@ -1,10 +1,11 @@
-//! Plain samples, to and from their bytes.
+//! Converts between floating-point samples and the bytes of PCM, floating-point and G.711 (µ-law, A-law) encodings.
 
 use crate::audio::Encoding;
 #[cfg(feature = "cli")]
 use crate::audio::quantise::quantise;
 
 impl Encoding {
+    /// The size of one sample in bytes.
     pub fn bytes(self) -> usize {
         match self {
             Self::Integer { bits } | Self::Float { bits } => bits.div_ceil(8) as usize,
@@ -12,13 +13,13 @@ impl Encoding {
         }
     }
 
-    /// Whether a sample can hold more than the engine's 32-bit floats can.
+    /// Whether this encoding has more precision than the engine's 32-bit floats.
     pub fn exceeds_f32(self) -> bool {
         matches!(self, Self::Integer { bits: 25.. } | Self::Float { bits: 33.. })
     }
 }
 
-/// G.711 expansion.
+/// Decodes a µ-law or A-law byte, as specified in G.711.
 fn expand(encoding: Encoding, byte: u8) -> f32 {
     let code = if encoding == Encoding::MuLaw { !byte } else { byte ^ 0xd5 };
     let step = i32::from(code & 15);
@@ -31,9 +32,9 @@ fn expand(encoding: Encoding, byte: u8) -> f32 {
     (if code & 0x80 == 0 { magnitude } else { -magnitude }) as f32 / 32_768.0
 }
 
-/// Appends whole frames of interleaved `bytes` to `channels`.
+/// Decodes the complete frames in the interleaved `bytes`, and appends them to `channels`.
 pub fn decode(encoding: Encoding, bytes: &[u8], channels: &mut [Vec<f32>]) {
-    fn each<const N: usize>(bytes: &[u8], channels: &mut [Vec<f32>], sample: impl Fn([u8; N]) -> f32) {
+    fn convert<const N: usize>(bytes: &[u8], channels: &mut [Vec<f32>], sample: impl Fn([u8; N]) -> f32) {
         let frames = bytes.as_chunks::<N>().0.chunks_exact(channels.len());
         for (c, channel) in channels.iter_mut().enumerate() {
             channel.extend(frames.clone().map(|frame| sample(frame[c])));
@@ -41,18 +42,18 @@ pub fn decode(encoding: Encoding, bytes: &[u8], channels: &mut [Vec<f32>]) {
     }
     let integer = |bytes: [u8; 4]| i32::from_le_bytes(bytes) as f32 / 2_147_483_648.0;
     match encoding {
-        Encoding::Integer { bits: 8 } => each(bytes, channels, |[a]| integer([0, 0, 0, a ^ 0x80])),
-        Encoding::Integer { bits: 16 } => each(bytes, channels, |[a, b]| integer([0, 0, a, b])),
-        Encoding::Integer { bits: 24 } => each(bytes, channels, |[a, b, c]| integer([0, a, b, c])),
-        Encoding::Integer { bits: 32 } => each(bytes, channels, integer),
-        Encoding::Integer { .. } => each(bytes, channels, |[_, _, _, _, a, b, c, d]| integer([a, b, c, d])),
-        Encoding::Float { bits: 32 } => each(bytes, channels, f32::from_le_bytes),
-        Encoding::Float { .. } => each(bytes, channels, |bytes| f64::from_le_bytes(bytes) as f32),
-        Encoding::MuLaw | Encoding::ALaw => each(bytes, channels, |[byte]| expand(encoding, byte)),
+        Encoding::Integer { bits: 8 } => convert(bytes, channels, |[a]| integer([0, 0, 0, a ^ 0x80])),
+        Encoding::Integer { bits: 16 } => convert(bytes, channels, |[a, b]| integer([0, 0, a, b])),
+        Encoding::Integer { bits: 24 } => convert(bytes, channels, |[a, b, c]| integer([0, a, b, c])),
+        Encoding::Integer { bits: 32 } => convert(bytes, channels, integer),
+        Encoding::Integer { .. } => convert(bytes, channels, |[_, _, _, _, a, b, c, d]| integer([a, b, c, d])),
+        Encoding::Float { bits: 32 } => convert(bytes, channels, f32::from_le_bytes),
+        Encoding::Float { .. } => convert(bytes, channels, |bytes| f64::from_le_bytes(bytes) as f32),
+        Encoding::MuLaw | Encoding::ALaw => convert(bytes, channels, |[byte]| expand(encoding, byte)),
     }
 }
 
-/// G.711 compression.
+/// Encodes a sample as a µ-law or A-law byte, as specified in G.711.
 #[cfg(feature = "cli")]
 fn compress(encoding: Encoding, sample: f32) -> u8 {
     let magnitude = quantise(sample.abs(), 16) as u32;
@@ -65,13 +66,15 @@ fn compress(encoding: Encoding, sample: f32) -> u8 {
     }
 }
 
-/// Replaces `bytes` by the interleaved samples.
+/// Encodes and interleaves `channels`. The result replaces the contents of `bytes`.
 #[cfg(feature = "cli")]
 pub fn encode(encoding: Encoding, channels: &[&[f32]], bytes: &mut Vec<u8>) {
-    fn each<const N: usize>(channels: &[&[f32]], bytes: &mut [u8], sample: impl Fn(f32) -> [u8; N]) {
+    fn convert<const N: usize>(channels: &[&[f32]], bytes: &mut [u8], sample: impl Fn(f32) -> [u8; N]) {
         for (c, channel) in channels.iter().enumerate() {
             let frames = bytes.as_chunks_mut::<N>().0.chunks_exact_mut(channels.len());
-            frames.zip(*channel).for_each(|(frame, &value)| frame[c] = sample(value));
+            for (frame, &value) in frames.zip(*channel) {
+                frame[c] = sample(value);
+            }
         }
     }
     fn integer<const N: usize>(sample: f32) -> [u8; N] {
@@ -80,19 +83,21 @@ pub fn encode(encoding: Encoding, channels: &[&[f32]], bytes: &mut Vec<u8>) {
     }
     bytes.resize(channels.len() * channels[0].len() * encoding.bytes(), 0);
     match encoding {
-        Encoding::Integer { bits: 8 } => each(channels, bytes, |x| [integer::<1>(x)[0] ^ 0x80]),
-        Encoding::Integer { bits: 16 } => each(channels, bytes, integer::<2>),
-        Encoding::Integer { bits: 24 } => each(channels, bytes, integer::<3>),
-        Encoding::Integer { bits: 32 } => each(channels, bytes, integer::<4>),
-        Encoding::Integer { .. } => each(channels, bytes, integer::<8>),
-        Encoding::Float { bits: 32 } => each(channels, bytes, f32::to_le_bytes),
-        Encoding::Float { .. } => each(channels, bytes, |x| f64::from(x).to_le_bytes()),
-        Encoding::MuLaw | Encoding::ALaw => each(channels, bytes, |x| [compress(encoding, x)]),
+        Encoding::Integer { bits: 8 } => convert(channels, bytes, |x| [integer::<1>(x)[0] ^ 0x80]),
+        Encoding::Integer { bits: 16 } => convert(channels, bytes, integer::<2>),
+        Encoding::Integer { bits: 24 } => convert(channels, bytes, integer::<3>),
+        Encoding::Integer { bits: 32 } => convert(channels, bytes, integer::<4>),
+        Encoding::Integer { .. } => convert(channels, bytes, integer::<8>),
+        Encoding::Float { bits: 32 } => convert(channels, bytes, f32::to_le_bytes),
+        Encoding::Float { .. } => convert(channels, bytes, |x| f64::from(x).to_le_bytes()),
+        Encoding::MuLaw | Encoding::ALaw => convert(channels, bytes, |x| [compress(encoding, x)]),
     }
 }
 
-/// `bytes` are `channels`, encoded. Wherever a sample is the one that was decoded from `originals`, this puts the
-/// original back, with the low bits that decoding rounded away.
+/// Restores the low bits that were lost when samples were decoded to 32-bit floats.
+///
+/// `bytes` holds the encoded `channels`, and `originals` holds the same frames as the input file stored them. Wherever
+/// processing has not changed a sample, its original bytes are copied into `bytes`.
 #[cfg(feature = "cli")]
 pub fn restore_untouched(encoding: Encoding, channels: &[&[f32]], originals: &[u8], bytes: &mut [u8]) {
     let size = encoding.bytes();
@@ -101,8 +106,8 @@ pub fn restore_untouched(encoding: Encoding, channels: &[&[f32]], originals: &[u
     for (c, (before, after)) in decoded.iter().zip(channels).enumerate() {
         for (frame, (before, after)) in before.iter().zip(*after).enumerate() {
             if before == after {
-                let at = (frame * channels.len() + c) * size;
-                bytes[at..at + size].copy_from_slice(&originals[at..at + size]);
+                let offset = (frame * channels.len() + c) * size;
+                bytes[offset..offset + size].copy_from_slice(&originals[offset..offset + size]);
             }
         }
     }
@@ -113,7 +118,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn telephone_codes_survive_a_round_trip() {
+    fn g711_codes_survive_a_round_trip() {
         for (encoding, byte) in (0..=255).flat_map(|byte| [(Encoding::MuLaw, byte), (Encoding::ALaw, byte)]) {
             let sample = expand(encoding, byte);
             assert_eq!(expand(encoding, compress(encoding, sample)), sample);

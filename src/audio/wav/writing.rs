@@ -1,12 +1,13 @@
-//! The header of a WAV file, which becomes RF64 past 4 GB.
+//! Builds the header of a WAV file. A file of more than 4 GB is written as RF64.
 
 use super::{A_LAW, AMBISONIC_GUID_TAIL, EXTENSIBLE, FLOAT, MU_LAW, PCM};
 use crate::audio::metadata::Chunk;
 use crate::audio::{Encoding, Format};
 
+/// The bytes that follow the format tag in the sub-format GUID of an ordinary extensible file.
 const GUID_TAIL: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71];
 
-/// Each value in its number of bytes.
+/// Serialises `(value, size in bytes)` pairs as little-endian integers.
 fn fields(fields: &[(u64, usize)]) -> Vec<u8> {
     fields.iter().flat_map(|&(value, len)| value.to_le_bytes().into_iter().take(len)).collect()
 }
@@ -15,7 +16,8 @@ fn chunk(id: &[u8; 4], bytes: &[u8]) -> Vec<u8> {
     [id, &(bytes.len() as u32).to_le_bytes(), bytes, &[0][..bytes.len() % 2]].concat()
 }
 
-fn describe(format: Format) -> Vec<u8> {
+/// Returns the body of the `fmt ` chunk.
+fn format_chunk_body(format: Format) -> Vec<u8> {
     let tag = u64::from(match format.encoding {
         Encoding::Integer { .. } => PCM,
         Encoding::Float { .. } => FLOAT,
@@ -26,34 +28,39 @@ fn describe(format: Format) -> Vec<u8> {
     let rate = u64::from(format.rate);
     let bytes = format.encoding.bytes() as u64;
     let is_extensible = channels > 2 || format.speakers != 0 || format.is_ambisonic;
-    let mut description = fields(&[(if is_extensible { EXTENSIBLE.into() } else { tag }, 2), (channels, 2), (rate, 4)]);
-    description.extend(fields(&[(rate * channels * bytes, 4), (channels * bytes, 2), (8 * bytes, 2)]));
+    let mut body = fields(&[(if is_extensible { EXTENSIBLE.into() } else { tag }, 2), (channels, 2), (rate, 4)]);
+    body.extend(fields(&[(rate * channels * bytes, 4), (channels * bytes, 2), (8 * bytes, 2)]));
     if is_extensible {
-        description.extend(fields(&[(22, 2), (8 * bytes, 2), (format.speakers.into(), 4), (tag, 2)]));
-        description.extend(if format.is_ambisonic { AMBISONIC_GUID_TAIL } else { GUID_TAIL });
+        body.extend(fields(&[(22, 2), (8 * bytes, 2), (format.speakers.into(), 4), (tag, 2)]));
+        body.extend(if format.is_ambisonic { AMBISONIC_GUID_TAIL } else { GUID_TAIL });
     } else if tag != u64::from(PCM) {
-        description.extend([0, 0]);
+        body.extend([0, 0]);
     }
-    description
+    body
 }
 
-/// All that comes before the samples. Its length does not depend on `frames`, which a pipe cannot
-/// give: a filler chunk holds the place of RF64's sizes.
+/// Returns all bytes that come before the samples. `frames` is `None` for a pipe, where the length is not known.
+///
+/// The header's length does not depend on `frames`, because a JUNK chunk reserves the space for RF64's 64-bit sizes. So
+/// the header can be rewritten in place once the length is known.
 pub fn header(format: Format, frames: Option<u64>, chunks: &[Chunk<[u8; 4]>]) -> Vec<u8> {
+    /// The size of "WAVE", the ds64 or JUNK chunk, the fact chunk and the header of the data chunk.
     const FIXED_BYTES: u64 = 60;
-    let mut middle = chunk(b"fmt ", &describe(format));
-    middle.extend(chunks.iter().flat_map(|carried| chunk(&carried.id, &carried.bytes)));
-    let count = frames.unwrap_or(0);
-    let data = count * (format.channels * format.encoding.bytes()) as u64;
-    let total = FIXED_BYTES + middle.len() as u64 + data + data % 2;
-    let is_long = total > u64::from(u32::MAX);
-    let short = |size: u64| if is_long || frames.is_none() { u32::MAX } else { size as u32 }.to_le_bytes();
-    let (riff, sizes) = match is_long {
-        true => (b"RF64", chunk(b"ds64", &fields(&[(total, 8), (data, 8), (count, 8), (0, 4)]))),
-        false => (b"RIFF", chunk(b"JUNK", &[0; 28])),
+    let mut format_and_metadata = chunk(b"fmt ", &format_chunk_body(format));
+    format_and_metadata.extend(chunks.iter().flat_map(|copied| chunk(&copied.id, &copied.bytes)));
+    let frame_count = frames.unwrap_or(0);
+    let data_bytes = frame_count * (format.channels * format.encoding.bytes()) as u64;
+    let total_bytes = FIXED_BYTES + format_and_metadata.len() as u64 + data_bytes + data_bytes % 2;
+    let is_rf64 = total_bytes > u64::from(u32::MAX);
+    let size_field = |size: u64| if is_rf64 || frames.is_none() { u32::MAX } else { size as u32 }.to_le_bytes();
+    let (riff, sizes) = if is_rf64 {
+        (b"RF64", chunk(b"ds64", &fields(&[(total_bytes, 8), (data_bytes, 8), (frame_count, 8), (0, 4)])))
+    } else {
+        (b"RIFF", chunk(b"JUNK", &[0; 28]))
     };
-    let fact = chunk(if frames.is_some() { b"fact" } else { b"JUNK" }, &short(count));
-    [riff, &short(total), b"WAVE", &sizes[..], &middle, &fact, b"data", &short(data)].concat()
+    let fact = chunk(if frames.is_some() { b"fact" } else { b"JUNK" }, &size_field(frame_count));
+    [riff, &size_field(total_bytes), b"WAVE", &sizes[..], &format_and_metadata, &fact, b"data", &size_field(data_bytes)]
+        .concat()
 }
 
 #[cfg(test)]
@@ -63,7 +70,7 @@ mod tests {
     use crate::audio::wav::reading::read_header;
 
     #[test]
-    fn a_file_past_4_gb_becomes_rf64_without_moving_its_samples() {
+    fn a_file_over_4_gb_becomes_rf64_without_moving_its_samples() {
         let format = Format {
             rate: 48_000,
             channels: 6,

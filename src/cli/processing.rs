@@ -1,0 +1,226 @@
+//! The options of `hushbrush process` that affect the audio, and the code that applies them to one file.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::stream::run_through_engine;
+use super::{Failure, output};
+use crate::anchors::collector::Collector;
+use crate::audio::read::Reader;
+use crate::audio::sanitise;
+use crate::audio::write::{FinishedOutput, Writer};
+use crate::engine::{Engine, OutputChunk};
+use crate::error::{Context, Error, Result};
+use crate::expander::Reference;
+use crate::expander::profile::Profile;
+use crate::objects::object::Object;
+use crate::preset::factory::Factory;
+use crate::preset::value::parse_number;
+use crate::preset::{Preset, folder};
+
+/// The longest range that --learn accepts. The range is held in memory.
+const MAX_LEARN_S: f64 = 600.0;
+/// The --learn range may end this far past the end of the file, because the user may have rounded the length up.
+const END_TOLERANCE_S: f64 = 0.05;
+
+#[derive(clap::Args)]
+pub struct ProcessingOptions {
+    /// Set a parameter, for example --set reduction=12. Run `hushbrush params` for the list
+    ///
+    /// Repeat this option to set several parameters. It overrides the values in --preset.
+    #[arg(long, value_name = "ID=VALUE")]
+    set: Vec<String>,
+    /// Load a preset: a preset file, or the name of a factory preset or of one that you have saved
+    #[arg(long, value_name = "FILE")]
+    pub preset: Option<PathBuf>,
+    /// Learn the noise from a part of IN that contains only noise. Times are in seconds, for example 0:1.5
+    ///
+    /// The threshold is then measured from this noise profile throughout the file.
+    #[arg(long, value_name = "START:END", value_parser = parse_time_range, allow_hyphen_values = true)]
+    pub learn: Option<Range<f64>>,
+    /// Find and remove the sound in this file, such as a ringtone, wherever it occurs in IN
+    ///
+    /// To remove several sounds, repeat this option or give a folder of sounds.
+    #[arg(long, value_name = "FILE", num_args = 1)]
+    pub object: Vec<PathBuf>,
+    /// The buffer size in samples, as in a DAW. It does not change the result
+    #[arg(long, value_name = "N", default_value_t = 8192, value_parser = clap::value_parser!(u32).range(1..=1 << 22))]
+    block: u32,
+    /// Do not add dither when writing 16-bit or 8-bit files
+    #[arg(long)]
+    no_dither: bool,
+}
+
+/// The input and output for processing one file.
+pub struct Job<'a> {
+    /// Opens the input. It is called twice if the noise is to be learned.
+    pub open: &'a dyn Fn() -> Result<Reader>,
+    /// The output file, or `None` for standard output.
+    pub output: Option<&'a Path>,
+    /// Whether to compute anchors for the edits that have none. They are needed only if the preset is to be saved.
+    pub collect_anchors: bool,
+    /// Receives the number of frames processed so far, and the total number if it is known.
+    pub progress: &'a dyn Fn(u64, Option<u64>),
+}
+
+/// The result of processing one file.
+pub struct Processed {
+    pub output: FinishedOutput,
+    /// The preset that was used, with the learned noise profile and the new anchors added.
+    pub preset: Preset,
+    pub report: serde_json::Value,
+    pub warnings: Vec<String>,
+}
+
+/// Parses the START:END value of --learn, in seconds.
+fn parse_time_range(text: &str) -> Result<Range<f64>> {
+    let seconds = text.split_once(':').and_then(|(start, end)| parse_number(start, "s").zip(parse_number(end, "s")));
+    match seconds {
+        Some((start, end)) if end - start > MAX_LEARN_S => {
+            Err(Error::new(format!("the range must not be longer than {MAX_LEARN_S} s")))
+        }
+        Some((start, end)) if 0.0 <= start && start < end => Ok(start..end),
+        _ => Err(Error::new("give a start time and a later end time in seconds, for example 0:1.5")),
+    }
+}
+
+/// Learns a noise profile from a time range of the input.
+fn learn_profile(mut reader: Reader, range_s: &Range<f64>) -> Result<Profile> {
+    let rate = f64::from(reader.format.rate);
+    let start = (range_s.start * rate) as usize;
+    let end = (range_s.end * rate) as usize;
+    let mut noise = vec![Vec::new(); reader.format.channels];
+    let mut frames_read = 0;
+    while frames_read < end {
+        let Some(block) = reader.next_block()? else {
+            if frames_read as f64 / rate > range_s.end - END_TOLERANCE_S {
+                break;
+            }
+            return Err(Error::new(format!(
+                "the range ends after the input, which is only {:.2} s long",
+                frames_read as f64 / rate
+            )));
+        };
+        for (noise, block) in noise.iter_mut().zip(&*block) {
+            noise.extend(
+                block.iter().take(end - frames_read).skip(start.saturating_sub(frames_read)).map(|&x| sanitise(x)),
+            );
+        }
+        frames_read += block[0].len();
+    }
+    Profile::learn(&noise, rate as f32).map_err(|cause| Error::new(cause.to_string()))
+}
+
+/// Loads the objects from files and folders, and prints any warnings.
+pub fn load_objects(paths: &[PathBuf]) -> Result<Vec<Object>> {
+    let mut warnings = Vec::new();
+    let objects = paths.iter().map(|path| Object::load(path, &mut warnings)).collect::<Result<Vec<_>>>()?;
+    output::warn(warnings);
+    Ok(objects.concat())
+}
+
+/// Loads the value of --preset. An existing file has priority, then a factory preset, and then a preset of that name
+/// in the user's preset folder.
+fn load_preset(path: &Path) -> Result<Preset> {
+    if !path.is_file()
+        && let Some(factory) = path.to_str().and_then(Factory::find)
+    {
+        return Ok(factory.preset());
+    }
+    if path.exists() {
+        return Preset::load(path);
+    }
+    let user_presets = folder::path().map(|user_folder| folder::list(&user_folder)).unwrap_or_default();
+    let user_preset = user_presets.iter().find(|file| file.file_stem() == Some(path.as_os_str()));
+    Preset::load(user_preset.map_or(path, PathBuf::as_path))
+}
+
+impl ProcessingOptions {
+    /// Builds the preset from the options. It does not depend on the input, so one preset serves a whole folder.
+    pub fn build_preset(&self) -> std::result::Result<Preset, Failure> {
+        let mut preset = match &self.preset {
+            Some(path) => load_preset(path)?,
+            None => Preset::default(),
+        };
+        if self.learn.is_some() {
+            preset.settings.reference = Reference::Learned;
+        }
+        for pair in &self.set {
+            preset.settings.set_pair(pair).map_err(Failure::Usage)?;
+        }
+        preset.document.objects.extend(load_objects(&self.object)?);
+        preset.document.check()?;
+        if preset.settings.reference == Reference::Learned && preset.document.profile.is_none() && self.learn.is_none()
+        {
+            output::warn([
+                "there is no learned noise profile (see --learn), so the noise is tracked automatically".to_owned()
+            ]);
+        }
+        Ok(preset)
+    }
+
+    /// Processes one file. The output is written completely, but the caller must commit it.
+    pub fn process_file(&self, mut preset: Preset, job: Job) -> Result<Processed> {
+        if let Some(range_s) = &self.learn {
+            preset.document.profile = Some(Arc::new(learn_profile((job.open)()?, range_s).about("--learn")?));
+        }
+        let mut reader = (job.open)()?;
+        let format = reader.format;
+        let total = reader.declared_frames;
+        let metadata = std::mem::take(&mut reader.metadata);
+        let mut writer = Writer::create(job.output, format, metadata, !self.no_dither)?;
+        if writer.is_wav() {
+            reader.keep_originals();
+        }
+        let mut engine = Engine::new(format.rate, format.channels, &preset)?;
+        let unanchored_s = if job.collect_anchors { preset.document.unanchored_s() } else { Vec::new() };
+        let mut anchors = Collector::new(unanchored_s, format.rate);
+        let observe = |chunk: OutputChunk| {
+            if let Some(position) = chunk.position {
+                anchors.push_samples(chunk.channel, position, chunk.dry);
+            }
+        };
+        let mut frames_done = 0;
+        let frames =
+            run_through_engine(&mut reader, &mut engine, self.block as usize, observe, |channels, reader, _| {
+                frames_done += channels[0].len() as u64;
+                (job.progress)(frames_done, total);
+                writer.write_processed(channels, &reader.take_originals(channels[0].len()))
+            })?;
+        preset.document.add_anchors(anchors.finish());
+
+        let mut warnings = Vec::from_iter(reader.warning());
+        let trailing = reader.trailing_metadata.wav_names();
+        if !trailing.is_empty() {
+            warnings.push(format!("metadata after the audio in a pipe cannot be copied: {}", trailing.join(", ")));
+        }
+        if preset.settings.learn {
+            engine.learning().finish();
+        }
+        match engine.learning().take_outcome() {
+            Some(Ok(profile)) => {
+                preset.document.profile = Some(Arc::new(profile.clone()));
+                preset.settings.reference = Reference::Learned;
+            }
+            Some(Err(cause)) => warnings.push(cause.to_string()),
+            None => {}
+        }
+        let mut finished = writer.finish()?;
+        let clipped = finished.clipped_samples;
+        let name = job.output.map_or(String::new(), |path| format!(" in {}", path.display()));
+        warnings.extend(finished.warning.take());
+        if clipped > 0 {
+            warnings
+                .push(format!("{clipped} samples clipped{name}; lower the level, for example with --set output=-3"));
+        }
+        let report = serde_json::json!({
+            "latency_samples": engine.latency_samples(),
+            "sample_rate_hz": format.rate,
+            "channels": format.channels,
+            "frames": frames,
+            "clipped_samples": clipped,
+        });
+        Ok(Processed { output: finished, preset, report, warnings })
+    }
+}
