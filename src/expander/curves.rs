@@ -1,4 +1,5 @@
-//! From a coefficient's level over the threshold to its gain, and how fast gains may move.
+//! The static curves, which map a coefficient's level relative to the threshold to a gain, and the attack and release
+//! smoothing of those gains.
 
 use super::Curve;
 use crate::transform::retention;
@@ -8,41 +9,44 @@ use crate::transform::simd::{self, apply, exp2, kernel, log2};
 #[derive(Clone, Copy, Debug)]
 pub struct StaticCurve {
     pub curve: Curve,
+    /// The ratio of the soft curves.
     pub ratio: f32,
-    /// The minimum gain.
+    /// The minimum gain, as a linear factor.
     pub floor: f32,
 }
 
-/// Keeps a ratio of powers within ±120 dB, where every later step stays finite.
+/// Limits a ratio of powers to ±120 dB, so that all later steps give finite values.
 #[inline(always)]
-pub fn limited(ratio: f32) -> f32 {
+pub fn clamp_ratio(ratio: f32) -> f32 {
     simd::min(simd::max(ratio, 1e-12), 1e12)
 }
 
-/// The gains, before the floor, for coefficients whose power is `ratios` times the threshold.
-/// `smooth` has no static curve in the Fourier expander; its Wiener gain here is for wavelets.
+/// Computes the gains of coefficients whose power is `ratios` times the threshold. The floor is not applied.
+///
+/// For Fourier bins, the `smooth` curve uses a network instead of this function. Its Wiener gain here is for wavelet
+/// coefficients.
 #[apply(kernel)]
 pub fn gains(static_curve: StaticCurve, ratios: &[f32], gains: &mut [f32]) {
-    /// An average of a few noise coefficients is often this much (3 dB) over its mean.
+    /// The average power of a few noise coefficients is often this factor (3 dB) above its expected value.
     const OVERSUBTRACTION: f32 = 2.0;
     #[inline(always)]
-    fn each(ratios: &[f32], gains: &mut [f32], gain: impl Fn(f32) -> f32) {
+    fn map_ratios(ratios: &[f32], gains: &mut [f32], gain: impl Fn(f32) -> f32) {
         for (out, &ratio) in gains.iter_mut().zip(ratios) {
             *out = gain(ratio);
         }
     }
-    let under = 0.5 * (static_curve.ratio - 1.0);
-    let over = 0.5 * (1.0 / static_curve.ratio - 1.0);
+    let exponent_below = 0.5 * (static_curve.ratio - 1.0);
+    let exponent_above = 0.5 * (1.0 / static_curve.ratio - 1.0);
     match static_curve.curve {
-        Curve::Smooth => each(ratios, gains, |r| simd::max(1.0 - OVERSUBTRACTION / r, 0.0)),
-        Curve::Soft => each(ratios, gains, |r| exp2(under * simd::min(log2(r), 0.0))),
-        Curve::Hard => each(ratios, gains, |r| if r < 1.0 { 0.0 } else { 1.0 }),
-        Curve::ReverseSoft => each(ratios, gains, |r| exp2(over * simd::max(log2(r), 0.0))),
-        Curve::ReverseHard => each(ratios, gains, |r| if r > 1.0 { 0.0 } else { 1.0 }),
+        Curve::Smooth => map_ratios(ratios, gains, |r| simd::max(1.0 - OVERSUBTRACTION / r, 0.0)),
+        Curve::Soft => map_ratios(ratios, gains, |r| exp2(exponent_below * simd::min(log2(r), 0.0))),
+        Curve::Hard => map_ratios(ratios, gains, |r| if r < 1.0 { 0.0 } else { 1.0 }),
+        Curve::ReverseSoft => map_ratios(ratios, gains, |r| exp2(exponent_above * simd::max(log2(r), 0.0))),
+        Curve::ReverseHard => map_ratios(ratios, gains, |r| if r > 1.0 { 0.0 } else { 1.0 }),
     }
 }
 
-/// How much of its old value a gain keeps over one hop.
+/// Attack and release, as the fraction of its old value that a gain retains over one hop.
 #[derive(Clone, Copy)]
 pub struct Ballistics {
     rising: f32,
@@ -57,12 +61,12 @@ impl Ballistics {
     }
 }
 
-/// Moves `gains` towards `targets`, never below `floor`.
+/// Moves `gains` towards `targets` by one hop of attack or release. A target below `floor` is raised to `floor`.
 #[apply(kernel)]
-pub fn follow(ballistics: Ballistics, floor: f32, targets: &[f32], gains: &mut [f32]) {
+pub fn smooth_gains(ballistics: Ballistics, floor: f32, targets: &[f32], gains: &mut [f32]) {
     for (gain, &target) in gains.iter_mut().zip(targets) {
         let target = simd::max(target, floor);
-        let keep = if target > *gain { ballistics.rising } else { ballistics.falling };
-        *gain = target + keep * (*gain - target);
+        let retained = if target > *gain { ballistics.rising } else { ballistics.falling };
+        *gain = target + retained * (*gain - target);
     }
 }

@@ -1,7 +1,9 @@
-//! The inputs of a network, by name. A weights file ends in a hash of the names in their order, so
-//! weights that were trained on other inputs do not compile.
+//! Declares the inputs of a network by name.
+//!
+//! Each weights file ends with a hash of the input names in their order. The hash is checked at compile time, so the
+//! build fails if the weights were trained on different inputs.
 
-/// Declares a struct whose fields, all of one type, are a network's inputs in order.
+/// Declares a struct whose fields are the inputs of a network, in order. All fields have the same type.
 macro_rules! inputs {
     ($(#[$meta:meta])* $name:ident: $ty:ty { $($(#[$doc:meta])* $field:ident),+ $(,)? }) => {
         $(#[$meta])*
@@ -22,7 +24,7 @@ macro_rules! inputs {
 }
 pub(super) use inputs;
 
-/// Adler-32 of all names, with spaces between them.
+/// The Adler-32 checksum of all the names, joined by spaces.
 pub const fn layout_hash(lists: &[&[&str]]) -> u32 {
     const MODULUS: u32 = 65_521;
     let mut low = 1;
@@ -32,11 +34,13 @@ pub const fn layout_hash(lists: &[&[&str]]) -> u32 {
         let mut name = 0;
         while name < lists[list].len() {
             let bytes = lists[list][name].as_bytes();
-            let mut i = (list + name == 0) as usize;
-            while i <= bytes.len() {
-                low = (low + if i == 0 { b' ' } else { bytes[i - 1] } as u32) % MODULUS;
+            // Position 0 is the space before the name. The very first name has no such space.
+            let mut position = if list == 0 && name == 0 { 1 } else { 0 };
+            while position <= bytes.len() {
+                let byte = if position == 0 { b' ' } else { bytes[position - 1] };
+                low = (low + byte as u32) % MODULUS;
                 high = (high + low) % MODULUS;
-                i += 1;
+                position += 1;
             }
             name += 1;
         }
@@ -48,7 +52,7 @@ pub const fn layout_hash(lists: &[&[&str]]) -> u32 {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn the_hash_is_zlibs() {
+    fn the_hash_equals_the_adler_32_of_zlib() {
         assert_eq!(super::layout_hash(&[&["level", "rise"], &["youth"]]), 0x34c8_0645);
     }
 }

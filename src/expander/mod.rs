@@ -1,24 +1,30 @@
-//! The spectral expander: turns down what lies under (or over) a threshold that sits on a reference.
+//! The spectral expander, which is the noise reduction stage.
+//!
+//! It turns down the parts of the spectrum that are below a threshold, or above it with the reverse curves. The
+//! threshold is measured from a noise level, which is called the reference. The expander works on Fourier bins, on
+//! wavelet coefficients, or on both: sinusoids in the Fourier domain, and the residual in the wavelet domain.
+//!
+//! For each frame, the engine calls four steps of [`Expander`] in order. It calls each step for every channel before it
+//! goes on to the next step.
 
+mod cached;
 pub mod curves;
 mod inputs;
-mod network;
 pub mod profile;
+pub mod profile_fitter;
 mod reference;
-mod scales;
-mod smooth;
+pub mod smooth;
 #[cfg(feature = "editor")]
 pub mod steadiness;
 mod tracked;
-#[cfg(feature = "internals")]
-pub mod training;
+mod wavelets;
 
 use curves::{Ballistics, StaticCurve};
 use profile::Profile;
 use reference::References;
-use scales::ScaleExpander;
-use smooth::Estimator;
+use smooth::{GainEstimator, gain_network};
 pub use tracked::Framing;
+use wavelets::WaveletExpander;
 
 use crate::choice::choice;
 use crate::transform::fft::Fft;
@@ -36,109 +42,122 @@ choice!(Curve { Smooth = "smooth", Soft = "soft", Hard = "hard", ReverseSoft = "
 choice!(Reference { Tracked = "tracked", Learned = "learned", Level = "level", Fixed = "fixed" });
 choice!(Source { Auto = "auto", Voice = "voice", Music = "music" });
 
-/// Everything that the expander is told for one frame.
+/// The expander's settings for one frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Controls {
     pub analysis: Analysis,
     pub static_curve: StaticCurve,
     pub reference: Reference,
     pub source: Source,
-    /// The window that Resolution or automatic resolution asks for. Under a mask, frames may have another.
+    /// The window that the Resolution parameter or automatic resolution has chosen. Under a mask, a frame may have a
+    /// different window.
     pub chosen_window: Extent,
+    /// The level of the `fixed` reference, in dBFS.
     pub fixed_level_db: f32,
+    /// How far the threshold is above the reference.
     pub threshold_db: f32,
     pub attack_ms: f32,
     pub release_ms: f32,
-    /// From 0 (each channel alone) to 1 (all share their gains).
+    /// Stereo Link, from 0 (the channels are independent) to 1 (the channels share their gains).
     pub link: f32,
     pub wavelet_order: usize,
     pub wavelet_depth: usize,
-    /// Relative to the threshold; `None` leaves the sinusoids alone.
+    /// The threshold for sinusoids, relative to the main threshold. With `None`, sinusoids are not expanded.
     pub sinusoid_threshold_db: Option<f32>,
+    /// The number of bins that belong to one sinusoid.
     pub sinusoid_width: usize,
+    /// The linear output gain of the sinusoids.
     pub sinusoid_gain: f32,
+    /// The linear output gain of the residual, which is the sound that remains when the sinusoids are subtracted.
     pub residual_gain: f32,
 }
 
-/// What the expander takes from the document.
+/// The parts of the document that the expander reads.
 #[derive(Clone, Copy)]
 pub struct Sources<'a> {
     pub profile: Option<&'a Profile>,
+    /// The threshold curve that the user has drawn.
     pub curve: &'a GainCurve,
 }
 
-/// The gains of one channel, or of all while they are linked.
-struct Lane {
+/// The Fourier gains of one channel, or of all channels if they share their gains.
+struct GainSet {
+    /// The gain of each bin, after attack and release.
     gains: Vec<f32>,
-    estimator: Estimator,
+    estimator: GainEstimator,
 }
 
 pub struct Expander {
     references: References,
-    lanes: Vec<Lane>,
-    /// The lanes in use and their number of bins at the last frame; no lanes after a reset.
-    lane_count: usize,
+    /// There is room for one gain set for each channel.
+    gain_sets: Vec<GainSet>,
+    /// The number of gain sets that the last frame used. It is 0 after a reset.
+    active_gain_sets: usize,
+    /// The number of bins in the last frame.
     bins: usize,
+    /// Each bin's power divided by the threshold.
     ratios: Vec<f32>,
+    /// The gain of each bin, before attack and release.
     targets: Vec<f32>,
     extractor: SinusoidExtractor,
     residual: Vec<Complex>,
-    scales: ScaleExpander,
+    wavelets: WaveletExpander,
 }
 
 impl Controls {
-    /// One if all channels get the same gains from a static curve.
-    fn linked_lanes(&self, channels: usize) -> usize {
+    /// The number of gain sets that a static curve needs: one if the channels are fully linked, and otherwise one for
+    /// each channel.
+    fn gain_set_count(&self, channels: usize) -> usize {
         if self.link < 1.0 { channels } else { 1 }
     }
 }
 
 impl Expander {
-    /// Noise is tracked with `framing`, whichever window the frames have.
+    /// The noise network always uses the windows in `framing`, whichever window the engine's frames have.
     pub fn new(framing: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
         let bins = max_extent.bins();
-        let lane = |_| Lane { gains: vec![1.0; bins], estimator: Estimator::new(bins) };
+        let new_gain_set = |_| GainSet { gains: vec![1.0; bins], estimator: GainEstimator::new(bins) };
         Self {
             references: References::new(framing, max_extent, channels, rate),
-            lanes: (0..channels).map(lane).collect(),
-            lane_count: 0,
+            gain_sets: (0..channels).map(new_gain_set).collect(),
+            active_gain_sets: 0,
             bins: 0,
             ratios: vec![0.0; bins],
             targets: vec![0.0; bins],
             extractor: SinusoidExtractor::new(max_extent),
             residual: vec![Complex::ZERO; bins],
-            scales: ScaleExpander::new(max_extent, channels),
+            wavelets: WaveletExpander::new(max_extent, channels),
         }
     }
 
     pub fn reset(&mut self) {
         self.references.reset();
-        self.scales.reset();
-        self.lane_count = 0;
+        self.wavelets.reset();
+        self.active_gain_sets = 0;
     }
 
-    /// Keeps the noise estimate of an expander that this one replaces.
+    /// Copies the noise estimate from the expander that this one replaces.
     pub fn take_over(&mut self, other: &Self) {
         self.references.is_tracking = other.references.is_tracking;
-        self.references.tracked.take_over(&other.references.tracked);
+        self.references.tracked.copy_state_from(&other.references.tracked);
     }
 
-    /// Call when the profile or the threshold curve has changed.
+    /// Must be called when the noise profile or the threshold curve has changed.
     pub fn sources_changed(&mut self) {
-        self.references.sources_changed();
+        self.references.document_changed();
     }
 
-    /// The reference's power at a frequency in the last frame, before threshold and curve.
+    /// The power of the reference at a frequency in the last frame, without Threshold and the threshold curve.
     pub fn reference_at(&self, hz: f32, spectra: &Spectra) -> f32 {
         self.references.mean_at(hz, spectra)
     }
 
-    /// Does a little of the tracking for a frame at `centre` that is not due yet.
+    /// Does part of the noise tracking in advance, for a frame at `centre` that is not due yet.
     pub fn track_ahead(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
         self.references.tracked.precompute_frame(centre, input, controls, fft);
     }
 
-    /// First step of a frame, once for each channel: finds the reference.
+    /// Step 1 of a frame: computes the reference and the threshold.
     pub fn estimate_noise(
         &mut self,
         channel: usize,
@@ -149,103 +168,120 @@ impl Expander {
         fft: &mut Fft,
     ) {
         if channel == 0 {
-            // Until something is learned, tracking is the best stand-in.
-            let stands_in = controls.reference == Reference::Learned && sources.profile.is_none();
-            self.references.set_tracking(controls.reference == Reference::Tracked || stands_in);
+            // Until a profile has been learned, the tracked reference is the best substitute.
+            let lacks_profile = controls.reference == Reference::Learned && sources.profile.is_none();
+            self.references.set_tracking(controls.reference == Reference::Tracked || lacks_profile);
             if self.references.is_tracking {
                 self.references.tracked.update(frame, input, controls, fft);
             }
         }
-        if channel + 1 == self.lanes.len() {
-            self.prepare_lanes(frame.spectra.extent().bins(), controls);
-            self.references.update(&frame.spectra, controls, self.lane_count, sources);
+        if channel + 1 == self.gain_sets.len() {
+            self.prepare_gain_sets(frame.spectra.extent().bins(), controls);
+            self.references.update(&frame.spectra, controls, self.active_gain_sets, sources);
         }
     }
 
+    /// Whether the gains come from the noise network. That network gives each channel its own gains.
     fn uses_network_gains(&self, controls: &Controls) -> bool {
         self.references.is_tracking && controls.static_curve.curve == Curve::Smooth
     }
 
-    fn prepare_lanes(&mut self, bins: usize, controls: &Controls) {
-        let channels = self.lanes.len();
-        let lanes = if self.uses_network_gains(controls) { channels } else { controls.linked_lanes(channels) };
-        for (i, lane) in self.lanes[..lanes].iter_mut().enumerate() {
-            if i >= self.lane_count {
-                lane.estimator.reset();
-                lane.gains.fill(1.0);
+    /// Resets the gain sets that come into use, and resamples the others if the number of bins has changed.
+    fn prepare_gain_sets(&mut self, bins: usize, controls: &Controls) {
+        let channels = self.gain_sets.len();
+        let count = if self.uses_network_gains(controls) { channels } else { controls.gain_set_count(channels) };
+        for (i, gain_set) in self.gain_sets[..count].iter_mut().enumerate() {
+            if i >= self.active_gain_sets {
+                gain_set.estimator.reset();
+                gain_set.gains.fill(1.0);
             } else if bins != self.bins {
-                regrid_in_place(&mut lane.gains, self.bins, bins, &mut self.ratios);
+                regrid_in_place(&mut gain_set.gains, self.bins, bins, &mut self.ratios);
             }
         }
-        self.lane_count = lanes;
+        self.active_gain_sets = count;
         self.bins = bins;
     }
 
-    /// Second step, once for each channel: finds the Fourier gains.
-    pub fn compute_gains(&mut self, lane: usize, frame: &Frame, controls: &Controls) {
+    /// Step 2 of a frame: computes the Fourier gains of one gain set. The engine passes each channel's index, and an
+    /// index that has no active gain set is ignored.
+    pub fn compute_gains(&mut self, gain_set: usize, frame: &Frame, controls: &Controls) {
+        if gain_set >= self.active_gain_sets {
+            return;
+        }
         let offset_db = match controls.analysis {
             Analysis::Fourier => Some(0.0),
             Analysis::Wavelet => None,
             Analysis::Combined => controls.sinusoid_threshold_db,
         };
-        let Some(offset_db) = offset_db.filter(|_| lane < self.lane_count) else { return };
+        let Some(offset_db) = offset_db else { return };
         let extent = frame.spectra.extent();
-        let agreement =
-            if self.uses_network_gains(controls) { self.references.tracked.agreement(extent, controls) } else { 0.0 };
-        if agreement < 1.0 {
-            self.apply_curve(lane, frame, controls, db_to_power(-offset_db));
+        let network_share = if self.uses_network_gains(controls) {
+            self.references.tracked.network_share(extent, controls)
         } else {
-            self.lanes[lane].estimator.reset();
+            0.0
+        };
+        if network_share < 1.0 {
+            self.apply_curve(gain_set, frame, controls, db_to_power(-offset_db));
+        } else {
+            self.gain_sets[gain_set].estimator.reset();
         }
         let mut targets = &self.targets[..self.bins];
-        if agreement > 0.0 {
-            let gains = self.references.tracked.gains(lane, controls, controls.threshold_db + offset_db, extent);
-            if agreement < 1.0 {
-                blend(&mut self.targets, gains, agreement);
+        if network_share > 0.0 {
+            let gains = self.references.tracked.gains(gain_set, controls, controls.threshold_db + offset_db, extent);
+            if network_share < 1.0 {
+                blend(&mut self.targets, gains, network_share);
                 targets = &self.targets[..self.bins];
             } else {
                 targets = gains;
             }
         }
         let ballistics = Ballistics::new(controls.attack_ms, controls.release_ms, frame.spectra.hop_s());
-        curves::follow(ballistics, controls.static_curve.floor, targets, &mut self.lanes[lane].gains);
+        curves::smooth_gains(ballistics, controls.static_curve.floor, targets, &mut self.gain_sets[gain_set].gains);
     }
 
-    /// Writes to `targets` the gains that the curve gives each bin's power over the threshold.
-    fn apply_curve(&mut self, lane: usize, frame: &Frame, controls: &Controls, scale: f32) {
+    /// Fills `targets` with the gains that the selected curve gives. Each bin's power is multiplied by `scale` before
+    /// it is compared with the threshold.
+    fn apply_curve(&mut self, gain_set: usize, frame: &Frame, controls: &Controls, scale: f32) {
         let references = &self.references;
         let ratios = &mut self.ratios[..self.bins];
         let targets = &mut self.targets[..self.bins];
         let scale = scale * frame.spectra.window.power_scale();
-        let relate = |original: bool, ratios: &mut [f32]| {
+        let compute_ratios = |before_edits: bool, ratios: &mut [f32]| {
             ratios.fill(0.0);
             for channel in 0..frame.spectra.channel_count() {
-                let share = references.share(lane, channel, controls.link);
-                let bins = if original { frame.original(channel) } else { frame.spectra.bins(channel) };
-                if share > 0.0 {
-                    add_ratios(ratios, bins, references.threshold(lane, channel), share * scale);
+                let weight = references.channel_weight(gain_set, channel, controls.link);
+                let bins = if before_edits { frame.original(channel) } else { frame.spectra.bins(channel) };
+                if weight > 0.0 {
+                    add_ratios(ratios, bins, references.threshold(gain_set, channel), weight * scale);
                 }
             }
         };
-        relate(false, ratios);
+        compute_ratios(false, ratios);
         if controls.static_curve.curve != Curve::Smooth {
-            return curves::gains(controls.static_curve, ratios, targets);
+            curves::gains(controls.static_curve, ratios, targets);
+            return;
         }
         if frame.is_edited() {
-            // An object can take the noise under it along. That hole would pass for unsteady noise.
-            relate(true, targets);
-            ratios
-                .iter_mut()
-                .zip(&*targets)
-                .for_each(|(ratio, &before)| *ratio = simd::max(*ratio, simd::min(before, 1.0)));
+            // Removing an object can also remove the noise under it, and the gap would be mistaken for unsteady noise.
+            // So each ratio is raised to its value before the edit, but not above the threshold. `targets` is scratch
+            // space here.
+            compute_ratios(true, targets);
+            for (ratio, &unedited) in ratios.iter_mut().zip(&*targets) {
+                *ratio = simd::max(*ratio, simd::min(unedited, 1.0));
+            }
         }
-        let estimator = &mut self.lanes[lane].estimator;
-        estimator.observe(ratios, references.power(lane), references.threshold(lane, lane), &frame.spectra);
-        estimator.estimate(&frame.spectra, network::trained(frame.spectra.extent()), targets);
+        let estimator = &mut self.gain_sets[gain_set].estimator;
+        estimator.update_features(
+            ratios,
+            references.power(gain_set),
+            references.threshold(gain_set, gain_set),
+            &frame.spectra,
+        );
+        estimator.compute_gains(&frame.spectra, gain_network::trained(frame.spectra.extent()), targets);
     }
 
-    /// Third step, once for each channel: applies the Fourier gains and sets aside what is for the
-    /// wavelets.
+    /// Step 3 of a frame: applies the Fourier gains. If wavelets are in use, it first separates the residual from the
+    /// sinusoids, and passes the residual to the wavelet expander.
     pub fn extract_sinusoids(
         &mut self,
         channel: usize,
@@ -254,7 +290,7 @@ impl Expander {
         input: &Ring,
         fft: &mut Fft,
     ) {
-        let gains = &self.lanes[channel.min(self.lane_count - 1)].gains;
+        let gains = &self.gain_sets[channel.min(self.active_gain_sets - 1)].gains;
         if controls.analysis == Analysis::Fourier {
             if controls.static_curve.floor < 1.0 {
                 frame.scale(channel, gains);
@@ -269,34 +305,36 @@ impl Expander {
             self.extractor.subtract(extent, frame.original(channel), controls.sinusoid_width, residual);
         }
         let sinusoids = frame.edit(channel);
-        keep_difference(sinusoids, residual, controls.sinusoid_gain);
+        subtract_and_scale(sinusoids, residual, controls.sinusoid_gain);
         if controls.analysis == Analysis::Combined && controls.sinusoid_threshold_db.is_some() {
             simd::apply_gains(sinusoids, gains);
         }
-        self.scales.analyse(channel, residual, controls, fft);
+        self.wavelets.analyse(channel, residual, controls, fft);
     }
 
-    /// Last step, once for each channel: expands the wavelet coefficients and puts them back.
+    /// Step 4 of a frame: applies gains to the wavelet coefficients, and adds the result back to the frame.
     pub fn apply_wavelet_gains(&mut self, channel: usize, frame: &mut Frame, controls: &Controls) {
-        let lanes = controls.linked_lanes(self.lanes.len());
+        let count = controls.gain_set_count(self.gain_sets.len());
         if controls.analysis == Analysis::Fourier {
-            return self.scales.reset();
+            self.wavelets.reset();
+            return;
         }
-        if channel < lanes {
-            self.scales.compute_gains(channel, &self.references, &frame.spectra, controls);
+        if channel < count {
+            self.wavelets.compute_gains(channel, &self.references, &frame.spectra, controls);
         }
-        self.scales.resynthesise(channel, channel.min(lanes - 1), frame, controls);
+        self.wavelets.resynthesise(channel, channel.min(count - 1), frame, controls);
     }
 }
 
-/// Adds each bin's squared magnitude over the threshold, times `scale`.
+/// Adds to `ratios` each bin's squared magnitude, multiplied by `scale` and divided by the threshold.
 #[apply(kernel)]
-fn add_ratios(ratios: &mut [f32], bins: &[Complex], threshold: &[f32], scale: f32) {
+pub fn add_ratios(ratios: &mut [f32], bins: &[Complex], threshold: &[f32], scale: f32) {
     for ((ratio, bin), threshold) in ratios.iter_mut().zip(bins).zip(threshold) {
-        *ratio = curves::limited(*ratio + bin.norm_sqr() * scale / threshold);
+        *ratio = curves::clamp_ratio(*ratio + bin.norm_sqr() * scale / threshold);
     }
 }
 
+/// Moves `gains` towards `other` by the fraction `share`.
 #[apply(kernel)]
 fn blend(gains: &mut [f32], other: &[f32], share: f32) {
     for (gain, other) in gains.iter_mut().zip(other) {
@@ -305,7 +343,7 @@ fn blend(gains: &mut [f32], other: &[f32], share: f32) {
 }
 
 #[apply(kernel)]
-fn keep_difference(whole: &mut [Complex], part: &[Complex], gain: f32) {
+fn subtract_and_scale(whole: &mut [Complex], part: &[Complex], gain: f32) {
     for (whole, part) in whole.iter_mut().zip(part) {
         *whole = (*whole - part) * gain;
     }

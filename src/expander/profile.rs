@@ -1,4 +1,4 @@
-//! The learned noise profile: how it is measured, stored, and fitted to a window.
+//! The learned noise profile, and the learner that measures a profile from a sample of the noise.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,39 +7,44 @@ use crate::error::{Error, Result, check_count, check_range};
 use crate::transform::DB_PER_LOG2;
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
-use crate::transform::lobe::{Lobes, REACH_CYCLES};
 use crate::transform::ring::Ring;
-use crate::transform::simd::{self, apply, exp2, kernel, log2};
+use crate::transform::simd::{self, log2};
 use crate::transform::window::Extent;
 
-/// Fine enough to keep hum's harmonics apart, whatever resolution uses the profile later.
-const LEARNING_RESOLUTION_HZ: f32 = 8.0;
-/// Four overlapping frames take 0.37 s.
+/// This is fine enough to separate the harmonics of hum, whichever resolution the profile is used at later.
+pub const LEARNING_RESOLUTION_HZ: f32 = 8.0;
+/// A profile needs at least this many frames. Four overlapping frames cover 0.37 s.
 const MIN_FRAMES: u32 = 4;
+/// The largest number of values that a profile may have.
 pub const MAX_BINS: usize = 1 << 17;
-/// A frame's mean is a DC offset, and no noise, if it has more than this share of the power.
-const DC_SHARE: f32 = 0.1;
+/// If the mean of a frame has more than this fraction of the frame's power, it is treated as a DC offset and not as
+/// noise.
+const MIN_DC_POWER_FRACTION: f32 = 0.1;
 
-/// Noise power per Hz, so that it holds at any sample rate and resolution.
+/// The power spectral density of the noise. It is stored per Hz, so it is valid at any sample rate and resolution.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Profile {
     pub step_hz: f32,
-    /// At 0, `step_hz`, 2·`step_hz`...; the last value holds above.
+    /// The density at 0 Hz, `step_hz`, 2·`step_hz` and so on. The last value also applies to all higher frequencies.
     pub density_db: Vec<f32>,
 }
 
 impl Profile {
+    /// Checks that the profile is within the limits of the file format.
     pub fn check(&self) -> Result<()> {
         check_range("step_hz", self.step_hz, 1.0..=10_000.0)?;
         check_count("values", self.density_db.len(), MAX_BINS)?;
         if self.density_db.is_empty() {
             return Err(Error::new("density_db is empty"));
         }
-        self.density_db.iter().try_for_each(|&db| check_range("a density", db, -300.0..=120.0))
+        for &db in &self.density_db {
+            check_range("a density", db, -300.0..=120.0)?;
+        }
+        Ok(())
     }
 
-    /// Learns from whole channels.
+    /// Learns a profile from a recording that holds only noise.
     pub fn learn(channels: &[Vec<f32>], rate: f32) -> std::result::Result<Self, LearnError> {
         let mut learner = Learner::new(channels.len(), rate);
         let extent = Learner::extent(rate);
@@ -48,11 +53,12 @@ impl Profile {
             learner.add_frame(|channel| &channels[channel][start..start + extent.span()], &mut fft);
         }
         let mut profile = Self::default();
-        learner.finish(&mut profile).map(|()| profile)
+        learner.finish(&mut profile)?;
+        Ok(profile)
     }
 }
 
-/// Why learning gave no profile.
+/// The reason why no profile could be learned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LearnError {
     TooShort,
@@ -68,16 +74,21 @@ impl std::fmt::Display for LearnError {
     }
 }
 
+/// Averages the power spectra of frames of noise to make a [`Profile`].
 pub struct Learner {
     spectra: Spectra,
-    total: Vec<f32>,
+    /// The power in each bin, summed over all frames and channels.
+    total_power: Vec<f32>,
+    /// The number of frames in `total_power`.
     frames: u32,
+    /// The number of frames that were skipped because every channel contained digital silence.
     silent_frames: u32,
-    /// Where the next frame of a stream begins.
+    /// The stream position at which the next frame begins.
     next_start: Option<i64>,
 }
 
 impl Learner {
+    /// The window that is used for learning.
     pub fn extent(rate: f32) -> Extent {
         Extent::symmetric(LEARNING_RESOLUTION_HZ, rate)
     }
@@ -85,14 +96,15 @@ impl Learner {
     pub fn new(channels: usize, rate: f32) -> Self {
         let extent = Self::extent(rate);
         let spectra = Spectra::new(extent, channels, rate);
-        Self { spectra, total: vec![0.0; extent.bins()], frames: 0, silent_frames: 0, next_start: None }
+        Self { spectra, total_power: vec![0.0; extent.bins()], frames: 0, silent_frames: 0, next_start: None }
     }
 
-    /// The seconds of noise heard so far.
+    /// The duration of the noise that has been analysed so far.
     pub fn duration_s(&self) -> f32 {
         if self.frames == 0 { 0.0 } else { (self.frames + 2) as f32 * self.spectra.hop_s() }
     }
 
+    /// `samples` returns the frame's samples for a channel.
     fn add_frame<'a>(&mut self, samples: impl Fn(usize) -> &'a [f32], fft: &mut Fft) {
         let channels = 0..self.spectra.channel_count();
         if channels.clone().all(|channel| has_silent_run(samples(channel))) {
@@ -103,14 +115,15 @@ impl Learner {
         for channel in channels {
             let samples = samples(channel);
             let mean = self.spectra.window.mean(samples);
-            let is_offset = mean * mean * samples.len() as f32 > DC_SHARE * simd::dot(samples, samples);
+            let is_offset = mean * mean * samples.len() as f32 > MIN_DC_POWER_FRACTION * simd::dot(samples, samples);
             self.spectra.offsets[channel] = if is_offset { mean } else { 0.0 };
             self.spectra.analyse(channel, samples, fft);
-            simd::add_power(&mut self.total, self.spectra.bins(channel), self.spectra.window.power_scale());
+            simd::add_power(&mut self.total_power, self.spectra.bins(channel), self.spectra.window.power_scale());
         }
     }
 
-    /// Takes in a stream up to `now`, from where it was at the first call.
+    /// Analyses all new frames of the input that are complete at the stream position `now`. The first call only sets
+    /// the position at which learning starts.
     pub fn follow(&mut self, input: &[Ring], now: i64, fft: &mut Fft) {
         let extent = self.spectra.extent();
         let mut start = self.next_start.unwrap_or(now);
@@ -121,29 +134,29 @@ impl Learner {
         self.next_start = Some(start);
     }
 
-    /// The stream starts anew. What was heard is kept.
+    /// Must be called when the stream restarts. The frames that have been analysed are kept.
     pub fn break_stream(&mut self) {
         self.next_start = None;
     }
 
     pub fn clear(&mut self) {
-        self.total.fill(0.0);
+        self.total_power.fill(0.0);
         self.frames = 0;
         self.silent_frames = 0;
         self.next_start = None;
     }
 
-    /// Writes the result to `profile`, or leaves it as it was, and starts afresh. Does not allocate
-    /// if `profile` has room for [`Learner::extent`]'s bins.
+    /// Writes the result to `profile` and clears the learner. After an error, `profile` is unchanged. This does not
+    /// allocate if `profile` has capacity for the bins of [`Learner::extent`].
     pub fn finish(&mut self, profile: &mut Profile) -> std::result::Result<(), LearnError> {
         let frames = self.frames;
         let silent_frames = self.silent_frames;
         if frames >= MIN_FRAMES {
             let scale = 2.0 / (self.spectra.rate * frames as f32 * self.spectra.channel_count() as f32);
-            let hundredths = |total: &f32| (100.0 * DB_PER_LOG2 * log2(total * scale + 1e-28)) as i32;
+            let hundredths_of_db = |total: &f32| (100.0 * DB_PER_LOG2 * log2(total * scale + 1e-28)) as i32;
             profile.step_hz = self.spectra.bin_hz();
             profile.density_db.clear();
-            profile.density_db.extend(self.total.iter().map(|total| hundredths(total) as f32 / 100.0));
+            profile.density_db.extend(self.total_power.iter().map(|total| hundredths_of_db(total) as f32 / 100.0));
         }
         self.clear();
         match frames {
@@ -151,62 +164,5 @@ impl Learner {
             ..MIN_FRAMES => Err(LearnError::TooShort),
             _ => Ok(()),
         }
-    }
-}
-
-/// Works out what a window would measure of a profile's noise.
-pub struct ProfileFitter {
-    lobes: &'static Lobes,
-    /// The profile as power, with `MAX_REACH` values mirrored below 0 Hz.
-    power: Vec<f32>,
-    weights: Vec<f32>,
-}
-
-/// The most steps of the profile that a window's transform is followed for, on either side.
-const MAX_REACH: usize = 1024;
-
-impl ProfileFitter {
-    pub fn new(rate: f32) -> Self {
-        // A profile's step is at least 1 Hz.
-        Self {
-            lobes: Lobes::get(),
-            power: vec![0.0; rate as usize / 2 + 2 * MAX_REACH + 2],
-            weights: vec![0.0; 2 * MAX_REACH + 1],
-        }
-    }
-
-    pub fn fit(&mut self, profile: &Profile, spectra: &Spectra, out: &mut [f32]) {
-        let extent = spectra.extent();
-        let rate = spectra.rate;
-        // Learning has blurred the profile already; only the rest of this window's blur is added.
-        let blurred = (LEARNING_RESOLUTION_HZ / extent.resolution_hz(rate)).powi(2);
-        let step = profile.step_hz / rate / (1.0 - blurred).max(1e-3).sqrt();
-        let cycles = if extent.is_symmetric() { 4 } else { REACH_CYCLES };
-        let reach = ((cycles as f32 / (step * extent.past as f32)) as usize).min(MAX_REACH);
-        let weights = &mut self.weights[..=2 * reach];
-        for (i, weight) in weights.iter_mut().enumerate() {
-            *weight = self.lobes.at(extent, (i as f32 - reach as f32) * step).norm_sqr();
-        }
-        let scale = 0.5 * rate / simd::sum(weights);
-
-        let steps_per_bin = spectra.bin_hz() / profile.step_hz;
-        let len = ((out.len() - 1) as f32 * steps_per_bin + 0.5) as usize + reach + 1;
-        let (below, above) = self.power.split_at_mut(MAX_REACH);
-        let known = len.min(profile.density_db.len());
-        from_db(&profile.density_db[..known], above);
-        let last = above[known - 1];
-        above[known..len].fill(last);
-        below.iter_mut().rev().zip(&above[1..=reach]).for_each(|(mirrored, value)| *mirrored = *value);
-        for (k, value) in out.iter_mut().enumerate() {
-            let centre = MAX_REACH + (k as f32 * steps_per_bin + 0.5) as usize;
-            *value = scale * simd::dot(&self.power[centre - reach..], weights);
-        }
-    }
-}
-
-#[apply(kernel)]
-fn from_db(db: &[f32], power: &mut [f32]) {
-    for (power, db) in power.iter_mut().zip(db) {
-        *power = exp2(db / DB_PER_LOG2);
     }
 }

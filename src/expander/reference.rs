@@ -1,6 +1,11 @@
-//! What the threshold sits on, as power in each bin of the frame.
+//! Computes the reference and the threshold, as a power in each bin of the frame.
+//!
+//! The reference is the noise level that the threshold is measured from. It is tracked by the noise network, learned as
+//! a profile, taken from the level of the frame, or fixed. The threshold is the reference multiplied by the drawn
+//! threshold curve and by the Threshold parameter.
 
-use super::profile::ProfileFitter;
+use super::cached::Cached;
+use super::profile_fitter::ProfileFitter;
 use super::tracked::{Framing, Tracked};
 use super::{Analysis, Controls, Curve, Reference, Sources};
 use crate::transform::frame::{Spectra, linked_share};
@@ -8,25 +13,33 @@ use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
 use crate::transform::{DB_PER_LOG2, TINY_POWER, db_to_power, regrid};
 
-/// The frame's level is taken over the audible range only, so that it is the same at any rate.
+/// The level of a frame is measured only below this frequency, so that it does not depend on the sample rate.
 const AUDIBLE_HZ: f32 = 20_000.0;
 
 pub struct References {
     pub tracked: Tracked,
+    /// Whether the tracked reference is in use.
     pub is_tracking: bool,
-    /// Whether the network's gains are all that the last frame needed, so that `power` was not computed.
-    has_only_gains: bool,
-    /// One of each for every channel while tracking, else for every lane.
+    /// Whether the last frame needed only the noise network's gains. In that case `power` and `thresholds` were not
+    /// computed.
+    is_power_skipped: bool,
+    /// The reference in each bin. The tracked reference has one spectrum for each channel, and the other references
+    /// have one for each gain set.
     power: Vec<Vec<f32>>,
+    /// The threshold in each bin, for each spectrum in `power`.
     thresholds: Vec<Vec<f32>>,
-    /// How many of them the last frame used, and their length.
+    /// The number of spectra in `power` that the last frame used.
     count: usize,
+    /// The number of bins in the last frame.
     bins: usize,
     fitter: ProfileFitter,
-    profile: Vec<f32>,
-    profile_for: Option<Extent>,
-    curve: Vec<f32>,
-    curve_for: Option<usize>,
+    /// Increases whenever the noise profile or the threshold curve changes.
+    document_version: u64,
+    /// The noise profile as a power in each bin. The key is the document version and the window.
+    profile: Cached<(u64, Extent), Vec<f32>>,
+    /// The threshold curve as a factor on the power of each bin. The key is the document version and the number of
+    /// bins.
+    curve: Cached<(u64, usize), Vec<f32>>,
 }
 
 impl References {
@@ -35,22 +48,21 @@ impl References {
         Self {
             tracked: Tracked::new(framing, max_extent, channels, rate),
             is_tracking: false,
-            has_only_gains: false,
+            is_power_skipped: false,
             power: vec![bins.clone(); channels],
             thresholds: vec![bins.clone(); channels],
             count: 0,
             bins: 0,
             fitter: ProfileFitter::new(rate),
-            profile: bins.clone(),
-            profile_for: None,
-            curve: bins,
-            curve_for: None,
+            document_version: 0,
+            profile: Cached::new(bins.clone()),
+            curve: Cached::new(bins),
         }
     }
 
     pub fn reset(&mut self) {
         self.set_tracking(false);
-        self.has_only_gains = false;
+        self.is_power_skipped = false;
         self.count = 0;
     }
 
@@ -61,69 +73,76 @@ impl References {
         self.is_tracking = is_tracking;
     }
 
-    pub fn sources_changed(&mut self) {
-        self.profile_for = None;
-        self.curve_for = None;
+    pub fn document_changed(&mut self) {
+        self.document_version += 1;
     }
 
-    /// The last frame's reference at a frequency, as the mean over the channels.
+    /// The reference of the last frame at a frequency, averaged over the channels.
     pub fn mean_at(&self, hz: f32, spectra: &Spectra) -> f32 {
-        if self.has_only_gains {
+        if self.is_power_skipped {
             return self.tracked.mean_noise_at(hz);
         }
         let bin = hz / spectra.bin_hz();
         self.power[..self.count].iter().map(|power| regrid::at(&power[..self.bins], bin) / self.count as f32).sum()
     }
 
-    pub fn power(&self, lane: usize) -> &[f32] {
-        &self.power[lane.min(self.count - 1)][..self.bins]
+    /// The reference in each bin.
+    pub fn power(&self, gain_set: usize) -> &[f32] {
+        &self.power[gain_set.min(self.count - 1)][..self.bins]
     }
 
-    /// What the power of `channel` is compared with for the gains of `lane`: the reference times the
-    /// drawn curve and Threshold. Only the tracked reference knows each channel's own noise.
-    pub fn threshold(&self, lane: usize, channel: usize) -> &[f32] {
-        &self.thresholds[if self.is_tracking { channel } else { lane }][..self.bins]
+    /// The threshold that the power of `channel` is compared with when the gains of `gain_set` are computed. Only the
+    /// tracked reference has a separate noise estimate for each channel.
+    pub fn threshold(&self, gain_set: usize, channel: usize) -> &[f32] {
+        &self.thresholds[if self.is_tracking { channel } else { gain_set }][..self.bins]
     }
 
-    /// How much `channel` counts for the gains of `lane`. A silent channel has no noise to be
-    /// compared with, and is left out.
-    pub fn share(&self, lane: usize, channel: usize, link: f32) -> f32 {
-        let counts = |&channel: &usize| !self.is_tracking || self.tracked.is_sounding(channel);
-        match (0..self.power.len()).filter(counts).count() {
-            0 => linked_share(lane, channel, link, self.power.len()),
-            counted if counts(&channel) => linked_share(lane, channel, link, counted),
-            _ => linked_share(lane, channel, 0.0, 1) * (1.0 - link),
+    /// The weight of `channel` in the gains of `gain_set`. A silent channel has no noise estimate to be compared with,
+    /// so it is left out of the linked average, unless all channels are silent.
+    pub fn channel_weight(&self, gain_set: usize, channel: usize, link: f32) -> f32 {
+        let channels = self.power.len();
+        let is_included = |channel: usize| !self.is_tracking || self.tracked.is_sounding(channel);
+        let included = (0..channels).filter(|&channel| is_included(channel)).count();
+        if included == 0 {
+            linked_share(gain_set, channel, link, channels)
+        } else if is_included(channel) {
+            linked_share(gain_set, channel, link, included)
+        } else {
+            linked_share(gain_set, channel, 0.0, 1) * (1.0 - link)
         }
     }
 
-    pub fn update(&mut self, spectra: &Spectra, controls: &Controls, lanes: usize, sources: Sources) {
+    /// Computes the reference and the threshold for a frame. `gain_sets` is the number of gain sets in use.
+    pub fn update(&mut self, spectra: &Spectra, controls: &Controls, gain_sets: usize, sources: Sources) {
         let extent = spectra.extent();
         let bins = extent.bins();
         self.bins = bins;
-        self.count = if self.is_tracking { self.power.len() } else { lanes };
-        if self.curve_for.replace(bins) != Some(bins) {
-            let at = |k: usize| exp2(sources.curve.db_at(k as f32 * spectra.bin_hz()) / DB_PER_LOG2);
-            self.curve[..bins].iter_mut().enumerate().for_each(|(k, value)| *value = at(k));
+        self.count = if self.is_tracking { self.power.len() } else { gain_sets };
+        self.curve.update((self.document_version, bins), |curve| {
+            for (k, factor) in curve[..bins].iter_mut().enumerate() {
+                *factor = exp2(sources.curve.db_at(k as f32 * spectra.bin_hz()) / DB_PER_LOG2);
+            }
             self.tracked.set_curve(sources.curve);
-        }
-        self.has_only_gains = self.is_tracking
-            && self.tracked.agreement(extent, controls) == 1.0
+        });
+        self.is_power_skipped = self.is_tracking
+            && self.tracked.network_share(extent, controls) == 1.0
             && controls.analysis == Analysis::Fourier
             && controls.static_curve.curve == Curve::Smooth;
-        if self.has_only_gains {
+        if self.is_power_skipped {
             return;
         }
         for (i, (power, threshold)) in self.power.iter_mut().zip(&mut self.thresholds).enumerate().take(self.count) {
             let power = &mut power[..bins];
             match (controls.reference, sources.profile) {
-                (Reference::Tracked, _) | (Reference::Learned, None) => self.tracked.noise(i, spectra, power),
+                (Reference::Tracked, _) | (Reference::Learned, None) => self.tracked.write_noise(i, spectra, power),
                 (Reference::Learned, Some(profile)) => {
-                    if self.profile_for.replace(extent) != Some(extent) {
-                        self.fitter.fit(profile, spectra, &mut self.profile[..bins]);
-                    }
-                    power.copy_from_slice(&self.profile[..bins]);
+                    self.profile.update((self.document_version, extent), |fitted| {
+                        self.fitter.fit(profile, spectra, &mut fitted[..bins]);
+                    });
+                    power.copy_from_slice(&self.profile.value()[..bins]);
                 }
                 (Reference::Level, _) => {
+                    // The reference is the square of the mean magnitude. `threshold` is scratch space here.
                     let audible = &mut threshold[..bins.min((AUDIBLE_HZ / spectra.bin_hz()) as usize)];
                     spectra.power(i, controls.link, audible);
                     power.fill((sum_of_roots(audible) / audible.len() as f32).powi(2));
@@ -132,13 +151,13 @@ impl References {
                     power.fill(spectra.window.full_scale_power() * db_to_power(controls.fixed_level_db))
                 }
             }
-            scale_reference(power, &self.curve, db_to_power(controls.threshold_db), threshold);
+            compute_threshold(power, self.curve.value(), db_to_power(controls.threshold_db), threshold);
         }
     }
 }
 
 #[apply(kernel)]
-fn scale_reference(power: &[f32], curve: &[f32], scale: f32, out: &mut [f32]) {
+fn compute_threshold(power: &[f32], curve: &[f32], scale: f32, out: &mut [f32]) {
     for ((out, power), curve) in out.iter_mut().zip(power).zip(curve) {
         *out = power * curve * scale + 1e-3 * TINY_POWER;
     }

@@ -1,22 +1,24 @@
-//! Tells steady noise from speech and music, so that the editor can warn about a poor noise profile.
+//! Distinguishes steady noise from speech and music, so that the editor can warn about a poor noise profile.
 
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::power_to_db;
 use crate::transform::window::{DEFAULT_HZ, Extent};
 
-/// The level is followed in octave bands from this frequency up. Lower bands hold too few bins for
-/// the level of noise to be steady in them.
+/// The level is measured in octave bands from this frequency up. Lower bands have so few bins that even the level of
+/// steady noise fluctuates in them.
 const LOWEST_HZ: f32 = 200.0;
 const BANDS: usize = 6;
 /// Each level is the mean of this many frames, which is 0.1 s.
 const FRAMES_PER_LEVEL: usize = 5;
-/// The spread of a band is the distance between the levels that this share of the time lies under, and over.
-const TAIL_SHARE: f32 = 0.1;
-/// Chance alone gives steady noise a spread of about 2.5 dB in the lowest band. In 2 s of the training
-/// recordings, 19 in 20 have more than 10 dB if they are music, and more than 25 dB if they are speech.
+/// The spread of a band is the range of its levels, without this fraction of the lowest levels and this fraction of the
+/// highest.
+const TAIL_FRACTION: f32 = 0.1;
+/// A steady band has less spread than this. Random fluctuation gives steady noise a spread of about 2.5 dB in the
+/// lowest band. Of 2 s excerpts from the training recordings, 19 in 20 have a spread of more than 10 dB if they are
+/// music, and of more than 25 dB if they are speech.
 const MAX_SPREAD_DB: f32 = 7.0;
-/// A band that is this far under the loudest one is ignored.
+/// A band that is more than this far below the loudest band is ignored.
 const RELEVANT_RANGE_DB: f32 = 35.0;
 
 /// The level of each band over time.
@@ -47,7 +49,8 @@ fn band_levels_db(channels: &[Vec<f32>], rate: f32) -> [Vec<f32>; BANDS] {
     levels_db
 }
 
-/// Whether the level stays nearly constant in every band that matters. Sound that is too short to judge counts as steady.
+/// Whether the level stays nearly constant in every band that is loud enough to matter. A sound that is too short to
+/// measure counts as steady.
 pub fn is_steady(channels: &[Vec<f32>], rate: f32) -> bool {
     let mut low_and_high_db = Vec::new();
     for mut levels_db in band_levels_db(channels, rate) {
@@ -55,7 +58,7 @@ pub fn is_steady(channels: &[Vec<f32>], rate: f32) -> bool {
             return true;
         }
         levels_db.sort_by(f32::total_cmp);
-        let tail = (TAIL_SHARE * levels_db.len() as f32) as usize;
+        let tail = (TAIL_FRACTION * levels_db.len() as f32) as usize;
         low_and_high_db.push((levels_db[tail], levels_db[levels_db.len() - 1 - tail]));
     }
     let loudest_db = low_and_high_db.iter().fold(f32::MIN, |loudest, &(_, high_db)| loudest.max(high_db));
@@ -76,9 +79,9 @@ mod tests {
             let len = (seconds * rate) as usize;
             let hiss = at_level(synth::hiss(&mut random, len, rate), -50.0);
             let hum = mix(&hiss, &at_level(synth::hum(&mut random, len, 50.0, rate), -40.0), 1.0);
-            let voice = mix(&hiss, &at_level(synth::voice(&mut random, len, rate), -35.0), 1.0);
+            let speech = mix(&hiss, &at_level(synth::voice(&mut random, len, rate), -35.0), 1.0);
             let music = mix(&hiss, &at_level(synth::music(&mut random, len, rate), -30.0), 1.0);
-            let verdicts = [hiss, hum, voice, music].map(|sound| is_steady(&[sound], rate));
+            let verdicts = [hiss, hum, speech, music].map(|sound| is_steady(&[sound], rate));
             assert_eq!(verdicts, [true, true, false, false], "{seconds} s at {rate} Hz");
         }
     }

@@ -1,28 +1,31 @@
 //! The frequency axis of the noise estimate, which is the same at every sample rate.
 //!
-//! The network works on cells. A cell is one bin wide at 48 kHz up to 2.4 kHz, where the harmonics
-//! of a voice must be told apart, and wider above. The bands are the cells, followed by a few wide
-//! bands of ultrasound.
+//! The network works on cells. Up to 2.4 kHz, where the harmonics of speech must be separated, the cells are narrow:
+//! each is as wide as one bin of the default window at 48 kHz. Above that, the cells become wider. The term "bands"
+//! means all the cells, followed by a few wide bands for ultrasound.
 
 use std::ops::Range;
 
 use crate::transform::simd::{apply, kernel};
 use crate::transform::window::Extent;
 
+/// The network's body works on groups of adjacent cells.
 pub const GROUPS: usize = 24;
 pub const GROUP_CELLS: usize = 8;
 pub const CELLS: usize = GROUPS * GROUP_CELLS;
+/// The width of a narrow cell.
 pub const CELL_HZ: f64 = 18.75;
 pub const NARROW_CELLS: usize = 128;
-/// Above the narrow cells each is this much wider than the last, which puts the top near 20 kHz.
+/// Above the narrow cells, the width grows by this factor from cell to cell, so that the last cell ends near 20 kHz.
 const WIDENING: f64 = 1.052;
 pub const ULTRASOUND_BANDS: usize = 24;
-/// The first ultrasound band has enough bins for a steady mean, and the last ends above 300 kHz.
+/// The width of the first ultrasound band, which has enough bins for a steady mean.
 const ULTRASOUND_BAND_HZ: f64 = 750.0;
+/// The width grows by this factor from one ultrasound band to the next, so that the last band ends above 300 kHz.
 const ULTRASOUND_WIDENING: f64 = 1.2;
 pub const BANDS: usize = CELLS + ULTRASOUND_BANDS;
-/// Bins are read and written this many at a time.
-const VECTOR: usize = 8;
+/// Bins are written this many at a time.
+const VECTOR_LEN: usize = 8;
 
 pub type PerNarrowCell = [f32; NARROW_CELLS];
 pub type PerCell = [f32; CELLS];
@@ -51,10 +54,10 @@ fn width_hz(band: usize) -> f64 {
     }
 }
 
-/// How the bins of one window fall into the bands.
+/// The mapping between the bins of one window and the bands.
 pub struct Bands {
-    /// The bins that each band averages. A band between two bins has both, and one above half the
-    /// sample rate has none.
+    /// The bins that are averaged for each band. A band that lies between two bins uses both of them, and a band above
+    /// half the sample rate has no bins.
     averaged: [Range<usize>; BANDS],
     /// The bins of band `k` run from `edges[k]` to `edges[k + 1]`.
     edges: [usize; BANDS + 1],
@@ -71,8 +74,9 @@ impl Bands {
         let mut edges = edges_hz.map(|hz| (hz * extent.fft_size() as f64 / f64::from(rate)).ceil() as usize);
         edges[BANDS] = edges[BANDS].max(bins);
         let averaged = std::array::from_fn(|band| {
-            let is_empty = usize::from(edges[band] == edges[band + 1]);
-            (edges[band] - is_empty).min(bins)..(edges[band + 1] + is_empty).min(bins)
+            let is_empty = edges[band] == edges[band + 1];
+            let margin = usize::from(is_empty);
+            (edges[band] - margin).min(bins)..(edges[band + 1] + margin).min(bins)
         });
         Self {
             averaged,
@@ -86,7 +90,7 @@ impl Bands {
         self.edges[1..BANDS].partition_point(|&edge| edge <= bin)
     }
 
-    /// The mean of each band's bins.
+    /// Computes the mean of each band's bins.
     pub fn pool(&self, bins: &[f32]) -> PerBand {
         let mut means = [0.0; BANDS];
         average(&self.averaged, bins, &mut means);
@@ -95,7 +99,7 @@ impl Bands {
 
     /// Gives each bin the value of its band.
     pub fn spread(&self, bands: &PerBand, bins: &mut [f32]) {
-        repeat(&self.edges, bands, bins);
+        fill_bands(&self.edges, bands, bins);
     }
 }
 
@@ -124,17 +128,18 @@ fn average(ranges: &[Range<usize>; BANDS], bins: &[f32], means: &mut PerBand) {
     }
 }
 
-/// Writes whole vectors where there is room. What overshoots a band is overwritten by the next.
+/// Fills each band's bins with the band's value. It writes whole vectors where there is room, and the next band
+/// overwrites any values that were written past the end of a band.
 #[apply(kernel)]
-fn repeat(edges: &[usize; BANDS + 1], values: &PerBand, bins: &mut [f32]) {
+fn fill_bands(edges: &[usize; BANDS + 1], values: &PerBand, bins: &mut [f32]) {
     for (band, &value) in values.iter().enumerate() {
-        let mut at = edges[band];
-        while at < edges[band + 1] {
-            match bins[at..].first_chunk_mut() {
-                Some(vector) => *vector = [value; VECTOR],
-                None => bins[at..].fill(value),
+        let mut bin = edges[band];
+        while bin < edges[band + 1] {
+            match bins[bin..].first_chunk_mut() {
+                Some(vector) => *vector = [value; VECTOR_LEN],
+                None => bins[bin..].fill(value),
             }
-            at += VECTOR;
+            bin += VECTOR_LEN;
         }
     }
 }

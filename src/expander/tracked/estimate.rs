@@ -1,26 +1,28 @@
-//! What the tracker makes of one frame of one channel.
+//! The tracker's result for one frame of one channel: the noise level and the gain in each band.
 
 use super::cells::{BANDS, NARROW_CELLS, PerBand, PerNarrowCell};
 use super::tones::NO_BOUND;
 use crate::transform::TINY_POWER;
 use crate::transform::simd::{self, exp2};
 
-/// Before the first frame, all sound counts as wanted.
+/// This logit gives a gain of 1, so all sound passes until the first frame has been processed.
 const INITIAL_LOGIT: f32 = 40.0;
-/// A mute leaves no more than 16-bit dither (-84 dBFS), and that is far (20 dB) under the noise before it.
+/// A frame counts as muted if it is no louder than 16-bit dither (-84 dBFS) and is also 20 dB below the noise estimate.
 const MAX_MUTE_POWER: f32 = 4e-9;
 const MAX_MUTE_OVER_NOISE: f32 = 0.01;
 
 #[derive(Clone, Copy)]
 pub struct Estimate {
+    /// The power of the input.
     pub power: PerBand,
-    /// The noise PSD.
+    /// The log2 of the noise's power spectral density (PSD).
     pub noise_log2: PerBand,
-    /// The logit of the gain that would leave the wanted sound.
+    /// The logit of the gain that removes the noise and keeps the wanted sound.
     pub logits: PerBand,
-    /// Lower bounds on those logits, where there is a steady tone.
-    pub tone_logits: PerNarrowCell,
-    /// False in a mute, and before the first whole frame. The other fields then keep their last values.
+    /// Lower bounds for `logits` in the cells that contain a steady tone.
+    pub min_tone_logits: PerNarrowCell,
+    /// False while the channel is muted, and before its first complete frame. The other fields then keep their last
+    /// values.
     pub is_sounding: bool,
 }
 
@@ -30,24 +32,25 @@ impl Estimate {
             power: [TINY_POWER; BANDS],
             noise_log2: [TINY_POWER.log2(); BANDS],
             logits: [INITIAL_LOGIT; BANDS],
-            tone_logits: [NO_BOUND; NARROW_CELLS],
+            min_tone_logits: [NO_BOUND; NARROW_CELLS],
             is_sounding: false,
         }
     }
 
-    /// The same estimate with its steady tones kept.
-    pub fn keeping_tones(mut self) -> Self {
-        for (logit, &bound) in self.logits.iter_mut().zip(&self.tone_logits) {
+    /// Raises the logits to their lower bounds, so that steady tones are not removed.
+    pub fn with_tone_bounds(mut self) -> Self {
+        for (logit, &bound) in self.logits.iter_mut().zip(&self.min_tone_logits) {
             *logit = simd::max(*logit, bound);
         }
         self
     }
 
+    /// The noise PSD as linear power.
     pub fn noise(&self) -> PerBand {
         self.noise_log2.map(exp2)
     }
 
-    /// Whether the next frame, which has this `power`, is digital silence or the dither of a mute.
+    /// Whether the next frame, whose power is `power`, is digital silence or only the dither of a muted track.
     pub fn is_muted(&self, power: &PerBand) -> bool {
         let mean = |bands: &PerBand| simd::sum(bands) / BANDS as f32;
         let level = mean(power);

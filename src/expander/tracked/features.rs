@@ -1,67 +1,77 @@
-//! The network's inputs for each cell, and how those that depend on power are computed. Each of
-//! those is the log2 of a ratio of powers, scaled to lie near -1 to 1, so the level of the sound does
-//! not matter.
+//! Lists the network's inputs for each cell, and computes those that depend only on power.
 //!
-//! The network was trained with these scales: see `training/hushtrain/features.py`.
+//! Each power feature is the log2 of a ratio of powers, so it does not depend on the level of the sound. It is scaled
+//! to lie roughly between -1 and 1. The network was trained with these scales: see `training/hushtrain/features.py`.
 
 use super::cells::{CELLS, PerCell};
 use super::floors::Floors;
-use super::smoothing::Smoothing;
+use super::smoothing::SmoothingCoefficients;
 use crate::expander::inputs::inputs;
 use crate::transform::TINY_POWER;
 use crate::transform::regrid::box_mean;
 use crate::transform::simd::{self, apply, kernel, log2};
 
 inputs! {
+    /// The network's inputs for each cell. "Floor" and "minimum" are the two classic noise estimates in [`Floors`].
     Features: PerCell {
-        /// Over the recent loudness of the whole spectrum.
+        /// The cell's power relative to the recent mean power of the whole spectrum.
         level,
+        /// The cell's power relative to the floor.
         over_floor,
+        /// The cell's power relative to the minimum.
         over_minimum,
+        /// The cell's smoothed power relative to the floor.
         smoothed_over_floor,
-        /// Over the cell's own recent mean.
+        /// The cell's level relative to its own recent mean.
         over_mean,
-        /// Since the last frame.
+        /// The change in level since the previous frame.
         rise,
-        /// The recent mean size of the rise, which is low in a steady tone.
+        /// The recent mean of the absolute value of `rise`. It is low in a steady tone.
         flux,
-        /// Over the neighbouring cells.
+        /// The cell's level relative to the neighbouring cells.
         peakiness,
-        /// Where in the frame the energy lies. This and the next five are 0 above the narrow cells.
+        /// The position in time of the cell's energy within the frame. This and the next five features are 0 above the
+        /// narrow cells.
         time_offset,
-        /// Of the phase advance since the last step, less that of the cell's centre frequency.
+        /// The sine of the phase advance since the last step, after the advance of the cell's centre frequency has been
+        /// subtracted.
         advance_sine,
         /// How well the phase advance agrees with its recent mean. It is 1 in a steady tone.
         steadiness,
-        /// How well the cell agrees with the frame's pitch.
+        /// How well the cell's frequency matches a harmonic of the frame's pitch.
         harmonicity,
+        /// The cosine of the same angle as in `advance_sine`.
         advance_cosine,
-        /// How well the phase agrees with that of the neighbouring bins.
+        /// How well the phase agrees with the phase of the neighbouring bins.
         coherence,
+        /// The mean of `over_floor` over 5 adjacent cells.
         neighbours_over_floor,
+        /// The cell's previous level relative to the floor.
         previous_over_floor,
-        /// `over_floor` minus that of the other channel, while two channels share the recurrent layers.
+        /// `over_floor` minus the other channel's `over_floor`. It is 0 unless two channels share the recurrent layers.
         over_other_channel,
     }
 }
 
-/// The recurrent layers see only the first features; the head sees all.
+/// The network's body reads only this many features from the start of the list. The head reads all features.
 pub const BODY_FEATURES: usize = 12;
+/// The power features are limited to this absolute value.
 pub const MAX_FEATURE: f32 = 4.0;
 /// The scale of [`Features::level`].
 pub const LEVEL_PER_LOG2: f32 = 0.125;
-/// Nothing counts as more than 100 dB under the loudness.
+/// This fraction (-100 dB) of the loudness is added to each cell's power, which limits how low a level can be.
 const DYNAMIC_RANGE: f32 = 1e-10;
-/// The cells under 65 Hz are left out of the loudness, so that rumble does not set it.
+/// The cells below 65 Hz are left out of the loudness, so that rumble does not dominate it.
 const RUMBLE_CELLS: usize = 4;
-/// Keeps the flux of a steady tone from sinking into denormals.
+/// Prevents the flux of a steady tone from decaying into denormal numbers.
 const MIN_FLUX: f32 = 1e-6;
 
-/// One channel's memory of the frames before.
+/// The running averages that one channel keeps between frames.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
-pub struct Memory {
-    /// How many there were.
+pub struct PowerHistory {
+    /// The number of frames that have been processed.
     pub frames: u64,
+    /// The recent mean power of the whole spectrum.
     loudness: f32,
     floors: Floors,
     mean_log2: PerCell,
@@ -69,21 +79,21 @@ pub struct Memory {
     flux: PerCell,
 }
 
-/// Takes in a frame. Writes the features of its power, and the log2 of the floor that they refer to.
+/// Updates `history` with the cell powers in `frame`. Writes the power features to `out`, and the log2 of the noise
+/// floor that they are relative to into `floor_log2`.
 #[apply(kernel)]
-pub fn describe(
-    memory: &mut Memory,
+pub fn compute_power_features(
+    history: &mut PowerHistory,
     frame: &PerCell,
-    smoothing: &Smoothing,
+    smoothing: &SmoothingCoefficients,
     out: &mut Features,
     floor_log2: &mut PerCell,
 ) {
-    let Memory { frames, loudness, floors, mean_log2, previous_log2, flux } = memory;
-    let smoothing = smoothing.after(*frames);
+    let PowerHistory { frames, loudness, floors, mean_log2, previous_log2, flux } = history;
+    let smoothing = smoothing.after_frames(*frames);
     let above_rumble = &frame[RUMBLE_CELLS..];
-    *loudness += smoothing.loudness
-        * (simd::sum_pairs(above_rumble, above_rumble, |power, _| power) / above_rumble.len() as f32 + TINY_POWER
-            - *loudness);
+    let mean_power = simd::sum_pairs(above_rumble, above_rumble, |power, _| power) / above_rumble.len() as f32;
+    *loudness += smoothing.loudness * (mean_power + TINY_POWER - *loudness);
     let mut power = [0.0; CELLS];
     let mut level = [0.0; CELLS];
     for k in 0..CELLS {

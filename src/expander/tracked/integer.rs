@@ -1,16 +1,18 @@
-//! Matrix products in 16-bit integers. They take half the multiplications and half the cache of
-//! floats, and their rounding error is about 80 dB under the values.
+//! Matrix products in 16-bit integers. They need half as many multiply instructions and half as much cache as floats,
+//! and their rounding error is about 80 dB below the values.
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::transform::simd;
 
-/// The ranges, either side of 0, that inputs can be quantised to. The usual one holds features,
-/// recurrent states and normalised values. A product's sum has room for eight times the range.
-pub const USUAL_RANGE: u8 = 8;
+/// Inputs are quantised to a range that extends this far on either side of 0. This range is enough for features,
+/// recurrent states and normalised values. The sums in a matrix product have room for eight times the range.
+pub const DEFAULT_RANGE: u8 = 8;
+/// The range for inputs that can be larger.
 pub const WIDE_RANGE: u8 = 16;
-/// Weights run up to ±4.
+/// The integer that represents a weight of 1. Weights can therefore reach ±4.
 pub const WEIGHT_SCALE: f32 = 8192.0;
+/// The number of 32-bit sums in one SIMD vector.
 const LANES: usize = 8;
 
 const fn input_scale(range: u8) -> f32 {
@@ -35,11 +37,11 @@ pub fn quantise<const WIDTH: usize>(rows: &[[f32; WIDTH]], range: u8, out: &mut 
     }
 }
 
-/// Quantises to [`USUAL_RANGE`].
+/// Quantises to [`DEFAULT_RANGE`].
 #[inline(always)]
 pub fn quantised<const ROWS: usize, const WIDTH: usize>(rows: &[[f32; WIDTH]; ROWS]) -> [[i16; WIDTH]; ROWS] {
     let mut out = [[0; WIDTH]; ROWS];
-    quantise(rows, USUAL_RANGE, &mut out);
+    quantise(rows, DEFAULT_RANGE, &mut out);
     out
 }
 
@@ -72,14 +74,14 @@ fn multiply_add<const FMA: bool>(sums: &mut [i32; LANES], inputs: [i16; 2], weig
     }
 }
 
-/// The weights from `IN` inputs to `OUT` outputs, stored in tiles that are `TILE` vectors wide.
-/// Its inputs must be quantised to `RANGE`.
-pub struct IntegerMatrix<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8 = USUAL_RANGE> {
+/// A matrix of weights from `IN` inputs to `OUT` outputs, stored in tiles that are `TILE` vectors wide. The inputs must
+/// be quantised to `RANGE`.
+pub struct IntegerMatrix<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8 = DEFAULT_RANGE> {
     tiles: Box<[[Vector; TILE]]>,
 }
 
 impl<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8> IntegerMatrix<IN, OUT, TILE, RANGE> {
-    /// `weight` is given an input and an output.
+    /// Builds the matrix from a function that returns the weight for an input index and an output index.
     pub fn from_fn(weight: impl Fn(usize, usize) -> f32) -> Self {
         const { assert!(IN.is_multiple_of(2) && OUT.is_multiple_of(TILE * LANES)) };
         let mut tiles = Vec::new();
@@ -93,8 +95,8 @@ impl<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8> Inte
         Self { tiles: tiles.into() }
     }
 
-    /// Adds `rows` times the matrix to `out`, `HEIGHT` rows at a time. About nine vectors of sums
-    /// keep the multipliers busy and still fit the registers.
+    /// Multiplies `rows` by the matrix and adds the result to `out`, `HEIGHT` rows at a time. `HEIGHT * TILE` should be
+    /// about nine: that many vectors of sums keep the multipliers busy and still fit in the registers.
     #[inline(always)]
     pub fn add_product<const FMA: bool, const HEIGHT: usize>(&self, rows: &[[i16; IN]], out: &mut [[f32; OUT]]) {
         for (tile, weights) in self.tiles.chunks_exact(IN / 2).enumerate().take(OUT / (TILE * LANES)) {

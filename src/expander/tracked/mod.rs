@@ -1,8 +1,9 @@
-//! The `tracked` reference: a recurrent network estimates the noise, and the gains that remove it.
+//! The `tracked` reference: a recurrent network estimates the noise, and also the gains that remove the noise.
+//! `docs/network.md` describes the network.
 //!
-//! The network always works with the latency's default window. Where the engine's frames have nearly
-//! that window, it reads them. Otherwise it analyses frames of its own, at the same times if it can,
-//! and its estimate is carried over to the bins of the engine's frames.
+//! The network always uses the default window of the latency mode. If the engine's frames have nearly the same window,
+//! the network reads those frames. Otherwise this module analyses separate frames for the network, at the same
+//! positions if possible. In both cases the network's estimate is then resampled to the bins of the engine's frames.
 
 mod calibration;
 mod cells;
@@ -26,8 +27,9 @@ mod weights;
 use cells::{BANDS, Bands, PerBand};
 pub use tracker::Framing;
 use tracker::Tracker;
-use transfer::{Key, NoiseBins, Resampler};
+use transfer::{EstimateKey, NoiseBins, Resampler};
 
+use super::cached::Cached;
 use super::{Controls, Source};
 use crate::audio::has_silent_run;
 use crate::transform::fft::Fft;
@@ -38,43 +40,44 @@ use crate::transform::simd::{self, exp2};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER};
 
-/// A DC offset takes a moment to be found. A tracker that is younger than this has seen little but
-/// its leakage, and starts again.
+/// The engine needs a moment to detect a DC offset. If a channel has been tracked for less than this time when an
+/// offset is detected, its estimate is mostly leakage from the offset, so its tracking restarts.
 const MAX_RESTART_S: f32 = 0.5;
-/// One that is younger than this also tracks its frames again, without the offset. More frames, or
-/// the refiner, would be too much work for one block.
-const MAX_REPEAT_S: f32 = 0.2;
-/// Source = Music lowers the threshold by this much, to protect quiet notes. It costs nothing on
-/// music in hiss, and harms clean music 3 dB less.
-const MUSIC_CAUTION_DB: f32 = 3.0;
-/// The network was trained on windows whose lengths differ by more than this (7 %), so one that is
-/// this near to its own is as good.
-const SIMILAR_OCTAVES: f32 = 0.1;
+/// If tracking has run for less than this time, the frames so far are also processed again without the offset. With
+/// more frames, or with the refiner, that would be too much work for one block.
+const MAX_REPROCESS_S: f32 = 0.2;
+/// Source = Music lowers the threshold by this much, to protect quiet notes. The result on music in hiss is no worse
+/// for it, and the damage to clean music is 3 dB lower.
+const MUSIC_THRESHOLD_DROP_DB: f32 = 3.0;
+/// A window whose length is within this (7 %) of the network's window is treated as the same window. The lengths of the
+/// windows in training varied by more than that.
+const WINDOW_TOLERANCE_OCTAVES: f32 = 0.1;
 
-/// One channel's gains on the bins of the frames.
-struct GainBins {
-    key: Option<Key>,
-    gains: Vec<f32>,
-}
-
+/// Passes frames to the [`Tracker`], and converts its estimates to the bins of the engine's frames.
 pub struct Tracked {
+    /// The network's window.
     extent: Extent,
-    /// How far the network runs ahead of the engine's frames, in samples.
-    lead: i64,
+    /// How far the network runs ahead of the engine's frames. This is 0 without the refiner.
+    look_ahead_samples: i64,
     tracker: Tracker,
-    /// The centre of the last frame that the tracker was given.
+    /// The stream position of the centre of the last frame that the tracker processed.
     last_centre: Option<i64>,
-    /// Counts those frames.
-    serial: u64,
-    own: Spectra,
-    /// The spectra for the phase and pitch features, if those have a window of their own.
+    /// Increases with each frame that the tracker processes, and when its state is reset or copied.
+    estimate_version: u64,
+    /// The spectra under the network's window, for when the engine's frames cannot be used.
+    network_spectra: Spectra,
+    /// The spectra for the phase and pitch features, if those features use a separate window.
     phase_spectra: Option<Spectra>,
-    samples: Vec<f32>,
+    sample_scratch: Vec<f32>,
     resampler: Resampler,
+    /// Each channel's noise estimate in the bins of the engine's frames.
     noise: Vec<NoiseBins>,
-    gains: Vec<GainBins>,
+    /// Each channel's gains in the bins of the engine's frames. The controls are not part of the key, so a change to
+    /// them takes effect with the next estimate.
+    gains: Vec<Cached<EstimateKey, Vec<f32>>>,
+    /// The drawn threshold curve at the centre of each band.
     curve_db: PerBand,
-    power: Vec<f32>,
+    power_scratch: Vec<f32>,
 }
 
 impl Tracked {
@@ -83,142 +86,172 @@ impl Tracked {
         let bins = vec![0.0; max_extent.bins()];
         Self {
             extent,
-            lead: if looks_ahead { (refiner::LOOK_AHEAD * extent.hop()) as i64 } else { 0 },
+            look_ahead_samples: if looks_ahead { (refiner::LOOK_AHEAD * extent.hop()) as i64 } else { 0 },
             tracker: Tracker::new(framing, channels, rate),
             last_centre: None,
-            serial: 0,
-            own: Spectra::new(extent, channels, rate),
+            estimate_version: 0,
+            network_spectra: Spectra::new(extent, channels, rate),
             phase_spectra: phase_extent.map(|extent| Spectra::new(extent, channels, rate)),
-            samples: vec![0.0; phase_extent.unwrap_or(extent).span()],
+            sample_scratch: vec![0.0; phase_extent.unwrap_or(extent).span()],
             resampler: Resampler::new(extent, max_extent, rate),
             noise: (0..channels).map(|_| NoiseBins::new(max_extent)).collect(),
-            gains: (0..channels).map(|_| GainBins { key: None, gains: bins.clone() }).collect(),
+            gains: (0..channels).map(|_| Cached::new(bins.clone())).collect(),
             curve_db: [0.0; BANDS],
-            power: bins,
+            power_scratch: bins,
         }
     }
 
     pub fn reset(&mut self) {
         self.tracker.reset();
         self.last_centre = None;
-        self.serial += 1;
-        self.own.offsets.fill(0.0);
+        self.estimate_version += 1;
+        self.network_spectra.offsets.fill(0.0);
         for noise in &mut self.noise {
             noise.reset();
         }
     }
 
-    /// Goes on from where the tracker of another engine is.
-    pub fn take_over(&mut self, other: &Self) {
-        self.tracker.take_over(&other.tracker);
-        self.serial += 1;
+    /// Copies the tracker's state from another engine, so that tracking continues without a cold start.
+    pub fn copy_state_from(&mut self, other: &Self) {
+        self.tracker.copy_state_from(&other.tracker);
+        self.estimate_version += 1;
     }
 
     pub fn set_curve(&mut self, curve: &GainCurve) {
         self.curve_db = self.resampler.bands.centres_hz.map(|hz| curve.db_at(hz));
     }
 
+    /// Whether a channel has a current estimate. A muted channel has none.
     pub fn is_sounding(&self, channel: usize) -> bool {
         self.tracker.estimate(channel).is_sounding
     }
 
-    /// How much longer or shorter than the network's a window is, beyond what counts as the same.
-    fn octaves_away(&self, extent: Extent) -> f32 {
-        ((extent.span() as f32 / self.extent.span() as f32).log2().abs() - SIMILAR_OCTAVES).max(0.0)
+    /// How far the length of a window differs from that of the network's window, beyond the tolerance.
+    fn window_mismatch_octaves(&self, extent: Extent) -> f32 {
+        ((extent.span() as f32 / self.extent.span() as f32).log2().abs() - WINDOW_TOLERANCE_OCTAVES).max(0.0)
     }
 
-    /// Whether the network's frames can be placed at the centres of frames with this window.
-    fn is_in_step(&self, extent: Extent) -> bool {
+    /// Whether the network's frames can have the same centres as frames with this window.
+    fn is_hop_compatible(&self, extent: Extent) -> bool {
         extent.hop() == self.extent.hop() || extent.hop() == self.extent.hop() / 2
     }
 
-    /// The network's share in the gains of a frame with this window: 1 for its own window, and about
-    /// a half an octave away. A window that only a mask asks for changes the share only if the
-    /// network cannot keep in step with it.
-    pub fn agreement(&self, extent: Extent, controls: &Controls) -> f32 {
-        let deciding = if self.is_in_step(extent) { controls.chosen_window } else { extent };
-        1.0 / (1.0 + self.octaves_away(deciding).powi(2))
+    /// The fraction of a frame's gains that comes from this network. The rest comes from the small gain network.
+    ///
+    /// The fraction is 1 for the network's own window, and about 0.5 for a window that is one octave longer or shorter.
+    /// If a mask has changed the frame's window, that window is used for the comparison only if its hop is not
+    /// compatible.
+    pub fn network_share(&self, extent: Extent, controls: &Controls) -> f32 {
+        let compared_window = if self.is_hop_compatible(extent) { controls.chosen_window } else { extent };
+        1.0 / (1.0 + self.window_mismatch_octaves(compared_window).powi(2))
     }
 
-    /// Brings the estimates up to the frame.
+    /// Runs the network until its estimates are up to date for `frame`.
     pub fn update(&mut self, frame: &Frame, input: Input, controls: &Controls, fft: &mut Fft) {
         let spectra = &frame.spectra;
-        self.follow_offsets(spectra);
+        self.update_dc_offsets(spectra);
         let extent = spectra.extent();
         let hop = self.extent.hop() as i64;
-        let target = spectra.centre + self.lead;
-        self.last_centre.get_or_insert(spectra.centre - hop);
-        if !self.is_in_step(extent) || target + self.extent.future as i64 > input.now {
-            while self.advance(target + hop / 2 - 1, input, controls, fft) {}
+        let target = spectra.centre + self.look_ahead_samples;
+        if self.last_centre.is_none() {
+            self.last_centre = Some(spectra.centre - hop);
+        }
+        let is_input_missing = target + self.extent.future as i64 > input.now;
+        if !self.is_hop_compatible(extent) || is_input_missing {
+            // No frame of the network can be centred on `target`, so the network continues at its own hop.
+            self.track_until(target + hop / 2 - 1, input, controls, fft);
             return;
         }
-        while self.advance(target - hop / 2 - 1, input, controls, fft) {}
-        // With frames at half its hop, the network takes every second one.
+        self.track_until(target - hop / 2 - 1, input, controls, fft);
+        // If the engine's hop is half of the network's hop, the network processes every second frame.
         let min_distance = if extent.hop() == self.extent.hop() { 1 } else { 3 * hop / 4 };
         if self.last_centre.is_some_and(|last| target - last < min_distance) {
             return;
         }
-        if self.lead == 0 && extent.bins() == self.extent.bins() && self.octaves_away(extent) == 0.0 {
+        let has_network_window = extent.bins() == self.extent.bins() && self.window_mismatch_octaves(extent) == 0.0;
+        if self.look_ahead_samples == 0 && has_network_window {
             self.track_engine_frame(frame, input, controls, fft);
         } else {
-            self.track_own_frame(target, input, controls, fft);
+            self.track_separate_frame(target, input, controls, fft);
         }
     }
 
-    /// Tracks one frame on the way to the engine's frame at `centre`, so that a long frame does not
-    /// find all of that work waiting.
+    /// Processes at most one of the network's frames before the engine's frame at `centre` is due. A long engine frame
+    /// spans many of the network's frames, and this spreads their work over time.
     pub fn precompute_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
-        self.advance(centre + self.lead + self.extent.hop() as i64 / 2 - 1, input, controls, fft);
+        let latest = centre + self.look_ahead_samples + self.extent.hop() as i64 / 2 - 1;
+        if let Some(next) = self.next_centre(latest, input) {
+            self.track_separate_frame(next, input, controls, fft);
+        }
     }
 
-    fn follow_offsets(&mut self, spectra: &Spectra) {
+    /// Copies the engine's DC offsets, and restarts the tracking if an offset is detected soon after the start.
+    fn update_dc_offsets(&mut self, spectra: &Spectra) {
         let channels = 0..spectra.channel_count();
         let age_s = channels.clone().map(|channel| self.tracker.age_s(channel)).fold(0.0, f32::max);
-        let is_new = |channel: usize| self.own.offsets[channel] == 0.0 && spectra.offsets[channel] != 0.0;
-        if self.lead == 0 && age_s < MAX_REPEAT_S && channels.clone().any(is_new) {
-            let frames = (age_s / self.own.hop_s()).round() as i64;
+        let has_new_offset =
+            |channel: usize| self.network_spectra.offsets[channel] == 0.0 && spectra.offsets[channel] != 0.0;
+        if self.look_ahead_samples == 0 && age_s < MAX_REPROCESS_S && channels.clone().any(has_new_offset) {
+            let frames = (age_s / self.network_spectra.hop_s()).round() as i64;
             self.last_centre = self.last_centre.map(|last| last - frames * self.extent.hop() as i64);
             self.tracker.reset();
         }
         for channel in channels {
-            if is_new(channel) && self.tracker.age_s(channel) < MAX_RESTART_S {
+            if has_new_offset(channel) && self.tracker.age_s(channel) < MAX_RESTART_S {
                 self.tracker.restart(channel);
             }
         }
-        self.own.offsets = spectra.offsets;
+        self.network_spectra.offsets = spectra.offsets;
     }
 
-    /// Tracks the next frame, if its sound has arrived and its centre is no later than `latest`.
-    fn advance(&mut self, latest: i64, input: Input, controls: &Controls, fft: &mut Fft) -> bool {
-        let Some(last) = self.last_centre else { return false };
-        let next = last + self.extent.hop() as i64;
+    /// The centre of the network's next frame, if all of its input has arrived and the centre is no later than
+    /// `latest`.
+    fn next_centre(&self, latest: i64, input: Input) -> Option<i64> {
+        let next = self.last_centre? + self.extent.hop() as i64;
         let is_due = next <= latest.min(input.now - self.extent.future as i64);
-        if is_due {
-            self.track_own_frame(next, input, controls, fft);
-        }
-        is_due
+        if is_due { Some(next) } else { None }
     }
 
-    fn track_own_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
-        self.own.place(centre, self.extent);
-        analyse_input(&mut self.own, input, &mut self.samples, fft);
+    /// Processes all of the network's frames whose input has arrived and whose centres are no later than `latest`.
+    fn track_until(&mut self, latest: i64, input: Input, controls: &Controls, fft: &mut Fft) {
+        while let Some(next) = self.next_centre(latest, input) {
+            self.track_separate_frame(next, input, controls, fft);
+        }
+    }
+
+    /// Analyses the input at `centre` with the network's window, and runs the network on the result.
+    fn track_separate_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
+        self.network_spectra.place(centre, self.extent);
+        analyse_input(&mut self.network_spectra, input, &mut self.sample_scratch, fft);
         for channel in 0..input.rings.len() {
-            let power = pooled(&self.resampler.bands, self.own.bins(channel), &self.own, &mut self.power);
+            let power = band_powers(
+                &self.resampler.bands,
+                self.network_spectra.bins(channel),
+                &self.network_spectra,
+                &mut self.power_scratch,
+            );
             self.set_power(channel, centre, &power, input);
         }
         self.analyse_phase(centre, input, fft);
-        self.tracker.update(self.phase_spectra.as_ref().unwrap_or(&self.own), controls.source, controls.link == 1.0);
+        self.tracker.update(
+            self.phase_spectra.as_ref().unwrap_or(&self.network_spectra),
+            controls.source,
+            controls.link == 1.0,
+        );
         self.last_centre = Some(centre);
-        self.serial += 1;
+        self.estimate_version += 1;
     }
 
+    /// Runs the network on the spectra of the engine's frame.
     fn track_engine_frame(&mut self, frame: &Frame, input: Input, controls: &Controls, fft: &mut Fft) {
         let spectra = &frame.spectra;
         for channel in 0..spectra.channel_count() {
-            let mut power = pooled(&self.resampler.bands, spectra.bins(channel), spectra, &mut self.power);
+            let mut power = band_powers(&self.resampler.bands, spectra.bins(channel), spectra, &mut self.power_scratch);
             if frame.is_edited() {
-                // Removing an object can remove the noise under it too. That hole is not the noise floor.
-                let original = pooled(&self.resampler.bands, frame.original(channel), spectra, &mut self.power);
+                // Removing an object can also remove the noise under it. That gap must not be mistaken for the noise
+                // floor, so it is filled with the unedited power, up to the current noise estimate.
+                let original =
+                    band_powers(&self.resampler.bands, frame.original(channel), spectra, &mut self.power_scratch);
                 let noise = self.tracker.newest(channel).noise();
                 power = std::array::from_fn(|k| power[k].max(original[k].min(noise[k])));
             }
@@ -227,10 +260,11 @@ impl Tracked {
         self.analyse_phase(spectra.centre, input, fft);
         self.tracker.update(self.phase_spectra.as_ref().unwrap_or(spectra), controls.source, controls.link == 1.0);
         self.last_centre = Some(spectra.centre);
-        self.serial += 1;
+        self.estimate_version += 1;
     }
 
-    /// Analyses the longer window that ends with the frame at `centre`, if there is one and the tracker will read it.
+    /// Analyses the longer window for the phase and pitch features, if there is such a window and the tracker will read
+    /// it. The window ends at the same sample as the frame at `centre`.
     fn analyse_phase(&mut self, centre: i64, input: Input, fft: &mut Fft) {
         let Some(spectra) = &mut self.phase_spectra else { return };
         if !self.tracker.is_step_due() {
@@ -238,12 +272,14 @@ impl Tracked {
         }
         let extent = spectra.extent();
         spectra.place(centre + self.extent.future as i64 - extent.future as i64, extent);
-        spectra.offsets = self.own.offsets;
-        analyse_input(spectra, input, &mut self.samples, fft);
+        spectra.offsets = self.network_spectra.offsets;
+        analyse_input(spectra, input, &mut self.sample_scratch, fft);
     }
 
-    /// A gap between clips says nothing about the noise, which usually comes back as it was, so the
-    /// tracker skips it. The first estimate must not rest on a frame that is partly silence either.
+    /// Passes one channel's band powers to the tracker, or tells the tracker to skip the frame.
+    ///
+    /// A gap between clips is skipped, because it gives no information about the noise, which is usually unchanged
+    /// afterwards. A first frame that is partly silent is skipped too, because the first estimate would be too low.
     fn set_power(&mut self, channel: usize, centre: i64, power: &PerBand, input: Input) {
         let middle = input.rings[channel].read(centre - self.extent.past as i64 / 2, self.extent.span() / 2);
         let is_partial_start = self.tracker.age_s(channel) == 0.0 && has_silent_run(middle);
@@ -251,64 +287,73 @@ impl Tracked {
         self.tracker.set_power(channel, if is_skipped { None } else { Some(power) });
     }
 
-    /// The mean noise PSD of the channels at a frequency, without calibration.
+    /// The noise power spectral density (PSD) at a frequency, averaged over the channels and not calibrated.
     pub fn mean_noise_at(&self, hz: f32) -> f32 {
-        let band = self.resampler.bands.of_bin((hz / self.own.bin_hz()).round() as usize);
+        let band = self.resampler.bands.of_bin((hz / self.network_spectra.bin_hz()).round() as usize);
         let channels = self.noise.len();
         (0..channels).map(|channel| exp2(self.tracker.estimate(channel).noise_log2[band])).sum::<f32>()
             / channels as f32
     }
 
     /// Writes one channel's noise PSD for each bin of the frame.
-    pub fn noise(&mut self, channel: usize, spectra: &Spectra, out: &mut [f32]) {
+    pub fn write_noise(&mut self, channel: usize, spectra: &Spectra, out: &mut [f32]) {
         let estimate = self.tracker.estimate(channel);
         let noise = &mut self.noise[channel];
-        noise.update(Key { serial: self.serial, extent: spectra.extent() }, estimate, &mut self.resampler);
+        noise.update(
+            EstimateKey { estimate_version: self.estimate_version, extent: spectra.extent() },
+            estimate,
+            &mut self.resampler,
+        );
         if estimate.is_sounding {
-            noise.calibrate(spectra, channel, &mut self.power, out);
+            noise.calibrate_and_write(spectra, channel, &mut self.power_scratch, out);
         } else {
             noise.write(out);
         }
     }
 
-    /// The network's gain for each bin of a frame of `extent`, before the floor.
+    /// The network's gain for each bin of a frame with the window `extent`. The caller still has to limit the gains to
+    /// the floor.
     pub fn gains(&mut self, channel: usize, controls: &Controls, threshold_db: f32, extent: Extent) -> &[f32] {
-        let key = Some(Key { serial: self.serial, extent });
-        if self.gains[channel].key != key {
-            let gains = self.linked_gains(channel, controls, threshold_db);
-            let out = &mut self.gains[channel];
-            out.key = key;
-            self.resampler.resample_gains(
-                &gains,
-                &self.tracker.estimate(channel).power,
-                &mut out.gains[..extent.bins()],
-            );
-        }
-        &self.gains[channel].gains[..extent.bins()]
-    }
-
-    fn linked_gains(&self, channel: usize, controls: &Controls, threshold_db: f32) -> PerBand {
-        let own = self.tracker.estimate(channel);
-        let mut gains = own.logits;
-        let mut over_noise_db = [f32::MIN; BANDS];
-        gains::raise_to_snr(own, &mut over_noise_db);
-        for other_channel in 0..self.gains.len() {
-            let other = self.tracker.estimate(other_channel);
-            if other_channel != channel && other.is_sounding && controls.link > 0.0 {
-                gains::link(own, other, controls.link, &mut gains);
-                if controls.link == 1.0 {
-                    gains::raise_to_snr(other, &mut over_noise_db);
-                }
-            }
-        }
-        let threshold_db = threshold_db - if controls.source == Source::Music { MUSIC_CAUTION_DB } else { 0.0 };
-        gains::from_logits(&mut gains, &over_noise_db, &self.curve_db, threshold_db, controls.static_curve.floor);
-        gains
+        let bins = extent.bins();
+        let cache = &mut self.gains[channel];
+        cache.update(EstimateKey { estimate_version: self.estimate_version, extent }, |bin_gains| {
+            let gains = band_gains(&self.tracker, channel, controls, &self.curve_db, threshold_db);
+            self.resampler.resample_gains(&gains, &self.tracker.estimate(channel).power, &mut bin_gains[..bins]);
+        });
+        &cache.value()[..bins]
     }
 }
 
-/// Analyses the input under the window of `spectra`. The silence before the stream began has no DC
-/// offset, so it is given one: taking the offset out would otherwise make a step there.
+/// One channel's gain in each band, with Stereo Link and the threshold applied.
+fn band_gains(
+    tracker: &Tracker,
+    channel: usize,
+    controls: &Controls,
+    curve_db: &PerBand,
+    threshold_db: f32,
+) -> PerBand {
+    let estimate = tracker.estimate(channel);
+    let mut gains = estimate.logits;
+    let mut snr_db = [f32::MIN; BANDS];
+    gains::raise_to_snr(estimate, &mut snr_db);
+    for other_channel in 0..tracker.channel_count() {
+        let other = tracker.estimate(other_channel);
+        if other_channel != channel && other.is_sounding && controls.link > 0.0 {
+            gains::link(estimate, other, controls.link, &mut gains);
+            if controls.link == 1.0 {
+                gains::raise_to_snr(other, &mut snr_db);
+            }
+        }
+    }
+    let threshold_db = threshold_db - if controls.source == Source::Music { MUSIC_THRESHOLD_DROP_DB } else { 0.0 };
+    gains::from_logits(&mut gains, &snr_db, curve_db, threshold_db, controls.static_curve.floor);
+    gains
+}
+
+/// Analyses the input under the window of `spectra`.
+///
+/// The silence before the start of the stream has no DC offset, so subtracting the offset would create a step there. To
+/// prevent that, the silence is replaced by the offset.
 fn analyse_input(spectra: &mut Spectra, input: Input, scratch: &mut [f32], fft: &mut Fft) {
     let span = spectra.extent().span();
     let before_stream = (-spectra.start()).clamp(0, span as i64) as usize;
@@ -323,7 +368,8 @@ fn analyse_input(spectra: &mut Spectra, input: Input, scratch: &mut [f32], fft: 
     }
 }
 
-fn pooled(bands: &Bands, bins: &[Complex], spectra: &Spectra, scratch: &mut [f32]) -> PerBand {
+/// The mean power of the bins in each band.
+fn band_powers(bands: &Bands, bins: &[Complex], spectra: &Spectra, scratch: &mut [f32]) -> PerBand {
     let power = &mut scratch[..bins.len()];
     simd::power(power, bins, spectra.window.power_scale(), TINY_POWER);
     bands.pool(power)

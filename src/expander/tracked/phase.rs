@@ -1,5 +1,5 @@
-//! Features of the phase in the narrow cells. They tell a steady tone from noise of the same level,
-//! and an onset from a decay. See `training/hushtrain/phase.py`.
+//! Computes the phase features of the narrow cells. They distinguish a steady tone from noise of the same level, and an
+//! onset from a decay. See `training/hushtrain/phase.py`.
 
 use std::f64::consts::TAU;
 
@@ -9,12 +9,12 @@ use crate::transform::simd::{apply, kernel};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, TINY_POWER};
 
-/// The mean phase advance covers about four steps.
+/// With this coefficient, the phase advance is averaged over about four steps of the network.
 const ADVANCE_SMOOTHING: f32 = 0.25;
-/// A phase advance that is exactly 0 would let its mean decay into denormals.
+/// This is added to the mean advance, which would otherwise decay into denormal numbers while the advance is exactly 0.
 const MIN_ADVANCE: f32 = 1e-12;
 
-/// A complex number for each narrow cell, with the parts in separate arrays so that loops vectorise.
+/// A complex number for each narrow cell. The real and imaginary parts are in separate arrays so that loops vectorise.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
 struct Phasors {
     re: PerNarrowCell,
@@ -34,11 +34,11 @@ impl Phasors {
     }
 }
 
-/// Where the narrow cells lie among the bins of one window.
+/// The positions of the narrow cells among the bins of one window.
 pub struct PhaseGrid {
-    /// The bin nearest to each cell's centre. It always has one below it.
+    /// The bin nearest to each cell's centre. It is never bin 0, so there is always a bin below it.
     centre_bins: [usize; NARROW_CELLS],
-    /// Undoes the phase advance of each cell's centre frequency over one step.
+    /// Multiplying by this removes the phase advance that each cell's centre frequency has over one step.
     rotation: Phasors,
 }
 
@@ -60,41 +60,42 @@ impl PhaseGrid {
     }
 }
 
-/// One channel's memory of the steps before.
+/// The state that one channel keeps between steps.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
-pub struct PhaseMemory {
+pub struct PhaseHistory {
+    /// Each cell's phase in the previous step, as a complex number of magnitude 1.
     last: Phasors,
     mean_advance: Phasors,
 }
 
-/// Takes in the frame of one step, and writes the features of its phase.
+/// Updates `history` with the spectrum of one step, and writes the phase features to `out`.
 #[apply(kernel)]
-pub fn describe_phase(memory: &mut PhaseMemory, grid: &PhaseGrid, bins: &[Complex], out: &mut Features) {
+pub fn compute_phase_features(history: &mut PhaseHistory, grid: &PhaseGrid, bins: &[Complex], out: &mut Features) {
     let [mut below, mut centre, mut above]: [Phasors; 3] = bytemuck::Zeroable::zeroed();
     for (k, &bin) in grid.centre_bins.iter().enumerate() {
-        if let Some(three) = bins.get(bin - 1..bin + 2) {
-            below.set(k, three[0]);
-            centre.set(k, three[1]);
-            above.set(k, three[2]);
+        if let Some(adjacent) = bins.get(bin - 1..bin + 2) {
+            below.set(k, adjacent[0]);
+            centre.set(k, adjacent[1]);
+            above.set(k, adjacent[2]);
         }
     }
     for k in 0..NARROW_CELLS {
         let bin = centre.get(k);
         let power = bin.norm_sqr() + TINY_POWER;
         let scale = 1.0 / (power + 0.5 * (below.get(k).norm_sqr() + above.get(k).norm_sqr()));
-        let across = (bin * below.get(k).conj() + above.get(k) * bin.conj()) * scale;
-        out.coherence[k] = across.re - 0.5;
-        out.time_offset[k] = across.im;
+        let neighbour_product = (bin * below.get(k).conj() + above.get(k) * bin.conj()) * scale;
+        out.coherence[k] = neighbour_product.re - 0.5;
+        out.time_offset[k] = neighbour_product.im;
 
         let unit = bin * (1.0 / power.sqrt());
-        let advance = unit * memory.last.get(k).conj() * grid.rotation.get(k);
-        let mean = memory.mean_advance.get(k);
+        let advance = unit * history.last.get(k).conj() * grid.rotation.get(k);
+        let mean = history.mean_advance.get(k);
         out.advance_cosine[k] = advance.re;
         out.advance_sine[k] = advance.im;
         out.steadiness[k] = (advance * mean.conj()).re;
-        memory
+        history
             .mean_advance
             .set(k, mean + (advance - mean) * ADVANCE_SMOOTHING + Complex::new(MIN_ADVANCE, MIN_ADVANCE));
-        memory.last.set(k, unit);
+        history.last.set(k, unit);
     }
 }

@@ -1,5 +1,7 @@
-//! The look-ahead stage of Fine latency. It corrects the network's logits with convolutions over time
-//! and cells, which see [`LOOK_AHEAD`] frames into the future. See `training/hushtrain/refiner.py`.
+//! The refiner, which is the look-ahead stage of the `fine` latency mode.
+//!
+//! It corrects the network's logits with convolutions over time and cells, which read [`LOOK_AHEAD`] future frames. See
+//! `training/hushtrain/refiner.py`.
 
 use std::sync::LazyLock;
 
@@ -17,33 +19,48 @@ use crate::transform::simd::{self, apply, exp2, kernel, log2, sigmoid};
 
 const CHANNELS: usize = 32;
 const LAYERS: usize = 3;
-/// Each convolution reads a frame and the one this many after it, in a cell and those this far on either side.
+/// Each layer's convolution reads two frames, of which the second is this many frames later than the first.
 const FRAMES_AHEAD: [usize; LAYERS] = [1, 2, 3];
+/// Each layer's convolution reads a cell and the two cells at this distance on either side.
 const CELLS_APART: [usize; LAYERS] = [1, 3, 1];
+/// The largest value in [`CELLS_APART`].
 const PADDING: usize = 3;
+/// The refiner's delay, in frames.
 pub const LOOK_AHEAD: usize = FRAMES_AHEAD[0] + FRAMES_AHEAD[1] + FRAMES_AHEAD[2];
 const INPUTS: usize = Features::COUNT + EstimateFeatures::COUNT;
+/// The network's logits are limited to this absolute value before they are used as inputs.
 const MAX_LOGIT: f32 = 8.0;
 
 const FILE: &[u8] = include_bytes!("weights/refiner.f32");
 const _: () = assert!(has_inputs(FILE, &[Features::NAMES, EstimateFeatures::NAMES]));
 
 type Activations = [[f32; CHANNELS]; CELLS];
-/// A layer's input for one frame, with silence beyond the first and the last cell.
+/// A layer's input for one frame, padded with zeros before the first cell and after the last.
 type Padded = [[i16; CHANNELS]; CELLS + 2 * PADDING];
 
 inputs! {
-    /// What the refiner is told about the network's estimate.
-    EstimateFeatures: PerCell { gain, logit, wanted_level, over_noise, wanted_harmonicity }
+    /// The refiner's inputs that are derived from the network's estimate.
+    EstimateFeatures: PerCell {
+        gain,
+        logit,
+        /// The `level` feature after the gain has been applied.
+        wanted_level,
+        /// The cell's power relative to the network's noise estimate.
+        over_noise,
+        /// The `harmonicity` feature after the gains have been applied.
+        wanted_harmonicity,
+    }
 }
 
-/// In the order of the file.
+/// The fields are in the same order as in the weights file.
 struct Weights {
     embed: IntegerMatrix<INPUTS, CHANNELS, 2>,
-    place: Activations,
-    /// For Auto, Voice and Music.
+    /// A bias for each cell, which tells the shared layers where the cell is in the spectrum.
+    position_embedding: Activations,
+    /// A bias for each value of Source: Auto, Voice and Music.
     source: [[f32; CHANNELS]; 3],
-    /// For each layer, for the earlier and the later frame, for the cell below, the cell and the cell above.
+    /// The convolution weights. They are indexed by layer, then by frame (earlier, later), then by cell (below, centre,
+    /// above).
     taps: [[[IntegerMatrix<CHANNELS, CHANNELS, 2, WIDE_RANGE>; 3]; 2]; LAYERS],
     biases: [[f32; CHANNELS]; LAYERS],
     output: [f32; CHANNELS],
@@ -52,7 +69,7 @@ struct Weights {
 static TRAINED: LazyLock<Weights> = LazyLock::new(|| {
     Reader::read_all(FILE, |reader| Weights {
         embed: reader.matrix(),
-        place: reader.floats(),
+        position_embedding: reader.floats(),
         source: reader.floats(),
         taps: std::array::from_fn(|_| std::array::from_fn(|_| std::array::from_fn(|_| reader.matrix()))),
         biases: reader.floats(),
@@ -64,11 +81,13 @@ static TRAINED: LazyLock<Weights> = LazyLock::new(|| {
 pub struct Refiner {
     weights: &'static Weights,
     combs: &'static Combs,
-    /// The number of frames so far. Frame `n` is at index `n` modulo the length of each history.
+    /// The number of frames so far. In the ring buffers `layer_inputs` and `estimates`, frame `n` is at index `n`
+    /// modulo the buffer's length.
     frames: usize,
     layer_inputs: [Vec<Padded>; LAYERS],
     estimates: Vec<Estimate>,
     activations: Vec<Activations>,
+    /// The refined estimate of the frame that is [`LOOK_AHEAD`] frames before the newest.
     pub refined: Estimate,
 }
 
@@ -85,14 +104,14 @@ impl Refiner {
         }
     }
 
-    /// Forgets all frames. Until new ones come through, the result is `estimate`, as in a mute.
+    /// Discards all frames. Until new frames have passed through the delay, the result is `estimate`, marked as muted.
     pub fn reset(&mut self, estimate: &Estimate) {
         self.frames = 0;
         self.refined = Estimate { is_sounding: false, ..*estimate };
         self.estimates.fill(self.refined);
     }
 
-    /// Takes in the newest frame, and updates `refined` to the one that is [`LOOK_AHEAD`] before it.
+    /// Adds the newest frame, and updates `refined`.
     pub fn push(&mut self, features: &Features, estimate: &Estimate, source: Source) {
         let frame = self.frames;
         self.frames += 1;
@@ -102,7 +121,7 @@ impl Refiner {
             return;
         }
         let x = &mut self.activations[0];
-        embed(self.weights, features, &describe_estimate(self.combs, features, estimate), source, x);
+        embed(self.weights, features, &compute_estimate_features(self.combs, features, estimate), source, x);
         for (layer, history) in self.layer_inputs.iter_mut().enumerate() {
             convolve(self.weights, layer, history, frame, x);
         }
@@ -115,7 +134,7 @@ impl Refiner {
 }
 
 #[apply(kernel)]
-fn describe_estimate(combs: &Combs, features: &Features, estimate: &Estimate) -> EstimateFeatures {
+fn compute_estimate_features(combs: &Combs, features: &Features, estimate: &Estimate) -> EstimateFeatures {
     let mut out = EstimateFeatures::zeroed();
     let mut wanted_power = [0.0; CELLS];
     for (k, wanted_power) in wanted_power.iter_mut().enumerate() {
@@ -140,7 +159,7 @@ fn embed(weights: &Weights, features: &Features, estimate: &EstimateFeatures, so
             by_cell[k][i] = input[k];
         }
     }
-    *x = weights.place;
+    *x = weights.position_embedding;
     weights.embed.add_product::<FMA, 4>(&quantised(&by_cell), x);
     let source = &weights.source[source as usize];
     for cell in x {
@@ -150,7 +169,7 @@ fn embed(weights: &Weights, features: &Features, estimate: &EstimateFeatures, so
     }
 }
 
-/// Adds `x` to a layer's history, and replaces it by the layer's output for the oldest frame there.
+/// Stores `x` in a layer's history, and replaces `x` with the layer's output for the oldest frame in that history.
 #[apply(kernel)]
 fn convolve(weights: &Weights, layer: usize, history: &mut [Padded], frame: usize, x: &mut Activations) {
     let newest = frame % history.len();

@@ -1,4 +1,5 @@
-//! Follows all channels: from each frame's spectra to the estimates of their noise.
+//! Runs the noise network on all channels. For each frame it computes the features, runs the network and the refiner,
+//! and stores each channel's estimate.
 
 use std::ops::Range;
 
@@ -6,45 +7,48 @@ use bytemuck::Zeroable;
 
 use super::cells::{CELLS, PerBand, cells_of, cells_of_mut, narrow_cells_of};
 use super::estimate::Estimate;
-use super::features::{self, Features, Memory};
+use super::features::{self, Features, PowerHistory};
 use super::network::{self, Conditions, Network, Networks, State};
-use super::phase::{PhaseGrid, PhaseMemory, describe_phase};
+use super::phase::{PhaseGrid, PhaseHistory, compute_phase_features};
 use super::pitch::{self, Combs};
 use super::refiner::Refiner;
-use super::smoothing::Smoothing;
-use super::tones::{ToneMemory, bound_logits};
-use super::ultrasound::{UltrasoundMemory, estimate_ultrasound};
+use super::smoothing::SmoothingCoefficients;
+use super::tones::{ToneHistory, bound_logits};
+use super::ultrasound::{UltrasoundHistory, estimate_ultrasound};
 use crate::expander::Source;
 use crate::transform::frame::Spectra;
 use crate::transform::window::Extent;
 
-/// The frames that the network works on.
+/// The windows that the network uses, and whether it looks ahead.
 #[derive(Clone, Copy)]
 pub struct Framing {
+    /// The window for the power features.
     pub extent: Extent,
-    /// A longer window for the phase and pitch features, if `extent` is too short to resolve low
-    /// harmonics. Its frames end where those of `extent` do.
+    /// A longer window for the phase and pitch features, if `extent` is too short to resolve low harmonics. Its frames
+    /// end at the same sample as the frames of `extent`.
     pub phase_extent: Option<Extent>,
-    /// Whether the latency leaves time for the refiner.
+    /// Whether the latency is long enough for the refiner, which needs future frames.
     pub looks_ahead: bool,
 }
 
-/// The time constant of [`Conditions::youth`], which is dropped once it is under this.
-const YOUTH_S: f32 = 0.3;
-const MIN_YOUTH: f32 = 1e-6;
+/// The time constant of the network's startup input, which decays from 1 after a cold start.
+const STARTUP_S: f32 = 0.3;
+/// Below this value, the startup input is set to 0.
+const MIN_STARTUP: f32 = 1e-6;
 
-/// It is the same size at every sample rate and latency, and can be copied between engines.
+/// The state of one channel. It has the same size at every sample rate and latency, so it can be copied between
+/// engines.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 struct Channel {
     state: State,
     features: Features,
-    memory: Memory,
-    phase: PhaseMemory,
-    tones: ToneMemory,
-    ultrasound: UltrasoundMemory,
+    history: PowerHistory,
+    phase: PhaseHistory,
+    tones: ToneHistory,
+    ultrasound: UltrasoundHistory,
     estimate: Estimate,
-    /// The number of frames since `state` was cleared. The body runs on every `stride`th.
+    /// The number of frames since `state` was cleared. The network's body runs when this is a multiple of the stride.
     state_frames: u64,
 }
 
@@ -53,9 +57,9 @@ impl Channel {
         Self {
             state: Zeroable::zeroed(),
             features: Zeroable::zeroed(),
-            memory: Zeroable::zeroed(),
+            history: Zeroable::zeroed(),
             phase: Zeroable::zeroed(),
-            tones: ToneMemory::new(),
+            tones: ToneHistory::new(),
             ultrasound: Zeroable::zeroed(),
             estimate: Estimate::new(),
             state_frames: 0,
@@ -66,24 +70,24 @@ impl Channel {
 pub struct Tracker {
     networks: &'static Networks,
     combs: &'static Combs,
-    smoothing: Smoothing,
+    smoothing: SmoothingCoefficients,
     grid: PhaseGrid,
-    /// Whether the phase and pitch features come from a window of their own.
+    /// Whether the phase and pitch features use a separate window.
     has_phase_window: bool,
     channels: Vec<Channel>,
     /// One for each channel, or none if the tracker does not look ahead.
     refiners: Vec<Refiner>,
-    /// Each channel's estimate after all stages.
+    /// Each channel's final estimate, after the refiner and the protection of steady tones.
     results: Vec<Estimate>,
     /// Whether the recurrent states belong to the Voice network.
     is_voice: bool,
-    /// Whether the first channel's recurrent state stands for both channels of a linked pair.
+    /// Whether a linked pair of channels shares one recurrent state, which is stored in the first channel.
     shares_body: bool,
 }
 
 impl Tracker {
     pub fn new(Framing { extent, phase_extent, looks_ahead }: Framing, channels: usize, rate: f32) -> Self {
-        let smoothing = Smoothing::new(extent.hop() as f32 / rate);
+        let smoothing = SmoothingCoefficients::new(extent.hop() as f32 / rate);
         let refiners = if looks_ahead { channels } else { 0 };
         Self {
             networks: Networks::trained(),
@@ -99,29 +103,29 @@ impl Tracker {
         }
     }
 
-    /// Starts one channel from cold.
+    /// Clears the state of one channel, as for a cold start.
     pub fn restart(&mut self, channel: usize) {
-        self.set_sharing(false);
+        self.set_body_sharing(false);
         self.channels[channel] = Channel::new();
     }
 
     pub fn reset(&mut self) {
         self.shares_body = false;
         self.channels.fill(Channel::new());
-        self.reset_later_stages();
+        self.reset_refiners_and_results();
     }
 
-    /// Goes on from where the tracker of another engine is.
-    pub fn take_over(&mut self, other: &Self) {
+    /// Copies the state of another engine's tracker. The refiners start empty.
+    pub fn copy_state_from(&mut self, other: &Self) {
         for (channel, other) in self.channels.iter_mut().zip(&other.channels) {
             *channel = *other;
         }
         self.is_voice = other.is_voice;
         self.shares_body = other.shares_body && self.channels.len() == 2;
-        self.reset_later_stages();
+        self.reset_refiners_and_results();
     }
 
-    fn reset_later_stages(&mut self) {
+    fn reset_refiners_and_results(&mut self) {
         for (result, channel) in self.results.iter_mut().zip(&self.channels) {
             *result = channel.estimate;
         }
@@ -130,27 +134,31 @@ impl Tracker {
         }
     }
 
-    /// How long one channel has been sounding.
-    pub fn age_s(&self, channel: usize) -> f32 {
-        self.channels[channel].memory.frames as f32 * self.smoothing.hop_s
+    pub fn channel_count(&self) -> usize {
+        self.channels.len()
     }
 
-    /// The estimate for the newest frame.
+    /// How long a channel has been tracked since its cold start. Muted frames do not count.
+    pub fn age_s(&self, channel: usize) -> f32 {
+        self.channels[channel].history.frames as f32 * self.smoothing.hop_s
+    }
+
+    /// The network's estimate for the newest frame, before the refiner.
     pub fn newest(&self, channel: usize) -> &Estimate {
         &self.channels[channel].estimate
     }
 
-    /// The estimate to apply. With look-ahead, it is for an earlier frame than the newest.
+    /// The final estimate. With look-ahead, it belongs to an earlier frame than the newest.
     pub fn estimate(&self, channel: usize) -> &Estimate {
         &self.results[channel]
     }
 
-    /// What the network and the refiner make of that frame.
+    /// The same as [`Tracker::estimate`], but without the protection of steady tones.
     fn refined(&self, channel: usize) -> &Estimate {
         self.refiners.get(channel).map_or(self.newest(channel), |refiner| &refiner.refined)
     }
 
-    /// Gives one channel's power for the next [`Tracker::update`], or `None` if it is muted.
+    /// Sets one channel's band powers for the next [`Tracker::update`]. `None` means that the channel is muted.
     pub fn set_power(&mut self, channel: usize, power: Option<&PerBand>) {
         let estimate = &mut self.channels[channel].estimate;
         estimate.is_sounding = power.is_some();
@@ -159,24 +167,24 @@ impl Tracker {
         }
     }
 
-    /// Whether the next [`Tracker::update`] runs the recurrent layers, and so reads its spectra.
+    /// Whether the next [`Tracker::update`] runs the recurrent layers. Only then does it read its `spectra`.
     pub fn is_step_due(&self) -> bool {
         let states = if self.shares_body { &self.channels[..1] } else { &self.channels };
         states.iter().any(|channel| channel.state_frames % self.smoothing.stride == 0)
     }
 
-    /// Processes a frame. `spectra` are those of the window for phase and pitch. A stereo pair that
-    /// `is_linked` runs the recurrent layers once for both channels.
+    /// Processes one frame. `spectra` must have the window for the phase and pitch features. If `is_linked` is set, a
+    /// stereo pair runs the recurrent layers once for both channels.
     pub fn update(&mut self, spectra: &Spectra, source: Source, is_linked: bool) {
         self.select_network(source);
         let is_sounding = |channel: &Channel| channel.estimate.is_sounding;
-        self.set_sharing(is_linked && self.channels.len() == 2 && self.channels.iter().all(is_sounding));
+        self.set_body_sharing(is_linked && self.channels.len() == 2 && self.channels.iter().all(is_sounding));
         if self.shares_body {
-            self.update_together(0..2, spectra, source);
+            self.run_network(0..2, spectra, source);
         } else {
             for channel in 0..self.channels.len() {
                 if is_sounding(&self.channels[channel]) {
-                    self.update_together(channel..channel + 1, spectra, source);
+                    self.run_network(channel..channel + 1, spectra, source);
                 }
             }
         }
@@ -185,11 +193,12 @@ impl Tracker {
         }
         for channel in 0..self.channels.len() {
             let refined = *self.refined(channel);
-            self.results[channel] = if source == Source::Voice { refined } else { refined.keeping_tones() };
+            self.results[channel] = if source == Source::Voice { refined } else { refined.with_tone_bounds() };
         }
     }
 
-    /// One network's recurrent state means nothing to the other, so a change clears it.
+    /// Selects the network for `source`. A change of network clears the recurrent states, because the state of one
+    /// network is meaningless to the other.
     fn select_network(&mut self, source: Source) {
         let is_voice = source == Source::Voice;
         if is_voice != self.is_voice {
@@ -205,8 +214,9 @@ impl Tracker {
         if self.is_voice { &self.networks.voice } else { &self.networks.general }
     }
 
-    /// When sharing ends, both channels get the shared state. When it begins, the older state is kept.
-    fn set_sharing(&mut self, shares_body: bool) {
+    /// Starts or ends the sharing of one recurrent state by two channels. When sharing starts, the state that has run
+    /// for longer is kept. When sharing ends, both channels continue from the shared state.
+    fn set_body_sharing(&mut self, shares_body: bool) {
         if shares_body == self.shares_body {
             return;
         }
@@ -221,19 +231,19 @@ impl Tracker {
         }
     }
 
-    /// Updates one channel, or a pair that shares the first one's recurrent state.
-    fn update_together(&mut self, channels: Range<usize>, spectra: &Spectra, source: Source) {
+    /// Updates the estimate of one channel, or of a pair that shares the recurrent state of its first channel.
+    fn run_network(&mut self, channels: Range<usize>, spectra: &Spectra, source: Source) {
         let frames_since_step = self.channels[channels.start].state_frames % self.smoothing.stride;
         let staleness = frames_since_step as f32 / self.smoothing.stride as f32;
         let age_s = channels.clone().map(|channel| self.age_s(channel)).fold(0.0, f32::max);
         let conditions = self.conditions(source, age_s);
         for channel in channels.clone() {
-            self.describe(channel, spectra, frames_since_step == 0);
+            self.compute_features(channel, spectra, frames_since_step == 0);
         }
         let network = self.network();
         let [first, others @ ..] = &mut self.channels[channels.clone()] else { return };
         match others.first_mut() {
-            Some(second) => compare_channels(&mut first.features, &mut second.features),
+            Some(second) => compute_channel_differences(&mut first.features, &mut second.features),
             None => first.features.over_other_channel = [0.0; CELLS],
         }
         if frames_since_step == 0 {
@@ -245,43 +255,45 @@ impl Tracker {
         for second in others {
             run_head(network, &first.state, &second.features, staleness, &mut second.estimate);
         }
-        for Channel { memory, ultrasound, estimate, .. } in &mut self.channels[channels] {
-            estimate_ultrasound(ultrasound, &self.smoothing, memory.frames - 1, estimate);
+        for Channel { history, ultrasound, estimate, .. } in &mut self.channels[channels] {
+            estimate_ultrasound(ultrasound, &self.smoothing, history.frames - 1, estimate);
         }
     }
 
     fn conditions(&self, source: Source, age_s: f32) -> Conditions {
-        let youth = (-age_s / YOUTH_S).exp();
+        let startup = (-age_s / STARTUP_S).exp();
         Conditions {
             auto: f32::from(source == Source::Auto),
             voice: f32::from(source == Source::Voice),
             music: f32::from(source == Source::Music),
             live: f32::from(self.smoothing.stride > 1),
-            youth: if youth < MIN_YOUTH { 0.0 } else { youth },
+            youth: if startup < MIN_STARTUP { 0.0 } else { startup },
         }
     }
 
-    /// Writes one channel's features, and puts the classic noise floor in its estimate. The features
-    /// of phase and pitch are renewed only when the body takes a step.
-    fn describe(&mut self, c: usize, spectra: &Spectra, is_step: bool) {
-        let Channel { features, memory, phase, tones, estimate, .. } = &mut self.channels[c];
+    /// Computes one channel's features. It also writes the classic noise floor to the channel's estimate, where the
+    /// network's head later corrects it. The phase and pitch features are updated only if `is_step` is set, which means
+    /// that the body runs on this frame.
+    fn compute_features(&mut self, channel: usize, spectra: &Spectra, is_step: bool) {
+        let Channel { features, history, phase, tones, estimate, .. } = &mut self.channels[channel];
         let power = cells_of(&estimate.power);
         let floor_log2 = cells_of_mut(&mut estimate.noise_log2);
-        features::describe(memory, power, &self.smoothing, features, floor_log2);
+        features::compute_power_features(history, power, &self.smoothing, features, floor_log2);
         if is_step {
-            describe_phase(phase, &self.grid, spectra.bins(c), features);
+            compute_phase_features(phase, &self.grid, spectra.bins(channel), features);
             let narrow_power = if self.has_phase_window {
-                self.grid.centre_powers(spectra.bins(c), spectra.window.power_scale())
+                self.grid.centre_powers(spectra.bins(channel), spectra.window.power_scale())
             } else {
                 *narrow_cells_of(&estimate.power)
             };
             pitch::harmonicity(self.combs, &pitch::above_floor(&narrow_power, floor_log2), &mut features.harmonicity);
-            bound_logits(tones, features, &mut estimate.tone_logits);
+            bound_logits(tones, features, &mut estimate.min_tone_logits);
         }
     }
 }
 
-fn compare_channels(first: &mut Features, second: &mut Features) {
+/// Sets the `over_other_channel` feature of both channels of a pair.
+fn compute_channel_differences(first: &mut Features, second: &mut Features) {
     for k in 0..CELLS {
         let difference = first.over_floor[k] - second.over_floor[k];
         first.over_other_channel[k] = difference;
@@ -304,7 +316,7 @@ mod tests {
     const RATE: f32 = 48_000.0;
     const LEN: usize = 60_000;
 
-    /// The same as `signal` in `training/expected.py`: hiss, and a harmonic tone that comes and goes.
+    /// Hiss, and a harmonic tone that switches on and off. This is the same as `signal` in `training/expected.py`.
     fn signal(channel: usize) -> Vec<f32> {
         let sample = |n: usize| {
             let hash = ((n + channel * LEN) as u32).wrapping_mul(2_654_435_761);
@@ -321,7 +333,7 @@ mod tests {
         let signals: Vec<_> = (0..channels).map(signal).collect();
         let bands = Bands::new(extent, RATE);
         let studio = Extent::symmetric(25.0, RATE).within(1080);
-        let phase_extent = (extent.span() < studio.span()).then_some(studio);
+        let phase_extent = if extent.span() < studio.span() { Some(studio) } else { None };
         let mut tracker = Tracker::new(Framing { extent, phase_extent, looks_ahead }, channels, RATE);
         let mut phase_spectra = Spectra::new(phase_extent.unwrap_or(extent), channels, RATE);
         let mut phase_samples = vec![0.0; phase_spectra.extent().span()];
@@ -342,9 +354,9 @@ mod tests {
         *tracker.refined(0)
     }
 
-    /// `training/expected.py` writes what PyTorch makes of the same cases.
+    /// `training/expected.py` writes PyTorch's output for the same cases to `expected.f32`.
     #[test]
-    fn inference_gives_what_the_training_framework_gives() {
+    fn inference_matches_the_training_framework() {
         let expected: [[PerCell; 2]; 3] = bytemuck::must_cast(*include_bytes!("weights/expected.f32"));
         let cases = [(1080, 2, Source::Auto, false), (240, 1, Source::Voice, false), (2000, 1, Source::Music, true)];
         for portable in [false, true] {
