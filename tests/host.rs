@@ -181,7 +181,8 @@ fn a_learned_profile_survives_reactivation_a_new_rate_and_a_fresh_instance() {
 
 #[test]
 fn a_mask_is_at_the_same_place_after_any_seek_or_loop() {
-    let document = json!({"version": 1, "masks": [{"shape": {"type": "rectangle", "start_s": 1, "end_s": 1.5, "low_hz": 2500, "high_hz": 3500}}]});
+    let shape = json!({"type": "rectangle", "start_s": 1, "end_s": 1.5, "low_hz": 2500, "high_hz": 3500});
+    let document = json!({"version": 1, "masks": [{"shape": shape}]});
     for (rate, latency) in [(48_000, "Studio"), (44_100, "Fine"), (96_000, "Live")] {
         let mut host = active(rate, &[("Latency", latency), ("Expander", "Off")]);
         let second = rate as usize;
@@ -285,7 +286,8 @@ fn the_tail_is_known_from_activation_on() {
 
 #[test]
 fn events_in_mid_block_do_not_move_a_mask() {
-    let document = json!({"version": 1, "masks": [{"shape": {"type": "rectangle", "start_s": 0.5, "end_s": 0.7, "low_hz": 2500, "high_hz": 3500}}]});
+    let shape = json!({"type": "rectangle", "start_s": 0.5, "end_s": 0.7, "low_hz": 2500, "high_hz": 3500});
+    let document = json!({"version": 1, "masks": [{"shape": shape}]});
     let whistle = sine(3000.0, -20.0, 1.0, RATE_HZ);
     let played = |event: fn(&mut Host, i64)| {
         let mut host = active(48_000, &[("Expander", "Off")]);

@@ -45,7 +45,9 @@ macro_rules! parameters {
 
             pub fn param(self) -> &'static Param {
                 match self {
-                    $($(Self::$variant => &const { Param { id: stringify!($id), group: $group, kind: $kind, help: $help } },)+)+
+                    $($(Self::$variant => &const {
+                        Param { id: stringify!($id), group: $group, kind: $kind, help: $help }
+                    },)+)+
                 }
             }
         }
@@ -54,7 +56,9 @@ macro_rules! parameters {
             /// Sets a parameter. A value outside the range is clamped, and NaN is ignored. This does not allocate, so
             /// it is safe on an audio thread.
             pub fn set_parameter(&mut self, parameter: Parameter) {
-                match parameter { $($(Parameter::$variant(value) => self.set_number(Id::$variant, value.to_number()),)+)+ }
+                match parameter {
+                    $($(Parameter::$variant(value) => self.set_number(Id::$variant, value.to_number()),)+)+
+                }
             }
 
             /// Returns a parameter's value as a number. A switch is 0 or 1, and a choice is the index of the option.
@@ -92,7 +96,8 @@ parameters! {
     "Output" {
         Bypass bypass: bool = false, Kind::Switch,
             "Passes the input through unprocessed. The latency stays the same.";
-        Mix mix: f32 = 100.0, percent(), "Blends the processed sound with the unprocessed input. At 100 % you hear only the processed sound.";
+        Mix mix: f32 = 100.0, percent(),
+            "Blends the processed sound with the unprocessed input. At 100 % you hear only the processed sound.";
         Output output: f32 = 0.0, db(-24.0, 24.0), "Sets the output level.";
         Listen listen: Listen = Listen::Result, Kind::of::<Listen>(),
             "Chooses what you hear. Result plays the processed sound. Removed plays only the sound that is being removed. Sinusoids plays only the steady tones. Residual plays everything except the steady tones.";
@@ -126,7 +131,8 @@ parameters! {
             "Sets the reference level when Reference is Fixed. A sine wave at this level just reaches the reference.";
         Threshold threshold: f32 = 0.0, db(-40.0, 40.0),
             "Sets how much of the sound is treated as noise: raise it to remove more, or lower it if the wanted sound is damaged.";
-        Ratio ratio: f32 = 2.0, Kind::Number { min: 1.0, max: 20.0, unit: "", skew: 0.4 }, "Sets how steeply the Soft and Reverse Soft curves turn the sound down.";
+        Ratio ratio: f32 = 2.0, Kind::Number { min: 1.0, max: 20.0, unit: "", skew: 0.4 },
+            "Sets how steeply the Soft and Reverse Soft curves turn the sound down.";
         Reduction reduction: f32 = 20.0, db(0.0, 100.0),
             "Sets the maximum amount by which the noise is turned down. At 0 dB the noise is not reduced.";
         Learn learn: bool = false, Kind::Switch,

@@ -16,7 +16,7 @@ pub struct Slot<T>(AtomicCell<Option<T>>);
 
 impl<T> Slot<T> {
     pub fn new() -> Self {
-        const { assert!(AtomicCell::<Option<T>>::is_lock_free(), "the value in a slot must be no larger than a pointer") };
+        const { assert!(AtomicCell::<Option<T>>::is_lock_free(), "a slot's value must fit in a pointer") };
         Self(AtomicCell::new(None))
     }
 

@@ -299,7 +299,9 @@ impl IUnitInfoTrait for Instance {
         fn getProgramPitchName(list: ProgramListID, program: i32, pitch: i16, name: *mut String128) -> tresult;
         fn getSelectedUnit() -> UnitID;
         fn selectUnit(unit: UnitID) -> tresult;
-        fn getUnitByBus(media: MediaType, direction: BusDirection, bus: i32, channel: i32, unit: *mut UnitID) -> tresult;
+        fn getUnitByBus(
+            media: MediaType, direction: BusDirection, bus: i32, channel: i32, unit: *mut UnitID
+        ) -> tresult;
         fn setUnitProgramData(list_or_unit: i32, program: i32, data: *mut IBStream) -> tresult;
     }
 }
