@@ -1,4 +1,6 @@
-//! Takes anchors for many edits from a stream, in constant memory.
+//! Creates the anchors for many edits while the command line streams a file.
+//!
+//! Only the input that the next anchor needs is kept, so the memory use does not depend on the length of the file.
 
 use std::sync::Arc;
 
@@ -6,63 +8,76 @@ use super::anchor::{Anchor, Recording};
 
 pub struct Collector {
     rate: u32,
-    /// The starts of the edits that are still to come, the earliest last.
+    /// The start times of the edits whose anchors have not been created yet. The earliest is last.
     waiting_s: Vec<f64>,
+    /// The sum of the channels of the recent input.
     mono: Vec<f32>,
-    /// The place of `mono` on the timeline.
+    /// The timeline position of the first sample in `mono`.
     start: i64,
-    taken: Vec<(f64, Arc<Anchor>)>,
+    /// The start time of each edit that has an anchor, with that anchor, in order of time.
+    anchors: Vec<(f64, Arc<Anchor>)>,
 }
 
 impl Collector {
     pub fn new(mut edits_s: Vec<f64>, rate: u32) -> Self {
         edits_s.sort_by(|a, b| b.total_cmp(a));
-        Self { rate, waiting_s: edits_s, mono: Vec::new(), start: 0, taken: Vec::new() }
+        Self { rate, waiting_s: edits_s, mono: Vec::new(), start: 0, anchors: Vec::new() }
     }
 
-    /// Takes in one channel of a stretch at `position`. The channels of a stretch come in order.
+    /// Adds one channel of a block that starts at the timeline position `position`. The channels of a block must be
+    /// added in order.
     pub fn push_samples(&mut self, channel: usize, position: i64, samples: &[f32]) {
         if self.waiting_s.is_empty() {
             return;
         }
         if channel == 0 {
-            let rate = f64::from(self.rate);
-            let sample = |seconds: f64| (seconds * rate) as i64;
-            let has_jumped = position != self.start + self.mono.len() as i64;
-            self.take_until(position);
-            let needed = self.waiting_s.last().map_or(i64::MAX, |&edit_s| sample(Anchor::source_s(edit_s).start));
-            // Dropping a second at a time keeps this cheap.
-            if has_jumped || needed.min(position) - self.start > i64::from(self.rate) {
-                let kept = if has_jumped { 0 } else { (position - needed.min(position)) as usize };
-                self.mono.drain(..self.mono.len() - kept);
-                self.start = position - kept as i64;
-            }
+            self.create_anchors_until(position);
+            self.discard_unneeded_input(position);
             self.mono.resize(self.mono.len() + samples.len(), 0.0);
         }
         let from = self.mono.len() - samples.len();
         crate::transform::simd::add_scaled(&mut self.mono[from..], samples, 1.0);
     }
 
-    fn take_until(&mut self, position: i64) {
-        let recording = Recording { mono: &self.mono, start: self.start, rate: self.rate };
-        while let Some(edit_s) =
-            self.waiting_s.pop_if(|edit_s| Anchor::source_s(*edit_s).end * f64::from(self.rate) <= position as f64)
-        {
-            // Edits that lie close together share one.
-            let last = self.taken.last().map(|(_, anchor)| anchor).filter(|anchor| anchor.is_next_to(edit_s)).cloned();
-            self.taken
-                .extend(last.or_else(|| Anchor::take(recording, edit_s).map(Arc::new)).map(|anchor| (edit_s, anchor)));
+    /// Discards the input that the next anchor does not need, or all input if the next block does not follow on from
+    /// it. `position` is the start of the next block.
+    fn discard_unneeded_input(&mut self, position: i64) {
+        let has_jumped = position != self.start + self.mono.len() as i64;
+        let mut keep_from = position;
+        if !has_jumped && let Some(&edit_s) = self.waiting_s.last() {
+            let first_needed = (Anchor::source_s(edit_s).start * f64::from(self.rate)) as i64;
+            keep_from = first_needed.min(position);
+        }
+        // Discarding moves the remaining samples, so it waits until more than a second can be discarded.
+        if has_jumped || keep_from - self.start > i64::from(self.rate) {
+            let kept = (position - keep_from) as usize;
+            self.mono.drain(..self.mono.len() - kept);
+            self.start = keep_from;
         }
     }
 
-    /// Gives a function from an edit's start to its anchor.
+    /// Creates the anchors that need no input after the timeline position `position`.
+    fn create_anchors_until(&mut self, position: i64) {
+        let recording = Recording { mono: &self.mono, start: self.start, rate: self.rate };
+        let is_due = |edit_s: &mut f64| Anchor::source_s(*edit_s).end * f64::from(self.rate) <= position as f64;
+        while let Some(edit_s) = self.waiting_s.pop_if(is_due) {
+            let anchor = match self.anchors.last() {
+                // Edits that are close together share one anchor.
+                Some((_, previous)) if previous.is_close_before(edit_s) => Some(previous.clone()),
+                _ => Anchor::take(recording, edit_s).map(Arc::new),
+            };
+            if let Some(anchor) = anchor {
+                self.anchors.push((edit_s, anchor));
+            }
+        }
+    }
+
+    /// Creates the remaining anchors, and returns a function that looks up an edit's anchor by the edit's start time.
     pub fn finish(mut self) -> impl Fn(f64) -> Option<Arc<Anchor>> {
-        self.take_until(i64::MAX);
+        self.create_anchors_until(i64::MAX);
         move |edit_s| {
-            self.taken
-                .binary_search_by(|(start_s, _)| start_s.total_cmp(&edit_s))
-                .ok()
-                .map(|index| self.taken[index].1.clone())
+            let index = self.anchors.binary_search_by(|(start_s, _)| start_s.total_cmp(&edit_s)).ok()?;
+            Some(self.anchors[index].1.clone())
         }
     }
 }

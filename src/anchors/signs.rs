@@ -1,22 +1,27 @@
-//! Sound as the signs of its middle band. They do not depend on level, mostly survive noise, and are
-//! compared 64 at a time.
+//! Reduces audio to the sign bits of a band-pass filtered copy.
+//!
+//! The signs do not depend on the level, most of them are unchanged by noise, and 64 of them can be compared in one
+//! operation.
 
 use crate::audio::biquad::Biquad;
 use crate::transform::simd::{apply, kernel};
 
-/// Above rumble and mains hum, and low enough that a sign lasts for a few steps.
+/// The pass band lies above rumble and mains hum. It is low enough that a sign stays the same for a few steps.
 const LOW_HZ: f32 = 200.0;
 const HIGH_HZ: f32 = 1400.0;
-/// A signature has a sign for each step of this rate, and is looked for at [`PHASES`] times the rate.
+/// The sample rate of the signs in a fingerprint.
 pub const SIGN_HZ: f64 = 4000.0;
+/// The input's signs are computed at this multiple of [`SIGN_HZ`], to locate a fingerprint more precisely. One sample
+/// at that higher rate is called a step.
 pub const PHASES: usize = 4;
+/// The length of a fingerprint, in 64-bit words.
 pub const WORDS: usize = 32;
 pub const SIGNS: usize = 64 * WORDS;
 pub const DURATION_S: f64 = SIGNS as f64 / SIGN_HZ;
-/// The filters have settled after this long.
+/// The time that the band-pass filter needs to settle.
 pub const SETTLING_S: f64 = 0.03;
 
-/// The oldest sign is the lowest bit of the first word.
+/// One bit for each sign of a fingerprint. The oldest is the lowest bit of the first word.
 pub type Bits = [u64; WORDS];
 
 #[derive(Clone, Copy)]
@@ -24,7 +29,7 @@ pub struct BandFilter([Biquad; 3]);
 
 impl BandFilter {
     pub fn new(rate: f32) -> Self {
-        // Butterworth sections: second order below, and fourth above.
+        // These are the sections of a second-order Butterworth high-pass and a fourth-order Butterworth low-pass.
         Self([
             Biquad::high_pass(LOW_HZ, 0.707, rate),
             Biquad::low_pass(HIGH_HZ, 0.541, rate),
@@ -32,12 +37,12 @@ impl BandFilter {
         ])
     }
 
-    pub fn tick(&mut self, sample: f32) -> f32 {
+    pub fn process(&mut self, sample: f32) -> f32 {
         self.0.iter_mut().fold(sample, |sample, section| section.tick(sample))
     }
 }
 
-/// Drops the oldest sign, and adds a new one.
+/// Drops the oldest bit and appends a new one.
 pub fn push(bits: &mut Bits, sign: bool) {
     for i in 0..WORDS - 1 {
         bits[i] = bits[i] >> 1 | bits[i + 1] << 63;
@@ -45,49 +50,52 @@ pub fn push(bits: &mut Bits, sign: bool) {
     bits[WORDS - 1] = bits[WORDS - 1] >> 1 | u64::from(sign) << 63;
 }
 
-/// How well the `counted` half of the signs agree: 1 if all do, or none, and 0 by chance.
+/// Compares the signs that `mask` selects, which must be half of them. Returns 1 if all are equal or all are inverted,
+/// and about 0 for unrelated signals.
 #[apply(kernel)]
-pub fn agreement(signs: &Bits, counted: &Bits, heard: &Bits) -> f32 {
-    let differing: u32 = (0..WORDS).map(|i| ((signs[i] ^ heard[i]) & counted[i]).count_ones()).sum();
+pub fn agreement(signs: &Bits, mask: &Bits, input: &Bits) -> f32 {
+    let differing: u32 = (0..WORDS).map(|i| ((signs[i] ^ input[i]) & mask[i]).count_ones()).sum();
     (1.0 - 2.0 * differing as f32 / (SIGNS / 2) as f32).abs()
 }
 
-/// Turns a stream into signs at every phase.
-pub struct Listener {
+/// Converts a stream of samples to signs, and keeps the newest [`SIGNS`] signs for each of the [`PHASES`] phases.
+pub struct SignExtractor {
     filter: BandFilter,
     samples_per_step: f64,
-    last: f32,
-    /// The steps made since the start, and the samples taken.
+    /// The previous filtered sample, for linear interpolation.
+    previous: f32,
+    /// The numbers of steps produced and of samples received since the start.
     steps: usize,
     samples: usize,
     phases: [Bits; PHASES],
 }
 
-impl Listener {
+impl SignExtractor {
     pub fn new(rate: f32) -> Self {
         Self {
             filter: BandFilter::new(rate),
             samples_per_step: f64::from(rate) / (SIGN_HZ * PHASES as f64),
-            last: 0.0,
+            previous: 0.0,
             steps: 0,
             samples: 0,
             phases: [[0; WORDS]; PHASES],
         }
     }
 
-    /// Takes a sample. For each step that it completes, `visit` gets the signs that end there, the
-    /// newest value, and where the oldest sign lies, in samples from the start.
-    pub fn hear(&mut self, sample: f32, mut visit: impl FnMut(&Bits, f32, f64)) {
-        let filtered = self.filter.tick(sample);
+    /// Processes one sample, and calls `visit` for each step that the sample completes. The arguments of `visit` are
+    /// the signs that end at that step, the filtered value at that step, and the position of the oldest sign in samples
+    /// from the start.
+    pub fn push_sample(&mut self, sample: f32, mut visit: impl FnMut(&Bits, f32, f64)) {
+        let filtered = self.filter.process(sample);
         while self.steps as f64 * self.samples_per_step <= self.samples as f64 {
-            let at = self.steps as f64 * self.samples_per_step;
-            let value = filtered + (self.last - filtered) * (self.samples as f64 - at) as f32;
+            let position = self.steps as f64 * self.samples_per_step;
+            let value = filtered + (self.previous - filtered) * (self.samples as f64 - position) as f32;
             let bits = &mut self.phases[self.steps % PHASES];
             push(bits, value > 0.0);
-            visit(bits, value, at - ((SIGNS - 1) * PHASES) as f64 * self.samples_per_step);
+            visit(bits, value, position - ((SIGNS - 1) * PHASES) as f64 * self.samples_per_step);
             self.steps += 1;
         }
-        self.last = filtered;
+        self.previous = filtered;
         self.samples += 1;
     }
 }

@@ -1,14 +1,15 @@
-//! The bands that objects are looked for in.
+//! The frequency bands in which objects are searched for.
 //!
-//! A detector covers 0.4 to 44 % of its rate, which at the usual 16 kHz is 67 Hz to 7 kHz. An object that is mostly
-//! rumble, or mostly hiss, is also looked for at a lower or a higher rate.
+//! A detector covers 0.4 to 44 % of its sample rate, which is 67 Hz to 7 kHz at the usual rate of 16 kHz. An object
+//! that is mostly rumble or mostly hiss is also searched for at a lower or a higher rate.
 
 use crate::audio::biquad::Biquad;
 use crate::transform::decimator::Decimator;
 use crate::transform::simd;
 
-/// An object is rumble if it has this share of its energy under the first frequency, and hiss if over the second.
-const MIN_SHARE: f32 = 0.3;
+/// An object counts as rumble if more than this share of its energy is below [`RUMBLE_HZ`], and as hiss if more than
+/// this share is above [`HISS_HZ`].
+const MIN_ENERGY_SHARE: f32 = 0.3;
 const RUMBLE_HZ: f32 = 120.0;
 const HISS_HZ: f32 = 6000.0;
 
@@ -20,28 +21,29 @@ pub enum Band {
 }
 
 impl Band {
-    /// The bands that only some objects are looked for in.
+    /// The bands in which only some objects are searched for.
     pub const OUTER: [Self; 2] = [Self::Low, Self::High];
 
     pub fn decimator(self, rate: f32) -> Decimator {
-        let slowing = match self {
+        // A decimator that is designed for a higher input rate has a larger factor, and so gives a lower output rate.
+        let rate_multiplier = match self {
             Self::Middle => 1.0,
             Self::Low => 4.0,
             Self::High => 0.5,
         };
-        Decimator::new(slowing * rate)
+        Decimator::new(rate_multiplier * rate)
     }
 
-    /// Whether a sound is to be looked for in this band.
-    pub fn holds(self, samples: &[f32], rate: f32) -> bool {
+    /// Whether the object with these samples should be searched for in this band.
+    pub fn should_search(self, samples: &[f32], rate: f32) -> bool {
         let filter = match self {
             Self::Middle => return true,
             Self::Low => Biquad::low_pass(RUMBLE_HZ, std::f32::consts::FRAC_1_SQRT_2, rate),
             Self::High => Biquad::high_pass(HISS_HZ, std::f32::consts::FRAC_1_SQRT_2, rate),
         };
-        let mut inside = samples.to_vec();
-        filter.apply(&mut inside);
-        let is_another_rate = self.decimator(rate).factor != Self::Middle.decimator(rate).factor;
-        is_another_rate && simd::dot(&inside, &inside) > MIN_SHARE * simd::dot(samples, samples)
+        let mut filtered = samples.to_vec();
+        filter.apply(&mut filtered);
+        let has_own_rate = self.decimator(rate).factor != Self::Middle.decimator(rate).factor;
+        has_own_rate && simd::dot(&filtered, &filtered) > MIN_ENERGY_SHARE * simd::dot(samples, samples)
     }
 }

@@ -1,7 +1,7 @@
-//! The adaptive filter that turns an object into what the microphone heard of it.
+//! The adaptive filter that models the path from an object to the microphone.
 //!
-//! It is a Kalman filter in each frequency bin, driven by the error of a true convolution. The
-//! error's own power is the measurement noise, so a bin hardly moves while someone speaks in it.
+//! It is a Kalman filter in each frequency bin, driven by the error of a linear convolution. The power of the error is
+//! used as the measurement noise, so a bin adapts very little while it contains speech.
 
 use crate::transform::fft::{Fft, bin_count, fast_size};
 use crate::transform::regrid::box_mean;
@@ -9,28 +9,35 @@ use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::hann;
 use crate::transform::{Complex, TINY_POWER};
 
+/// The length of an FFT block.
 const BLOCK_S: f32 = 0.17;
 
-/// Windows and bins overlap, so each error is seen more than once: it counts as this much noisier,
-/// and shrinks the variance by this share of what it would alone.
-const OVERLAP: f32 = 2.0;
-const SHRINK: f32 = 0.4;
+/// Windows and bins overlap, so each error is measured more than once. To compensate, the measurement noise is
+/// multiplied by the first factor, and the reduction of the variance by the second.
+const OVERLAP_NOISE_FACTOR: f32 = 2.0;
+const OVERLAP_VARIANCE_FACTOR: f32 = 0.4;
 
-/// What is this far (40 dB) under an object's peak may be its own recording's noise. That is never
-/// heard again, and would teach the filter that the object is absent.
-const OWN_NOISE: f32 = 1e-4;
-const NEIGHBOURS: f32 = 0.25;
-/// How much the filter is expected to change at each step, relative to its power.
-const DRIFT: f32 = 1e-5;
+/// Sound that is 40 dB below an object's peak may be noise from the object's own recording. That noise never occurs in
+/// the input, and adapting to it would drive the filter towards zero.
+const OBJECT_NOISE_FLOOR: f32 = 1e-4;
+/// The share of the expected error power in nearby bins that is added to the measurement noise of a bin.
+const NEIGHBOUR_NOISE_SHARE: f32 = 0.25;
+/// The expected change of the filter at each step, relative to its power.
+const PROCESS_NOISE: f32 = 1e-5;
 
-/// Scratch space that all filters share. A block has half its length for the error window, three
-/// eighths for the room's tail, and a thirty-second for sound that comes early.
+/// Scratch space that all filters share.
+///
+/// The error window is half as long as a block. The impulse response may extend 3/8 of a block after time zero, for
+/// reverberation, and 1/32 of a block before time zero, for sound that arrives early.
 pub struct FilterScratch {
+    /// The length of a block, in samples.
     pub size: usize,
     window: Vec<f32>,
+    /// The window that limits the length of the impulse response. It includes the normalisation of the FFT.
     taper: Vec<f32>,
-    /// The caller fills this with the object, from [`FilterScratch::lead`] before what it wants.
-    pub reference: Vec<f32>,
+    /// The filter's input. The caller fills it with the object, starting [`FilterScratch::history_len`] samples before
+    /// the first output sample that is wanted.
+    pub object: Vec<f32>,
     buffer: Vec<f32>,
     bins: [Vec<Complex>; 2],
     power: [Vec<f32>; 2],
@@ -44,31 +51,33 @@ impl FilterScratch {
     pub fn new(rate: f32) -> Self {
         let size = Self::block_size(rate);
         let tail = size * 3 / 8;
-        let early = size / 32;
+        let pre_delay = size / 32;
         let fade = |at: usize, len: usize| {
             crate::transform::window::cosine_half((2.0 * at as f32 / len as f32 - 1.0).clamp(0.0, 1.0)).powi(2)
         };
         Self {
             size,
             window: hann(size / 2),
-            taper: (0..size).map(|i| (fade(i, tail) + fade(size - i, early)) / size as f32).collect(),
-            reference: vec![0.0; size],
+            taper: (0..size).map(|i| (fade(i, tail) + fade(size - i, pre_delay)) / size as f32).collect(),
+            object: vec![0.0; size],
             buffer: vec![0.0; size],
             bins: std::array::from_fn(|_| vec![Complex::ZERO; bin_count(size)]),
             power: std::array::from_fn(|_| vec![0.0; bin_count(size)]),
         }
     }
 
-    pub fn lead(&self) -> usize {
+    /// The number of past input samples that an output sample depends on, which is the length of the reverberation
+    /// tail.
+    pub fn history_len(&self) -> usize {
         self.size * 3 / 8
     }
 
-    /// The samples that one block yields.
-    pub fn yield_len(&self) -> usize {
-        self.size - self.lead() - self.size / 32
+    /// The number of valid output samples from one block.
+    pub fn output_len(&self) -> usize {
+        self.size - self.history_len() - self.size / 32
     }
 
-    /// The step from one window to the next.
+    /// The distance between two error windows, in samples.
     pub fn hop(&self) -> i64 {
         self.size as i64 / 8
     }
@@ -79,66 +88,78 @@ impl FilterScratch {
 }
 
 pub struct Canceller {
+    /// The estimated frequency response, and the variance of that estimate in each bin.
     response: Vec<Complex>,
     variance: Vec<f32>,
-    /// Added to the variance at each step, so that the filter can follow a source that moves.
-    drift: f32,
-    /// Added to the measurement noise.
-    floor: f32,
+    /// This is added to the variance at each step, so that the filter can track a moving source.
+    process_noise: f32,
+    /// This is added to the measurement noise.
+    noise_floor: f32,
 }
 
 impl Canceller {
     pub fn new(rate: f32) -> Self {
         let bins = bin_count(FilterScratch::block_size(rate));
-        Self { response: vec![Complex::ZERO; bins], variance: vec![0.0; bins], drift: 0.0, floor: 0.0 }
+        Self { response: vec![Complex::ZERO; bins], variance: vec![0.0; bins], process_noise: 0.0, noise_floor: 0.0 }
     }
 
-    /// Starts as a gain and a delay of under a sample. `uncertainty` is relative to the gain; `peak` is the
-    /// object's.
-    pub fn start(&mut self, gain: f32, delay: f32, uncertainty: f32, peak: f32) {
-        let turn = Complex::cis(-std::f32::consts::PI * delay / (self.response.len() - 1) as f32);
-        let turns = std::iter::successors(Some(Complex::from(gain)), |turned| Some(turned * turn));
-        self.response.iter_mut().zip(turns).for_each(|(bin, turned)| *bin = turned);
-        self.variance.fill(uncertainty * gain * gain);
-        self.drift = DRIFT * gain * gain;
-        // The error window's energy is 3/8 of its length, which is the number of bins.
-        self.floor = OWN_NOISE * (gain * peak).powi(2) * 0.375 * self.response.len() as f32;
+    /// Initialises the filter to a gain and a delay of less than one sample. `relative_variance` is relative to the
+    /// square of the gain. `peak` is the object's peak amplitude.
+    pub fn start(&mut self, gain: f32, delay: f32, relative_variance: f32, peak: f32) {
+        let phase_step = Complex::cis(-std::f32::consts::PI * delay / (self.response.len() - 1) as f32);
+        let mut phasor = Complex::from(gain);
+        for bin in &mut self.response {
+            *bin = phasor;
+            phasor *= phase_step;
+        }
+        self.variance.fill(relative_variance * gain * gain);
+        self.process_noise = PROCESS_NOISE * gain * gain;
+        // The energy of the Hann error window is 3/8 of its length, and its length is about the number of bins.
+        self.noise_floor = OBJECT_NOISE_FLOOR * (gain * peak).powi(2) * 0.375 * self.response.len() as f32;
     }
 
-    /// Scales the response, and raises its variance by as much as that changes it. Call it before adapting.
-    pub fn rescale(&mut self, by: f32) {
-        let uncertainty = (self.response[0].norm() * (by - 1.0)).powi(2);
-        self.response.iter_mut().for_each(|bin| *bin *= by);
-        self.variance.iter_mut().for_each(|variance| *variance += uncertainty);
+    /// Multiplies the response by `gain`, and adds the square of the change to the variance. Call this before the first
+    /// adaptation.
+    pub fn rescale(&mut self, gain: f32) {
+        let added_variance = (self.response[0].norm() * (gain - 1.0)).powi(2);
+        for bin in &mut self.response {
+            *bin *= gain;
+        }
+        for variance in &mut self.variance {
+            *variance += added_variance;
+        }
     }
 
-    /// Filters the scratch's reference, which is destroyed.
-    pub fn filter<'a>(&self, filter_scratch: &'a mut FilterScratch, fft: &mut Fft) -> &'a [f32] {
-        fft.forward(&mut filter_scratch.reference, &mut filter_scratch.bins[0]);
-        multiply(&mut filter_scratch.bins[0], &self.response, 1.0 / filter_scratch.size as f32);
-        fft.inverse(&mut filter_scratch.bins[0], &mut filter_scratch.reference);
-        &filter_scratch.reference[filter_scratch.lead()..][..filter_scratch.yield_len()]
+    /// Filters [`FilterScratch::object`] in place, and returns the valid part of the output.
+    pub fn filter<'a>(&self, scratch: &'a mut FilterScratch, fft: &mut Fft) -> &'a [f32] {
+        fft.forward(&mut scratch.object, &mut scratch.bins[0]);
+        multiply(&mut scratch.bins[0], &self.response, 1.0 / scratch.size as f32);
+        fft.inverse(&mut scratch.bins[0], &mut scratch.object);
+        &scratch.object[scratch.history_len()..][..scratch.output_len()]
     }
 
-    /// Learns from one window of `mixture`, given the reference for it in the scratch.
-    pub fn adapt(&mut self, mixture: &[f32], filter_scratch: &mut FilterScratch, fft: &mut Fft) {
-        let lead = filter_scratch.lead();
-        let len = filter_scratch.window_len();
-        simd::multiply(&mut filter_scratch.buffer, &filter_scratch.reference[lead..], &filter_scratch.window);
-        filter_scratch.buffer[len..].fill(0.0);
-        fft.forward(&mut filter_scratch.buffer, &mut filter_scratch.bins[1]);
-        self.filter(filter_scratch, fft);
-        simd::add_scaled(&mut filter_scratch.reference[lead..], mixture, -1.0);
-        simd::multiply(&mut filter_scratch.buffer, &filter_scratch.reference[lead..], &filter_scratch.window);
-        filter_scratch.buffer[len..].fill(0.0);
-        let [excess, object] = &mut filter_scratch.bins;
-        fft.forward(&mut filter_scratch.buffer, excess);
-        kalman_step(excess, object, &mut self.variance, self.drift, self.floor, &mut filter_scratch.power);
-        // The step must itself be a filter no longer than the room's tail.
-        fft.inverse(excess, &mut filter_scratch.buffer);
-        simd::multiply(&mut filter_scratch.reference, &filter_scratch.buffer, &filter_scratch.taper);
-        fft.forward(&mut filter_scratch.reference, excess);
-        self.response.iter_mut().zip(excess).for_each(|(bin, step)| *bin -= *step);
+    /// Adapts the filter to one window of `mixture`. [`FilterScratch::object`] must hold the object for that window,
+    /// and is overwritten.
+    pub fn adapt(&mut self, mixture: &[f32], scratch: &mut FilterScratch, fft: &mut Fft) {
+        let history_len = scratch.history_len();
+        let len = scratch.window_len();
+        simd::multiply(&mut scratch.buffer, &scratch.object[history_len..], &scratch.window);
+        scratch.buffer[len..].fill(0.0);
+        fft.forward(&mut scratch.buffer, &mut scratch.bins[1]);
+        self.filter(scratch, fft);
+        simd::add_scaled(&mut scratch.object[history_len..], mixture, -1.0);
+        simd::multiply(&mut scratch.buffer, &scratch.object[history_len..], &scratch.window);
+        scratch.buffer[len..].fill(0.0);
+        let [error, object] = &mut scratch.bins;
+        fft.forward(&mut scratch.buffer, error);
+        kalman_step(error, object, &mut self.variance, self.process_noise, self.noise_floor, &mut scratch.power);
+        // The update is windowed in the time domain, so that the impulse response stays within its allowed length.
+        fft.inverse(error, &mut scratch.buffer);
+        simd::multiply(&mut scratch.object, &scratch.buffer, &scratch.taper);
+        fft.forward(&mut scratch.object, error);
+        for (bin, update) in self.response.iter_mut().zip(error) {
+            *bin -= *update;
+        }
     }
 }
 
@@ -149,27 +170,27 @@ fn multiply(bins: &mut [Complex], by: &[Complex], scale: f32) {
     }
 }
 
-/// Turns the error in `excess` into the step that would undo it.
+/// Replaces the spectrum in `error` with the update to subtract from the response, and updates the variance.
 #[apply(kernel)]
 fn kalman_step(
-    excess: &mut [Complex],
+    error: &mut [Complex],
     object: &[Complex],
     variance: &mut [f32],
-    drift: f32,
-    floor: f32,
+    process_noise: f32,
+    noise_floor: f32,
     power: &mut [Vec<f32>; 2],
 ) {
-    let [raw, noise] = power;
-    // Shortening the filter smears each step over its neighbours, so a weak bin beside a partial
-    // must not take a large one: part of the neighbourhood's own variance counts as noise.
-    for (((raw, excess), object), variance) in raw.iter_mut().zip(&*excess).zip(object).zip(&*variance) {
-        *raw = excess.norm_sqr() + NEIGHBOURS * variance * object.norm_sqr();
+    let [unsmoothed, noise] = power;
+    // Windowing the impulse response spreads each update over the neighbouring bins, so a weak bin next to a partial
+    // must not get a large update. Part of the expected error in nearby bins therefore counts as noise.
+    for (((unsmoothed, error), object), variance) in unsmoothed.iter_mut().zip(&*error).zip(object).zip(&*variance) {
+        *unsmoothed = error.norm_sqr() + NEIGHBOUR_NOISE_SHARE * variance * object.norm_sqr();
     }
-    box_mean::<3>(raw, noise);
-    for (((excess, object), variance), noise) in excess.iter_mut().zip(object).zip(variance).zip(&*noise) {
+    box_mean::<3>(unsmoothed, noise);
+    for (((error, object), variance), noise) in error.iter_mut().zip(object).zip(variance).zip(&*noise) {
         let expected = *variance * object.norm_sqr();
-        let weight = 1.0 / (expected + OVERLAP * noise + floor + TINY_POWER);
-        *excess *= object.conj() * (*variance * weight);
-        *variance = *variance * (1.0 - SHRINK * expected * weight) + drift;
+        let weight = 1.0 / (expected + OVERLAP_NOISE_FACTOR * noise + noise_floor + TINY_POWER);
+        *error *= object.conj() * (*variance * weight);
+        *variance = *variance * (1.0 - OVERLAP_VARIANCE_FACTOR * expected * weight) + process_noise;
     }
 }

@@ -1,125 +1,74 @@
-//! Finds objects in the newest input: scans for the likeliest excerpt at every hop, and hands it to
-//! the verifier. The work is spread evenly over the ticks.
-
-use std::collections::VecDeque;
+//! Finds objects in the newest input, within one frequency band.
+//!
+//! The input is mixed to mono and decimated. At every hop, the [`CandidateSearch`] proposes the excerpt that is most
+//! similar to the input, and the [`Verifier`] tests that candidate on the waveform. A weak match is tested once more
+//! by [`PendingMatches`]. The work is spread evenly over the ticks.
 
 use super::Match;
-use super::evidence;
-use super::features::{self, Correlation, EXCERPT_ROWS, Extractor, HOP, MAX_SHIFT, Moments, ROW_LEN, SHIFTS, WINDOW};
+use super::candidates::{Candidate, CandidateSearch, Exclusions};
+use super::evidence::{self, FollowUpFit};
+use super::features::{self, HOP};
 use super::library::Catalogue;
-use super::probation::{Case, Probation};
-use super::scanner::Scan;
-use super::template::{Excerpt, ExcerptId, PREFIXES, Template};
-use super::verifier::{self, Progress, SEARCH_MARGIN, Verdict, Verifier};
+use super::pending_matches::{PendingMatch, PendingMatches};
+use super::recent_matches::{MAX_DRIFT_S, RecentMatches, Timing, VerifiedExcerpt};
+use super::template::{ExcerptId, PREFIXES, Template};
+use super::verifier::{self, Progress, SEARCH_MARGIN, Verification, Verifier};
 use crate::transform::decimator::Decimator;
 use crate::transform::fft::Fft;
 use crate::transform::ring::Ring;
 use crate::transform::simd;
 
-/// A correlation that is less than this above the excerpt's usual one is not verified.
-const MIN_SIMILARITY: f32 = 0.08;
-
-const MAX_RECENT_MATCHES: usize = 32;
-/// An object that starts again while it still sounds must be this much (6 dB) louder than what is
-/// left of it. Otherwise a steady tone would match itself all along.
-const RETRIGGER_RATIO: f32 = 4.0;
-/// The verifier and the filters' catching up take about this long.
+/// The approximate time needed to verify a candidate and for the adaptive filters to catch up with the input.
 const DECISION_S: f32 = 0.075;
-
-/// A candidate this much likelier than the one being verified takes its place.
+/// A candidate interrupts a running verification if its rank is higher by this factor.
 const PREEMPTION_RATIO: f32 = 1.2;
-/// A candidate this likely gets the sweep of speeds.
-const SWEEP_SIMILARITY: f32 = 0.4;
-/// The share of the way that a baseline moves in one 10 ms row: a time constant of a third of a second.
-const BASELINE_STEP: f32 = 0.03;
-/// A leader that waits for the verifier keeps this much of its rank each row, so it gives way in the end.
-const WAITING_RANK: f32 = 0.9;
-/// Starts come first: they give the surest position.
-const LATER_RANK: f32 = 0.5;
-/// A later excerpt corrects a match. An error over the first of these is put down to a clock that
-/// drifts; one over the second to a soft, steady start that was matched some periods off.
-const MIN_CORRECTION_S: f64 = 0.000_15;
-const MAX_DRIFT_S: f64 = 0.001;
-const MAX_CORRECTION_S: f64 = 0.11;
+/// For a candidate above this rank, the verifier may sweep the speeds even if the first correlation peak is low.
+const SWEEP_RANK: f32 = 0.4;
 
-#[derive(Clone, Copy)]
-struct Candidate {
-    id: ExcerptId,
-    rank: f32,
-    speed: f32,
-    /// Where the excerpt would start, in decimated samples.
-    start: i64,
-}
-
-#[derive(Clone, Copy, Default)]
-struct ScanState {
-    scan: Scan,
-    /// The excerpt's similarity of late. Some are a little like all speech, and would else keep the
-    /// verifier to themselves.
-    baseline: f32,
-}
-
-pub enum Finding {
-    /// An occurrence, or a correction of its place.
-    New(Match),
-    /// A known one, with the score and amount that the sound after its start gives it.
-    Reviewed(Match),
+pub enum Detection {
+    /// A new occurrence, or a corrected position or speed for a known occurrence.
+    Found(Match),
+    /// A known occurrence, with the score and amount that result from its follow-up test.
+    Rescored(Match),
 }
 
 pub struct Detector {
     decimator: Decimator,
     decimated_rate: f64,
     decimated: Ring,
-    /// The number of decimated samples, and of rows, made so far.
+    /// The position after the newest sample in `decimated`.
     decimated_end: i64,
-    hops: i64,
-    extractor: Extractor,
-    rows: Ring,
-    moments: [Moments; PREFIXES.len()],
-    /// The shortest prefix tried: with look-ahead to spare, it pays to wait for more evidence.
-    first_prefix: usize,
-    ticks_per_hop: usize,
-    /// Ticks since the last row.
-    phase: usize,
-    row: [f32; ROW_LEN],
-    /// One for each scanned excerpt.
-    scans: Vec<ScanState>,
-    leader: Option<Candidate>,
-    /// The candidate being verified, with `start` at the segment's.
-    trial: Option<Candidate>,
-    /// The excerpt that was last tried since the last row. It waits, so that others get their turn.
-    resting: Option<ExcerptId>,
-    recent: VecDeque<Match>,
+    search: CandidateSearch,
+    /// The candidate that the verifier is working on.
+    verifying: Option<Candidate>,
+    /// The excerpt whose verification has ended during this hop. It is skipped until the next hop, so that other
+    /// excerpts are verified too.
+    just_verified: Option<ExcerptId>,
+    recent: RecentMatches,
     verifier: Verifier,
-    probation: Probation,
+    pending: PendingMatches,
     fft: Fft,
 }
 
 impl Detector {
+    /// `lookahead` and `tick` are lengths in samples at `rate`.
     pub fn new(decimator: Decimator, rate: f32, lookahead: usize, tick: usize, max_scanned: usize) -> Self {
-        let free_latency = (lookahead as f32 - DECISION_S * rate) / decimator.factor as f32;
+        let decimated_rate = f64::from(rate) / decimator.factor as f64;
+        // If there is look-ahead to spare, it is better to wait for a longer prefix, which gives more evidence.
+        let spare_lookahead = (lookahead as f32 - DECISION_S * rate) / decimator.factor as f32;
+        let first_prefix =
+            PREFIXES.iter().rposition(|&rows| (features::samples_in(rows) as f32) < spare_lookahead).unwrap_or(0);
+        let ticks_per_hop = (HOP * decimator.factor / tick).max(1);
         Self {
-            decimated_rate: f64::from(rate) / decimator.factor as f64,
+            decimated_rate,
             decimated: Ring::new(2 * (SEARCH_MARGIN + verifier::MAX_LEN)),
             decimated_end: 0,
-            hops: 0,
-            extractor: Extractor::new(),
-            rows: Ring::new((EXCERPT_ROWS + 2) * ROW_LEN),
-            moments: Default::default(),
-            first_prefix: PREFIXES
-                .iter()
-                .rposition(|&rows| (features::samples_in(rows) as f32) < free_latency)
-                .unwrap_or(0),
-            ticks_per_hop: (HOP * decimator.factor / tick).max(1),
-            phase: usize::MAX,
-            row: [0.0; ROW_LEN],
-            scans: Vec::with_capacity(max_scanned),
-            leader: None,
-            trial: None,
-            resting: None,
-            recent: VecDeque::with_capacity(MAX_RECENT_MATCHES),
+            search: CandidateSearch::new(first_prefix, ticks_per_hop, max_scanned),
+            verifying: None,
+            just_verified: None,
+            recent: RecentMatches::new(decimator.factor, decimated_rate),
             verifier: Verifier::new(),
-            probation: Probation::new(),
+            pending: PendingMatches::new(),
             fft: Fft::of_sizes(verifier::FFT_SIZES),
             decimator,
         }
@@ -130,272 +79,200 @@ impl Detector {
         self.recent.clear();
     }
 
+    /// Discards the analysed input, and continues from the decimated sample `decimated_end`.
     fn restart(&mut self, decimated_end: i64) {
         self.decimated.clear();
-        self.extractor.reset();
         self.decimated_end = decimated_end;
-        self.hops = decimated_end / HOP as i64;
+        self.search.restart(decimated_end);
         self.catalogue_changed();
     }
 
+    /// Discards all state that refers to a template by its index.
     pub fn catalogue_changed(&mut self) {
-        self.leader = None;
-        self.trial = None;
-        self.resting = None;
-        self.phase = usize::MAX;
-        self.rows.clear();
-        self.scans.clear();
-        self.probation.clear();
+        self.search.clear();
+        self.verifying = None;
+        self.just_verified = None;
+        self.pending.clear();
     }
 
-    /// Makes room to scan more excerpts than the product ever does.
+    /// Allocates room to scan more excerpts than the product ever does, for tests and benchmarks.
     #[cfg(any(test, feature = "internals"))]
     pub fn reserve(&mut self, excerpts: usize) {
-        self.scans.reserve(excerpts);
+        self.search.reserve(excerpts);
     }
 
-    /// Notes an occurrence, or its new end, so that it is not found a second time.
-    pub fn note(&mut self, found: Match) {
-        match self.recent.iter_mut().find(|known| known.is(&found)) {
-            Some(known) => *known = found,
-            None => {
-                if self.recent.len() == MAX_RECENT_MATCHES {
-                    self.recent.pop_front();
-                }
-                self.recent.push_back(found);
-            }
-        }
+    /// Records an occurrence, or a change to one, so that it is not detected a second time.
+    pub fn record(&mut self, found: Match) {
+        self.recent.record(found);
     }
 
     /// Does one tick's work on the input up to `now`. `sensitivity` runs from 0 to 1.
-    pub fn tick(&mut self, input: &[Ring], now: i64, catalogue: &Catalogue, sensitivity: f32) -> Option<Finding> {
+    pub fn tick(&mut self, input: &[Ring], now: i64, catalogue: &Catalogue, sensitivity: f32) -> Option<Detection> {
+        self.decimate(input, now);
+        self.advance_search(catalogue);
+
+        // A tick does only one of the three costly steps below.
+        if let Some((pending, follow_up)) = self.pending.finish_test(&catalogue.templates, &mut self.fft) {
+            return self.rescore(pending, &follow_up, sensitivity);
+        }
+        let has_started_test =
+            self.pending.start_test(&self.decimated, self.decimated_end, &catalogue.templates, &mut self.fft);
+        if has_started_test {
+            return None;
+        }
+        self.advance_verification(catalogue, sensitivity).map(Detection::Found)
+    }
+
+    /// Appends the mean of the channels to `decimated`, as far as the input up to `now` allows.
+    fn decimate(&mut self, input: &[Ring], now: i64) {
         let factor = self.decimator.factor as i64;
         let reach = self.decimator.reach() as i64;
-        let available = (now - reach + factor - 1) / factor;
-        if available > self.decimated_end + HOP as i64 {
-            self.restart(available);
+        let available_end = (now - reach + factor - 1) / factor;
+        let has_gap = available_end > self.decimated_end + HOP as i64;
+        if has_gap {
+            self.restart(available_end);
         }
-        while self.decimated_end < available {
-            let filtered = |ring: &Ring| {
-                simd::dot(
-                    ring.read(self.decimated_end * factor - reach, self.decimator.taps.len()),
-                    &self.decimator.taps,
-                )
-            };
+        let taps = &self.decimator.taps;
+        while self.decimated_end < available_end {
+            let first = self.decimated_end * factor - reach;
+            let filtered = |ring: &Ring| simd::dot(ring.read(first, taps.len()), taps);
             let sample = input.iter().map(filtered).sum::<f32>() / input.len() as f32;
             self.decimated.write(self.decimated_end, &[sample]);
             self.decimated_end += 1;
         }
-        if self.decimated_end >= (self.hops + 1) * HOP as i64 {
-            self.add_row();
+    }
+
+    /// Does this tick's share of the search. When the scan of a hop is complete, its best candidate may be verified.
+    fn advance_search(&mut self, catalogue: &Catalogue) {
+        if self.search.is_row_due(self.decimated_end) {
+            self.search.add_row(&self.decimated, self.decimated_end, &mut self.fft);
+            self.just_verified = None;
         }
-        if self.phase < self.ticks_per_hop {
-            self.scan(catalogue);
-            self.phase += 1;
-            if self.phase == self.ticks_per_hop
-                && self
-                    .leader
-                    .is_some_and(|leader| self.trial.is_none_or(|trial| leader.rank > PREEMPTION_RATIO * trial.rank))
-            {
-                self.begin_trial();
-            }
+        if self.search.is_scan_complete() {
+            return;
         }
-        if let Some((case, sequel)) = self.probation.judge(&catalogue.templates, &mut self.fft) {
-            return self.review(case, &sequel, sensitivity);
+        let busy = [self.verifying.map(|candidate| candidate.id), self.just_verified];
+        self.search.scan(catalogue, &Exclusions { recent: &self.recent, busy });
+        if self.search.is_scan_complete()
+            && let Some(best) = self.search.best
+            && self.verifying.is_none_or(|current| best.rank > PREEMPTION_RATIO * current.rank)
+        {
+            self.search.best = None;
+            self.begin_verification(best);
         }
-        if self.probation.hear(&self.decimated, self.decimated_end, &catalogue.templates, &mut self.fft) {
+    }
+
+    fn begin_verification(&mut self, candidate: Candidate) {
+        let len = ((self.decimated_end - candidate.start) as usize).min(verifier::MAX_LEN);
+        let segment = self.decimated.read(segment_start(&candidate), SEARCH_MARGIN + len);
+        self.verifier.begin(segment, candidate.speed, candidate.id.is_object_start(), candidate.rank > SWEEP_RANK);
+        self.verifying = Some(candidate);
+    }
+
+    /// Runs one step of the verifier. Returns a match if that step ends the verification with an accepted result.
+    fn advance_verification(&mut self, catalogue: &Catalogue, sensitivity: f32) -> Option<Match> {
+        let candidate = self.verifying?;
+        let template = &catalogue.templates[candidate.id.template];
+        let excerpt = &template.decimated[template.excerpts[candidate.id.excerpt].start..];
+        let Progress::Done(verification) = self.verifier.step(excerpt, &mut self.fft) else { return None };
+        self.verifying = None;
+        self.just_verified = Some(candidate.id);
+        self.accept(template, candidate, verification?, sensitivity)
+    }
+
+    /// Decides what a verified candidate becomes. A match is returned if its merit is at least 1. A match that is not
+    /// certain is queued for a follow-up test, whether or not it is returned.
+    fn accept(
+        &mut self,
+        template: &Template,
+        candidate: Candidate,
+        verification: Verification,
+        sensitivity: f32,
+    ) -> Option<Match> {
+        let score = evidence::with_similarity(verification.score, candidate.rank);
+        let merit = score / evidence::required_score(sensitivity);
+        if merit < evidence::MIN_PENDING_MERIT {
             return None;
         }
-        let trial = self.trial?;
-        let template = &catalogue.templates[trial.id.template];
-        let verdict =
-            match self.verifier.step(&template.decimated[template.excerpts[trial.id.excerpt].start..], &mut self.fft) {
-                Progress::Working => return None,
-                Progress::Done(verdict) => verdict,
-            };
-        self.trial = None;
-        self.resting = Some(trial.id);
-        verdict.and_then(|verdict| self.accept(template, trial, verdict, sensitivity)).map(Finding::New)
+        let verified = self.locate(template, &candidate, &verification);
+        let timing = self.recent.timing_of(&verified)?;
+        let mut found = with_merit(new_match(template, timing, &verification), merit, sensitivity);
+
+        let has_moved = found.start != found.first_start;
+        if has_moved {
+            // Correcting the position must not lower the amount that is removed.
+            let known_amount = self.recent.latest_overlapping(&verified).map_or(0.0, |known| known.amount);
+            found.amount = found.amount.max(known_amount);
+        } else if merit < evidence::CERTAIN_MERIT {
+            self.queue_follow_up(found, merit, &verified, verification.evidence.len);
+        }
+        (merit >= 1.0).then_some(found)
     }
 
-    fn review(&self, case: Case, sequel: &evidence::Sequel, sensitivity: f32) -> Option<Finding> {
-        let merit = evidence::merit_after(case.merit, sequel);
-        let reviewed = |found: Match| with_merit(found, merit, sensitivity);
-        let mut sounding =
-            self.recent.iter().filter(|known| known.template == case.found.template && known.end > case.found.start);
-        match sounding.clone().find(|known| known.is(&case.found)) {
-            Some(&known) => Some(Finding::Reviewed(reviewed(known))),
-            None => (merit >= 1.0 && sounding.next().is_none()).then(|| Finding::New(reviewed(case.found))),
+    /// Converts the verifier's result, which is relative to its segment, to a position in the decimated input.
+    fn locate<'a>(
+        &self,
+        template: &'a Template,
+        candidate: &Candidate,
+        verification: &Verification,
+    ) -> VerifiedExcerpt<'a> {
+        let input_start = segment_start(candidate) as f64 + f64::from(verification.lag);
+        VerifiedExcerpt {
+            template,
+            id: candidate.id,
+            input_start,
+            input_len: (self.decimated_end as f64 - input_start) as usize,
+            speed: verification.speed,
+            level: verification.fit.level,
         }
     }
 
-    fn add_row(&mut self) {
-        self.hops += 1;
-        self.row = self.extractor.row(
-            self.decimated.read(self.hops * HOP as i64 - WINDOW as i64, WINDOW),
-            None,
-            &mut self.fft,
-        );
-        self.rows.write((self.hops - 1) * ROW_LEN as i64, &self.row);
-        self.rows.write(self.hops * ROW_LEN as i64, &[0.0; MAX_SHIFT]);
-        self.moments = PREFIXES.map(|rows| Moments::of(&self.last_rows(rows)[MAX_SHIFT..][..rows * ROW_LEN]));
-        self.phase = 0;
-        self.resting = None;
-        self.leader =
-            self.leader.map(|leader| Candidate { rank: WAITING_RANK * leader.rank, ..leader }).filter(|leader| {
-                leader.rank > MIN_SIMILARITY && self.decimated_end - leader.start < verifier::MAX_LEN as i64
-            });
-    }
-
-    fn last_rows(&self, rows: usize) -> &[f32] {
-        self.rows.read((self.hops - rows as i64) * ROW_LEN as i64 - MAX_SHIFT as i64, rows * ROW_LEN + 2 * MAX_SHIFT)
-    }
-
-    /// Compares this tick's share of the excerpts, and of the shifts to look up in the index.
-    fn scan(&mut self, catalogue: &Catalogue) {
-        let phase = self.phase;
-        let ticks = self.ticks_per_hop;
-        let count = catalogue.scanned.len();
-        let share = count * phase / ticks..count * (phase + 1) / ticks;
-        // This stays within the capacity, which is the most that a catalogue scans.
-        self.scans.resize(self.scans.len().max(share.end), ScanState::default());
-        for i in share {
-            let id = catalogue.scanned[i];
-            let state = &mut self.scans[i];
-            let template = &catalogue.templates[id.template];
-            let baseline = state.baseline;
-            let excerpt = &template.excerpts[id.excerpt];
-            state.scan.advance(&excerpt.pattern, &self.row);
-            // An object's start is also tried while only part of it has been heard.
-            let last = if id.excerpt == 0 { template.whole_prefix(0) } else { PREFIXES.len() - 1 };
-            let first = if id.excerpt == 0 { self.first_prefix.min(last) } else { last };
-            let each = (first..=last).map(|prefix| {
-                let products = state.scan.products(PREFIXES[prefix]);
-                (features::correlation(products, excerpt.moments[prefix], self.moments[prefix]), PREFIXES[prefix])
-            });
-            let Some((Correlation { similarity, speed }, rows)) =
-                each.max_by(|(a, _), (b, _)| a.similarity.total_cmp(&b.similarity))
-            else {
-                continue;
-            };
-            if self.consider(template, id, similarity - baseline, speed, rows) {
-                self.scans[i].baseline += BASELINE_STEP * (similarity.max(0.0) - baseline);
-            }
-        }
-        let Some(index) = &catalogue.index else { return };
-        for shift in (phase..SHIFTS).step_by(ticks) {
-            for id in index.shortlist(&self.last_rows(EXCERPT_ROWS)[shift..]).into_iter().flatten() {
-                let template = &catalogue.templates[id.template];
-                let whole = PREFIXES.len() - 1;
-                let excerpt = &template.excerpts[id.excerpt];
-                let products = features::products(&excerpt.rows, self.last_rows(EXCERPT_ROWS));
-                let Correlation { similarity, speed } =
-                    features::correlation(products, excerpt.moments[whole], self.moments[whole]);
-                self.consider(template, id, similarity - MIN_SIMILARITY, speed, EXCERPT_ROWS);
-            }
-        }
-    }
-
-    /// Makes the excerpt the leader if the `excess` of its similarity over `rows` rows is the best so
-    /// far. Says false if it stands out but may not be tried now.
-    fn consider(&mut self, template: &Template, id: ExcerptId, excess: f32, speed: f32, rows: usize) -> bool {
-        if excess < MIN_SIMILARITY {
-            return true;
-        }
-        let hop_end = self.hops * HOP as i64;
-        let since = ((hop_end - verifier::MAX_LEN as i64 - SEARCH_MARGIN as i64) * self.decimator.factor as i64) as f64;
-        let sounding = || self.recent.iter().filter(|known| known.template == template.id && known.end > since);
-        let start = hop_end - features::samples_in(rows) as i64;
-        let may_correct = sounding()
-            .any(|known| self.error_s(known, &template.excerpts[id.excerpt], start as f64) < MAX_CORRECTION_S);
-        let sounding = sounding().next().is_some();
-        let busy = self.trial.is_some_and(|trial| trial.id == id) || self.resting == Some(id);
-        if busy || (sounding && id.excerpt > 0 && !may_correct) {
-            return false;
-        }
-        let rank = excess * if sounding || id.excerpt > 0 { LATER_RANK } else { 1.0 };
-        if rank > self.leader.map_or(MIN_SIMILARITY, |leader| leader.rank) {
-            self.leader = Some(Candidate { id, rank, speed, start });
-        }
-        true
-    }
-
-    /// How far an excerpt that was heard from a decimated sample on is from where a known match puts it.
-    fn error_s(&self, known: &Match, excerpt: &Excerpt, input_start: f64) -> f64 {
-        let expected = known.start / self.decimator.factor as f64 + excerpt.start as f64 / f64::from(known.speed);
-        (input_start - expected).abs() / self.decimated_rate
-    }
-
-    fn begin_trial(&mut self) {
-        let Some(leader) = self.leader.take() else { return };
-        let start = leader.start - SEARCH_MARGIN as i64;
-        let len = ((self.decimated_end - leader.start) as usize).min(verifier::MAX_LEN);
-        self.verifier.begin(
-            self.decimated.read(start, SEARCH_MARGIN + len),
-            leader.speed,
-            leader.id.excerpt == 0,
-            leader.rank > SWEEP_SIMILARITY,
-        );
-        self.trial = Some(Candidate { start, ..leader });
-    }
-
-    fn accept(&mut self, template: &Template, trial: Candidate, verdict: Verdict, sensitivity: f32) -> Option<Match> {
-        let factor = self.decimator.factor as f64;
-        let excerpt = &template.excerpts[trial.id.excerpt];
-        let merit = evidence::with_similarity(verdict.score, trial.rank) / evidence::required_score(sensitivity);
-        let fit = verdict.fit;
-        let input_start = trial.start as f64 + f64::from(verdict.lag);
-        let start = (input_start - excerpt.start as f64 / f64::from(verdict.speed)) * factor;
-        if merit < evidence::MIN_MERIT_ON_PROBATION {
-            return None;
-        }
-        let len = (self.decimated_end as f64 - input_start) as usize;
-        let left_over = |known: &Match| {
-            known.level.powi(2) * template.energy((input_start - known.start / factor) * f64::from(known.speed), len)
-        };
-        let energy = fit.level.powi(2) * template.energy(excerpt.start as f64, len);
-        let earlier =
-            self.recent.iter().filter(|known| known.template == template.id && known.end > input_start * factor);
-        let (first_start, start, speed) = match earlier.clone().next_back() {
-            Some(known) if trial.id.excerpt > 0 => match self.error_s(known, excerpt, input_start) {
-                MIN_CORRECTION_S..MAX_DRIFT_S => (
-                    known.first_start,
-                    known.start,
-                    (excerpt.start as f64 / (input_start - known.start / factor)) as f32,
-                ),
-                MAX_DRIFT_S..MAX_CORRECTION_S => (known.first_start, start, verdict.speed),
-                _ => return None,
-            },
-            _ if earlier.clone().any(|known| energy < RETRIGGER_RATIO * left_over(known)) => return None,
-            _ => (start, start, verdict.speed),
-        };
-        let plain = Match::plain(template.id, start, template.sample_count(), speed, fit.level);
-        let found = with_merit(
-            Match {
-                first_start,
-                band_levels: fit.band_levels,
-                colouration: fit.colouration,
-                depth_db: fit.depth_db,
-                ..plain
-            },
+    /// Queues a test of the part of the object that follows the `fitted_len` decimated samples which were verified.
+    fn queue_follow_up(&mut self, found: Match, merit: f32, verified: &VerifiedExcerpt, fitted_len: usize) {
+        let len_in_object = (fitted_len as f32 * found.speed) as usize;
+        let pending = PendingMatch {
+            found,
+            template: verified.id.template,
             merit,
-            sensitivity,
-        );
-        let is_correction = first_start != start;
-        if !is_correction && merit < evidence::SURE_MERIT {
-            let own_len = (verdict.evidence.len as f32 * speed) as usize;
-            let input_start = (input_start + own_len as f64 / f64::from(speed)).round() as i64;
-            let case =
-                Case { found, template: trial.id.template, merit, own_start: excerpt.start + own_len, input_start };
-            self.probation.add(case, template, MAX_DRIFT_S * self.decimated_rate * factor);
+            object_start: verified.excerpt().start + len_in_object,
+            input_start: (verified.input_start + len_in_object as f64 / f64::from(found.speed)).round() as i64,
+        };
+        let same_start_samples = MAX_DRIFT_S * self.decimated_rate * self.decimator.factor as f64;
+        self.pending.add(pending, verified.template, same_start_samples);
+    }
+
+    /// Applies the result of a follow-up test. A match that has been reported gets a new score. A match that was too
+    /// weak to report is reported if its merit has reached 1 and no other match of its object overlaps it.
+    fn rescore(&self, pending: PendingMatch, follow_up: &FollowUpFit, sensitivity: f32) -> Option<Detection> {
+        let merit = evidence::merit_after(pending.merit, follow_up);
+        let overlapping = || self.recent.ending_after(pending.found.template, pending.found.start);
+        if let Some(&known) = overlapping().find(|known| known.is_same_occurrence(&pending.found)) {
+            return Some(Detection::Rescored(with_merit(known, merit, sensitivity)));
         }
-        // A correction is no new evidence of how much is there.
-        let known_amount = earlier.clone().next_back().filter(|_| is_correction).map_or(0.0, |known| known.amount);
-        (merit >= 1.0).then_some(Match { amount: found.amount.max(known_amount), ..found })
+        if merit >= 1.0 && overlapping().next().is_none() {
+            return Some(Detection::Found(with_merit(pending.found, merit, sensitivity)));
+        }
+        None
     }
 }
 
-/// `merit` is the score over the one that is required.
+/// The start of the segment of input in which a candidate is verified, in decimated samples.
+fn segment_start(candidate: &Candidate) -> i64 {
+    candidate.start - SEARCH_MARGIN as i64
+}
+
+fn new_match(template: &Template, timing: Timing, verification: &Verification) -> Match {
+    let fit = &verification.fit;
+    Match {
+        first_start: timing.first_start,
+        band_levels: fit.band_levels,
+        colouration: fit.colouration,
+        depth_db: fit.depth_db,
+        ..Match::plain(template.id, timing.start, template.sample_count(), timing.speed, fit.level)
+    }
+}
+
+/// Sets the score and the amount of a match from its merit, which is its score divided by the required score.
 fn with_merit(found: Match, merit: f32, sensitivity: f32) -> Match {
     let score = merit * evidence::required_score(sensitivity);
     Match { score: score / (1.0 + score), amount: evidence::amount(merit), ..found }

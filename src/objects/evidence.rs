@@ -1,121 +1,140 @@
-//! Whether a candidate is a real occurrence: a pure function of what the verifier has measured.
+//! Scores a candidate from the verifier's measurements. All functions here are pure.
+//!
+//! The main measurement is how far the log spectrogram of the input drops when the object is subtracted. The merit of a
+//! match is its score divided by the score that the sensitivity requires, so a merit of 1 is just enough.
 
 use crate::transform::simd::exp2;
 
-/// Correlation peaks, in deviations: worth a sweep of speeds, and enough to place a later excerpt.
+/// A correlation peak of this many standard deviations justifies a sweep of speeds.
 pub const PROMISING_PEAK: f32 = 8.0;
+/// A correlation peak of this many standard deviations is enough to locate a later excerpt.
 pub const SHARP_PEAK: f32 = 18.0;
 
-/// Total fall times depth. Unrelated speech and music reach about half of it.
-const REQUIRED_FALL: f32 = 1000.0;
-/// A like sound on the same note can cancel too, but only with other phases in each band. So a fit
-/// earns a bonus for being a plain change of level, which is halved at the knee.
+/// The product of total drop and depth that gives a score of 1 before weighting. Unrelated speech and music reach about
+/// half of this value.
+const REQUIRED_DROP: f32 = 1000.0;
+/// A similar sound on the same note can cancel too, but only with a different phase in each band. A fit therefore gets
+/// a bonus if it is a pure change of level. The bonus is halved when the colouration is at the knee.
 const COLOURED_WEIGHT: f32 = 0.45;
 const UNCOLOURED_BONUS: f32 = 1.3;
 const COLOURATION_KNEE: f32 = 0.08;
-/// One faint partial of a rich sound can pass for a pure tone, so a fit that is 10 dB under the
-/// mixture or more counts for less, down to the minimum. A promising peak earns half of that back.
+/// One faint partial of a rich sound can be mistaken for a pure tone. A fit that is 10 dB or more below the mixture
+/// therefore gets a lower weight, down to the minimum. A correlation peak of [`PROMISING_PEAK`] raises the weight to at
+/// least a half.
 const FAINT_SHARE: f32 = 0.1;
 const MIN_FAINT_WEIGHT: f32 = 0.08;
 const PROMISING_PEAK_WEIGHT: f32 = 0.5;
-/// What another sound on the same note cancels by chance grows with the length, so an excerpt that is
-/// longer than this (0.19 s) must fall further, by this power of its length.
+/// The drop that another sound on the same note achieves by chance grows with the length. Above this length in
+/// decimated samples (0.19 s), the required drop therefore grows with the length to the power [`LENGTH_EXPONENT`].
 const NOMINAL_LEN: f32 = 3000.0;
 const LENGTH_EXPONENT: f32 = 1.5;
-/// The most that a start loses if its partials were all sounding before it.
+/// The share of its score that an object's first excerpt loses if all of its partials were already present before it.
 const SUSTAINED_PENALTY: f32 = 0.8;
-/// A steady object cancels against itself anywhere, so a later excerpt counts for less. Its partials
-/// should have been sounding before, but need not all be.
-const LATER_WEIGHT: f32 = 0.25;
+/// A steady object cancels against itself at any position, so a later excerpt gets a lower weight.
+const LATER_EXCERPT_WEIGHT: f32 = 0.25;
+/// A later excerpt is also weighted by the share of its partials that were already present before it. Not all of them
+/// need to have been present, so that weight has this minimum.
 const MIN_SUSTAINED_WEIGHT: f32 = 0.3;
-/// True matches under speech are mostly more similar than this in the feature map, and false ones less.
+/// Most true matches under speech have a higher similarity than this in the feature map, and most false matches have a
+/// lower one.
 const CLEAR_SIMILARITY: f32 = 0.27;
 const MIN_SIMILARITY_WEIGHT: f32 = 0.7;
 const MAX_SIMILARITY_WEIGHT: f32 = 1.3;
-/// From no sensitivity to full, the required score falls by this many octaves.
+/// The required score is halved this many times as the sensitivity goes from 0 to 1.
 const SENSITIVITY_OCTAVES: f32 = 4.0;
 
+/// The verifier's measurements for one alignment of an excerpt.
 #[derive(Clone, Copy, Debug)]
 pub struct Evidence {
-    /// How far the log spectrogram falls when the excerpt is subtracted: in all, in nats, and on average.
-    pub total_fall: f32,
+    /// The drop of the log spectrogram when the excerpt is subtracted, summed over all cells, in nats.
+    pub total_drop: f32,
+    /// The mean drop in the cells where the excerpt is strong.
     pub depth_db: f32,
-    /// 0 for a plain change of level, up to 1.
+    /// How much the fit differs from a pure change of level, from 0 to 1.
     pub colouration: f32,
     /// The fitted excerpt's share of the mixture's energy.
     pub energy_share: f32,
-    /// Of the whitened cross-correlation, in deviations.
+    /// The peak of the whitened cross-correlation, in standard deviations.
     pub peak: f32,
-    /// The share of the excerpt's partials that were as loud just before it.
+    /// The share of the excerpt's partials that were already as loud in the input just before the excerpt.
     pub sustained_share: f32,
-    /// In decimated samples.
+    /// The compared length, in decimated samples.
     pub len: usize,
-    /// Whether the excerpt begins its object.
-    pub is_start: bool,
+    /// Whether this is the first excerpt of its object.
+    pub is_object_start: bool,
 }
 
-/// How the piece that follows a match fits, right where the match foretells it.
+/// How well the next part of an object fits the input, at the position that a match predicts. The first three fields
+/// have the same meaning as in [`Evidence`].
 #[derive(Clone, Copy, Debug)]
-pub struct Sequel {
+pub struct FollowUpFit {
     pub peak: f32,
-    pub total_fall: f32,
+    pub total_drop: f32,
     pub depth_db: f32,
-    /// Its level over the match's.
+    /// The level of this part divided by the level of the match.
     pub level_ratio: f32,
-    /// The share of the mixture's energy that it should have.
+    /// The share of the mixture's energy that this part would have if the match were true.
     pub expected_share: f32,
 }
 
-/// A match's merit is its score over the required one. Between these it is tried on what follows.
-pub const MIN_MERIT_ON_PROBATION: f32 = 0.4;
-pub const SURE_MERIT: f32 = 4.0;
-/// At a foretold place, unrelated speech and music stay under this correlation peak, and a true sequel that is
-/// not hidden is mostly over it.
-const SEQUEL_PEAK: f32 = 4.5;
-/// A true sequel cancels by this much, at the match's level.
-const SEQUEL_DEPTH_DB: f32 = 1.5;
-const SEQUEL_LEVELS: std::ops::Range<f32> = 0.6..1.6;
-/// A sequel that should have less than this share of the mixture may be hidden, and its absence says nothing.
-const TELLING_SHARE: f32 = 0.1;
-/// At the least merit that counts, this much is removed (14 dB), and from this merit on, all.
+/// A match gets a follow-up test if its merit is between this value and [`CERTAIN_MERIT`].
+pub const MIN_PENDING_MERIT: f32 = 0.4;
+pub const CERTAIN_MERIT: f32 = 4.0;
+/// At a predicted position, unrelated speech and music stay below this correlation peak. A true follow-up part is
+/// usually above it, unless other sound covers the part.
+const FOLLOW_UP_PEAK: f32 = 4.5;
+/// A true follow-up part cancels by more than this depth, at about the same level as the match.
+const FOLLOW_UP_DEPTH_DB: f32 = 1.5;
+const FOLLOW_UP_LEVEL_RATIOS: std::ops::Range<f32> = 0.6..1.6;
+/// If a follow-up part is expected to have less than this share of the mixture's energy, other sound may cover it. A
+/// failed test then proves nothing.
+const MIN_DETECTABLE_SHARE: f32 = 0.1;
+/// The share of the object that is removed at a merit of 1. It lowers the object by 14 dB.
 const MIN_AMOUNT: f32 = 0.8;
+/// From this merit on, the object is removed completely.
 const FULL_MERIT: f32 = 2.0;
 
-/// A match's merit, once its sequel has borne it out, contradicted it, or said nothing.
-pub fn merit_after(merit: f32, sequel: &Sequel) -> f32 {
-    let cancels = sequel.depth_db > SEQUEL_DEPTH_DB && SEQUEL_LEVELS.contains(&sequel.level_ratio);
-    match (cancels, sequel.peak > SEQUEL_PEAK) {
-        (true, true) => merit + sequel.total_fall.max(0.0) * sequel.depth_db / REQUIRED_FALL,
-        (false, false) if sequel.expected_share > TELLING_SHARE => merit / SURE_MERIT,
-        _ => merit,
+/// Returns the merit of a match after its follow-up test. The merit rises if the test confirms the match, falls if the
+/// test contradicts it, and is unchanged if the test is inconclusive.
+pub fn merit_after(merit: f32, follow_up: &FollowUpFit) -> f32 {
+    let cancels = follow_up.depth_db > FOLLOW_UP_DEPTH_DB && FOLLOW_UP_LEVEL_RATIOS.contains(&follow_up.level_ratio);
+    let correlates = follow_up.peak > FOLLOW_UP_PEAK;
+    let is_detectable = follow_up.expected_share > MIN_DETECTABLE_SHARE;
+    if cancels && correlates {
+        merit + follow_up.total_drop.max(0.0) * follow_up.depth_db / REQUIRED_DROP
+    } else if !cancels && !correlates && is_detectable {
+        merit / CERTAIN_MERIT
+    } else {
+        merit
     }
 }
 
-/// How much of a match is removed.
+/// Returns the share of the object that is removed for a match with this merit.
 pub fn amount(merit: f32) -> f32 {
     if merit < 1.0 { 0.0 } else { (MIN_AMOUNT + (1.0 - MIN_AMOUNT) * (merit - 1.0) / (FULL_MERIT - 1.0)).min(1.0) }
 }
 
-/// 1 is just enough at the default sensitivity.
+/// Combines the measurements into one score. A score of 1 is just enough at the default sensitivity.
 pub fn score(evidence: &Evidence) -> f32 {
-    let colour = COLOURED_WEIGHT + UNCOLOURED_BONUS / (1.0 + evidence.colouration / COLOURATION_KNEE);
-    let sharpness = (evidence.peak / PROMISING_PEAK).powi(4) * PROMISING_PEAK_WEIGHT;
-    let audibility = (evidence.energy_share / FAINT_SHARE).max(sharpness).clamp(MIN_FAINT_WEIGHT, 1.0);
-    let brevity = (NOMINAL_LEN / evidence.len as f32).min(1.0).powf(LENGTH_EXPONENT);
-    let fall = evidence.total_fall.max(0.0) * evidence.depth_db / REQUIRED_FALL * colour * audibility * brevity;
-    if evidence.is_start {
-        return fall * (1.0 - SUSTAINED_PENALTY * evidence.sustained_share.powi(4));
+    let colouration_weight = COLOURED_WEIGHT + UNCOLOURED_BONUS / (1.0 + evidence.colouration / COLOURATION_KNEE);
+    let peak_weight = (evidence.peak / PROMISING_PEAK).powi(4) * PROMISING_PEAK_WEIGHT;
+    let level_weight = (evidence.energy_share / FAINT_SHARE).max(peak_weight).clamp(MIN_FAINT_WEIGHT, 1.0);
+    let length_weight = (NOMINAL_LEN / evidence.len as f32).min(1.0).powf(LENGTH_EXPONENT);
+    let relative_drop = evidence.total_drop.max(0.0) * evidence.depth_db / REQUIRED_DROP;
+    let base_score = relative_drop * colouration_weight * level_weight * length_weight;
+    if evidence.is_object_start {
+        return base_score * (1.0 - SUSTAINED_PENALTY * evidence.sustained_share.powi(4));
     }
-    let later = LATER_WEIGHT * fall * evidence.sustained_share.max(MIN_SUSTAINED_WEIGHT);
-    later.min((evidence.peak / SHARP_PEAK).powi(4))
+    let later_score = LATER_EXCERPT_WEIGHT * base_score * evidence.sustained_share.max(MIN_SUSTAINED_WEIGHT);
+    later_score.min((evidence.peak / SHARP_PEAK).powi(4))
 }
 
-/// Gives the feature map's similarity a say too, within limits.
+/// Weights a score, within limits, by the candidate's similarity in the feature map.
 pub fn with_similarity(score: f32, similarity: f32) -> f32 {
     score * (similarity / CLEAR_SIMILARITY).clamp(MIN_SIMILARITY_WEIGHT, MAX_SIMILARITY_WEIGHT)
 }
 
-/// `sensitivity` runs from 0 to 1.
+/// Returns the score that a match needs. `sensitivity` runs from 0 to 1.
 pub fn required_score(sensitivity: f32) -> f32 {
     exp2(0.5 * SENSITIVITY_OCTAVES - SENSITIVITY_OCTAVES * sensitivity)
 }
@@ -125,14 +144,14 @@ mod tests {
     use super::*;
 
     const COPY: Evidence = Evidence {
-        total_fall: 300.0,
+        total_drop: 300.0,
         depth_db: 4.0,
         colouration: 0.01,
         energy_share: 0.5,
         peak: 7.0,
         sustained_share: 0.1,
         len: 2500,
-        is_start: true,
+        is_object_start: true,
     };
 
     fn passes(evidence: Evidence) -> bool {
@@ -142,38 +161,39 @@ mod tests {
     #[test]
     fn a_plain_copy_passes_and_each_sign_of_another_sound_refutes_it() {
         assert!(passes(COPY));
-        for impostor in [
+        for other_sound in [
             Evidence { colouration: 0.6, ..COPY },
             Evidence { energy_share: 0.01, ..COPY },
             Evidence { sustained_share: 1.0, ..COPY },
             Evidence { len: 6000, ..COPY },
-            Evidence { total_fall: -300.0, depth_db: -4.0, ..COPY },
+            Evidence { total_drop: -300.0, depth_db: -4.0, ..COPY },
         ] {
-            assert!(!passes(impostor), "{impostor:?}");
+            assert!(!passes(other_sound), "{other_sound:?}");
         }
     }
 
     #[test]
-    fn a_sharp_peak_redeems_a_faint_fit_and_is_required_of_a_later_excerpt() {
+    fn a_sharp_peak_lets_a_faint_fit_pass_and_is_required_of_a_later_excerpt() {
         assert!(passes(Evidence { energy_share: 0.01, peak: 12.0, ..COPY }));
-        let later = Evidence { is_start: false, sustained_share: 0.9, total_fall: 3000.0, ..COPY };
-        assert!(!passes(Evidence { peak: 17.0, ..later }));
-        assert!(passes(Evidence { peak: 19.0, ..later }));
+        let later_excerpt = Evidence { is_object_start: false, sustained_share: 0.9, total_drop: 3000.0, ..COPY };
+        assert!(!passes(Evidence { peak: 17.0, ..later_excerpt }));
+        assert!(passes(Evidence { peak: 19.0, ..later_excerpt }));
     }
 
     #[test]
-    fn sensitivity_moves_the_bar_fourfold_either_way() {
+    fn sensitivity_changes_the_required_score_fourfold_in_each_direction() {
         assert_eq!([0.0, 0.5, 1.0].map(required_score), [4.0, 1.0, 0.25]);
     }
 
     #[test]
-    fn what_follows_confirms_a_weak_match_or_refutes_it_unless_it_is_hidden() {
-        let present = Sequel { peak: 8.5, total_fall: 1200.0, depth_db: 5.0, level_ratio: 1.0, expected_share: 0.8 };
-        let absent = Sequel { peak: 1.5, total_fall: 20.0, depth_db: 0.2, level_ratio: 0.2, ..present };
+    fn the_follow_up_confirms_or_refutes_a_weak_match_unless_other_sound_covers_it() {
+        let present =
+            FollowUpFit { peak: 8.5, total_drop: 1200.0, depth_db: 5.0, level_ratio: 1.0, expected_share: 0.8 };
+        let absent = FollowUpFit { peak: 1.5, total_drop: 20.0, depth_db: 0.2, level_ratio: 0.2, ..present };
         assert_eq!(amount(merit_after(0.5, &present)), 1.0);
         assert_eq!(amount(merit_after(3.5, &absent)), 0.0);
-        assert_eq!(amount(merit_after(1.0, &Sequel { expected_share: 0.02, ..absent })), MIN_AMOUNT);
+        assert_eq!(amount(merit_after(1.0, &FollowUpFit { expected_share: 0.02, ..absent })), MIN_AMOUNT);
         // Another instrument on the same note cancels, but does not correlate sharply.
-        assert_eq!(amount(merit_after(0.5, &Sequel { peak: 2.0, ..present })), 0.0);
+        assert_eq!(amount(merit_after(0.5, &FollowUpFit { peak: 2.0, ..present })), 0.0);
     }
 }

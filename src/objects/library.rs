@@ -1,4 +1,7 @@
-//! Objects made ready for the audio thread.
+//! The objects and placements of a document, prepared for the audio thread.
+//!
+//! A [`Library`] is a part of the scene. Its [`Catalogue`] is slow to build, and is reused while the sounds stay the
+//! same.
 
 use std::sync::Arc;
 
@@ -11,23 +14,25 @@ use crate::intervals::Intervals;
 use crate::transform::decimator::Decimator;
 use crate::transform::gain_curve::GainCurve;
 
-/// So many excerpts are all compared at every hop. Fingerprints shortlist the rest.
+/// Up to this many excerpts are compared with the input at every hop. Any others are shortlisted by fingerprint.
 pub const MAX_SCANNED: usize = 1200;
-/// So many are compared in each outer band, which has no fingerprints.
+/// Up to this many excerpts are compared in each outer band. The outer bands have no fingerprint index.
 pub const MAX_OUTER_SCANNED: usize = 200;
 
-/// The templates, and how to search them.
+/// The templates of the objects, and the data that is needed to search for them.
 #[derive(Default)]
 pub struct Catalogue {
     pub templates: Vec<Arc<Template>>,
+    /// The excerpts that are compared with the input at every hop.
     pub scanned: Vec<ExcerptId>,
+    /// The fingerprint index of the remaining excerpts, if there are any.
     pub index: Option<Index>,
-    /// A catalogue for each of [`Band::OUTER`], of the objects that are also looked for there.
+    /// One catalogue for each band in [`Band::OUTER`], with the objects that are also searched for in that band.
     pub outer: Vec<Catalogue>,
 }
 
 impl Catalogue {
-    /// Scans up to `max_scanned` excerpts, the objects' first ones before any others.
+    /// Up to `max_scanned` excerpts are scanned. The first excerpts of all objects have priority over later excerpts.
     pub fn new(templates: Vec<Arc<Template>>, max_scanned: usize, rate: f32) -> Self {
         let mut scanned = excerpts_of(&templates);
         let indexed = scanned.split_off(max_scanned.min(scanned.len()));
@@ -38,15 +43,12 @@ impl Catalogue {
             scanned.truncate(max_scanned.min(MAX_OUTER_SCANNED));
             Self { templates, scanned, ..Self::default() }
         };
-        Self {
-            index: (!indexed.is_empty()).then(|| Index::train(&templates, indexed, decimated_rate)),
-            outer: (0..Band::OUTER.len()).map(outer).collect(),
-            templates,
-            scanned,
-        }
+        let index = if indexed.is_empty() { None } else { Some(Index::train(&templates, indexed, decimated_rate)) };
+        Self { index, outer: (0..Band::OUTER.len()).map(outer).collect(), templates, scanned }
     }
 }
 
+/// Lists the first excerpt of every template, then the second excerpt of every template, and so on.
 fn excerpts_of(templates: &[Arc<Template>]) -> Vec<ExcerptId> {
     let all = templates
         .iter()
@@ -57,20 +59,21 @@ fn excerpts_of(templates: &[Arc<Template>]) -> Vec<ExcerptId> {
     excerpts
 }
 
-/// What the document says of a template's object.
+/// The document's settings for the object that a template was made from.
 pub struct Entry {
+    /// The index of the object in the document.
     pub index: usize,
     pub gain_db: Option<f32>,
     pub equaliser: GainCurve,
 }
 
-/// A document's objects.
+/// The objects of a document that are not muted, and their placements.
 #[derive(Default)]
 pub struct Library {
     pub catalogue: Arc<Catalogue>,
-    /// One for each template.
+    /// One entry for each template in the catalogue.
     pub objects: Vec<Entry>,
-    /// Each with its `object` turned into the index of a template.
+    /// In these placements, `object` is the index of a template, and not an index into the document.
     pub placements: Intervals<Placement>,
 }
 
@@ -79,12 +82,13 @@ impl Library {
         self.objects.is_empty()
     }
 
+    /// Returns the index of the template with this [`Template::id`].
     pub fn index_of(&self, id: u64) -> Option<usize> {
         self.catalogue.templates.iter().position(|template| template.id == id)
     }
 }
 
-/// Builds libraries for one sample rate, and keeps the slow parts from one to the next.
+/// Builds libraries for one sample rate. It reuses the templates and the catalogue of the previous library if it can.
 #[derive(Default)]
 pub struct LibraryBuilder {
     sounds: Vec<Arc<Sound>>,
@@ -93,9 +97,10 @@ pub struct LibraryBuilder {
 
 impl LibraryBuilder {
     pub fn build(&mut self, objects: &[Object], placements: &[Placement], rate: u32, channels: usize) -> Library {
-        let active: Vec<_> = objects.iter().enumerate().filter(|(_, object)| !object.muted).collect();
-        let sounds: Vec<Arc<Sound>> = active.iter().map(|(_, object)| object.sound.clone()).collect();
-        if !sounds.iter().map(Arc::as_ptr).eq(self.sounds.iter().map(Arc::as_ptr)) {
+        let unmuted: Vec<_> = objects.iter().enumerate().filter(|(_, object)| !object.muted).collect();
+        let sounds: Vec<Arc<Sound>> = unmuted.iter().map(|(_, object)| object.sound.clone()).collect();
+        let has_same_sounds = sounds.iter().map(Arc::as_ptr).eq(self.sounds.iter().map(Arc::as_ptr));
+        if !has_same_sounds {
             let template = |sound: &Arc<Sound>| match self.sounds.iter().position(|known| Arc::ptr_eq(known, sound)) {
                 Some(known) => self.catalogue.templates[known].clone(),
                 None => Arc::new(Template::new(sound.render(rate, channels), rate as f32)),
@@ -104,12 +109,12 @@ impl LibraryBuilder {
             self.sounds = sounds;
         }
         let placed = placements.iter().filter_map(|placement| {
-            let object = active.binary_search_by_key(&placement.object, |&(index, _)| index).ok()?;
+            let object = unmuted.binary_search_by_key(&placement.object, |&(index, _)| index).ok()?;
             Some((placement.start_s, placement.end_s, Placement { object, anchor: None, ..*placement }))
         });
         Library {
             catalogue: self.catalogue.clone(),
-            objects: active
+            objects: unmuted
                 .iter()
                 .map(|&(index, object)| Entry { index, gain_db: object.gain_db, equaliser: object.equaliser.clone() })
                 .collect(),

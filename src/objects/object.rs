@@ -1,4 +1,6 @@
-//! Objects and their accepted matches, as a document holds them.
+//! Objects and placements, in the form in which a document saves them.
+//!
+//! An object is a sound to be removed. A placement fixes one occurrence of an object on the timeline.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -20,13 +22,13 @@ const MAX_LEVEL_DB: f32 = 120.0;
 #[serde(deny_unknown_fields)]
 pub struct Object {
     pub name: String,
-    /// Neither looked for nor removed.
+    /// A muted object is neither searched for nor removed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub muted: bool,
-    /// Without one, the `object_gain` parameter holds.
+    /// The gain that is applied to occurrences of the object. If it is `None`, the `object_gain` parameter is used.
     #[serde(default, skip_serializing_if = "is_default")]
     pub gain_db: Option<f32>,
-    /// Added to the gain.
+    /// A gain in dB for each frequency, which is added to the overall gain.
     #[serde(default, skip_serializing_if = "is_default")]
     pub equaliser: GainCurve,
     pub sound: Arc<Sound>,
@@ -36,11 +38,12 @@ impl Object {
     pub fn new(name: String, sound: Sound) -> Result<Self> {
         let object =
             Self { name, muted: false, gain_db: None, equaliser: GainCurve::default(), sound: Arc::new(sound) };
-        object.check().map(|()| object)
+        object.check()?;
+        Ok(object)
     }
 
-    /// Loads a file, or every file in a folder that is named like audio, with warnings about
-    /// damage. One failure fails them all.
+    /// Loads one file, or every file in a folder whose name looks like that of an audio file. Warnings about damaged
+    /// files are added to `warnings`. If any file cannot be loaded, the whole call fails.
     pub fn load(path: &Path, warnings: &mut Vec<String>) -> Result<Vec<Self>> {
         let mut files = vec![path.to_owned()];
         if path.is_dir() {
@@ -51,12 +54,13 @@ impl Object {
                 return Err(Error::new(format!("{}: there are no audio files in this folder", path.display())));
             }
         }
-        let load = |file: &std::path::PathBuf| {
+        let mut objects = Vec::new();
+        for file in &files {
             let (sound, warning) = Sound::load(file)?;
             warnings.extend(warning);
-            Self::new(crate::audio::stem(file), sound).about(file.display())
-        };
-        files.iter().map(load).collect()
+            objects.push(Self::new(crate::audio::stem(file), sound).about(file.display())?);
+        }
+        Ok(objects)
     }
 
     pub fn check(&self) -> Result<()> {
@@ -69,46 +73,47 @@ impl Object {
     }
 }
 
-/// An object at a known place on the timeline, which is removed there without being looked for.
+/// An occurrence of an object at a known position on the timeline. It is removed there without being detected first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Placement {
     #[serde(skip)]
     pub id: EditId,
-    /// Its index among the document's objects.
+    /// The index of the object in the document.
     pub object: usize,
-    /// Where the object's first sample falls.
+    /// The timeline position of the object's first sample.
     pub start_s: f64,
     pub end_s: f64,
-    /// Over 1 if it plays fast.
+    /// The playback speed. Above 1, the occurrence is faster than the object.
     #[serde(default = "one")]
     pub speed: f32,
-    /// Its level there, relative to the object's own.
+    /// The level of the occurrence relative to the object's own level.
     #[serde(default)]
     pub level_db: f32,
-    /// Whether it is heard with the opposite polarity.
+    /// Whether the occurrence has the opposite polarity to the object.
     #[serde(default, skip_serializing_if = "is_default")]
     pub inverted: bool,
-    /// Whether this occurrence is left alone, even if the object is detected there.
+    /// Whether this occurrence is left unchanged, even if the object is detected there.
     #[serde(default, skip_serializing_if = "is_default")]
     pub muted: bool,
-    /// The editor treats this placement and the clip with the same number as one edit: a sound that was lifted out.
+    /// The editor treats this placement and the clip with the same group number as one edit. Together they represent a
+    /// sound that was lifted out of the input.
     #[serde(default, skip_serializing_if = "is_default")]
     pub group: Option<u32>,
-    /// The sound before it, by which it is found when the host's position is off.
+    /// A fingerprint of the input before the occurrence. It locates the occurrence when the host's position is wrong.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
 }
 
 impl Placement {
-    /// `level` is an amplitude, and has a sign.
-    pub fn new(object: usize, stretch_s: std::ops::Range<f64>, speed: f32, level: f32) -> Self {
+    /// `level` is a relative amplitude, which is negative for inverted polarity.
+    pub fn new(object: usize, range_s: std::ops::Range<f64>, speed: f32, level: f32) -> Self {
         let level_db = crate::transform::power_to_db(level * level).clamp(-MAX_LEVEL_DB, MAX_LEVEL_DB);
         Self {
             id: EditId::default(),
             object,
-            start_s: stretch_s.start,
-            end_s: stretch_s.end,
+            start_s: range_s.start,
+            end_s: range_s.end,
             speed,
             level_db,
             inverted: level < 0.0,
@@ -118,6 +123,7 @@ impl Placement {
         }
     }
 
+    /// The relative amplitude, which is negative for inverted polarity.
     pub fn level(&self) -> f32 {
         crate::transform::db_to_gain(self.level_db) * if self.inverted { -1.0 } else { 1.0 }
     }

@@ -1,4 +1,6 @@
-//! An object at the engine's rate, with the excerpts of it that are looked for.
+//! A template is an object that has been prepared for detection and removal.
+//!
+//! It holds the object at the engine's sample rate, a decimated copy, and the excerpts that the detector searches for.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -11,28 +13,32 @@ use crate::transform::decimator::Decimator;
 use crate::transform::fft::Fft;
 use crate::transform::simd;
 
-/// The start of an object is also looked for when just this many rows have been heard.
+/// The lengths, in rows, at which the first excerpt of an object is compared. The shorter lengths let the detector find
+/// an object before the whole excerpt has arrived.
 pub const PREFIXES: [usize; 6] = [3, 5, 8, 12, 18, EXCERPT_ROWS];
-/// An object begins where it first comes within 30 dB of its peak.
-const AUDIBLE: f32 = 0.03;
-/// The first excerpts lie end to end, so that a missed start is soon caught. Later ones come once a second.
+/// An excerpt starts at a sample that is within 30 dB of the object's peak.
+const START_THRESHOLD: f32 = 0.03;
+/// The first excerpts follow each other directly, so that an object whose start was missed is found soon afterwards.
+/// Later excerpts are one second apart.
 const DENSE_EXCERPTS: usize = 3;
 const DENSE_SPACING_ROWS: usize = 25;
 const SPACING_ROWS: usize = 100;
 
-/// A piece of an object that is looked for. Later ones catch an object whose start was missed.
+/// A short section of an object that the detector searches for. Later excerpts find an object whose start was missed.
 pub struct Excerpt {
-    /// In decimated samples from the start of the object.
+    /// The position within the object, in decimated samples.
     pub start: usize,
+    /// The feature map of the excerpt.
     pub rows: Vec<f32>,
+    /// The same feature map, in the layout that the scanner needs.
     pub pattern: Pattern,
-    /// Of the first rows, for each of [`PREFIXES`].
+    /// The moments of the first rows, for each length in [`PREFIXES`].
     pub moments: [Moments; PREFIXES.len()],
 }
 
 impl Excerpt {
     pub fn new(decimated: &[f32], start: usize, extractor: &mut Extractor, fft: &mut Fft) -> Self {
-        let rows = extractor.piece(decimated, start, EXCERPT_ROWS, true, fft);
+        let rows = extractor.rows_from(decimated, start, EXCERPT_ROWS, true, fft);
         Self {
             start,
             pattern: Pattern::new(&rows),
@@ -43,15 +49,18 @@ impl Excerpt {
 }
 
 pub struct Template {
-    /// Tells a template from every other, across scenes.
+    /// A unique number, which identifies the template even after the scene has been replaced.
     pub id: u64,
+    /// The object at the engine's sample rate.
     pub channels: Vec<Vec<f32>>,
     sample_count: usize,
-    /// One channel at the decimated rate.
+    /// The object in mono, at the decimated rate.
     pub decimated: Vec<f32>,
     pub excerpts: Vec<Excerpt>,
+    /// The largest magnitude in `decimated`.
     pub peak: f32,
-    /// The object at the rate of each of [`Band::OUTER`] that it is looked for in. These have no `channels`.
+    /// The template for each band in [`Band::OUTER`], if the object is searched for in that band. These templates have
+    /// no `channels`.
     pub outer: [Option<Arc<Template>>; Band::OUTER.len()],
 }
 
@@ -61,25 +70,26 @@ impl Template {
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         let mono = mix_down(&channels);
         let in_band = |band: Band| Self::for_search(id, &mono, &band.decimator(rate));
-        let outer = Band::OUTER.map(|band| band.holds(&mono, rate).then(|| Arc::new(in_band(band))));
+        let outer =
+            Band::OUTER.map(|band| if band.should_search(&mono, rate) { Some(Arc::new(in_band(band))) } else { None });
         Self { channels, outer, ..in_band(Band::Middle) }
     }
 
+    /// Builds the parts of a template that detection needs, at the output rate of `decimator`.
     fn for_search(id: u64, mono: &[f32], decimator: &Decimator) -> Self {
         let decimated = decimator.whole(mono);
-        let peak = decimated.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
+        let peak = simd::peak(&decimated);
         let mut extractor = Extractor::new();
         let mut fft = Fft::of_sizes([features::FFT_SIZE]);
         let mut excerpts = Vec::new();
         let mut from = 0;
-        while let Some(lead) = decimated.get(from..).and_then(|rest| rest.iter().position(|x| x.abs() > AUDIBLE * peak))
-        {
-            let start = from + lead;
+        while let Some(start) = (from..decimated.len()).find(|&i| decimated[i].abs() > START_THRESHOLD * peak) {
             if !excerpts.is_empty() && start + EXCERPT_ROWS * HOP > decimated.len() {
                 break;
             }
             excerpts.push(Excerpt::new(&decimated, start, &mut extractor, &mut fft));
-            from = start + HOP * if excerpts.len() < DENSE_EXCERPTS { DENSE_SPACING_ROWS } else { SPACING_ROWS };
+            let spacing_rows = if excerpts.len() < DENSE_EXCERPTS { DENSE_SPACING_ROWS } else { SPACING_ROWS };
+            from = start + HOP * spacing_rows;
         }
         Self {
             id,
@@ -92,27 +102,36 @@ impl Template {
         }
     }
 
+    /// The length of the object at the engine's sample rate.
     pub fn sample_count(&self) -> usize {
         self.sample_count
     }
 
-    /// The energy of `len` decimated samples from `start`, which may lie outside the object.
+    /// The energy of `len` decimated samples from `start` on. Samples outside the object count as silence.
     pub fn energy(&self, start: f64, len: usize) -> f32 {
         let end = ((start + len as f64) as usize).min(self.decimated.len());
         let part = &self.decimated[(start as usize).min(end)..end];
         simd::dot(part, part)
     }
 
-    /// The longest of [`PREFIXES`] that is worth comparing: a short object has no more.
-    pub fn whole_prefix(&self, excerpt: usize) -> usize {
+    /// The index in [`PREFIXES`] of the longest prefix that is worth comparing. For a short object, longer prefixes
+    /// would add only silence.
+    pub fn longest_prefix(&self, excerpt: usize) -> usize {
         let len = self.decimated.len() - self.excerpts[excerpt].start;
         PREFIXES.iter().position(|&rows| features::samples_in(rows) >= len + HOP).unwrap_or(PREFIXES.len() - 1)
     }
 }
 
-/// An excerpt, by the indices of its template and of itself.
+/// Identifies an excerpt by the index of its template in the catalogue and its own index in that template.
 #[derive(Clone, Copy, PartialEq)]
 pub struct ExcerptId {
     pub template: usize,
     pub excerpt: usize,
+}
+
+impl ExcerptId {
+    /// Whether this is the first excerpt of its object.
+    pub fn is_object_start(self) -> bool {
+        self.excerpt == 0
+    }
 }

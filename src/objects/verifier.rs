@@ -1,62 +1,56 @@
-//! Takes a candidate from the spectrogram down to the sample, and decides whether it is real.
+//! The second stage of detection: finds a candidate's exact position and speed, and measures whether it is real.
 //!
-//! The speed comes from the fine spectrum, and the position from the whitened cross-correlation of
-//! the waveforms. The test is then whether subtracting the object makes the log spectrogram fall:
-//! a similarity in magnitude alone, such as another instrument on the same note, does not.
+//! The [`Correlator`] gives the speed and the position. The test is then whether subtracting the object lowers the log
+//! spectrogram of the input. A sound that is similar only in magnitude, such as another instrument on the same note,
+//! fails that test. All lengths and positions are in decimated samples.
 
-use super::evidence::{Evidence, PROMISING_PEAK, SHARP_PEAK, Sequel, score};
-use super::features::samples_in;
+use super::correlator::{Alignment, CORRELATION_SIZE, Correlator};
+use super::evidence::{Evidence, FollowUpFit, PROMISING_PEAK, SHARP_PEAK, score};
+use super::features::{self, EXCERPT_ROWS, samples_in};
 use super::fit::{FIT_SIZE, Fit, Fitter};
-use super::read_at_speed;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::simd::{self, apply, kernel, log2};
-use crate::transform::window::cosine_half;
-use crate::transform::{Complex, TINY_POWER, argmax, peak_offset, regrid};
+use crate::transform::fft::Fft;
 
-const CORRELATION_SIZE: usize = 8192;
-pub const FFT_SIZES: [usize; 3] = [CORRELATION_SIZE, FIT_SIZE, super::features::FFT_SIZE];
-/// How far before the candidate's position the object may start, in decimated samples. The feature map
-/// places a soft start late.
+pub const FFT_SIZES: [usize; 3] = [CORRELATION_SIZE, FIT_SIZE, features::FFT_SIZE];
+/// The excerpt may start this many samples before the candidate's position, because the feature map places a soft
+/// onset too late.
 pub const SEARCH_MARGIN: usize = 1600;
-pub const MAX_LEN: usize = samples_in_excerpt() + 400;
+/// The largest number of samples of an object that one verification compares.
+pub const MAX_LEN: usize = samples_in(EXCERPT_ROWS) + 400;
 
-/// A little over a semitone. The feature map gives a low sound's speed too roughly to narrow this.
-const SPEED_REACH: f32 = 0.066;
-const MAX_CLIMBS: usize = 5;
-const SWEEP: usize = 11;
+/// A sweep tries this many speeds around the candidate's speed, with this relative spacing.
+const SWEEP_SPEEDS: usize = 11;
 const SWEEP_STEP: f32 = 0.0035;
-/// A correlation peak under this many deviations is not worth refining.
-const MIN_PEAK: f32 = 4.0;
-/// Another speed must fit this much better than the object's own to be believed.
-const OWN_SPEED_BONUS: f32 = 1.25;
-/// A piece cannot tell speeds apart that are closer than this over the square of its length: 0.1 % at 60 ms.
-const SPEED_BLUR: f32 = 1000.0;
-
-/// How many samples from its foretold place a following piece may lie. A speed is known to about 0.1 %.
-const SEQUEL_REACH: usize = 2;
-const SEQUEL_REACH_AT_OTHER_SPEEDS: usize = 8;
-
-/// Whitening stops 60 dB under the piece's peak: what is lower is never heard in a mix.
-const PIECE_FLOOR: f32 = 1e-6;
-/// The mixture is whitened down to 90 dB under its peak.
-const MIXTURE_FLOOR: f32 = 1e-9;
-/// A cut end is faded over this many samples, so that it does not correlate as an attack would.
-const FADE_IN: usize = 200;
-/// Over the length, a change of speed that turns a 2 kHz partial by a quarter cycle at the ends.
+/// Hill climbing on the speed stops after this many steps beyond the first.
+const MAX_CLIMBS: usize = 5;
+/// Divided by the compared length, this is the speed step of hill climbing. One step changes the phase of a 2 kHz
+/// partial by a quarter cycle at the ends of the excerpt.
 const CLIMB_STEP: f32 = 2.5;
-/// Spectral peaks tell the speed down to this far (45 dB), in log2 of power, under the highest.
-const PEAK_RANGE_LOG2: f32 = 15.0;
+/// A correlation peak below this many standard deviations is neither refined nor scored.
+const MIN_PEAK: f32 = 4.0;
+/// Another speed is accepted only if its score is higher than that of the original speed by this factor.
+const ORIGINAL_SPEED_BONUS: f32 = 1.25;
+/// Divided by the square of the compared length, this is the smallest difference in speed that can be measured. It is
+/// 0.1 % for a length of 60 ms.
+const SPEED_RESOLUTION: f32 = 1000.0;
 
-const fn samples_in_excerpt() -> usize {
-    samples_in(super::features::EXCERPT_ROWS)
-}
+/// A follow-up part may lie this many samples from its predicted position. The limit is wider at other speeds than the
+/// original one, because such a speed is known only to about 0.1 %.
+const FOLLOW_UP_MAX_ERROR: usize = 2;
+const FOLLOW_UP_MAX_ERROR_AT_OTHER_SPEEDS: usize = 8;
 
+/// The indices in [`Verifier::alignments`]: the object's original speed, the speed that is estimated from the spectra,
+/// and the speed that correlates best after the sweep and the hill climbing.
+const ORIGINAL: usize = 0;
+const SPECTRAL: usize = 1;
+const REFINED: usize = 2;
+
+/// The result of verifying a candidate.
 #[derive(Clone, Copy, Debug)]
-pub struct Verdict {
-    /// Where the piece starts in the segment, in decimated samples.
+pub struct Verification {
+    /// The start of the excerpt within the segment.
     pub lag: f32,
     pub speed: f32,
-    /// 1 is just enough at the default sensitivity.
+    /// A score of 1 is just enough at the default sensitivity.
     pub score: f32,
     pub fit: Fit,
     pub evidence: Evidence,
@@ -64,276 +58,206 @@ pub struct Verdict {
 
 pub enum Progress {
     Working,
-    /// `None` if the waveforms correlate at no speed.
-    Done(Option<Verdict>),
+    /// The result is `None` if the waveforms do not correlate at any speed.
+    Done(Option<Verification>),
 }
 
-#[derive(Clone, Copy, Default)]
-struct Alignment {
-    speed: f32,
-    peak: f32,
-    lag: f32,
-}
-
+/// The steps of a verification, in the order in which they run.
 #[derive(Clone, Copy)]
 enum Step {
-    OwnSpeed,
+    /// Correlate at the object's original speed.
+    OriginalSpeed,
+    /// Correlate at the speed that is estimated from the spectra.
     SpectralSpeed,
+    /// Correlate at the sweep's speed with this index. The sweep is often skipped.
     Sweep(usize),
+    /// Move the refined speed by one step, up if `direction` is 1 and down if it is -1.
     Climb { direction: f32, tries: usize },
-    Judge(usize),
+    /// Score the next usable alignment, from this index on.
+    Score(usize),
 }
+
+const FIRST_CLIMB: Step = Step::Climb { direction: 1.0, tries: 0 };
 
 pub struct Verifier {
+    /// The input that is searched. Its first `SEARCH_MARGIN + len` samples are valid.
     segment: Vec<f32>,
-    /// The length of the piece that the segment should hold.
+    /// The number of samples of the object that are compared.
     len: usize,
     next: Step,
-    /// The object's own speed, the one that its spectrum gives, and the one that correlates best.
-    /// An attack can correlate at a wrong speed, so all three are judged.
-    finalists: [Alignment; 3],
-    verdict: Option<Verdict>,
-    is_start: bool,
-    guess: f32,
-    thorough: bool,
-    buffer: Vec<f32>,
-    mixture: Vec<Complex>,
-    piece: Vec<Complex>,
-    levels: [Vec<f32>; 2],
+    /// An attack can correlate well at a wrong speed, so all three alignments are scored.
+    alignments: [Alignment; 3],
+    /// The best result among the alignments that have been scored.
+    best: Option<Verification>,
+    is_object_start: bool,
+    candidate_speed: f32,
+    is_thorough: bool,
+    correlator: Correlator,
     fitter: Fitter,
-}
-
-/// Fades the ends that were cut, pads with silence and transforms.
-fn transform(buffer: &mut [f32], len: usize, fade_in: usize, bins: &mut [Complex], fft: &mut Fft) {
-    const FADE_OUT: usize = 96;
-    buffer[len..].fill(0.0);
-    (0..fade_in).for_each(|i| buffer[i] *= cosine_half(1.0 - i as f32 / fade_in as f32).powi(2));
-    (0..FADE_OUT).for_each(|i| buffer[len - 1 - i] *= cosine_half(1.0 - i as f32 / FADE_OUT as f32).powi(2));
-    fft.forward(buffer, bins);
 }
 
 impl Verifier {
     pub fn new() -> Self {
-        let bins = vec![Complex::ZERO; bin_count(CORRELATION_SIZE)];
         Self {
             segment: vec![0.0; SEARCH_MARGIN + MAX_LEN],
             len: 0,
-            next: Step::OwnSpeed,
-            verdict: None,
-            is_start: false,
-            finalists: Default::default(),
-            guess: 1.0,
-            thorough: false,
-            buffer: vec![0.0; CORRELATION_SIZE],
-            mixture: bins.clone(),
-            piece: bins,
-            levels: std::array::from_fn(|_| vec![0.0; CORRELATION_SIZE * 7 / 16]),
+            next: Step::OriginalSpeed,
+            alignments: Default::default(),
+            best: None,
+            is_object_start: false,
+            candidate_speed: 1.0,
+            is_thorough: false,
+            correlator: Correlator::new(),
             fitter: Fitter::new(MAX_LEN),
         }
     }
 
-    /// Starts on a `segment` in which a piece is thought to begin [`SEARCH_MARGIN`] samples in. `is_start`
-    /// says that the piece begins its object. With `thorough`, more speeds are tried.
-    pub fn begin(&mut self, segment: &[f32], speed: f32, is_start: bool, thorough: bool) {
+    /// Starts a verification. The excerpt is expected to begin [`SEARCH_MARGIN`] samples into `segment`.
+    /// `is_object_start` says that it is the first excerpt of its object. With `is_thorough`, more speeds are tried.
+    pub fn begin(&mut self, segment: &[f32], speed: f32, is_object_start: bool, is_thorough: bool) {
         self.segment[..segment.len()].copy_from_slice(segment);
         self.len = segment.len() - SEARCH_MARGIN;
-        self.guess = speed;
-        self.is_start = is_start;
-        self.thorough = thorough;
-        self.next = Step::OwnSpeed;
-        self.verdict = None;
+        self.candidate_speed = speed;
+        self.is_object_start = is_object_start;
+        self.is_thorough = is_thorough;
+        self.next = Step::OriginalSpeed;
+        self.best = None;
     }
 
-    /// Does about three long FFTs' worth of work. Smaller steps would cost matches, by slowing the queue.
-    /// `piece` is the object from the excerpt on.
-    pub fn step(&mut self, piece: &[f32], fft: &mut Fft) -> Progress {
-        let climb = Step::Climb { direction: 1.0, tries: 0 };
+    /// Runs one step, which costs about as much as three long FFTs. With smaller steps, candidates would wait longer
+    /// and matches would be lost. `excerpt` holds the object's samples from the start of the excerpt on.
+    pub fn step(&mut self, excerpt: &[f32], fft: &mut Fft) -> Progress {
         self.next = match self.next {
-            Step::OwnSpeed => {
-                self.whiten_mixture(fft);
-                self.finalists[0] = self.correlate(piece, 1.0, fft);
-                Step::SpectralSpeed
-            }
-            Step::SpectralSpeed => {
-                let spectral = self.correlate(piece, self.speed_from_spectra(), fft);
-                self.finalists[1..].fill(spectral);
-                let peak = spectral.peak.max(self.finalists[0].peak);
-                if self.is_start && peak < SHARP_PEAK && (self.thorough || peak > PROMISING_PEAK) {
-                    Step::Sweep(0)
-                } else {
-                    climb
-                }
-            }
-            Step::Sweep(i) => {
-                self.improve(piece, self.guess * (1.0 + SWEEP_STEP * (i as f32 - (SWEEP / 2) as f32)), fft);
-                if i + 1 < SWEEP { Step::Sweep(i + 1) } else { climb }
-            }
-            Step::Climb { .. } if self.finalists[2].peak < MIN_PEAK => Step::Judge(0),
-            Step::Climb { direction, tries } => {
-                match self.improve(piece, self.finalists[2].speed + direction * CLIMB_STEP / self.len as f32, fft) {
-                    true if tries < MAX_CLIMBS => Step::Climb { direction, tries: tries + 1 },
-                    false if tries == 0 => Step::Climb { direction: -1.0, tries: 1 },
-                    _ => Step::Judge(0),
-                }
-            }
-            Step::Judge(from) => {
-                let is_own = |speed: f32| {
-                    (speed - 1.0).abs() * (self.len as f32).powi(2) < SPEED_BLUR && self.finalists[0].peak >= MIN_PEAK
+            Step::OriginalSpeed => self.try_original_speed(excerpt, fft),
+            Step::SpectralSpeed => self.try_spectral_speed(excerpt, fft),
+            Step::Sweep(index) => self.sweep(index, excerpt, fft),
+            Step::Climb { direction, tries } => self.climb(direction, tries, excerpt, fft),
+            Step::Score(first) => {
+                let Some(index) = (first..self.alignments.len()).find(|&index| self.is_worth_scoring(index)) else {
+                    return Progress::Done(self.best);
                 };
-                let is_new = |i: usize| {
-                    let Alignment { speed, peak, .. } = self.finalists[i];
-                    peak >= MIN_PEAK && (i == 0 || (speed != self.finalists[i - 1].speed && !is_own(speed)))
-                };
-                let Some(i) = (from..self.finalists.len()).find(|&i| is_new(i)) else {
-                    return Progress::Done(self.verdict);
-                };
-                let verdict = self.judge(piece, self.finalists[i], fft);
-                let to_beat = self
-                    .verdict
-                    .map_or(f32::MIN, |best| best.score * if best.speed == 1.0 { OWN_SPEED_BONUS } else { 1.0 });
-                self.verdict = if verdict.score > to_beat { Some(verdict) } else { self.verdict };
-                Step::Judge(i + 1)
+                let verification = self.score_alignment(excerpt, self.alignments[index], fft);
+                self.keep_if_best(verification);
+                Step::Score(index + 1)
             }
         };
         Progress::Working
     }
 
-    fn whiten_mixture(&mut self, fft: &mut Fft) {
-        self.buffer[..SEARCH_MARGIN + self.len].copy_from_slice(&self.segment[..SEARCH_MARGIN + self.len]);
-        transform(&mut self.buffer, SEARCH_MARGIN + self.len, FADE_IN, &mut self.mixture, fft);
-        whiten(&mut self.mixture, MIXTURE_FLOOR, &mut self.levels[0]);
+    fn try_original_speed(&mut self, excerpt: &[f32], fft: &mut Fft) -> Step {
+        self.correlator.set_mixture(&self.segment[..SEARCH_MARGIN + self.len], self.len, fft);
+        self.alignments[ORIGINAL] = self.correlate(excerpt, 1.0, fft);
+        Step::SpectralSpeed
     }
 
-    /// Takes in a segment for [`Verifier::judge_sequel`].
-    pub fn hear(&mut self, segment: &[f32], fft: &mut Fft) {
-        self.begin(segment, 1.0, false, false);
-        self.whiten_mixture(fft);
+    fn try_spectral_speed(&mut self, excerpt: &[f32], fft: &mut Fft) -> Step {
+        let spectral = self.correlate(excerpt, self.correlator.speed_from_spectra(), fft);
+        self.alignments[SPECTRAL] = spectral;
+        self.alignments[REFINED] = spectral;
+        let peak = spectral.peak.max(self.alignments[ORIGINAL].peak);
+        let needs_sweep = self.is_object_start && peak < SHARP_PEAK && (self.is_thorough || peak > PROMISING_PEAK);
+        if needs_sweep { Step::Sweep(0) } else { FIRST_CLIMB }
     }
 
-    /// Measures how well `piece` fits right where a match at this speed and level foretells it.
-    pub fn judge_sequel(&mut self, piece: &[f32], speed: f32, level: f32, fft: &mut Fft) -> Sequel {
-        let reach = if speed == 1.0 { SEQUEL_REACH } else { SEQUEL_REACH_AT_OTHER_SPEEDS };
-        let Alignment { peak, lag, .. } =
-            self.correlate_within(piece, speed, SEARCH_MARGIN - reach..SEARCH_MARGIN + reach + 1, fft);
-        let fit = self.fitter.fit(&self.segment, lag, piece, speed, self.len - reach - 1, fft);
-        Sequel {
-            peak,
-            total_fall: fit.total_fall,
-            depth_db: fit.depth_db,
-            level_ratio: (fit.level / level).abs(),
-            expected_share: self.fitter.energy_share(level),
+    fn sweep(&mut self, index: usize, excerpt: &[f32], fft: &mut Fft) -> Step {
+        let speed = self.candidate_speed * (1.0 + SWEEP_STEP * (index as f32 - (SWEEP_SPEEDS / 2) as f32));
+        self.try_speed(excerpt, speed, fft);
+        if index + 1 < SWEEP_SPEEDS { Step::Sweep(index + 1) } else { FIRST_CLIMB }
+    }
+
+    /// Continues in one direction while the peak rises. If the very first step fails, the other direction is tried.
+    fn climb(&mut self, direction: f32, tries: usize, excerpt: &[f32], fft: &mut Fft) -> Step {
+        let refined = self.alignments[REFINED];
+        if refined.peak < MIN_PEAK {
+            return Step::Score(0);
+        }
+        let has_improved = self.try_speed(excerpt, refined.speed + direction * CLIMB_STEP / self.len as f32, fft);
+        if has_improved && tries < MAX_CLIMBS {
+            Step::Climb { direction, tries: tries + 1 }
+        } else if !has_improved && tries == 0 {
+            Step::Climb { direction: -1.0, tries: 1 }
+        } else {
+            Step::Score(0)
         }
     }
 
-    /// Tries one more speed, and says whether it is the best so far.
-    fn improve(&mut self, piece: &[f32], speed: f32, fft: &mut Fft) -> bool {
-        let tried = self.correlate(piece, speed, fft);
-        let is_best = tried.peak > self.finalists[2].peak;
-        if is_best {
-            self.finalists[2] = tried;
+    /// Correlates at one more speed. If that improves the refined alignment, replaces it and returns true.
+    fn try_speed(&mut self, excerpt: &[f32], speed: f32, fft: &mut Fft) -> bool {
+        let alignment = self.correlate(excerpt, speed, fft);
+        let is_better = alignment.peak > self.alignments[REFINED].peak;
+        if is_better {
+            self.alignments[REFINED] = alignment;
         }
-        is_best
+        is_better
     }
 
-    /// The speed that lays the piece's spectral peaks on the most power.
-    fn speed_from_spectra(&self) -> f32 {
-        const STRETCH: usize = 32;
-        const STEPS: usize = 200;
-        let [mixture, own] = &self.levels;
-        let top = own.iter().fold(f32::MIN, |top, &level| simd::max(top, level));
-        let speed = |step: f32| 1.0 + SPEED_REACH * (2.0 * step / STEPS as f32 - 1.0);
-        let mut scores = [0.0; STEPS + 1];
-        let speeds = std::array::from_fn::<_, { STEPS + 1 }, _>(|step| speed(step as f32));
-        for (i, stretch) in own.chunks_exact(STRETCH).enumerate().skip(1) {
-            let (at, level) = argmax(stretch.iter().copied());
-            let k = i * STRETCH + at;
-            let weight = level - top + PEAK_RANGE_LOG2;
-            if weight > 0.0 && k + 1 < own.len() && level >= own[k - 1].max(own[k + 1]) {
-                let place = k as f32 + peak_offset(own[k - 1], level, own[k + 1]);
-                let weight = weight * (level - simd::sum(stretch) / STRETCH as f32);
-                scores
-                    .iter_mut()
-                    .zip(&speeds)
-                    .for_each(|(score, speed)| *score += weight * regrid::at(mixture, place * speed));
-            }
+    fn correlate(&mut self, excerpt: &[f32], speed: f32, fft: &mut Fft) -> Alignment {
+        let lags = 1..SEARCH_MARGIN + (SEARCH_MARGIN / 2).min(self.len / 2);
+        self.correlator.correlate(excerpt, speed, lags, fft)
+    }
+
+    /// Whether an alignment has a high enough peak, and a speed that has not been scored already.
+    fn is_worth_scoring(&self, index: usize) -> bool {
+        let Alignment { speed, peak, .. } = self.alignments[index];
+        let has_peak = peak >= MIN_PEAK;
+        if index == ORIGINAL {
+            return has_peak;
         }
-        let best = argmax(scores).0.clamp(1, STEPS - 1);
-        speed(best as f32 + peak_offset(scores[best - 1], scores[best], scores[best + 1]))
+        let is_near_original = (speed - 1.0).abs() * (self.len as f32).powi(2) < SPEED_RESOLUTION;
+        let duplicates_original = is_near_original && self.alignments[ORIGINAL].peak >= MIN_PEAK;
+        let duplicates_previous = speed == self.alignments[index - 1].speed;
+        has_peak && !duplicates_original && !duplicates_previous
     }
 
-    fn correlate(&mut self, piece: &[f32], speed: f32, fft: &mut Fft) -> Alignment {
-        self.correlate_within(piece, speed, 1..SEARCH_MARGIN + (SEARCH_MARGIN / 2).min(self.len / 2), fft)
-    }
-
-    fn correlate_within(
-        &mut self,
-        piece: &[f32],
-        speed: f32,
-        lags: std::ops::Range<usize>,
-        fft: &mut Fft,
-    ) -> Alignment {
-        read_at_speed(piece, 0.0, speed, &mut self.buffer[..self.len]);
-        transform(&mut self.buffer, self.len, 0, &mut self.piece, fft);
-        whiten(&mut self.piece, PIECE_FLOOR, &mut self.levels[1]);
-        let deviation = (2.0 * cross(&mut self.piece, &self.mixture) * CORRELATION_SIZE as f32
-            / (SEARCH_MARGIN + self.len) as f32)
-            .sqrt();
-        fft.inverse(&mut self.piece, &mut self.buffer);
-        // A wire the other way round is the same sound.
-        let (index, peak) = argmax(self.buffer[lags.clone()].iter().map(|value| value.abs()));
-        let at = lags.start + index;
-        let sign = self.buffer[at].signum();
-        let lag =
-            at as f32 + peak_offset(sign * self.buffer[at - 1], peak, sign * self.buffer[at + 1]).clamp(-0.5, 0.5);
-        Alignment { speed, peak: peak / (deviation + 1e-9), lag }
-    }
-
-    fn judge(&mut self, piece: &[f32], Alignment { speed, peak, lag }: Alignment, fft: &mut Fft) -> Verdict {
-        let in_segment = (SEARCH_MARGIN + self.len - lag.round() as usize).min(self.len);
-        let len = in_segment.min((piece.len() as f32 / speed) as usize + FIT_SIZE / 2);
-        let fit = self.fitter.fit(&self.segment, lag, piece, speed, len, fft);
+    fn score_alignment(&mut self, excerpt: &[f32], alignment: Alignment, fft: &mut Fft) -> Verification {
+        let Alignment { speed, peak, lag } = alignment;
+        let len_in_segment = (SEARCH_MARGIN + self.len - lag.round() as usize).min(self.len);
+        let len = len_in_segment.min((excerpt.len() as f32 / speed) as usize + FIT_SIZE / 2);
+        let fit = self.fitter.fit(&self.segment, lag, excerpt, speed, len, fft);
         let evidence = Evidence {
-            total_fall: fit.total_fall,
+            total_drop: fit.total_drop,
             depth_db: fit.depth_db,
             colouration: fit.colouration,
             energy_share: self.fitter.energy_share(fit.level),
             peak,
             sustained_share: self.fitter.sustained_share(),
             len,
-            is_start: self.is_start,
+            is_object_start: self.is_object_start,
         };
-        Verdict { lag, speed, score: score(&evidence), fit, evidence }
+        Verification { lag, speed, score: score(&evidence), fit, evidence }
     }
-}
 
-/// Gives every bin that is above `floor` times the highest the same magnitude, and writes the
-/// levels that they had. Bins beyond `levels` are cleared.
-#[apply(kernel)]
-fn whiten(bins: &mut [Complex], floor: f32, levels: &mut [f32]) {
-    const MIN_BIN: usize = 20;
-    let mut highest = 0;
-    for (level, bin) in levels.iter_mut().zip(&*bins) {
-        *level = bin.norm_sqr();
-        highest = highest.max(level.to_bits());
-    }
-    let floor = floor * f32::from_bits(highest) + TINY_POWER;
-    for (level, bin) in levels.iter_mut().zip(&mut *bins) {
-        *bin *= 1.0 / (*level + floor).sqrt();
-        *level = log2(*level + floor);
-    }
-    bins[..MIN_BIN].fill(Complex::ZERO);
-    bins[levels.len()..].fill(Complex::ZERO);
-}
-
-/// Turns `piece` into the cross spectrum, and gives its energy.
-#[apply(kernel)]
-fn cross(piece: &mut [Complex], mixture: &[Complex]) -> f32 {
-    let mut energy = [0.0; 8];
-    for (piece, mixture) in piece.as_chunks_mut::<8>().0.iter_mut().zip(mixture.as_chunks::<8>().0) {
-        for i in 0..8 {
-            piece[i] = mixture[i] * piece[i].conj();
-            energy[i] += piece[i].norm_sqr();
+    fn keep_if_best(&mut self, verification: Verification) {
+        let score_to_beat = match self.best {
+            None => f32::MIN,
+            Some(best) if best.speed == 1.0 => best.score * ORIGINAL_SPEED_BONUS,
+            Some(best) => best.score,
+        };
+        if verification.score > score_to_beat {
+            self.best = Some(verification);
         }
     }
-    energy.iter().sum()
+
+    /// Loads the input for [`Verifier::fit_follow_up`]. The follow-up part is predicted to begin [`SEARCH_MARGIN`]
+    /// samples into `segment`.
+    pub fn load_follow_up(&mut self, segment: &[f32], fft: &mut Fft) {
+        self.begin(segment, 1.0, false, false);
+        self.correlator.set_mixture(segment, self.len, fft);
+    }
+
+    /// Measures how well the object's samples in `follow_up` fit at the position that a match predicts. `speed` and
+    /// `level` are those of the match.
+    pub fn fit_follow_up(&mut self, follow_up: &[f32], speed: f32, level: f32, fft: &mut Fft) -> FollowUpFit {
+        let max_error = if speed == 1.0 { FOLLOW_UP_MAX_ERROR } else { FOLLOW_UP_MAX_ERROR_AT_OTHER_SPEEDS };
+        let lags = SEARCH_MARGIN - max_error..SEARCH_MARGIN + max_error + 1;
+        let Alignment { peak, lag, .. } = self.correlator.correlate(follow_up, speed, lags, fft);
+        let fit = self.fitter.fit(&self.segment, lag, follow_up, speed, self.len - max_error - 1, fft);
+        FollowUpFit {
+            peak,
+            total_drop: fit.total_drop,
+            depth_db: fit.depth_db,
+            level_ratio: (fit.level / level).abs(),
+            expected_share: self.fitter.energy_share(level),
+        }
+    }
 }

@@ -1,4 +1,6 @@
-//! The slow work that is done on remembered sound, on a worker thread.
+//! The editor's slow operations, most of which work on the stored input history.
+//!
+//! Each public function returns a [`Task`]. A worker thread runs the task, and the model then receives its [`Outcome`].
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -19,7 +21,7 @@ use crate::expander::profile::Profile;
 use crate::expander::steadiness::is_steady;
 use crate::objects::object::{Object, Placement};
 use crate::objects::shared::shared;
-use crate::objects::similar::{MIN_FIT_DEPTH_DB, Similar, find_similar};
+use crate::objects::similar::{Similar, find_similar, is_copy};
 use crate::objects::template::Template;
 use crate::picture::axis::time_label;
 use crate::plugin::threads::lock;
@@ -29,8 +31,9 @@ use crate::segment::wand::Wand;
 use crate::transform::{db_to_gain, simd};
 use crate::units::ERASE_DB;
 
-/// A loop has at least this much on either side of the selection, and is at least this long.
+/// An audition loop includes at least this much input on each side of the selection.
 const LOOP_MARGIN_S: f64 = 0.15;
+/// The shortest length of an audition loop.
 const MIN_LOOP_S: f64 = 1.2;
 const LOOP_FADE_S: f32 = 0.005;
 
@@ -43,12 +46,12 @@ pub struct Region {
 
 fn clip_of(passage: &Passage) -> Result<Clip> {
     let sound = Sound::new(&passage.channels, passage.rate).about("the selection")?;
-    // This encodes the sound, which would otherwise hold up the editor's own thread.
+    // This encodes the sound in advance, so that the editor's thread does not have to.
     sound.saved_bytes();
     Ok(Clip::new(Arc::new(sound), passage.start_s()))
 }
 
-/// The sound that `setup` leaves inside a region.
+/// Processes the input with `setup`, and returns the part of the result that lies inside the region.
 fn render_region(history: &Mutex<InputHistory>, setup: &RenderSetup, region: &Region) -> Result<Passage> {
     lock(history).require(setup.on_timeline, &region.range_s)?;
     let range_s = with_edges(&region.range_s, &region.mask, setup.settings.resolution);
@@ -58,11 +61,15 @@ fn render_region(history: &Mutex<InputHistory>, setup: &RenderSetup, region: &Re
 
 /// The frequencies that a mask covers, or `None` if it is inverted.
 fn band_hz(mask: &Mask, rate: u32) -> Option<[f32; 2]> {
+    if mask.invert {
+        return None;
+    }
     let bounds = mask.bounds();
-    (!mask.invert).then(|| [bounds.low_hz, bounds.high_hz].map(|hz| hz.clamp(0.0, f64::from(rate) / 2.0) as f32))
+    Some([bounds.low_hz, bounds.high_hz].map(|hz| hz.clamp(0.0, f64::from(rate) / 2.0) as f32))
 }
 
-/// Clips are added after all other processing, so the sound is taken after all other processing too.
+/// Makes a clip of the sound inside a region. The engine adds clips after all other processing, so the clip is made
+/// from the processed sound.
 pub fn extract_region(mut setup: RenderSetup, region: Region, action: Action) -> Task {
     setup.document.clips.clear();
     setup.document.masks.retain(|mask| mask.id != region.mask.id);
@@ -76,7 +83,7 @@ pub fn extract_region(mut setup: RenderSetup, region: Region, action: Action) ->
     })
 }
 
-/// Extracts an occurrence of an object: everything that erasing it takes out of the input.
+/// Makes a clip of one occurrence of an object. The clip is the input minus the input with that occurrence erased.
 pub fn extract_placement(setup: RenderSetup, placement: Placement, action: Action) -> Task {
     let object = Object { gain_db: Some(ERASE_DB), muted: false, ..setup.document.objects[placement.object].clone() };
     let range_s = placement.start_s - LOOP_MARGIN_S..placement.end_s + LOOP_MARGIN_S;
@@ -95,6 +102,7 @@ pub fn extract_placement(setup: RenderSetup, placement: Placement, action: Actio
     })
 }
 
+/// Learns a noise profile from a range of the input.
 pub fn learn(on_timeline: bool, range_s: Range<f64>) -> Task {
     Box::new(move |history| {
         let Passage { channels, rate, .. } = lock(history).played_part(on_timeline, &range_s)?;
@@ -103,7 +111,8 @@ pub fn learn(on_timeline: bool, range_s: Range<f64>) -> Task {
     })
 }
 
-/// Checks the input that the engine has just learned from. If it is not remembered, there is no warning.
+/// Checks whether the input that the engine has just learned a profile from was steady. If that input is not in the
+/// history, it counts as steady, so that no warning is shown.
 pub fn check_steadiness(on_timeline: bool, range_s: Range<f64>) -> Task {
     Box::new(move |history| {
         let passage = lock(history).played_part(on_timeline, &range_s).ok();
@@ -116,60 +125,66 @@ pub fn load_objects(path: PathBuf) -> Task {
         let mut warnings = Vec::new();
         let objects = Object::load(&path, &mut warnings)?;
         for object in &objects {
-            // This encodes the sound, which would otherwise hold up the editor's own thread.
+            // This encodes the sound in advance, so that the editor's thread does not have to.
             object.sound.saved_bytes();
         }
         Ok(Outcome::Objects(objects, warnings))
     })
 }
 
-/// The result of searching everything that has been played for a sound.
+/// The result of searching the input history for a sound.
 struct SearchResult {
-    /// What the exact repeats of the sound have in common.
+    /// The part that all copies of the sound have in common, or the original sound if no other copy was found.
     sound: Arc<Sound>,
     /// The number of occurrences that `sound` was built from.
     occurrences: usize,
-    /// Their starts count from `start_s`.
+    /// The start of each result is in samples after `start_s`.
     similar: Vec<Similar>,
     start_s: f64,
     rate: f64,
 }
 
-/// `clip` is one occurrence of the sound.
+/// Searches the input around `clip` for the sound in that clip. If there are other copies, they are combined into a
+/// cleaner sound, and the search is repeated with that sound.
 fn search(history: &Mutex<InputHistory>, on_timeline: bool, clip: &Clip) -> Result<SearchResult> {
-    let reach_s = 0.5 * MAX_DURATION_S - 1.0;
-    let all = lock(history).played_part(on_timeline, &(clip.start_s - reach_s..clip.start_s + reach_s))?;
-    let rate = all.rate as f32;
-    let at = ((clip.start_s - all.start_s()) * f64::from(rate)) as usize;
-    let mono = mix_down(&all.channels);
-    let find =
-        |sound: &Sound| find_similar(&Template::new(sound.render(all.rate, 1), rate), at, clip.band_hz, &mono, rate);
+    let radius_s = 0.5 * MAX_DURATION_S - 1.0;
+    let input = lock(history).played_part(on_timeline, &(clip.start_s - radius_s..clip.start_s + radius_s))?;
+    let rate = input.rate as f32;
+    let clip_start = ((clip.start_s - input.start_s()) * f64::from(rate)) as usize;
+    let mono = mix_down(&input.channels);
+    let find = |sound: &Sound| {
+        find_similar(&Template::new(sound.render(input.rate, 1), rate), clip_start, clip.band_hz, &mono, rate)
+    };
     let mut result = SearchResult {
         sound: clip.sound.clone(),
         occurrences: 1,
         similar: find(&clip.sound),
-        start_s: all.start_s(),
+        start_s: input.start_s(),
         rate: rate.into(),
     };
-    let own = clip.sound.render(all.rate, all.channels.len());
-    let is_copy = |found: &&Similar| {
-        (found.is_repeat || found.depth_db > MIN_FIT_DEPTH_DB)
-            && found.speed == 1.0
-            && (found.start - at as f64).abs() > 0.5 * own[0].len() as f64
+    let clip_channels = clip.sound.render(input.rate, input.channels.len());
+    let is_other_copy = |found: &&Similar| {
+        let is_elsewhere = (found.start - clip_start as f64).abs() > 0.5 * clip_channels[0].len() as f64;
+        is_copy(found.is_repeat, found.depth_db) && found.speed == 1.0 && is_elsewhere
     };
-    let copies: Vec<Similar> = result.similar.iter().filter(is_copy).copied().collect();
+    let copies: Vec<Similar> = result.similar.iter().filter(is_other_copy).copied().collect();
     if !copies.is_empty() {
-        let recordings = if own.len() == all.channels.len() { &all.channels[..] } else { std::slice::from_ref(&mono) };
-        let channels: Vec<Vec<f32>> =
-            own.iter().zip(recordings).map(|(own, recording)| shared(own, recording, &copies, rate)).collect();
-        result.sound = clip_of(&Passage { channels, start: 0, rate: all.rate })?.sound;
+        let recordings =
+            if clip_channels.len() == input.channels.len() { &input.channels[..] } else { std::slice::from_ref(&mono) };
+        let channels: Vec<Vec<f32>> = clip_channels
+            .iter()
+            .zip(recordings)
+            .map(|(channel, recording)| shared(channel, recording, &copies, rate))
+            .collect();
+        result.sound = clip_of(&Passage { channels, start: 0, rate: input.rate })?.sound;
         result.similar = find(&result.sound);
         result.occurrences += copies.len();
     }
     Ok(result)
 }
 
-/// Objects are removed before the noise is, so a new object is taken from the unprocessed input.
+/// Makes an object of the sound inside a region, and finds its other occurrences. The engine removes objects before it
+/// reduces noise, so the object is made from the unprocessed input.
 pub fn make_object(on_timeline: bool, region: Region, action: Action) -> Task {
     Box::new(move |history| {
         let unprocessed = RenderSetup { on_timeline, ..RenderSetup::only(Document::default()) };
@@ -198,7 +213,8 @@ pub fn make_object(on_timeline: bool, region: Region, action: Action) -> Task {
     })
 }
 
-/// `clip` is the object's sound at one of its occurrences.
+/// Rebuilds an object's sound from all of its copies in the input. `clip` is that sound, positioned at one of its
+/// occurrences.
 pub fn refine(on_timeline: bool, clip: Clip) -> Task {
     Box::new(move |history| {
         let SearchResult { sound, occurrences, .. } = search(history, on_timeline, &clip)?;
@@ -209,6 +225,7 @@ pub fn refine(on_timeline: bool, clip: Clip) -> Task {
     })
 }
 
+/// Segments the spectrogram of a range of the input, for the wand tool.
 pub fn segment(on_timeline: bool, range_s: Range<f64>, channels: ChannelSet) -> Task {
     Box::new(move |history| {
         let passage = lock(history).played_part(on_timeline, &range_s)?.keep_channels(channels)?;
@@ -216,11 +233,12 @@ pub fn segment(on_timeline: bool, range_s: Range<f64>, channels: ChannelSet) -> 
     })
 }
 
+/// Renders the loop that auditions a selection. `outline` is the mask that [`AuditionMode::Inside`] isolates.
 pub fn render_loop(setup: RenderSetup, range_s: Range<f64>, outline: Option<Arc<Mask>>, mode: AuditionMode) -> Task {
     let margin_s = LOOP_MARGIN_S.max(0.5 * (MIN_LOOP_S - (range_s.end - range_s.start)));
     let range_s = range_s.start - margin_s..range_s.end + margin_s;
     Box::new(move |history| {
-        // This fails if none of the loop itself has been played.
+        // This returns an error if no part of the loop has been played.
         lock(history).played_part(setup.on_timeline, &range_s)?;
         let input = setup.input(history, &range_s)?;
         let passage = match (mode, &outline) {
@@ -241,24 +259,26 @@ pub fn render_loop(setup: RenderSetup, range_s: Range<f64>, outline: Option<Arc<
     })
 }
 
-/// Makes anchors for the edits at these times, as far as the sound before them has been played.
+/// Makes anchors for the edits that start at these times. An edit is skipped if the input before it has not been
+/// played.
 pub fn make_anchors(starts_s: Vec<f64>) -> Task {
-    /// The others wait for the next job, so that no other work is held up for long.
-    const MAX_AT_ONCE: usize = 16;
-    /// This much sound just before an edit is the first choice for its anchor, so it must have been played.
-    const NEAREST_S: f64 = 1.2;
+    /// One task makes at most this many anchors, so that it does not delay other tasks for long. A later task makes the
+    /// rest.
+    const MAX_ANCHORS_PER_TASK: usize = 16;
+    /// This much input just before an edit must have been played, because it is the first choice for the anchor.
+    const REQUIRED_INPUT_S: f64 = 1.2;
     Box::new(move |history| {
         let mut anchors = Vec::new();
         for start_s in starts_s {
             let history = lock(history);
-            if history.require(true, &(start_s - NEAREST_S..start_s)).is_err() {
+            if history.require(true, &(start_s - REQUIRED_INPUT_S..start_s)).is_err() {
                 continue;
             }
             let Ok(passage) = history.played_part(true, &Anchor::source_s(start_s)) else { continue };
             drop(history);
             let recording = Recording { mono: &mix_down(&passage.channels), start: passage.start, rate: passage.rate };
             anchors.push((start_s, Anchor::take(recording, start_s).map(Arc::new)));
-            if anchors.len() == MAX_AT_ONCE {
+            if anchors.len() == MAX_ANCHORS_PER_TASK {
                 break;
             }
         }
