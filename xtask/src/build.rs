@@ -1,66 +1,71 @@
-//! Release builds, and where they are.
+//! Makes release builds of the plugins and the command-line tool, and records where their files are.
 
-use std::env::consts::{ARCH, OS};
+use std::env::consts::{ARCH, EXE_SUFFIX, OS};
 use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use crate::files::{remove, run};
+use crate::bundle;
+use crate::files::run;
 
 pub const FORMATS: [&str; 2] = ["clap", "vst3"];
 pub const MAC_TARGETS: [&str; 2] = ["aarch64-apple-darwin", "x86_64-apple-darwin"];
 
-/// Builds the command-line tool without the plugin. On Windows it would else keep all that the plugin exports.
-pub const TOOL_ALONE: [&str; 4] = ["--release", "--bin=hushbrush", "--no-default-features", "--features=cli"];
+/// The Cargo options that build the command-line tool without the plugin. With the default features, the tool would
+/// contain all the code that the plugin exports when it is built for Windows.
+pub const TOOL_ONLY_OPTIONS: [&str; 4] = ["--release", "--bin=hushbrush", "--no-default-features", "--features=cli"];
 
 pub fn cargo() -> Command {
     Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
 }
 
-/// This program is itself in the target folder's `release/examples`, wherever that has been put.
+/// Finds Cargo's target folder, which the user may have moved. This program runs from `release/examples` inside it.
 pub fn target_folder() -> Result<PathBuf> {
-    Ok(std::env::current_exe()?.ancestors().nth(3).context("no target folder")?.to_owned())
+    Ok(std::env::current_exe()?.ancestors().nth(3).context("cannot find the target folder")?.to_owned())
 }
 
-/// The bundler takes the command-line tool for a standalone, and puts a copy beside the plugins.
-pub fn remove_standalone(bundled: &std::path::Path) -> Result<()> {
-    ["Hushbrush", "Hushbrush.exe", "Hushbrush.app"].iter().try_for_each(|name| remove(&bundled.join(name)))
+/// The path of the release build of the command-line tool for this machine.
+pub fn native_tool_path() -> Result<PathBuf> {
+    Ok(target_folder()?.join("release").join(format!("hushbrush{EXE_SUFFIX}")))
 }
 
-pub fn bundle(arguments: &[impl ToString]) -> Result<()> {
-    nice_plug_xtask::main_with_args("cargo xtask", arguments.iter().map(ToString::to_string))?;
-    remove_standalone(&target_folder()?.join("bundled"))
+/// Builds only the command-line tool, for this machine, and returns its path.
+pub fn build_tool() -> Result<PathBuf> {
+    run(cargo().arg("build").args(TOOL_ONLY_OPTIONS))?;
+    native_tool_path()
 }
 
-pub struct Built {
-    /// Holds `bundled`.
+/// A finished release build of both plugins and the command-line tool.
+pub struct Release {
+    /// The target folder. The plugins are in its subfolder `bundled`.
     pub target: PathBuf,
+    /// The command-line tool for the system that the release is for.
     pub tool: PathBuf,
-    /// One that runs on this machine.
+    /// A command-line tool that runs on this machine. It differs from `tool` after cross-compiling.
     pub native_tool: PathBuf,
     pub os: &'static str,
     pub arch: &'static str,
-    /// The Rust targets that it is for; none for this machine's.
+    /// The Rust targets that the release is for. The list is empty if it is for this machine only.
     pub triples: &'static [&'static str],
 }
 
-impl Built {
-    /// For this machine.
-    pub fn make() -> Result<Self> {
-        bundle(&["bundle", "hushbrush", "--release"])?;
-        let target = target_folder()?;
-        let tool = target.join("release").join(format!("hushbrush{}", std::env::consts::EXE_SUFFIX));
-        Ok(Self { target, native_tool: tool.clone(), tool, os: OS, arch: ARCH, triples: &[] })
+impl Release {
+    /// Builds for this machine.
+    pub fn build() -> Result<Self> {
+        bundle::build(&["--release".into()])?;
+        let tool = native_tool_path()?;
+        Ok(Self { target: target_folder()?, native_tool: tool.clone(), tool, os: OS, arch: ARCH, triples: &[] })
     }
 
-    /// The same, with the leanest tool, and on a Mac for both kinds of processor.
-    pub fn make_for_others() -> Result<Self> {
+    /// Builds for an archive. On macOS all binaries are universal. Elsewhere the tool is rebuilt without the plugin.
+    pub fn build_for_distribution() -> Result<Self> {
         if OS != "macos" {
-            let built = Self::make()?;
-            return run(cargo().arg("build").args(TOOL_ALONE)).map(|()| built);
+            let release = Self::build()?;
+            build_tool()?;
+            return Ok(release);
         }
-        bundle(&["bundle-universal", "hushbrush", "--release"])?;
+        bundle::build_universal(&["--release".into()])?;
         let target = target_folder()?;
         let tool = target.join("hushbrush");
         run(Command::new("lipo")
@@ -70,6 +75,7 @@ impl Built {
         Ok(Self { target, native_tool: tool.clone(), tool, os: OS, arch: "universal", triples: &MAC_TARGETS })
     }
 
+    /// The path of the plugin in one of the [`FORMATS`].
     pub fn bundle(&self, format: &str) -> PathBuf {
         self.target.join("bundled").join(format!("Hushbrush.{format}"))
     }

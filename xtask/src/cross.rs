@@ -1,4 +1,4 @@
-//! Proofs for other systems, made on Linux.
+//! Builds and tests for Windows, aarch64 Linux and macOS. These tasks run on Linux.
 
 use std::fs;
 use std::path::Path;
@@ -6,20 +6,24 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::build::{Built, MAC_TARGETS, TOOL_ALONE, cargo, remove_standalone, target_folder};
-use crate::demo::{noisy_example, write_wav};
+use crate::build::{MAC_TARGETS, Release, TOOL_ONLY_OPTIONS, cargo, native_tool_path};
+use crate::demo::noisy_example;
 use crate::files::run;
-use crate::toolchain::{Toolchain, folder};
+use crate::synth::sdr;
+use crate::toolchain::{Toolchain, cross_target_folder};
+use crate::{archive, bundle, wav};
 
 const WINDOWS: &str = "x86_64-pc-windows-gnu";
 const MINGW: &str = "x86_64-w64-mingw32-gcc";
-/// Wine 8 lacks the library that Rust takes random numbers from. This stands in for it.
+/// Wine 8 lacks the DLL from which Rust's standard library gets random numbers. This defines a replacement.
 const RANDOM_LIBRARY: &str = "LIBRARY bcryptprimitives\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n";
-/// The systems' own sines and logarithms differ in their last bit.
+/// The outputs on Windows and Linux must have at least this SDR relative to each other. They need not be identical,
+/// because the sine and logarithm functions of the two systems differ in the last bit.
 const MIN_AGREEMENT_DB: f32 = 90.0;
-const MODES: [&str; 4] =
+const PRESET_OPTIONS: [&str; 4] =
     ["--preset=default", "--preset=vinyl", "--preset=music_hiss", "--preset=tests/fixtures/preset-v2.json"];
 
+/// Sets the environment variables that make Wine use the folder `wine`.
 fn under_wine<'a>(command: &'a mut Command, wine: &Path) -> &'a mut Command {
     command
         .env("WINEPREFIX", wine.join("prefix"))
@@ -28,65 +32,62 @@ fn under_wine<'a>(command: &'a mut Command, wine: &Path) -> &'a mut Command {
         .env("LC_ALL", "C.UTF-8")
 }
 
+/// Creates the folder `wine`, and builds the replacement DLL in it.
 fn prepare_wine(wine: &Path) -> Result<()> {
     fs::create_dir_all(wine)?;
     fs::write(wine.join("random.def"), RANDOM_LIBRARY)?;
     run(Command::new(MINGW).current_dir(wine).args(["-shared", "-o", "bcryptprimitives.dll", "random.def"]))
 }
 
-fn compare_samples(built: &Built, wine: &Path) -> Result<()> {
-    let [input, here, there] = ["in.wav", "linux.wav", "windows.wav"].map(|name| wine.join(name));
-    write_wav(&input, &noisy_example().1)?;
-    for mode in MODES {
-        run(Command::new(&built.native_tool).arg("process").args([&input, &here]).args([mode, "--force"]))?;
+/// Checks that the command-line tool gives nearly the same output under Wine as on Linux.
+fn compare_samples(release: &Release, wine: &Path) -> Result<()> {
+    let [input, linux_path, windows_path] = ["in.wav", "linux.wav", "windows.wav"].map(|name| wine.join(name));
+    let (_, noisy) = noisy_example();
+    wav::write(&input, &noisy)?;
+    for preset in PRESET_OPTIONS {
+        run(Command::new(&release.native_tool).arg("process").args([&input, &linux_path]).args([preset, "--force"]))?;
         run(under_wine(&mut Command::new("wine"), wine)
-            .arg(&built.tool)
+            .arg(&release.tool)
             .arg("process")
-            .args([&input, &there])
-            .args([mode, "--force"]))?;
-        let [here, there] = [&here, &there]
-            .map(|path| hound::WavReader::open(path)?.into_samples::<f32>().collect::<Result<Vec<_>, _>>());
-        let [here, there] = [here?, there?];
-        let agreement = if here == there {
-            "the same samples as Linux".into()
+            .args([&input, &windows_path])
+            .args([preset, "--force"]))?;
+        let linux = wav::read(&linux_path)?;
+        let windows = wav::read(&windows_path)?;
+        let agreement_db = sdr(&linux, &windows);
+        if linux == windows {
+            println!("{preset}: the same samples as on Linux");
         } else {
-            format!("Linux's samples to {:.0} dB", crate::synth::sdr(&here, &there))
-        };
-        println!("{mode}: {agreement}");
-        ensure!(crate::synth::sdr(&here, &there) > MIN_AGREEMENT_DB, "Windows and Linux differ");
+            println!("{preset}: the difference from Linux is {agreement_db:.0} dB below the signal");
+        }
+        ensure!(agreement_db > MIN_AGREEMENT_DB, "the outputs on Windows and Linux differ");
     }
     Ok(())
 }
 
+/// Builds for Windows with MinGW, runs the tests under Wine, and makes the archive.
 pub fn windows() -> Result<()> {
     let toolchain =
         Toolchain::find(WINDOWS, &[(MINGW, "gcc-mingw-w64-x86-64-win32"), ("wine", "wine wine64"), ("zip", "zip")])?;
-    let target = folder()?;
+    let target = cross_target_folder()?;
     let wine = target.join("wine");
     prepare_wine(&wine)?;
-    // With the tests named in both, the second finds everything built.
+    // The build command names the tests too, so that the test command has nothing to rebuild.
     let tests = ["--release", "--test=cli", "--test=host"];
     run(toolchain.cargo("build")?.args(tests).args(["--lib", "--bin=hushbrush"]))?;
     run(under_wine(toolchain.cargo("test")?.args(tests).arg("--no-fail-fast"), &wine)
         .env(toolchain.variable("RUNNER"), "wine"))?;
-    nice_plug_xtask::bundle(&target, "hushbrush", &["--release".into(), format!("--target={WINDOWS}")], false)?;
-    remove_standalone(&target.join("bundled"))?;
-    run(toolchain.cargo("build")?.args(TOOL_ALONE))?;
+    bundle::from_built_library(&target, Some(WINDOWS), "release")?;
+    run(toolchain.cargo("build")?.args(TOOL_ONLY_OPTIONS))?;
     run(cargo().args(["build", "--release", "--locked", "--bin=hushbrush"]))?;
     let tool = target.join(WINDOWS).join("release/hushbrush.exe");
-    let built = Built {
-        tool,
-        native_tool: target_folder()?.join("release/hushbrush"),
-        target,
-        os: "windows",
-        arch: "x86_64",
-        triples: &[WINDOWS],
-    };
-    compare_samples(&built, &wine)?;
-    crate::archive::pack(&built)
+    let release =
+        Release { tool, native_tool: native_tool_path()?, target, os: "windows", arch: "x86_64", triples: &[WINDOWS] };
+    compare_samples(&release, &wine)?;
+    archive::pack(&release)
 }
 
-/// The engine's and the plugin's own tests, or those that `filters` name. The editor draws the same anywhere.
+/// Runs the unit tests of the engine and the plugin for aarch64 under QEMU, or only those that match `filters`.
+/// The editor is left out, because its drawing does not depend on the processor.
 pub fn arm(filters: &[String]) -> Result<()> {
     const LINKER: &str = "aarch64-linux-gnu-gcc";
     let programs = [(LINKER, "gcc-aarch64-linux-gnu libc6-dev-arm64-cross"), ("qemu-aarch64", "qemu-user")];
@@ -98,6 +99,10 @@ pub fn arm(filters: &[String]) -> Result<()> {
     run(command.args(["--lib", "--no-default-features", "--features=plugin", "--"]).args(filters))
 }
 
+/// Checks that the code compiles for macOS. Nothing is linked or run.
 pub fn macos() -> Result<()> {
-    MAC_TARGETS.into_iter().try_for_each(|triple| run(Toolchain::find(triple, &[])?.cargo("check")?.arg("--release")))
+    for triple in MAC_TARGETS {
+        run(Toolchain::find(triple, &[])?.cargo("check")?.arg("--release"))?;
+    }
+    Ok(())
 }

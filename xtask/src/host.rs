@@ -1,4 +1,4 @@
-//! A small CLAP host, for the demo and for the tests.
+//! A small CLAP host that runs the plugin without a DAW. The demo and `tests/host.rs` use it.
 
 use std::cell::Cell;
 use std::ffi::CString;
@@ -13,6 +13,7 @@ use clack_host::events::{EventFlags, EventHeader};
 use clack_host::prelude::*;
 use clack_host::utils::{BeatTime, SecondsTime};
 
+/// Counts the plugin's requests for a restart, which may come from any thread.
 #[derive(Default)]
 pub struct Requests {
     restarts: AtomicUsize,
@@ -28,6 +29,7 @@ impl SharedHandler<'_> for Requests {
     fn request_callback(&self) {}
 }
 
+/// Counts how often the plugin has reported a new latency.
 #[derive(Default)]
 pub struct MainThread {
     latency_changes: Cell<usize>,
@@ -53,12 +55,14 @@ impl HostHandlers for Handlers {
     }
 }
 
-/// One stereo instance. It panics if the plugin misbehaves.
+/// Hosts one stereo instance of the plugin. The methods panic if a call to the plugin fails.
 pub struct Host {
     processor: Option<StartedPluginAudioProcessor<Handlers>>,
     instance: PluginInstance<Handlers>,
+    /// The events that will be sent with the next block.
     events: EventBuffer,
     rate: f64,
+    /// The number of samples in each block that is sent to the plugin.
     pub block: usize,
 }
 
@@ -101,10 +105,12 @@ impl Host {
         self.processor = Some(processor.start_processing().expect("the plugin starts"));
     }
 
+    /// The latency in samples.
     pub fn latency(&mut self) -> usize {
         self.extension::<PluginLatency>().get(&self.instance.plugin_handle()) as usize
     }
 
+    /// The length of the tail in samples, or `None` if the tail is infinite or the plugin is not active.
     pub fn tail(&mut self) -> Option<usize> {
         match self.extension::<PluginTail>().get(&self.processor.as_mut()?.plugin_handle()) {
             TailLength::Finite(samples) => Some(samples as usize),
@@ -120,7 +126,7 @@ impl Host {
         self.instance.access_handler(|main| main.latency_changes.get())
     }
 
-    /// Whether the plugin describes a parameter at the index that is `offset` from their number.
+    /// Whether the plugin describes a parameter at the index `count + offset`, where `count` is its parameter count.
     pub fn has_parameter_at_end(&mut self, offset: i32) -> bool {
         let params = self.extension::<PluginParams>();
         let handle = self.instance.plugin_handle();
@@ -134,24 +140,26 @@ impl Host {
         bytes
     }
 
-    /// Says whether the plugin took it.
+    /// Loads a saved state, and returns whether the plugin accepted it.
     pub fn load(&mut self, mut bytes: &[u8]) -> bool {
         self.extension::<PluginState>().load(&self.instance.plugin_handle(), &mut bytes).is_ok()
     }
 
+    /// Finds a parameter by the name that hosts show.
     fn find(&mut self, name: &str) -> (PluginParams, ClapId) {
         let params = self.extension::<PluginParams>();
         let handle = self.instance.plugin_handle();
-        let named = |index| {
+        let id_if_name_matches = |index| {
             params
                 .get_info(&handle, index, &mut ParamInfoBuffer::new())
                 .filter(|info| info.name == name.as_bytes())
                 .map(|info| info.id)
         };
-        (params, (0..params.count(&handle)).find_map(named).unwrap_or_else(|| panic!("there is no parameter {name}")))
+        let id = (0..params.count(&handle)).find_map(id_if_name_matches);
+        (params, id.unwrap_or_else(|| panic!("there is no parameter {name}")))
     }
 
-    /// Gives each parameter the value that `pick` takes from its range, in the next block.
+    /// Sets every parameter in the next block. `pick` chooses each value from the parameter's minimum and maximum.
     pub fn set_all(&mut self, mut pick: impl FnMut(f64, f64) -> f64) {
         let params = self.extension::<PluginParams>();
         let handle = self.instance.plugin_handle();
@@ -167,15 +175,15 @@ impl Host {
     pub fn is_automatable(&mut self, name: &str) -> bool {
         let (params, id) = self.find(name);
         let handle = self.instance.plugin_handle();
-        let is_it = |index| {
+        let matches_and_is_automatable = |index| {
             params
                 .get_info(&handle, index, &mut ParamInfoBuffer::new())
                 .is_some_and(|info| info.id == id && info.flags.contains(ParamInfoFlags::IS_AUTOMATABLE))
         };
-        (0..params.count(&handle)).any(is_it)
+        (0..params.count(&handle)).any(matches_and_is_automatable)
     }
 
-    /// Types a value into a parameter. It arrives `at` samples into the next block.
+    /// Sets a parameter from text, as a user would type it. The change comes `at` samples into the next block.
     pub fn set_at(&mut self, at: u32, name: &str, text: &str) {
         let (params, id) = self.find(name);
         let typed = CString::new(text).expect("the text has no zero bytes");
@@ -185,7 +193,7 @@ impl Host {
         self.events.push(&ParamValueEvent::new(at, id, Pckn::match_all(), value));
     }
 
-    /// Says anew where the transport is, `at` samples into the next block.
+    /// Moves the transport to the sample `position`. The jump comes `at` samples into the next block.
     pub fn locate_at(&mut self, at: u32, position: i64) {
         let header = EventHeader::new_core(at, EventFlags::empty());
         self.events.push(&TransportEvent { header, ..playing_at(position as f64 / self.rate) });
@@ -205,8 +213,8 @@ impl Host {
             .into()
     }
 
-    /// Plays the same sound into both channels, and gives the left one as it comes out. With a
-    /// `position`, the transport is playing from there.
+    /// Sends `input` to both channels, and returns the left output channel, which is delayed by the latency. If there
+    /// is a `position`, the transport plays from that sample. Otherwise the plugin gets no transport information.
     pub fn play(&mut self, input: &[f32], position: Option<i64>) -> Vec<f32> {
         let processor = self.processor.as_mut().expect("the plugin is active");
         let mut input_ports = AudioPorts::with_capacity(2, 1);
@@ -220,12 +228,12 @@ impl Host {
             let channels = AudioPortBufferType::f32_output_only(outputs.iter_mut().map(Vec::as_mut_slice));
             let mut output_buffers = output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);
             let transport = position.map(|position| playing_at((position + played.len() as i64) as f64 / self.rate));
-            let mut sent = EventBuffer::new();
+            let mut output_events = EventBuffer::new();
             let status = processor.process(
                 &input_buffers,
                 &mut output_buffers,
                 &self.events.as_input(),
-                &mut sent.as_output(),
+                &mut output_events.as_output(),
                 None,
                 transport.as_ref(),
             );
@@ -236,7 +244,7 @@ impl Host {
         played
     }
 
-    /// As [`Host::play`], with the latency compensated.
+    /// Like [`Host::play`], but compensates for the latency, so that the output is aligned with the input.
     pub fn bounce(&mut self, input: &[f32], position: Option<i64>) -> Vec<f32> {
         let latency = self.latency();
         self.play(&[input, &vec![0.0; latency]].concat(), position).split_off(latency)
@@ -249,6 +257,7 @@ impl Drop for Host {
     }
 }
 
+/// The transport information of a host that is playing at this time.
 fn playing_at(seconds: f64) -> TransportEvent {
     let no_beats = BeatTime::from_int(0);
     let no_seconds = SecondsTime::from_int(0);

@@ -1,14 +1,15 @@
-//! Copies the bundles to where hosts look for them.
+//! Copies the plugin bundles to the folders that hosts scan.
 
 use std::env::consts::OS;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::build::{Built, FORMATS};
+use crate::build::{FORMATS, Release};
 use crate::files::copy_into;
 
-/// On Windows, several hosts scan only the folders that all users share.
+/// The folder for plugins of this format. It is in the home folder, except on Windows, where several hosts scan only
+/// the folders that all users share.
 fn plugin_folder(format: &str) -> Result<PathBuf> {
     let home = || std::env::home_dir().context("there is no home folder");
     Ok(match OS {
@@ -19,18 +20,21 @@ fn plugin_folder(format: &str) -> Result<PathBuf> {
     })
 }
 
-pub fn install(built: &Built) -> Result<()> {
+/// Adds advice to the error if Windows has denied access.
+fn explain_denied_access(error: anyhow::Error) -> anyhow::Error {
+    let is_denied = error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|cause| cause.kind() == std::io::ErrorKind::PermissionDenied);
+    if is_denied && OS == "windows" {
+        error.context("installing needs administrator rights: start the terminal as an administrator")
+    } else {
+        error
+    }
+}
+
+pub fn install(release: &Release) -> Result<()> {
     for format in FORMATS {
-        let installed = copy_into(&built.bundle(format), &plugin_folder(format)?).map_err(|error| {
-            let is_denied = error
-                .downcast_ref::<std::io::Error>()
-                .is_some_and(|cause| cause.kind() == std::io::ErrorKind::PermissionDenied);
-            if is_denied && OS == "windows" {
-                error.context("this needs an administrator: run it in a terminal that was started as one")
-            } else {
-                error
-            }
-        })?;
+        let installed = copy_into(&release.bundle(format), &plugin_folder(format)?).map_err(explain_denied_access)?;
         println!("Installed {}", installed.display());
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! A compiler for another system: rustup's if it has that target, else Debian's, which builds the standard library too.
+//! Finds a Rust compiler for another system. If rustup has the target installed, its compiler is used. Otherwise
+//! Debian's compiler is used, which builds the standard library for the target from source.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,18 +10,18 @@ use anyhow::{Context, Result, ensure};
 use crate::build::{cargo, target_folder};
 use crate::files::{output, remove, run};
 
-/// They are unpacked, not installed: installed, they would get in rustup's way.
+/// Debian's Rust packages. They are only unpacked, because installing them would conflict with rustup.
 const DEBIAN_RUST: [&str; 4] = ["rustc-web", "cargo-web", "rust-web-src", "libstd-rust-web-dev"];
 const NEEDED_BY_DEBIAN_RUST: [&str; 3] = ["libllvm22", "libgit2-1.5", "libssh2-1"];
 
 pub struct Toolchain {
     triple: &'static str,
-    /// Where Debian's has been unpacked.
+    /// The folder with Debian's compiler, or `None` if rustup's compiler is used.
     debian: Option<PathBuf>,
 }
 
-/// For all that is built for other systems.
-pub fn folder() -> Result<PathBuf> {
+/// The target folder for all builds for other systems.
+pub fn cross_target_folder() -> Result<PathBuf> {
     Ok(target_folder()?.join("cross"))
 }
 
@@ -34,12 +35,14 @@ fn is_installed(package: &str) -> bool {
         .is_ok_and(|status| status.ends_with(" installed"))
 }
 
+/// Downloads Debian's Rust packages and unpacks them. The folder `root` appears only when that has succeeded.
 fn unpack_debian_rust(root: &Path) -> Result<()> {
     let staged = root.with_extension("new");
     remove(&staged)?;
     fs::create_dir_all(&staged)?;
-    let needs = output(Command::new("apt-cache").args(["depends", "libstd-rust-web-dev"]))?;
-    let library = needs
+    // The package with the standard library has a version in its name. It is the first dependency of this package.
+    let dependencies = output(Command::new("apt-cache").args(["depends", "libstd-rust-web-dev"]))?;
+    let library = dependencies
         .split_whitespace()
         .skip_while(|word| !word.starts_with("Depends"))
         .nth(1)
@@ -53,24 +56,27 @@ fn unpack_debian_rust(root: &Path) -> Result<()> {
 }
 
 impl Toolchain {
-    /// `programs` are the others that the task needs, each with its Debian packages.
+    /// Finds a compiler for `triple`. `programs` lists the other programs that the task needs, each with the Debian
+    /// packages that provide it. If any are missing, the error names the packages to install.
     pub fn find(triple: &'static str, programs: &[(&str, &str)]) -> Result<Self> {
         let installed = output(Command::new("rustup").args(["target", "list", "--installed"])).unwrap_or_default();
-        let has_rustup = installed.lines().any(|line| line == triple);
+        let rustup_has_target = installed.lines().any(|line| line == triple);
         let mut missing: Vec<&str> =
             programs.iter().filter(|(program, _)| !is_on_path(program)).map(|(_, packages)| *packages).collect();
-        ensure!(has_rustup || is_on_path("apt-get"), "this needs `rustup target add {triple}`");
-        missing.extend(NEEDED_BY_DEBIAN_RUST.into_iter().filter(|package| !has_rustup && !is_installed(package)));
+        ensure!(rustup_has_target || is_on_path("apt-get"), "this needs `rustup target add {triple}`");
+        if !rustup_has_target {
+            missing.extend(NEEDED_BY_DEBIAN_RUST.into_iter().filter(|package| !is_installed(package)));
+        }
         ensure!(missing.is_empty(), "this needs more packages: apt-get install {}", missing.join(" "));
-        let root = folder()?.join("toolchain");
-        if !has_rustup && !root.exists() {
+        let root = cross_target_folder()?.join("toolchain");
+        if !rustup_has_target && !root.exists() {
             println!("rustup has no {triple}, so Debian's Rust is unpacked to {}", root.display());
             unpack_debian_rust(&root)?;
         }
-        Ok(Self { triple, debian: (!has_rustup).then_some(root) })
+        Ok(Self { triple, debian: (!rustup_has_target).then_some(root) })
     }
 
-    /// `cargo SUBCOMMAND` for the target.
+    /// The command `cargo SUBCOMMAND`, set up to build for the target.
     pub fn cargo(&self, subcommand: &str) -> Result<Command> {
         let mut command = cargo();
         if let Some(root) = &self.debian {
@@ -87,11 +93,11 @@ impl Toolchain {
         }
         command
             .args([subcommand, "--locked", "--package", "hushbrush", "--target", self.triple, "--target-dir"])
-            .arg(folder()?);
+            .arg(cross_target_folder()?);
         Ok(command)
     }
 
-    /// The name of Cargo's variable for one of the target's settings.
+    /// The name of the environment variable that sets one of Cargo's settings for the target, such as `LINKER`.
     pub fn variable(&self, setting: &str) -> String {
         format!("CARGO_TARGET_{}_{setting}", self.triple.to_uppercase().replace('-', "_"))
     }
