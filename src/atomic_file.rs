@@ -34,7 +34,7 @@ impl AtomicFile {
     }
 
     /// Creates a file that contains `bytes` and is ready to be committed.
-    pub fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+    pub fn with_contents(path: &Path, bytes: &[u8]) -> Result<Self> {
         let mut file = Self::create(path)?;
         file.contents().write_all(bytes).about(file.path().display())?;
         Ok(file)

@@ -112,7 +112,7 @@ def train(candidates: Table) -> Table:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recordings", type=Path, help="the folder that docs/network.md describes")
-    parser.add_argument("--scenes", dest="examples", type=int, default=1400, help="the number of examples to make")
+    parser.add_argument("--examples", type=int, default=1400, help="the number of examples to make")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""Writes what PyTorch makes of a synthetic signal with the shipped weights. A Rust test holds inference to it."""
+"""Writes PyTorch's output for a synthetic signal with the shipped weights. A Rust test compares the engine with it."""
 
 import numpy as np
 import torch
@@ -6,11 +6,11 @@ from torch import Tensor
 
 from hushtrain import weights
 from hushtrain.batches import STEREO_LANES, stack
+from hushtrain.examples import SPEECH, Example, Source, example_from_spectrograms
 from hushtrain.framing import FINE, LIVE, STUDIO, Framing
 from hushtrain.model import Network, State
 from hushtrain.recordings import RATE, Samples
 from hushtrain.refiner import LOOK_AHEAD, Refiner
-from hushtrain.scenes import SPEECH, Scene, Source, scene_of
 
 LENGTH = 60_000
 STEPS = 56
@@ -26,11 +26,13 @@ def signal(channel: int) -> Samples:
     return samples
 
 
-def scene_for(framing: Framing, channels: int, source: Source) -> Scene:
+def example_for(framing: Framing, channels: int, source: Source) -> Example:
     """The head runs on the last frame of each step."""
     spectrograms = np.stack([framing.analyse(signal(channel), STEPS * framing.stride) for channel in range(channels)])
     bins = spectrograms.view(np.float32)
-    return scene_of(bins, np.zeros_like(bins), framing, np.full(STEPS, framing.stride - 1), source, SPEECH)
+    return example_from_spectrograms(
+        bins, np.zeros_like(bins), framing, np.full(STEPS, framing.stride - 1), source, SPEECH
+    )
 
 
 @torch.no_grad()
@@ -38,7 +40,7 @@ def last_estimate(framing: Framing, channels: int, source: Source) -> list[Tenso
     network, refiner = Network(), Refiner()
     weights.read(network, weights.SHIPPED / ("voice.f32" if source == Source.VOICE else "general.f32"))
     weights.read(refiner, weights.SHIPPED / "refiner.f32")
-    batch = stack([scene_for(framing, channels, source)] * STEREO_LANES, [slice(None)] * STEREO_LANES, [])
+    batch = stack([example_for(framing, channels, source)] * STEREO_LANES, [slice(None)] * STEREO_LANES, [])
     logits, noise_log2, _ = network(batch, State.zeros(STEREO_LANES))
     if framing is FINE:
         return [refiner(batch, logits, noise_log2)[-1 - LOOK_AHEAD, 0], noise_log2[-1 - LOOK_AHEAD, 0]]

@@ -13,8 +13,8 @@ import torch
 from hushtrain import loss, recordings, soundfont, weights
 from hushtrain.batches import LANES, Batch, Lanes
 from hushtrain.muon import Muon
+from hushtrain.pool import WANTED, Pool
 from hushtrain.recordings import Recordings
-from hushtrain.stock import WANTED, Stock
 from hushtrain.tasks import DISTRIBUTIONS, Task
 from hushtrain.weights import Model
 
@@ -26,12 +26,22 @@ COOL_DOWN = 0.6
 MAX_GRADIENT_NORM = 5.0
 AVERAGED_STEPS = 200
 CHECKPOINT_STEPS = 3000
-# This is 70 minutes of sound, in about 800 scenes.
+# This is 70 minutes of sound, in about 800 examples.
 VALIDATION_BATCHES = 240
-# A change of Source clears the recurrent state in mid-scene. One lane does so in this share of the batches.
+# A change of Source clears the recurrent state in the middle of an example. One lane does so in this share of the batches.
 RESTART_CHANCE = 0.1
-# These parameters are looked up or scale single channels, so Muon's orthogonal steps do not suit them.
-TABLES = ("place", "condition", "contrast", "source", "mixes", "units", "stale", "output")
+# These parameters are lookup tables or scale single channels. Muon's orthogonal updates do not suit them, so Adam
+# trains them.
+TABLES = (
+    "position_embedding",
+    "condition_weights",
+    "difference_weights",
+    "source",
+    "mixes",
+    "head_weights",
+    "staleness_weights",
+    "output",
+)
 
 
 @dataclass
@@ -53,9 +63,17 @@ def load_recordings(options: Options, held_out: bool) -> Recordings:
 
 
 def validation_batches(options: Options, task: Task) -> list[Batch]:
-    stock = Stock(load_recordings(options, held_out=True), np.random.default_rng(0), always_renews=True)
-    lanes = Lanes(stock, task.distribution)
-    return [lanes.next_batch() for _ in range(VALIDATION_BATCHES)]
+    """The batches are several gigabytes in all, so they are written to files and mapped into memory."""
+    pool = Pool(load_recordings(options, held_out=True), np.random.default_rng(0), always_refreshes=True)
+    lanes = Lanes(pool, task.distribution)
+    folder = options.work / f"{task.name}.validation"
+    folder.mkdir(exist_ok=True)
+    batches = []
+    for index in range(VALIDATION_BATCHES):
+        path = folder / f"{index}.pt"
+        torch.save(lanes.next_batch(), path)
+        batches.append(torch.load(path, mmap=True, weights_only=False))
+    return batches
 
 
 @torch.no_grad()
@@ -96,7 +114,7 @@ def train(options: Options) -> None:
     best = validate(averaged, task, held_out, f"step {done}")
 
     rng = np.random.default_rng([options.seed, done])
-    lanes = Lanes(Stock(load_recordings(options, held_out=False), rng), task.distribution)
+    lanes = Lanes(Pool(load_recordings(options, held_out=False), rng), task.distribution)
     scorer, began = task.new_scorer(), time.process_time()
     for step in range(done + 1, options.steps + 1):
         batch = lanes.next_batch()

@@ -91,7 +91,7 @@ impl Anchor {
 
     /// Creates the anchor for an edit that starts at `edit_s`. Returns `None` if the input before the edit is missing,
     /// silent or too repetitive.
-    pub fn take(recording: Recording, edit_s: f64) -> Option<Self> {
+    pub fn for_edit(recording: Recording, edit_s: f64) -> Option<Self> {
         let latest_s = edit_s - LEAD_S - DURATION_S;
         (0..CANDIDATE_POSITIONS).find_map(|i| Self::create_at(recording, latest_s - i as f64 * CANDIDATE_SPACING_S))
     }
@@ -145,7 +145,7 @@ impl Anchor {
 
     /// Whether the anchor lies at a usable distance before an edit that starts at `edit_s`. That may no longer be true
     /// after the edit has been moved.
-    pub fn suits(&self, edit_s: f64) -> bool {
+    pub fn is_usable_for(&self, edit_s: f64) -> bool {
         let end_s = self.start_s + DURATION_S;
         let earliest_edit_s = end_s + SEARCH_RADIUS_S;
         let latest_edit_s = end_s + 2.0 * LEAD_S + CANDIDATE_POSITIONS as f64 * CANDIDATE_SPACING_S;
@@ -154,7 +154,7 @@ impl Anchor {
 
     /// Whether the anchor is usable for an edit at `edit_s`, and a new anchor would not be much closer to that edit.
     pub fn is_close_before(&self, edit_s: f64) -> bool {
-        self.suits(edit_s) && edit_s - self.start_s < DURATION_S + LEAD_S + CANDIDATE_SPACING_S
+        self.is_usable_for(edit_s) && edit_s - self.start_s < DURATION_S + LEAD_S + CANDIDATE_SPACING_S
     }
 }
 

@@ -64,7 +64,7 @@ impl Collector {
             let anchor = match self.anchors.last() {
                 // Edits that are close together share one anchor.
                 Some((_, previous)) if previous.is_close_before(edit_s) => Some(previous.clone()),
-                _ => Anchor::take(recording, edit_s).map(Arc::new),
+                _ => Anchor::for_edit(recording, edit_s).map(Arc::new),
             };
             if let Some(anchor) = anchor {
                 self.anchors.push((edit_s, anchor));

@@ -70,7 +70,7 @@ struct Search {
 
 /// The result of a completed search for one anchor.
 #[derive(Clone, Copy)]
-pub struct Sighting {
+pub struct AnchorResult {
     /// The start of the anchor, which identifies it.
     pub start_s: f64,
     pub is_found: bool,
@@ -86,7 +86,7 @@ pub struct Finder {
     /// The anchor with the index `i` uses the search at `i % MAX_SEARCHES`.
     searches: [Search; MAX_SEARCHES],
     /// The results that the engine has not collected yet.
-    pub sightings: VecDeque<Sighting>,
+    pub results: VecDeque<AnchorResult>,
     /// The start of the anchor that gave the most recent delay.
     pub last_found_s: f64,
 }
@@ -99,7 +99,7 @@ impl Finder {
             extractor_start: None,
             processed_end: 0,
             searches: Default::default(),
-            sightings: VecDeque::with_capacity(MAX_RESULTS),
+            results: VecDeque::with_capacity(MAX_RESULTS),
             last_found_s: 0.0,
         }
     }
@@ -192,8 +192,8 @@ impl Finder {
         for search in &mut self.searches {
             if search.has_covered_current_delay && search.start_s < range_start_s {
                 search.has_covered_current_delay = false;
-                if self.sightings.len() < MAX_RESULTS && Some(search.offset) == offset {
-                    self.sightings.push_back(Sighting { start_s: search.start_s, is_found: search.best_score > 0.0 });
+                if self.results.len() < MAX_RESULTS && Some(search.offset) == offset {
+                    self.results.push_back(AnchorResult { start_s: search.start_s, is_found: search.best_score > 0.0 });
                 }
             }
         }

@@ -38,7 +38,7 @@ impl BandFilter {
     }
 
     pub fn process(&mut self, sample: f32) -> f32 {
-        self.0.iter_mut().fold(sample, |sample, section| section.tick(sample))
+        self.0.iter_mut().fold(sample, |sample, section| section.process(sample))
     }
 }
 

@@ -59,7 +59,7 @@ impl Biquad {
     }
 
     /// Filters one sample.
-    pub fn tick(&mut self, x: f32) -> f32 {
+    pub fn process(&mut self, x: f32) -> f32 {
         // This tiny offset keeps the state from decaying into denormal numbers.
         let x = f64::from(x) + 1e-30;
         let y = self.b[0] * x + self.state[0];
@@ -70,7 +70,7 @@ impl Biquad {
     /// Filters a whole signal in place.
     pub fn apply(mut self, samples: &mut [f32]) {
         for sample in samples {
-            *sample = self.tick(*sample);
+            *sample = self.process(*sample);
         }
     }
 }

@@ -119,7 +119,7 @@ pub fn copy_padded(samples: &[f32], start: i64, out: &mut [f32]) {
 /// Whether `path` has the extension of an audio format and is not a hidden file.
 ///
 /// This is only for choosing files from a folder. A file that the user names is recognised by its content.
-pub fn is_named_like_audio(path: &std::path::Path) -> bool {
+pub fn has_audio_extension(path: &std::path::Path) -> bool {
     const EXTENSIONS: &str =
         "wav wave rf64 bwf w64 aif aiff aifc caf flac ogg oga opus webm mka mp2 mp3 m4a m4b aac mp4 ac3 wma wv amr";
     let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));

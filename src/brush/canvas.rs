@@ -29,7 +29,7 @@ pub struct Layer {
 
 /// A time range that Heal rebuilds by interpolation. The ranges of one channel never overlap.
 pub struct RebuiltGap {
-    pub stretch_s: Range<f64>,
+    pub range_s: Range<f64>,
     pub channels: ChannelSet,
 }
 
@@ -49,19 +49,17 @@ fn rebuilt_gaps(masks: &[PreparedMask]) -> Vec<RebuiltGap> {
         let gaps = masks.iter().filter(|prepared| prepared.is_gap && prepared.mask.channels.contains(channel));
         let mut ranges_s = gaps.map(|prepared| prepared.bounds.start_s..prepared.bounds.end_s).collect();
         layers::merge(&mut ranges_s, GAP_MERGE_DISTANCE_S);
-        for stretch_s in ranges_s {
-            if stretch_s.end - stretch_s.start <= MAX_GAP_S {
-                all.push(RebuiltGap { stretch_s, channels: ChannelSet::only(channel) });
+        for range_s in ranges_s {
+            if range_s.end - range_s.start <= MAX_GAP_S {
+                all.push(RebuiltGap { range_s, channels: ChannelSet::only(channel) });
             }
         }
     }
-    all.sort_by(|a, b| {
-        a.stretch_s.start.total_cmp(&b.stretch_s.start).then(a.stretch_s.end.total_cmp(&b.stretch_s.end))
-    });
+    all.sort_by(|a, b| a.range_s.start.total_cmp(&b.range_s.start).then(a.range_s.end.total_cmp(&b.range_s.end)));
     let mut shared: Vec<RebuiltGap> = Vec::new();
     for gap in all {
         match shared.last_mut() {
-            Some(last) if last.stretch_s == gap.stretch_s => last.channels = last.channels.union(gap.channels),
+            Some(last) if last.range_s == gap.range_s => last.channels = last.channels.union(gap.channels),
             _ => shared.push(gap),
         }
     }
@@ -80,7 +78,7 @@ impl Canvas {
             .map(|clip| (seconds(clip.start), seconds(clip.start + clip.samples[0].len() as i64), clip));
         Self {
             layers: std::array::from_fn(|layer| Layer::new(masks.extract_if(.., |prepared| prepared.layer == layer))),
-            gaps: Intervals::new(gaps.into_iter().map(|gap| (gap.stretch_s.start, gap.stretch_s.end, gap))),
+            gaps: Intervals::new(gaps.into_iter().map(|gap| (gap.range_s.start, gap.range_s.end, gap))),
             clips: Intervals::new(clips),
         }
     }

@@ -13,7 +13,7 @@ use crate::audio::sound::Sound;
 use crate::edit_id::EditId;
 use crate::error::{Result, check_range};
 use crate::serde_defaults::{is_default, one};
-use crate::units::{check_gain, check_time, gain_of};
+use crate::units::{check_gain, check_time, edit_db_to_gain};
 
 pub const MAX_SEMITONES: f32 = 24.0;
 pub const MAX_STRETCH: f32 = 4.0;
@@ -150,7 +150,7 @@ impl Clip {
     /// Combines the result of [`Clip::render`] with the clip's position, gain and channels.
     pub fn place(&self, samples: Arc<Vec<Vec<f32>>>, rate: u32) -> RenderedClip {
         let start = (self.start_s * f64::from(rate)).round() as i64;
-        RenderedClip { start, gain: gain_of(self.gain_db), channels: self.channels, samples }
+        RenderedClip { start, gain: edit_db_to_gain(self.gain_db), channels: self.channels, samples }
     }
 }
 

@@ -155,7 +155,7 @@ impl Mask {
 
     /// The time of the mask's first edge, moved earlier by the width of its blur. The first edge is the start, or the
     /// end if the mask has no start. Returns `None` for a timeless mask.
-    pub fn edge_s(&self) -> Option<f64> {
+    pub fn first_edge_s(&self) -> Option<f64> {
         if self.is_timeless() {
             return None;
         }

@@ -13,7 +13,7 @@ use crate::transform::level_fill::{LevelFill, Surroundings};
 use crate::transform::regrid;
 use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
-use crate::units::{ERASE_DB, MAX_BOOST_DB, gain_of};
+use crate::units::{ERASE_DB, MAX_BOOST_DB, edit_db_to_gain};
 
 /// The index in [`Painter::to_heal`] for gaps that are rebuilt by interpolation.
 const REBUILT: usize = 2;
@@ -143,7 +143,7 @@ impl Painter {
         }
         let seed = application.position.unwrap_or(frame.spectra.centre) as u64;
         for channel in channels {
-            frame.fold_wave(channel, &mut self.scratch_bins, fft);
+            frame.merge_wave_into_bins(channel, &mut self.scratch_bins, fft);
             if effects.has_healing {
                 self.level_fill.measure(frame, channel, &self.scratch[..bins]);
                 self.level_fill.fill_holes(frame, channel, rebuilt);
@@ -201,7 +201,7 @@ fn fill_gains(prepared: &PreparedMask, seconds: f64, spectra: &Spectra, gains: &
     let mask = &prepared.mask;
     let bounds = prepared.bounds;
     let Some(last_row) = mask.gain_map_db.len().checked_sub(1) else {
-        gains.fill(gain_of(mask.gain_db));
+        gains.fill(edit_db_to_gain(mask.gain_db));
         return;
     };
     let along = if prepared.is_timeless { 0.5 } else { (seconds - bounds.start_s) / (bounds.end_s - bounds.start_s) };

@@ -10,7 +10,7 @@ use indicatif::ProgressBar;
 
 use super::processing::{Job, ProcessingOptions};
 use super::{Failure, output, overwrite};
-use crate::audio::is_named_like_audio;
+use crate::audio::has_audio_extension;
 use crate::audio::read::Reader;
 use crate::audio::write::Container;
 use crate::error::{Context, Error};
@@ -93,7 +93,7 @@ pub fn run(input_folder: &Path, output_folder: &Path, options: &ProcessingOption
     output::warn(
         folders.map(|folder| format!("{} was skipped, because subfolders are not processed", folder.display())),
     );
-    inputs.retain(|path| is_named_like_audio(path));
+    inputs.retain(|path| has_audio_extension(path));
     if inputs.is_empty() {
         return Err(Error::new(format!("{}: there are no audio files in this folder", input_folder.display())).into());
     }

@@ -19,7 +19,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Error;
-use crate::preset::factory::FACTORY;
+use crate::preset::factory::FACTORY_PRESETS;
 use crate::preset::params::{Id, Settings};
 
 /// Reduces noise and removes unwanted sounds in audio files, with the same processing as the Hushbrush plugin.
@@ -77,7 +77,7 @@ fn list_params() -> String {
         text +=
             &format!("  {:<20}{} (default {default})\n  {:<20}{}\n", param.id, param.kind.describe(), "", param.help);
     }
-    let presets = FACTORY.iter().map(|factory| format!("  {:<24}{}\n", factory.name, factory.about));
+    let presets = FACTORY_PRESETS.iter().map(|factory| format!("  {:<24}{}\n", factory.name, factory.description));
     text + "Factory presets (use with --preset NAME)\n" + &presets.collect::<String>()
 }
 

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 
 /// Writes the report to a temporary file, if a path was given. The caller must commit the file.
 pub fn stage_report(path: Option<&Path>, report: &serde_json::Value) -> Result<Option<AtomicFile>> {
-    path.map(|path| AtomicFile::holding(path, format!("{report}\n").as_bytes())).transpose()
+    path.map(|path| AtomicFile::with_contents(path, format!("{report}\n").as_bytes())).transpose()
 }
 
 /// Prints to standard output. It is not an error if the receiving program closes the pipe early, as `head` does.

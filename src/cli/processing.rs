@@ -15,7 +15,7 @@ use crate::error::{Context, Error, Result};
 use crate::expander::Reference;
 use crate::expander::profile::Profile;
 use crate::objects::object::Object;
-use crate::preset::factory::Factory;
+use crate::preset::factory::FactoryPreset;
 use crate::preset::value::parse_number;
 use crate::preset::{Preset, folder};
 
@@ -124,7 +124,7 @@ pub fn load_objects(paths: &[PathBuf]) -> Result<Vec<Object>> {
 /// in the user's preset folder.
 fn load_preset(path: &Path) -> Result<Preset> {
     if !path.is_file()
-        && let Some(factory) = path.to_str().and_then(Factory::find)
+        && let Some(factory) = path.to_str().and_then(FactoryPreset::find)
     {
         return Ok(factory.preset());
     }
@@ -174,8 +174,8 @@ impl ProcessingOptions {
             reader.keep_originals();
         }
         let mut engine = Engine::new(format.rate, format.channels, &preset)?;
-        let unanchored_s = if job.collect_anchors { preset.document.unanchored_s() } else { Vec::new() };
-        let mut anchors = Collector::new(unanchored_s, format.rate);
+        let unanchored_starts_s = if job.collect_anchors { preset.document.unanchored_starts_s() } else { Vec::new() };
+        let mut anchors = Collector::new(unanchored_starts_s, format.rate);
         let observe = |chunk: OutputChunk| {
             if let Some(position) = chunk.position {
                 anchors.push_samples(chunk.channel, position, chunk.dry);

@@ -8,9 +8,9 @@ use crate::atomic_file::AtomicFile;
 use crate::audio::read::Reader;
 use crate::audio::{copy_padded, mix_down};
 use crate::engine::auto_resolution::finest_hz;
-use crate::picture::axis::{FrequencyAxis, time_ticks};
+use crate::picture::axis::{FrequencyAxis, time_marks};
 use crate::picture::colour::{self, Rgb};
-use crate::picture::columns::{Column, ColumnMaker, Resolution, window_share};
+use crate::picture::columns::{Column, ColumnMaker, Resolution, relative_window_length};
 use crate::preset::params::{Id, Latency, Settings};
 
 /// The length is limited because the whole recording is held in memory.
@@ -56,7 +56,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let settings = Settings::default();
     let resolution = match &arguments.resolution {
         Some(text) if text.trim().eq_ignore_ascii_case("auto") => {
-            Resolution::Auto { finest_hz: finest_hz(Latency::Fine), criteria: settings.window_choice() }
+            Resolution::Auto { finest_hz: finest_hz(Latency::Fine), criteria: settings.resolution_criteria() }
         }
         Some(text) => Resolution::Fixed(Id::Resolution.param().parse(text).map_err(Failure::Usage)?),
         None => Resolution::Fixed(settings.resolution),
@@ -78,7 +78,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let rate = reader.format.rate;
     output::warn(reader.warning());
 
-    let axis = FrequencyAxis::whole(rate, !arguments.linear);
+    let axis = FrequencyAxis::full_range(rate, !arguments.linear);
     let mut maker = ColumnMaker::new(rate);
     maker.configure(resolution, axis, PLOT_HEIGHT);
     let source = |start: i64, out: &mut [f32]| copy_padded(&mono, start, out);
@@ -97,7 +97,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let name = arguments.input.file_name().unwrap_or_default().to_string_lossy();
     let png = draw(&columns, &name, resolution, axis, mono.len().max(1) as f64 / f64::from(rate), rate).encode_png()?;
     let report = output::stage_report(arguments.report.as_deref(), &serde_json::json!({ "windows": windows }))?;
-    let picture = AtomicFile::holding(&arguments.output, &png)?;
+    let picture = AtomicFile::with_contents(&arguments.output, &png)?;
     if let Some(report) = report {
         report.commit()?;
     }
@@ -123,7 +123,7 @@ fn draw(
             canvas.fill((left + x, bottom - 1 - row), (1, 1), palette[level as usize]);
         }
         if matches!(resolution, Resolution::Auto { .. }) {
-            let bar_height = (16.0 * window_share(column.window.resolution_hz(rate as f32))) as usize;
+            let bar_height = (16.0 * relative_window_length(column.window.resolution_hz(rate as f32))) as usize;
             canvas.fill((left + x, top - 2 - bar_height), (1, bar_height), WINDOW_BAR_COLOUR);
         }
     }
@@ -135,13 +135,13 @@ fn draw(
     };
     canvas.text(&title, (left, 14), Align::Left, LABEL_COLOUR);
     canvas.text("Hz", (left - 10, top - 16), Align::Right, LABEL_COLOUR);
-    for mark in axis.ticks(34.0 / height as f64) {
+    for mark in axis.marks(34.0 / height as f64) {
         let y = bottom - 1 - (mark.share * (height - 1) as f64) as usize;
         canvas.fill((left - 5, y), (5, 1), LABEL_COLOUR);
         canvas.text(&mark.label, (left - 10, y), Align::Right, LABEL_COLOUR);
     }
     canvas.text("min:s", (right + 24, bottom + 20), Align::Left, LABEL_COLOUR);
-    for mark in time_ticks(0.0, seconds, 90.0 / width as f64) {
+    for mark in time_marks(0.0, seconds, 90.0 / width as f64) {
         let x = left + (mark.share * (width - 1) as f64) as usize;
         canvas.fill((x, bottom), (1, 5), LABEL_COLOUR);
         canvas.text(&mark.label, (x, bottom + 20), Align::Centre, LABEL_COLOUR);

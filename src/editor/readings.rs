@@ -10,7 +10,7 @@ use super::picture::Picture;
 use crate::audio::sound::Sound;
 use crate::hum::Hum;
 use crate::picture::axis::FrequencyAxis;
-use crate::plugin::feed::Place;
+use crate::plugin::feed::SamplePosition;
 
 /// Meters and spectra show nothing under this level.
 pub const SILENCE_DB: f32 = -140.0;
@@ -63,7 +63,7 @@ impl Spectrum {
 #[derive(Clone, Default, PartialEq)]
 pub struct Readings {
     /// Where the newest sound ends. Digital silence in the live input does not move it.
-    pub place: Option<Place>,
+    pub place: Option<SamplePosition>,
     /// The duration of the sound that has arrived since the timeline last played.
     pub live_s: f32,
     /// The position of the loop that Play has started.

@@ -48,7 +48,7 @@ impl AutoResolution {
         let selector = WindowSelector::new(finest_hz(budget.latency), budget.rate);
         let ticks_per_choice = (selector.segment_len() / CHOICES_PER_SEGMENT / budget.tick() as usize).max(1);
         Self {
-            work_per_tick: selector.work().div_ceil(ticks_per_choice),
+            work_per_tick: selector.samples_per_comparison().div_ceil(ticks_per_choice),
             selector,
             segment_middle: 0,
             next_comparison: 0,

@@ -31,7 +31,7 @@ const MIN_HISTORY_S: f32 = 0.6;
 
 /// The time that the engine has for its work, at one latency setting and sample rate.
 ///
-/// Each input sample must be output [`Budget::samples`] samples later. Waiting for a window's input, processing the
+/// Each input sample must be output [`Budget::latency_samples`] samples later. Waiting for a window's input, processing the
 /// frame and looking ahead must all fit into that time. The budget is counted in samples of the stream, not in
 /// processor time, so the schedule is the same on every machine.
 #[derive(Clone, Copy, Debug)]
@@ -40,7 +40,7 @@ pub struct Budget {
     /// The sample rate in Hz.
     pub rate: f32,
     /// The total latency in samples.
-    pub samples: usize,
+    pub latency_samples: usize,
     /// The part of the latency over which the work on a long frame is spread. If it is 0, each frame is processed all
     /// at once.
     pub spread_samples: usize,
@@ -56,14 +56,14 @@ impl Budget {
         Self {
             latency,
             rate: rate as f32,
-            samples: rate as usize * total_ms / 1000,
+            latency_samples: rate as usize * total_ms / 1000,
             spread_samples: rate as usize * spread_ms / 1000,
         }
     }
 
     /// The window for a resolution, with its future shortened if the latency requires that.
     fn fitted_window(&self, resolution_hz: f32) -> Extent {
-        Extent::symmetric(resolution_hz, self.rate).within((self.samples - self.spread_samples) / 2)
+        Extent::symmetric(resolution_hz, self.rate).within((self.latency_samples - self.spread_samples) / 2)
     }
 
     /// The window that the first pass uses for a resolution, within the limit that the latency sets. Where possible,
@@ -124,7 +124,7 @@ impl Budget {
 
     /// The part of the latency that is left for looking ahead when the default window is used, in samples.
     pub fn lookahead(&self) -> usize {
-        self.samples - self.spread_samples - 2 * self.default_window().future
+        self.latency_samples - self.spread_samples - 2 * self.default_window().future
     }
 
     /// The length of a tick in samples: 64 at 48 kHz, or about 1.3 ms.
@@ -140,6 +140,6 @@ impl Budget {
     pub fn history(&self) -> usize {
         let for_healing = Healer::context(self.rate) + (2.0 * MAX_GAP_S as f32 * self.rate) as usize;
         let before_output = for_healing.max((MIN_HISTORY_S * self.rate) as usize);
-        (self.samples + before_output).max((hum::HISTORY_S * self.rate) as usize)
+        (self.latency_samples + before_output).max((hum::HISTORY_S * self.rate) as usize)
     }
 }

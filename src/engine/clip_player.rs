@@ -30,7 +30,7 @@ impl ClipPlayer {
         let window = hann(2 * (HOP_S * budget.rate) as usize);
         let samples = vec![0.0; window.len()];
         Self {
-            latency_samples: budget.samples as i64,
+            latency_samples: budget.latency_samples as i64,
             window,
             sums: vec![samples.clone(); channels],
             samples,

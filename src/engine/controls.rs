@@ -8,7 +8,7 @@ use crate::objects::remover;
 use crate::preset::params::{Listen, Settings};
 use crate::transform::db_to_gain;
 use crate::transform::window::Extent;
-use crate::units::gain_of;
+use crate::units::edit_db_to_gain;
 
 /// Returns `None` if the expander has nothing to do. `chosen_window` is the window for the resolution that is set by
 /// hand or chosen automatically, before any mask overrides it.
@@ -21,7 +21,7 @@ pub fn for_expander(settings: &Settings, reference: Reference, chosen_window: Ex
     }
     let part_gain = |db: f32, muted_by: Listen| match settings.analysis {
         _ if settings.listen == muted_by => 0.0,
-        Analysis::Combined if settings.expander => gain_of(db),
+        Analysis::Combined if settings.expander => edit_db_to_gain(db),
         _ => 1.0,
     };
     let floor = if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 };

@@ -14,9 +14,9 @@ use super::learning::Learning;
 use super::scene::Scene;
 use crate::audio::channel_set::ChannelSet;
 use crate::brush::painter::{Application, Painter};
-use crate::expander::{Controls, Expander, Sources};
-use crate::objects::Readable;
-use crate::objects::remover::{Remover, VOICES};
+use crate::expander::{Controls, DocumentInputs, Expander};
+use crate::objects::ReadableRange;
+use crate::objects::remover::{MAX_ACTIVE_MATCHES, Remover};
 use crate::preset::params::Settings;
 use crate::repair::healer::Healer;
 use crate::transform::dc::DcFinder;
@@ -35,7 +35,7 @@ enum Stage {
     RemoveObject(usize),
     EstimateNoise,
     ComputeGains,
-    ExtractSinusoids,
+    ApplyFourierGains,
     ApplyWaveletGains,
     ApplyMasks,
     Resynthesise,
@@ -45,20 +45,20 @@ const STAGES_BEFORE_OBJECTS: [Stage; 2] = [Stage::Analyse, Stage::RebuildGaps];
 const STAGES_AFTER_OBJECTS: [Stage; 6] = [
     Stage::EstimateNoise,
     Stage::ComputeGains,
-    Stage::ExtractSinusoids,
+    Stage::ApplyFourierGains,
     Stage::ApplyWaveletGains,
     Stage::ApplyMasks,
     Stage::Resynthesise,
 ];
-const STAGE_COUNT: usize = STAGES_BEFORE_OBJECTS.len() + VOICES + STAGES_AFTER_OBJECTS.len();
+const STAGE_COUNT: usize = STAGES_BEFORE_OBJECTS.len() + MAX_ACTIVE_MATCHES + STAGES_AFTER_OBJECTS.len();
 
 impl Stage {
     /// The stage with this index in the running order. Each stage runs for every channel before the next stage begins.
     fn at(index: usize) -> Self {
         match index.checked_sub(STAGES_BEFORE_OBJECTS.len()) {
             None => STAGES_BEFORE_OBJECTS[index],
-            Some(slot @ ..VOICES) => Self::RemoveObject(slot),
-            Some(later) => STAGES_AFTER_OBJECTS[later - VOICES],
+            Some(slot @ ..MAX_ACTIVE_MATCHES) => Self::RemoveObject(slot),
+            Some(later) => STAGES_AFTER_OBJECTS[later - MAX_ACTIVE_MATCHES],
         }
     }
 }
@@ -119,7 +119,7 @@ impl FirstPass {
             samples: vec![0.0; max_extent.span()],
             dc_finder: DcFinder::new(channels, budget.rate),
             auto_resolution: AutoResolution::new(budget),
-            healer: Healer::new(channels, budget.rate, budget.samples - budget.spread_samples, budget.tick()),
+            healer: Healer::new(channels, budget.rate, budget.latency_samples - budget.spread_samples, budget.tick()),
             expander: Expander::new(budget.tracker_framing(), max_extent, channels, budget.rate),
             painter: Painter::new(max_extent, channels),
             remover: Remover::new(
@@ -131,7 +131,7 @@ impl FirstPass {
                 budget.tick() as usize,
             ),
             learning: Learning::new(channels, budget.rate),
-            overlap: OverlapAdd::new(budget.samples + MAX_CHUNK, channels),
+            overlap: OverlapAdd::new(budget.latency_samples + MAX_CHUNK, channels),
         }
     }
 
@@ -143,24 +143,24 @@ impl FirstPass {
         self.expander.reset();
         self.painter.reset();
         self.remover.reset();
-        self.learning.learner.break_stream();
+        self.learning.learner.restart_stream();
         self.overlap.clear();
     }
 
     /// Continues with the noise estimate and the state of learning of `other`, which this pass replaces. `other` keeps
     /// a copy of the learned profile.
     pub fn inherit_state_from(&mut self, other: &mut Self) {
-        self.expander.take_over(&other.expander);
-        self.expander.sources_changed();
+        self.expander.inherit_state_from(&other.expander);
+        self.expander.document_changed();
         std::mem::swap(&mut self.learning, &mut other.learning);
-        self.learning.learner.break_stream();
+        self.learning.learner.restart_stream();
         other.learning.learner.clear();
         other.learning.copy_profile_of(&self.learning);
     }
 
     pub fn scene_changed(&mut self, old: &Scene, scene: &Scene) {
         self.remover.library_changed(&old.library, &scene.library);
-        self.expander.sources_changed();
+        self.expander.document_changed();
     }
 
     /// The reference at a frequency in the last frame, as power relative to a full-scale sine.
@@ -216,12 +216,12 @@ impl FirstPass {
     pub fn tick(&mut self, context: StageContext, settings: &Settings) {
         let StageContext { input, timeline, scene } = context;
         // The first input sample that a frame may still read.
-        let oldest = input.now - (self.budget.samples + self.frame.spectra.extent().past) as i64;
+        let oldest = input.now - (self.budget.latency_samples + self.frame.spectra.extent().past) as i64;
         if let (Some(job), Some(controls)) = (self.waiting_long_frame(), &self.plan.expander) {
-            self.expander.track_ahead(job.geometry.centre, input, controls, &mut self.fft);
+            self.expander.precompute_frame(job.geometry.centre, input, controls, &mut self.fft);
         }
         if settings.learn {
-            self.learning.learner.follow(input.rings, input.now, &mut self.fft);
+            self.learning.learner.process(input.rings, input.now, &mut self.fft);
         }
         if settings.mask_amount > 0.0
             && let Some(offset) = timeline.offset(input.now)
@@ -232,7 +232,7 @@ impl FirstPass {
             self.healer.tick(input);
         }
         if !scene.library.is_empty() {
-            let readable = Readable { oldest, now: input.now };
+            let readable = ReadableRange { oldest, now: input.now };
             self.remover.tick(
                 input.rings,
                 readable,
@@ -243,7 +243,7 @@ impl FirstPass {
             );
         }
         if settings.auto_resolution {
-            self.auto_resolution.tick(input.rings, input.now, settings.window_choice(), &mut self.fft);
+            self.auto_resolution.tick(input.rings, input.now, settings.resolution_criteria(), &mut self.fft);
         }
     }
 
@@ -255,7 +255,7 @@ impl FirstPass {
         let to_s = (now + 2 * self.budget.tick() + offset) as f64 / rate;
         let stream_index_at = |seconds: f64| (seconds * rate).round() as i64 - offset;
         scene.canvas.gaps.overlapping(from_s, to_s, &mut |gap| {
-            let range = stream_index_at(gap.stretch_s.start)..stream_index_at(gap.stretch_s.end);
+            let range = stream_index_at(gap.range_s.start)..stream_index_at(gap.range_s.end);
             // If playback starts inside a gap or exactly at its start, there is no earlier audio to interpolate from.
             if range.start >= now.max(1) {
                 self.healer.add(range, gap.channels, oldest);
@@ -265,12 +265,12 @@ impl FirstPass {
 
     /// Schedules a frame as late as possible, so that the stages can use the rest of the latency to look ahead.
     fn new_job(&self, geometry: FrameGeometry, context: StageContext) -> FrameJob {
-        let Budget { samples, spread_samples, .. } = self.budget;
+        let Budget { latency_samples, spread_samples, .. } = self.budget;
         // The mask passes read the result of this pass ahead of the output. Near their masks, the frame is therefore
         // scheduled earlier by that distance, as far as the latency allows.
         let is_near_mask_pass = context.scene.canvas.layers[1].has_masks(context.timeline.seconds(geometry.centre));
         let reserve = if is_near_mask_pass { 2 * self.budget.mask_pass_future() } else { 0 };
-        let longest_wait = samples - spread_samples - geometry.extent.future;
+        let longest_wait = latency_samples - spread_samples - geometry.extent.future;
         // The frame cannot start before the last sample of its window has arrived.
         let wait = longest_wait.saturating_sub(reserve).max(geometry.extent.future);
         FrameJob { geometry, start: geometry.centre + wait as i64, step: 0 }
@@ -308,7 +308,7 @@ impl FirstPass {
         settings: &Settings,
     ) {
         self.frame.place(centre, extent);
-        self.dc_finder.follow(context.input.rings, centre + extent.future as i64, &mut self.frame.spectra.offsets);
+        self.dc_finder.update(context.input.rings, centre + extent.future as i64, &mut self.frame.spectra.offsets);
         let chosen_window = self.budget.window(self.chosen_resolution_hz(centre, settings));
         let expander = controls::for_expander(settings, self.learning.reference(settings), chosen_window);
         if expander.is_none() && self.plan.expander.is_some() {
@@ -323,7 +323,7 @@ impl FirstPass {
         let masks = Application {
             position: context.timeline.position(centre),
             amount: settings.mask_amount / 100.0,
-            has_rebuilt: is_masked && self.healer.rebuilds(centre - 2 * span..centre + 2 * span, ChannelSet::ALL),
+            has_rebuilt: is_masked && self.healer.has_gap_in(centre - 2 * span..centre + 2 * span, ChannelSet::ALL),
         };
         let needs_spectrum = expander.is_some() || is_masked || self.remover.is_active();
         self.plan = FramePlan { settings: *settings, expander, masks, needs_spectrum };
@@ -346,7 +346,7 @@ impl FirstPass {
             (Stage::Analyse, _) if plan.needs_spectrum => frame.spectra.analyse(channel, ring.read(start, span), fft),
             (Stage::RebuildGaps, _)
                 if plan.masks.has_rebuilt
-                    && self.healer.rebuilds(start..start + span as i64, ChannelSet::only(channel)) =>
+                    && self.healer.has_gap_in(start..start + span as i64, ChannelSet::only(channel)) =>
             {
                 let samples = &mut self.samples[..span];
                 self.healer.read(ring, channel, start, samples);
@@ -358,14 +358,21 @@ impl FirstPass {
             (Stage::EstimateNoise, Some(controls)) => {
                 if self.learning.profile_changed {
                     self.learning.profile_changed = false;
-                    expander.sources_changed();
+                    expander.document_changed();
                 }
                 let profile = self.learning.newer_profile().or(scene.profile.as_deref());
-                expander.estimate_noise(channel, frame, controls, Sources { profile, curve: &scene.curve }, input, fft);
+                expander.estimate_noise(
+                    channel,
+                    frame,
+                    controls,
+                    DocumentInputs { profile, curve: &scene.curve },
+                    input,
+                    fft,
+                );
             }
             (Stage::ComputeGains, Some(controls)) => expander.compute_gains(channel, frame, controls),
-            (Stage::ExtractSinusoids, Some(controls)) => {
-                expander.extract_sinusoids(channel, frame, controls, ring, fft)
+            (Stage::ApplyFourierGains, Some(controls)) => {
+                expander.apply_fourier_gains(channel, frame, controls, ring, fft)
             }
             (Stage::ApplyWaveletGains, Some(controls)) => expander.apply_wavelet_gains(channel, frame, controls),
             // The painter processes all channels in one call.

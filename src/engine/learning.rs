@@ -20,7 +20,7 @@ pub struct Learning {
     outcome: Option<Result<(), LearnError>>,
     /// Whether the learned profile overrides the Reference parameter. A plugin cannot set its own parameters, so this
     /// flag is set when learning succeeds, and cleared when the user next changes Reference.
-    pub adopted: bool,
+    pub overrides_reference: bool,
 }
 
 impl Learning {
@@ -32,13 +32,13 @@ impl Learning {
             is_newer_than_scene: false,
             profile_changed: false,
             outcome: None,
-            adopted: false,
+            overrides_reference: false,
         }
     }
 
     pub(super) fn settings_changed(&mut self, old: &Settings, new: &Settings) {
         if old.reference != new.reference {
-            self.adopted = false;
+            self.overrides_reference = false;
         }
         if old.learn && !new.learn {
             self.finish();
@@ -52,13 +52,13 @@ impl Learning {
         if outcome.is_ok() {
             self.is_newer_than_scene = true;
             self.profile_changed = true;
-            self.adopted = true;
+            self.overrides_reference = true;
         }
         self.outcome = Some(outcome);
     }
 
     /// Discards the measurement in progress, so that it cannot replace a profile that has just been loaded.
-    pub fn abandon(&mut self) {
+    pub fn discard_measurement(&mut self) {
         self.learner.clear();
         self.outcome = None;
     }
@@ -68,7 +68,7 @@ impl Learning {
         self.profile.step_hz = other.profile.step_hz;
         self.profile.density_db.clone_from(&other.profile.density_db);
         self.is_newer_than_scene = other.is_newer_than_scene;
-        self.adopted = other.adopted;
+        self.overrides_reference = other.overrides_reference;
     }
 
     /// The duration of the input that has been measured so far.
@@ -84,7 +84,7 @@ impl Learning {
 
     /// Switches back to the scene's profile. Call this once the scene contains the last learned profile, or a profile
     /// that replaces it.
-    pub fn defer_to_scene(&mut self) {
+    pub fn use_scene_profile(&mut self) {
         if self.is_newer_than_scene {
             self.is_newer_than_scene = false;
             self.profile_changed = true;
@@ -98,6 +98,6 @@ impl Learning {
 
     /// The value of the Reference parameter that is in effect.
     pub(super) fn reference(&self, settings: &Settings) -> Reference {
-        if self.adopted { Reference::Learned } else { settings.reference }
+        if self.overrides_reference { Reference::Learned } else { settings.reference }
     }
 }

@@ -83,7 +83,7 @@ impl MaskPass {
         amount: f32,
         fft: &mut Fft,
     ) -> i64 {
-        let output = context.input.now - self.budget.samples as i64;
+        let output = context.input.now - self.budget.latency_samples as i64;
         let is_tick = context.input.now % self.budget.tick() == 0;
         if self.next_frame.is_none() && is_tick {
             self.start_if_near_mask(output, context);
@@ -97,7 +97,7 @@ impl MaskPass {
             self.next_frame = wanted.map(|extent| geometry.next(extent, context.timeline));
         }
         match self.next_frame {
-            Some(geometry) => geometry.synthesis_start() + self.budget.samples as i64,
+            Some(geometry) => geometry.synthesis_start() + self.budget.latency_samples as i64,
             None => i64::MAX,
         }
     }

@@ -136,7 +136,7 @@ impl Engine {
 
     /// The delay from the input to the output, in samples.
     pub fn latency_samples(&self) -> usize {
-        self.budget.samples
+        self.budget.latency_samples
     }
 
     /// Sets the parameters. They take effect from the next block on, without clicks. A change of `latency` is ignored.
@@ -192,7 +192,7 @@ impl Engine {
         let mut done = 0;
         while done < len {
             let next_due = self.run_due_work();
-            let output = self.now - self.budget.samples as i64;
+            let output = self.now - self.budget.latency_samples as i64;
             let (position, samples_before_jump) = self.timeline.position_and_run_length(output);
             let chunk_len = (len - done).min(max_chunk).min(samples_before_jump).min((next_due - self.now) as usize);
             for (channel, buffer) in channels.iter_mut().enumerate() {
@@ -246,7 +246,7 @@ impl Engine {
         let [second_pass, third_pass] = &mut self.mask_passes;
         let mask_amount = settings.mask_amount / 100.0;
         let second_due = second_pass.run_due_work(context, &[&first_pass.overlap], mask_amount, &mut first_pass.fft);
-        let earlier_passes: &[_] = if second_pass.is_active(now - self.budget.samples as i64) {
+        let earlier_passes: &[_] = if second_pass.is_active(now - self.budget.latency_samples as i64) {
             &[&first_pass.overlap, &second_pass.overlap]
         } else {
             &[&first_pass.overlap]
@@ -270,7 +270,7 @@ impl Engine {
     /// Stores `samples` as the next input of one channel. Then overwrites `samples` with the change that all stages
     /// together make to the next output samples.
     fn write_input_and_read_change(&mut self, channel: usize, samples: &mut [f32]) {
-        let output = self.now - self.budget.samples as i64;
+        let output = self.now - self.budget.latency_samples as i64;
         self.preprocessor.write(channel, self.now, samples);
         self.first_pass.overlap.take(channel, output, samples);
         for pass in &mut self.mask_passes {
@@ -306,7 +306,7 @@ impl Engine {
 
     /// Prepares this engine to replace `other`, which has the same sample rate and number of channels. The settings,
     /// the delay that an anchor has measured, the noise estimate and the state of learning are carried over.
-    pub(crate) fn take_over(&mut self, other: &mut Self) {
+    pub(crate) fn inherit_state_from(&mut self, other: &mut Self) {
         self.settings = other.settings;
         self.timeline.anchor_delay = other.timeline.anchor_delay;
         self.anchor_finder.last_found_s = other.anchor_finder.last_found_s;
@@ -314,13 +314,13 @@ impl Engine {
     }
 
     /// Whether the engine has processed no samples since it was created or reset.
-    pub(crate) fn is_fresh(&self) -> bool {
+    pub(crate) fn is_at_stream_start(&self) -> bool {
         self.now == 0
     }
 
     /// Call this if the host reports the timeline position of the output instead of the position of the input.
     pub(crate) fn expect_output_positions(&mut self) {
-        self.timeline.host_lead = self.budget.samples as i64;
+        self.timeline.host_lead = self.budget.latency_samples as i64;
     }
 
     /// Removes and returns the oldest report of a detected object.
@@ -330,8 +330,8 @@ impl Engine {
 
     /// Removes and returns the oldest result of a search for an anchor.
     #[cfg(feature = "editor")]
-    pub(crate) fn take_sighting(&mut self) -> Option<crate::anchors::finder::Sighting> {
-        self.anchor_finder.sightings.pop_front()
+    pub(crate) fn take_anchor_result(&mut self) -> Option<crate::anchors::finder::AnchorResult> {
+        self.anchor_finder.results.pop_front()
     }
 
     /// The reference (the noise level that the threshold is measured from) at a frequency, as power relative to a
@@ -346,7 +346,7 @@ impl Engine {
     }
 
     pub(crate) fn latency_ms(&self) -> f32 {
-        1000.0 * self.budget.samples as f32 / self.budget.rate
+        1000.0 * self.budget.latency_samples as f32 / self.budget.rate
     }
 
     /// Makes object detection scan at most this many excerpts of the objects, and look up the rest by fingerprint.

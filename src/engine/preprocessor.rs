@@ -33,8 +33,8 @@ impl Preprocessor {
         Self {
             history_len: budget.history(),
             dry: (0..channels).map(|_| Ring::new(capacity)).collect(),
-            canceller: Canceller::new(channels, budget.rate, budget.samples, budget.tick(), capacity),
-            declicker: Declicker::new(channels, budget.rate, budget.samples, capacity),
+            canceller: Canceller::new(channels, budget.rate, budget.latency_samples, budget.tick(), capacity),
+            declicker: Declicker::new(channels, budget.rate, budget.latency_samples, capacity),
             declicked_until: i64::MIN,
         }
     }
@@ -84,7 +84,7 @@ impl Preprocessor {
 
     /// Removes the clicks from the input up to `now`. `sensitivity` runs from 0 to 1.
     pub fn declick(&mut self, now: i64, sensitivity: f32) {
-        self.declicker.catch_up(dehummed(&self.dry, &self.canceller, now), sensitivity);
+        self.declicker.process(dehummed(&self.dry, &self.canceller, now), sensitivity);
     }
 
     /// Stores one channel's next input samples. Invalid values such as NaN are first replaced in `samples`.

@@ -123,8 +123,9 @@ fn full_document() -> (Document, Vec<f32>) {
 /// Gives the document's edits anchors that are computed from `input`.
 fn anchored(mut document: Document, input: &[f32]) -> Document {
     use crate::anchors::anchor::{Anchor, Recording};
-    document
-        .add_anchors(|start_s| Anchor::take(Recording { mono: input, start: 0, rate: RATE }, start_s).map(Arc::new));
+    document.add_anchors(|start_s| {
+        Anchor::for_edit(Recording { mono: input, start: 0, rate: RATE }, start_s).map(Arc::new)
+    });
     assert!(document.anchors().any(|(_, anchor)| anchor.is_some()), "no edit got an anchor");
     document
 }
@@ -254,7 +255,7 @@ fn changing_a_parameter_does_not_cause_a_click() {
 fn every_other_factory_preset_gives_a_different_output_from_the_default() {
     let noisy = noisy_voice().1;
     let default_output = bounce("", &noisy);
-    for factory in &crate::preset::factory::FACTORY[1..] {
+    for factory in &crate::preset::factory::FACTORY_PRESETS[1..] {
         assert!(sdr(&default_output, &bounce_at(RATE, &factory.preset(), &noisy)) < 45.0, "{}", factory.name);
     }
 }

@@ -74,7 +74,7 @@ pub struct Controls {
 
 /// The parts of the document that the expander reads.
 #[derive(Clone, Copy)]
-pub struct Sources<'a> {
+pub struct DocumentInputs<'a> {
     pub profile: Option<&'a Profile>,
     /// The threshold curve that the user has drawn.
     pub curve: &'a GainCurve,
@@ -137,13 +137,13 @@ impl Expander {
     }
 
     /// Copies the noise estimate from the expander that this one replaces.
-    pub fn take_over(&mut self, other: &Self) {
+    pub fn inherit_state_from(&mut self, other: &Self) {
         self.references.is_tracking = other.references.is_tracking;
         self.references.tracked.copy_state_from(&other.references.tracked);
     }
 
     /// Must be called when the noise profile or the threshold curve has changed.
-    pub fn sources_changed(&mut self) {
+    pub fn document_changed(&mut self) {
         self.references.document_changed();
     }
 
@@ -153,7 +153,7 @@ impl Expander {
     }
 
     /// Does part of the noise tracking in advance, for a frame at `centre` that is not due yet.
-    pub fn track_ahead(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
+    pub fn precompute_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
         self.references.tracked.precompute_frame(centre, input, controls, fft);
     }
 
@@ -163,7 +163,7 @@ impl Expander {
         channel: usize,
         frame: &Frame,
         controls: &Controls,
-        sources: Sources,
+        sources: DocumentInputs,
         input: Input,
         fft: &mut Fft,
     ) {
@@ -282,7 +282,7 @@ impl Expander {
 
     /// Step 3 of a frame: applies the Fourier gains. If wavelets are in use, it first separates the residual from the
     /// sinusoids, and passes the residual to the wavelet expander.
-    pub fn extract_sinusoids(
+    pub fn apply_fourier_gains(
         &mut self,
         channel: usize,
         frame: &mut Frame,

@@ -124,7 +124,7 @@ impl Learner {
 
     /// Analyses all new frames of the input that are complete at the stream position `now`. The first call only sets
     /// the position at which learning starts.
-    pub fn follow(&mut self, input: &[Ring], now: i64, fft: &mut Fft) {
+    pub fn process(&mut self, input: &[Ring], now: i64, fft: &mut Fft) {
         let extent = self.spectra.extent();
         let mut start = self.next_start.unwrap_or(now);
         while start + extent.span() as i64 <= now {
@@ -135,7 +135,7 @@ impl Learner {
     }
 
     /// Must be called when the stream restarts. The frames that have been analysed are kept.
-    pub fn break_stream(&mut self) {
+    pub fn restart_stream(&mut self) {
         self.next_start = None;
     }
 

@@ -7,7 +7,7 @@
 use super::cached::Cached;
 use super::profile_fitter::ProfileFitter;
 use super::tracked::{Framing, Tracked};
-use super::{Analysis, Controls, Curve, Reference, Sources};
+use super::{Analysis, Controls, Curve, DocumentInputs, Reference};
 use crate::transform::frame::{Spectra, linked_share};
 use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
@@ -113,7 +113,7 @@ impl References {
     }
 
     /// Computes the reference and the threshold for a frame. `gain_sets` is the number of gain sets in use.
-    pub fn update(&mut self, spectra: &Spectra, controls: &Controls, gain_sets: usize, sources: Sources) {
+    pub fn update(&mut self, spectra: &Spectra, controls: &Controls, gain_sets: usize, sources: DocumentInputs) {
         let extent = spectra.extent();
         let bins = extent.bins();
         self.bins = bins;

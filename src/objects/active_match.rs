@@ -6,7 +6,7 @@
 use super::band_levels::{BandLevels, MAX_MISSING_SHARE, missing_share};
 use super::canceller::{Canceller, FilterScratch};
 use super::template::Template;
-use super::{Match, Method, Readable, read_at_speed};
+use super::{Match, Method, ReadableRange, read_at_speed};
 use crate::audio::MAX_CHANNELS;
 use crate::transform::TINY_POWER;
 use crate::transform::fft::Fft;
@@ -148,7 +148,7 @@ impl ActiveMatch {
         &mut self,
         template: &Template,
         input: &[Ring],
-        Readable { now, .. }: Readable,
+        ReadableRange { now, .. }: ReadableRange,
         offset: Option<i64>,
         scratch: &mut Scratch,
         fft: &mut Fft,
@@ -256,7 +256,7 @@ impl ActiveMatch {
         &mut self,
         template: &Template,
         input: &[Ring],
-        Readable { oldest, now }: Readable,
+        ReadableRange { oldest, now }: ReadableRange,
         scratch: &mut FilterScratch,
     ) -> bool {
         let Some(found) = self.found else { return false };
@@ -302,7 +302,7 @@ impl ActiveMatch {
         &mut self,
         template: &Template,
         input: &[Ring],
-        Readable { oldest, now }: Readable,
+        ReadableRange { oldest, now }: ReadableRange,
         scratch: &mut FilterScratch,
         fft: &mut Fft,
     ) -> bool {
@@ -327,7 +327,7 @@ impl ActiveMatch {
         &mut self,
         template: &Template,
         input: &[Ring],
-        Readable { oldest, now }: Readable,
+        ReadableRange { oldest, now }: ReadableRange,
         scratch: &mut Scratch,
         fft: &mut Fft,
     ) -> bool {

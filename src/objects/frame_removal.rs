@@ -18,7 +18,7 @@ use crate::transform::regrid::box_mean;
 use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::Extent;
 use crate::transform::{Complex, DB_PER_LOG2, TINY_POWER};
-use crate::units::{ERASE_DB, MAX_BOOST_DB, gain_of};
+use crate::units::{ERASE_DB, MAX_BOOST_DB, edit_db_to_gain};
 
 /// Subtract overestimates the object by 2 dB, because a trace of the object is worse than a dip in the other sound.
 const OVERSUBTRACTION: f32 = 1.6;
@@ -137,7 +137,7 @@ impl FrameRemover {
 /// value of -1 removes the object completely, and 0 leaves it unchanged.
 fn find_gain_changes(gain_db: f32, equaliser: &GainCurve, amount: f32, bin_hz: f32, changes: &mut [f32]) {
     if equaliser.is_empty() || gain_db <= ERASE_DB {
-        changes.fill(amount * (gain_of(gain_db) - 1.0));
+        changes.fill(amount * (edit_db_to_gain(gain_db) - 1.0));
         return;
     }
     for (k, change) in changes.iter_mut().enumerate() {

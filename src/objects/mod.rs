@@ -14,6 +14,8 @@ mod band_detectors;
 mod band_levels;
 mod canceller;
 mod candidates;
+#[cfg(feature = "editor")]
+pub mod combine;
 mod correlator;
 pub mod detector;
 mod evidence;
@@ -31,8 +33,6 @@ mod repeats;
 mod residual;
 mod scanner;
 #[cfg(feature = "editor")]
-pub mod shared;
-#[cfg(feature = "editor")]
 pub mod similar;
 pub mod template;
 mod verifier;
@@ -43,7 +43,7 @@ choice!(Method { Stamp = "stamp", Subtract = "subtract", Adaptive = "adaptive" }
 
 /// The range of stream positions that can be read from the input.
 #[derive(Clone, Copy)]
-pub struct Readable {
+pub struct ReadableRange {
     pub oldest: i64,
     /// The position after the newest sample.
     pub now: i64,

@@ -48,7 +48,7 @@ impl Object {
         let mut files = vec![path.to_owned()];
         if path.is_dir() {
             let entries = path.read_dir().about(path.display())?.flatten().map(|entry| entry.path());
-            files = entries.filter(|file| crate::audio::is_named_like_audio(file)).collect();
+            files = entries.filter(|file| crate::audio::has_audio_extension(file)).collect();
             files.sort();
             if files.is_empty() {
                 return Err(Error::new(format!("{}: there are no audio files in this folder", path.display())));

@@ -16,14 +16,14 @@ use super::detector::Detection;
 use super::frame_removal::FrameRemover;
 use super::library::Library;
 use super::object::Placement;
-use super::{Match, Method, Readable};
+use super::{Match, Method, ReadableRange};
 use crate::transform::fft::Fft;
 use crate::transform::frame::Frame;
 use crate::transform::ring::Ring;
 use crate::transform::window::Extent;
 
 /// The number of occurrences that can be removed at the same time.
-pub const VOICES: usize = 8;
+pub const MAX_ACTIVE_MATCHES: usize = 8;
 const MAX_REPORTS: usize = 256;
 /// Two matches of one object that start within this time of each other are the same occurrence.
 const SAME_START_S: f64 = 0.03;
@@ -86,7 +86,7 @@ impl Remover {
             rate,
             history: history as i64,
             detector: BandDetectors::new(rate, lookahead, tick),
-            slots: (0..VOICES).map(|_| ActiveMatch::new(rate, channels, &scratch.filter)).collect(),
+            slots: (0..MAX_ACTIVE_MATCHES).map(|_| ActiveMatch::new(rate, channels, &scratch.filter)).collect(),
             last_updated: 0,
             scratch,
             frame_remover: FrameRemover::new(max_extent, channels, rate),
@@ -140,7 +140,7 @@ impl Remover {
     pub fn tick(
         &mut self,
         input: &[Ring],
-        Readable { oldest: oldest_frame, now }: Readable,
+        ReadableRange { oldest: oldest_frame, now }: ReadableRange,
         offset: Option<i64>,
         library: &Library,
         controls: &Controls,
@@ -193,9 +193,9 @@ impl Remover {
         method: Method,
         fft: &mut Fft,
     ) {
-        let readable = Readable { oldest: now - self.history, now };
-        for step in 1..=VOICES {
-            let slot = (self.last_updated + step) % VOICES;
+        let readable = ReadableRange { oldest: now - self.history, now };
+        for step in 1..=MAX_ACTIVE_MATCHES {
+            let slot = (self.last_updated + step) % MAX_ACTIVE_MATCHES;
             let active = &mut self.slots[slot];
             let Some(before) = active.found else { continue };
             let Some(template) = library.catalogue.templates.get(active.template) else { continue };
@@ -309,7 +309,7 @@ impl Remover {
         Some(active)
     }
 
-    /// Removes the match in one slot from one channel of the frame. `slot` is less than [`VOICES`].
+    /// Removes the match in one slot from one channel of the frame. `slot` is less than [`MAX_ACTIVE_MATCHES`].
     pub fn remove(
         &mut self,
         slot: usize,

@@ -173,7 +173,7 @@ pub fn find_similar(
 ) -> Vec<Similar> {
     let Some(excerpt) = template.excerpts.first() else { return Vec::new() };
     let decimator = Decimator::new(rate);
-    let decimated = decimator.whole(recording);
+    let decimated = decimator.decimate_all(recording);
     let mut search = Search {
         template,
         excerpt_start: excerpt.start,

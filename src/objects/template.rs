@@ -77,7 +77,7 @@ impl Template {
 
     /// Builds the parts of a template that detection needs, at the output rate of `decimator`.
     fn for_search(id: u64, mono: &[f32], decimator: &Decimator) -> Self {
-        let decimated = decimator.whole(mono);
+        let decimated = decimator.decimate_all(mono);
         let peak = simd::peak(&decimated);
         let mut extractor = Extractor::new();
         let mut fft = Fft::of_sizes([features::FFT_SIZE]);

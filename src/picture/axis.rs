@@ -39,7 +39,7 @@ pub fn hz_label(hz: f64) -> String {
 
 impl FrequencyAxis {
     /// The full axis for a sample rate, up to the Nyquist frequency.
-    pub fn whole(rate: u32, logarithmic: bool) -> Self {
+    pub fn full_range(rate: u32, logarithmic: bool) -> Self {
         Self { low_hz: if logarithmic { MIN_HZ } else { 0.0 }, high_hz: f64::from(rate) / 2.0, logarithmic }
     }
 
@@ -63,7 +63,7 @@ impl FrequencyAxis {
 
     /// Returns marks at the roundest frequencies that fit. They are at least `min_gap` apart, as a fraction of the
     /// axis.
-    pub fn ticks(&self, min_gap: f64) -> Vec<AxisMark> {
+    pub fn marks(&self, min_gap: f64) -> Vec<AxisMark> {
         let mut marks: Vec<AxisMark> = Vec::new();
         let mut add_if_it_fits = |hz: f64| {
             let share = self.share(hz);
@@ -111,7 +111,7 @@ pub fn duration_label(seconds: f64) -> String {
 
 /// Returns marks at round times. They are at least `min_gap` apart, as a fraction of the range from `start_s` to
 /// `end_s`.
-pub fn time_ticks(start_s: f64, end_s: f64, min_gap: f64) -> Vec<AxisMark> {
+pub fn time_marks(start_s: f64, end_s: f64, min_gap: f64) -> Vec<AxisMark> {
     let min = (min_gap * (end_s - start_s)).max(1e-6);
     let step = match min {
         ..=10.0 => round_step(min),
@@ -153,7 +153,7 @@ mod tests {
         ) {
             let axis = FrequencyAxis { low_hz, high_hz: low_hz * octaves.exp2().exp2(), logarithmic };
             prop_assume!(axis.high_hz < 1e5);
-            let mut marks = axis.ticks(0.06);
+            let mut marks = axis.marks(0.06);
             marks.sort_by(|a, b| a.share.total_cmp(&b.share));
             prop_assert!(marks.len() >= 3, "{marks:?}");
             for pair in marks.windows(2) {

@@ -21,7 +21,7 @@ pub fn level_db(level: u8) -> f32 {
 }
 
 /// Returns a window's length on a logarithmic scale, from 0 for the shortest possible window to 1 for the longest.
-pub fn window_share(resolution_hz: f32) -> f32 {
+pub fn relative_window_length(resolution_hz: f32) -> f32 {
     (COARSEST_HZ / resolution_hz).ln() / (COARSEST_HZ / FINEST_HZ).ln()
 }
 
@@ -92,7 +92,7 @@ impl ColumnMaker {
     }
 
     /// The greatest distance, in samples, at which the audio can affect a column.
-    pub fn reach(&self) -> i64 {
+    pub fn context_samples(&self) -> i64 {
         match self.resolution {
             Resolution::Fixed(hz) => Extent::symmetric(hz, self.spectra.rate).past as i64,
             Resolution::Auto { .. } => 4 * self.choice_interval(),
@@ -100,9 +100,9 @@ impl ColumnMaker {
     }
 
     /// Discards the cached window choices that depend on the samples in `changed`.
-    pub fn forget(&mut self, changed: Range<i64>) {
+    pub fn invalidate(&mut self, changed: Range<i64>) {
         let len = self.choice_interval();
-        let reach = self.reach();
+        let reach = self.context_samples();
         self.chosen_hz.retain(|&index, _| index * len + reach < changed.start || index * len - reach > changed.end);
     }
 

@@ -98,10 +98,10 @@ impl EngineSwitcher {
 
     fn start_fade(&mut self, engine: &mut Box<Engine>, mut incoming: Box<Engine>) {
         incoming.reset();
-        incoming.take_over(engine);
+        incoming.inherit_state_from(engine);
         let outgoing = std::mem::replace(engine, incoming);
         // An engine that has not processed any audio has no output to fade from.
-        if !outgoing.is_fresh() {
+        if !outgoing.is_at_stream_start() {
             self.fade = Some(Fade { outgoing: outgoing.latency(), elapsed: 0 });
         }
         self.add_spare(outgoing);

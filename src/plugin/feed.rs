@@ -12,7 +12,7 @@ use super::audition::{Audition, Loop};
 use super::hum_reading::HumReading;
 use super::threads::queue::{Receiver, Slot, from_audio_thread, push_without_dropping};
 use super::transport::Transport;
-use crate::anchors::finder::Sighting;
+use crate::anchors::finder::AnchorResult;
 use crate::engine::{Engine, OutputChunk};
 use crate::objects::remover::Report;
 use crate::preset::params::{Listen, Settings};
@@ -49,7 +49,7 @@ pub fn floor_point(hz: f32) -> f32 {
 
 /// A sample position on the host's timeline or, while the host is not playing, on the plugin's own sample counter.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Place {
+pub struct SamplePosition {
     pub on_timeline: bool,
     pub sample: i64,
 }
@@ -58,7 +58,7 @@ pub struct Place {
 #[derive(Clone, Copy)]
 pub struct Chunk {
     /// The position of the first sample.
-    pub place: Place,
+    pub place: SamplePosition,
     pub len: usize,
     /// The input of each channel. A mono plugin uses only the first channel, here and in `change`.
     pub input: [[f32; CHUNK_SAMPLES]; 2],
@@ -73,9 +73,9 @@ pub struct Feed {
     pub chunks: Receiver<Chunk>,
     /// Object matches. A match is timed from the start of the engine's stream, so it comes with the position of the
     /// stream's sample 0.
-    pub reports: Receiver<(Report, Place)>,
+    pub reports: Receiver<(Report, SamplePosition)>,
     /// The results of the searches for anchors.
-    pub sightings: Receiver<Sighting>,
+    pub anchor_results: Receiver<AnchorResult>,
     /// Loops that have been replaced. The audio thread must not free them, so it returns them to the editor.
     pub old_loops: Receiver<Loop>,
     shared: Arc<Shared>,
@@ -92,7 +92,7 @@ impl std::ops::Deref for Feed {
 /// The values that the audio thread and the editor share without a queue.
 pub struct Shared {
     /// The number of open editors that read the feed.
-    pub watchers: AtomicUsize,
+    pub open_editors: AtomicUsize,
     /// The reference at each point, as power relative to a full-scale sine. It is 0 where there is no reference.
     pub floor: [AtomicF32; FLOOR_POINTS],
     /// The peak magnitude of the output since the editor last read this value.
@@ -105,7 +105,7 @@ pub struct Shared {
     /// Whether the host reports that it is playing although its position does not advance.
     pub position_is_stuck: AtomicBool,
     /// Whether Learn is on only because it was on in a loaded state. The engine does not learn in that case.
-    pub learn_is_dormant: AtomicBool,
+    pub learn_is_suspended: AtomicBool,
     /// Set by the editor to play the unprocessed input in place of the result.
     pub wants_input: AtomicBool,
     /// Set by the editor to play its audition loop. The audio thread clears it when the host starts to play or render.
@@ -113,13 +113,13 @@ pub struct Shared {
     /// A loop that the editor has sent and the audio thread has not received yet.
     pub new_loop: Slot<Loop>,
     /// The playback position within the loop, in samples.
-    pub loop_at: AtomicUsize,
+    pub loop_sample: AtomicUsize,
 }
 
 impl Shared {
     pub fn new() -> Self {
         Self {
-            watchers: AtomicUsize::new(0),
+            open_editors: AtomicUsize::new(0),
             floor: std::array::from_fn(|_| AtomicF32::new(0.0)),
             output_peak: AtomicF32::new(0.0),
             learned_s: AtomicF32::new(0.0),
@@ -127,26 +127,26 @@ impl Shared {
             hum: HumReading::default(),
             is_playing: AtomicBool::new(false),
             position_is_stuck: AtomicBool::new(false),
-            learn_is_dormant: AtomicBool::new(false),
+            learn_is_suspended: AtomicBool::new(false),
             wants_input: AtomicBool::new(false),
             wants_loop: AtomicBool::new(false),
             new_loop: Slot::new(),
-            loop_at: AtomicUsize::new(0),
+            loop_sample: AtomicUsize::new(0),
         }
     }
 
-    pub fn is_watched(&self) -> bool {
-        self.watchers.load(Relaxed) > 0
+    pub fn has_open_editor(&self) -> bool {
+        self.open_editors.load(Relaxed) > 0
     }
 
     pub fn wants_loop(&self) -> bool {
-        self.is_watched() && self.wants_loop.load(Relaxed)
+        self.has_open_editor() && self.wants_loop.load(Relaxed)
     }
 
     /// Changes the settings to play the unprocessed input if the editor has requested that. An offline render is never
     /// affected.
     pub fn apply_monitoring(&self, settings: Settings, transport: Transport) -> Settings {
-        if self.is_watched() && self.wants_input.load(Relaxed) && !transport.is_offline {
+        if self.has_open_editor() && self.wants_input.load(Relaxed) && !transport.is_offline {
             Settings { listen: Listen::Result, mix: 0.0, ..settings }
         } else {
             settings
@@ -155,7 +155,7 @@ impl Shared {
 
     pub fn set_status(&self, position_is_stuck: bool, learn_is_suspended: bool, is_playing: bool) {
         self.position_is_stuck.store(position_is_stuck, Relaxed);
-        self.learn_is_dormant.store(learn_is_suspended, Relaxed);
+        self.learn_is_suspended.store(learn_is_suspended, Relaxed);
         self.is_playing.store(is_playing, Relaxed);
     }
 }
@@ -164,8 +164,8 @@ impl Shared {
 pub struct FeedWriter {
     pub shared: Arc<Shared>,
     chunks: Producer<Chunk>,
-    reports: Producer<(Report, Place)>,
-    sightings: Producer<Sighting>,
+    reports: Producer<(Report, SamplePosition)>,
+    anchor_results: Producer<AnchorResult>,
     old_loops: Producer<Loop>,
     /// The chunk that is being filled.
     chunk: Chunk,
@@ -179,16 +179,16 @@ pub struct FeedWriter {
 pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
     let (chunks_in, chunks) = from_audio_thread(QUEUED_CHUNKS);
     let (reports_in, reports) = from_audio_thread(QUEUED_EVENTS);
-    let (sightings_in, sightings) = from_audio_thread(QUEUED_EVENTS);
+    let (sightings_in, anchor_results) = from_audio_thread(QUEUED_EVENTS);
     let (old_loops_in, old_loops) = from_audio_thread(QUEUED_OLD_LOOPS);
     let writer = FeedWriter {
         shared: shared.clone(),
         chunks: chunks_in,
         reports: reports_in,
-        sightings: sightings_in,
+        anchor_results: sightings_in,
         old_loops: old_loops_in,
         chunk: Chunk {
-            place: Place::default(),
+            place: SamplePosition::default(),
             len: 0,
             input: [[0.0; CHUNK_SAMPLES]; 2],
             change: [[0.0; CHUNK_SAMPLES]; 2],
@@ -198,7 +198,7 @@ pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
         samples_since_floor: 0,
         audition: Audition::default(),
     };
-    (writer, Feed { chunks, reports, sightings, old_loops, shared })
+    (writer, Feed { chunks, reports, anchor_results, old_loops, shared })
 }
 
 impl FeedWriter {
@@ -219,8 +219,8 @@ impl FeedWriter {
             self.audition.stop_immediately();
         }
         self.audition.play(channels, feed.wants_loop());
-        feed.loop_at.store(self.audition.position, Relaxed);
-        if feed.is_watched() {
+        feed.loop_sample.store(self.audition.position, Relaxed);
+        if feed.has_open_editor() {
             for channel in channels.iter() {
                 feed.output_peak.fetch_max(simd::peak(channel), Relaxed);
             }
@@ -229,7 +229,7 @@ impl FeedWriter {
 
     /// Runs the engine on one block. If an editor is open, also sends it the audio, the events and the readings.
     pub fn process(&mut self, engine: &mut Engine, channels: &mut [&mut [f32]], position: Option<i64>) {
-        if !self.shared.is_watched() {
+        if !self.shared.has_open_editor() {
             return engine.process(channels, position);
         }
         let channel_count = channels.len();
@@ -247,13 +247,13 @@ impl FeedWriter {
         while !self.reports.is_full()
             && let Some(report @ Report { offset, .. }) = engine.take_report()
         {
-            let origin = Place { on_timeline: offset.is_some(), sample: offset.unwrap_or(clock_offset) };
+            let origin = SamplePosition { on_timeline: offset.is_some(), sample: offset.unwrap_or(clock_offset) };
             let _ = self.reports.push((report, origin));
         }
-        while !self.sightings.is_full()
-            && let Some(sighting) = engine.take_sighting()
+        while !self.anchor_results.is_full()
+            && let Some(sighting) = engine.take_anchor_result()
         {
-            let _ = self.sightings.push(sighting);
+            let _ = self.anchor_results.push(sighting);
         }
         if self.samples_since_floor >= FLOOR_INTERVAL_SAMPLES {
             self.samples_since_floor = 0;
@@ -272,8 +272,11 @@ impl FeedWriter {
         let chunk = &mut self.chunk;
         let len = output.dry.len();
         if output.channel == 0 {
-            let place = Place { on_timeline: output.position.is_some(), sample: output.position.unwrap_or(self.clock) };
-            let chunk_end = Place { sample: chunk.place.sample + chunk.len as i64, ..chunk.place };
+            let place = SamplePosition {
+                on_timeline: output.position.is_some(),
+                sample: output.position.unwrap_or(self.clock),
+            };
+            let chunk_end = SamplePosition { sample: chunk.place.sample + chunk.len as i64, ..chunk.place };
             if chunk.len + len > CHUNK_SAMPLES || place != chunk_end {
                 // If the queue is full, as it can be in a fast bounce, the chunk is lost and the spectrogram has a gap.
                 let _ = self.chunks.push(*chunk);

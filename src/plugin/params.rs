@@ -12,7 +12,7 @@ use crate::preset::value::Kind;
 /// The id of the Edit Count parameter.
 pub const EDIT_COUNT_ID: &str = "edit_count";
 /// Edit Count wraps around to 0 when it reaches this value.
-pub const EDITS_WRAP: i32 = 1000;
+pub const EDIT_COUNT_WRAP: i32 = 1000;
 
 /// One parameter, in the framework's type for its kind of value.
 pub enum HostParam {
@@ -98,13 +98,16 @@ pub struct HostParams {
     /// The Edit Count parameter, which the editor increments at every edit of the document. It has no effect on the
     /// sound. Its purpose is to make the host mark the project as modified. Like Latency, it is automatable only
     /// because Ardour up to 7.4 ignores parameters that are not automatable.
-    pub edits: IntParam,
+    pub edit_count: IntParam,
 }
 
 impl HostParams {
     pub fn new() -> Self {
-        let edits = IntParam::new(title(EDIT_COUNT_ID), 0, IntRange::Linear { min: 0, max: EDITS_WRAP - 1 });
-        Self { params: Id::ALL.iter().map(|&id| HostParam::new(id)).collect(), edits: edits.hide_in_generic_ui() }
+        let edit_count = IntParam::new(title(EDIT_COUNT_ID), 0, IntRange::Linear { min: 0, max: EDIT_COUNT_WRAP - 1 });
+        Self {
+            params: Id::ALL.iter().map(|&id| HostParam::new(id)).collect(),
+            edit_count: edit_count.hide_in_generic_ui(),
+        }
     }
 
     pub fn get(&self, id: Id) -> &HostParam {
@@ -117,7 +120,7 @@ impl HostParams {
 
     /// The latency that the Latency parameter selects. The engine in use may still have a different latency.
     pub fn latency_samples(&self, rate: u32) -> u32 {
-        Budget::new(self.latency(), rate).samples as u32
+        Budget::new(self.latency(), rate).latency_samples as u32
     }
 
     pub fn settings(&self) -> Settings {

@@ -74,10 +74,10 @@ impl Processor {
         if let Some(engine) = &mut self.engine {
             // The new settings turn Learn off, which finishes any learning. The first `abandon` leaves no sound to make
             // a profile from, and the second discards the error that this causes.
-            engine.learning().abandon();
+            engine.learning().discard_measurement();
             engine.set_settings(&settings);
-            engine.learning().abandon();
-            engine.learning().adopted = is_adopted;
+            engine.learning().discard_measurement();
+            engine.learning().overrides_reference = is_adopted;
         }
     }
 
@@ -107,7 +107,7 @@ impl Processor {
             // starts with empty buffers in both cases.
             Some(mut old) => {
                 let mut engine = build(settings.latency);
-                engine.take_over(&mut old);
+                engine.inherit_state_from(&mut old);
                 engine
             }
         };

@@ -55,7 +55,9 @@ pub fn filter(state: &mut PluginState) {
         state.params.insert(id.param().id.to_owned(), value);
     }
     if let Some(ParamValue::I32(edits)) = saved.remove(EDIT_COUNT_ID) {
-        state.params.insert(EDIT_COUNT_ID.to_owned(), ParamValue::I32(edits.rem_euclid(super::params::EDITS_WRAP)));
+        state
+            .params
+            .insert(EDIT_COUNT_ID.to_owned(), ParamValue::I32(edits.rem_euclid(super::params::EDIT_COUNT_WRAP)));
     }
     // Only the parameters that this release does not know are left in `saved`.
     if let Ok(text) = serde_json::to_string(&saved)
@@ -69,7 +71,7 @@ pub fn filter(state: &mut PluginState) {
 unsafe impl Params for State {
     fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
         let entry = |&id: &Id| (id.param().id.to_owned(), self.params.get(id).pointer(), id.param().group.to_owned());
-        let edit_count = (EDIT_COUNT_ID.to_owned(), self.params.edits.as_ptr(), String::new());
+        let edit_count = (EDIT_COUNT_ID.to_owned(), self.params.edit_count.as_ptr(), String::new());
         Id::ALL.iter().map(entry).chain([edit_count]).collect()
     }
 

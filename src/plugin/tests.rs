@@ -18,7 +18,7 @@ fn processing_never_allocates_and_stays_bounded_in_a_soak_with_concurrent_state_
     let stop = AtomicBool::new(false);
     let params = plugin.state.clone();
     #[cfg(feature = "editor")]
-    params.host.editor().feed().watchers.store(1, Relaxed);
+    params.host.editor().feed().open_editors.store(1, Relaxed);
     /// Stops the loading thread when it is dropped, so that the test ends even if an assertion fails.
     struct StopOnDrop<'a>(&'a AtomicBool);
     impl Drop for StopOnDrop<'_> {
@@ -195,7 +195,7 @@ fn a_match_found_while_the_editor_is_closed_keeps_its_time_after_a_seek() {
     plugin.processor.run(&mut [&mut sound], Transport::at(Some(480_000)));
     plugin.processor.run(&mut [&mut hiss(2.0)], Transport::at(Some(0)));
     let editor = plugin.state.host.editor();
-    editor.feed().watchers.store(1, Relaxed);
+    editor.feed().open_editors.store(1, Relaxed);
     plugin.processor.run(&mut [&mut [0.0; 64]], Transport::at(Some(96_000)));
     let (report, origin) = editor.feed().reports.pop().unwrap();
     assert!((report.found.start + origin.sample as f64 - 504_000.0).abs() < 2.0);

@@ -51,7 +51,7 @@ fn check_each<T>(name: &str, items: &[T], max: usize, check: impl Fn(&T) -> Resu
 
 /// Whether an edit that starts at `start_s` has no anchor, or has been moved too far from its anchor.
 fn needs_anchor(anchor: Option<&Arc<Anchor>>, start_s: f64) -> bool {
-    anchor.is_none_or(|anchor| !anchor.suits(start_s))
+    anchor.is_none_or(|anchor| !anchor.is_usable_for(start_s))
 }
 
 impl Document {
@@ -106,7 +106,7 @@ impl Document {
 
     /// Returns the start time in seconds and the anchor of each edit on the timeline.
     pub fn anchors(&self) -> impl Iterator<Item = (f64, Option<&Arc<Anchor>>)> {
-        let masks = self.masks.iter().filter_map(|mask| Some((mask.edge_s()?, mask.anchor.as_ref())));
+        let masks = self.masks.iter().filter_map(|mask| Some((mask.first_edge_s()?, mask.anchor.as_ref())));
         let clips = self.clips.iter().map(|clip| (clip.start_s, clip.anchor.as_ref()));
         let placements = self.placements.iter().map(|placement| (placement.start_s, placement.anchor.as_ref()));
         masks.chain(clips).chain(placements)
@@ -115,7 +115,8 @@ impl Document {
     /// Returns the anchors of the edits that are not muted. Finding an anchor shifts the timeline for all edits, and a
     /// muted edit must not have that effect.
     pub fn anchors_in_use(&self) -> impl Iterator<Item = &Arc<Anchor>> {
-        let masks = self.masks.iter().filter(|mask| !mask.muted && mask.edge_s().is_some()).map(|mask| &mask.anchor);
+        let masks =
+            self.masks.iter().filter(|mask| !mask.muted && mask.first_edge_s().is_some()).map(|mask| &mask.anchor);
         let clips = self.clips.iter().filter(|clip| !clip.muted).map(|clip| &clip.anchor);
         let placements = self.placements.iter().filter(|placement| {
             !placement.muted && self.objects.get(placement.object).is_some_and(|object| !object.muted)
@@ -124,7 +125,7 @@ impl Document {
     }
 
     /// Returns the start times of the edits that have no anchor, or that have been moved too far from their anchor.
-    pub fn unanchored_s(&self) -> Vec<f64> {
+    pub fn unanchored_starts_s(&self) -> Vec<f64> {
         self.anchors().filter(|(start_s, anchor)| needs_anchor(*anchor, *start_s)).map(|(start_s, _)| start_s).collect()
     }
 
@@ -132,7 +133,7 @@ impl Document {
     /// returns, if any.
     pub fn add_anchors(&mut self, find: impl Fn(f64) -> Option<Arc<Anchor>>) {
         for mask in &mut self.masks {
-            if let Some(start_s) = mask.edge_s()
+            if let Some(start_s) = mask.first_edge_s()
                 && needs_anchor(mask.anchor.as_ref(), start_s)
                 && let Some(found) = find(start_s)
             {
@@ -152,7 +153,7 @@ impl Document {
 
     /// The number of masks, clips and placements that are tied to a position on the timeline.
     #[cfg(feature = "editor")]
-    pub fn timeline_edits(&self) -> usize {
+    pub fn timeline_edit_count(&self) -> usize {
         self.masks.iter().filter(|mask| !mask.is_timeless()).count() + self.clips.len() + self.placements.len()
     }
 

@@ -64,6 +64,6 @@ impl Preset {
     /// as off.
     pub(crate) fn stage(&self, path: &Path) -> Result<AtomicFile> {
         let saved = Self { settings: Settings { learn: false, ..self.settings }, document: self.document.clone() };
-        AtomicFile::holding(path, saved.to_json().as_bytes())
+        AtomicFile::with_contents(path, saved.to_json().as_bytes())
     }
 }

@@ -214,7 +214,7 @@ impl Settings {
     }
 
     /// The criteria by which automatic resolution chooses a window.
-    pub(crate) fn window_choice(&self) -> Criteria {
+    pub(crate) fn resolution_criteria(&self) -> Criteria {
         Criteria { order: self.entropy_order, finest_hz: self.finest_resolution, coarsest_hz: self.coarsest_resolution }
     }
 

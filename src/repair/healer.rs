@@ -104,7 +104,7 @@ impl Healer {
     }
 
     /// Whether a gap overlaps `range` in any of `channels`.
-    pub fn rebuilds(&self, range: Range<i64>, channels: ChannelSet) -> bool {
+    pub fn has_gap_in(&self, range: Range<i64>, channels: ChannelSet) -> bool {
         self.gap_store.overlaps(&range, channels)
     }
 

@@ -32,7 +32,7 @@ struct BandFilter([Biquad; 4]);
 impl BandFilter {
     fn process(&mut self, mut sample: f32) -> f32 {
         for section in &mut self.0 {
-            sample = section.tick(sample);
+            sample = section.process(sample);
         }
         sample
     }

@@ -82,7 +82,7 @@ impl DcFinder {
 
     /// Processes the input up to `end`, and writes each channel's offset to `offsets`. An offset that is not
     /// significant is written as 0.
-    pub fn follow(&mut self, input: &[Ring], end: i64, offsets: &mut [f32]) {
+    pub fn update(&mut self, input: &[Ring], end: i64, offsets: &mut [f32]) {
         let len = self.window.len();
         while self.next + len as i64 <= end {
             for (average, ring) in self.averages.iter_mut().zip(input) {

@@ -42,7 +42,7 @@ impl Decimator {
     }
 
     /// Decimates a complete signal, which is padded with silence at both ends. This allocates.
-    pub fn whole(&self, samples: &[f32]) -> Vec<f32> {
+    pub fn decimate_all(&self, samples: &[f32]) -> Vec<f32> {
         let mut padded = vec![0.0; samples.len() + self.taps.len()];
         copy_padded(samples, -(self.reach() as i64), &mut padded);
         (0..samples.len()).step_by(self.factor).map(|i| simd::dot(&padded[i..], &self.taps)).collect()

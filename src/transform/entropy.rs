@@ -130,7 +130,7 @@ impl WindowSelector {
     }
 
     /// An upper bound on the total number of samples that one comparison transforms.
-    pub fn work(&self) -> usize {
+    pub fn samples_per_comparison(&self) -> usize {
         let extents = self.resolutions_hz.map(|hz| Extent::symmetric(hz, self.spectra.rate));
         extents.iter().map(|extent| (self.taper.len() / extent.hop() + 3) * extent.fft_size()).sum()
     }

@@ -185,7 +185,7 @@ impl Frame {
 
     /// Transforms the signal from [`Frame::add_wave`] and moves it into the bins, for a stage that needs all changes in
     /// the spectrum.
-    pub fn fold_wave(&mut self, channel: usize, scratch: &mut [Complex], fft: &mut Fft) {
+    pub fn merge_wave_into_bins(&mut self, channel: usize, scratch: &mut [Complex], fft: &mut Fft) {
         let change = &mut self.changes[channel];
         if change.has_wave {
             change.has_wave = false;

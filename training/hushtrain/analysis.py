@@ -1,4 +1,4 @@
-"""From one channel's spectrogram to all of the network's inputs. Mirrors src/expander/tracked/analysis.rs."""
+"""Computes all of the network's inputs from one channel's spectrogram. Mirrors src/expander/tracked/tracker.rs."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import pitch
-from .features import FEATURES, HARMONICITY, NARROW_FEATURES, OVER_FLOOR, OVER_OTHER_CHANNEL, Floats, describe
+from .features import (
+    FEATURES,
+    HARMONICITY,
+    NARROW_FEATURES,
+    OVER_FLOOR,
+    OVER_OTHER_CHANNEL,
+    Floats,
+    compute_power_features,
+)
 from .framing import CELL_HZ, CELLS, NARROW_CELLS, Framing
-from .phase import describe_phase
+from .phase import compute_phase_features
 
 
 @dataclass
 class Inputs:
-    """All are by step. The head is trained on one frame of each step, which in Live may be later than the body's."""
+    """The arrays are indexed by step.
+
+    The head is trained on one frame of each step. In Live, that frame may be later than the body's frame.
+    """
 
     body_features: Floats
     head_features: Floats
@@ -27,16 +38,16 @@ def analyse(bins: Floats, power: Floats, framing: Framing, delays: NDArray[np.in
     """
     body_frames = np.arange(len(delays)) * framing.stride
     head_frames = body_frames + delays
-    described = np.union1d(body_frames, head_frames)
+    used_frames = np.union1d(body_frames, head_frames)
     slots = np.full(len(power), -1)
-    slots[described] = np.arange(len(described))
-    features = np.zeros((len(described), FEATURES, CELLS), np.float32)
-    floor_log2 = np.empty((len(described), CELLS), np.float32)
-    describe(power, framing.hop_s, slots, features, floor_log2)
+    slots[used_frames] = np.arange(len(used_frames))
+    features = np.zeros((len(used_frames), FEATURES, CELLS), np.float32)
+    floor_log2 = np.empty((len(used_frames), CELLS), np.float32)
+    compute_power_features(power, framing.hop_s, slots, features, floor_log2)
 
     body = features if framing.stride == 1 else features[slots[body_frames]]
     centres = (framing.longer or framing).centre_bins
-    describe_phase(bins, centres, 2 * np.pi * CELL_HZ * framing.stride * framing.hop_s, body)
+    compute_phase_features(bins, centres, 2 * np.pi * CELL_HZ * framing.stride * framing.hop_s, body)
     narrow_power = np.abs(bins.view(np.complex64)[:, centres]) ** 2 if framing.longer else power[body_frames]
     wanted = pitch.above_floor(narrow_power, floor_log2[slots[body_frames]])
     body[:, HARMONICITY, :NARROW_CELLS] = pitch.harmonicity(wanted)

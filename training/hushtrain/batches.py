@@ -1,4 +1,8 @@
-"""Scenes of different lengths, side by side in lanes and cut into chunks."""
+"""Cuts training examples of different lengths into batches.
+
+A lane is one row of the batch. It plays one example, a chunk in each batch, and then starts the next example. The
+recurrent state of a lane is carried from each batch to the next.
+"""
 
 from dataclasses import dataclass
 
@@ -7,21 +11,22 @@ import torch
 from numba import njit
 from torch import Tensor
 
+from .examples import Distribution, Example, random_example
 from .features import BODY_FEATURES, FEATURES, Floats
 from .framing import GROUP_CELLS, GROUPS
-from .scenes import Distribution, Scene, mix_scene
-from .stock import CHUNK, Stock
+from .pool import CHUNK, Pool
 
-# The chance of each length in chunks, from 1. Short scenes teach cold starts, and long ones memory.
+# The chance that an example is 1, 2, 3 or more chunks long. Short examples train cold starts, and long ones train the
+# recurrent memory.
 LENGTH_CHANCES = (0.12, 0.24, 0.22, 0.16, 0.1, 0.06, 0.1)
 LANES = 12
-# The first lanes hold stereo scenes.
+# The first lanes hold stereo examples.
 STEREO_LANES = 2
 
 
 @dataclass
 class Batch:
-    """As `Scene`, with time first and the lane second, and the features in the order that the network reads."""
+    """The arrays of `Example`, indexed by time and then by lane. The features are in the order that the network reads."""
 
     # (time, lane, group, feature and cell in group). `other_features` has only the stereo lanes.
     body_features: Tensor
@@ -71,9 +76,9 @@ def by_cell(features: list[Floats]) -> Tensor:
     return torch.from_numpy(out).flatten(3)
 
 
-def stack(scenes: list[Scene], steps: list[slice], starting_lanes: list[int]) -> Batch:
+def stack(examples: list[Example], steps: list[slice], starting_lanes: list[int]) -> Batch:
     def chunks(name: str) -> list[Floats]:
-        return [getattr(scene, name)[taken] for scene, taken in zip(scenes, steps, strict=True)]
+        return [getattr(example, name)[taken] for example, taken in zip(examples, steps, strict=True)]
 
     def stacked(name: str) -> Tensor:
         return torch.from_numpy(np.stack(chunks(name), 1))
@@ -86,24 +91,24 @@ def stack(scenes: list[Scene], steps: list[slice], starting_lanes: list[int]) ->
         conditions=stacked("conditions"),
         floor_log2=stacked("floor_log2"),
         powers=stacked("powers"),
-        kinds=torch.tensor([scene.kind for scene in scenes]),
+        kinds=torch.tensor([example.kind for example in examples]),
         starting_lanes=starting_lanes,
     )
 
 
 class Lanes:
-    def __init__(self, stock: Stock, distribution: Distribution) -> None:
-        self.stock = stock
+    def __init__(self, pool: Pool, distribution: Distribution) -> None:
+        self.pool = pool
         self.distribution = distribution
-        self.scenes: dict[int, Scene] = {}
+        self.examples: dict[int, Example] = {}
         self.done = [0] * LANES
 
     def next_batch(self) -> Batch:
-        starting = [lane for lane, done in enumerate(self.done) if done == len(self.scenes.get(lane, ()))]
+        starting = [lane for lane, done in enumerate(self.done) if done == len(self.examples.get(lane, ()))]
         for lane in starting:
-            chunks = 1 + int(self.stock.rng.choice(len(LENGTH_CHANCES), p=LENGTH_CHANCES))
-            self.scenes[lane] = mix_scene(self.stock, self.distribution, chunks, 2 if lane < STEREO_LANES else 1)
+            chunks = 1 + int(self.pool.rng.choice(len(LENGTH_CHANCES), p=LENGTH_CHANCES))
+            self.examples[lane] = random_example(self.pool, self.distribution, chunks, 2 if lane < STEREO_LANES else 1)
             self.done[lane] = 0
         steps = [slice(done, done + CHUNK) for done in self.done]
         self.done = [done + CHUNK for done in self.done]
-        return stack(list(self.scenes.values()), steps, starting)
+        return stack(list(self.examples.values()), steps, starting)

@@ -1,6 +1,6 @@
-"""What the network is told about each cell. Mirrors src/expander/tracked/{features,floors}.rs.
+"""The network's input features for each cell. Mirrors src/expander/tracked/{features,floors}.rs.
 
-Every feature is a ratio of powers, so the level of the sound does not matter.
+No feature depends on the level of the sound. The Rust files explain each feature and each constant.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from .framing import CELLS
 Floats = NDArray[np.float32]
 F = np.float32
 
-# The recurrent layers see the first BODY_FEATURES; the head sees all.
+# The recurrent layers read the first BODY_FEATURES features, and the head reads all of them.
 NAMES = (
     "level",
     "over_floor",
@@ -39,7 +39,7 @@ HARMONICITY = NAMES.index("harmonicity")
 NEIGHBOURS_OVER_FLOOR = NAMES.index("neighbours_over_floor")
 PREVIOUS_OVER_FLOOR = NAMES.index("previous_over_floor")
 OVER_OTHER_CHANNEL = NAMES.index("over_other_channel")
-# These come from phase.py and pitch.py. They cover the narrow cells, and are renewed when the body runs.
+# These come from phase.py and pitch.py. They cover the narrow cells, and are updated when the body runs.
 NARROW_FEATURES = slice(NAMES.index("time_offset"), NEIGHBOURS_OVER_FLOOR)
 
 LOUDNESS_MS = 1500.0
@@ -53,7 +53,7 @@ LIFT_MS = 2000.0
 SUBWINDOW_S = 0.4
 SUBWINDOWS = 4
 SETTLING_S = 0.049
-YOUTH_S = 0.3
+STARTUP_S = 0.3
 DYNAMIC_RANGE = 1e-10
 OWN_LIMIT = 12.0
 NEAR_LIMIT = 3.0
@@ -66,11 +66,11 @@ MAX_FEATURE = 4.0
 
 @njit(inline="always", fastmath=True)
 def log2(x: np.float32) -> np.float32:
-    """The engine's approximation."""
+    """The same approximation as in the engine."""
     bits = F(x).view(np.int32)
     fraction = np.int32(bits & 0x007FFFFF | 0x3F800000).view(np.float32) - F(1)
-    bow = fraction * (F(1) - fraction) * (F(0.42287) - F(0.15639) * fraction)
-    return F(F(bits) * F(1 / 8388608) - F(127) + bow)
+    correction = fraction * (F(1) - fraction) * (F(0.42287) - F(0.15639) * fraction)
+    return F(F(bits) * F(1 / 8388608) - F(127) + correction)
 
 
 @njit(inline="always", fastmath=True)
@@ -95,11 +95,13 @@ def box_mean(values: Floats, reach: int, padded: Floats, out: Floats) -> None:
 
 
 @njit(fastmath=True, cache=True, error_model="numpy")
-def describe(powers: Floats, hop_s: float, slots: NDArray[np.int64], features: Floats, floors: Floats) -> None:
-    """Writes the features of frame t's power, and the log2 of its floor, at `slots[t]` unless that is negative."""
+def compute_power_features(
+    powers: Floats, hop_s: float, slots: NDArray[np.int64], features: Floats, floors: Floats
+) -> None:
+    """Writes the features of frame t, and the log2 of its noise floor, to row `slots[t]`. A negative slot is skipped."""
     power, level, smoothed, floor = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F), np.ones(CELLS, F)
     mean, previous, flux, rise = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F)
-    ratio, near, wide, recent = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F), np.ones(CELLS, F)
+    ratio, near, wide, recent_ratios = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS, F), np.ones(CELLS, F)
     minimum, running, padded = np.zeros(CELLS, F), np.zeros(CELLS, F), np.zeros(CELLS + 12, F)
     minima = np.zeros((SUBWINDOWS, CELLS), F)
     subwindow_frames = int(SUBWINDOW_S / hop_s + 0.5)
@@ -130,12 +132,12 @@ def describe(powers: Floats, hop_s: float, slots: NDArray[np.int64], features: F
             for k in range(CELLS):
                 minimum[k] = min(min(minima[0, k], minima[1, k]), min(minima[2, k], minima[3, k]))
                 running[k] = smoothed[k]
-        fluctuating = step(FLUX_MS)
+        flux_rate = step(FLUX_MS)
         for k in range(CELLS):
             running[k] = min(running[k], smoothed[k])
             minimum[k] = min(minimum[k], smoothed[k])
             rise[k] = level[k] - previous[k]
-            flux[k] += fluctuating * (abs(rise[k]) - flux[k])
+            flux[k] += flux_rate * (abs(rise[k]) - flux[k])
 
         if slots[t] >= 0:
             out, log_floor = features[slots[t]], floors[slots[t]]
@@ -166,20 +168,20 @@ def describe(powers: Floats, hop_s: float, slots: NDArray[np.int64], features: F
             for k in range(FEATURES * CELLS):
                 flat[k] = min(max(flat[k], F(-MAX_FEATURE)), F(MAX_FEATURE))
 
-        averaging, chasing = step(MEAN_MS), step(PREVIOUS_MS)
+        mean_rate, previous_rate = step(MEAN_MS), step(PREVIOUS_MS)
         for k in range(CELLS):
-            mean[k] += averaging * (level[k] - mean[k])
-            previous[k] += chasing * rise[k]
+            mean[k] += mean_rate * (level[k] - mean[k])
+            previous[k] += previous_rate * rise[k]
             ratio[k] = min(power[k] / floor[k], F(MAX_RATIO))
         box_mean(ratio, 1, padded, near)
         for k in range(CELLS):
-            recent[k] += smoothing * (near[k] - recent[k])
-        box_mean(recent, 6, padded, wide)
-        following, falling, lifting = step(FOLLOW_MS), step(FALL_MS), F(1000 * hop_s / LIFT_MS)
+            recent_ratios[k] += smoothing * (near[k] - recent_ratios[k])
+        box_mean(recent_ratios, 6, padded, wide)
+        follow_rate, fall_rate, lift_rate = step(FOLLOW_MS), step(FALL_MS), F(1000 * hop_s / LIFT_MS)
         for k in range(CELLS):
-            presence = fourth(recent[k] / F(NEAR_LIMIT)) + fourth(ratio[k] / F(OWN_LIMIT))
+            presence = fourth(recent_ratios[k] / F(NEAR_LIMIT)) + fourth(ratio[k] / F(OWN_LIMIT))
             presence += fourth(wide[k] / F(WIDE_LIMIT))
-            too_high = max(F(1) - fourth(recent[k] / F(TOO_HIGH)), F(0)) if ratio[k] < F(1) else F(0)
-            share = min(following / (F(1) + presence) + falling * too_high, F(0.9))
+            too_high = max(F(1) - fourth(recent_ratios[k] / F(TOO_HIGH)), F(0)) if ratio[k] < F(1) else F(0)
+            share = min(follow_rate / (F(1) + presence) + fall_rate * too_high, F(0.9))
             lift = min(max(np.sqrt(np.sqrt(minimum[k] / floor[k])) - F(1), F(0)), F(MAX_LIFT))
-            floor[k] *= F(1) + share * (ratio[k] - F(1)) + lifting * lift
+            floor[k] *= F(1) + share * (ratio[k] - F(1)) + lift_rate * lift

@@ -19,7 +19,7 @@ GROUP_CELLS = 8
 CELLS = GROUPS * GROUP_CELLS
 CELL_HZ = 18.75
 NARROW_CELLS = 128
-# Above the narrow cells each is this much wider than the last, which puts the top near 21 kHz.
+# Above the narrow cells, each cell is this much wider than the one below, which puts the top edge near 21 kHz.
 WIDENING = 1.052
 CUT_DEVIATIONS = 2.628
 # The phase and pitch features read this many bins, in any framing.
@@ -50,10 +50,10 @@ class Framing:
     fft_size: int
     # The recurrent layers run on one frame in this many.
     stride: int = 1
-    # Frames at another sample rate are these, on sound that is this much slower.
+    # The sample rate that this framing imitates. The sound is resampled to it before the analysis.
     rate: int = RATE
-    # If this window is too short to resolve low harmonics: a longer one for the phase and pitch features.
-    # Its frames end where those of the recurrent layers do.
+    # A longer window for the phase and pitch features, used if this window is too short to resolve low harmonics.
+    # Its frames end on the same sample as the frames of the recurrent layers.
     longer: "Framing | None" = None
 
     @cached_property
@@ -66,7 +66,7 @@ class Framing:
 
     @cached_property
     def ranges(self) -> NDArray[np.int64]:
-        """Each cell's first bin and the one after its last. A cell between two bins takes both."""
+        """The half-open range of bins in each cell. A cell that lies between two bins uses both."""
         edges = np.ceil(CELL_EDGES_HZ * self.fft_size / self.rate).astype(np.int64)
         empty = edges[:-1] == edges[1:]
         return np.stack([edges[:-1] - empty, edges[1:] + empty], 1)
@@ -89,7 +89,7 @@ class Framing:
         return np.concatenate([own, self.longer.bin_hz[:PHASE_BINS]]) if self.longer else own
 
     def phase_bins(self, spectrogram: Samples) -> Samples:
-        """What the phase and pitch features read at each step. Real and imaginary parts are side by side."""
+        """The bins that the phase and pitch features read at each step. Real and imaginary parts are interleaved."""
         first = 2 * self.bins if self.longer else 0
         return spectrogram[:: self.stride, first : first + 2 * PHASE_BINS]
 
@@ -98,7 +98,7 @@ class Framing:
         return self.hop / self.rate
 
     def analyse(self, samples: Samples, frames: int) -> Spectrogram:
-        """White noise reads as its variance, and phases refer to the window's peak."""
+        """The mean power of a bin of white noise equals its variance. Phases refer to the peak of the window."""
         own = self.transform(samples, self.hop, frames)
         if not self.longer:
             return own

@@ -1,4 +1,4 @@
-"""Adds to each channel of each group a weighted sum of that channel, rectified, over all groups."""
+"""Mixes across groups. Each channel of each group gains a weighted sum of the same rectified channel in all groups."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ F = np.float32
 
 @njit(fastmath=True, cache=True)
 def add_shifted(weights: Floats, doubled: Floats, out: Floats) -> None:
-    """Row d of `weights` takes from the group d higher, wrapping round, so that every loop is long."""
+    """Row d of `weights` weights the group that is d places higher, cyclically. This order keeps every loop long."""
     step = len(out) // len(weights)
     for d in range(0, len(weights), 4):
         w0, w1, w2, w3 = weights[d], weights[d + 1], weights[d + 2], weights[d + 3]
@@ -48,7 +48,7 @@ def mix_forward(x: Floats, weights: Floats) -> Floats:
 
 @njit(fastmath=True, cache=True)
 def mix_backward(x: Floats, transposed: Floats, grad: Floats) -> tuple[Floats, Floats]:
-    """Takes four rows at a time."""
+    """Processes four rows at a time."""
     width = x.shape[1]
     grad_x, grad_weights, doubled = np.zeros_like(x), np.zeros_like(transposed), np.empty((4, 2 * width), F)
     for first in range(0, len(x), 4):

@@ -1,4 +1,4 @@
-"""A GRU over time, with its gates fused: PyTorch's own is several times slower on a processor."""
+"""A GRU over time with fused gates. PyTorch's own GRU is several times slower on a CPU."""
 
 from typing import Any
 
@@ -21,26 +21,28 @@ def tanh(x: np.float32) -> np.float32:
 
 
 @njit(fastmath=True, cache=True, error_model="numpy")
-def step_forward(driven: Floats, fed_back: Floats, before: Floats, after: Floats) -> None:
-    """Leaves the reset gate, update gate and candidate in `driven`."""
+def step_forward(from_input: Floats, from_state: Floats, before: Floats, after: Floats) -> None:
+    """Leaves the reset gate, update gate and candidate in `from_input`."""
     for i in range(2):
         for k in range(len(before)):
-            driven[i, k] = F(0.5) + F(0.5) * tanh(F(0.5) * (driven[i, k] + fed_back[i, k]))
+            from_input[i, k] = F(0.5) + F(0.5) * tanh(F(0.5) * (from_input[i, k] + from_state[i, k]))
     for k in range(len(before)):
-        driven[2, k] = tanh(driven[2, k] + driven[0, k] * fed_back[2, k])
+        from_input[2, k] = tanh(from_input[2, k] + from_input[0, k] * from_state[2, k])
     for k in range(len(before)):
-        after[k] = driven[2, k] + driven[1, k] * (before[k] - driven[2, k])
+        after[k] = from_input[2, k] + from_input[1, k] * (before[k] - from_input[2, k])
 
 
 @njit(fastmath=True, cache=True, error_model="numpy")
-def step_backward(gates: Floats, fed_back: Floats, before: Floats, grad: Floats, carried: Floats, out: Floats) -> None:
-    """`out` gets the gradients of the candidate's drive, the reset and update gates, and the candidate's feedback."""
+def step_backward(
+    gates: Floats, from_state: Floats, before: Floats, grad: Floats, carried: Floats, out: Floats
+) -> None:
+    """Writes four gradients to `out`: the candidate's input term, both gates, and the candidate's recurrent term."""
     for k in range(len(before)):
         carried[k] += grad[k]
     for k in range(len(before)):
         out[0, k] = carried[k] * (F(1) - gates[1, k]) * (F(1) - gates[2, k] * gates[2, k])
     for k in range(len(before)):
-        out[1, k] = out[0, k] * fed_back[k] * gates[0, k] * (F(1) - gates[0, k])
+        out[1, k] = out[0, k] * from_state[k] * gates[0, k] * (F(1) - gates[0, k])
     for k in range(len(before)):
         out[2, k] = carried[k] * (before[k] - gates[2, k]) * gates[1, k] * (F(1) - gates[1, k])
     for k in range(len(before)):
@@ -53,19 +55,21 @@ class Recurrence(torch.autograd.Function):
     """Inputs are (time, rows, width); weights are (gate, from, to) for reset, update and candidate."""
 
     @staticmethod
-    def forward(ctx: Any, x: Tensor, state: Tensor, drive: Tensor, feedback: Tensor, bias: Tensor) -> Tensor:
+    def forward(
+        ctx: Any, x: Tensor, state: Tensor, input_weights: Tensor, recurrent_weights: Tensor, bias: Tensor
+    ) -> Tensor:
         steps, (rows, width) = len(x), state.shape
-        inputs, w, u = x.detach().numpy(), drive.detach().numpy(), feedback.detach().numpy()
+        inputs, w, u = x.detach().numpy(), input_weights.detach().numpy(), recurrent_weights.detach().numpy()
         biases = np.broadcast_to(bias.detach().numpy()[:, None], (3, rows, width)).copy()
         gates, states = np.empty((steps, 3, rows, width), F), np.empty((steps + 1, rows, width), F)
-        kept, fed_back = np.empty((steps, rows, width), F), np.empty((3, rows, width), F)
+        kept, from_state = np.empty((steps, rows, width), F), np.empty((3, rows, width), F)
         states[0] = state.numpy()
         for t in range(steps):
             np.matmul(inputs[t], w, out=gates[t])
             gates[t] += biases
-            np.matmul(states[t], u, out=fed_back)
-            step_forward(gates[t].reshape(3, -1), fed_back.reshape(3, -1), states[t].ravel(), states[t + 1].ravel())
-            kept[t] = fed_back[2]
+            np.matmul(states[t], u, out=from_state)
+            step_forward(gates[t].reshape(3, -1), from_state.reshape(3, -1), states[t].ravel(), states[t + 1].ravel())
+            kept[t] = from_state[2]
         ctx.arrays = inputs, w, u, gates, states, kept
         return torch.from_numpy(states[1:])
 
@@ -73,7 +77,7 @@ class Recurrence(torch.autograd.Function):
     def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor | None, ...]:
         inputs, w, u, gates, states, kept = ctx.arrays
         grad = grads[0].contiguous().numpy()
-        # The drive's gradients come in the order candidate, reset, update.
+        # The gradients of the input terms come in the order candidate, reset, update.
         w_back, u_back = np.roll(w, 1, 0).swapaxes(1, 2).copy(), u.swapaxes(1, 2).copy()
         grad_x, grad_w, grad_u = np.empty_like(inputs), np.zeros_like(w), np.zeros_like(u)
         carried, out = np.zeros_like(states[0]), np.empty((4, *states[0].shape), F)
@@ -93,14 +97,16 @@ class Recurrence(torch.autograd.Function):
 class Gru(torch.nn.Module):
     def __init__(self, inputs: int, width: int) -> None:
         super().__init__()
-        self.drive = torch.nn.Parameter(torch.randn(3, inputs, width) * 0.7 / inputs**0.5)
-        self.feedback = torch.nn.Parameter(torch.randn(3, width, width) * 0.5 / width**0.5)
+        self.input_weights = torch.nn.Parameter(torch.randn(3, inputs, width) * 0.7 / inputs**0.5)
+        self.recurrent_weights = torch.nn.Parameter(torch.randn(3, width, width) * 0.5 / width**0.5)
         bias = torch.zeros(3, width)
-        # Memories from one step to about a second.
+        # The update gates start with time constants from one step to about a second.
         bias[1] = torch.linspace(-2, 4, width)
         self.bias = torch.nn.Parameter(bias)
 
     def forward(self, x: Tensor, state: Tensor) -> Tensor:
         rows = x.reshape(len(x), -1, x.shape[-1])
-        out: Tensor = Recurrence.apply(rows, state.flatten(0, -2), self.drive, self.feedback, self.bias)
+        out: Tensor = Recurrence.apply(
+            rows, state.flatten(0, -2), self.input_weights, self.recurrent_weights, self.bias
+        )
         return out.view(len(x), *state.shape)

@@ -1,4 +1,4 @@
-"""The head, fused: one small layer for each cell, steered by the cell's group."""
+"""The head as one fused operation. It is a small layer for each cell, whose parameters the body sets for each group."""
 
 from typing import Any
 
@@ -11,10 +11,11 @@ from .features import FEATURES, Floats
 from .framing import GROUP_CELLS
 
 F = np.float32
-UNITS = 16
-# What the body gives each group: its cells' two biases, then the units' biases and two sets of output weights.
-GAIN_BIAS, NOISE_BIAS, UNIT_BIAS, GAIN_WEIGHT, NOISE_WEIGHT, STEERING = (
-    int(start) for start in np.cumsum([0, GROUP_CELLS, GROUP_CELLS, UNITS, UNITS, UNITS])
+HEAD_UNITS = 16
+# Offsets into the head parameters of a group: two biases for each cell, then the biases of the hidden units, and then
+# the output weights for the gain and for the noise. The last value is the total count.
+GAIN_BIAS, NOISE_BIAS, UNIT_BIAS, GAIN_WEIGHT, NOISE_WEIGHT, HEAD_PARAMETERS = (
+    int(start) for start in np.cumsum([0, GROUP_CELLS, GROUP_CELLS, HEAD_UNITS, HEAD_UNITS, HEAD_UNITS])
 )
 
 
@@ -28,15 +29,15 @@ def activate(features: Floats, weights: Floats, bias: Floats, out: Floats) -> No
 
 
 @njit(fastmath=True, cache=True)
-def head_forward(features: Floats, weights: Floats, steering: Floats) -> Floats:
+def head_forward(features: Floats, weights: Floats, parameters: Floats) -> Floats:
     out, active = np.empty((len(features), 2, GROUP_CELLS, features.shape[-1]), F), np.empty(features.shape[-1], F)
     for t in range(len(features)):
-        out[t] = steering[t, :UNIT_BIAS].reshape(out[t].shape)
+        out[t] = parameters[t, :UNIT_BIAS].reshape(out[t].shape)
         for cell in range(GROUP_CELLS):
             gain, noise = out[t, 0, cell], out[t, 1, cell]
-            for u in range(UNITS):
-                activate(features[t, cell], weights[u], steering[t, UNIT_BIAS + u], active)
-                to_gain, to_noise = steering[t, GAIN_WEIGHT + u], steering[t, NOISE_WEIGHT + u]
+            for u in range(HEAD_UNITS):
+                activate(features[t, cell], weights[u], parameters[t, UNIT_BIAS + u], active)
+                to_gain, to_noise = parameters[t, GAIN_WEIGHT + u], parameters[t, NOISE_WEIGHT + u]
                 for k in range(len(active)):
                     gain[k] += to_gain[k] * active[k]
                     noise[k] += to_noise[k] * active[k]
@@ -44,38 +45,38 @@ def head_forward(features: Floats, weights: Floats, steering: Floats) -> Floats:
 
 
 @njit(fastmath=True, cache=True)
-def head_backward(features: Floats, weights: Floats, steering: Floats, grad: Floats) -> tuple[Floats, Floats]:
-    grad_weights, grad_steering = np.zeros_like(weights), np.zeros_like(steering)
-    active, passed = np.empty(features.shape[-1], F), np.empty((UNITS, features.shape[-1]), F)
+def head_backward(features: Floats, weights: Floats, parameters: Floats, grad: Floats) -> tuple[Floats, Floats]:
+    grad_weights, grad_parameters = np.zeros_like(weights), np.zeros_like(parameters)
+    active, passed = np.empty(features.shape[-1], F), np.empty((HEAD_UNITS, features.shape[-1]), F)
     for t in range(len(features)):
-        grad_steering[t, :UNIT_BIAS] = grad[t].reshape(UNIT_BIAS, -1)
+        grad_parameters[t, :UNIT_BIAS] = grad[t].reshape(UNIT_BIAS, -1)
         for cell in range(GROUP_CELLS):
             gain, noise = grad[t, 0, cell], grad[t, 1, cell]
-            for u in range(UNITS):
-                activate(features[t, cell], weights[u], steering[t, UNIT_BIAS + u], active)
-                to_gain, to_noise, back = steering[t, GAIN_WEIGHT + u], steering[t, NOISE_WEIGHT + u], passed[u]
+            for u in range(HEAD_UNITS):
+                activate(features[t, cell], weights[u], parameters[t, UNIT_BIAS + u], active)
+                to_gain, to_noise, back = parameters[t, GAIN_WEIGHT + u], parameters[t, NOISE_WEIGHT + u], passed[u]
                 for k in range(len(active)):
                     back[k] = gain[k] * to_gain[k] + noise[k] * to_noise[k] if active[k] > 0 else F(0)
-                of_bias, of_gain = grad_steering[t, UNIT_BIAS + u], grad_steering[t, GAIN_WEIGHT + u]
-                of_noise = grad_steering[t, NOISE_WEIGHT + u]
+                of_bias, of_gain = grad_parameters[t, UNIT_BIAS + u], grad_parameters[t, GAIN_WEIGHT + u]
+                of_noise = grad_parameters[t, NOISE_WEIGHT + u]
                 for k in range(len(active)):
                     of_gain[k] += gain[k] * active[k]
                     of_noise[k] += noise[k] * active[k]
                 for k in range(len(active)):
                     of_bias[k] += back[k]
             grad_weights += passed @ features[t, cell].T
-    return grad_weights, grad_steering
+    return grad_weights, grad_parameters
 
 
 class Head(torch.autograd.Function):
-    """Features are (time, cell in group, feature, column), and steering (time, STEERING, column).
+    """Features are (time, cell in group, feature, column), and parameters (time, HEAD_PARAMETERS, column).
 
-    A column is one group of one lane. Gives (time, gain or noise, cell in group, column).
+    A column is one group of one lane. Returns (time, gain or noise, cell in group, column).
     """
 
     @staticmethod
-    def forward(ctx: Any, features: Tensor, weights: Tensor, steering: Tensor) -> Tensor:
-        ctx.arrays = [tensor.detach().contiguous().numpy() for tensor in (features, weights, steering)]
+    def forward(ctx: Any, features: Tensor, weights: Tensor, parameters: Tensor) -> Tensor:
+        ctx.arrays = [tensor.detach().contiguous().numpy() for tensor in (features, weights, parameters)]
         return torch.from_numpy(head_forward(*ctx.arrays))
 
     @staticmethod

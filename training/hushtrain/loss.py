@@ -1,4 +1,4 @@
-"""How wrong a chunk's gains are, in terms that each weigh about as much as a dB of SDR."""
+"""The loss function. After weighting, one unit of each term matters about as much as one dB of SDR."""
 
 import numpy as np
 import torch
@@ -6,9 +6,9 @@ from torch import Tensor
 
 from .framing import CELL_EDGES_HZ, CELL_HZ, CELL_WIDTHS
 
-# The gain is not let under this (-26 dB), about as deep as Reduction is usually set.
+# The lowest gain (-26 dB), which is about the deepest usual setting of Reduction.
 MIN_GAIN = 0.05
-# An error this far (55 dB) under the wanted sound, or (23 dB) under the noise, is as good as none.
+# An error is negligible if it is 55 dB under the wanted sound (INAUDIBLE) or 23 dB under the noise (NOISE_LEFT).
 INAUDIBLE = 3e-6
 NOISE_LEFT = 0.005
 COMPRESSION = 0.3
@@ -17,10 +17,11 @@ SEGMENT_STEPS = 18
 
 NAMES = ("error", "compressed", "disturbance", "envelope", "noise", "harm")
 WEIGHTS = torch.tensor([1.0, 0.7, 2.5, 30.0, 0.5, 2.0])
-# In dB, the error in nearly clean music would outweigh all else.
+# Measured in dB, the error in nearly clean music would outweigh every other term, so music has a lower weight.
 MUSIC_ERROR_WEIGHT = 0.7
-# A mean in dB would trade one damaged start for many slightly cleaner ones. So an error counts again, as harm, where
-# it is not 3 dB under the noise that there was, unless it is (33 dB) under the wanted sound.
+# A mean in dB would accept one damaged example in return for many slightly cleaner ones. The harm term prevents that.
+# It counts the error a second time if the error is less than 3 dB under the noise in the input (HARM_OVER_NOISE),
+# unless the error is 33 dB under the wanted sound (HARMLESS).
 HARM_OVER_NOISE = 0.5
 HARMLESS = 5e-4
 # Harm of this many dB counts double, since a listener remembers the worst moment.
@@ -39,13 +40,13 @@ COMPRESSED_SHARES = SHARES**0.35 / (SHARES**0.35).sum()
 BARK_EDGES_HZ = 600 * np.sinh(np.linspace(np.arcsinh(100 / 600), np.arcsinh(7800 / 600), 41))
 BARK_BANDS = bands(BARK_EDGES_HZ)
 THIRD_OCTAVES = bands(150 * 2 ** ((np.arange(16) - 0.5) / 3))
-# Speech is taken to be heard at 79 dB SPL, as PESQ takes it; these are powers on that scale.
+# As in PESQ, speech is assumed to be played at 79 dB SPL. These powers are on that scale.
 SPEECH_BAND_POWER = 2e8
 HEARING_THRESHOLD = torch.tensor(0.4 + (420 / BARK_EDGES_HZ[1:]) ** 5.5, dtype=torch.float32)
 
 
 def disturbance(wanted: Tensor, got: Tensor) -> Tensor:
-    """Differences of Zwicker loudness in Bark bands, added sound counting for more than lost sound.
+    """The difference of Zwicker loudness in Bark bands. Added sound counts for more than lost sound.
 
     It follows the outline of ITU-T P.862, so a unit is about a point of PESQ.
     """
@@ -70,11 +71,11 @@ def envelope_error(wanted: Tensor, got: Tensor) -> Tensor:
 
 
 def terms(logits: Tensor, log_noise: Tensor, powers: Tensor, is_speech: Tensor) -> Tensor:
-    """Each of NAMES for each lane."""
+    """Returns each term in NAMES for each lane."""
     noisy, wanted, cross, noise = powers.unbind(2)
     gain = MIN_GAIN + (1 - MIN_GAIN) * torch.sigmoid(logits)
     got = gain * gain * noisy
-    # Written around a gain of 1, where the terms of the plain form would cancel.
+    # The error is expanded around a gain of 1, because the direct formula loses its precision there.
     cut, noise_now = 1 - gain, (noisy - 2 * cross + wanted).clamp(min=0)
     error = (noise_now - 2 * cut * (noisy - cross) + cut * cut * noisy).clamp(min=0)
     allowed = INAUDIBLE + NOISE_LEFT * (noise @ SHARES).mean(0)

@@ -1,4 +1,4 @@
-"""Mixes stocked spectrograms, with random levels, colours and damage."""
+"""Mixes spectrograms from the pool, with random levels, equalisation and damage."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,13 @@ from scipy.ndimage import uniform_filter1d
 from . import sounds
 from .features import Floats
 from .framing import CELLS, Framing
-from .sounds import between, gain, wander
-from .stock import STOCK_STEPS, Sound, Stock
+from .pool import SOUND_STEPS, Pool, Sound
+from .sounds import gain, log_uniform, smooth_noise
 
 
 @dataclass
-class Feed:
-    """How a sound reaches one channel: the frame of it that comes first, and its gain."""
+class Routing:
+    """How a sound is added to one channel: the frame of the sound to start from, and its gain."""
 
     start: int
     gain: float
@@ -24,7 +24,7 @@ class Feed:
 
 @njit(fastmath=True, cache=True)
 def add_layer(out: Floats, bins: Floats, start: int, response: Floats, envelope: Floats) -> None:
-    """On real and imaginary parts side by side. Before `bins` begins there is silence."""
+    """Adds `bins` to `out`. Real and imaginary parts are interleaved. A negative `start` delays the sound."""
     for t in range(max(-start, 0), len(out)):
         row, source, level = out[t], bins[(start + t) % len(bins)], envelope[t]
         for k in range(len(row)):
@@ -33,7 +33,7 @@ def add_layer(out: Floats, bins: Floats, start: int, response: Floats, envelope:
 
 @njit(fastmath=True, cache=True)
 def cell_powers(wanted: Floats, noise: Floats, ranges: NDArray[np.int64]) -> Floats:
-    """Noisy, wanted, cross and noise power."""
+    """Returns the noisy, wanted, cross and noise power of each cell in each frame."""
     out = np.empty((4, len(wanted), CELLS), np.float32)
     for t in range(len(wanted)):
         s, n = wanted[t], noise[t]
@@ -53,12 +53,12 @@ def cell_powers(wanted: Floats, noise: Floats, ranges: NDArray[np.int64]) -> Flo
 
 
 class Mix:
-    """One scene while its layers are added. `wanted` and `noise` have a spectrogram for each channel."""
+    """One training example while its sounds are being added. `wanted` and `noise` have a spectrogram for each channel."""
 
-    def __init__(self, stock: Stock, framing: Framing, steps: int, channels: int, keeps_tones: bool) -> None:
+    def __init__(self, pool: Pool, framing: Framing, steps: int, channels: int, keeps_tones: bool) -> None:
         """With `keeps_tones`, tones are wanted sound, so they are taken out of recorded noise."""
-        self.stock = stock
-        self.rng = stock.rng
+        self.pool = pool
+        self.rng = pool.rng
         self.framing = framing
         self.keeps_tones = keeps_tones
         self.frames = steps * framing.stride
@@ -71,29 +71,33 @@ class Mix:
         self.envelope = self.fader()
 
     def balance(self, chance_of_centre: float, max_db: float) -> list[float]:
-        """A gain for each channel. One of them is 1."""
+        """Returns a random gain for each channel. The louder channel has a gain of 1."""
         if len(self.wanted) == 1:
             return [1.0]
-        db = self.rng.uniform(0, 2) if self.rng.random() < chance_of_centre else between(self.rng, 3, max_db)
+        db = self.rng.uniform(0, 2) if self.rng.random() < chance_of_centre else log_uniform(self.rng, 3, max_db)
         return [1.0, gain(-db)] if self.rng.random() < 0.5 else [gain(-db), 1.0]
 
     def lowpass(self, chance: float) -> Floats:
         if self.rng.random() > chance:
             return np.ones_like(self.hz)
-        top_hz = self.rng.choice([3900, 5400, 7700, 7700, 7700, 10_700, 15_500]) * between(self.rng, 0.95, 1.04)
-        db = np.maximum(np.minimum(1 - self.hz / top_hz, 0) * between(self.rng, 200, 2000), -self.rng.uniform(50, 130))
+        top_hz = self.rng.choice([3900, 5400, 7700, 7700, 7700, 10_700, 15_500]) * log_uniform(self.rng, 0.95, 1.04)
+        db = np.maximum(
+            np.minimum(1 - self.hz / top_hz, 0) * log_uniform(self.rng, 200, 2000), -self.rng.uniform(50, 130)
+        )
         response: Floats = (10 ** (db / 20)).astype(np.float32)
         return response
 
     def fader(self) -> Floats:
-        """What happened to the whole track upstream: mostly nothing, else a mute, a fade or a step."""
+        """Returns a gain envelope for the whole track. It is usually flat, or else has a mute, a fade or a step."""
         rng, kind, end_s = self.rng, self.rng.random(), self.seconds[-1]
         level = np.ones_like(self.seconds)
         start_s = rng.uniform(-0.2, 0.7) * end_s
         if kind < 0.1:
-            level[(self.seconds > start_s) & (self.seconds < start_s + between(rng, 0.3, 4))] = between(rng, 1e-4, 0.1)
+            level[(self.seconds > start_s) & (self.seconds < start_s + log_uniform(rng, 0.3, 4))] = log_uniform(
+                rng, 1e-4, 0.1
+            )
         elif kind < 0.14:
-            level = np.minimum(self.seconds / between(rng, 0.1, 3) + 1e-3, 1) ** rng.choice([1, 2])
+            level = np.minimum(self.seconds / log_uniform(rng, 0.1, 3) + 1e-3, 1) ** rng.choice([1, 2])
         elif kind < 0.17:
             level[self.seconds > start_s] = gain(rng.uniform(-12, 12))
         smooth: Floats = uniform_filter1d(level.astype(np.float32), 2 * self.framing.stride)
@@ -110,94 +114,105 @@ class Mix:
         response: Floats = (1 / np.sqrt(1 + (hz / self.hz) ** (2 * order))).astype(np.float32)
         return response
 
-    def add(self, out: Floats, sound: Sound, db: float, response: Floats, envelope: Floats, feeds: list[Feed]) -> None:
-        stocked = self.stock.take(sound, self.framing)
+    def add(
+        self, out: Floats, sound: Sound, db: float, response: Floats, envelope: Floats, routings: list[Routing]
+    ) -> None:
+        pooled = self.pool.draw(sound, self.framing)
         response = response * self.bandwidth
         if self.keeps_tones and sound in (sounds.ambience, sounds.events):
-            stocked = stocked.without_tones
-        scale = gain(db) / np.sqrt((stocked.mean_power * response**2)[: self.framing.bins].mean() + 1e-20)
+            pooled = pooled.without_tones
+        scale = gain(db) / np.sqrt((pooled.mean_power * response**2)[: self.framing.bins].mean() + 1e-20)
         scaled = np.repeat((response * scale).astype(np.float32), 2)
-        for channel, feed in zip(out, feeds, strict=True):
-            # The longer window's bins are only right at the start of a step.
-            start = feed.start - feed.start % self.framing.stride
-            add_layer(channel, stocked.bins, start, scaled, (feed.gain * envelope * self.envelope).astype(np.float32))
+        for channel, routing in zip(out, routings, strict=True):
+            # The longer window's bins are valid only at the start of a step, so the sound must start on a step.
+            start = routing.start - routing.start % self.framing.stride
+            add_layer(channel, pooled.bins, start, scaled, (routing.gain * envelope * self.envelope).astype(np.float32))
 
-    def noise_feeds(self) -> list[Feed]:
+    def noise_routings(self) -> list[Routing]:
         """The noise in two channels is mostly independent, and sometimes the same."""
-        start, length = self.anywhere(), STOCK_STEPS * self.framing.stride
+        start, length = self.random_start(), SOUND_STEPS * self.framing.stride
         offset = 0 if self.rng.random() < 0.2 else int(self.rng.integers(length // 8, length // 2))
-        return [Feed(start + channel * offset, level) for channel, level in enumerate(self.noise_balance)]
+        return [Routing(start + channel * offset, level) for channel, level in enumerate(self.noise_balance)]
 
-    def anywhere(self) -> int:
-        return int(self.rng.integers(STOCK_STEPS * self.framing.stride - self.frames + 1))
+    def random_start(self) -> int:
+        return int(self.rng.integers(SOUND_STEPS * self.framing.stride - self.frames + 1))
 
     def add_wanted(self, sound: Sound, db: float, start: int) -> None:
         rng = self.rng
         response = self.equaliser(5, rng.normal(0, 1)) * self.lowpass(0.08)
         if sound is sounds.speech:
-            response *= self.highpass(58, 6) * self.highpass(between(rng, 20, 160), 2)
+            response *= self.highpass(58, 6) * self.highpass(log_uniform(rng, 20, 160), 2)
         else:
             response *= self.highpass(20, 4)
-        # A step's delay makes a wide image, and a long one stands for another player.
+        # A delay of one step makes a wide stereo image, and a long delay imitates a second player.
         delay = int(rng.choice([0, 1, 40], p=[0.7, 0.15, 0.15])) * self.framing.stride
         channels = rng.permutation(len(self.wanted))
-        feeds = [Feed(start - c * delay, level) for c, level in zip(channels, self.balance(0.55, 80), strict=True)]
-        self.add(self.wanted, sound, db, response, np.ones_like(self.seconds), feeds)
+        routings = [
+            Routing(start - c * delay, level) for c, level in zip(channels, self.balance(0.55, 80), strict=True)
+        ]
+        self.add(self.wanted, sound, db, response, np.ones_like(self.seconds), routings)
 
-    def add_noise(self, sound: Sound, db: float, response: Floats, swing_db: float = 0, late: float = 0.06) -> None:
+    def add_noise(
+        self, sound: Sound, db: float, response: Floats, swing_db: float = 0, switch_chance: float = 0.06
+    ) -> None:
+        """The level varies by about `swing_db`. With the chance `switch_chance`, the noise starts or stops part of the way in."""
         rng = self.rng
-        envelope = 10 ** (swing_db / 20 * wander(rng, self.frames, between(rng, 0.15, 3) / self.framing.hop_s))
-        if rng.random() < late:
+        envelope = 10 ** (
+            swing_db / 20 * smooth_noise(rng, self.frames, log_uniform(rng, 0.15, 3) / self.framing.hop_s)
+        )
+        if rng.random() < switch_chance:
             later = self.seconds > rng.uniform(0.1, 0.7) * self.seconds[-1]
             envelope[later == (rng.random() < 0.3)] *= gain(-rng.uniform(6, 40))
-        self.add(self.noise, sound, db, response, envelope, self.noise_feeds())
+        self.add(self.noise, sound, db, response, envelope, self.noise_routings())
 
     def colour(self) -> Floats:
-        """Hiss, room tone or ventilation: a slope that may level out at both ends."""
+        """Returns the spectrum of hiss, room tone or ventilation: a slope that may level out at both ends."""
         rng = self.rng
-        power = (1000 / np.maximum(self.hz, between(rng, 15, 300))) ** rng.uniform(-0.3, 2.3)
-        power += between(rng, 1e-3, 1) * (rng.random() < 0.6)
+        power = (1000 / np.maximum(self.hz, log_uniform(rng, 15, 300))) ** rng.uniform(-0.3, 2.3)
+        power += log_uniform(rng, 1e-3, 1) * (rng.random() < 0.6)
         response: Floats = np.sqrt(power).astype(np.float32) * self.equaliser(6)
         return response
 
     def add_low_noise(self, sound: Sound, db: float) -> None:
-        """Wind, traffic and machines: unsteady, and right on the lowest harmonics of a voice."""
+        """Imitates wind, traffic and machines: unsteady noise that covers the lowest harmonics of a voice."""
         rng = self.rng
-        centre_hz = between(rng, 90, 450)
+        centre_hz = log_uniform(rng, 90, 450)
         hump = self.highpass(centre_hz * rng.uniform(0.4, 1), rng.uniform(1, 3))
         hump /= np.sqrt(1 + (self.hz / centre_hz) ** rng.uniform(2, 6))
-        response = (hump + between(rng, 0.003, 0.08)) * self.equaliser(7)
-        flutter = wander(rng, self.frames, between(rng, 0.05, 0.3) / self.framing.hop_s) * between(rng, 0.5, 4)
-        gusts = wander(rng, self.frames, between(rng, 0.3, 3) / self.framing.hop_s) * between(rng, 1, 6)
+        response = (hump + log_uniform(rng, 0.003, 0.08)) * self.equaliser(7)
+        flutter = smooth_noise(rng, self.frames, log_uniform(rng, 0.05, 0.3) / self.framing.hop_s) * log_uniform(
+            rng, 0.5, 4
+        )
+        gusts = smooth_noise(rng, self.frames, log_uniform(rng, 0.3, 3) / self.framing.hop_s) * log_uniform(rng, 1, 6)
         envelope = (10 ** ((flutter + gusts) / 20)).astype(np.float32)
-        self.add(self.noise, sound, db, response.astype(np.float32), envelope, self.noise_feeds())
+        self.add(self.noise, sound, db, response.astype(np.float32), envelope, self.noise_routings())
 
     def add_rumble(self, db: float) -> None:
         if self.rng.random() < 0.25:
             self.add_noise(sounds.infrasound, db + self.rng.uniform(-3, 9), np.ones_like(self.hz))
-        response = 1 / np.sqrt(1 + (self.hz / between(self.rng, 12, 90)) ** self.rng.uniform(3, 8))
-        self.add_noise(sounds.hiss, db, response.astype(np.float32), swing_db=between(self.rng, 0.3, 6))
+        response = 1 / np.sqrt(1 + (self.hz / log_uniform(self.rng, 12, 90)) ** self.rng.uniform(3, 8))
+        self.add_noise(sounds.hiss, db, response.astype(np.float32), swing_db=log_uniform(self.rng, 0.3, 6))
 
     def gate(self) -> None:
         level = uniform_filter1d((self.wanted[..., :400] ** 2).sum((0, 2)), 8 * self.framing.stride)
-        is_open = level > level.mean() * between(self.rng, 0.01, 0.2)
-        closed = between(self.rng, 0.003, 0.2)
+        is_open = level > level.mean() * log_uniform(self.rng, 0.01, 0.2)
+        closed = log_uniform(self.rng, 0.003, 0.2)
         envelope = uniform_filter1d(np.where(is_open, 1, closed).astype(np.float32), 2 * self.framing.stride)
         self.wanted *= envelope[:, None]
         self.noise *= envelope[:, None]
 
-    def compress(self) -> None:
-        """A codec short of bits leaves holes in its upper bands."""
-        bands = (self.hz / between(self.rng, 250, 900)).astype(int)
+    def add_codec_holes(self) -> None:
+        """Imitates a codec at a low bit rate, which leaves holes in the upper bands."""
+        bands = (self.hz / log_uniform(self.rng, 250, 900)).astype(int)
         kept = self.rng.random((self.frames // self.framing.stride, bands.max() + 1)) > self.rng.uniform(0.05, 0.5)
-        kept[:, : bands[np.argmax(self.hz > between(self.rng, 1500, 6000))]] = True
+        kept[:, : bands[np.argmax(self.hz > log_uniform(self.rng, 1500, 6000))]] = True
         holes = np.where(kept, np.float32(1), np.float32(0.1))[:, np.repeat(bands, 2)].repeat(self.framing.stride, 0)
         self.wanted *= holes
         self.noise *= holes
 
     def add_dither(self) -> None:
-        """Unlike all else, it is there through mutes and above the bandwidth."""
+        """Unlike the other noises, dither continues through mutes and above the bandwidth of the example."""
         response = np.full(2 * len(self.hz), gain(-self.rng.uniform(55, 95)), np.float32)
-        stocked = self.stock.take(sounds.hiss, self.framing)
+        pooled = self.pool.draw(sounds.hiss, self.framing)
         for channel in self.noise:
-            add_layer(channel, stocked.bins, self.anywhere(), response, np.ones_like(self.seconds))
+            add_layer(channel, pooled.bins, self.random_start(), response, np.ones_like(self.seconds))

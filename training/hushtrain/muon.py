@@ -1,10 +1,10 @@
-"""Muon: momentum whose matrix is made nearly orthogonal before each step."""
+"""The Muon optimiser: gradient descent with momentum, in which each update matrix is made nearly orthogonal."""
 
 import torch
 from torch import Tensor
 
 MOMENTUM = 0.95
-# Jordan's quintic iteration.
+# The coefficients of Keller Jordan's quintic Newton-Schulz iteration.
 COEFFICIENTS = (3.4445, -4.7750, 2.0315)
 
 
@@ -20,7 +20,7 @@ def orthogonalised(matrices: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    """Its steps are as large as Adam's at the same rate."""
+    """The updates are scaled to the size of Adam's updates at the same learning rate."""
 
     def __init__(self, matrices: list[torch.nn.Parameter], weight_decay: float) -> None:
         super().__init__(matrices, {"lr": 0.0, "weight_decay": weight_decay})

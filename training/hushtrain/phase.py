@@ -19,8 +19,8 @@ TINY_POWER = 1e-24
 
 
 @njit(fastmath=True, cache=True, error_model="numpy")
-def describe_phase(bins: Floats, centres: NDArray[np.int64], turn: float, features: Floats) -> None:
-    """`bins` has real and imaginary parts side by side. The centre of cell k advances by `turn` k radians a step."""
+def compute_phase_features(bins: Floats, centres: NDArray[np.int64], turn: float, features: Floats) -> None:
+    """`bins` has interleaved real and imaginary parts. The centre of cell k advances by k * `turn` radians per step."""
     back_re = np.cos(turn * np.arange(NARROW_CELLS)).astype(F)
     back_im = -np.sin(turn * np.arange(NARROW_CELLS)).astype(F)
     last_re, last_im = np.zeros(NARROW_CELLS, F), np.zeros(NARROW_CELLS, F)

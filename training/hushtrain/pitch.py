@@ -9,10 +9,10 @@ from .framing import CELL_HZ, NARROW_CELLS
 PERIODS = 144
 SHORTEST_PERIOD_S = 0.0021
 PERIOD_STEP_S = 0.0001
-# Only periods that fit at least this share as well as the best one count.
-CONTENDER_SHARE = 0.7
+# A period is used only if its fit is at least this share of the best fit.
+MIN_RELATIVE_FIT = 0.7
 # A cell at or under the noise floor keeps this share of its power, since the floor may have risen to a held note.
-KEPT_SHARE = 0.05
+MIN_KEPT_FRACTION = 0.05
 OUTPUT_GAIN = 30.0
 
 
@@ -31,12 +31,12 @@ COMBS = make_combs()
 
 
 def harmonicity(wanted_power: Floats) -> Floats:
-    """The mean of the combs that best fit the compressed magnitudes, times how well they fit."""
+    """Returns the mean of the combs that best fit the compressed magnitudes, scaled by how well they fit."""
     magnitudes = np.sqrt(np.sqrt(wanted_power[..., :NARROW_CELLS]))
     magnitudes /= np.linalg.norm(magnitudes, axis=-1, keepdims=True) + np.float32(1e-12)
     fits = magnitudes @ COMBS.T
     best = np.maximum(fits.max(-1, keepdims=True), np.float32(0))
-    weights = np.maximum(fits - np.float32(CONTENDER_SHARE) * best, np.float32(0)) ** 2
+    weights = np.maximum(fits - np.float32(MIN_RELATIVE_FIT) * best, np.float32(0)) ** 2
     weights *= np.float32(OUTPUT_GAIN) * best / (weights.sum(-1, keepdims=True) + np.float32(1e-12))
     blended: Floats = weights @ COMBS
     return blended
@@ -45,5 +45,7 @@ def harmonicity(wanted_power: Floats) -> Floats:
 def above_floor(power: Floats, floor_log2: Floats) -> Floats:
     """A rough estimate of the wanted power in the narrow cells, by spectral subtraction."""
     narrow = power[..., :NARROW_CELLS]
-    wanted: Floats = np.maximum(narrow - np.exp2(floor_log2[..., :NARROW_CELLS]), np.float32(KEPT_SHARE) * narrow)
+    wanted: Floats = np.maximum(
+        narrow - np.exp2(floor_log2[..., :NARROW_CELLS]), np.float32(MIN_KEPT_FRACTION) * narrow
+    )
     return wanted

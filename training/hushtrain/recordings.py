@@ -23,7 +23,7 @@ LENGTH_EXPONENT = 0.6
 
 @dataclass
 class Collection:
-    """Recordings of one kind. Each is drawn with its own chance."""
+    """Recordings of one kind. Each has a weight, which sets its chance of being drawn."""
 
     clips: list[Clip] = field(default_factory=list)
     cumulative_weights: list[float] = field(default_factory=list)
@@ -44,7 +44,7 @@ class Recordings:
     speech: Collection
     expressive: Collection
     singing: Collection
-    pieces: Collection
+    music: Collection
     notes: Collection
     ambience: Collection
     events: Collection

@@ -11,16 +11,17 @@ from torch.nn import Parameter
 
 from . import pitch
 from .batches import Batch
+from .examples import Source
 from .features import FEATURES, MAX_FEATURE, NAMES
 from .framing import CELLS, GROUPS, NARROW_CELLS
 from .model import matrix
-from .scenes import Source
 
-# What it is told about the network's estimate, after the features.
+# The inputs that describe the network's estimate. They follow the features.
 ESTIMATE_NAMES = ("gain", "logit", "wanted_level", "over_noise", "wanted_harmonicity")
 INPUTS = FEATURES + len(ESTIMATE_NAMES)
 CHANNELS = 32
-# Each convolution reads a frame and the one this many after it, in a cell and those this far on either side.
+# The dilations. Each convolution reads two frames that are FRAMES_AHEAD apart, and three cells that are CELLS_APART
+# apart.
 FRAMES_AHEAD = (1, 2, 3)
 CELLS_APART = (1, 3, 1)
 LOOK_AHEAD = sum(FRAMES_AHEAD)
@@ -30,7 +31,7 @@ LEVEL_PER_LOG2 = 0.125
 
 
 def inputs_for(batch: Batch, logits: Tensor, noise_log2: Tensor) -> Tensor:
-    """Gives (lane, time, cell, input)."""
+    """Returns (lane, time, cell, input)."""
     features = batch.head_features.unflatten(-1, (-1, GROUPS)).permute(3, 0, 4, 1, 2).flatten(2, 3)
     power, logits = batch.powers[:, :, 0].transpose(0, 1), logits.transpose(0, 1).clamp(-MAX_LOGIT, MAX_LOGIT)
     gain = torch.sigmoid(logits)
@@ -46,7 +47,7 @@ class Refiner(torch.nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.embed = matrix(INPUTS, CHANNELS)
-        self.place = Parameter(torch.zeros(CELLS, CHANNELS))
+        self.position_embedding = Parameter(torch.zeros(CELLS, CHANNELS))
         self.source = Parameter(torch.zeros(len(Source), CHANNELS))
         self.convolutions = torch.nn.ModuleList(
             torch.nn.Conv2d(CHANNELS, CHANNELS, (2, 3), padding=(0, apart), dilation=(ahead, apart))
@@ -57,7 +58,9 @@ class Refiner(torch.nn.Module):
     def forward(self, batch: Batch, logits: Tensor, noise_log2: Tensor) -> Tensor:
         """The last LOOK_AHEAD frames have no future in the batch, and keep their logits."""
         sources = batch.conditions[0, :, : len(Source)] @ self.source
-        x = (inputs_for(batch, logits, noise_log2) @ self.embed).add_((self.place + sources[:, None])[:, None])
+        x = (inputs_for(batch, logits, noise_log2) @ self.embed).add_(
+            (self.position_embedding + sources[:, None])[:, None]
+        )
         x = torch.relu_(x).permute(0, 3, 1, 2)
         for convolution, ahead in zip(self.convolutions, FRAMES_AHEAD, strict=True):
             x = x[:, :, :-ahead] + torch.relu_(convolution(x))

@@ -20,7 +20,7 @@ DRUM_KEYS = (35, 36, 38, 40, 41, 42, 45, 46, 48, 49, 51, 52, 54, 55, 57, 63, 69,
 HELD_S = 7
 RELEASE_S = 1
 NOTES_PER_RENDER = 240
-# At MIDI's default tempo.
+# MIDI's default tempo is two beats per second.
 TICKS_PER_BEAT = 8
 TICKS_PER_S = 2 * TICKS_PER_BEAT
 # A note ends where it has fallen this far (60 dB) under its peak.
@@ -77,7 +77,7 @@ def trimmed(samples: Samples) -> Samples:
 
 
 def load(font: Path, cache: Path, held_out: bool) -> Collection:
-    """All notes of an instrument are on the same side of the split."""
+    """The notes of an instrument are either all held out for validation or all used for training."""
     notes = [note for note in all_notes() if is_held_out(f"program {note.channel} {note.program}") == held_out]
     missing = [note for note in notes if not (cache / f"{note.name}.npy").exists()]
     if missing and not font.exists():

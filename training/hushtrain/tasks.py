@@ -6,18 +6,18 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from . import loss, scenes, weights
+from . import examples, loss, weights
 from .batches import LANES, Batch
+from .examples import Distribution, Source
 from .model import Network, State
 from .refiner import Refiner
-from .scenes import Distribution, Source
 from .weights import Model
 
-DISTRIBUTIONS = {"general": scenes.GENERAL, "voice": scenes.VOICE, "refiner": scenes.LOOK_AHEAD}
+DISTRIBUTIONS = {"general": examples.GENERAL, "voice": examples.VOICE, "refiner": examples.LOOK_AHEAD}
 
 
 def terms(batch: Batch, logits: Tensor, noise_log2: Tensor) -> Tensor:
-    return loss.terms(logits, noise_log2, batch.powers, (batch.kinds == scenes.SPEECH).float())
+    return loss.terms(logits, noise_log2, batch.powers, (batch.kinds == examples.SPEECH).float())
 
 
 class NetworkScorer:
@@ -33,7 +33,7 @@ class NetworkScorer:
         return logits, noise_log2
 
     def score(self, model: Model, batch: Batch) -> Tensor:
-        """Gives each term of the loss for each lane."""
+        """Returns each term of the loss for each lane."""
         assert isinstance(model, Network)
         return terms(batch, *self.estimate(model, batch))
 

@@ -8,22 +8,22 @@ import torch
 from torch import Tensor
 
 from . import features, refiner
+from .examples import CONDITIONS
 from .framing import GROUPS
 from .gru import Gru
 from .model import Network
 from .refiner import Refiner
-from .scenes import CONDITIONS
 
 SHIPPED = Path(__file__).resolve().parents[2] / "src/expander/tracked/weights"
 Model = Network | Refiner
-# The engine holds most weights as 16-bit integers, so all are rounded to values that those can hold.
+# The engine holds most weights as 16-bit integers, so every weight is rounded to a value that fits in one.
 WEIGHT_SCALE = 8192
 MAX_STEPS = 32_767
 
 
 def gru_parts(gru: Gru) -> list[Tensor]:
-    """The three gates side by side."""
-    return [gru.drive.transpose(0, 1), gru.feedback.transpose(0, 1), gru.bias]
+    """The engine stores the weights of the three gates side by side."""
+    return [gru.input_weights.transpose(0, 1), gru.recurrent_weights.transpose(0, 1), gru.bias]
 
 
 def mix_parts(mixes: Tensor) -> list[Tensor]:
@@ -36,16 +36,16 @@ def parts(model: Model) -> list[Tensor]:
     if isinstance(model, Refiner):
         taps = [convolution.weight.permute(2, 3, 1, 0) for convolution in model.convolutions]
         biases = [convolution.bias for convolution in model.convolutions]
-        return [model.embed, model.place, model.source, *taps, *biases, model.output]
+        return [model.embed, model.position_embedding, model.source, *taps, *biases, model.output]
     return [
-        *(model.embed, model.place, model.condition, model.contrast),
+        *(model.embed, model.position_embedding, model.condition_weights, model.difference_weights),
         *mix_parts(model.mixes),
-        *gru_parts(model.first),
+        *gru_parts(model.first_gru),
         model.squeeze,
-        *gru_parts(model.full_band),
+        *gru_parts(model.full_band_gru),
         *(model.spread, model.expand, model.broadcast),
-        *gru_parts(model.second),
-        *(model.steer, model.steer_bias, model.units, model.stale),
+        *gru_parts(model.second_gru),
+        *(model.to_head_parameters, model.head_parameter_bias, model.head_weights, model.staleness_weights),
     ]
 
 

@@ -7,16 +7,16 @@ from hushtrain.features import FEATURES
 from hushtrain.framing import GROUP_CELLS, GROUPS
 from hushtrain.group_mix import GroupMix
 from hushtrain.gru import Recurrence
-from hushtrain.head import GAIN_WEIGHT, NOISE_WEIGHT, STEERING, UNIT_BIAS, UNITS, Head
+from hushtrain.head import GAIN_WEIGHT, HEAD_PARAMETERS, NOISE_WEIGHT, UNIT_BIAS, HEAD_UNITS, Head
 from hushtrain.normalise import EPSILON, Normalise
 
 
-def plain_recurrence(x, state, drive, feedback, bias):
+def plain_recurrence(x, state, input_weights, recurrent_weights, bias):
     states = []
     for step in x:
-        driven, fed_back = step @ drive + bias[:, None], state @ feedback
-        reset, update = torch.sigmoid(driven[:2] + fed_back[:2])
-        candidate = torch.tanh(driven[2] + reset * fed_back[2])
+        from_input, from_state = step @ input_weights + bias[:, None], state @ recurrent_weights
+        reset, update = torch.sigmoid(from_input[:2] + from_state[:2])
+        candidate = torch.tanh(from_input[2] + reset * from_state[2])
         state = candidate + update * (state - candidate)
         states.append(state)
     return torch.stack(states)
@@ -26,10 +26,12 @@ def plain_group_mix(x, weights):
     return x + sum(weights[shift] * torch.relu(x).roll(-shift, -2) for shift in range(GROUPS))
 
 
-def plain_head(features, weights, steering):
-    active = torch.relu(weights @ features + steering[:, None, UNIT_BIAS:GAIN_WEIGHT])
-    outputs = [(active * steering[:, None, first : first + UNITS]).sum(2) for first in (GAIN_WEIGHT, NOISE_WEIGHT)]
-    return torch.stack(outputs, 1) + steering[:, :UNIT_BIAS].unflatten(1, (2, GROUP_CELLS))
+def plain_head(features, weights, parameters):
+    active = torch.relu(weights @ features + parameters[:, None, UNIT_BIAS:GAIN_WEIGHT])
+    outputs = [
+        (active * parameters[:, None, first : first + HEAD_UNITS]).sum(2) for first in (GAIN_WEIGHT, NOISE_WEIGHT)
+    ]
+    return torch.stack(outputs, 1) + parameters[:, :UNIT_BIAS].unflatten(1, (2, GROUP_CELLS))
 
 
 def plain_normalise(x):
@@ -44,7 +46,11 @@ LAYERS = [
         [((9, 5, 6), True), ((5, 7), False), ((3, 6, 7), True), ((3, 7, 7), True), ((3, 7), True)],
     ),
     (GroupMix, plain_group_mix, [((4, 3, GROUPS, 5), True), ((GROUPS, GROUPS, 5), True)]),
-    (Head, plain_head, [((3, GROUP_CELLS, FEATURES, 11), False), ((UNITS, FEATURES), True), ((3, STEERING, 11), True)]),
+    (
+        Head,
+        plain_head,
+        [((3, GROUP_CELLS, FEATURES, 11), False), ((HEAD_UNITS, FEATURES), True), ((3, HEAD_PARAMETERS, 11), True)],
+    ),
     (Normalise, plain_normalise, [((4, 3, 10), True)]),
 ]
 

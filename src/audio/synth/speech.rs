@@ -60,7 +60,7 @@ fn vowel(random: &mut Random, len: usize, pitch_hz: f32, formant_scale: f32, rou
         let source = level * (flow + 0.12 * breath * (0.4 + open) * random.normal());
         let mut sample = source;
         for formant in &mut formants {
-            sample = formant.tick(sample);
+            sample = formant.process(sample);
         }
         out.push(sample);
     }

@@ -4,7 +4,7 @@ use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::Param;
 
 use crate::editor::model::command::Gesture;
-use crate::plugin::params::{EDITS_WRAP, HostParam, HostParams};
+use crate::plugin::params::{EDIT_COUNT_WRAP, HostParam, HostParams};
 use crate::preset::params::Id;
 
 pub fn send(host: &GuiContext, params: &HostParams, id: Id, gesture: Gesture) {
@@ -17,7 +17,7 @@ pub fn send(host: &GuiContext, params: &HostParams, id: Id, gesture: Gesture) {
 
 /// Changes the edit counter, which makes the host mark its project as modified.
 pub fn announce_edit(host: &GuiContext, params: &HostParams) {
-    send_as(host, &params.edits, Gesture::once(0.0), |_| (params.edits.value() + 1) % EDITS_WRAP);
+    send_as(host, &params.edit_count, Gesture::once(0.0), |_| (params.edit_count.value() + 1) % EDIT_COUNT_WRAP);
 }
 
 fn send_as<P: Param>(host: &GuiContext, param: &P, gesture: Gesture, plain: impl Fn(f32) -> P::Plain) {

@@ -37,7 +37,7 @@ use crate::error::Error;
 use crate::expander::Reference;
 use crate::objects::object::Placement;
 use crate::objects::remover::Report;
-use crate::plugin::feed::Place;
+use crate::plugin::feed::SamplePosition;
 use crate::plugin::params::HostParams;
 use crate::plugin::threads::{EditorHandle, Revision, lock};
 use crate::preset::params::{Id, Settings};
@@ -138,7 +138,7 @@ impl Link {
         if readings.host_is_playing != model.listening.host_is_playing {
             notify(model, Event::Transport { is_playing: readings.host_is_playing });
         }
-        if let Some(Place { on_timeline, sample }) = readings.place {
+        if let Some(SamplePosition { on_timeline, sample }) = readings.place {
             let seconds = sample as f64 / f64::from(layout.rate);
             notify(model, Event::Played { on_timeline, seconds, live_s: readings.live_s });
         }
@@ -199,7 +199,7 @@ impl Link {
             let message = format!("{cause}. Those that do not fit are kept, but are not played or removed.");
             apply(model, Command::Fail(Error::too_large(message)));
         }
-        let learn_was_dormant = feed.learn_is_dormant.swap(false, Relaxed);
+        let learn_was_dormant = feed.learn_is_suspended.swap(false, Relaxed);
         if learn_was_dormant && model.settings.learn {
             self.send_gesture(Id::Learn, Gesture::once(0.0));
         }
@@ -208,7 +208,7 @@ impl Link {
                 notify(model, event);
             }
         }
-        while let Some(result) = feed.sightings.pop() {
+        while let Some(result) = feed.anchor_results.pop() {
             notify(model, Event::AnchorSearched(result));
         }
         if self.is_looping && !feed.wants_loop.load(Relaxed) {
@@ -303,7 +303,7 @@ impl Link {
             Request::Run(id, task) => self.jobs.run(id, move || task(&shared.history)),
             Request::Play(Loop { sound, on_timeline, start }) => {
                 let feed = self.plugin.feed();
-                *lock(&shared.loop_start) = Some(Place { on_timeline, sample: start });
+                *lock(&shared.loop_start) = Some(SamplePosition { on_timeline, sample: start });
                 feed.old_loops.clear();
                 feed.new_loop.replace(Arc::new(sound));
                 feed.wants_loop.store(true, Relaxed);
@@ -338,7 +338,7 @@ impl Link {
 }
 
 /// Converts the engine's report of a match to an event. `origin` is the position of sample 0 of the engine's stream.
-fn match_event(model: &Model, report: Report, origin: Place) -> Option<Event> {
+fn match_event(model: &Model, report: Report, origin: SamplePosition) -> Option<Event> {
     let seconds = |stream: f64| (stream + origin.sample as f64) / f64::from(model.workspace.viewport.rate);
     let found = report.found;
     let occurrence = Occurrence {

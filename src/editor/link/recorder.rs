@@ -13,7 +13,7 @@ use super::shared::{Shared, Waker};
 use super::spectrum::SpectrumMeter;
 use crate::editor::model::input_history::InputHistory;
 use crate::editor::readings::{Overview, Readings};
-use crate::plugin::feed::{Chunk, Feed, Place, QUEUED_CHUNKS};
+use crate::plugin::feed::{Chunk, Feed, QUEUED_CHUNKS, SamplePosition};
 use crate::plugin::threads::{EditorHandle, Layout, lock};
 use crate::transform::simd;
 
@@ -44,7 +44,7 @@ impl Recorder {
         let shared = Arc::new(Shared::default());
         let for_thread = shared.clone();
         plugin.feed().chunks.clear();
-        plugin.feed().watchers.fetch_add(1, Relaxed);
+        plugin.feed().open_editors.fetch_add(1, Relaxed);
         let thread = std::thread::spawn(move || {
             let shared = &*for_thread;
             std::thread::scope(|scope| {
@@ -53,7 +53,7 @@ impl Recorder {
                 shared.stop.store(true, Relaxed);
             });
             plugin.feed().wants_loop.store(false, Relaxed);
-            plugin.feed().watchers.fetch_sub(1, Relaxed);
+            plugin.feed().open_editors.fetch_sub(1, Relaxed);
             *lock(&shared.history) = InputHistory::default();
             *lock(&shared.picture) = None;
             on_close();
@@ -112,9 +112,9 @@ struct Monitor {
     spectrum: SpectrumMeter,
     readings: Readings,
     /// The position in the loop at the last update.
-    loop_position: Option<Place>,
+    loop_position: Option<SamplePosition>,
     /// The recording, and the playhead, that the overview was last made for.
-    overview_key: Option<(bool, Option<Place>)>,
+    overview_key: Option<(bool, Option<SamplePosition>)>,
     last_update: Instant,
     last_chunk: Option<Instant>,
 }
@@ -165,7 +165,7 @@ impl Monitor {
     }
 
     /// Stores the chunks that have arrived. Returns where they end, if there were any.
-    fn store_chunks(&mut self, feed: &Feed, shared: &Shared, mix: f32) -> Option<Place> {
+    fn store_chunks(&mut self, feed: &Feed, shared: &Shared, mix: f32) -> Option<SamplePosition> {
         let Layout { rate, channels } = self.layout;
         let mut end = None;
         for _ in 0..QUEUED_CHUNKS {
@@ -187,7 +187,7 @@ impl Monitor {
                 recording.up_to_date.add(range.clone());
             }
             self.levels.measure(&history, place.on_timeline, range.clone(), mix);
-            end = Some(Place { sample: range.end, ..place });
+            end = Some(SamplePosition { sample: range.end, ..place });
             if place.on_timeline || peak > 0.0 {
                 self.readings.place = end;
             }
@@ -207,13 +207,13 @@ impl Monitor {
         if feed.wants_loop.load(Relaxed)
             && let Some(start) = *lock(&shared.loop_start)
         {
-            let sample = start.sample + feed.loop_at.load(Relaxed) as i64;
+            let sample = start.sample + feed.loop_sample.load(Relaxed) as i64;
             let from = match previous {
                 Some(previous) if (start.sample..=sample).contains(&previous.sample) => previous.sample,
                 _ => start.sample,
             };
             self.levels.measure(&lock(&shared.history), start.on_timeline, from..sample, mix);
-            self.loop_position = Some(Place { sample, ..start });
+            self.loop_position = Some(SamplePosition { sample, ..start });
         }
         self.readings.loop_s = self.loop_position.map(|place| place.sample as f64 / f64::from(self.layout.rate));
     }

@@ -100,7 +100,7 @@ impl Renderer {
                 return;
             }
             if old.on_timeline != style.on_timeline {
-                self.maker.forget(i64::MIN..i64::MAX);
+                self.maker.invalidate(i64::MIN..i64::MAX);
             }
         }
         self.maker.configure(style.resolution, style.axis, style.rows);
@@ -112,11 +112,12 @@ impl Renderer {
         let changed = std::mem::take(&mut lock(&shared.history).recording_mut(style.on_timeline).changed);
         let column_at = |sample: i64| (sample as f64 / f64::from(self.rate) / style.column_s).floor() as i64;
         for range in changed.within(i64::MIN..i64::MAX) {
-            let affected = column_at(range.start - self.maker.reach())..=column_at(range.end + self.maker.reach());
+            let affected = column_at(range.start - self.maker.context_samples())
+                ..=column_at(range.end + self.maker.context_samples());
             for (_, column) in self.columns.range_mut(affected) {
                 column.is_stale = true;
             }
-            self.maker.forget(range);
+            self.maker.invalidate(range);
         }
     }
 
@@ -124,7 +125,7 @@ impl Renderer {
         let recording = history.recording(style.on_timeline);
         let edge = |index: i64| (index as f64 * style.column_s * f64::from(self.rate)).round() as i64;
         let range = edge(index)..edge(index + 1);
-        if !recording.has_sound(range.start - self.maker.reach()..range.end + self.maker.reach()) {
+        if !recording.has_sound(range.start - self.maker.context_samples()..range.end + self.maker.context_samples()) {
             return Column { lanes: Vec::new(), resolution_hz: 0.0, is_stale: false };
         }
         let summed_input = |start: i64, out: &mut [f32]| {

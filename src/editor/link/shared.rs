@@ -7,7 +7,7 @@ use std::time::Instant;
 use crate::editor::model::input_history::InputHistory;
 use crate::editor::picture::{Picture, PictureRequest};
 use crate::editor::readings::Readings;
-use crate::plugin::feed::Place;
+use crate::plugin::feed::SamplePosition;
 use crate::preset::Preset;
 
 /// Asks for the window to be repainted. It may be called from any thread.
@@ -28,7 +28,7 @@ pub struct Shared {
     pub picture: Mutex<Option<Arc<Picture>>>,
     pub readings: Mutex<Readings>,
     /// The position that the audition loop was copied from.
-    pub loop_start: Mutex<Option<Place>>,
+    pub loop_start: Mutex<Option<SamplePosition>>,
     /// Counts the rounds of the drawing thread at whose end the picture was complete.
     pub complete_rounds: AtomicU64,
     pub stop: AtomicBool,

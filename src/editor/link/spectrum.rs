@@ -7,7 +7,7 @@ use crate::editor::model::input_history::{InputHistory, Signal};
 use crate::editor::picture::PictureRequest;
 use crate::editor::readings::{Spectrum, SpectrumPoint};
 use crate::picture::axis::FrequencyAxis;
-use crate::plugin::feed::{FLOOR_POINTS, Feed, Place, floor_point};
+use crate::plugin::feed::{FLOOR_POINTS, Feed, SamplePosition, floor_point};
 use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::window::{Extent, FINEST_HZ};
@@ -58,7 +58,7 @@ impl SpectrumMeter {
     }
 
     /// Updates the smoothed spectra with the frame that ends at `end`.
-    pub fn measure(&mut self, history: &InputHistory, end: Place, request: &PictureRequest, elapsed_s: f32) {
+    pub fn measure(&mut self, history: &InputHistory, end: SamplePosition, request: &PictureRequest, elapsed_s: f32) {
         let extent = Extent::symmetric(request.spectrum_resolution_hz.max(FINEST_HZ), self.spectra.rate);
         let is_same_window = extent == self.spectra.extent();
         let step = if is_same_window { 1.0 - retention(SPECTRUM_MS, elapsed_s) } else { 1.0 };

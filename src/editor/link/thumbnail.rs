@@ -16,7 +16,7 @@ const RANGE_DB: f32 = 70.0;
 pub fn draw(sound: &Sound) -> ColorImage {
     let mono = sound.render(sound.rate(), 1).remove(0);
     let source = |start: i64, out: &mut [f32]| copy_padded(&mono, start, out);
-    let axis = FrequencyAxis { low_hz: LOWEST_HZ, ..FrequencyAxis::whole(sound.rate(), true) };
+    let axis = FrequencyAxis { low_hz: LOWEST_HZ, ..FrequencyAxis::full_range(sound.rate(), true) };
     let mut maker = ColumnMaker::new(sound.rate());
     maker.configure(Resolution::Fixed(RESOLUTION_HZ), axis, SIDE);
     let window = maker.window_at(&source, 0);

@@ -31,7 +31,7 @@ pub fn renew_loop(model: &mut Model) {
 
 /// Starts a job that computes anchors for the edits that have none yet.
 pub fn request_anchors(model: &mut Model) {
-    let mut starts_s = model.document().unanchored_s();
+    let mut starts_s = model.document().unanchored_starts_s();
     starts_s.retain(|start_s| !model.project.anchorless.contains(&start_s.to_bits()));
     if !starts_s.is_empty() {
         model.start_job(JobKind::Background, tasks::make_anchors(starts_s));

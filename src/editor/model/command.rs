@@ -12,7 +12,7 @@ use super::selection::Selection;
 use super::tools::{Effect, Tools};
 use super::viewport::Viewport;
 use crate::anchors::anchor::Anchor;
-use crate::anchors::finder::Sighting;
+use crate::anchors::finder::AnchorResult;
 use crate::audio::channel_set::ChannelSet;
 use crate::audio::sound::Sound;
 use crate::brush::clip::Clip;
@@ -207,7 +207,7 @@ pub enum Event {
     },
     Matched(Occurrence),
     Refuted(Occurrence),
-    AnchorSearched(Sighting),
+    AnchorSearched(AnchorResult),
     LoopEnded,
 }
 

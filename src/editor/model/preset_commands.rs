@@ -10,7 +10,7 @@ use super::state::Model;
 use crate::brush::mask::Mask;
 use crate::error::{Context, Result};
 use crate::expander::Reference;
-use crate::preset::factory::FACTORY;
+use crate::preset::factory::FACTORY_PRESETS;
 use crate::preset::params::Settings;
 use crate::preset::{Document, Preset, folder};
 
@@ -27,7 +27,7 @@ fn set_all(model: &mut Model, settings: &Settings) {
 pub fn choose(model: &mut Model, entry: Entry) -> Result<()> {
     model.workspace.dialog = None;
     match entry.clone() {
-        Entry::Factory(index) => apply(model, entry, FACTORY[index].preset(), false),
+        Entry::Factory(index) => apply(model, entry, FACTORY_PRESETS[index].preset(), false),
         Entry::File(path) => {
             let task = move |_: &_| {
                 let preset = Preset::load(&path)?;
@@ -51,7 +51,7 @@ pub fn step(model: &mut Model, by: isize) -> Result<()> {
 
 /// Applies a preset that has been read from a file. If it holds timeline edits, the user is asked about them first.
 pub fn offer(model: &mut Model, entry: Entry, preset: Box<Preset>) -> Result<()> {
-    if preset.document.timeline_edits() == 0 {
+    if preset.document.timeline_edit_count() == 0 {
         return apply(model, entry, *preset, false);
     }
     model.workspace.dialog = Some(Dialog::AskAboutEdits(entry, preset));

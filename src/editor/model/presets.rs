@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::audio::sound::Sound;
 use crate::edit_id::EditId;
-use crate::preset::factory::FACTORY;
+use crate::preset::factory::FACTORY_PRESETS;
 use crate::preset::params::{Id, Settings, title};
 use crate::transform::gain_curve::GainCurve;
 
@@ -21,7 +21,7 @@ pub enum Entry {
 impl Entry {
     pub fn name(&self) -> String {
         match self {
-            Self::Factory(index) => title(FACTORY[*index].name),
+            Self::Factory(index) => title(FACTORY_PRESETS[*index].name),
             Self::File(path) => crate::audio::stem(path),
         }
     }
@@ -78,5 +78,5 @@ impl PresetState {
 
 /// The factory presets, followed by the user's own.
 pub fn entries(own: &[PathBuf]) -> impl Iterator<Item = Entry> {
-    (0..FACTORY.len()).map(Entry::Factory).chain(own.iter().cloned().map(Entry::File))
+    (0..FACTORY_PRESETS.len()).map(Entry::Factory).chain(own.iter().cloned().map(Entry::File))
 }

@@ -19,8 +19,8 @@ use crate::brush::mask::Mask;
 use crate::error::{Context, Error, Result};
 use crate::expander::profile::Profile;
 use crate::expander::steadiness::is_steady;
+use crate::objects::combine::combine_occurrences;
 use crate::objects::object::{Object, Placement};
-use crate::objects::shared::shared;
 use crate::objects::similar::{Similar, find_similar, is_copy};
 use crate::objects::template::Template;
 use crate::picture::axis::time_label;
@@ -174,7 +174,7 @@ fn search(history: &Mutex<InputHistory>, on_timeline: bool, clip: &Clip) -> Resu
         let channels: Vec<Vec<f32>> = clip_channels
             .iter()
             .zip(recordings)
-            .map(|(channel, recording)| shared(channel, recording, &copies, rate))
+            .map(|(channel, recording)| combine_occurrences(channel, recording, &copies, rate))
             .collect();
         result.sound = clip_of(&Passage { channels, start: 0, rate: input.rate })?.sound;
         result.similar = find(&result.sound);
@@ -277,7 +277,7 @@ pub fn make_anchors(starts_s: Vec<f64>) -> Task {
             let Ok(passage) = history.played_part(true, &Anchor::source_s(start_s)) else { continue };
             drop(history);
             let recording = Recording { mono: &mix_down(&passage.channels), start: passage.start, rate: passage.rate };
-            anchors.push((start_s, Anchor::take(recording, start_s).map(Arc::new)));
+            anchors.push((start_s, Anchor::for_edit(recording, start_s).map(Arc::new)));
             if anchors.len() == MAX_ANCHORS_PER_TASK {
                 break;
             }

@@ -64,7 +64,7 @@ impl Viewport {
             channel_view: ChannelView::Together,
             start_s: 0.0,
             span_s: 10.0,
-            axis: FrequencyAxis::whole(rate, true),
+            axis: FrequencyAxis::full_range(rate, true),
             range_db: DEFAULT_RANGE_DB,
         }
     }
@@ -96,7 +96,7 @@ impl Viewport {
     /// zooming of Boogaart and Lienhart). It follows the square root of the zoom, in half octaves, so
     /// the window's blur keeps about the same shape on screen.
     pub fn resolution_hz(&self, unzoomed_hz: f32) -> f32 {
-        let whole = FrequencyAxis::whole(self.rate, self.axis.logarithmic);
+        let whole = FrequencyAxis::full_range(self.rate, self.axis.logarithmic);
         let time_zoom = (UNZOOMED_SPAN_S / self.span_s).max(1.0);
         let frequency_zoom = (hz_per_step(whole) / hz_per_step(self.axis)).max(1.0);
         let half_octaves = (time_zoom / frequency_zoom).log2().round() as f32;
@@ -104,7 +104,7 @@ impl Viewport {
     }
 
     pub fn show_all_frequencies(&mut self) {
-        self.axis = FrequencyAxis::whole(self.rate, self.axis.logarithmic);
+        self.axis = FrequencyAxis::full_range(self.rate, self.axis.logarithmic);
     }
 
     /// Shows a range, with room for the playhead after it.
@@ -133,7 +133,7 @@ impl Viewport {
     /// Zooms in by `factor` around the height `fixed`, and then moves up by `up`. Both are shares of
     /// the picture's height. The view stays within the full frequency range.
     pub fn move_frequency(&mut self, factor: f32, fixed: f64, up: f64) {
-        let whole = FrequencyAxis::whole(self.rate, self.axis.logarithmic);
+        let whole = FrequencyAxis::full_range(self.rate, self.axis.logarithmic);
         let low = whole.share(self.axis.low_hz);
         let high = whole.share(self.axis.high_hz);
         let span = ((high - low) / f64::from(factor)).min(1.0);

@@ -6,7 +6,7 @@ use super::context::ViewContext;
 use super::plane::{Plane, wheel_zoom};
 use super::{theme, time_selection, widgets};
 use crate::editor::model::viewport::{DEFAULT_RANGE_DB, TOP_DB};
-use crate::picture::axis::time_ticks;
+use crate::picture::axis::time_marks;
 use crate::picture::colour;
 
 pub const RULER_HEIGHT: f32 = 22.0;
@@ -36,7 +36,7 @@ pub fn frequency(plane: &Plane, width: f32, cx: &mut ViewContext, ui: &Ui) {
     plane.pan(&mut cx.viewport, vec2(0.0, response.drag_delta().y));
     response.on_hover_text("Turn the wheel here to zoom in frequency, and drag to scroll.");
     let painter = ui.painter_at(rect);
-    for tick in plane.view.axis.ticks(f64::from(FREQUENCY_LABEL_GAP / rect.height())) {
+    for tick in plane.view.axis.marks(f64::from(FREQUENCY_LABEL_GAP / rect.height())) {
         let y = rect.bottom() - tick.share as f32 * rect.height();
         painter.hline(rect.right() - TICK_LENGTH..=rect.right(), y, Stroke::new(1.0, theme::DIM));
         label(&painter, pos2(rect.right() - TICK_LENGTH - 3.0, y), Align2::RIGHT_CENTER, tick.label);
@@ -52,7 +52,7 @@ pub fn ruler(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
         time_selection::interact(plane, cx, &response, "Drag to select a passage with all its frequencies.", ui);
     let painter = ui.painter_at(rect);
     time_selection::highlight(plane, cx, &painter, theme::ACCENT_FILL);
-    for tick in time_ticks(plane.view.start_s, plane.view.end_s(), f64::from(TIME_LABEL_GAP / rect.width())) {
+    for tick in time_marks(plane.view.start_s, plane.view.end_s(), f64::from(TIME_LABEL_GAP / rect.width())) {
         let x = rect.left() + tick.share as f32 * rect.width();
         painter.vline(x, rect.top()..=rect.top() + TICK_LENGTH, Stroke::new(1.0, theme::DIM));
         label(&painter, pos2(x, rect.center().y + 2.0), Align2::CENTER_CENTER, tick.label);

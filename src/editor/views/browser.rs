@@ -55,7 +55,7 @@ fn list_folder(purpose: Purpose, folder: &Path) -> Result<Vec<Item>, String> {
         let path = entry.path();
         let item = Item { name: entry.file_name().to_string_lossy().into_owned(), is_folder: path.is_dir() };
         let is_wanted =
-            if purpose == Purpose::AddObjects { crate::audio::is_named_like_audio(&path) } else { is_json(&path) };
+            if purpose == Purpose::AddObjects { crate::audio::has_audio_extension(&path) } else { is_json(&path) };
         if (item.is_folder || is_wanted) && !item.name.starts_with('.') {
             items.push(item);
         }
@@ -184,7 +184,7 @@ impl Browser {
         };
         let first_listing = || Listing::at(purpose, folder.clone().or_else(std::env::home_dir).unwrap_or_default());
         let listing = self.listing.get_or_insert_with(first_listing);
-        let offers_edits = purpose == Purpose::SavePreset && cx.model.document().timeline_edits() > 0;
+        let offers_edits = purpose == Purpose::SavePreset && cx.model.document().timeline_edit_count() > 0;
         let (path, is_closed) =
             theme::dialog(ui, title, |ui| listing.show(offers_edits.then_some(&mut self.with_edits), ui));
         if purpose == Purpose::AddObjects {

@@ -140,7 +140,7 @@ fn picture_request(lane: Rect, cx: &ViewContext, pixels_per_point: f32) -> Pictu
     let pixels = (lane.size() * pixels_per_point).min(MAX_PIXELS.into()).max(vec2(2.0, 2.0));
     let column_s = view.span_s / f64::from(pixels.x.floor());
     let resolution = if cx.shows_auto_resolution() {
-        Resolution::Auto { finest_hz: finest_hz(settings.latency), criteria: settings.window_choice() }
+        Resolution::Auto { finest_hz: finest_hz(settings.latency), criteria: settings.resolution_criteria() }
     } else {
         Resolution::Fixed(view.resolution_hz(settings.resolution))
     };
@@ -161,6 +161,6 @@ fn picture_request(lane: Rect, cx: &ViewContext, pixels_per_point: f32) -> Pictu
         columns: (view.start_s / column_s).floor() as i64..(view.end_s() / column_s).ceil() as i64 + 1,
         range_db: TOP_DB - view.range_db..TOP_DB,
         spectrum_resolution_hz: engine_window.resolution_hz(view.rate as f32),
-        spectrum_axis: if shows_editor { FrequencyAxis::whole(view.rate, true) } else { view.axis },
+        spectrum_axis: if shows_editor { FrequencyAxis::full_range(view.rate, true) } else { view.axis },
     }
 }

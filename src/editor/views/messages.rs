@@ -92,7 +92,7 @@ impl Messages {
 pub fn ask_about_edits(cx: &mut ViewContext, ui: &Ui) {
     let Some(Dialog::AskAboutEdits(entry, preset)) = &cx.model.workspace.dialog else { return };
     let ((), is_closed) = theme::dialog(ui, "This preset holds edits", |ui| {
-        let (name, count) = (entry.name(), preset.document.timeline_edits());
+        let (name, count) = (entry.name(), preset.document.timeline_edit_count());
         ui.label(format!(
             "Besides settings, {name} has edits at fixed times ({count} in all). They fit only the recording that they were made on."
         ));

@@ -118,8 +118,8 @@ fn window_strip(plane: &Plane, picture: &Picture, painter: &Painter, tags: &mut 
     painter.rect_filled(strip, 0, theme::WELL.gamma_multiply(0.85));
     let mut mesh = egui::Mesh::default();
     for x in (strip.left() as i32..strip.right() as i32).step_by(2).map(|x| x as f32) {
-        let height =
-            (strip.height() - 2.0) * picture.resolution_hz(plane.seconds(x)).map_or(0.0, columns::window_share);
+        let height = (strip.height() - 2.0)
+            * picture.resolution_hz(plane.seconds(x)).map_or(0.0, columns::relative_window_length);
         let bar = Rect::from_min_max(pos2(x, strip.bottom() - height), pos2(x + 2.0, strip.bottom()));
         mesh.add_colored_rect(bar, theme::ACCENT.gamma_multiply(0.6));
     }

@@ -86,7 +86,7 @@ impl ThresholdEditor {
         let plots =
             Rect::from_min_max(body.min + vec2(SCALE_WIDTH, 4.0), body.max - vec2(12.0, FREQUENCY_SCALE_HEIGHT));
         let (strip, lower) = plots.split_top_bottom_at_fraction(REDUCTION_SHARE);
-        let axis = FrequencyAxis::whole(cx.viewport.rate, true);
+        let axis = FrequencyAxis::full_range(cx.viewport.rate, true);
         let plot = Plot { rect: lower.with_min_y(lower.top() + 6.0), axis, offset_db: cx.model.settings.threshold };
         let response = ui.interact(plot.rect.expand(4.0), Id::unique("threshold curve"), Sense::click_and_drag());
         widgets::name(&response, egui::Role::Canvas, "Threshold curve");
@@ -214,7 +214,7 @@ fn header(rect: Rect, cx: &mut ViewContext, ui: &mut Ui) {
 
 fn draw_grid(plot: &Plot, strip: Rect, painter: &Painter) {
     let line = Stroke::new(1.0, theme::PANEL);
-    for tick in plot.axis.ticks(f64::from(56.0 / plot.rect.width())) {
+    for tick in plot.axis.marks(f64::from(56.0 / plot.rect.width())) {
         let x = plot.rect.left() + plot.rect.width() * tick.share as f32;
         painter.vline(x, strip.top()..=plot.rect.bottom(), line);
         axes::label(painter, pos2(x, plot.rect.bottom() + 3.0), Align2::CENTER_TOP, tick.label);

@@ -13,7 +13,7 @@ use crate::editor::model::undo::describe_undo;
 use crate::editor::size::{DEFAULT_SIZE, SCALES};
 use crate::engine::budget::Budget;
 use crate::plugin::threads::WindowSize;
-use crate::preset::factory::FACTORY;
+use crate::preset::factory::FACTORY_PRESETS;
 use crate::preset::params::{Id, Latency, Listen, title};
 
 const GROUP_GAP: f32 = 14.0;
@@ -68,11 +68,11 @@ fn preset_list(cx: &mut ViewContext, ui: &mut Ui) {
     let model = cx.model;
     ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
     for (index, entry) in entries(&model.own_presets).enumerate() {
-        if index == FACTORY.len() {
+        if index == FACTORY_PRESETS.len() {
             ui.separator();
         }
         let tooltip = match &entry {
-            Entry::Factory(index) => FACTORY[*index].about.to_owned(),
+            Entry::Factory(index) => FACTORY_PRESETS[*index].description.to_owned(),
             Entry::File(path) => path.display().to_string(),
         };
         let is_chosen = model.presets.chosen.as_ref().is_some_and(|chosen| chosen.entry == entry);
@@ -146,7 +146,7 @@ fn bypass(cx: &mut ViewContext, ui: &mut Ui) {
 
 fn latency(cx: &mut ViewContext, ui: &mut Ui) {
     let rate = cx.viewport.rate;
-    let ms_of = |latency: Latency| 1000.0 * Budget::new(latency, rate).samples as f32 / rate as f32;
+    let ms_of = |latency: Latency| 1000.0 * Budget::new(latency, rate).latency_samples as f32 / rate as f32;
     let label = |latency: Latency| format!("{}, {:.0} ms", title(Latency::NAMES[latency.index()]), ms_of(latency));
     let chosen = cx.model.settings.latency;
     let running_ms = cx.status.readings.latency_ms;

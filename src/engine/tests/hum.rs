@@ -74,7 +74,7 @@ fn changing_the_hum_settings_does_not_cause_a_click() {
 
 #[test]
 fn the_hum_preset_attenuates_hum_by_30_db_at_the_default_latency() {
-    let preset = crate::preset::factory::Factory::find("hum").unwrap().preset();
+    let preset = crate::preset::factory::FactoryPreset::find("hum").unwrap().preset();
     let input = hum_with_hiss(3.0);
     assert!(loss_db(&input, &bounce_at(RATE, &preset, &input), span(2.0, 2.9)) > 30.0);
     assert_eq!(Engine::new(RATE, 1, &preset).unwrap().latency_samples(), engine("").latency_samples());

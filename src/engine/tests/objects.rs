@@ -261,7 +261,7 @@ fn oversampled_ringtone() -> Vec<f32> {
 /// and then chooses Find similar and Remove all.
 #[cfg(feature = "editor")]
 fn all_similar_removed(input: &[f32], range_s: Range<f32>, band_hz: [f32; 2]) -> Document {
-    use crate::objects::{shared::shared, similar::find_similar, template::Template};
+    use crate::objects::{combine::combine_occurrences, similar::find_similar, template::Template};
     let [low_hz, high_hz] = band_hz;
     let Range { start, end } = range_s;
     let shape = format!(
@@ -277,7 +277,7 @@ fn all_similar_removed(input: &[f32], range_s: Range<f32>, band_hz: [f32; 2]) ->
     let mut copies = find(&extracted);
     copies.retain(|found| found.is_repeat && (found.start - selected.start as f64).abs() > 1000.0);
     if !copies.is_empty() {
-        extracted = shared(&extracted, input, &copies, HZ);
+        extracted = combine_occurrences(&extracted, input, &copies, HZ);
     }
     let place = |found: &crate::objects::similar::Similar| {
         let start_s = found.start / f64::from(HZ);

@@ -52,7 +52,7 @@ inputs! {
         /// 1 if there are several frames in each step of the body, as in the `live` latency mode, and otherwise 0.
         live,
         /// The startup input. It is 1 at a cold start, and then decays to 0.
-        youth,
+        startup,
     }
 }
 

@@ -267,7 +267,7 @@ impl Tracker {
             voice: f32::from(source == Source::Voice),
             music: f32::from(source == Source::Music),
             live: f32::from(self.smoothing.stride > 1),
-            youth: if startup < MIN_STARTUP { 0.0 } else { startup },
+            startup: if startup < MIN_STARTUP { 0.0 } else { startup },
         }
     }
 

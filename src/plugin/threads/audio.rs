@@ -76,7 +76,7 @@ impl AudioHandle {
         // If the scene was built before the newest learned profile reached the document, the engine keeps using its own
         // copy of that profile.
         if delivery.profiles_learned >= self.profiles_learned {
-            engine.learning().defer_to_scene();
+            engine.learning().use_scene_profile();
         }
         push_without_dropping(&mut self.garbage, Garbage::Delivery(delivery));
     }
@@ -155,8 +155,8 @@ impl AudioHandle {
             }
             None => {}
         }
-        if self.adopted != engine.learning().adopted {
-            self.adopted = engine.learning().adopted;
+        if self.adopted != engine.learning().overrides_reference {
+            self.adopted = engine.learning().overrides_reference;
             adopted.store(self.adopted, Relaxed);
         }
     }

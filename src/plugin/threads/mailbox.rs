@@ -48,7 +48,7 @@ pub struct Mailbox {
     /// The number of state loads. It is incremented at the start of a load, long before the load's scene is ready.
     pub loads_begun: AtomicU64,
     /// Whether the learned profile is in use regardless of the Reference parameter. See
-    /// [`crate::engine::learning::Learning::adopted`].
+    /// [`crate::engine::learning::Learning::overrides_reference`].
     pub adopted: AtomicBool,
     /// Whether the document has a clip that is not muted.
     pub has_clips: AtomicBool,

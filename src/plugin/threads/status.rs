@@ -34,7 +34,7 @@ impl StatusHandle {
     /// is the case if the document has a clip, or if an open editor could play its audition loop.
     pub fn tail_samples(&self, latency_samples: u32) -> u32 {
         #[cfg(feature = "editor")]
-        if self.mailbox.feed.is_watched() && !self.is_offline() {
+        if self.mailbox.feed.has_open_editor() && !self.is_offline() {
             return INFINITE_TAIL;
         }
         if self.mailbox.has_clips.load(Relaxed) { INFINITE_TAIL } else { TAIL_PER_LATENCY * latency_samples }

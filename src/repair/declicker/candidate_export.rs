@@ -47,7 +47,7 @@ fn run(declicker: &mut Declicker, sound: &[f32], rate: f32, latency: usize, sens
     declicker.start(Input { rings: &rings, now: 0 });
     for chunk in [sound, &vec![0.0; latency]].concat().chunks(tick_len) {
         let now = output.len() as i64;
-        declicker.catch_up(Input { rings: &rings, now }, sensitivity);
+        declicker.process(Input { rings: &rings, now }, sensitivity);
         rings[0].write(now, chunk);
         declicker.output[0].write(now, chunk);
         output.extend(declicker.output[0].read(now - latency as i64, chunk.len()));

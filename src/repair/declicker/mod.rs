@@ -74,7 +74,7 @@ impl Declicker {
 
     /// De-clicks `output` up to the end of `input`. The caller must already have copied the new input to `output`.
     /// `sensitivity` runs from 0, which finds nothing, to 1.
-    pub fn catch_up(&mut self, input: Input, sensitivity: f32) {
+    pub fn process(&mut self, input: Input, sensitivity: f32) {
         let threshold = if sensitivity > 0.0 { LOG_ODDS_RANGE * (0.5 - sensitivity) } else { f32::INFINITY };
         self.scratch.has_estimated_pop = false;
         for ((channel, output), ring) in self.channels.iter_mut().zip(&mut self.output).zip(input.rings) {

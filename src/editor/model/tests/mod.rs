@@ -90,7 +90,7 @@ fn learning_finding_and_copying_leave_no_edit() {
     let mut user = ModelUser::new(&at_level(synth::white(&mut Random::new(1), 96_000), -40.0));
     for action in [Action::Learn, Action::FindSimilar, Action::Copy, Action::RemoveEverywhere] {
         user.act(action, [0.5, 1.2], [500.0, 4000.0]);
-        assert_eq!((user.message(Severity::Error), user.model.document().timeline_edits()), ("", 0), "{action:?}");
+        assert_eq!((user.message(Severity::Error), user.model.document().timeline_edit_count()), ("", 0), "{action:?}");
     }
 }
 
@@ -100,7 +100,7 @@ fn a_region_that_was_only_partly_played_is_neither_cut_nor_lifted() {
     for action in [Action::Cut, Action::LiftOut] {
         user.act(action, [0.5, 1.5], [500.0, 2000.0]);
         assert!(user.message(Severity::Error).contains("not all of that has been played"));
-        assert!(user.model.document().timeline_edits() == 0 && user.model.clipboard.is_none());
+        assert!(user.model.document().timeline_edit_count() == 0 && user.model.clipboard.is_none());
     }
 }
 
@@ -126,10 +126,13 @@ fn a_preset_holds_edits_only_on_request_and_then_asks() {
         next.run(Command::ChoosePreset(Entry::File(path)));
         assert_eq!(next.model.workspace.dialog.is_some(), with_edits);
         if let Some(Dialog::AskAboutEdits(entry, preset)) = next.model.workspace.dialog.clone() {
-            assert_eq!(next.model.document().timeline_edits(), 0);
+            assert_eq!(next.model.document().timeline_edit_count(), 0);
             next.run(Command::ApplyPreset { entry, preset, with_edits });
         }
-        assert_eq!((next.model.settings.reduction, next.model.document().timeline_edits()), (33.0, with_edits.into()));
+        assert_eq!(
+            (next.model.settings.reduction, next.model.document().timeline_edit_count()),
+            (33.0, with_edits.into())
+        );
     }
 }
 

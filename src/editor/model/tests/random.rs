@@ -11,7 +11,7 @@ use crate::edit_id::EditId;
 use crate::editor::model::state::MONITORING_PARAMETERS;
 use crate::editor::model::tools::{Tool, Tools};
 use crate::editor::model::viewport::LEFT;
-use crate::preset::factory::FACTORY;
+use crate::preset::factory::FACTORY_PRESETS;
 use crate::transform::gain_curve::GainCurve;
 
 const COMMANDS: usize = 70;
@@ -61,7 +61,7 @@ fn random_command(random: &mut Random, model: &Model, earlier: &EarlierEdits) ->
         18 => Command::SetClip(Clip { start_s, ..pick(random, &earlier.clips)? }),
         19 => Command::SetBypassed(pick(random, &earlier.ids)?, random.chance(0.5)),
         20 => Command::DeleteEdit(pick(random, &earlier.ids)?),
-        21 => Command::ChoosePreset(Entry::Factory(random.below(FACTORY.len()))),
+        21 => Command::ChoosePreset(Entry::Factory(random.below(FACTORY_PRESETS.len()))),
         22 => Command::SetCurve(GainCurve { points: vec![[1000.0, random.range(-9.0, 9.0)]], is_smooth: true }),
         _ => match random.below(3) {
             0 => Command::SwitchSide,

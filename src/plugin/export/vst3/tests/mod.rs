@@ -103,7 +103,7 @@ fn the_process_mode_is_that_of_the_last_setup_or_of_the_block() {
 
     let instance = ComWrapper::new(super::Instance::new(None));
     let editor = instance.state().host.editor();
-    editor.feed().watchers.store(1, std::sync::atomic::Ordering::Relaxed);
+    editor.feed().open_editors.store(1, std::sync::atomic::Ordering::Relaxed);
     editor.feed().wants_input.store(true, std::sync::atomic::Ordering::Relaxed);
     let host = Host::with_component(instance.to_com_ptr::<IComponent>().unwrap(), std::ptr::null_mut());
     let sound = hiss(96_000);

@@ -42,7 +42,7 @@ fn aligned(object: &[f32], recording: &[f32], found: &Similar) -> Vec<f32> {
 
 /// Combines one channel of an object with its other occurrences in the same channel of a recording. `found` lists those
 /// occurrences.
-pub fn shared(object: &[f32], recording: &[f32], found: &[Similar], rate: f32) -> Vec<f32> {
+pub fn combine_occurrences(object: &[f32], recording: &[f32], found: &[Similar], rate: f32) -> Vec<f32> {
     let others = found.iter().take(MAX_OCCURRENCES - 1).map(|found| aligned(object, recording, found));
     let occurrences: Vec<Vec<f32>> = std::iter::once(object.to_vec()).chain(others).collect();
     let extent = Extent::symmetric(DEFAULT_HZ, rate);

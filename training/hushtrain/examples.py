@@ -1,4 +1,7 @@
-"""Noisy scenes: what is wanted and what is noise for each value of Source, and how often each kind occurs."""
+"""Training examples, which are mixtures of wanted sound and noise.
+
+This module defines which sounds are wanted and which are noise for each value of Source, and how often each occurs.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -11,11 +14,11 @@ from scipy.ndimage import uniform_filter1d
 
 from . import sounds
 from .analysis import analyse, compare_channels
-from .features import YOUTH_S, Floats
+from .features import STARTUP_S, Floats
 from .framing import FINE, FINE_44K, LIVE, STUDIO, STUDIO_44K, Framing
 from .mix import Mix, cell_powers
-from .sounds import between
-from .stock import CHUNK, WANTED, Sound, Stock
+from .pool import CHUNK, WANTED, Pool, Sound
+from .sounds import log_uniform
 
 T = TypeVar("T")
 
@@ -26,7 +29,7 @@ class Source(IntEnum):
     MUSIC = 2
 
 
-CONDITIONS = ("auto", "voice", "music", "live", "youth")
+CONDITIONS = ("auto", "voice", "music", "live", "startup")
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,11 @@ LOOK_AHEAD = Distribution({Source.AUTO: 0.45, Source.VOICE: 0.45, Source.MUSIC: 
 SPEECH = WANTED.index(sounds.speech)
 # The chance of each of WANTED.
 WANTED_CHANCES = {
-    Source.AUTO: (0.45, 0.16, 0.05, 0.11, 0.06, 0.17),
+    Source.AUTO: (0.46, 0.15, 0.04, 0.11, 0.08, 0.16),
     Source.VOICE: (1, 0, 0, 0, 0, 0),
     Source.MUSIC: (0.1, 0.3, 0.1, 0.22, 0.08, 0.2),
 }
-# Bass is hardest in Live's short window, so this share of its scenes is moved there.
+# Bass is hardest to recognise with Live's short window, so this share of the bass examples is moved to Live.
 EXTRA_LIVE_BASS = 0.5
 # The weight of each kind of changing noise. Only Voice removes sound that has a pitch.
 CHANGING_NOISE: dict[Source, dict[Sound, float]] = {
@@ -61,17 +64,17 @@ CHANGING_NOISE: dict[Source, dict[Sound, float]] = {
         sounds.events: 20,
         sounds.pitched_noise: 5,
         sounds.whine: 7,
-        sounds.piece: 2,
+        sounds.recorded_music: 2,
     },
 }
 
 
 @dataclass
-class Scene:
-    """The arrays are by step, and describe the first channel. Powers are relative to that of the wanted sound."""
+class Example:
+    """The arrays are indexed by step and describe the first channel. The wanted sound has a mean power of 1."""
 
     body_features: Floats
-    # Those of the second channel, which the body also sees. In mono they are the same.
+    # The features of the second channel, which the body also reads. In mono they equal `body_features`.
     other_features: Floats
     head_features: Floats
     # How far the head's frame is after the body's, in steps.
@@ -95,7 +98,7 @@ def choose(rng: Generator, weights: dict[T, float]) -> T:
 def add_steady_noise(mix: Mix, db: float, source: Source) -> None:
     rng, kind = mix.rng, mix.rng.random()
     if kind < 0.3 and source == Source.VOICE:
-        mix.add_noise(sounds.hum if kind < 0.2 else sounds.whine, db, mix.equaliser(4), late=0.12)
+        mix.add_noise(sounds.hum if kind < 0.2 else sounds.whine, db, mix.equaliser(4), switch_chance=0.12)
         db -= rng.uniform(0, 28)
     if kind > 0.8:
         mix.add_noise(sounds.ambience, db - rng.uniform(0, 8), mix.equaliser(6))
@@ -112,7 +115,7 @@ def add_changing_noise(mix: Mix, db: float, source: Source) -> None:
             mix.add_noise(sound, db, mix.colour(), swing_db=rng.uniform(1, 7))
         else:
             response = mix.equaliser(7, rng.normal(-0.5, 1.5))
-            mix.add_noise(sound, db - 8 * (sound is sounds.piece), response, swing_db=between(rng, 0.1, 3))
+            mix.add_noise(sound, db - 8 * (sound is sounds.recorded_music), response, swing_db=log_uniform(rng, 0.1, 3))
         db -= rng.uniform(0, 9)
     if rng.random() < 0.6:
         mix.add_noise(sounds.hiss, db - rng.uniform(-4, 24), mix.colour())
@@ -120,15 +123,15 @@ def add_changing_noise(mix: Mix, db: float, source: Source) -> None:
 
 def add_wanted(mix: Mix, wanted: Sound, source: Source) -> None:
     rng = mix.rng
-    start = mix.anywhere()
+    start = mix.random_start()
     if rng.random() < 0.33 and mix.frames > 2 * CHUNK * mix.framing.stride:
-        start = -int(between(rng, 0.2, 2.2) / mix.framing.hop_s)
+        start = -int(log_uniform(rng, 0.2, 2.2) / mix.framing.hop_s)
     if rng.random() < 0.15:
-        start = -int(between(rng, 0.01, 0.6) / mix.framing.hop_s)
+        start = -int(log_uniform(rng, 0.01, 0.6) / mix.framing.hop_s)
     if rng.random() > 0.03:
         mix.add_wanted(wanted, 0, start)
     if source != Source.VOICE and rng.random() < 0.04:
-        mix.add_wanted(WANTED[rng.integers(len(WANTED))], -rng.uniform(0, 12), mix.anywhere())
+        mix.add_wanted(WANTED[rng.integers(len(WANTED))], -rng.uniform(0, 12), mix.random_start())
 
 
 def compose(mix: Mix, wanted: Sound, source: Source) -> None:
@@ -149,7 +152,7 @@ def compose(mix: Mix, wanted: Sound, source: Source) -> None:
     if rng.random() < 0.04:
         mix.gate()
     if rng.random() < 0.04:
-        mix.compress()
+        mix.add_codec_holes()
     if mix.envelope.min() < 0.1 and rng.random() < 0.7:
         mix.add_dither()
 
@@ -158,25 +161,27 @@ def conditions_for(source: Source, framing: Framing, steps: int) -> Floats:
     conditions = np.zeros((steps, len(CONDITIONS)), np.float32)
     conditions[:, source] = 1
     conditions[:, CONDITIONS.index("live")] = framing is LIVE
-    conditions[:, CONDITIONS.index("youth")] = np.exp(-np.arange(steps) * framing.stride * framing.hop_s / YOUTH_S)
+    conditions[:, CONDITIONS.index("startup")] = np.exp(-np.arange(steps) * framing.stride * framing.hop_s / STARTUP_S)
     return conditions
 
 
-def mix_scene(stock: Stock, distribution: Distribution, chunks: int, channels: int) -> Scene:
-    rng = stock.rng
+def random_example(pool: Pool, distribution: Distribution, chunks: int, channels: int) -> Example:
+    rng = pool.rng
     framing, source = choose(rng, distribution.framings), choose(rng, distribution.sources)
     kind = int(rng.choice(len(WANTED), p=WANTED_CHANCES[source]))
     if WANTED[kind] is sounds.bass and LIVE in distribution.framings and rng.random() < EXTRA_LIVE_BASS:
         framing = LIVE
     steps = chunks * CHUNK
-    mix = Mix(stock, framing, steps, channels, keeps_tones=source != Source.VOICE)
+    mix = Mix(pool, framing, steps, channels, keeps_tones=source != Source.VOICE)
     compose(mix, WANTED[kind], source)
-    return scene_of(mix.wanted, mix.noise, framing, rng.integers(framing.stride, size=steps), source, kind)
+    return example_from_spectrograms(
+        mix.wanted, mix.noise, framing, rng.integers(framing.stride, size=steps), source, kind
+    )
 
 
-def scene_of(
+def example_from_spectrograms(
     wanted: Floats, noise: Floats, framing: Framing, delays: NDArray[np.int64], source: Source, kind: int
-) -> Scene:
+) -> Example:
     """`wanted` and `noise` have a spectrogram for each channel. The head's frames are `delays` after the body's."""
     steps, stride = len(delays), framing.stride
     powers, inputs = [], []
@@ -188,7 +193,7 @@ def scene_of(
 
     targets = powers[0][:, np.arange(steps) * stride + delays]
     targets[3] = uniform_filter1d(targets[3], 9, axis=0)
-    return Scene(
+    return Example(
         body_features=inputs[0].body_features,
         other_features=inputs[-1].body_features,
         head_features=inputs[0].head_features,
