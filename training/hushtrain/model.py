@@ -16,7 +16,7 @@ from .features import BODY_FEATURES, FEATURES
 from .framing import GROUP_CELLS, GROUPS
 from .group_mix import GroupMix
 from .gru import Gru
-from .head import HEAD_PARAMETERS, UNIT_BIAS, HEAD_UNITS, Head
+from .head import HEAD_PARAMETERS, HEAD_UNITS, UNIT_BIAS, Head
 from .normalise import Normalise
 
 CHANNELS = 48

@@ -1,5 +1,6 @@
 """The recordings: decoded once into a cache, sorted by kind, and split into a training and a validation set."""
 
+import os
 import tomllib
 import zlib
 from dataclasses import dataclass, field
@@ -69,10 +70,11 @@ def is_held_out(name: str) -> bool:
 
 def save_clip(samples: Samples, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
+    # Runs that start at the same time fill the same cache, so each writes under its own name.
+    partial = path.with_suffix(f".{os.getpid()}.partial")
     with partial.open("wb") as file:
         np.save(file, (samples / (np.abs(samples).max() + 1e-9)).astype(np.float16))
-    partial.rename(path)
+    partial.replace(path)
 
 
 def load_clip(path: Path) -> Clip:

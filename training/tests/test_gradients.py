@@ -7,7 +7,7 @@ from hushtrain.features import FEATURES
 from hushtrain.framing import GROUP_CELLS, GROUPS
 from hushtrain.group_mix import GroupMix
 from hushtrain.gru import Recurrence
-from hushtrain.head import GAIN_WEIGHT, HEAD_PARAMETERS, NOISE_WEIGHT, UNIT_BIAS, HEAD_UNITS, Head
+from hushtrain.head import GAIN_WEIGHT, HEAD_PARAMETERS, HEAD_UNITS, NOISE_WEIGHT, UNIT_BIAS, Head
 from hushtrain.normalise import EPSILON, Normalise
 
 

@@ -42,7 +42,11 @@ fn add_mask(chunk: &str) -> Result<String> {
     let bytes = STANDARD.decode(chunk.trim())?;
     let index_offset = u64::from_le_bytes(bytes[40..48].try_into()?) as usize;
     let masks = format!(r#"{{"version":1,"masks":[{MASK}]}}"#).replace('"', "\\\"");
-    let state = std::str::from_utf8(&bytes[48..index_offset])?.replace(r#"{\"version\":2}"#, &masks);
+    // An empty document has no field but its format version.
+    let saved = std::str::from_utf8(&bytes[48..index_offset])?;
+    let (before, rest) = saved.split_once(r#"{\"version\":"#).context("the plugin's state holds no document")?;
+    let (_, after) = rest.split_once('}').context("the document in the plugin's state does not end")?;
+    let state = format!("{before}{masks}{after}");
     let [start, len, end, zero] = [48, state.len(), 48 + state.len(), 0].map(|value| (value as u64).to_le_bytes());
     let parts: [&[u8]; 10] =
         [&bytes[..40], &end, state.as_bytes(), b"List\x02\0\0\0", b"Comp", &start, &len, b"Cont", &end, &zero];
