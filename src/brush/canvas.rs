@@ -105,7 +105,7 @@ impl Layer {
 
     /// Calls `visit` for every timeless mask, and for every mask that can affect a frame at the time `seconds`. Pass
     /// `None` if there is no timeline position.
-    pub fn near<'a>(&'a self, seconds: Option<f64>, mut visit: impl FnMut(&'a PreparedMask)) {
+    pub fn for_each_mask_at<'a>(&'a self, seconds: Option<f64>, mut visit: impl FnMut(&'a PreparedMask)) {
         for prepared in &self.timeless {
             visit(prepared);
         }
@@ -116,7 +116,7 @@ impl Layer {
 
     pub fn has_masks(&self, seconds: Option<f64>) -> bool {
         let mut any = false;
-        self.near(seconds, |_| any = true);
+        self.for_each_mask_at(seconds, |_| any = true);
         any
     }
 
@@ -124,7 +124,7 @@ impl Layer {
     /// resolution that is used where there are no masks.
     pub fn resolution_hz(&self, seconds: Option<f64>, surrounding_hz: f32) -> Option<f32> {
         let mut best: Option<(Priority, f32)> = None;
-        self.near(seconds, |prepared| {
+        self.for_each_mask_at(seconds, |prepared| {
             let Some(hz) = prepared.resolution_hz else { return };
             // The distance is negative inside the mask's time range.
             let distance_s = match seconds {

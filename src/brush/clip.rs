@@ -132,7 +132,7 @@ impl Clip {
 
     /// Estimates the memory that [`Clip::render`] needs. Returns the number of samples in its result, and an upper
     /// bound on the number of additional samples in its temporary buffers.
-    pub fn render_samples(&self, rate: u32, max_channels: usize) -> (u64, u64) {
+    pub fn memory_samples(&self, rate: u32, max_channels: usize) -> (u64, u64) {
         let scaled = |samples: u64, factor: f32| (samples as f64 * f64::from(factor)).ceil() as u64;
         let source = self.sound.rendered_samples(rate, max_channels);
         let result = scaled(source, self.stretch);

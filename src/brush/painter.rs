@@ -90,7 +90,7 @@ impl Painter {
             ..seconds + extent.future as f64 / f64::from(spectra.rate);
         let shares = &mut self.gains[..extent.bins()];
         shares.fill(0.0);
-        layer.near(Some(seconds), |prepared| {
+        layer.for_each_mask_at(Some(seconds), |prepared| {
             let is_under_frame = prepared.bounds.start_s < window_s.end && window_s.start < prepared.bounds.end_s;
             if prepared.is_gap && is_under_frame && prepared.mask.channels.contains(channel) {
                 raise_to_coverage(shares, self.coverage.band_of(prepared, seconds, spectra), application.amount);
@@ -109,7 +109,7 @@ impl Painter {
     pub fn paint(&mut self, frame: &mut Frame, layer: &Layer, application: Application, fft: &mut Fft) {
         let channels = frame.spectra.channel_count();
         let mut is_same_for_all = true;
-        layer.near(application.seconds(&frame.spectra), |prepared| {
+        layer.for_each_mask_at(application.seconds(&frame.spectra), |prepared| {
             is_same_for_all &= prepared.mask.channels == ChannelSet::ALL;
         });
         if is_same_for_all {
@@ -161,7 +161,7 @@ impl Painter {
         let bins = spectra.extent().bins();
         let seconds = application.seconds(spectra);
         let mut effects = Effects { has_gains: false, has_healing: false };
-        layer.near(seconds, |prepared| {
+        layer.for_each_mask_at(seconds, |prepared| {
             if !prepared.mask.channels.contains(channel) {
                 return;
             }

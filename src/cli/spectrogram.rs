@@ -136,13 +136,13 @@ fn draw(
     canvas.text(&title, (left, 14), Align::Left, LABEL_COLOUR);
     canvas.text("Hz", (left - 10, top - 16), Align::Right, LABEL_COLOUR);
     for mark in axis.marks(34.0 / height as f64) {
-        let y = bottom - 1 - (mark.share * (height - 1) as f64) as usize;
+        let y = bottom - 1 - (mark.position * (height - 1) as f64) as usize;
         canvas.fill((left - 5, y), (5, 1), LABEL_COLOUR);
         canvas.text(&mark.label, (left - 10, y), Align::Right, LABEL_COLOUR);
     }
     canvas.text("min:s", (right + 24, bottom + 20), Align::Left, LABEL_COLOUR);
     for mark in time_marks(0.0, seconds, 90.0 / width as f64) {
-        let x = left + (mark.share * (width - 1) as f64) as usize;
+        let x = left + (mark.position * (width - 1) as f64) as usize;
         canvas.fill((x, bottom), (1, 5), LABEL_COLOUR);
         canvas.text(&mark.label, (x, bottom + 20), Align::Centre, LABEL_COLOUR);
     }

@@ -83,10 +83,10 @@ impl Editor {
         if let Some(size) = new_size {
             self.link.plugin.save_window_size(size);
         }
-        let is_at_rest = !ui.input(|input| input.pointer.any_down()) && !ui.ctx().text_edit_focused();
-        if is_at_rest {
+        let is_user_idle = !ui.input(|input| input.pointer.any_down()) && !ui.ctx().text_edit_focused();
+        if is_user_idle {
             apply(&mut self.model, Command::CloseStep);
         }
-        self.link.send(&mut self.model, picture, is_at_rest);
+        self.link.send(&mut self.model, picture, is_user_idle);
     }
 }

@@ -10,7 +10,7 @@ use crate::audio::channel_set::ChannelSet;
 use crate::picture::axis::FrequencyAxis;
 use crate::picture::columns::{Resolution, level_db};
 
-/// Everything that decides what a column holds, apart from the sound.
+/// The settings that determine how a column of the picture is computed.
 #[derive(Clone, Copy, PartialEq)]
 pub struct ColumnStyle {
     pub on_timeline: bool,
@@ -59,7 +59,7 @@ pub enum Waveform {
 
 pub struct Lane {
     pub image: Arc<ColorImage>,
-    /// The levels of one column after another.
+    /// The levels, in column-major order.
     pub levels: Vec<u8>,
     pub waveform: Waveform,
 }
@@ -97,7 +97,7 @@ impl Picture {
 
     pub fn db_at(&self, channels: ChannelSet, [seconds, hz]: [f64; 2]) -> Option<f32> {
         let style = self.request.style;
-        let row = ((style.axis.share(hz) * style.rows as f64) as usize).min(style.rows - 1);
+        let row = ((style.axis.position_of(hz) * style.rows as f64) as usize).min(style.rows - 1);
         let level = *self.lane(channels)?.levels.get(self.column(seconds)? * style.rows + row)?;
         (level > 0).then(|| level_db(level))
     }

@@ -98,7 +98,7 @@ impl NiceEguiApp for App {
         if just_opened {
             lock(&self.shared.hooks).attach(system_window(frame), self.has_host);
         }
-        let capitals = lock(&self.shared.hooks).exchange(editor.key_scope);
+        let capitals = lock(&self.shared.hooks).set_scope_and_take_capitals(editor.key_scope);
         for (key, modifiers) in capitals {
             ui.input_mut(|input| {
                 input.events.push(egui::Event::Key { key, physical_key: None, pressed: true, repeat: false, modifiers })

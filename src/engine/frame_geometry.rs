@@ -1,6 +1,6 @@
 //! Computes the centre and the window of each frame from those of the frame before it.
 //!
-//! While the window stays the same, frames lie on a lattice: their centres are at the timeline positions that are
+//! While the window stays the same, frames lie on a grid: their centres are at the timeline positions that are
 //! multiples of the hop. An edit is then covered by the same frames wherever playback has started.
 
 use super::timeline::Timeline;
@@ -16,7 +16,7 @@ pub struct FrameGeometry {
 }
 
 impl FrameGeometry {
-    /// The earliest frame on the lattice that reaches the start of the stream. Starting with this frame ensures that
+    /// The earliest frame on the grid that reaches the start of the stream. Starting with this frame ensures that
     /// the first samples are fully covered.
     pub fn first(extent: Extent, timeline: &Timeline) -> Self {
         let earliest = -(extent.future as i64);
@@ -45,7 +45,7 @@ impl FrameGeometry {
         let extent = next_window(self.extent, wanted);
         let mut centre = self.centre + hop_between(self.extent, extent) as i64;
         if extent == self.extent {
-            // Move the centre to the lattice. It may move later by at most an eighth of a hop, and otherwise moves
+            // Move the centre to the grid. It may move later by at most an eighth of a hop, and otherwise moves
             // earlier.
             let hop = extent.hop() as i64;
             let position = timeline.position(centre).unwrap_or(centre);

@@ -53,6 +53,6 @@ pub const fn layout_hash(lists: &[&[&str]]) -> u32 {
 mod tests {
     #[test]
     fn the_hash_equals_the_adler_32_of_zlib() {
-        assert_eq!(super::layout_hash(&[&["level", "rise"], &["youth"]]), 0x34c8_0645);
+        assert_eq!(super::layout_hash(&[&["level", "rise"], &["startup"]]), 0x4258_071f);
     }
 }

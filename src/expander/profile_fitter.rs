@@ -20,6 +20,9 @@ pub struct ProfileFitter {
 
 /// The convolution kernel extends at most this many steps of the profile on either side of its centre.
 const MAX_REACH: usize = 1024;
+/// The spectrum of a symmetric window falls off much faster than that of an asymmetric one, so the kernel needs only
+/// this many cycles per half window.
+const SYMMETRIC_REACH_CYCLES: usize = 4;
 
 impl ProfileFitter {
     pub fn new(rate: f32) -> Self {
@@ -37,9 +40,9 @@ impl ProfileFitter {
         let rate = spectra.rate;
         // The learning window has already blurred the profile, so the kernel is narrowed to add only the remaining
         // blur.
-        let blurred = (LEARNING_RESOLUTION_HZ / extent.resolution_hz(rate)).powi(2);
-        let step = profile.step_hz / rate / (1.0 - blurred).max(1e-3).sqrt();
-        let cycles = if extent.is_symmetric() { 4 } else { REACH_CYCLES };
+        let existing_blur_ratio = (LEARNING_RESOLUTION_HZ / extent.resolution_hz(rate)).powi(2);
+        let step = profile.step_hz / rate / (1.0 - existing_blur_ratio).max(1e-3).sqrt();
+        let cycles = if extent.is_symmetric() { SYMMETRIC_REACH_CYCLES } else { REACH_CYCLES };
         let reach = ((cycles as f32 / (step * extent.past as f32)) as usize).min(MAX_REACH);
         let weights = &mut self.weights[..=2 * reach];
         for (i, weight) in weights.iter_mut().enumerate() {

@@ -8,7 +8,7 @@ use super::cached::Cached;
 use super::profile_fitter::ProfileFitter;
 use super::tracked::{Framing, Tracked};
 use super::{Analysis, Controls, Curve, DocumentInputs, Reference};
-use crate::transform::frame::{Spectra, linked_share};
+use crate::transform::frame::{Spectra, link_weight};
 use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
 use crate::transform::{DB_PER_LOG2, TINY_POWER, db_to_power, regrid};
@@ -101,14 +101,14 @@ impl References {
     /// so it is left out of the linked average, unless all channels are silent.
     pub fn channel_weight(&self, gain_set: usize, channel: usize, link: f32) -> f32 {
         let channels = self.power.len();
-        let is_included = |channel: usize| !self.is_tracking || self.tracked.is_sounding(channel);
+        let is_included = |channel: usize| !self.is_tracking || self.tracked.has_estimate(channel);
         let included = (0..channels).filter(|&channel| is_included(channel)).count();
         if included == 0 {
-            linked_share(gain_set, channel, link, channels)
+            link_weight(gain_set, channel, link, channels)
         } else if is_included(channel) {
-            linked_share(gain_set, channel, link, included)
+            link_weight(gain_set, channel, link, included)
         } else {
-            linked_share(gain_set, channel, 0.0, 1) * (1.0 - link)
+            link_weight(gain_set, channel, 0.0, 1) * (1.0 - link)
         }
     }
 

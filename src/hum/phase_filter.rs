@@ -25,7 +25,7 @@ const INITIAL_DRIFT: f64 = 6.0;
 /// phase.
 const INITIAL_PHASE: f64 = 0.02;
 /// The initial standard deviation of the period, as a fraction of the period. The search is usually more precise, but
-/// one chance line can mislead it, so the filters must confirm the frequency independently.
+/// an unrelated spectral peak can mislead it, so the filters must confirm the frequency independently.
 const INITIAL_PERIOD: f64 = 1.5e-3;
 /// Each of the other filters assumes wow at one rate. The rates are in radians per cycle, and form a geometric series
 /// from 0.45 to 4 Hz at a fundamental of 50 Hz.

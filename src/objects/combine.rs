@@ -12,7 +12,8 @@ use crate::transform::regrid::box_mean;
 use crate::transform::window::{DEFAULT_HZ, Extent};
 use crate::transform::{Complex, TINY_POWER, argmax, simd};
 
-const MAX_OCCURRENCES: usize = 8;
+/// The occurrences are analysed as the channels of one set of spectra, which limits their number.
+const MAX_OCCURRENCES: usize = crate::audio::MAX_CHANNELS;
 /// The search locates an occurrence to within this many samples.
 const MAX_POSITION_ERROR: i64 = 3;
 /// Other sound can only add power, so a bin's weight is inversely proportional to its power raised to this exponent.

@@ -3,6 +3,9 @@
 //! The input is mixed to mono and decimated. At every hop, the [`CandidateSearch`] proposes the excerpt that is most
 //! similar to the input, and the [`Verifier`] tests that candidate on the waveform. A weak match is tested once more
 //! by [`PendingMatches`]. The work is spread evenly over the ticks.
+//!
+//! A candidate's rank is its priority for verification. A match's merit is its score divided by the required score. A
+//! prefix is the first part of an excerpt, which can be compared before the rest has arrived.
 
 use super::Match;
 use super::candidates::{Candidate, CandidateSearch, Exclusions};
@@ -181,7 +184,8 @@ impl Detector {
     }
 
     /// Decides what a verified candidate becomes. A match is returned if its merit is at least 1. A match that is not
-    /// certain is queued for a follow-up test, whether or not it is returned.
+    /// certain is queued for a follow-up test, unless it only corrects a known match or its merit is below
+    /// `MIN_PENDING_MERIT`.
     fn accept(
         &mut self,
         template: &Template,
@@ -189,7 +193,7 @@ impl Detector {
         verification: Verification,
         sensitivity: f32,
     ) -> Option<Match> {
-        let score = evidence::with_similarity(verification.score, candidate.rank);
+        let score = evidence::with_rank(verification.score, candidate.rank);
         let merit = score / evidence::required_score(sensitivity);
         if merit < evidence::MIN_PENDING_MERIT {
             return None;

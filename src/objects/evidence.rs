@@ -35,11 +35,10 @@ const LATER_EXCERPT_WEIGHT: f32 = 0.25;
 /// A later excerpt is also weighted by the share of its partials that were already present before it. Not all of them
 /// need to have been present, so that weight has this minimum.
 const MIN_SUSTAINED_WEIGHT: f32 = 0.3;
-/// Most true matches under speech have a higher similarity than this in the feature map, and most false matches have a
-/// lower one.
-const CLEAR_SIMILARITY: f32 = 0.27;
-const MIN_SIMILARITY_WEIGHT: f32 = 0.7;
-const MAX_SIMILARITY_WEIGHT: f32 = 1.3;
+/// Most true matches under speech have a higher candidate rank than this, and most false matches have a lower one.
+const CLEAR_RANK: f32 = 0.27;
+const MIN_RANK_WEIGHT: f32 = 0.7;
+const MAX_RANK_WEIGHT: f32 = 1.3;
 /// The required score is halved this many times as the sensitivity goes from 0 to 1.
 const SENSITIVITY_OCTAVES: f32 = 4.0;
 
@@ -129,9 +128,10 @@ pub fn score(evidence: &Evidence) -> f32 {
     later_score.min((evidence.peak / SHARP_PEAK).powi(4))
 }
 
-/// Weights a score, within limits, by the candidate's similarity in the feature map.
-pub fn with_similarity(score: f32, similarity: f32) -> f32 {
-    score * (similarity / CLEAR_SIMILARITY).clamp(MIN_SIMILARITY_WEIGHT, MAX_SIMILARITY_WEIGHT)
+/// Weights a score, within limits, by the candidate's rank. The rank is the similarity in the feature map, and decays
+/// while the candidate waits for the verifier.
+pub fn with_rank(score: f32, rank: f32) -> f32 {
+    score * (rank / CLEAR_RANK).clamp(MIN_RANK_WEIGHT, MAX_RANK_WEIGHT)
 }
 
 /// Returns the score that a match needs. `sensitivity` runs from 0 to 1.

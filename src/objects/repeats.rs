@@ -72,8 +72,8 @@ pub fn measure_level(sound: &[f32], mixture: &[f32]) -> Option<(f32, usize)> {
     /// Two ratios agree if they are within this many radians in phase, and within this many octaves in amplitude.
     const PHASE_TOLERANCE: f32 = 0.12;
     const LEVEL_TOLERANCE_OCTAVES: f32 = 0.25;
-    /// Agreement by chance is measured at a phase of 90 degrees. Unrelated sound agrees as often there as at 0 degrees,
-    /// and a repeat under speech a fifth as often.
+    /// Agreement by chance is measured at a phase of 90 degrees. Unrelated sound gives equal counts at 0 and 90
+    /// degrees. A true repeat under speech gives about five times as many at 0 degrees.
     const MIN_RATIO_TO_CHANCE: usize = 2;
     const MIN_CELLS: usize = 20;
     let mut fft = Fft::of_sizes([FRAME]);

@@ -15,7 +15,7 @@ pub struct FrequencyAxis {
 #[derive(Clone, Debug, PartialEq)]
 pub struct AxisMark {
     /// The position, from 0 at the low or early end of the axis to 1 at the other end.
-    pub share: f64,
+    pub position: f64,
     pub label: String,
 }
 
@@ -44,7 +44,7 @@ impl FrequencyAxis {
     }
 
     /// Returns the position of a frequency, from 0 at the low end of the axis to 1 at the high end.
-    pub fn share(&self, hz: f64) -> f64 {
+    pub fn position_of(&self, hz: f64) -> f64 {
         if self.logarithmic {
             (hz.max(0.01) / self.low_hz).ln() / (self.high_hz / self.low_hz).ln()
         } else {
@@ -53,11 +53,11 @@ impl FrequencyAxis {
     }
 
     /// Returns the frequency at a position from 0 to 1.
-    pub fn hz(&self, share: f64) -> f64 {
+    pub fn hz(&self, position: f64) -> f64 {
         if self.logarithmic {
-            self.low_hz * (self.high_hz / self.low_hz).powf(share)
+            self.low_hz * (self.high_hz / self.low_hz).powf(position)
         } else {
-            self.low_hz + (self.high_hz - self.low_hz) * share
+            self.low_hz + (self.high_hz - self.low_hz) * position
         }
     }
 
@@ -66,11 +66,11 @@ impl FrequencyAxis {
     pub fn marks(&self, min_gap: f64) -> Vec<AxisMark> {
         let mut marks: Vec<AxisMark> = Vec::new();
         let mut add_if_it_fits = |hz: f64| {
-            let share = self.share(hz);
-            if (-1e-9..=1.0 + 1e-9).contains(&share)
-                && marks.iter().all(|mark| (mark.share - share).abs() >= min_gap * 0.999)
+            let position = self.position_of(hz);
+            if (-1e-9..=1.0 + 1e-9).contains(&position)
+                && marks.iter().all(|mark| (mark.position - position).abs() >= min_gap * 0.999)
             {
-                marks.push(AxisMark { share, label: hz_label(hz) });
+                marks.push(AxisMark { position, label: hz_label(hz) });
             }
         };
         if self.logarithmic && self.high_hz > 4.0 * self.low_hz {
@@ -120,7 +120,10 @@ pub fn time_marks(start_s: f64, end_s: f64, min_gap: f64) -> Vec<AxisMark> {
     };
     let decimals = (-step.log10() - 1e-9).ceil().max(0.0) as usize;
     multiples(step, start_s, end_s)
-        .map(|time_s| AxisMark { share: (time_s - start_s) / (end_s - start_s), label: time_label(time_s, decimals) })
+        .map(|time_s| AxisMark {
+            position: (time_s - start_s) / (end_s - start_s),
+            label: time_label(time_s, decimals),
+        })
         .collect()
 }
 
@@ -154,10 +157,10 @@ mod tests {
             let axis = FrequencyAxis { low_hz, high_hz: low_hz * octaves.exp2().exp2(), logarithmic };
             prop_assume!(axis.high_hz < 1e5);
             let mut marks = axis.marks(0.06);
-            marks.sort_by(|a, b| a.share.total_cmp(&b.share));
+            marks.sort_by(|a, b| a.position.total_cmp(&b.position));
             prop_assert!(marks.len() >= 3, "{marks:?}");
             for pair in marks.windows(2) {
-                prop_assert!(pair[1].share - pair[0].share > 0.059 && pair[0].label != pair[1].label);
+                prop_assert!(pair[1].position - pair[0].position > 0.059 && pair[0].label != pair[1].label);
             }
         }
     }

@@ -179,13 +179,13 @@ pub struct FeedWriter {
 pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
     let (chunks_in, chunks) = from_audio_thread(QUEUED_CHUNKS);
     let (reports_in, reports) = from_audio_thread(QUEUED_EVENTS);
-    let (sightings_in, anchor_results) = from_audio_thread(QUEUED_EVENTS);
+    let (anchor_result_sender, anchor_results) = from_audio_thread(QUEUED_EVENTS);
     let (old_loops_in, old_loops) = from_audio_thread(QUEUED_OLD_LOOPS);
     let writer = FeedWriter {
         shared: shared.clone(),
         chunks: chunks_in,
         reports: reports_in,
-        anchor_results: sightings_in,
+        anchor_results: anchor_result_sender,
         old_loops: old_loops_in,
         chunk: Chunk {
             place: SamplePosition::default(),
@@ -251,9 +251,9 @@ impl FeedWriter {
             let _ = self.reports.push((report, origin));
         }
         while !self.anchor_results.is_full()
-            && let Some(sighting) = engine.take_anchor_result()
+            && let Some(result) = engine.take_anchor_result()
         {
-            let _ = self.anchor_results.push(sighting);
+            let _ = self.anchor_results.push(result);
         }
         if self.samples_since_floor >= FLOOR_INTERVAL_SAMPLES {
             self.samples_since_floor = 0;

@@ -68,16 +68,16 @@ impl Processor {
         if self.engine.is_none() {
             return;
         }
-        let Some(is_adopted) = self.handle.take_load() else { return };
+        let Some(overrides_reference) = self.handle.take_load() else { return };
         self.learn_is_suspended = true;
         let settings = self.settings();
         if let Some(engine) = &mut self.engine {
-            // The new settings turn Learn off, which finishes any learning. The first `abandon` leaves no sound to make
-            // a profile from, and the second discards the error that this causes.
+            // The new settings turn Learn off, which finishes any learning. The first `discard_measurement` leaves no
+            // sound to make a profile from, and the second discards the resulting error.
             engine.learning().discard_measurement();
             engine.set_settings(&settings);
             engine.learning().discard_measurement();
-            engine.learning().overrides_reference = is_adopted;
+            engine.learning().overrides_reference = overrides_reference;
         }
     }
 

@@ -18,7 +18,7 @@ use crate::preset::value::Kind;
 /// The document, as the JSON of a preset without parameters.
 const DOCUMENT: &str = "document";
 /// This field is present if the learned profile was in use although the Reference parameter was not set to Learned.
-const ADOPTED: &str = "profile_adopted";
+const OVERRIDES_REFERENCE: &str = "profile_adopted";
 /// The size and scale of the editor's window. This field is present once the user has changed them.
 const WINDOW: &str = "window";
 /// The values of parameters that this release does not know, which the framework would otherwise drop. They are saved
@@ -85,8 +85,8 @@ unsafe impl Params for State {
         {
             fields.insert(WINDOW.to_owned(), text);
         }
-        if self.host.is_profile_adopted() {
-            fields.insert(ADOPTED.to_owned(), "true".to_owned());
+        if self.host.profile_overrides_reference() {
+            fields.insert(OVERRIDES_REFERENCE.to_owned(), "true".to_owned());
         }
         fields
     }
@@ -99,7 +99,7 @@ unsafe impl Params for State {
         let mut kept_fields = BTreeMap::new();
         for (name, text) in fields {
             let is_understood = match name.as_str() {
-                ADOPTED | WINDOW => true,
+                OVERRIDES_REFERENCE | WINDOW => true,
                 DOCUMENT => preset.is_ok(),
                 _ => false,
             };
@@ -112,7 +112,7 @@ unsafe impl Params for State {
             document: preset.map(|preset| preset.document),
             kept_fields,
             window,
-            is_profile_adopted: fields.contains_key(ADOPTED),
+            profile_overrides_reference: fields.contains_key(OVERRIDES_REFERENCE),
             // The framework has already applied the loaded parameter values.
             latency: self.params.latency(),
         });

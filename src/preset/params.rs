@@ -165,7 +165,7 @@ parameters! {
     }
     "Masks" {
         MaskAmount mask_amount: f32 = 100.0, percent(),
-            "Sets the strength of all masks and pasted clips together. At 0 % they have no effect.";
+            "Sets the strength of all masks and clips together. At 0 % they have no effect.";
     }
     "Objects" {
         Objects objects: bool = true, Kind::Switch,

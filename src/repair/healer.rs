@@ -29,7 +29,8 @@ const WORK_PER_TICK: usize = 600_000;
 const SEPARATE_GAPS_FACTOR: usize = 2;
 /// The first frames that overlap a gap begin about this long before it.
 const FRAME_LEAD_S: f32 = 0.004;
-/// The look-ahead of a gap that cannot be interpolated from both sides within the latency.
+/// If a gap cannot be interpolated from both sides within the latency, it is first predicted, and is interpolated later
+/// with this look-ahead.
 const LATE_LOOKAHEAD: usize = 160;
 /// An estimate is upsampled to the full rate in blocks of this many samples.
 const RENDER_BLOCK: usize = 256;

@@ -5,12 +5,22 @@ use super::spectrogram::Spectrogram;
 use crate::transform::peak_offset;
 use crate::transform::simd::log2;
 
-/// With bridging, a track may skip this many consecutive frames that have no peak for it.
+/// Bridging is the option that lets a track continue across frames that have no peak for it. The track may skip this
+/// many consecutive frames.
 const MAX_GAP_FRAMES: usize = 3;
 /// If a steady partial's magnitude rises by this factor (10 dB), another sound has started at its frequency.
 const ONSET_JUMP: f32 = 3.0;
-/// With bridging, a track may move by one bin plus this fraction of its frequency from one frame to the next.
-const VIBRATO_SLIDE: f32 = 0.006;
+/// An onset begins at a frame whose magnitude is this factor (2.3 dB) above that of the frame before.
+const ONSET_FIRST_RISE: f32 = 1.3;
+/// A partial has finished its own attack when it is this many frames old and rises by less than [`ATTACK_RISE`].
+const ATTACK_FRAMES: usize = 3;
+const ATTACK_RISE: f32 = 1.5;
+/// Without bridging, a track may move by this many bins from one frame to the next: to a neighbouring bin, plus the
+/// error of the interpolated position.
+const MAX_STEP_BINS: f32 = 1.5;
+/// With bridging, a track may move by one bin plus this fraction of its frequency, since vibrato moves high partials
+/// further than low ones.
+const MAX_VIBRATO_STEP: f32 = 0.006;
 
 #[derive(Clone, Copy)]
 pub struct Peak {
@@ -61,9 +71,9 @@ impl Track {
         let level = |i: usize| self.peaks[i].magnitude;
         let mut cuts = vec![0];
         for i in 2..self.peaks.len().saturating_sub(2) {
-            let settled = i >= cuts[cuts.len() - 1] + 3 && level(i - 1) < 1.5 * level(i - 2);
+            let settled = i >= cuts[cuts.len() - 1] + ATTACK_FRAMES && level(i - 1) < ATTACK_RISE * level(i - 2);
             let before = level(i - 1).max(level(i - 2)).max(level(i.saturating_sub(4)));
-            if settled && level(i) > 1.3 * level(i - 1) && level(i + 1) > ONSET_JUMP * before {
+            if settled && level(i) > ONSET_FIRST_RISE * level(i - 1) && level(i + 1) > ONSET_JUMP * before {
                 cuts.push(i);
             }
         }
@@ -79,9 +89,9 @@ fn refine(column: &[f32], bin: usize) -> Peak {
 }
 
 /// Returns the `max` strongest tracks, with the strongest first. Each track continues with the nearest peak that is
-/// within about one bin. With `bridging`, a track may also skip a few frames and follow a wider vibrato.
+/// within about one bin. With `bridging`, a track may also skip a few frames and follow the vibrato of a high partial.
 pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, max: usize) -> Vec<Track> {
-    let (max_gap, slide) = if bridging { (MAX_GAP_FRAMES, VIBRATO_SLIDE) } else { (0, 0.0) };
+    let max_gap = if bridging { MAX_GAP_FRAMES } else { 0 };
     let (mut open, mut done): (Vec<Track>, Vec<Track>) = (Vec::new(), Vec::new());
     let keep_strongest = |done: &mut Vec<Track>| {
         done.sort_by(|a, b| b.energy.total_cmp(&a.energy));
@@ -96,10 +106,10 @@ pub fn link(peaks: Vec<Vec<u32>>, spectrogram: &Spectrogram, bridging: bool, max
         for track in &mut open {
             let last = track.nearest(frame);
             let above = peaks.partition_point(|(peak, _)| peak.bin < last.bin);
-            let reach = if bridging { 1.0 } else { 1.5 } + slide * last.bin;
+            let max_step_bins = if bridging { 1.0 + MAX_VIBRATO_STEP * last.bin } else { MAX_STEP_BINS };
             let near = above.saturating_sub(1)..peaks.len().min(above + 1);
             let distance = |peak: &Peak| (peak.bin - last.bin).abs();
-            let free = peaks[near].iter_mut().filter(|(peak, taken)| !taken && distance(peak) <= reach);
+            let free = peaks[near].iter_mut().filter(|(peak, taken)| !taken && distance(peak) <= max_step_bins);
             if let Some((peak, taken)) = free.min_by(|a, b| distance(&a.0).total_cmp(&distance(&b.0))) {
                 *taken = true;
                 let bridge = Peak { magnitude: last.magnitude.min(peak.magnitude), ..last };

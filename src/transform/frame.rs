@@ -8,7 +8,7 @@ use crate::audio::MAX_CHANNELS;
 
 /// The weight of channel `other` in the linked power of `channel`. `link` runs from 0, where each channel uses only its
 /// own power, to 1, where each uses the mean of all `channels`.
-pub fn linked_share(channel: usize, other: usize, link: f32, channels: usize) -> f32 {
+pub fn link_weight(channel: usize, other: usize, link: f32, channels: usize) -> f32 {
     link / channels as f32 + if other == channel { 1.0 - link } else { 0.0 }
 }
 
@@ -85,7 +85,7 @@ impl Spectra {
         }
         out.fill(TINY_POWER);
         for other in 0..self.channels.len() {
-            let share = linked_share(channel, other, link, self.channels.len());
+            let share = link_weight(channel, other, link, self.channels.len());
             if share > 0.0 {
                 simd::add_power(out, self.bins(other), share * self.window.power_scale());
             }

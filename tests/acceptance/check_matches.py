@@ -33,7 +33,7 @@ def cut_object(path, seconds):
 
 def find(x, names):
     library = [arg for name in names for arg in ("--object", wav(name, objects[name]))]
-    return json.loads(call("find", wav("scene", x), *library, "--json").stdout)
+    return json.loads(call("find", wav("mixture", x), *library, "--json").stdout)
 
 
 objects = {}

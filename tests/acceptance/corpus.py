@@ -1,4 +1,4 @@
-"""Real recordings, and the noisy scenes mixed from them. Everything is seeded."""
+"""Real recordings, and the noisy mixtures mixed from them. Everything is seeded."""
 
 import os
 from dataclasses import dataclass
@@ -61,14 +61,14 @@ def crackled(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @dataclass
-class Scene:
+class Mixture:
     group: str
     name: str
     clean: np.ndarray
     noisy: np.ndarray
 
 
-def scenes() -> list[Scene]:
+def mixtures() -> list[Mixture]:
     """Every source against every noise of its group, at two alternating SNRs."""
     recorded = load("noise")
     length = 10 * RATE
@@ -88,5 +88,5 @@ def scenes() -> list[Scene]:
             for j, (noise_name, noise) in enumerate(noises.items()):
                 snr = snrs[(i + j) % 2]
                 noisy = clean + at_level(np.resize(noise, len(clean)), -28 - snr)
-                mixed.append(Scene(group, f"{source_name}+{noise_name}@{snr}", clean, noisy))
+                mixed.append(Mixture(group, f"{source_name}+{noise_name}@{snr}", clean, noisy))
     return mixed

@@ -39,9 +39,9 @@ impl Hooks {
     }
 
     /// Sets which keys the editor keeps from now on, and returns the capital letters among the keys that it has kept.
-    pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
+    pub fn set_scope_and_take_capitals(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
         match self {
-            Self::Open(Some(desktop)) => desktop.exchange(scope),
+            Self::Open(Some(desktop)) => desktop.set_scope_and_take_capitals(scope),
             _ => Vec::new(),
         }
     }

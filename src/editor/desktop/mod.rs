@@ -1,9 +1,9 @@
 //! Platform code that works around three faults of the framework: it does not pass keys on to the host, it drops key
 //! presses of capital letters, and it does not report the screen's size.
 //!
-//! Each platform has a `Desktop` type with three methods. `attach` connects to the editor's window. `exchange` sets
-//! which keys the editor keeps from now on, and returns the presses of capital letters that were kept. `screen` returns
-//! the screen's size in the system's points.
+//! Each platform has a `Desktop` type with three methods. `attach` connects to the editor's window.
+//! `set_scope_and_take_capitals` sets which keys the editor keeps from now on, and returns the presses of capital
+//! letters that were kept. `screen` returns the screen's size in the system's points.
 
 #[cfg(target_os = "linux")]
 mod first_frame;

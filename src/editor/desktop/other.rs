@@ -30,7 +30,7 @@ impl Desktop {
         Some(Self { screen })
     }
 
-    pub fn exchange(&mut self, _: KeyScope) -> Vec<(Key, Modifiers)> {
+    pub fn set_scope_and_take_capitals(&mut self, _: KeyScope) -> Vec<(Key, Modifiers)> {
         Vec::new()
     }
 

@@ -19,14 +19,14 @@ use crate::editor::keys::KeyScope;
 use crate::plugin::threads::lock;
 
 /// An open editor. The handles are stored as integers, so that they can be shared between threads.
-struct Watched {
+struct OpenEditor {
     window: isize,
     hook: isize,
     scope: KeyScope,
     capitals: Vec<(Key, Modifiers)>,
 }
 
-static WATCHED: Mutex<Vec<Watched>> = Mutex::new(Vec::new());
+static OPEN_EDITORS: Mutex<Vec<OpenEditor>> = Mutex::new(Vec::new());
 
 pub struct Desktop {
     hook: isize,
@@ -43,7 +43,7 @@ fn key_of(virtual_key: u16) -> Option<Key> {
 }
 
 fn route(message: &mut MSG) {
-    let mut all = lock(&WATCHED);
+    let mut all = lock(&OPEN_EDITORS);
     let Some(watched) = all.iter_mut().find(|watched| watched.window == message.hwnd as isize) else { return };
     // SAFETY: `GetKeyState` accepts any key code.
     let state = |key: u16| unsafe { GetKeyState(key.into()) };
@@ -95,16 +95,16 @@ impl Desktop {
         if hook == 0 {
             return None;
         }
-        lock(&WATCHED).insert(0, Watched { window, hook, scope: KeyScope::default(), capitals: Vec::new() });
+        lock(&OPEN_EDITORS).insert(0, OpenEditor { window, hook, scope: KeyScope::default(), capitals: Vec::new() });
         Some(Self { hook })
     }
 
-    pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
-        let mut all = lock(&WATCHED);
+    pub fn set_scope_and_take_capitals(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
+        let mut all = lock(&OPEN_EDITORS);
         let Some(watched) = all.iter_mut().find(|watched| watched.hook == self.hook) else { return Vec::new() };
         watched.scope = scope;
         let mut capitals = std::mem::take(&mut watched.capitals);
-        // Each open editor's hook sees every key.
+        // With several editors open, each hook records the same key press, so the duplicates are removed.
         capitals.dedup();
         capitals
     }
@@ -118,7 +118,7 @@ impl Desktop {
 
 impl Drop for Desktop {
     fn drop(&mut self) {
-        lock(&WATCHED).retain(|watched| watched.hook != self.hook);
+        lock(&OPEN_EDITORS).retain(|watched| watched.hook != self.hook);
         // SAFETY: this `Desktop` installed the hook, and nothing else removes it.
         unsafe { UnhookWindowsHookEx(self.hook as _) };
     }

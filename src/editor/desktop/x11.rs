@@ -74,7 +74,7 @@ impl Desktop {
         self.connection.flush().ok()
     }
 
-    pub fn exchange(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
+    pub fn set_scope_and_take_capitals(&mut self, scope: KeyScope) -> Vec<(Key, Modifiers)> {
         let mut capitals = Vec::new();
         while let Ok(Some(event)) = self.connection.poll_for_event() {
             match event {

@@ -172,7 +172,7 @@ impl Link {
             return;
         }
         notify(model, Event::Loaded { document: saved.document, unreadable: saved.unreadable });
-        if self.plugin.is_profile_adopted() {
+        if self.plugin.profile_overrides_reference() {
             self.send_gesture(Id::Reference, Gesture::once(Reference::Learned.index() as f32));
         }
     }
@@ -216,12 +216,12 @@ impl Link {
         }
     }
 
-    /// Carries out the model's requests. Some of them wait until `is_at_rest` is true, which means that the user is
+    /// Carries out the model's requests. Some of them wait until `is_user_idle` is true, which means that the user is
     /// neither dragging nor typing.
-    pub fn send(&mut self, model: &mut Model, picture: Option<PictureRequest>, is_at_rest: bool) {
+    pub fn send(&mut self, model: &mut Model, picture: Option<PictureRequest>, is_user_idle: bool) {
         if !self.jobs.is_busy() {
             renew_loop(model);
-            if is_at_rest {
+            if is_user_idle {
                 self.refresh(model);
             }
         }
@@ -233,7 +233,7 @@ impl Link {
         self.is_looping &= model.listening.audition.is_some();
         feed.wants_loop.fetch_and(self.is_looping, Relaxed);
         feed.wants_input.store(model.listening.to_input, Relaxed);
-        if self.must_announce && is_at_rest {
+        if self.must_announce && is_user_idle {
             self.must_announce = false;
             gestures::announce_edit(&self.host, &self.params);
         }

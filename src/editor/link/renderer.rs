@@ -16,7 +16,7 @@ use crate::picture::columns::ColumnMaker;
 use crate::plugin::threads::lock;
 use crate::transform::simd;
 
-/// The drawing thread does one round of work in this time.
+/// The drawing thread repeats its loop at this interval.
 pub const PERIOD: Duration = Duration::from_millis(25);
 /// A picture in a new style is shown unfinished if it takes longer than this to draw.
 const MAX_WAIT: Duration = Duration::from_millis(250);

@@ -127,7 +127,8 @@ pub enum Command {
     ShowDialog(Option<Dialog>),
     Fail(Error),
     DismissMessage,
-    /// Dismisses the message and clears the selection. With neither, it closes the threshold editor.
+    /// Dismisses the message and clears the selection. If there is no message and no selection, it closes the threshold
+    /// editor.
     Escape,
     /// Discards a document that could not be read.
     StartAfresh,

@@ -19,7 +19,7 @@ use crate::preset::params::{Latency, Listen, Settings};
 pub const PRE_ROLL_S: f64 = 2.0;
 const POST_ROLL_S: f64 = 0.5;
 
-/// The settings and edits to render with, and which of the two recordings to read.
+/// The settings and edits to render with, and whether to read the timeline recording or the live recording.
 #[derive(Clone)]
 pub struct RenderSetup {
     pub settings: Settings,

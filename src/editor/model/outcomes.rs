@@ -45,7 +45,7 @@ fn use_outcome(model: &mut Model, outcome: Outcome, is_still_selected: bool) -> 
         Outcome::Similar(occurrences) => library::show_similar(model, occurrences),
         Outcome::Wand(wand) => model.workspace.wand = Some(wand),
         Outcome::Anchors(anchors) => add_anchors(model, &anchors),
-        Outcome::Preset(entry, preset) => preset_commands::offer(model, entry, preset)?,
+        Outcome::Preset(entry, preset) => preset_commands::apply_or_ask(model, entry, preset)?,
         Outcome::Saved(path) => preset_commands::note_saved(model, path),
         Outcome::Loop(rendered) => {
             if model.listening.audition.is_some() {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::command::{Dialog, Outcome};
 use super::jobs::JobKind;
-use super::presets::{Chosen, Entry, Setup, entries, preset_ids};
+use super::presets::{ChosenPreset, Entry, Setup, entries, preset_ids};
 use super::state::Model;
 use crate::brush::mask::Mask;
 use crate::error::{Context, Result};
@@ -50,7 +50,7 @@ pub fn step(model: &mut Model, by: isize) -> Result<()> {
 }
 
 /// Applies a preset that has been read from a file. If it holds timeline edits, the user is asked about them first.
-pub fn offer(model: &mut Model, entry: Entry, preset: Box<Preset>) -> Result<()> {
+pub fn apply_or_ask(model: &mut Model, entry: Entry, preset: Box<Preset>) -> Result<()> {
     if preset.document.timeline_edit_count() == 0 {
         return apply(model, entry, *preset, false);
     }
@@ -106,7 +106,7 @@ pub fn apply(model: &mut Model, entry: Entry, preset: Preset, with_edits: bool) 
     model.history.record_presets(name, model.presets.clone());
     model.presets.added_masks = added.masks.iter().map(|mask| mask.id).collect();
     model.presets.added_sounds = added.objects.into_iter().map(|object| object.sound).collect();
-    model.presets.chosen = Some(Chosen { entry, setup: current_setup(model) });
+    model.presets.chosen = Some(ChosenPreset { entry, setup: current_setup(model) });
     Ok(())
 }
 
@@ -130,7 +130,7 @@ pub fn save(model: &mut Model, path: PathBuf, with_edits: bool) {
 
 pub fn note_saved(model: &mut Model, path: PathBuf) {
     model.inform(format!("Saved {}", path.display()));
-    model.presets.chosen = Some(Chosen { entry: Entry::File(path), setup: current_setup(model) });
+    model.presets.chosen = Some(ChosenPreset { entry: Entry::File(path), setup: current_setup(model) });
 }
 
 /// Switches between the A and B settings. On the first switch, the other side starts as a copy of the current one.

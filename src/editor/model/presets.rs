@@ -52,7 +52,7 @@ impl Setup {
 
 /// The preset that was last chosen or saved.
 #[derive(Clone)]
-pub struct Chosen {
+pub struct ChosenPreset {
     pub entry: Entry,
     pub setup: Setup,
 }
@@ -60,13 +60,13 @@ pub struct Chosen {
 /// Which preset is in use, and the A and B settings. Undo restores all of this.
 #[derive(Clone, Default)]
 pub struct PresetState {
-    pub chosen: Option<Chosen>,
+    pub chosen: Option<ChosenPreset>,
     /// The masks and objects that the chosen preset added to the document. The next preset removes them.
     pub added_masks: Vec<EditId>,
     pub added_sounds: Vec<Arc<Sound>>,
     pub is_b: bool,
     /// The side, A or B, that is not in use.
-    pub other: Option<(Setup, Option<Chosen>)>,
+    pub other: Option<(Setup, Option<ChosenPreset>)>,
 }
 
 impl PresetState {

@@ -10,7 +10,7 @@ use crate::edit_id::EditId;
 use crate::error::{Error, Result};
 use crate::preset::Document;
 
-/// CLAP hosts load a state of up to 256 MiB, but save one of any size.
+/// The limit on the size of a saved state. In CLAP, a state over 256 MiB can be saved but not loaded again.
 pub const MAX_SAVED_BYTES: usize = 250 << 20;
 
 /// An edit's index in its list in the document.

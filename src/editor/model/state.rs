@@ -38,7 +38,7 @@ pub struct Message {
 
 /// The state of monitoring and of the audition loop. None of it is saved or undone.
 #[derive(Default)]
-pub struct Listening {
+pub struct MonitorState {
     /// Whether the plugin plays its input instead of its result.
     pub to_input: bool,
     /// What the loop around the selection plays, or `None` while it is stopped.
@@ -75,7 +75,7 @@ pub struct Model {
     pub matches: Vec<Occurrence>,
     pub presets: PresetState,
     pub own_presets: Vec<PathBuf>,
-    pub listening: Listening,
+    pub listening: MonitorState,
     pub workspace: Workspace,
     /// Whether the sound that has played since Learn was turned on is on the timeline, and its time range.
     pub learning_range: Option<(bool, Range<f64>)>,
@@ -110,7 +110,7 @@ impl Model {
             matches: Vec::new(),
             presets: PresetState::default(),
             own_presets: Vec::new(),
-            listening: Listening::default(),
+            listening: MonitorState::default(),
             workspace,
             learning_range: None,
             revision: 0,

@@ -134,8 +134,8 @@ impl Viewport {
     /// the picture's height. The view stays within the full frequency range.
     pub fn move_frequency(&mut self, factor: f32, fixed: f64, up: f64) {
         let whole = FrequencyAxis::full_range(self.rate, self.axis.logarithmic);
-        let low = whole.share(self.axis.low_hz);
-        let high = whole.share(self.axis.high_hz);
+        let low = whole.position_of(self.axis.low_hz);
+        let high = whole.position_of(self.axis.high_hz);
         let span = ((high - low) / f64::from(factor)).min(1.0);
         let low = (low + fixed * (high - low - span) + span * up).clamp(0.0, 1.0 - span);
         if whole.hz(low + span) - whole.hz(low) >= MIN_SPAN_HZ {

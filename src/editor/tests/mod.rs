@@ -34,7 +34,7 @@ fn dragging_the_threshold_line_changes_the_sound_and_undo_brings_it_back() {
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) < 0.5);
     user.press("Threshold editor");
     let plot = user.screen.get_by_label("Threshold curve").rect();
-    let share = crate::picture::axis::FrequencyAxis::full_range(48_000, true).share(1000.0) as f32;
+    let share = crate::picture::axis::FrequencyAxis::full_range(48_000, true).position_of(1000.0) as f32;
     user.drag(&[0.6, 0.5, 0.05].map(|down| plot.lerp_inside(vec2(share, down))), Modifiers::NONE);
     let curve = &user.model().document().threshold_curve;
     assert!(curve.is_smooth && curve.db_at(100.0) == 0.0 && curve.db_at(10_000.0) == 0.0);

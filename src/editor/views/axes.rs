@@ -37,7 +37,7 @@ pub fn frequency(plane: &Plane, width: f32, cx: &mut ViewContext, ui: &Ui) {
     response.on_hover_text("Turn the wheel here to zoom in frequency, and drag to scroll.");
     let painter = ui.painter_at(rect);
     for tick in plane.view.axis.marks(f64::from(FREQUENCY_LABEL_GAP / rect.height())) {
-        let y = rect.bottom() - tick.share as f32 * rect.height();
+        let y = rect.bottom() - tick.position as f32 * rect.height();
         painter.hline(rect.right() - TICK_LENGTH..=rect.right(), y, Stroke::new(1.0, theme::DIM));
         label(&painter, pos2(rect.right() - TICK_LENGTH - 3.0, y), Align2::RIGHT_CENTER, tick.label);
     }
@@ -53,7 +53,7 @@ pub fn ruler(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
     let painter = ui.painter_at(rect);
     time_selection::highlight(plane, cx, &painter, theme::ACCENT_FILL);
     for tick in time_marks(plane.view.start_s, plane.view.end_s(), f64::from(TIME_LABEL_GAP / rect.width())) {
-        let x = rect.left() + tick.share as f32 * rect.width();
+        let x = rect.left() + tick.position as f32 * rect.width();
         painter.vline(x, rect.top()..=rect.top() + TICK_LENGTH, Stroke::new(1.0, theme::DIM));
         label(&painter, pos2(x, rect.center().y + 2.0), Align2::CENTER_CENTER, tick.label);
     }

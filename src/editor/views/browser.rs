@@ -81,7 +81,7 @@ impl Listing {
 
     /// Returns the path once one has been chosen.
     fn show(&mut self, with_edits: Option<&mut bool>, ui: &mut Ui) -> Option<PathBuf> {
-        let list_frame = egui::Frame::NONE.fill(theme::WELL).inner_margin(4).corner_radius(theme::ROUNDING);
+        let list_frame = egui::Frame::NONE.fill(theme::PLOT_BACKGROUND).inner_margin(4).corner_radius(theme::ROUNDING);
         let from_header = ui.horizontal(|ui| self.header(ui)).inner;
         let from_list = list_frame.show(ui, |ui| self.list(ui)).inner;
         let from_field = self.name_field(ui);
@@ -133,7 +133,7 @@ impl Listing {
         request
     }
 
-    /// Enter never replaces a file. That takes a click on the button that says so.
+    /// Enter never replaces a file. The user must click Replace to do that.
     fn name_field(&mut self, ui: &mut Ui) -> Option<Request> {
         let field = ui
             .add(TextEdit::singleline(&mut self.name).hint_text("Name, or a whole path").desired_width(f32::INFINITY));

@@ -172,7 +172,7 @@ impl Dial<'_> {
         };
         let face_radius = radius - arc_width - 1.5;
         let painter = ui.painter();
-        painter.extend([arc((0.0, 1.0), theme::WELL), arc(self.filled(), theme::ACCENT)]);
+        painter.extend([arc((0.0, 1.0), theme::PLOT_BACKGROUND), arc(self.filled(), theme::ACCENT)]);
         painter.circle(centre, face_radius, face_colour(&body), Stroke::new(1.0, theme::HOVER));
         let pointer = [0.4, 0.92].map(|share| point(self.position(), share * face_radius));
         painter.line_segment(pointer, Stroke::new(1.2 + 0.3 * arc_width, theme::TEXT));

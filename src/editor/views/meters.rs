@@ -30,7 +30,7 @@ fn meter(ui: &mut Ui, label: &str, text: &str, share: f32, colour: Color32, tool
     let painter = ui.painter();
     painter.text(bar.left_top() - vec2(0.0, 3.0), Align2::LEFT_BOTTOM, label, theme::small(), theme::DIM);
     painter.text(bar.right_top() - vec2(0.0, 3.0), Align2::RIGHT_BOTTOM, text, theme::small(), theme::TEXT);
-    painter.rect_filled(bar, 2, theme::WELL);
+    painter.rect_filled(bar, 2, theme::PLOT_BACKGROUND);
     painter.rect_filled(bar.with_max_x(bar.left() + bar.width() * share.clamp(0.0, 1.0)), 2, colour);
     response.on_hover_text(tooltip);
 }

@@ -60,7 +60,7 @@ impl Views {
             fixed(Panel::right("details"), PANEL_WIDTH, theme::panel(12, 6))
                 .show(ui, |ui| self.panels.show(tab, cx, ui));
         }
-        let centre = CentralPanel::default().frame(egui::Frame::NONE.fill(theme::WELL));
+        let centre = CentralPanel::default().frame(egui::Frame::NONE.fill(theme::PLOT_BACKGROUND));
         let picture = centre.show(ui, |ui| self.centre.show(cx, ui)).inner;
         top_bar::resize_corner(cx, window, ui);
         self.browser.show(cx, ui);

@@ -44,7 +44,7 @@ struct Drag {
 }
 
 #[derive(Default)]
-pub struct Moving {
+pub struct SelectionDragger {
     drag: Option<Drag>,
 }
 
@@ -111,7 +111,11 @@ fn drag_mask(plane: &Plane, original: &Mask, handle: Handle, distance: Vec2) -> 
             Handle::Whole | Handle::Vertex(_) => distance,
         };
         let axis = plane.view.axis;
-        let hz = if offset.y == 0.0 { hz } else { axis.hz(axis.share(hz) - f64::from(offset.y / plane.rect.height())) };
+        let hz = if offset.y == 0.0 {
+            hz
+        } else {
+            axis.hz(axis.position_of(hz) - f64::from(offset.y / plane.rect.height()))
+        };
         [seconds + f64::from(offset.x / plane.rect.width()) * plane.view.span_s, hz]
     };
     let mut mask = original.clone();
@@ -172,7 +176,7 @@ fn start_drag(plane: &Plane, cx: &mut ViewContext, handle: Option<Handle>, origi
     Some(Drag { target, handle: handle.unwrap_or(Handle::Whole), origin })
 }
 
-impl Moving {
+impl SelectionDragger {
     /// Returns whether something is being dragged.
     pub fn show(&mut self, plane: &Plane, cx: &mut ViewContext, response: &Response, painter: &Painter) -> bool {
         let handles = handles(plane, cx.model);

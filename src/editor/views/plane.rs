@@ -9,7 +9,7 @@ use crate::editor::model::viewport::Viewport;
 /// One notch of a mouse wheel scrolls by about 40 points, and zooms by about 1.4.
 const ZOOM_PER_POINT: f32 = 0.008;
 /// Positions are clamped to this many widths or heights from the picture, so that they can be drawn.
-const MAX_SHARE: f64 = 1e3;
+const MAX_POSITION: f64 = 1e3;
 
 /// One lane of the picture.
 #[derive(Clone, Copy)]
@@ -25,12 +25,13 @@ pub fn wheel_zoom(ui: &Ui) -> f32 {
 
 impl Plane {
     pub fn x(&self, seconds: f64) -> f32 {
-        let share = (seconds - self.view.start_s) / self.view.span_s;
-        self.rect.left() + share.clamp(-MAX_SHARE, MAX_SHARE) as f32 * self.rect.width()
+        let position = (seconds - self.view.start_s) / self.view.span_s;
+        self.rect.left() + position.clamp(-MAX_POSITION, MAX_POSITION) as f32 * self.rect.width()
     }
 
     pub fn y(&self, hz: f64) -> f32 {
-        self.rect.bottom() - self.view.axis.share(hz).clamp(-MAX_SHARE, MAX_SHARE) as f32 * self.rect.height()
+        self.rect.bottom()
+            - self.view.axis.position_of(hz).clamp(-MAX_POSITION, MAX_POSITION) as f32 * self.rect.height()
     }
 
     pub fn at(&self, [seconds, hz]: Point) -> Pos2 {

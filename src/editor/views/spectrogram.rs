@@ -8,7 +8,7 @@ use egui::{
 
 use super::context::ViewContext;
 use super::drawing::Drawing;
-use super::moving::Moving;
+use super::moving::SelectionDragger;
 use super::plane::Plane;
 use super::tags::Tags;
 use super::{action_bar, hit, overlay, theme, widgets};
@@ -25,7 +25,7 @@ pub struct Spectrogram {
     /// The texture, and the image that is in it.
     texture: Option<(TextureHandle, Arc<ColorImage>)>,
     drawing: Drawing,
-    moving: Moving,
+    moving: SelectionDragger,
 }
 
 impl Spectrogram {
@@ -115,7 +115,7 @@ impl Spectrogram {
 /// Shows the length of the window that automatic resolution chooses at each moment.
 fn window_strip(plane: &Plane, picture: &Picture, painter: &Painter, tags: &mut Tags) {
     let strip = plane.rect.with_max_y(plane.rect.top() + WINDOW_STRIP_HEIGHT);
-    painter.rect_filled(strip, 0, theme::WELL.gamma_multiply(0.85));
+    painter.rect_filled(strip, 0, theme::PLOT_BACKGROUND.gamma_multiply(0.85));
     let mut mesh = egui::Mesh::default();
     for x in (strip.left() as i32..strip.right() as i32).step_by(2).map(|x| x as f32) {
         let height = (strip.height() - 2.0)

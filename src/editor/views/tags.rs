@@ -32,7 +32,7 @@ impl Tags {
         for row in 0..MAX_ROWS {
             let rect = Rect::from_min_size(corner + vec2(0.0, row as f32 * (size.y + GAP)), size);
             if bounds.expand(0.5).contains_rect(rect) && self.taken.iter().all(|taken| !taken.intersects(rect)) {
-                painter.rect_filled(rect, theme::ROUNDING, theme::WELL.gamma_multiply(0.85));
+                painter.rect_filled(rect, theme::ROUNDING, theme::PLOT_BACKGROUND.gamma_multiply(0.85));
                 painter.galley(rect.min + PADDING, galley, colour);
                 self.taken.push(rect);
                 return;

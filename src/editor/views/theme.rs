@@ -3,7 +3,7 @@
 use egui::{Color32, CornerRadius, FontId, Margin, RichText, Stroke, TextStyle, Ui, vec2};
 
 /// The background of the picture, the plots and text fields.
-pub const WELL: Color32 = Color32::from_rgb(12, 13, 18);
+pub const PLOT_BACKGROUND: Color32 = Color32::from_rgb(12, 13, 18);
 pub const PANEL: Color32 = Color32::from_rgb(23, 25, 32);
 pub const CONTROL: Color32 = Color32::from_rgb(38, 41, 52);
 pub const HOVER: Color32 = Color32::from_rgb(52, 56, 70);
@@ -47,7 +47,7 @@ pub fn apply(context: &egui::Context) {
         let visuals = &mut style.visuals;
         visuals.panel_fill = PANEL;
         visuals.window_fill = PANEL;
-        visuals.extreme_bg_color = WELL;
+        visuals.extreme_bg_color = PLOT_BACKGROUND;
         visuals.selection.bg_fill = ACCENT_FILL;
         visuals.selection.stroke = Stroke::new(1.0, Color32::WHITE);
         visuals.window_stroke = Stroke::new(1.0, HOVER);

@@ -51,7 +51,7 @@ struct Plot {
 
 impl Plot {
     fn x(&self, hz: f64) -> f32 {
-        self.rect.left() + self.rect.width() * self.axis.share(hz) as f32
+        self.rect.left() + self.rect.width() * self.axis.position_of(hz) as f32
     }
 
     fn y(&self, db: f32) -> f32 {
@@ -146,7 +146,7 @@ impl ThresholdEditor {
         for (index, &point) in curve.points.iter().enumerate() {
             let at = plot.handle(point);
             let is_active = active == Some(index);
-            let outline = Stroke::new(1.5, if is_active { Color32::WHITE } else { theme::WELL });
+            let outline = Stroke::new(1.5, if is_active { Color32::WHITE } else { theme::PLOT_BACKGROUND });
             painter.circle(at, if is_active { 7.5 } else { 6.0 }, theme::THRESHOLD, outline);
             if is_active {
                 let text = format!("{}   {:+.1} dB", frequency_text(point[0]), point[1]);
@@ -215,7 +215,7 @@ fn header(rect: Rect, cx: &mut ViewContext, ui: &mut Ui) {
 fn draw_grid(plot: &Plot, strip: Rect, painter: &Painter) {
     let line = Stroke::new(1.0, theme::PANEL);
     for tick in plot.axis.marks(f64::from(56.0 / plot.rect.width())) {
-        let x = plot.rect.left() + plot.rect.width() * tick.share as f32;
+        let x = plot.rect.left() + plot.rect.width() * tick.position as f32;
         painter.vline(x, strip.top()..=plot.rect.bottom(), line);
         axes::label(painter, pos2(x, plot.rect.bottom() + 3.0), Align2::CENTER_TOP, tick.label);
     }

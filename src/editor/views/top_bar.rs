@@ -28,7 +28,7 @@ pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
         ui.add_space(GROUP_GAP);
         presets(cx, ui, preset_width);
         ui.add_space(GROUP_GAP);
-        sides(cx, ui);
+        ab_switch(cx, ui);
         ui.add_space(GROUP_GAP);
         undo_and_redo(cx, ui);
         ui.spacing_mut().item_spacing.x = 6.0;
@@ -89,7 +89,7 @@ fn preset_list(cx: &mut ViewContext, ui: &mut Ui) {
     }
 }
 
-fn sides(cx: &mut ViewContext, ui: &mut Ui) {
+fn ab_switch(cx: &mut ViewContext, ui: &mut Ui) {
     let presets = &cx.model.presets;
     let tooltip = "Switches between two sets of settings, so that you can compare them.";
     let clicked =
@@ -119,7 +119,7 @@ fn listen(cx: &mut ViewContext, ui: &mut Ui) {
     let choices = labels::choices(Id::Listen);
     let mut segments = vec![(None, "Input", "Plays the sound as it comes in, for as long as this window is open.")];
     for (&listen, choice) in Listen::ALL.iter().zip(&choices) {
-        // The other two values, Sinusoids and Residual, are chosen in the WaveThresh section of the Noise panel.
+        // The other two values, Sinusoids and Residual, are chosen under "Tones and transients" in the Noise panel.
         if matches!(listen, Listen::Result | Listen::Removed) {
             segments.push((Some(listen), choice.name.as_str(), choice.tooltip));
         }
@@ -137,7 +137,7 @@ fn bypass(cx: &mut ViewContext, ui: &mut Ui) {
     let is_bypassed = cx.model.settings.bypass;
     let mut button = egui::Button::new("Bypass");
     if is_bypassed {
-        button = egui::Button::new(RichText::new("Bypass").color(theme::WELL)).fill(theme::WARNING);
+        button = egui::Button::new(RichText::new("Bypass").color(theme::PLOT_BACKGROUND)).fill(theme::WARNING);
     }
     if ui.add(button).on_hover_text(labels::tooltip(Id::Bypass)).clicked() {
         controls::set(cx, Id::Bypass, (!is_bypassed).into());

@@ -107,7 +107,7 @@ pub fn segmented<T: Copy + PartialEq>(
     };
     let widths: Vec<f32> = segments.iter().map(|(_, label, _)| width_of(label)).collect();
     let (_, rect) = ui.allocate_space(vec2(widths.iter().sum(), theme::ROW_HEIGHT));
-    ui.painter().rect_filled(rect, theme::ROUNDING, theme::WELL);
+    ui.painter().rect_filled(rect, theme::ROUNDING, theme::PLOT_BACKGROUND);
     let mut left = rect.left();
     let mut clicked = None;
     for (&(value, label, tooltip), width) in segments.iter().zip(widths) {

@@ -69,7 +69,7 @@ fn on_different_audio_a_mask_stays_where_it_was_drawn_and_its_anchor_is_reported
     let mut engine = engine_with_mask("studio", 3.0);
     assert_near(&gap_starts_ms(&bounce_in_blocks(&mut engine, &recording(4), 512)), &[3000]);
     #[cfg(feature = "editor")]
-    assert!(engine.take_anchor_result().is_some_and(|sighting| !sighting.is_found));
+    assert!(engine.take_anchor_result().is_some_and(|result| !result.is_found));
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! The small network that computes the gains of the `smooth` curve from a given threshold.
 //!
-//! All cells use the same weights. The inputs are ratios, so the result does not depend on the level of the sound. For
-//! each group of cells, one layer processes the context, which describes the group and the whole frame. The output of
-//! that layer sets the biases of a second layer, which processes the features of each cell. A weighted sum of the
-//! second layer's units is the logit of the cell's gain.
+//! A cell is one bin, or several adjacent bins. All cells use the same weights. The inputs are ratios, so the result
+//! does not depend on the level of the sound. For each group of cells, one layer processes the context, which describes
+//! the group and the whole frame. The output of that layer sets the biases of a second layer, which processes the
+//! features of each cell. A weighted sum of the second layer's units is the logit of the cell's gain.
 //!
 //! `training/smooth_curve` trains the network.
 
@@ -34,8 +34,8 @@ inputs! {
         clean_level,
         /// The mean clean level of 5 adjacent cells.
         near_clean_level,
-        /// How far the cell's threshold is above the mean of its group. A cell that stands out contains hum, whose
-        /// level does not fluctuate.
+        /// How far the cell's threshold is above the mean of its group. A high value marks a spectral line, such as
+        /// hum, whose level does not fluctuate.
         line,
         /// 1 at 0 Hz, falling to 0 at the top of the bass range.
         bass,

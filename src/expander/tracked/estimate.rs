@@ -23,7 +23,7 @@ pub struct Estimate {
     pub min_tone_logits: PerNarrowCell,
     /// False while the channel is muted, and before its first complete frame. The other fields then keep their last
     /// values.
-    pub is_sounding: bool,
+    pub is_current: bool,
 }
 
 impl Estimate {
@@ -33,7 +33,7 @@ impl Estimate {
             noise_log2: [TINY_POWER.log2(); BANDS],
             logits: [INITIAL_LOGIT; BANDS],
             min_tone_logits: [NO_BOUND; NARROW_CELLS],
-            is_sounding: false,
+            is_current: false,
         }
     }
 

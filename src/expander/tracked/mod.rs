@@ -4,6 +4,9 @@
 //! The network always uses the default window of the latency mode. If the engine's frames have nearly the same window,
 //! the network reads those frames. Otherwise this module analyses separate frames for the network, at the same
 //! positions if possible. In both cases the network's estimate is then resampled to the bins of the engine's frames.
+//!
+//! The bands are the network's cells, followed by the wide bands above 20 kHz (see [`cells`]). The refiner is the
+//! look-ahead stage of Fine latency. A cold start is a start without a noise estimate.
 
 mod calibration;
 mod cells;
@@ -122,8 +125,8 @@ impl Tracked {
     }
 
     /// Whether a channel has a current estimate. A muted channel has none.
-    pub fn is_sounding(&self, channel: usize) -> bool {
-        self.tracker.estimate(channel).is_sounding
+    pub fn has_estimate(&self, channel: usize) -> bool {
+        self.tracker.estimate(channel).is_current
     }
 
     /// How far the length of a window differs from that of the network's window, beyond the tolerance.
@@ -136,11 +139,12 @@ impl Tracked {
         extent.hop() == self.extent.hop() || extent.hop() == self.extent.hop() / 2
     }
 
-    /// The fraction of a frame's gains that comes from this network. The rest comes from the small gain network.
+    /// The fraction of a frame's gains that comes from this network. The rest comes from the small network in
+    /// `smooth/gain_network.rs`.
     ///
     /// The fraction is 1 for the network's own window, and about 0.5 for a window that is one octave longer or shorter.
-    /// If a mask has changed the frame's window, that window is used for the comparison only if its hop is not
-    /// compatible.
+    /// A mask can change a frame's window. That change is ignored here if the frame's hop is still the network's hop or
+    /// half of it.
     pub fn network_share(&self, extent: Extent, controls: &Controls) -> f32 {
         let compared_window = if self.is_hop_compatible(extent) { controls.chosen_window } else { extent };
         1.0 / (1.0 + self.window_mismatch_octaves(compared_window).powi(2))
@@ -152,6 +156,7 @@ impl Tracked {
         self.update_dc_offsets(spectra);
         let extent = spectra.extent();
         let hop = self.extent.hop() as i64;
+        // The network's newest frame should be centred here.
         let target = spectra.centre + self.look_ahead_samples;
         if self.last_centre.is_none() {
             self.last_centre = Some(spectra.centre - hop);
@@ -162,6 +167,7 @@ impl Tracked {
             self.track_until(target + hop / 2 - 1, input, controls, fft);
             return;
         }
+        // Catch up to the frame before `target`. A frame within half a hop of `target` is moved to `target`.
         self.track_until(target - hop / 2 - 1, input, controls, fft);
         // If the engine's hop is half of the network's hop, the network processes every second frame.
         let min_distance = if extent.hop() == self.extent.hop() { 1 } else { 3 * hop / 4 };
@@ -304,15 +310,15 @@ impl Tracked {
             estimate,
             &mut self.resampler,
         );
-        if estimate.is_sounding {
+        if estimate.is_current {
             noise.calibrate_and_write(spectra, channel, &mut self.power_scratch, out);
         } else {
             noise.write(out);
         }
     }
 
-    /// The network's gain for each bin of a frame with the window `extent`. The caller still has to limit the gains to
-    /// the floor.
+    /// The network's gain for each bin of a frame with the window `extent`. The caller must still raise each gain to at
+    /// least the gain at full reduction.
     pub fn gains(&mut self, channel: usize, controls: &Controls, threshold_db: f32, extent: Extent) -> &[f32] {
         let bins = extent.bins();
         let cache = &mut self.gains[channel];
@@ -338,7 +344,7 @@ fn band_gains(
     gains::raise_to_snr(estimate, &mut snr_db);
     for other_channel in 0..tracker.channel_count() {
         let other = tracker.estimate(other_channel);
-        if other_channel != channel && other.is_sounding && controls.link > 0.0 {
+        if other_channel != channel && other.is_current && controls.link > 0.0 {
             gains::link(estimate, other, controls.link, &mut gains);
             if controls.link == 1.0 {
                 gains::raise_to_snr(other, &mut snr_db);

@@ -246,9 +246,9 @@ fn compute_head_parameters(network: &Network, x: &PerGroup, head_parameters: &mu
     network.to_head_parameters.add_product::<FMA, 4>(&normalised(x), head_parameters);
 }
 
-/// Runs the head on every cell. It writes the logit of each gain to `logits`. `noise_log2` must hold the classic noise
-/// floor, and the head adds its correction to that. `staleness` is the time since the body last ran, as a fraction of
-/// one step.
+/// Runs the head on every cell. It writes the logit of each gain to `logits`. `noise_log2` must hold the noise floor
+/// from `floors.rs`, and the head adds its correction to that. `staleness` is the time since the body last ran, as a
+/// fraction of one step.
 #[apply(kernel)]
 pub fn run_head(
     network: &Network,

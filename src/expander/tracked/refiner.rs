@@ -107,7 +107,7 @@ impl Refiner {
     /// Discards all frames. Until new frames have passed through the delay, the result is `estimate`, marked as muted.
     pub fn reset(&mut self, estimate: &Estimate) {
         self.frames = 0;
-        self.refined = Estimate { is_sounding: false, ..*estimate };
+        self.refined = Estimate { is_current: false, ..*estimate };
         self.estimates.fill(self.refined);
     }
 
@@ -117,7 +117,7 @@ impl Refiner {
         self.frames += 1;
         self.estimates[frame % (LOOK_AHEAD + 1)] = *estimate;
         self.refined = self.estimates[(frame + 1) % (LOOK_AHEAD + 1)];
-        if !self.estimates.iter().any(|estimate| estimate.is_sounding) {
+        if !self.estimates.iter().any(|estimate| estimate.is_current) {
             return;
         }
         let x = &mut self.activations[0];
@@ -125,7 +125,7 @@ impl Refiner {
         for (layer, history) in self.layer_inputs.iter_mut().enumerate() {
             convolve(self.weights, layer, history, frame, x);
         }
-        if self.refined.is_sounding {
+        if self.refined.is_current {
             for (logit, x) in self.refined.logits.iter_mut().zip(x.iter()) {
                 *logit += simd::dot(x, &self.weights.output);
             }

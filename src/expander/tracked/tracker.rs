@@ -161,7 +161,7 @@ impl Tracker {
     /// Sets one channel's band powers for the next [`Tracker::update`]. `None` means that the channel is muted.
     pub fn set_power(&mut self, channel: usize, power: Option<&PerBand>) {
         let estimate = &mut self.channels[channel].estimate;
-        estimate.is_sounding = power.is_some();
+        estimate.is_current = power.is_some();
         if let Some(power) = power {
             estimate.power = *power;
         }
@@ -177,13 +177,13 @@ impl Tracker {
     /// stereo pair runs the recurrent layers once for both channels.
     pub fn update(&mut self, spectra: &Spectra, source: Source, is_linked: bool) {
         self.select_network(source);
-        let is_sounding = |channel: &Channel| channel.estimate.is_sounding;
-        self.set_body_sharing(is_linked && self.channels.len() == 2 && self.channels.iter().all(is_sounding));
+        let is_current = |channel: &Channel| channel.estimate.is_current;
+        self.set_body_sharing(is_linked && self.channels.len() == 2 && self.channels.iter().all(is_current));
         if self.shares_body {
             self.run_network(0..2, spectra, source);
         } else {
             for channel in 0..self.channels.len() {
-                if is_sounding(&self.channels[channel]) {
+                if is_current(&self.channels[channel]) {
                     self.run_network(channel..channel + 1, spectra, source);
                 }
             }

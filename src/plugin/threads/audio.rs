@@ -25,9 +25,9 @@ pub struct AudioHandle {
     loads_handled: u64,
     /// The number of profiles that this thread has sent.
     profiles_learned: u64,
-    /// The value that this thread last wrote to, or read from, the mailbox's `adopted` flag. This thread writes the
-    /// flag only when the engine's value changes, so that it does not overwrite a value from a loaded state.
-    adopted: bool,
+    /// The value that this thread last wrote to, or read from, the mailbox's `overrides_reference` flag. This thread
+    /// writes the flag only when the engine's value changes, so that it does not overwrite a value from a loaded state.
+    overrides_reference: bool,
 }
 
 impl AudioHandle {
@@ -44,20 +44,20 @@ impl AudioHandle {
             requested_latency: None,
             loads_handled: 0,
             profiles_learned: 0,
-            adopted: false,
+            overrides_reference: false,
         }
     }
 
-    /// Returns `None` unless a state has been loaded since the last call. Otherwise returns that state's `adopted`
-    /// flag, which says whether its learned profile overrides the Reference parameter.
+    /// Returns `None` unless a state has been loaded since the last call. Otherwise returns that state's
+    /// `overrides_reference` flag, which says whether its learned profile overrides the Reference parameter.
     pub fn take_load(&mut self) -> Option<bool> {
         let begun = self.mailbox.loads_begun.load(Acquire);
         if begun == self.loads_handled {
             return None;
         }
         self.loads_handled = begun;
-        self.adopted = self.mailbox.adopted.load(Relaxed);
-        Some(self.adopted)
+        self.overrides_reference = self.mailbox.overrides_reference.load(Relaxed);
+        Some(self.overrides_reference)
     }
 
     /// If a new scene has been delivered, installs it in `engine` and in all spare engines.
@@ -131,9 +131,9 @@ impl AudioHandle {
     }
 
     /// If learning has finished since the last call, sends the profile or the error to the other threads. Also keeps
-    /// the mailbox's `adopted` flag up to date.
+    /// the mailbox's `overrides_reference` flag up to date.
     pub fn send_learning_result(&mut self, engine: &mut Engine) {
-        let Mailbox { learned_profile, learn_error, adopted, .. } = &*self.mailbox;
+        let Mailbox { learned_profile, learn_error, overrides_reference, .. } = &*self.mailbox;
         match engine.learning().take_outcome() {
             Some(Ok(learned)) => {
                 // A profile that has not been collected yet is out of date, so its buffer is used again.
@@ -155,9 +155,9 @@ impl AudioHandle {
             }
             None => {}
         }
-        if self.adopted != engine.learning().overrides_reference {
-            self.adopted = engine.learning().overrides_reference;
-            adopted.store(self.adopted, Relaxed);
+        if self.overrides_reference != engine.learning().overrides_reference {
+            self.overrides_reference = engine.learning().overrides_reference;
+            overrides_reference.store(self.overrides_reference, Relaxed);
         }
     }
 }

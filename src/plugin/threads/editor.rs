@@ -31,8 +31,8 @@ impl EditorHandle {
     }
 
     /// Whether the learned profile is in use regardless of the Reference parameter.
-    pub fn is_profile_adopted(&self) -> bool {
-        self.store.mailbox.adopted.load(Relaxed)
+    pub fn profile_overrides_reference(&self) -> bool {
+        self.store.mailbox.overrides_reference.load(Relaxed)
     }
 
     pub fn take_learn_error(&self) -> Option<LearnError> {

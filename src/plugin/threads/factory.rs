@@ -30,7 +30,7 @@ impl EngineFactory {
     pub fn build(&self, settings: &Settings) -> Box<Engine> {
         let Layout { rate, channels } = self.layout;
         let mut engine = Box::new(Engine::with_scene(rate, channels, settings, self.empty_scene.clone()));
-        engine.learning().overrides_reference = self.mailbox.adopted.load(Relaxed);
+        engine.learning().overrides_reference = self.mailbox.overrides_reference.load(Relaxed);
         if self.host_gives_output_position {
             engine.expect_output_positions();
         }

@@ -20,7 +20,7 @@ pub struct LoadedState {
     pub kept_fields: BTreeMap<String, String>,
     pub window: Option<WindowSize>,
     /// Whether the learned profile is in use regardless of the Reference parameter.
-    pub is_profile_adopted: bool,
+    pub profile_overrides_reference: bool,
     pub latency: Latency,
 }
 
@@ -61,15 +61,15 @@ impl HostHandle {
         self.store.saved().clone()
     }
 
-    pub fn is_profile_adopted(&self) -> bool {
-        self.store.mailbox.adopted.load(Relaxed)
+    pub fn profile_overrides_reference(&self) -> bool {
+        self.store.mailbox.overrides_reference.load(Relaxed)
     }
 
     /// Replaces all saved data with a loaded state. The scene is built on the calling thread, so the engine uses it
     /// from the first block after this returns.
     pub fn load(&self, state: LoadedState) {
-        let LoadedState { document, kept_fields, window, is_profile_adopted, latency } = state;
-        self.store.mailbox.adopted.store(is_profile_adopted, Relaxed);
+        let LoadedState { document, kept_fields, window, profile_overrides_reference, latency } = state;
+        self.store.mailbox.overrides_reference.store(profile_overrides_reference, Relaxed);
         self.store.mailbox.loads_begun.fetch_add(1, Release);
         let mut saved = self.store.saved();
         saved.unreadable = document.as_ref().err().cloned();

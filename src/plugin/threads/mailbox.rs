@@ -49,7 +49,7 @@ pub struct Mailbox {
     pub loads_begun: AtomicU64,
     /// Whether the learned profile is in use regardless of the Reference parameter. See
     /// [`crate::engine::learning::Learning::overrides_reference`].
-    pub adopted: AtomicBool,
+    pub overrides_reference: AtomicBool,
     /// Whether the document has a clip that is not muted.
     pub has_clips: AtomicBool,
     /// Whether the host is rendering offline, as opposed to playing in real time.
@@ -69,7 +69,7 @@ impl Mailbox {
             learned_profile: Slot::new(),
             learn_error: Slot::new(),
             loads_begun: AtomicU64::new(0),
-            adopted: AtomicBool::new(false),
+            overrides_reference: AtomicBool::new(false),
             has_clips: AtomicBool::new(false),
             is_offline: AtomicBool::new(false),
             #[cfg(feature = "editor")]

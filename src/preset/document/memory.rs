@@ -54,7 +54,7 @@ impl Document {
             let (earlier, [clip, ..]) = self.clips.split_at_mut(index) else { break };
             let is_shared = earlier.iter().any(|other| !other.muted && other.renders_like(clip));
             if !clip.muted && !is_shared {
-                let (resident_samples, temporary_samples) = clip.render_samples(rate, channels);
+                let (resident_samples, temporary_samples) = clip.memory_samples(rate, channels);
                 clip.muted = !keep(MemoryUse {
                     resident_bytes: SAMPLE_BYTES * resident_samples,
                     temporary_bytes: SAMPLE_BYTES * temporary_samples,

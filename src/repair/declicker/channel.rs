@@ -1,4 +1,4 @@
-//! De-clicks one channel at the working rate.
+//! De-clicks one channel at the de-clicker's own sample rate.
 //!
 //! The engine's frames read the result right up to the newest sample. A frame that contains a click would add an
 //! inverted trace of it to the output, even if the click is removed later. So a click is concealed at once, and the
@@ -39,7 +39,8 @@ pub struct Scratch {
     burg: Burg,
     extractor: Extractor,
     interpolator: Interpolator,
-    /// Whether any channel has made the final estimate of a pop in the current call.
+    /// Whether any channel has made the final estimate of a pop in the current call. A pop is a click that is longer
+    /// than `max_short_click`.
     pub has_estimated_pop: bool,
     /// The candidate of every decision, recorded for training the classifier.
     #[cfg(test)]

@@ -140,7 +140,7 @@ impl EditList {
             let area = ScrollArea::vertical().id_salt("settings").auto_shrink([false, true]);
             area.max_height(max_settings_height).min_scrolled_height(max_settings_height).show(ui, |ui| {
                 details::show(cx, ui);
-                controls::section(cx, ui, "All edits", &[(Id::MaskAmount, true)]);
+                controls::section(cx, ui, "All masks and clips", &[(Id::MaskAmount, true)]);
             });
         });
         widgets::heading(ui, "Edits");

@@ -54,5 +54,5 @@ pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
         (Id::ResidualGain, is_on && is_combined),
         (Id::Listen, true),
     ];
-    section(cx, ui, "WaveThresh: tones and transients", &wavethresh);
+    section(cx, ui, "Tones and transients", &wavethresh);
 }

@@ -16,7 +16,7 @@ const HEIGHT: f32 = 72.0;
 pub fn show(settings: &Settings, ui: &mut Ui) {
     let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), HEIGHT), Sense::hover());
     let painter = ui.painter_at(rect);
-    painter.rect_filled(rect, theme::ROUNDING, theme::WELL);
+    painter.rect_filled(rect, theme::ROUNDING, theme::PLOT_BACKGROUND);
     painter.line_segment([rect.left_bottom(), rect.right_top()], Stroke::new(1.0, theme::HOVER));
     painter.vline(rect.center().x, rect.y_range(), Stroke::new(1.0, theme::THRESHOLD.gamma_multiply(0.5)));
     let levels_db: Vec<f32> = (0..=STEPS).map(|step| REACH_DB * (2.0 * step as f32 / STEPS as f32 - 1.0)).collect();

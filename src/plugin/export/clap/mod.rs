@@ -22,7 +22,7 @@ static clap_entry: clap_plugin_entry = clap_plugin_entry {
     deinit: Some(deinit),
     get_factory: Some(factory),
 };
-static FACTORY_PRESETS: clap_plugin_factory = clap_plugin_factory {
+static PLUGIN_FACTORY: clap_plugin_factory = clap_plugin_factory {
     get_plugin_count: Some(count),
     get_plugin_descriptor: Some(descriptor),
     create_plugin: Some(create),
@@ -44,7 +44,7 @@ unsafe fn is_named(id: *const c_char, name: &CStr) -> bool {
 }
 
 unsafe extern "C" fn factory(id: *const c_char) -> *const c_void {
-    if unsafe { is_named(id, CLAP_PLUGIN_FACTORY_ID) } { (&raw const FACTORY_PRESETS).cast() } else { std::ptr::null() }
+    if unsafe { is_named(id, CLAP_PLUGIN_FACTORY_ID) } { (&raw const PLUGIN_FACTORY).cast() } else { std::ptr::null() }
 }
 
 extern "C" fn count(_: *const clap_plugin_factory) -> u32 {
