@@ -48,7 +48,7 @@ LOOK_AHEAD = Distribution({Source.AUTO: 0.45, Source.VOICE: 0.45, Source.MUSIC: 
 SPEECH = WANTED.index(sounds.speech)
 # The chance of each of WANTED.
 WANTED_CHANCES = {
-    Source.AUTO: (0.46, 0.15, 0.04, 0.11, 0.08, 0.16),
+    Source.AUTO: (0.46, 0.14, 0.04, 0.1, 0.11, 0.15),
     Source.VOICE: (1, 0, 0, 0, 0, 0),
     Source.MUSIC: (0.1, 0.3, 0.1, 0.22, 0.08, 0.2),
 }

@@ -20,6 +20,8 @@ RULES = Path(__file__).resolve().parent.parent / "recordings.toml"
 HELD_OUT_EVERY = 12
 # A long file is drawn more often than a short one, but not in proportion, because variety matters more.
 LENGTH_EXPONENT = 0.6
+# This is E1, the lowest note of a four-string bass.
+RENDERED_BASS_HZ = 41.2
 
 
 @dataclass
@@ -51,6 +53,8 @@ class Recordings:
     events: Collection
     pitched: Collection
     rendered: Collection
+    # Rendered notes of bass instruments, all transposed to RENDERED_BASS_HZ.
+    rendered_bass: Collection
 
 
 @dataclass
@@ -92,10 +96,9 @@ def decoded(path: Path, cache: Path) -> Clip:
     return load_clip(cache)
 
 
-def load(folder: Path, cache: Path, rendered: Collection, held_out: bool) -> Recordings:
+def load(folder: Path, cache: Path, rendered: dict[str, Collection], held_out: bool) -> Recordings:
     rules = [Rule(**rule) for rule in tomllib.loads(RULES.read_text())["rule"]]
-    collections = {kind: Collection() for kind in Recordings.__annotations__}
-    collections["rendered"] = rendered
+    collections = {kind: Collection() for kind in Recordings.__annotations__} | rendered
     for path in sorted(folder.glob("*/*/*.opus")):
         name = path.relative_to(folder)
         if is_held_out(name.as_posix()) != held_out:

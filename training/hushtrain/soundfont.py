@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .recordings import RATE, Collection, Samples, is_held_out, load_clip, save_clip
+from .recordings import RATE, RENDERED_BASS_HZ, Clip, Collection, Samples, is_held_out, load_clip, save_clip
 
 # The programs after these are sound effects.
 INSTRUMENTS = 120
@@ -25,6 +25,11 @@ TICKS_PER_BEAT = 8
 TICKS_PER_S = 2 * TICKS_PER_BEAT
 # A note ends where it has fallen this far (60 dB) under its peak.
 END_LEVEL = 1e-3
+# The weight of each instrument that plays bass lines: the basses count most, and then piano, church organ, cello, double
+# bass, tuba, bassoon and the synthesiser leads. The other organs are left out, because they sound an octave below the key.
+BASS_WEIGHTS = dict.fromkeys(range(32, 40), 3) | dict.fromkeys((0, 4, 19, 42, 43, 58, 70, 80, 81, 84, 87), 1)
+# Keys up to this one (123 Hz) are transposed to make bass notes.
+HIGHEST_BASS_KEY = 47
 
 
 @dataclass(frozen=True)
@@ -76,8 +81,18 @@ def trimmed(samples: Samples) -> Samples:
     return samples[: sounding[-1] + 1] if len(sounding) else samples[:1]
 
 
-def load(font: Path, cache: Path, held_out: bool) -> Collection:
-    """The notes of an instrument are either all held out for validation or all used for training."""
+def transposed_to_bass(clip: Clip, key: int) -> Clip:
+    speed = RENDERED_BASS_HZ / (440 * 2 ** ((key - 69) / 12))
+    positions = np.arange(0, len(clip) - 1, speed)[: HELD_S * RATE]
+    samples: Clip = np.interp(positions, np.arange(len(clip)), clip).astype(np.float16)
+    return samples
+
+
+def load(font: Path, cache: Path, held_out: bool) -> dict[str, Collection]:
+    """Returns the collections `rendered` and `rendered_bass` of `Recordings`.
+
+    The notes of an instrument are either all held out for validation or all used for training.
+    """
     notes = [note for note in all_notes() if is_held_out(f"program {note.channel} {note.program}") == held_out]
     missing = [note for note in notes if not (cache / f"{note.name}.npy").exists()]
     if missing and not font.exists():
@@ -86,10 +101,14 @@ def load(font: Path, cache: Path, held_out: bool) -> Collection:
         batch = missing[first : first + NOTES_PER_RENDER]
         for note, samples in zip(batch, render(batch, font), strict=True):
             save_clip(trimmed(samples), cache / f"{note.name}.npy")
-    collection = Collection()
+    rendered = Collection()
+    rendered_bass = Collection()
     for note in notes:
         clip = load_clip(cache / f"{note.name}.npy")
         # A key outside an instrument's range is silent.
-        if len(clip) > RATE // 20:
-            collection.add(clip, 1)
-    return collection
+        if len(clip) <= RATE // 20:
+            continue
+        rendered.add(clip, 1)
+        if note.channel != DRUM_CHANNEL and note.program in BASS_WEIGHTS and note.key <= HIGHEST_BASS_KEY:
+            rendered_bass.add(transposed_to_bass(clip, note.key), BASS_WEIGHTS[note.program])
+    return {"rendered": rendered, "rendered_bass": rendered_bass}

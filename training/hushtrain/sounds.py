@@ -8,9 +8,11 @@ from numba import njit
 from numpy.random import Generator
 from scipy.signal import butter, sosfilt
 
-from .recordings import RATE, Collection, Recordings, Samples
+from .recordings import RATE, RENDERED_BASS_HZ, Collection, Recordings, Samples
 
 TABLE = 4096
+# This is A0, the lowest note of a piano.
+LOWEST_NOTE_HZ = 27.5
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -154,7 +156,7 @@ def synthesised_notes(
         t = np.arange(blocks) * step / RATE
         vibrato = rng.uniform(0, 0.025) * np.sin(2 * np.pi * rng.uniform(4.5, 7) * t) * (rng.random() < 0.6)
         drift = 0.003 * smooth_noise(rng, blocks, 60) + 0.001 * smooth_noise(rng, blocks, 4)
-        hz = max(centre_hz * 2 ** (rng.integers(-5, 8) / 12), 29) * (1 + modulation * (vibrato + drift))
+        hz = max(centre_hz * 2 ** (rng.integers(-5, 8) / 12), LOWEST_NOTE_HZ) * (1 + modulation * (vibrato + drift))
         edges = np.minimum(np.minimum(t / log_uniform(rng, 0.003, 0.2), (t[-1] - t) / log_uniform(rng, 0.02, 0.2)), 1)
         level = edges * np.exp(modulation * 0.2 * smooth_noise(rng, blocks, 150) - decay * t)
         note = harmonic(rng, amplitudes, hz.astype(np.float32), level, step)
@@ -255,12 +257,30 @@ def held_notes(rng: Generator, recordings: Recordings, length: int) -> Samples:
     return synthesised_notes(rng, length, log_uniform(rng, 4, 20), log_uniform(rng, 80, 2000))
 
 
-def bass(rng: Generator, _: Recordings, length: int) -> Samples:
-    """Low synthesised notes. A short window does not resolve their harmonics, so they resemble rumble.
+def sampled_bass(rng: Generator, recordings: Recordings, length: int, note_s: float, centre_hz: float) -> Samples:
+    """A bass line on one sampled instrument. Its notes last about `note_s` and have pitches near `centre_hz`."""
+    clip = normalised(recordings.rendered_bass.draw(rng).astype(np.float32))
+    out, at = np.zeros(length, np.float32), 0
+    while at < length:
+        speed = max(centre_hz * 2 ** (rng.integers(-5, 6) / 12), LOWEST_NOTE_HZ) / RENDERED_BASS_HZ
+        note = resampled(clip[: int(note_s * log_uniform(rng, 0.5, 2) * RATE * speed)], speed)
+        fade = min(len(note), int(log_uniform(rng, 0.02, 0.2) * RATE))
+        note[-fade:] *= np.linspace(1, 0, fade, dtype=np.float32)
+        add(out, at, note, gain(rng.normal(0, 3)))
+        at += len(note)
+        if rng.random() < 0.3:
+            at += int(log_uniform(rng, 0.1, 1) * RATE)
+    return out
+
+
+def bass(rng: Generator, recordings: Recordings, length: int) -> Samples:
+    """Low notes, sampled or synthesised. A short window does not resolve their harmonics, so they resemble rumble.
 
     The network harms them most at the start of a pure, very low note, so sines and rests are frequent.
     """
-    note_s, centre_hz = log_uniform(rng, 0.5, 12), log_uniform(rng, 30, 70)
+    note_s, centre_hz = log_uniform(rng, 0.5, 12), log_uniform(rng, 30, 65)
+    if rng.random() < 0.5:
+        return sampled_bass(rng, recordings, length, note_s, centre_hz)
     return synthesised_notes(rng, length, note_s, centre_hz, sine_chance=0.4, rest_chance=0.4)
 
 
