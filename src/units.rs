@@ -17,7 +17,24 @@ pub const ERASE_DB: f32 = -100.0;
 /// The highest gain that an edit may have.
 pub const MAX_BOOST_DB: f32 = 24.0;
 
-/// Returns an error if the gain is above [`MAX_BOOST_DB`]. There is no lower limit.
+/// Returns an error if the gain is above [`MAX_BOOST_DB`] or is not a number. There is no lower limit.
 pub fn check_gain(db: f32) -> crate::error::Result<()> {
-    crate::error::check_range("gain_db", db.max(ERASE_DB), f64::from(ERASE_DB)..=f64::from(MAX_BOOST_DB))
+    // Unlike `max`, `clamp` keeps a NaN, which the check then refuses.
+    let limited_db = db.clamp(ERASE_DB, f32::INFINITY);
+    crate::error::check_range("gain_db", limited_db, f64::from(ERASE_DB)..=f64::from(MAX_BOOST_DB))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gain_has_no_lower_limit_but_must_be_a_number() {
+        for db in [f32::NEG_INFINITY, -1000.0, 0.0, MAX_BOOST_DB] {
+            assert!(check_gain(db).is_ok(), "{db}");
+        }
+        for db in [f32::NAN, MAX_BOOST_DB + 0.1, f32::INFINITY] {
+            assert!(check_gain(db).is_err(), "{db}");
+        }
+    }
 }

@@ -65,11 +65,27 @@ fn parse_comments(mut bytes: &[u8]) -> Vec<Tag> {
         .collect()
 }
 
-/// Returns the metadata blocks that follow the STREAMINFO block.
+/// Removes the tags that do not fit into the comment block, and lists them as unsupported.
+#[cfg(feature = "cli")]
+pub fn remove_oversized_tags(metadata: &mut Metadata) {
+    /// A block's length field has 24 bits. The rest of the block is for the encoder's name and the channel mask.
+    const MAX_TAG_BYTES: usize = (1 << 24) - 256;
+    let mut total_bytes = 0;
+    for tag in std::mem::take(&mut metadata.tags) {
+        // Each tag has a four-byte length, and an equals sign between its name and its value.
+        let bytes = 4 + tag.name.len() + 1 + tag.value.len();
+        if total_bytes + bytes <= MAX_TAG_BYTES {
+            total_bytes += bytes;
+            metadata.tags.push(tag);
+        } else {
+            metadata.unsupported.push(format!("the tag {} (FLAC holds only 16 MiB of tags)", tag.name));
+        }
+    }
+}
+
+/// Returns the metadata blocks that follow the STREAMINFO block. Call [`remove_oversized_tags`] first.
 #[cfg(feature = "cli")]
 pub fn write(metadata: &Metadata, format: super::Format) -> Vec<u8> {
-    /// A block's length field has 24 bits.
-    const MAX_LEN: usize = 1 << 24;
     let length_prefixed = |text: &str| [&(text.len() as u32).to_le_bytes(), text.as_bytes()].concat();
     // The masks 3 and 4 are ordinary stereo and mono.
     let is_default_layout = format.speakers == default_speakers(format.channels)
@@ -80,8 +96,6 @@ pub fn write(metadata: &Metadata, format: super::Format) -> Vec<u8> {
     let mut bytes = [length_prefixed("Hushbrush"), (pairs.len() as u32).to_le_bytes().into()].concat();
     bytes.extend(pairs.iter().flat_map(|pair| length_prefixed(pair)));
     let comments = Chunk { id: COMMENTS, bytes };
-    // Tags that do not fit into one block are replaced by an empty list.
-    let comments = if comments.bytes.len() < MAX_LEN { comments } else { Chunk { id: COMMENTS, bytes: vec![0; 8] } };
     let mut written = Vec::new();
     for (i, block) in std::iter::once(&comments).chain(&metadata.flac_blocks).enumerate() {
         written.push(block.id | if i == metadata.flac_blocks.len() { LAST_BLOCK_FLAG } else { 0 });

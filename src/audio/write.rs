@@ -77,6 +77,7 @@ impl Writer {
                 if format.is_ambisonic {
                     metadata.unsupported.push("the ambisonic format (the channels keep their order)".into());
                 }
+                flac_blocks::remove_oversized_tags(&mut metadata);
                 Some(FlacEncoder::new(format, bits).about(&name)?)
             }
             None => return Err(Error::new(format!("{name}: only .wav and .flac files can be written"))),

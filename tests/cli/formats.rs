@@ -30,6 +30,31 @@ fn samples_of_24_bits_in_the_low_three_of_four_bytes_are_read_correctly() {
 }
 
 #[test]
+fn a_w64_file_is_read_without_ffmpeg() {
+    // Each id is the first four bytes of a GUID, and each size includes the chunk's 24-byte header.
+    let guid = |id: &[u8; 4]| [&id[..], b"\xf3\xac\xd3\x11\x8c\xd1\x00\xc0\x4f\x8e\xdb\x8a"].concat();
+    let w64_chunk = |id: &[u8; 4], body: &[u8]| [&guid(id), &(body.len() as u64 + 24).to_le_bytes()[..], body].concat();
+    let samples: Vec<u8> = voice(1).iter().flat_map(|x| ((x * 32_768.0) as i16).to_le_bytes()).collect();
+    let format = &wav(16, 2, &[], &[])[20..36];
+    let body = [guid(b"wave"), w64_chunk(b"fmt ", format), w64_chunk(b"data", &samples)].concat();
+    let folder = Folder::new();
+    fs::write(folder.path("in.w64"), w64_chunk(b"riff", &body)).unwrap();
+    let output = folder.command("process in.w64 out.wav --set bypass=on").env("PATH", "").output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(sdr(&voice(1), &folder.read("out.wav").1) > 50.0);
+}
+
+#[test]
+fn a_tag_that_is_too_large_for_flac_is_named_in_a_warning_and_the_other_tags_are_kept() {
+    let tags = [&b"INFO"[..], &chunk(b"ICMT", &vec![b'x'; 17 << 20]), &chunk(b"INAM", b"Take 4\0")].concat();
+    let folder = Folder::new();
+    fs::write(folder.path("in.wav"), wav(16, 2, &chunk(b"LIST", &tags), &[0; 9600])).unwrap();
+    let messages = folder.run_ok("process in.wav out.flac");
+    assert!(messages.contains("FLAC holds only 16 MiB of tags"), "{messages}");
+    assert!(fs::read(folder.path("out.flac")).unwrap().windows(7).any(|text| text == b"=Take 4"));
+}
+
+#[test]
 fn a_variable_rate_mp3_without_a_length_header_is_read_to_its_end() {
     let folder = Folder::new();
     // Silent mono MP3 frames at 48 kHz, first at 320 kbit/s and then at 32 kbit/s.
