@@ -4,7 +4,7 @@
 use crate::expander::curves::StaticCurve;
 use crate::expander::{self, Analysis, Reference};
 use crate::hum::{self, Dehum};
-use crate::objects::remover;
+use crate::objects;
 use crate::preset::params::{Listen, Settings};
 use crate::transform::db_to_gain;
 use crate::transform::window::Extent;
@@ -52,8 +52,8 @@ pub fn for_hum(settings: &Settings, reference: Reference) -> hum::Controls {
     hum::Controls { mode: if is_on { settings.dehum } else { Dehum::Off }, depth }
 }
 
-pub fn for_objects(settings: &Settings) -> remover::Controls {
-    remover::Controls {
+pub fn for_objects(settings: &Settings) -> objects::Controls {
+    objects::Controls {
         detect: settings.objects,
         method: settings.object_method,
         sensitivity: settings.object_sensitivity / 100.0,

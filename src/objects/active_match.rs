@@ -130,10 +130,10 @@ impl ActiveMatch {
         self.next_window_end = from + scratch.filter.hop();
         self.next_channel = 0;
         self.balance = None;
-        let delay = (found.start - found.start.round()) as f32;
+        let delay = found.start - found.start.round();
         let variance = (MIN_INITIAL_VARIANCE + VARIANCE_PER_COLOURATION * found.colouration).min(1.0);
         for canceller in &mut self.cancellers {
-            canceller.start(found.level, delay, variance, template.peak);
+            canceller.start(from, found.level, delay, variance, template.peak);
         }
         self.invalidate_outputs();
     }
@@ -170,7 +170,7 @@ impl ActiveMatch {
                 simd::sum_pairs(ring.read(start, len), object, |mixture, object| (mixture - gain * object).powi(2))
             };
             self.read_object(template, channel, start - filter.history_len() as i64, &mut filter.object);
-            current_error += squared_error(self.cancellers[channel].filter(filter, fft), 1.0);
+            current_error += squared_error(self.cancellers[channel].filter(start, filter, fft), 1.0);
             self.read_object(template, channel, start - shift, &mut filter.object[..len]);
             let channel_gain = self.balance.map_or(1.0, |balance| balance[channel]);
             moved_error += squared_error(&filter.object, found.level * channel_gain);
@@ -199,6 +199,17 @@ impl ActiveMatch {
         } else {
             selected
         }
+    }
+
+    /// Whether `correction` changes only the speed of this occurrence, while the adaptive filter follows its drift
+    /// already. Applying that correction would discard what the filter has learned.
+    pub fn follows_drift_of(&self, correction: &Match, selected: Method) -> bool {
+        let has_same_start = self.found.is_some_and(|found| found.start == correction.start);
+        let has_same_drift = self.cancellers.iter().any(|canceller| canceller.drift.agrees_with(correction.speed));
+        self.is_tracking(correction)
+            && has_same_start
+            && has_same_drift
+            && self.effective_method(selected) == Method::Adaptive
     }
 
     /// Ends the occurrence at `end`, unless it ends earlier already.
@@ -243,7 +254,7 @@ impl ActiveMatch {
             let cached_index = self.outputs[channel].index_of(start, block.len());
             if cached_index.is_none() {
                 self.read_object(template, channel, start - scratch.history_len() as i64, &mut scratch.object);
-                self.outputs[channel].samples.copy_from_slice(self.cancellers[channel].filter(scratch, fft));
+                self.outputs[channel].samples.copy_from_slice(self.cancellers[channel].filter(start, scratch, fft));
                 self.outputs[channel].start = Some(start);
             }
             block.copy_from_slice(&self.outputs[channel].samples[cached_index.unwrap_or(0)..][..block.len()]);
@@ -314,7 +325,7 @@ impl ActiveMatch {
         }
         let channel = self.next_channel;
         self.read_object(template, channel, start - scratch.history_len() as i64, &mut scratch.object);
-        self.cancellers[channel].adapt(input[channel].read(start, len), scratch, fft);
+        self.cancellers[channel].adapt(start, input[channel].read(start, len), scratch, fft);
         self.outputs[channel].start = None;
         self.next_channel = (channel + 1) % input.len();
         self.next_window_end = if self.next_channel == 0 { end + scratch.hop() } else { end };

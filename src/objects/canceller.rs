@@ -1,8 +1,10 @@
 //! The adaptive filter that models the path from an object to the microphone.
 //!
 //! It is a Kalman filter in each frequency bin, driven by the error of a linear convolution. The power of the error is
-//! used as the measurement noise, so a bin adapts very little while it contains speech.
+//! used as the measurement noise, so a bin adapts very little while it contains speech. A
+//! [`DriftTracker`] follows the delay that all bins share.
 
+use super::drift::{DelayError, DriftTracker, delay_spectrum};
 use crate::transform::fft::{Fft, bin_count, fast_size};
 use crate::transform::regrid::box_mean;
 use crate::transform::simd::{self, apply, kernel};
@@ -74,7 +76,17 @@ impl FilterScratch {
 
     /// The number of valid output samples from one block.
     pub fn output_len(&self) -> usize {
-        self.size - self.history_len() - self.size / 32
+        self.size - self.history_len() - self.pre_delay()
+    }
+
+    /// How far the impulse response extends before time zero, in samples.
+    fn pre_delay(&self) -> usize {
+        self.size / 32
+    }
+
+    /// The centre of an error window that begins at `start`.
+    fn window_centre(&self, start: i64) -> i64 {
+        start + self.window_len() as i64 / 2
     }
 
     /// The distance between two error windows, in samples.
@@ -95,23 +107,27 @@ pub struct Canceller {
     process_noise: f32,
     /// This is added to the measurement noise.
     noise_floor: f32,
+    pub drift: DriftTracker,
 }
 
 impl Canceller {
     pub fn new(rate: f32) -> Self {
         let bins = bin_count(FilterScratch::block_size(rate));
-        Self { response: vec![Complex::ZERO; bins], variance: vec![0.0; bins], process_noise: 0.0, noise_floor: 0.0 }
+        Self {
+            response: vec![Complex::ZERO; bins],
+            variance: vec![0.0; bins],
+            process_noise: 0.0,
+            noise_floor: 0.0,
+            drift: DriftTracker::default(),
+        }
     }
 
-    /// Initialises the filter to a gain and a delay of less than one sample. `relative_variance` is relative to the
-    /// square of the gain. `peak` is the object's peak amplitude.
-    pub fn start(&mut self, gain: f32, delay: f32, relative_variance: f32, peak: f32) {
-        let phase_step = Complex::cis(-std::f32::consts::PI * delay / (self.response.len() - 1) as f32);
-        let mut phasor = Complex::from(gain);
-        for bin in &mut self.response {
-            *bin = phasor;
-            phasor *= phase_step;
-        }
+    /// Initialises the filter to a gain and a delay of less than one sample, which are valid at the stream position
+    /// `position`. `relative_variance` is relative to the square of the gain. `peak` is the object's peak amplitude.
+    pub fn start(&mut self, position: i64, gain: f32, delay: f64, relative_variance: f32, peak: f32) {
+        self.response.fill(Complex::from(gain));
+        delay_spectrum(&mut self.response, delay);
+        self.drift = DriftTracker::starting_at(position);
         self.variance.fill(relative_variance * gain * gain);
         self.process_noise = PROCESS_NOISE * gain * gain;
         // The energy of the Hann error window is 3/8 of its length, and its length is about the number of bins.
@@ -130,29 +146,45 @@ impl Canceller {
         }
     }
 
-    /// Filters [`FilterScratch::object`] in place, and returns the valid part of the output.
-    pub fn filter<'a>(&self, scratch: &'a mut FilterScratch, fft: &mut Fft) -> &'a [f32] {
+    /// The delay that drift has caused at a stream position, limited to what fits into a block without wrapping around.
+    fn delay_at(&self, position: i64, scratch: &FilterScratch) -> f64 {
+        let limit = scratch.pre_delay() as f64;
+        self.drift.delay_at(position).clamp(-limit, limit)
+    }
+
+    /// Filters [`FilterScratch::object`] in place, and returns the valid part of the output. That part begins at the
+    /// stream position `start`.
+    pub fn filter<'a>(&self, start: i64, scratch: &'a mut FilterScratch, fft: &mut Fft) -> &'a [f32] {
+        let delay = self.delay_at(scratch.window_centre(start), scratch);
         fft.forward(&mut scratch.object, &mut scratch.bins[0]);
+        delay_spectrum(&mut scratch.bins[0], delay);
         multiply(&mut scratch.bins[0], &self.response, 1.0 / scratch.size as f32);
         fft.inverse(&mut scratch.bins[0], &mut scratch.object);
         &scratch.object[scratch.history_len()..][..scratch.output_len()]
     }
 
-    /// Adapts the filter to one window of `mixture`. [`FilterScratch::object`] must hold the object for that window,
-    /// and is overwritten.
-    pub fn adapt(&mut self, mixture: &[f32], scratch: &mut FilterScratch, fft: &mut Fft) {
+    /// Adapts the filter to one window of `mixture`, which begins at the stream position `start`.
+    /// [`FilterScratch::object`] must hold the object for that window, and is overwritten.
+    pub fn adapt(&mut self, start: i64, mixture: &[f32], scratch: &mut FilterScratch, fft: &mut Fft) {
         let history_len = scratch.history_len();
         let len = scratch.window_len();
         simd::multiply(&mut scratch.buffer, &scratch.object[history_len..], &scratch.window);
         scratch.buffer[len..].fill(0.0);
         fft.forward(&mut scratch.buffer, &mut scratch.bins[1]);
-        self.filter(scratch, fft);
+        let centre = scratch.window_centre(start);
+        let delay = self.delay_at(centre, scratch);
+        delay_spectrum(&mut scratch.bins[1], delay);
+        self.filter(start, scratch, fft);
         simd::add_scaled(&mut scratch.object[history_len..], mixture, -1.0);
         simd::multiply(&mut scratch.buffer, &scratch.object[history_len..], &scratch.window);
         scratch.buffer[len..].fill(0.0);
         let [error, object] = &mut scratch.bins;
         fft.forward(&mut scratch.buffer, error);
-        kalman_step(error, object, &mut self.variance, self.process_noise, self.noise_floor, &mut scratch.power);
+        let [unsmoothed, weights] = &mut scratch.power;
+        compute_weights(error, object, &self.variance, self.noise_floor, unsmoothed, weights);
+        let delay_change = self.drift.update(centre, &measure_delay(error, object, &self.response, weights));
+        remove_delay_error(error, object, &self.response, delay_change);
+        kalman_step(error, object, &mut self.variance, weights, self.process_noise);
         // The update is windowed in the time domain, so that the impulse response stays within its allowed length.
         fft.inverse(error, &mut scratch.buffer);
         simd::multiply(&mut scratch.object, &scratch.buffer, &scratch.taper);
@@ -170,26 +202,61 @@ fn multiply(bins: &mut [Complex], by: &[Complex], scale: f32) {
     }
 }
 
-/// Replaces the spectrum in `error` with the update to subtract from the response, and updates the variance.
+/// Writes to `weights` the inverse of the error power that is expected in each bin.
 #[apply(kernel)]
-fn kalman_step(
-    error: &mut [Complex],
+fn compute_weights(
+    error: &[Complex],
     object: &[Complex],
-    variance: &mut [f32],
-    process_noise: f32,
+    variance: &[f32],
     noise_floor: f32,
-    power: &mut [Vec<f32>; 2],
+    unsmoothed: &mut [f32],
+    weights: &mut [f32],
 ) {
-    let [unsmoothed, noise] = power;
     // Windowing the impulse response spreads each update over the neighbouring bins, so a weak bin next to a partial
     // must not get a large update. Part of the expected error in nearby bins therefore counts as noise.
-    for (((unsmoothed, error), object), variance) in unsmoothed.iter_mut().zip(&*error).zip(object).zip(&*variance) {
+    for (((unsmoothed, error), object), variance) in unsmoothed.iter_mut().zip(error).zip(object).zip(variance) {
         *unsmoothed = error.norm_sqr() + NEIGHBOUR_NOISE_SHARE * variance * object.norm_sqr();
     }
-    box_mean::<3>(unsmoothed, noise);
-    for (((error, object), variance), noise) in error.iter_mut().zip(object).zip(variance).zip(&*noise) {
+    box_mean::<3>(unsmoothed, weights);
+    for ((weight, object), variance) in weights.iter_mut().zip(object).zip(variance) {
+        let noise = *weight;
+        *weight = 1.0 / (variance * object.norm_sqr() + OVERLAP_NOISE_FACTOR * noise + noise_floor + TINY_POWER);
+    }
+}
+
+/// The error in bin `k` of `bins` if the occurrence is one sample later than the filtered object.
+#[inline(always)]
+fn error_per_sample(k: usize, bins: usize, filtered: Complex) -> Complex {
+    let radians = k as i32 as f32 * (std::f32::consts::PI / (bins - 1) as f32);
+    Complex::new(-radians * filtered.im, radians * filtered.re)
+}
+
+/// Fits a delay to the error by weighted least squares.
+#[apply(kernel)]
+fn measure_delay(error: &[Complex], object: &[Complex], response: &[Complex], weights: &[f32]) -> DelayError {
+    let mut fit = DelayError { weighted_samples: 0.0, information: 0.0 };
+    for (k, (((bin, object), response), weight)) in error.iter().zip(object).zip(response).zip(weights).enumerate() {
+        let slope = error_per_sample(k, error.len(), object * response);
+        fit.weighted_samples += weight * (bin * slope.conj()).re;
+        fit.information += weight * slope.norm_sqr();
+    }
+    fit
+}
+
+/// Subtracts the part of the error that a change of the delay has corrected, so that it is not corrected twice.
+#[apply(kernel)]
+fn remove_delay_error(error: &mut [Complex], object: &[Complex], response: &[Complex], delay_change: f32) {
+    let bins = error.len();
+    for (k, ((error, object), response)) in error.iter_mut().zip(object).zip(response).enumerate() {
+        *error -= error_per_sample(k, bins, object * response) * delay_change;
+    }
+}
+
+/// Replaces the spectrum in `error` with the update to subtract from the response, and updates the variance.
+#[apply(kernel)]
+fn kalman_step(error: &mut [Complex], object: &[Complex], variance: &mut [f32], weights: &[f32], process_noise: f32) {
+    for (((error, object), variance), weight) in error.iter_mut().zip(object).zip(variance).zip(weights) {
         let expected = *variance * object.norm_sqr();
-        let weight = 1.0 / (expected + OVERLAP_NOISE_FACTOR * noise + noise_floor + TINY_POWER);
         *error *= object.conj() * (*variance * weight);
         *variance = *variance * (1.0 - OVERLAP_VARIANCE_FACTOR * expected * weight) + process_noise;
     }

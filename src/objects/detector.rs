@@ -202,9 +202,8 @@ impl Detector {
         let timing = self.recent.timing_of(&verified)?;
         let mut found = with_merit(new_match(template, timing, &verification), merit, sensitivity);
 
-        let has_moved = found.start != found.first_start;
-        if has_moved {
-            // Correcting the position must not lower the amount that is removed.
+        if timing.is_correction {
+            // A correction must not lower the amount that is removed.
             let known_amount = self.recent.latest_overlapping(&verified).map_or(0.0, |known| known.amount);
             found.amount = found.amount.max(known_amount);
         } else if merit < evidence::CERTAIN_MERIT {

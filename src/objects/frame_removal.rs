@@ -3,13 +3,12 @@
 //! Stamp attenuates the bins in which the object is strong. Subtract attenuates each bin by the object's share of its
 //! power. Adaptive subtracts the complex spectrum of the filtered object.
 
-use super::Method;
 use super::active_match::ActiveMatch;
 use super::band_levels::{MAX_MISSING_SHARE, missing_share};
 use super::canceller::FilterScratch;
 use super::library::Library;
-use super::remover::Controls;
 use super::residual::Suppressor;
+use super::{Controls, Method};
 use crate::transform::fft::Fft;
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::gain_curve::GainCurve;

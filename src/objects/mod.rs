@@ -18,6 +18,7 @@ mod candidates;
 pub mod combine;
 mod correlator;
 pub mod detector;
+mod drift;
 mod evidence;
 pub mod features;
 mod fingerprint;
@@ -40,6 +41,19 @@ mod verifier;
 use crate::choice::choice;
 
 choice!(Method { Stamp = "stamp", Subtract = "subtract", Adaptive = "adaptive" });
+
+#[derive(Clone, Copy)]
+pub struct Controls {
+    /// Whether the input is searched for objects. Placements are removed in either case.
+    pub detect: bool,
+    pub method: Method,
+    /// The sensitivity of detection, from 0 to 1.
+    pub sensitivity: f32,
+    /// The gain for the objects that have no gain of their own.
+    pub gain_db: f32,
+    /// Whether the bins that Stamp erases are filled to the level of their surroundings.
+    pub heal: bool,
+}
 
 /// The range of stream positions that can be read from the input.
 #[derive(Clone, Copy)]

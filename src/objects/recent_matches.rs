@@ -37,12 +37,14 @@ impl VerifiedExcerpt<'_> {
     }
 }
 
-/// The position and speed of an occurrence. The fields have the same meaning as in [`Match`].
+/// The position and speed of an occurrence. The first three fields have the same meaning as in [`Match`].
 #[derive(Clone, Copy)]
 pub struct Timing {
     pub first_start: f64,
     pub start: f64,
     pub speed: f32,
+    /// Whether this corrects the position or the speed of a known occurrence.
+    pub is_correction: bool,
 }
 
 pub struct RecentMatches {
@@ -113,7 +115,7 @@ impl RecentMatches {
             return None;
         }
         let start = self.object_start(verified);
-        Some(Timing { first_start: start, start, speed: verified.speed })
+        Some(Timing { first_start: start, start, speed: verified.speed, is_correction: false })
     }
 
     /// The stream position of the object's first sample, according to the excerpt alone.
@@ -128,10 +130,11 @@ impl RecentMatches {
             MIN_CORRECTION_S..MAX_DRIFT_S => {
                 let elapsed = verified.input_start - known.start / self.factor;
                 let speed = (verified.excerpt().start as f64 / elapsed) as f32;
-                Some(Timing { first_start, start: known.start, speed })
+                Some(Timing { first_start, start: known.start, speed, is_correction: true })
             }
             MAX_DRIFT_S..MAX_CORRECTION_S => {
-                Some(Timing { first_start, start: self.object_start(verified), speed: verified.speed })
+                let start = self.object_start(verified);
+                Some(Timing { first_start, start, speed: verified.speed, is_correction: true })
             }
             _ => None,
         }

@@ -16,7 +16,7 @@ use super::detector::Detection;
 use super::frame_removal::FrameRemover;
 use super::library::Library;
 use super::object::Placement;
-use super::{Match, Method, ReadableRange};
+use super::{Controls, Match, Method, ReadableRange};
 use crate::transform::fft::Fft;
 use crate::transform::frame::Frame;
 use crate::transform::ring::Ring;
@@ -27,19 +27,6 @@ pub const MAX_ACTIVE_MATCHES: usize = 8;
 const MAX_REPORTS: usize = 256;
 /// Two matches of one object that start within this time of each other are the same occurrence.
 const SAME_START_S: f64 = 0.03;
-
-#[derive(Clone, Copy)]
-pub struct Controls {
-    /// Whether the input is searched for objects. Placements are removed in either case.
-    pub detect: bool,
-    pub method: Method,
-    /// The sensitivity of detection, from 0 to 1.
-    pub sensitivity: f32,
-    /// The gain for the objects that have no gain of their own.
-    pub gain_db: f32,
-    /// Whether the bins that Stamp erases are filled to the level of their surroundings.
-    pub heal: bool,
-}
 
 /// A detected occurrence. It is reported when it is found, and again if it is corrected, rescored or ended early.
 #[derive(Clone, Copy, Debug)]
@@ -153,6 +140,7 @@ impl Remover {
         if controls.detect {
             for band in 0..BandDetectors::BANDS {
                 match self.detector.tick(band, input, now, &library.catalogue, controls.sensitivity) {
+                    Some(Detection::Found(found)) if self.follows_drift_of(&found, controls.method) => {}
                     Some(Detection::Found(found)) => self.start_detected(found, oldest_frame, offset, library),
                     Some(Detection::Rescored(found)) => self.apply_new_score(found, now, offset, library),
                     None => {}
@@ -229,6 +217,10 @@ impl Remover {
             self.start(found, template, from, library);
             self.report(Report { object: library.objects[template].index, found, offset });
         }
+    }
+
+    fn follows_drift_of(&self, correction: &Match, method: Method) -> bool {
+        self.slots.iter().any(|active| active.follows_drift_of(correction, method))
     }
 
     /// Applies the result of a follow-up test to a detected match, and reports it. A refuted match ends at once.

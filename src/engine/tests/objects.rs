@@ -135,6 +135,19 @@ fn a_long_object_is_realigned_after_it_skips_30_ms() {
 }
 
 #[test]
+fn a_long_object_stays_removed_when_its_clock_drifts() {
+    let track = at_level(synth::music(&mut Random::new(2), 6 * RATE as usize, HZ), -26.0);
+    let object = Object::new("track".into(), Sound::new(std::slice::from_ref(&track), RATE).unwrap()).unwrap();
+    let preset = preset("expander=off latency=fine", Document { objects: vec![object], ..Document::default() });
+    for speed in [49_990, 49_997, 50_001, 50_005, 50_010] {
+        let drifting = [vec![0.0; 9600], resample(&track, speed, 50_000)].concat();
+        let input = mix(&drifting, &hiss(7.0, -60.0), 1.0);
+        let lost_db = loss_db(&input, &bounce_at(RATE, &preset, &input), span(1.0, 6.0));
+        assert!(lost_db > 20.0, "{lost_db} dB at {speed}");
+    }
+}
+
+#[test]
 fn a_placement_is_removed_from_its_first_sample_at_live_latency_and_uses_the_object_gain() {
     let start_s = START as f64 / 48_000.0;
     let input = over_speech(&[(&chime(2).1, START)]);
