@@ -95,7 +95,6 @@ fn the_voice_source_removes_a_whine_that_the_music_source_keeps() {
 }
 
 #[test]
-#[ignore = "the Voice network does not meet this bound yet: see the limits in docs/network.md"]
 fn the_voice_source_removes_knocks_in_a_pause() {
     for (hz, decay_s) in [(140.0, 0.02), (600.0, 0.012), (2500.0, 0.008)] {
         let mut knock = vec![0.0; span(0.0, 0.25).end];

@@ -81,7 +81,8 @@ fn noise_reduction_still_works_after_an_object_that_contains_the_background_nois
     let input = mix(&hiss(4.0, -50.0), &[&vec![0.0; START], &chime(2).1[..]].concat(), 1.0);
     let sound = Sound::new(&[input[START..START + RATE as usize].to_vec()], RATE).unwrap();
     let document = Document { objects: vec![Object::new("selection".into(), sound).unwrap()], ..Document::default() };
-    assert!(loss_db(&input, &bounce_at(RATE, &preset("", document), &input), span(2.0, 3.0)) > 17.0);
+    let lost_db = loss_db(&input, &bounce_at(RATE, &preset("", document), &input), span(2.0, 3.0));
+    assert!(lost_db > 17.0, "{lost_db} dB");
 }
 
 #[test]

@@ -14,7 +14,7 @@ const TRAINED_FLOOR: f32 = 0.05;
 const MIN_LOGIT: f32 = -8.0;
 /// The change in the logit for each dB of threshold. The logit of a Wiener gain changes by 0.23 per dB. The network's
 /// logit changes faster, because it also includes the probability that any signal is present.
-const LOGIT_PER_DB: f32 = 0.35;
+const LOGIT_PER_DB: f32 = 0.32;
 /// A cell that is this far above the threshold keeps at least half of the gain that the network gave it. Raising the
 /// threshold therefore removes quiet sound first.
 const PROTECTED_DB: f32 = 10.0;

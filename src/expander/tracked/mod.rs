@@ -52,6 +52,8 @@ const MAX_REPROCESS_S: f32 = 0.2;
 /// Source = Music lowers the threshold by this much, to protect quiet notes. The result on music in hiss is no worse
 /// for it, and the damage to clean music is 3 dB lower.
 const MUSIC_THRESHOLD_DROP_DB: f32 = 3.0;
+/// The power of noise in one bin exceeds this multiple (6 dB) of its mean in only 2 % of the frames.
+const MAX_NOISE_PEAK: f32 = 4.0;
 /// A window whose length is within this (7 %) of the network's window is treated as the same window. The lengths of the
 /// windows in training varied by more than that.
 const WINDOW_TOLERANCE_OCTAVES: f32 = 0.1;
@@ -255,11 +257,15 @@ impl Tracked {
             let mut power = band_powers(&self.resampler.bands, spectra.bins(channel), spectra, &mut self.power_scratch);
             if frame.is_edited() {
                 // Removing an object can also remove the noise under it. That gap must not be mistaken for the noise
-                // floor, so it is filled with the unedited power, up to the current noise estimate.
+                // floor, so it is filled with the unedited power, or with the noise estimate where that power is too
+                // high to be noise.
                 let original =
                     band_powers(&self.resampler.bands, frame.original(channel), spectra, &mut self.power_scratch);
                 let noise = self.tracker.newest(channel).noise();
-                power = std::array::from_fn(|k| power[k].max(original[k].min(noise[k])));
+                for k in 0..BANDS {
+                    let fill = if original[k] < MAX_NOISE_PEAK * noise[k] { original[k] } else { noise[k] };
+                    power[k] = power[k].max(fill);
+                }
             }
             self.set_power(channel, spectra.centre, &power, input);
         }
