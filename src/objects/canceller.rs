@@ -1,8 +1,8 @@
 //! The adaptive filter that models the path from an object to the microphone.
 //!
 //! It is a Kalman filter in each frequency bin, driven by the error of a linear convolution. The power of the error is
-//! used as the measurement noise, so a bin adapts very little while it contains speech. A
-//! [`DriftTracker`] follows the delay that all bins share.
+//! used as the measurement noise, so a bin adapts very little while it contains speech. A [`DriftTracker`] follows the
+//! delay that all bins share.
 
 use super::drift::{DelayError, DriftTracker, delay_spectrum};
 use crate::transform::fft::{Fft, bin_count, fast_size};
@@ -37,6 +37,8 @@ pub struct FilterScratch {
     window: Vec<f32>,
     /// The window that limits the length of the impulse response. It includes the normalisation of the FFT.
     taper: Vec<f32>,
+    /// How far the impulse response extends before time zero, in samples.
+    pre_delay: usize,
     /// The filter's input. The caller fills it with the object, starting [`FilterScratch::history_len`] samples before
     /// the first output sample that is wanted.
     pub object: Vec<f32>,
@@ -61,6 +63,7 @@ impl FilterScratch {
             size,
             window: hann(size / 2),
             taper: (0..size).map(|i| (fade(i, tail) + fade(size - i, pre_delay)) / size as f32).collect(),
+            pre_delay,
             object: vec![0.0; size],
             buffer: vec![0.0; size],
             bins: std::array::from_fn(|_| vec![Complex::ZERO; bin_count(size)]),
@@ -76,12 +79,7 @@ impl FilterScratch {
 
     /// The number of valid output samples from one block.
     pub fn output_len(&self) -> usize {
-        self.size - self.history_len() - self.pre_delay()
-    }
-
-    /// How far the impulse response extends before time zero, in samples.
-    fn pre_delay(&self) -> usize {
-        self.size / 32
+        self.size - self.history_len() - self.pre_delay
     }
 
     /// The centre of an error window that begins at `start`.
@@ -148,7 +146,7 @@ impl Canceller {
 
     /// The delay that drift has caused at a stream position, limited to what fits into a block without wrapping around.
     fn delay_at(&self, position: i64, scratch: &FilterScratch) -> f64 {
-        let limit = scratch.pre_delay() as f64;
+        let limit = scratch.pre_delay as f64;
         self.drift.delay_at(position).clamp(-limit, limit)
     }
 

@@ -179,13 +179,13 @@ pub struct FeedWriter {
 pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
     let (chunks_in, chunks) = from_audio_thread(QUEUED_CHUNKS);
     let (reports_in, reports) = from_audio_thread(QUEUED_EVENTS);
-    let (anchor_result_sender, anchor_results) = from_audio_thread(QUEUED_EVENTS);
+    let (anchor_results_in, anchor_results) = from_audio_thread(QUEUED_EVENTS);
     let (old_loops_in, old_loops) = from_audio_thread(QUEUED_OLD_LOOPS);
     let writer = FeedWriter {
         shared: shared.clone(),
         chunks: chunks_in,
         reports: reports_in,
-        anchor_results: anchor_result_sender,
+        anchor_results: anchor_results_in,
         old_loops: old_loops_in,
         chunk: Chunk {
             place: SamplePosition::default(),

@@ -1,4 +1,4 @@
-"""Real recordings, and the noisy mixtures mixed from them. Everything is seeded."""
+"""Real recordings, and the noisy mixtures made from them. Everything is seeded."""
 
 import os
 from dataclasses import dataclass

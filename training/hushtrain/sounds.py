@@ -28,6 +28,11 @@ def normalised(x: Samples) -> Samples:
     return x / np.float32(np.sqrt(x @ x / len(x)) + 1e-9)
 
 
+def fade_out(x: Samples, seconds: float) -> None:
+    length = min(len(x), int(seconds * RATE))
+    x[-length:] *= np.linspace(1, 0, length, dtype=np.float32)
+
+
 def white(rng: Generator, length: int) -> Samples:
     return rng.standard_normal(length, np.float32)
 
@@ -177,8 +182,7 @@ def sampled_notes(rng: Generator, recordings: Recordings, length: int, spacing: 
     # In a fast passage, the notes are released early.
     if spacing < 0.7:
         clip = clip[: int(max(2 * spacing * len(clip), 0.2 * RATE))]
-        fade = min(len(clip), int(log_uniform(rng, 0.02, 0.3) * RATE))
-        clip[-fade:] *= np.linspace(1, 0, fade, dtype=np.float32)
+        fade_out(clip, log_uniform(rng, 0.02, 0.3))
     while at < length:
         speed = base_speed * 2 ** (rng.integers(-4, 5) / 12)
         note = resampled(clip[: int((length - at) * speed) + 8], speed)
@@ -264,8 +268,7 @@ def sampled_bass(rng: Generator, recordings: Recordings, length: int, note_s: fl
     while at < length:
         speed = max(centre_hz * 2 ** (rng.integers(-5, 6) / 12), LOWEST_NOTE_HZ) / RENDERED_BASS_HZ
         note = resampled(clip[: int(note_s * log_uniform(rng, 0.5, 2) * RATE * speed)], speed)
-        fade = min(len(note), int(log_uniform(rng, 0.02, 0.2) * RATE))
-        note[-fade:] *= np.linspace(1, 0, fade, dtype=np.float32)
+        fade_out(note, log_uniform(rng, 0.02, 0.2))
         add(out, at, note, gain(rng.normal(0, 3)))
         at += len(note)
         if rng.random() < 0.3:
