@@ -72,7 +72,8 @@ impl LineFinder {
         let padded = (MIN_PADDING * len as f32) as usize;
         let size = FFT_SIZES.into_iter().find(|&size| size >= padded).unwrap_or(self.samples.len());
         let (sound, padding) = self.samples[..size].split_at_mut(len);
-        decimate(section, self.factor, sound);
+        // The aliased components are weak, and at worst produce lines that fit no series.
+        simd::sum_groups(section, self.factor, sound);
         apply_hann(sound);
         padding.fill(0.0);
         self.fft.forward(&mut self.samples[..size], &mut self.bins);
@@ -128,21 +129,6 @@ fn keep_if_prominent(lines: &mut Vec<Line>, line: Line) {
         && weakest.prominence < line.prominence
     {
         *weakest = line;
-    }
-}
-
-/// Decimates by summing groups of `factor` samples. The aliased components are weak, and at worst produce lines that
-/// fit no series.
-#[apply(kernel)]
-fn decimate(samples: &[f32], factor: usize, out: &mut [f32]) {
-    if factor == 4 {
-        for (out, four) in out.iter_mut().zip(samples.as_chunks::<4>().0) {
-            *out = (four[0] + four[1]) + (four[2] + four[3]);
-        }
-    } else {
-        for (out, group) in out.iter_mut().zip(samples.chunks_exact(factor)) {
-            *out = group.iter().sum();
-        }
     }
 }
 

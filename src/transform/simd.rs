@@ -118,6 +118,27 @@ pub fn sum(values: &[f32]) -> f32 {
     sum_pairs(values, values, |value, _| value)
 }
 
+/// Decimates by summing each group of `factor` samples.
+#[apply(kernel)]
+pub fn sum_groups(samples: &[f32], factor: usize, out: &mut [f32]) {
+    if factor == 4 {
+        for (out, four) in out.iter_mut().zip(samples.as_chunks::<4>().0) {
+            *out = (four[0] + four[1]) + (four[2] + four[3]);
+        }
+        return;
+    }
+    for (out, group) in out.iter_mut().zip(samples.chunks_exact(factor)) {
+        let (fours, rest) = group.as_chunks::<4>();
+        let mut sums = [0.0; 4];
+        for four in fours {
+            for i in 0..4 {
+                sums[i] += four[i];
+            }
+        }
+        *out = (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest.iter().sum::<f32>();
+    }
+}
+
 /// The largest magnitude among `values`.
 #[inline]
 pub fn peak(values: &[f32]) -> f32 {

@@ -30,10 +30,28 @@ fn a_held_bass_note_is_kept_whether_or_not_playback_starts_inside_it() {
 }
 
 #[test]
-#[ignore = "the network does not meet this bound yet: see the limits in docs/network.md"]
 fn a_held_bass_note_is_kept_in_live_latency_and_down_to_30_hz() {
     assert_bass_is_kept(&[30.9, 32.7], &[""]);
     assert_bass_is_kept(&[30.9, 36.7, 41.2, 49.0, 61.7, 98.0], &["latency=live"]);
+}
+
+#[test]
+fn a_bass_note_over_rumble_is_kept_and_the_rumble_around_it_is_reduced() {
+    let rumble = at_level(filtered(&hiss(6.0, 0.0), Biquad::low_pass(70.0, 0.7, HZ), 2), -50.0);
+    for params in ["", "latency=live", "latency=fine"] {
+        for hz in [30.9, 55.0] {
+            let mut note = vec![0.0; rumble.len()];
+            note[span(2.0, 4.0)].copy_from_slice(&sine(hz, -20.0, 2.0, HZ));
+            let output = bounce(params, &mix(&note, &rumble, 1.0));
+            let held = span(2.0, 4.0);
+            let sdr_db = sdr(&note[held.clone()], &output[held]);
+            assert!(sdr_db > 25.0, "{hz} Hz, {params}: {sdr_db} dB");
+            for pause in [span(1.0, 1.9), span(4.5, 6.0)] {
+                let lost_db = loss_db(&rumble, &output, pause.clone());
+                assert!(lost_db > 12.0, "{hz} Hz, {params}, {pause:?}: {lost_db} dB");
+            }
+        }
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The tracker's result for one frame of one channel: the noise level and the gain in each band.
 
+use super::bass::{BASS_CELLS, PerBassCell};
 use super::cells::{BANDS, NARROW_CELLS, PerBand, PerNarrowCell};
 use super::tones::NO_BOUND;
 use crate::transform::TINY_POWER;
@@ -21,6 +22,8 @@ pub struct Estimate {
     pub logits: PerBand,
     /// Lower bounds for `logits` in the cells that contain a steady tone.
     pub min_tone_logits: PerNarrowCell,
+    /// Lower bounds for `logits` that protect bass notes.
+    pub min_bass_logits: PerBassCell,
     /// False while the channel is muted, and before its first complete frame. The other fields then keep their last
     /// values.
     pub is_current: bool,
@@ -33,14 +36,17 @@ impl Estimate {
             noise_log2: [TINY_POWER.log2(); BANDS],
             logits: [INITIAL_LOGIT; BANDS],
             min_tone_logits: [NO_BOUND; NARROW_CELLS],
+            min_bass_logits: [NO_BOUND; BASS_CELLS],
             is_current: false,
         }
     }
 
-    /// Raises the logits to their lower bounds, so that steady tones are not removed.
-    pub fn with_tone_bounds(mut self) -> Self {
-        for (logit, &bound) in self.logits.iter_mut().zip(&self.min_tone_logits) {
-            *logit = simd::max(*logit, bound);
+    /// Raises the logits to their lower bounds, so that steady tones and bass notes are not removed.
+    pub fn with_lower_bounds(mut self) -> Self {
+        for bounds in [&self.min_tone_logits[..], &self.min_bass_logits] {
+            for (logit, &bound) in self.logits.iter_mut().zip(bounds) {
+                *logit = simd::max(*logit, bound);
+            }
         }
         self
     }

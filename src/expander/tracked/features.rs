@@ -74,7 +74,8 @@ pub struct PowerHistory {
     /// The recent mean power of the whole spectrum.
     loudness: f32,
     floors: Floors,
-    mean_log2: PerCell,
+    /// The recent mean level of each cell.
+    pub mean_log2: PerCell,
     previous_log2: PerCell,
     flux: PerCell,
 }

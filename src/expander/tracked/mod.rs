@@ -8,6 +8,7 @@
 //! The bands are the network's cells, followed by the wide bands above 20 kHz (see [`cells`]). The refiner is the
 //! look-ahead stage of Fine latency. A cold start is a start without a noise estimate.
 
+mod bass;
 mod calibration;
 mod cells;
 mod estimate;
@@ -17,6 +18,7 @@ mod gains;
 mod integer;
 mod layers;
 mod network;
+mod periodicity;
 mod phase;
 mod pitch;
 mod refiner;
@@ -60,6 +62,7 @@ const WINDOW_TOLERANCE_OCTAVES: f32 = 0.1;
 
 /// Passes frames to the [`Tracker`], and converts its estimates to the bins of the engine's frames.
 pub struct Tracked {
+    rate: f32,
     /// The network's window.
     extent: Extent,
     /// How far the network runs ahead of the engine's frames. This is 0 without the refiner.
@@ -90,6 +93,7 @@ impl Tracked {
         let Framing { extent, phase_extent, looks_ahead } = framing;
         let bins = vec![0.0; max_extent.bins()];
         Self {
+            rate,
             extent,
             look_ahead_samples: if looks_ahead { (refiner::LOOK_AHEAD * extent.hop()) as i64 } else { 0 },
             tracker: Tracker::new(framing, channels, rate),
@@ -241,6 +245,7 @@ impl Tracked {
             self.set_power(channel, centre, &power, input);
         }
         self.analyse_phase(centre, input, fft);
+        self.analyse_periodicity(centre, input, controls.source);
         self.tracker.update(
             self.phase_spectra.as_ref().unwrap_or(&self.network_spectra),
             controls.source,
@@ -270,6 +275,7 @@ impl Tracked {
             self.set_power(channel, spectra.centre, &power, input);
         }
         self.analyse_phase(spectra.centre, input, fft);
+        self.analyse_periodicity(spectra.centre, input, controls.source);
         self.tracker.update(self.phase_spectra.as_ref().unwrap_or(spectra), controls.source, controls.link == 1.0);
         self.last_centre = Some(spectra.centre);
         self.estimate_version += 1;
@@ -286,6 +292,18 @@ impl Tracked {
         spectra.place(centre + self.extent.future as i64 - extent.future as i64, extent);
         spectra.offsets = self.network_spectra.offsets;
         analyse_input(spectra, input, &mut self.sample_scratch, fft);
+    }
+
+    /// Measures the periodicity of the bass up to the end of the frame at `centre`, once in each step of the network.
+    fn analyse_periodicity(&mut self, centre: i64, input: Input, source: Source) {
+        if !self.tracker.is_step_due() {
+            return;
+        }
+        let end = centre + self.extent.future as i64;
+        for (channel, ring) in input.rings.iter().enumerate() {
+            let max_noise = if source == Source::Voice { None } else { periodicity::max_noise(ring, end, self.rate) };
+            self.tracker.set_max_bass_noise(channel, max_noise);
+        }
     }
 
     /// Passes one channel's band powers to the tracker, or tells the tracker to skip the frame.

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use bytemuck::Zeroable;
 
+use super::bass::BassHistory;
 use super::cells::{CELLS, PerBand, cells_of, cells_of_mut, narrow_cells_of};
 use super::estimate::Estimate;
 use super::features::{self, Features, PowerHistory};
@@ -46,6 +47,7 @@ struct Channel {
     history: PowerHistory,
     phase: PhaseHistory,
     tones: ToneHistory,
+    bass: BassHistory,
     ultrasound: UltrasoundHistory,
     estimate: Estimate,
     /// The number of frames since `state` was cleared. The network's body runs when this is a multiple of the stride.
@@ -60,6 +62,7 @@ impl Channel {
             history: Zeroable::zeroed(),
             phase: Zeroable::zeroed(),
             tones: ToneHistory::new(),
+            bass: BassHistory::new(),
             ultrasound: Zeroable::zeroed(),
             estimate: Estimate::new(),
             state_frames: 0,
@@ -77,7 +80,7 @@ pub struct Tracker {
     channels: Vec<Channel>,
     /// One for each channel, or none if the tracker does not look ahead.
     refiners: Vec<Refiner>,
-    /// Each channel's final estimate, after the refiner and the protection of steady tones.
+    /// Each channel's final estimate, after the refiner and the protection of steady tones and bass notes.
     results: Vec<Estimate>,
     /// Whether the recurrent states belong to the Voice network.
     is_voice: bool,
@@ -153,7 +156,7 @@ impl Tracker {
         &self.results[channel]
     }
 
-    /// The same as [`Tracker::estimate`], but without the protection of steady tones.
+    /// The same as [`Tracker::estimate`], but without the protection of steady tones and bass notes.
     fn refined(&self, channel: usize) -> &Estimate {
         self.refiners.get(channel).map_or(self.newest(channel), |refiner| &refiner.refined)
     }
@@ -165,6 +168,11 @@ impl Tracker {
         if let Some(power) = power {
             estimate.power = *power;
         }
+    }
+
+    /// Sets the result of [`super::periodicity::max_noise`] for one channel. It applies until it is set again.
+    pub fn set_max_bass_noise(&mut self, channel: usize, max_noise: Option<f32>) {
+        self.channels[channel].bass.max_noise = max_noise;
     }
 
     /// Whether the next [`Tracker::update`] runs the recurrent layers. Only then does it read its `spectra`.
@@ -190,10 +198,15 @@ impl Tracker {
         }
         for (refiner, channel) in self.refiners.iter_mut().zip(&self.channels) {
             refiner.push(&channel.features, &channel.estimate, source);
+            // The periodicity of a note is known only after its attack, so the newest limits apply to this frame too.
+            let later_bounds = channel.bass.min_logits(&refiner.refined.power);
+            for (bound, later) in refiner.refined.min_bass_logits.iter_mut().zip(later_bounds) {
+                *bound = bound.max(later);
+            }
         }
         for channel in 0..self.channels.len() {
             let refined = *self.refined(channel);
-            self.results[channel] = if source == Source::Voice { refined } else { refined.with_tone_bounds() };
+            self.results[channel] = if source == Source::Voice { refined } else { refined.with_lower_bounds() };
         }
     }
 
@@ -275,7 +288,7 @@ impl Tracker {
     /// network's head later corrects it. The phase and pitch features are updated only if `is_step` is set, which means
     /// that the body runs on this frame.
     fn compute_features(&mut self, channel: usize, spectra: &Spectra, is_step: bool) {
-        let Channel { features, history, phase, tones, estimate, .. } = &mut self.channels[channel];
+        let Channel { features, history, phase, tones, bass, estimate, .. } = &mut self.channels[channel];
         let power = cells_of(&estimate.power);
         let floor_log2 = cells_of_mut(&mut estimate.noise_log2);
         features::compute_power_features(history, power, &self.smoothing, features, floor_log2);
@@ -288,7 +301,9 @@ impl Tracker {
             };
             pitch::harmonicity(self.combs, &pitch::above_floor(&narrow_power, floor_log2), &mut features.harmonicity);
             bound_logits(tones, features, &mut estimate.min_tone_logits);
+            bass.push_means(history);
         }
+        estimate.min_bass_logits = bass.min_logits(&estimate.power);
     }
 }
 
