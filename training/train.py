@@ -95,6 +95,16 @@ def optimisers_for(model: Model) -> list[torch.optim.Optimizer]:
     return [Muon(list(matrices.values()), WEIGHT_DECAY), adam]
 
 
+@torch.no_grad()
+def halfway_between(task: Task, start: Path, end: Model) -> Model:
+    """The mean of two sets of weights. When a run continues an earlier one, this can be better than either set."""
+    model = task.new_model()
+    weights.read(model, start)
+    for mean, last in zip(model.parameters(), end.parameters(), strict=True):
+        mean.lerp_(last, 0.5)
+    return model
+
+
 def train(options: Options) -> None:
     torch.manual_seed(options.seed)
     task = Task(options.task, options.networks)
@@ -105,6 +115,7 @@ def train(options: Options) -> None:
     optimisers = optimisers_for(model)
     parts: list[Model | torch.optim.Optimizer] = [model, averaged, *optimisers]
     checkpoint = options.work / f"{task.name}.pt"
+    result = options.work / f"{task.name}.f32"
     done = 0
     if checkpoint.exists():
         done, states = torch.load(checkpoint)
@@ -139,7 +150,11 @@ def train(options: Options) -> None:
             total = validate(averaged, task, held_out, f"step {step}, {time.process_time() - began:.0f} s")
             if total < best:
                 best = total
-                weights.write(averaged, options.work / f"{task.name}.f32")
+                weights.write(averaged, result)
+    if options.start:
+        halfway = halfway_between(task, options.start, averaged)
+        if validate(halfway, task, held_out, "halfway between the start and the end") < best:
+            weights.write(halfway, result)
 
 
 def main() -> None:

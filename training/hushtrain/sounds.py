@@ -254,10 +254,35 @@ def orchestra(rng: Generator, recordings: Recordings, length: int) -> Samples:
     return diffuse(rng, out) if rng.random() < 0.6 else with_reverb(rng, out, 2.5, 1)
 
 
+def whistling(rng: Generator, length: int) -> Samples:
+    """A whistle or a breathy flute: narrow-band noise at each harmonic, with or without a steady tone in it."""
+    step = 24
+    out, at = np.zeros(length, np.float32), 0
+    amplitudes = timbre(rng, int(rng.integers(1, 4)), 4)
+    centre_hz, quality, note_s = log_uniform(rng, 250, 3000), log_uniform(rng, 15, 200), log_uniform(rng, 1, 12)
+    tone = gain(rng.uniform(0, 20)) if rng.random() < 0.75 else 0
+    while at < length:
+        blocks = int(min(note_s * log_uniform(rng, 0.5, 2), length / RATE) * RATE / step)
+        hz = centre_hz * 2 ** (rng.integers(-5, 8) / 12)
+        baseband = butter(1, 0.5 * hz / quality, fs=RATE / step, output="sos")
+        breath = sosfilt(baseband, white(rng, blocks) + 1j * white(rng, blocks))
+        envelope = tone + breath / breath.std()
+        deviation_hz = np.gradient(np.unwrap(np.angle(envelope))) * RATE / step / (2 * np.pi)
+        attack = np.minimum(np.arange(blocks) * step / RATE / log_uniform(rng, 0.01, 0.2), 1)
+        note = harmonic(rng, amplitudes, np.maximum(hz + deviation_hz, 0), attack * np.abs(envelope), step)
+        fade_out(note, log_uniform(rng, 0.02, 0.2))
+        add(out, at, note, gain(rng.normal(0, 3)))
+        at += len(note)
+    return out
+
+
 def held_notes(rng: Generator, recordings: Recordings, length: int) -> Samples:
     """One instrument by itself, on long notes. These are the sounds that are most easily mistaken for noise."""
-    if rng.random() < 0.78:
+    kind = rng.random()
+    if kind < 0.72:
         return with_reverb(rng, sampled_notes(rng, recordings, length, 1), 2.5, 0.12)
+    if kind < 0.82:
+        return with_reverb(rng, whistling(rng, length), 2.5, 0.12)
     return synthesised_notes(rng, length, log_uniform(rng, 4, 20), log_uniform(rng, 80, 2000))
 
 
@@ -282,9 +307,9 @@ def bass(rng: Generator, recordings: Recordings, length: int) -> Samples:
     The network harms them most at the start of a pure, very low note, so sines and rests are frequent.
     """
     note_s, centre_hz = log_uniform(rng, 0.5, 12), log_uniform(rng, 30, 65)
-    if rng.random() < 0.5:
+    if rng.random() < 0.4:
         return sampled_bass(rng, recordings, length, note_s, centre_hz)
-    return synthesised_notes(rng, length, note_s, centre_hz, sine_chance=0.4, rest_chance=0.4)
+    return synthesised_notes(rng, length, note_s, centre_hz, sine_chance=0.6, rest_chance=0.6)
 
 
 def hum(rng: Generator, _: Recordings, length: int) -> Samples:
