@@ -26,6 +26,8 @@ const START_OVER_PEAK: f32 = 0.15;
 const MIN_CORRELATION: f32 = 0.98;
 /// The interpolation of the correlation's peak cannot measure a smaller aperiodic fraction than this (-45 dB).
 const MIN_APERIODIC_FRACTION: f32 = 3e-5;
+/// The sums for this many lags are accumulated together, so that they stay in vector registers.
+const LAG_BLOCK: usize = 48;
 
 /// An upper limit on the noise's power spectral density in any bass cell, for the input just before the position `end`.
 /// It assumes that all of the aperiodic power lies in that one cell. Returns `None` if the bass is not periodic.
@@ -85,10 +87,21 @@ fn correlate(sound: &[f32], correlations: &mut [f32]) {
     for (i, sample) in sound.iter().enumerate() {
         energy_before[i + 1] = energy_before[i] + sample * sample;
     }
-    for (lag, correlation) in correlations.iter_mut().enumerate() {
-        let earlier = energy_before[len - lag] + TINY_POWER;
-        let later = energy_before[len] - energy_before[lag] + TINY_POWER;
-        *correlation = simd::sum_pairs(sound, &sound[lag..], |a, b| a * b) / (earlier.sqrt() * later.sqrt());
+    let mut padded = [0.0; SECTION_LEN + LAG_BLOCK];
+    padded[..len].copy_from_slice(sound);
+    for (block, correlations) in correlations.chunks_mut(LAG_BLOCK).enumerate() {
+        let mut sums = [0.0; LAG_BLOCK];
+        for (sample, later) in sound.iter().zip(padded[block * LAG_BLOCK..].windows(LAG_BLOCK)) {
+            for i in 0..LAG_BLOCK {
+                sums[i] += sample * later[i];
+            }
+        }
+        correlations.copy_from_slice(&sums[..correlations.len()]);
+    }
+    let total = energy_before[len];
+    let energies = energy_before[..=len].iter().rev().zip(&energy_before);
+    for (correlation, (earlier, skipped)) in correlations.iter_mut().zip(energies) {
+        *correlation /= (earlier + TINY_POWER).sqrt() * (total - skipped + TINY_POWER).sqrt();
     }
 }
 
