@@ -31,6 +31,7 @@ mod brush;
 mod choice;
 #[cfg(feature = "cli")]
 mod cli;
+mod dsp;
 mod edit_id;
 #[cfg(feature = "editor")]
 mod editor;
@@ -42,6 +43,7 @@ mod hum;
 #[doc(hidden)]
 pub mod internals;
 mod intervals;
+mod noise_network;
 mod objects;
 #[cfg(any(feature = "cli", feature = "editor"))]
 mod picture;
@@ -51,6 +53,8 @@ mod preset;
 mod repair;
 mod segment;
 mod serde_defaults;
+#[cfg_attr(not(feature = "internals"), allow(dead_code, unused_imports))]
+mod synth;
 #[cfg(test)]
 mod testing;
 mod transform;

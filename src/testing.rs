@@ -5,10 +5,10 @@ use std::cell::Cell;
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::audio::random::Random;
-pub use crate::audio::synth::sdr;
+use crate::dsp::random::Random;
 use crate::preset::params::{Id, Settings};
 use crate::preset::{Document, Preset};
+pub use crate::synth::sdr;
 
 /// A configuration with a fixed seed, so that a property test tries the same cases on every run.
 pub fn seeded(cases: u32) -> Config {
@@ -17,7 +17,7 @@ pub fn seeded(cases: u32) -> Config {
 
 /// The RMS level in dB relative to 1. Silence gives -300 dB.
 pub fn power_db(samples: &[f32]) -> f32 {
-    20.0 * crate::audio::synth::rms(samples).max(1e-15).log10()
+    20.0 * crate::synth::rms(samples).max(1e-15).log10()
 }
 
 thread_local! {

@@ -9,7 +9,7 @@ pub fn check_time(seconds: f64) -> crate::error::Result<()> {
 
 /// Converts a gain in dB to a linear factor. [`ERASE_DB`] and anything lower give exactly 0.
 pub fn edit_db_to_gain(db: f32) -> f32 {
-    if db <= ERASE_DB { 0.0 } else { crate::transform::db_to_gain(db) }
+    if db <= ERASE_DB { 0.0 } else { crate::dsp::db_to_gain(db) }
 }
 
 /// A gain of this many dB or less removes the sound completely.

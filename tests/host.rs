@@ -2,16 +2,17 @@
 #![cfg(feature = "plugin")]
 
 #[allow(dead_code)]
-#[path = "../src/audio/biquad.rs"]
-mod biquad;
+#[path = "../src/dsp"]
+mod dsp {
+    pub mod biquad;
+    pub mod level;
+    pub mod random;
+}
 #[allow(dead_code)]
 #[path = "../xtask/src/host.rs"]
 mod host;
-#[allow(dead_code)]
-#[path = "../src/audio/random.rs"]
-mod random;
 #[allow(dead_code, unused_imports)]
-#[path = "../src/audio/synth/mod.rs"]
+#[path = "../src/synth/mod.rs"]
 mod synth;
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};

@@ -7,9 +7,11 @@ use std::path::Path;
 
 /// The layers, from the lowest to the highest. Modules that are not listed are shared helpers, which are below all
 /// layers.
-const LAYERS: [&[&str]; 8] = [
-    &["audio"],
+const LAYERS: [&[&str]; 10] = [
+    &["dsp"],
+    &["audio", "synth"],
     &["transform", "units"],
+    &["noise_network"],
     &["anchors", "expander", "hum", "brush", "objects", "repair", "segment"],
     &["preset"],
     &["engine"],

@@ -17,7 +17,7 @@ STEPS = 56
 
 
 def signal(channel: int) -> Samples:
-    """Hiss, and a harmonic tone that comes and goes. The test in src/expander/tracked/tracker.rs makes the same."""
+    """Hiss, and a harmonic tone that comes and goes. The test in src/noise_network/tracker.rs makes the same."""
     n = np.arange(LENGTH)
     hashed = (n + channel * LENGTH).astype(np.uint32) * np.uint32(2_654_435_761)
     hiss = ((hashed ^ hashed >> 15) * np.uint32(2_246_822_519)) / 2**32 - 0.5

@@ -36,7 +36,7 @@ impl Collector {
             self.mono.resize(self.mono.len() + samples.len(), 0.0);
         }
         let from = self.mono.len() - samples.len();
-        crate::transform::simd::add_scaled(&mut self.mono[from..], samples, 1.0);
+        crate::dsp::simd::add_scaled(&mut self.mono[from..], samples, 1.0);
     }
 
     /// Discards the input that the next anchor does not need, or all input if the next block does not follow on from

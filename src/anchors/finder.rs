@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::anchor::{Anchor, SEARCH_RADIUS_S};
 use super::signs::{DURATION_S, PHASES, SETTLING_S, SIGN_HZ, SignExtractor};
-use crate::transform::ring::Input;
+use crate::dsp::ring::Input;
 
 /// An anchor that is closer than this to the previous anchor adds no information, and is left out. This bounds the work
 /// per tick.

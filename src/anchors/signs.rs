@@ -3,8 +3,8 @@
 //! The signs do not depend on the level, most of them are unchanged by noise, and 64 of them can be compared in one
 //! operation.
 
-use crate::audio::biquad::Biquad;
-use crate::transform::simd::{apply, kernel};
+use crate::dsp::biquad::Biquad;
+use crate::dsp::simd::{apply, kernel};
 
 /// The pass band lies above rumble and mains hum. It is low enough that a sign stays the same for a few steps.
 const LOW_HZ: f32 = 200.0;

@@ -1,10 +1,8 @@
-//! Basic audio code that does not depend on the engine: reading and writing files, resampling, sounds that are saved in
-//! a document, a biquad filter, random numbers and synthesised signals.
+//! Audio files and sounds: reading and writing files, resampling, and the sounds that are saved in a document.
 //!
 //! In the code that handles files, a frame is one sample of every channel, unless it is called an MP3, AAC or FLAC
 //! frame. Those are the blocks in which a codec stores its data.
 
-pub mod biquad;
 pub mod channel_set;
 mod flac;
 mod flac_blocks;
@@ -13,12 +11,9 @@ mod flac_packing;
 mod loudness;
 pub mod metadata;
 mod quantise;
-pub mod random;
 pub mod read;
 pub mod resample;
 pub mod sound;
-#[cfg_attr(not(feature = "internals"), allow(dead_code, unused_imports))]
-pub mod synth;
 mod wav;
 #[cfg(feature = "cli")]
 pub mod write;

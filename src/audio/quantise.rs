@@ -13,7 +13,7 @@ pub struct Dither {
     /// The number of quantisation steps from zero to full scale.
     steps_per_unit: f32,
     /// Each channel has its own generator, so that the result does not depend on the block length.
-    generators: Vec<super::random::Random>,
+    generators: Vec<crate::dsp::random::Random>,
 }
 
 #[cfg(feature = "cli")]
@@ -24,7 +24,7 @@ impl Dither {
     pub fn new(bits: u32, channels: usize) -> Self {
         Self {
             steps_per_unit: (1u32 << (bits - 1)) as f32,
-            generators: (0..channels as u64).map(|channel| super::random::Random::new(channel << 40)).collect(),
+            generators: (0..channels as u64).map(|channel| crate::dsp::random::Random::new(channel << 40)).collect(),
         }
     }
 

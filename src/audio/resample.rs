@@ -32,7 +32,7 @@ pub fn resample(samples: &[f32], from_hz: u32, to_hz: u32) -> Vec<f32> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::sine;
+    use crate::synth::sine;
 
     #[test]
     fn a_sine_stays_in_phase_at_the_new_rate() {

@@ -157,7 +157,7 @@ impl Clip {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{mix, sine};
+    use crate::synth::{mix, sine};
 
     const RATE: f32 = 48_000.0;
 
@@ -167,8 +167,8 @@ mod tests {
         let demodulated = part
             .iter()
             .enumerate()
-            .map(|(i, x)| crate::transform::Complex::cis(std::f32::consts::TAU * hz * i as f32 / RATE) * x);
-        20.0 * (2.0 * demodulated.sum::<crate::transform::Complex>().norm() / part.len() as f32).log10()
+            .map(|(i, x)| crate::dsp::Complex::cis(std::f32::consts::TAU * hz * i as f32 / RATE) * x);
+        20.0 * (2.0 * demodulated.sum::<crate::dsp::Complex>().norm() / part.len() as f32).log10()
     }
 
     #[test]

@@ -5,8 +5,8 @@
 use super::mask::{BLUR_EXTENT_SIGMAS, Operation};
 use super::prepared::{PreparedMask, blur_s};
 use super::shape::{Bounds, Shape, Spans};
+use crate::dsp::simd::{self, apply, kernel, normal_cdf};
 use crate::transform::frame::Spectra;
-use crate::transform::simd::{self, apply, kernel, normal_cdf};
 
 /// A blur with a larger standard deviation than this is applied once to the finished coverage instead of to each edge.
 /// Its cost then does not depend on the shape.

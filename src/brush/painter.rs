@@ -6,12 +6,12 @@ use super::canvas::Layer;
 use super::coverage::Coverage;
 use super::prepared::PreparedMask;
 use crate::audio::channel_set::ChannelSet;
-use crate::transform::Complex;
-use crate::transform::fft::Fft;
+use crate::dsp::Complex;
+use crate::dsp::fft::Fft;
+use crate::dsp::regrid;
+use crate::dsp::simd::{self, apply, exp2, kernel};
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::level_fill::{LevelFill, Surroundings};
-use crate::transform::regrid;
-use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
 use crate::units::{ERASE_DB, MAX_BOOST_DB, edit_db_to_gain};
 

@@ -162,7 +162,7 @@ pub fn along_edge(from_hz: f64, to_hz: f64, share: f64, logarithmic: bool) -> f6
 
 /// The lowest and the highest frequency of a brush tip that is centred on `hz`, with both radii scaled by `share`.
 pub fn tip_edges(hz: f64, radius_hz: f64, radius_octaves: f64, share: f64) -> (f64, f64) {
-    let factor = f64::from(crate::transform::simd::exp2((radius_octaves * share) as f32));
+    let factor = f64::from(crate::dsp::simd::exp2((radius_octaves * share) as f32));
     (hz / factor - radius_hz * share, hz * factor + radius_hz * share)
 }
 

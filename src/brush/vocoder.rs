@@ -4,8 +4,8 @@
 use std::f64::consts::TAU;
 
 use crate::audio::copy_padded;
-use crate::transform::Complex;
-use crate::transform::fft::{Fft, bin_count, fast_size};
+use crate::dsp::Complex;
+use crate::dsp::fft::{Fft, bin_count, fast_size};
 use crate::transform::frame::Spectra;
 use crate::transform::overlap::OverlapAdd;
 use crate::transform::window::Extent;
@@ -53,7 +53,7 @@ pub fn stretch(channels: &[Vec<f32>], factor: f32, rate: f32) -> Vec<Vec<f32>> {
             |k: usize| k == bins || (k + 1 < bins && power[k] < power[k - 1] && power[k] <= power[k + 1]);
         let mut start = 0;
         for end in (1..=bins).filter(|&k| is_region_end(k)) {
-            let peak = start + crate::transform::argmax(power[start..end].iter().copied()).0;
+            let peak = start + crate::dsp::argmax(power[start..end].iter().copied()).0;
             let rotation = rotations[peak]
                 * (0..channels.len()).map(|c| previous.bins(c)[peak] * earlier.bins(c)[peak].conj()).sum::<Complex>();
             rotations[start..end].fill(if rotation.norm() > 1e-18 { rotation / rotation.norm() } else { Complex::ONE });

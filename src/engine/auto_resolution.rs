@@ -4,10 +4,10 @@
 //! chosen. Each comparison is spread over many ticks. A frame uses the choice for the segment that is nearest to it.
 
 use super::budget::Budget;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
 use crate::preset::params::Latency;
 use crate::transform::entropy::{Criteria, WindowSelector};
-use crate::transform::fft::Fft;
-use crate::transform::ring::Ring;
 
 /// This many comparisons start during the length of one segment, so the segments overlap.
 const CHOICES_PER_SEGMENT: usize = 6;

@@ -7,8 +7,8 @@
 use super::budget::Budget;
 use super::context::StageContext;
 use crate::audio::copy_padded;
-use crate::transform::simd;
-use crate::transform::window::hann;
+use crate::dsp::hann;
+use crate::dsp::simd;
 
 /// The time from one grain to the next. A whole grain, which is two hops long, fits into the shortest latency. Its
 /// timeline position is therefore known before it has to be output.

@@ -2,7 +2,7 @@
 
 use super::scene::Scene;
 use super::timeline::Timeline;
-use crate::transform::ring::Input;
+use crate::dsp::ring::Input;
 
 #[derive(Clone, Copy)]
 pub struct StageContext<'a> {

@@ -1,12 +1,12 @@
 //! Converts the user's parameters to the control struct of each stage, so that the stages do not depend on
 //! [`Settings`].
 
+use crate::dsp::db_to_gain;
 use crate::expander::curves::StaticCurve;
 use crate::expander::{self, Analysis, Reference};
 use crate::hum::{self, Dehum};
 use crate::objects;
 use crate::preset::params::{Listen, Settings};
-use crate::transform::db_to_gain;
 use crate::transform::window::Extent;
 use crate::units::edit_db_to_gain;
 

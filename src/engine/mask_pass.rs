@@ -10,11 +10,11 @@ use super::budget::{Budget, MAX_CHUNK};
 use super::context::StageContext;
 use super::frame_geometry::FrameGeometry;
 use crate::brush::painter::{Application, Painter};
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd;
 use crate::transform::frame::Frame;
 use crate::transform::overlap::OverlapAdd;
-use crate::transform::ring::Ring;
-use crate::transform::simd;
 use crate::transform::window::{Extent, FINEST_HZ};
 
 /// The resolution that is used while the pass is running but no mask is near enough to set the resolution.

@@ -3,9 +3,9 @@
 //! All four come down to two smoothed gains: `output = dry_gain * dry + change_gain * change`, where `change` is the
 //! processed signal minus the dry signal.
 
+use crate::dsp::db_to_gain;
+use crate::dsp::simd::{apply, kernel};
 use crate::preset::params::{Listen, Settings};
-use crate::transform::db_to_gain;
-use crate::transform::simd::{apply, kernel};
 
 /// The time constant of each of the two smoothing filters. In series they settle in about 20 ms, and the gain curve has
 /// no sharp corner.
@@ -56,7 +56,7 @@ pub struct Mixer {
 
 impl Mixer {
     pub fn new(rate: f32) -> Self {
-        Self { gains: None, coefficient: 1.0 - crate::transform::retention(SMOOTHING_MS, 1.0 / rate) }
+        Self { gains: None, coefficient: 1.0 - crate::dsp::retention(SMOOTHING_MS, 1.0 / rate) }
     }
 
     pub fn reset(&mut self) {

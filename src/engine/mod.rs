@@ -51,11 +51,11 @@ use timeline::Timeline;
 use crate::anchors::finder::Finder;
 use crate::audio::check_layout;
 use crate::brush::layers::LAYERS;
+use crate::dsp::ring::Input;
 use crate::error::Error;
 use crate::objects::remover::Report;
 use crate::preset::Preset;
 use crate::preset::params::{Latency, Settings};
-use crate::transform::ring::Input;
 
 /// A chunk of one channel's output, before Mix and the output level are applied.
 #[derive(Clone, Copy)]

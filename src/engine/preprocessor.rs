@@ -5,10 +5,10 @@
 
 use super::budget::{Budget, MAX_CHUNK};
 use crate::audio::sanitise;
+use crate::dsp::ring::{Input, Ring};
+use crate::dsp::simd::{apply, kernel};
 use crate::hum::{self, Canceller};
 use crate::repair::declicker::Declicker;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::simd::{apply, kernel};
 
 pub struct Preprocessor {
     /// The furthest that any stage reads back in the input, in samples.

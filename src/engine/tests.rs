@@ -21,10 +21,10 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::Engine;
-use crate::audio::synth::{self, Biquad, Random, at_level, mix};
+use crate::dsp::simd::{PORTABLE, peak};
 use crate::preset::{Document, Preset};
+use crate::synth::{self, Biquad, Random, at_level, mix};
 use crate::testing::{power_db, sdr, seeded};
-use crate::transform::simd::{PORTABLE, peak};
 
 const RATE: u32 = 48_000;
 /// The sample rate as a float.

@@ -2,8 +2,8 @@
 //! smoothing of those gains.
 
 use super::Curve;
-use crate::transform::retention;
-use crate::transform::simd::{self, apply, exp2, kernel, log2};
+use crate::dsp::retention;
+use crate::dsp::simd::{self, apply, exp2, kernel, log2};
 
 /// The expander's static curve.
 #[derive(Clone, Copy, Debug)]

@@ -7,40 +7,36 @@
 //! For each frame, the engine calls four steps of [`Expander`] in order. It calls each step for every channel before it
 //! goes on to the next step.
 
-mod cached;
 pub mod curves;
-mod inputs;
 pub mod profile;
 pub mod profile_fitter;
 mod reference;
 pub mod smooth;
 #[cfg(feature = "editor")]
 pub mod steadiness;
-mod tracked;
 mod wavelets;
 
 use curves::{Ballistics, StaticCurve};
 use profile::Profile;
 use reference::References;
 use smooth::{GainEstimator, gain_network};
-pub use tracked::Framing;
 use wavelets::WaveletExpander;
 
 use crate::choice::choice;
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
+use crate::dsp::regrid::regrid_in_place;
+use crate::dsp::ring::{Input, Ring};
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{Complex, db_to_power};
+pub use crate::noise_network::{Framing, Source};
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::gain_curve::GainCurve;
-use crate::transform::regrid::regrid_in_place;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::simd::{self, apply, kernel};
 use crate::transform::sinusoids::SinusoidExtractor;
 use crate::transform::window::Extent;
-use crate::transform::{Complex, db_to_power};
 
 choice!(Analysis { Fourier = "fourier", Wavelet = "wavelet", Combined = "combined" });
 choice!(Curve { Smooth = "smooth", Soft = "soft", Hard = "hard", ReverseSoft = "reverse_soft", ReverseHard = "reverse_hard" });
 choice!(Reference { Tracked = "tracked", Learned = "learned", Level = "level", Fixed = "fixed" });
-choice!(Source { Auto = "auto", Voice = "voice", Music = "music" });
 
 /// The expander's settings for one frame.
 #[derive(Clone, Copy, Debug)]
@@ -105,6 +101,10 @@ pub struct Expander {
 }
 
 impl Controls {
+    fn for_network(&self) -> crate::noise_network::Controls {
+        crate::noise_network::Controls { source: self.source, link: self.link, floor: self.static_curve.floor }
+    }
+
     /// The number of gain sets that a static curve needs: one if the channels are fully linked, and otherwise one for
     /// each channel.
     fn gain_set_count(&self, channels: usize) -> usize {
@@ -154,7 +154,7 @@ impl Expander {
 
     /// Does part of the noise tracking in advance, for a frame at `centre` that is not due yet.
     pub fn precompute_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
-        self.references.tracked.precompute_frame(centre, input, controls, fft);
+        self.references.tracked.precompute_frame(centre, input, &controls.for_network(), fft);
     }
 
     /// Step 1 of a frame: computes the reference and the threshold.
@@ -172,7 +172,7 @@ impl Expander {
             let lacks_profile = controls.reference == Reference::Learned && sources.profile.is_none();
             self.references.set_tracking(controls.reference == Reference::Tracked || lacks_profile);
             if self.references.is_tracking {
-                self.references.tracked.update(frame, input, controls, fft);
+                self.references.tracked.update(frame, input, &controls.for_network(), fft);
             }
         }
         if channel + 1 == self.gain_sets.len() {
@@ -216,7 +216,7 @@ impl Expander {
         let Some(offset_db) = offset_db else { return };
         let extent = frame.spectra.extent();
         let network_share = if self.uses_network_gains(controls) {
-            self.references.tracked.network_share(extent, controls)
+            self.references.tracked.network_share(extent, controls.chosen_window)
         } else {
             0.0
         };
@@ -227,7 +227,12 @@ impl Expander {
         }
         let mut targets = &self.targets[..self.bins];
         if network_share > 0.0 {
-            let gains = self.references.tracked.gains(gain_set, controls, controls.threshold_db + offset_db, extent);
+            let gains = self.references.tracked.gains(
+                gain_set,
+                &controls.for_network(),
+                controls.threshold_db + offset_db,
+                extent,
+            );
             if network_share < 1.0 {
                 blend(&mut self.targets, gains, network_share);
                 targets = &self.targets[..self.bins];

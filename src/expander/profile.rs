@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use crate::audio::has_silent_run;
+use crate::dsp::DB_PER_LOG2;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd::{self, log2};
 use crate::error::{Error, Result, check_count, check_range};
-use crate::transform::DB_PER_LOG2;
-use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
-use crate::transform::ring::Ring;
-use crate::transform::simd::{self, log2};
 use crate::transform::window::Extent;
 
 /// This is fine enough to separate the harmonics of hum, whichever resolution the profile is used at later.

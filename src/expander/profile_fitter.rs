@@ -4,10 +4,10 @@
 //! the window.
 
 use super::profile::{LEARNING_RESOLUTION_HZ, Profile};
-use crate::transform::DB_PER_LOG2;
+use crate::dsp::DB_PER_LOG2;
+use crate::dsp::simd::{self, apply, exp2, kernel};
 use crate::transform::frame::Spectra;
 use crate::transform::lobe::{Lobes, REACH_CYCLES};
-use crate::transform::simd::{self, apply, exp2, kernel};
 
 /// Holds the buffers for the conversion, so that the audio thread can do it without allocating.
 pub struct ProfileFitter {

@@ -4,14 +4,14 @@
 //! a profile, taken from the level of the frame, or fixed. The threshold is the reference multiplied by the drawn
 //! threshold curve and by the Threshold parameter.
 
-use super::cached::Cached;
 use super::profile_fitter::ProfileFitter;
-use super::tracked::{Framing, Tracked};
 use super::{Analysis, Controls, Curve, DocumentInputs, Reference};
+use crate::dsp::cached::Cached;
+use crate::dsp::simd::{self, apply, exp2, kernel};
+use crate::dsp::{DB_PER_LOG2, TINY_POWER, db_to_power, regrid};
+use crate::noise_network::{Framing, Tracked};
 use crate::transform::frame::{Spectra, link_weight};
-use crate::transform::simd::{self, apply, exp2, kernel};
 use crate::transform::window::Extent;
-use crate::transform::{DB_PER_LOG2, TINY_POWER, db_to_power, regrid};
 
 /// The level of a frame is measured only below this frequency, so that it does not depend on the sample rate.
 const AUDIBLE_HZ: f32 = 20_000.0;
@@ -125,7 +125,7 @@ impl References {
             self.tracked.set_curve(sources.curve);
         });
         self.is_power_skipped = self.is_tracking
-            && self.tracked.network_share(extent, controls) == 1.0
+            && self.tracked.network_share(extent, controls.chosen_window) == 1.0
             && controls.analysis == Analysis::Fourier
             && controls.static_curve.curve == Curve::Smooth;
         if self.is_power_skipped {

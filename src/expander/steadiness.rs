@@ -1,8 +1,8 @@
 //! Distinguishes steady noise from speech and music, so that the editor can warn about a poor noise profile.
 
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
+use crate::dsp::power_to_db;
 use crate::transform::frame::Spectra;
-use crate::transform::power_to_db;
 use crate::transform::window::{DEFAULT_HZ, Extent};
 
 /// The level is measured in octave bands from this frequency up. Lower bands have so few bins that even the level of
@@ -70,7 +70,7 @@ pub fn is_steady(channels: &[Vec<f32>], rate: f32) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{self, Random, at_level, mix};
+    use crate::synth::{self, Random, at_level, mix};
 
     #[test]
     fn hiss_and_hum_are_steady_but_speech_and_music_over_them_are_not() {

@@ -3,17 +3,17 @@
 //! It compares the power of each wavelet coefficient with the variance that the coefficient would have if the input
 //! were noise at the threshold. That variance depends on the coefficient's scale and on its position under the window.
 
-use super::cached::Cached;
 use super::curves::{self, Ballistics};
 use super::reference::References;
 use super::{Controls, Curve};
-use crate::transform::fft::Fft;
+use crate::dsp::cached::Cached;
+use crate::dsp::fft::Fft;
+use crate::dsp::regrid::box_mean;
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{Complex, TINY_POWER};
 use crate::transform::frame::{Frame, Spectra};
-use crate::transform::regrid::box_mean;
-use crate::transform::simd::{self, apply, kernel};
 use crate::transform::wavelet::{MAX_DEPTH, MAX_ORDER, Wavelet, WaveletTransform, split_power, usable_depth};
 use crate::transform::window::Extent;
-use crate::transform::{Complex, TINY_POWER};
 
 /// Near the ends of the window, the noise is assumed to be at least this (-30 dB), because subtracting the sinusoids
 /// leaves a small error there.

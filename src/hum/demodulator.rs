@@ -5,11 +5,11 @@ use std::f32::consts::{PI, TAU};
 use std::ops::Range;
 
 use super::series::HARMONICS;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::ring::Ring;
-use crate::transform::simd::{self, apply, kernel};
-use crate::transform::window::hann;
-use crate::transform::{Complex, TINY_POWER};
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::hann;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{Complex, TINY_POWER};
 
 /// The number of points that a cycle is resampled to. Only sound above 28 kHz can alias on to a harmonic.
 const POINTS: usize = 768;

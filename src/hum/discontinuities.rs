@@ -8,8 +8,8 @@ use std::f32::consts::TAU;
 
 use super::model::Model;
 use super::series::HARMONICS;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::{Complex, TINY_POWER, simd};
+use crate::dsp::ring::{Input, Ring};
+use crate::dsp::{Complex, TINY_POWER, simd};
 
 /// Each test is a duration in cycles and a power ratio. The hum is muted if, over that duration, the input has less
 /// than that fraction of the hum's power. Wanted sound can cancel the hum briefly, so the short test is stricter.

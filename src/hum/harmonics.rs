@@ -7,8 +7,8 @@
 use super::demodulator::{Amplitudes, Measurement, rotate};
 use super::phase_filter::PhaseError;
 use super::series::{self, HARMONICS, HarmonicSet};
-use crate::transform::simd::{self, log2};
-use crate::transform::{Complex, TINY_POWER};
+use crate::dsp::simd::{self, log2};
+use crate::dsp::{Complex, TINY_POWER};
 
 /// The windows of successive measurements overlap, so about this many measurements count as one independent one.
 const OVERLAP: f32 = 2.0;

@@ -1,10 +1,10 @@
 //! Finds the spectral lines (narrow peaks) in a section of the input, and estimates the frequency of each line and its
 //! standard deviation.
 
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::simd::{self, apply, kernel};
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{Complex, TINY_POWER, peak_offset};
 use crate::transform::window::cosine_half;
-use crate::transform::{Complex, TINY_POWER, peak_offset};
 
 /// The input is decimated by a power of two to at most this sample rate, which keeps lines up to about 6 kHz.
 const MAX_RATE: f32 = 13_000.0;

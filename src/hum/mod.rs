@@ -31,7 +31,7 @@ pub use series::HarmonicSet;
 use waveform::Wavetable;
 
 use crate::choice::choice;
-use crate::transform::ring::{Input, Ring};
+use crate::dsp::ring::{Input, Ring};
 
 choice!(Dehum { Off = "off", Mains = "mains", Wide = "wide" });
 

@@ -8,9 +8,9 @@ use super::phase_filter::{PhaseError, PhaseFilter, Wow};
 use super::series::{HARMONICS, HarmonicSet};
 use super::waveform::{Synthesiser, TABLE_SIZE};
 use crate::audio::MAX_CHANNELS;
-use crate::transform::Complex;
-use crate::transform::fft::Fft;
-use crate::transform::ring::Ring;
+use crate::dsp::Complex;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
 
 /// A channel's hum is marked as absent, or as present again at its usual gain, when the accumulated evidence exceeds
 /// these values. The unit is that of [`Harmonics::score`], in which each harmonic that fits well adds up to 10.

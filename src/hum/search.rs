@@ -8,8 +8,8 @@ use super::lines::{Line, LineFinder, MAX_SECTION_S};
 use super::ranges;
 use super::series::{self, HARMONICS, HarmonicSet};
 use crate::audio::has_silent_run;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::{argmax, simd};
+use crate::dsp::ring::{Input, Ring};
+use crate::dsp::{argmax, simd};
 
 /// The interval at which the input is checked for digital silence. Searches run only at these times.
 const CHECK_S: f32 = 0.04;

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::audio::synth::at_level;
+use crate::synth::at_level;
 
 /// The level of every generated signal.
 pub const LEVEL_DB: f32 = -43.0;

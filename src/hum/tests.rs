@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::signals::{Kind, LEVEL_DB, mains, periodic, wandering};
 use super::*;
-use crate::audio::synth::{self, Random, at_level, mix};
+use crate::synth::{self, Random, at_level, mix};
 use crate::testing::power_db;
 
 const RATE: f32 = 48_000.0;

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::demodulator::Amplitudes;
 use super::series::HARMONICS;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::simd::{apply, kernel};
-use crate::transform::{Complex, peak_offset};
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::simd::{apply, kernel};
+use crate::dsp::{Complex, peak_offset};
 
 /// The number of points in one cycle. The error of linear interpolation between them is -48 dB at 6 kHz, and less at
 /// lower frequencies.
@@ -44,7 +44,7 @@ impl Synthesiser {
     /// sound's phase lead in radians at the fundamental, and the correlation at that lead.
     pub fn best_shift(&mut self, cross: &Amplitudes, fft: &mut Fft) -> (f32, f32) {
         let correlation = self.cycle(cross, 1.0, fft);
-        let (index, peak) = crate::transform::argmax(correlation.iter().copied());
+        let (index, peak) = crate::dsp::argmax(correlation.iter().copied());
         let before = correlation[(index + TABLE_SIZE - 1) % TABLE_SIZE];
         let after = correlation[(index + 1) % TABLE_SIZE];
         (-TAU * (index as f32 + peak_offset(before, peak, after)) / TABLE_SIZE as f32, peak)

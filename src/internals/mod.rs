@@ -10,9 +10,9 @@ use std::sync::Arc;
 pub use headless_editor::HeadlessEditor;
 
 pub use crate::audio::resample::resample;
-pub use crate::audio::synth;
-pub use crate::transform::Complex;
-pub use crate::transform::fft::Fft;
+pub use crate::dsp::Complex;
+pub use crate::dsp::fft::Fft;
+pub use crate::synth;
 
 use crate::audio::sound::Sound;
 use crate::brush::mask::Mask;
@@ -22,6 +22,7 @@ use crate::{Engine, Preset};
 
 /// The items that the trainer in `training/smooth_curve` needs.
 pub mod smooth_curve {
+    pub use crate::dsp::simd::{dot, fma};
     pub use crate::expander::add_ratios;
     pub use crate::expander::profile::Profile;
     pub use crate::expander::profile_fitter::ProfileFitter;
@@ -31,7 +32,6 @@ pub mod smooth_curve {
     };
     pub use crate::expander::smooth::{GainEstimator, Pooling, group_mean};
     pub use crate::transform::frame::Spectra;
-    pub use crate::transform::simd::{dot, fma};
     pub use crate::transform::window::{DEFAULT_HZ, Extent};
 }
 

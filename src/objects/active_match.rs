@@ -8,11 +8,11 @@ use super::canceller::{Canceller, FilterScratch};
 use super::template::Template;
 use super::{Match, Method, ReadableRange, read_at_speed};
 use crate::audio::MAX_CHANNELS;
-use crate::transform::TINY_POWER;
-use crate::transform::fft::Fft;
+use crate::dsp::TINY_POWER;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd;
 use crate::transform::frame::Spectra;
-use crate::transform::ring::Ring;
-use crate::transform::simd;
 use crate::transform::window::Extent;
 
 /// The frequency resolution of the frames in which the object is compared with the input.

@@ -3,9 +3,9 @@
 //! A detector covers 0.4 to 44 % of its sample rate, which is 67 Hz to 7 kHz at the usual rate of 16 kHz. An object
 //! that is mostly rumble or mostly hiss is also searched for at a lower or a higher rate.
 
-use crate::audio::biquad::Biquad;
-use crate::transform::decimator::Decimator;
-use crate::transform::simd;
+use crate::dsp::biquad::Biquad;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::simd;
 
 /// An object counts as rumble if more than this share of its energy is below [`RUMBLE_HZ`], and as hiss if more than
 /// this share is above [`HISS_HZ`].

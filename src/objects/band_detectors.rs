@@ -4,7 +4,7 @@ use super::Match;
 use super::band::Band;
 use super::detector::{Detection, Detector};
 use super::library::{Catalogue, MAX_OUTER_SCANNED, MAX_SCANNED};
-use crate::transform::ring::Ring;
+use crate::dsp::ring::Ring;
 
 /// The detector for the low band waits as if it had at least this much look-ahead. The middle band's detector measures
 /// speed more precisely, so it should be first to find an object that both can find, such as a low drum.

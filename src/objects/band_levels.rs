@@ -4,8 +4,8 @@
 //! power that the object is expected to have in the input.
 
 use super::{Match, fit};
-use crate::transform::simd::{self, apply, exp2, kernel, log2};
-use crate::transform::{TINY_POWER, regrid};
+use crate::dsp::simd::{self, apply, exp2, kernel, log2};
+use crate::dsp::{TINY_POWER, regrid};
 
 /// The centre frequency of the lowest band.
 const MIN_HZ: f32 = 100.0;

@@ -5,11 +5,11 @@
 //! delay that all bins share.
 
 use super::drift::{DelayError, DriftTracker, delay_spectrum};
-use crate::transform::fft::{Fft, bin_count, fast_size};
-use crate::transform::regrid::box_mean;
-use crate::transform::simd::{self, apply, kernel};
-use crate::transform::window::hann;
-use crate::transform::{Complex, TINY_POWER};
+use crate::dsp::fft::{Fft, bin_count, fast_size};
+use crate::dsp::hann;
+use crate::dsp::regrid::box_mean;
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{Complex, TINY_POWER};
 
 /// The length of an FFT block.
 const BLOCK_S: f32 = 0.17;

@@ -10,8 +10,8 @@ use super::recent_matches::RecentMatches;
 use super::scanner::Scan;
 use super::template::{ExcerptId, PREFIXES, Template};
 use super::verifier::{self, SEARCH_MARGIN};
-use crate::transform::fft::Fft;
-use crate::transform::ring::Ring;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
 
 /// An excerpt is not verified unless its similarity exceeds its baseline by this much.
 const MIN_EXCESS_SIMILARITY: f32 = 0.08;

@@ -5,12 +5,12 @@
 
 use super::similar::Similar;
 use crate::audio::copy_padded;
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
+use crate::dsp::regrid::box_mean;
+use crate::dsp::{Complex, TINY_POWER, argmax, simd};
 use crate::transform::frame::Spectra;
 use crate::transform::overlap::OverlapAdd;
-use crate::transform::regrid::box_mean;
 use crate::transform::window::{DEFAULT_HZ, Extent};
-use crate::transform::{Complex, TINY_POWER, argmax, simd};
 
 /// The occurrences are analysed as the channels of one set of spectra, which limits their number.
 const MAX_OCCURRENCES: usize = crate::audio::MAX_CHANNELS;

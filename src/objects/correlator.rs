@@ -6,10 +6,10 @@
 use std::ops::Range;
 
 use super::read_at_speed;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::simd::{self, apply, kernel, log2};
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::simd::{self, apply, kernel, log2};
+use crate::dsp::{Complex, TINY_POWER, argmax, peak_offset, regrid};
 use crate::transform::window::cosine_half;
-use crate::transform::{Complex, TINY_POWER, argmax, peak_offset, regrid};
 
 pub const CORRELATION_SIZE: usize = 8192;
 /// Only the bins from the first of these up to the second are correlated.

@@ -16,10 +16,10 @@ use super::pending_matches::{PendingMatch, PendingMatches};
 use super::recent_matches::{MAX_DRIFT_S, RecentMatches, Timing, VerifiedExcerpt};
 use super::template::{ExcerptId, PREFIXES, Template};
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verification, Verifier};
-use crate::transform::decimator::Decimator;
-use crate::transform::fft::Fft;
-use crate::transform::ring::Ring;
-use crate::transform::simd;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd;
 
 /// The approximate time needed to verify a candidate and for the adaptive filters to catch up with the input.
 const DECISION_S: f32 = 0.075;

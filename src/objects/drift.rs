@@ -7,7 +7,7 @@
 
 use std::f64::consts::PI;
 
-use crate::transform::Complex;
+use crate::dsp::Complex;
 
 /// The standard deviations of the delay, in samples, and of the drift before any measurement. A match's position is
 /// slightly wrong, and with a smaller delay or a larger drift here, that error is mistaken for drift.

@@ -3,7 +3,7 @@
 //! The main measurement is how far the log spectrogram of the input drops when the object is subtracted. The merit of a
 //! match is its score divided by the score that the sensitivity requires, so a merit of 1 is just enough.
 
-use crate::transform::simd::exp2;
+use crate::dsp::simd::exp2;
 
 /// A correlation peak of this many standard deviations justifies a sweep of speeds.
 pub const PROMISING_PEAK: f32 = 8.0;

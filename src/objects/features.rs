@@ -4,11 +4,11 @@
 //! Its values show spectral peaks and onsets, and do not depend on the overall level or the spectral envelope.
 
 use crate::audio::copy_padded;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::regrid::{self, box_mean};
-use crate::transform::simd::{self, apply, kernel, log2};
-use crate::transform::window::hann;
-use crate::transform::{Complex, TINY_POWER};
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::hann;
+use crate::dsp::regrid::{self, box_mean};
+use crate::dsp::simd::{self, apply, kernel, log2};
+use crate::dsp::{Complex, TINY_POWER};
 
 /// The hop (10 ms) and the window length (48 ms), in decimated samples.
 pub const HOP: usize = 160;
@@ -204,7 +204,7 @@ pub struct Correlation {
 
 /// Returns the normalised correlation at the best pitch shift. `products` has one dot product for each shift.
 pub fn correlation(products: [f32; SHIFTS], pattern: Moments, mixture: Moments) -> Correlation {
-    let (shift, product) = crate::transform::argmax(products);
+    let (shift, product) = crate::dsp::argmax(products);
     Correlation {
         similarity: (product - pattern.count * pattern.mean * mixture.mean) / (pattern.norm * mixture.norm),
         speed: simd::exp2((shift as f32 - MAX_SHIFT as f32) / BANDS_PER_OCTAVE),

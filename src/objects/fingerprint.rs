@@ -11,11 +11,11 @@ use nalgebra::{DMatrix, DVector};
 
 use super::features::{self, EXCERPT_ROWS, Extractor, HOP, ROW_LEN};
 use super::template::{ExcerptId, Template};
-use crate::audio::biquad::Biquad;
-use crate::audio::random::Random;
-use crate::audio::synth;
-use crate::transform::fft::Fft;
-use crate::transform::simd;
+use crate::dsp::biquad::Biquad;
+use crate::dsp::fft::Fft;
+use crate::dsp::random::Random;
+use crate::dsp::simd;
+use crate::synth;
 
 /// The first stage reduces each row of the feature map to this many values.
 const ROW_DIMENSIONS: usize = 24;

@@ -5,10 +5,10 @@
 
 use super::read_at_speed;
 use crate::audio::copy_padded;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::simd::{self, apply, exp2, kernel, log2};
-use crate::transform::window::hann;
-use crate::transform::{Complex, TINY_POWER};
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::hann;
+use crate::dsp::simd::{self, apply, exp2, kernel, log2};
+use crate::dsp::{Complex, TINY_POWER};
 
 /// The length of a frame, in decimated samples.
 pub const FIT_SIZE: usize = 512;

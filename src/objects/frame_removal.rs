@@ -9,14 +9,14 @@ use super::canceller::FilterScratch;
 use super::library::Library;
 use super::residual::Suppressor;
 use super::{Controls, Method};
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
+use crate::dsp::regrid::box_mean;
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{Complex, DB_PER_LOG2, TINY_POWER};
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::gain_curve::GainCurve;
 use crate::transform::level_fill::{LevelFill, Surroundings};
-use crate::transform::regrid::box_mean;
-use crate::transform::simd::{self, apply, kernel};
 use crate::transform::window::Extent;
-use crate::transform::{Complex, DB_PER_LOG2, TINY_POWER};
 use crate::units::{ERASE_DB, MAX_BOOST_DB, edit_db_to_gain};
 
 /// Subtract overestimates the object by 2 dB, because a trace of the object is worse than a dip in the other sound.

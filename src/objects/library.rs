@@ -10,8 +10,8 @@ use super::fingerprint::Index;
 use super::object::{Object, Placement};
 use super::template::{ExcerptId, Template};
 use crate::audio::sound::Sound;
+use crate::dsp::decimator::Decimator;
 use crate::intervals::Intervals;
-use crate::transform::decimator::Decimator;
 use crate::transform::gain_curve::GainCurve;
 
 /// Up to this many excerpts are compared with the input at every hop. Any others are shortlisted by fingerprint.

@@ -108,7 +108,7 @@ pub struct Placement {
 impl Placement {
     /// `level` is a relative amplitude, which is negative for inverted polarity.
     pub fn new(object: usize, range_s: std::ops::Range<f64>, speed: f32, level: f32) -> Self {
-        let level_db = crate::transform::power_to_db(level * level).clamp(-MAX_LEVEL_DB, MAX_LEVEL_DB);
+        let level_db = crate::dsp::power_to_db(level * level).clamp(-MAX_LEVEL_DB, MAX_LEVEL_DB);
         Self {
             id: EditId::default(),
             object,
@@ -125,7 +125,7 @@ impl Placement {
 
     /// The relative amplitude, which is negative for inverted polarity.
     pub fn level(&self) -> f32 {
-        crate::transform::db_to_gain(self.level_db) * if self.inverted { -1.0 } else { 1.0 }
+        crate::dsp::db_to_gain(self.level_db) * if self.inverted { -1.0 } else { 1.0 }
     }
 
     pub fn check(&self) -> Result<()> {

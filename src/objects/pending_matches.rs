@@ -10,8 +10,8 @@ use super::Match;
 use super::evidence::FollowUpFit;
 use super::template::Template;
 use super::verifier::{MAX_LEN, SEARCH_MARGIN, Verifier};
-use crate::transform::fft::Fft;
-use crate::transform::ring::Ring;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
 
 /// The number of matches that can wait at once. If the queue is full, a stronger match replaces the weakest.
 const MAX_PENDING: usize = 6;

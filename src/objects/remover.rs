@@ -17,9 +17,9 @@ use super::frame_removal::FrameRemover;
 use super::library::Library;
 use super::object::Placement;
 use super::{Controls, Match, Method, ReadableRange};
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Ring;
 use crate::transform::frame::Frame;
-use crate::transform::ring::Ring;
 use crate::transform::window::Extent;
 
 /// The number of occurrences that can be removed at the same time.

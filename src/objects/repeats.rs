@@ -4,9 +4,9 @@
 
 use super::evidence::SHARP_PEAK;
 use crate::audio::copy_padded;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::window::hann;
-use crate::transform::{Complex, TINY_POWER, argmax, peak_offset, simd};
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::hann;
+use crate::dsp::{Complex, TINY_POWER, argmax, peak_offset, simd};
 
 const FFT_SIZE: usize = 32_768;
 /// At most this many decimated samples of the sound are compared, which is about one second.

@@ -7,12 +7,12 @@
 //! Where the residual is weak enough to be a skirt, it is lowered to the level that the input had before. A louder
 //! residual is other sound, which masks the skirt and is kept.
 
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
+use crate::dsp::regrid::box_mean;
+use crate::dsp::{TINY_POWER, simd};
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::level_fill::{LevelFill, Surroundings};
-use crate::transform::regrid::box_mean;
 use crate::transform::window::{CUT_DEVIATIONS, Extent};
-use crate::transform::{TINY_POWER, simd};
 
 /// A bin counts as steady if its energy is centred within this many of the window's standard deviations from the middle
 /// of the window.

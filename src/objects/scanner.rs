@@ -4,7 +4,7 @@
 //! diagonals. This gives the correlation with every prefix of the excerpt, at the cost of the longest prefix alone.
 
 use super::features::{BANDS, EXCERPT_ROWS, MARGIN, MAX_SHIFT, MAX_VALUE, ROW_LEN, SHIFTS};
-use crate::transform::simd::{apply, fma, kernel};
+use crate::dsp::simd::{apply, fma, kernel};
 
 /// This many rows are multiplied at once, which fills one SIMD vector.
 const LANES: usize = 8;
@@ -65,8 +65,8 @@ fn advance(sums: &mut [[f32; EXCERPT_ROWS]; SHIFTS], pattern: &Pattern, row: &[f
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::Random;
     use crate::objects::features::products;
+    use crate::synth::Random;
 
     #[test]
     fn a_scan_gives_the_same_products_as_direct_correlation() {

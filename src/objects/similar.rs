@@ -9,9 +9,9 @@ use super::repeats::{self, find_repeats, measure_level};
 use super::template::Template;
 use super::verifier::{self, Progress, SEARCH_MARGIN, Verifier};
 use crate::audio::copy_padded;
-use crate::transform::decimator::Decimator;
-use crate::transform::fft::Fft;
-use crate::transform::simd;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::fft::Fft;
+use crate::dsp::simd;
 
 /// The lowest correlation of the feature maps at which a similar sound is listed.
 const MIN_SIMILARITY: f32 = 0.3;

@@ -9,9 +9,9 @@ use super::band::Band;
 use super::features::{self, EXCERPT_ROWS, Extractor, HOP, Moments, ROW_LEN};
 use super::scanner::Pattern;
 use crate::audio::mix_down;
-use crate::transform::decimator::Decimator;
-use crate::transform::fft::Fft;
-use crate::transform::simd;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::fft::Fft;
+use crate::dsp::simd;
 
 /// The lengths, in rows, at which the first excerpt of an object is compared. The shorter lengths let the detector find
 /// an object before the whole excerpt has arrived.

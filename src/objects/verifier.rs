@@ -8,7 +8,7 @@ use super::correlator::{Alignment, CORRELATION_SIZE, Correlator};
 use super::evidence::{Evidence, FollowUpFit, PROMISING_PEAK, SHARP_PEAK, score};
 use super::features::{self, EXCERPT_ROWS, samples_in};
 use super::fit::{FIT_SIZE, Fit, Fitter};
-use crate::transform::fft::Fft;
+use crate::dsp::fft::Fft;
 
 pub const FFT_SIZES: [usize; 3] = [CORRELATION_SIZE, FIT_SIZE, features::FFT_SIZE];
 /// The excerpt may start this many samples before the candidate's position, because the feature map places a soft

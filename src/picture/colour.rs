@@ -16,7 +16,7 @@ const STOPS: [[f32; 3]; 7] = [
 /// Returns the sRGB colour at a position in the map, from 0 (quietest) to 1 (loudest).
 pub fn shade(fraction: f32) -> Rgb {
     let position = fraction.clamp(0.0, 1.0) * (STOPS.len() - 1) as f32;
-    let [l, a, b] = std::array::from_fn(|i| crate::transform::regrid::at(&STOPS.map(|stop| stop[i]), position));
+    let [l, a, b] = std::array::from_fn(|i| crate::dsp::regrid::at(&STOPS.map(|stop| stop[i]), position));
     // Convert from Oklab to cone responses (LMS), then to linear RGB, and then apply the sRGB transfer curve.
     let cones =
         [l + 0.396_338 * a + 0.215_804 * b, l - 0.105_561 * a - 0.063_854 * b, l - 0.089_484 * a - 1.291_486 * b]

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::axis::FrequencyAxis;
+use crate::dsp::fft::Fft;
+use crate::dsp::regrid;
+use crate::dsp::simd::{self, log2};
 use crate::transform::entropy::{Criteria, WindowSelector};
-use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
-use crate::transform::regrid;
-use crate::transform::simd::{self, log2};
 use crate::transform::window::{COARSEST_HZ, Extent, FINEST_HZ};
 
 /// A level is stored in one byte, which covers -150 to +3 dBFS.
@@ -151,7 +151,7 @@ impl ColumnMaker {
         let bin_hz = self.spectra.bin_hz();
         // Convert each power to the scale of the level bytes. Adding 0.5 makes the later truncation round.
         for peak in peaks.iter_mut() {
-            *peak = (crate::transform::DB_PER_LOG2 * (log2(*peak) - full_scale) - MIN_DB) / DB_PER_LEVEL + 0.5;
+            *peak = (crate::dsp::DB_PER_LOG2 * (log2(*peak) - full_scale) - MIN_DB) / DB_PER_LEVEL + 0.5;
         }
         // A row shows its loudest bin, or the interpolated level at its centre if that is higher.
         let row = |borders: &[f32]| {
@@ -167,7 +167,7 @@ impl ColumnMaker {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{mix, sine};
+    use crate::synth::{mix, sine};
 
     /// Returns the levels in dB of the column at sample `position`, from 0 to 200 Hz in steps of 1 Hz.
     fn levels(sound: &[f32], position: i64, resolution_hz: f32) -> Vec<f32> {

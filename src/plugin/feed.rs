@@ -13,10 +13,10 @@ use super::hum_reading::HumReading;
 use super::threads::queue::{Receiver, Slot, from_audio_thread, push_without_dropping};
 use super::transport::Transport;
 use crate::anchors::finder::AnchorResult;
+use crate::dsp::simd;
 use crate::engine::{Engine, OutputChunk};
 use crate::objects::remover::Report;
 use crate::preset::params::{Listen, Settings};
-use crate::transform::simd;
 
 /// The largest number of samples of each channel in a [`Chunk`].
 pub const CHUNK_SAMPLES: usize = 256;

@@ -7,8 +7,8 @@ use nice_plug::prelude::Params;
 
 use super::Hushbrush;
 use super::transport::Transport;
-use crate::audio::synth::{self, Random};
 use crate::preset::params::Id;
+use crate::synth::{self, Random};
 use crate::testing::{random_document, without_allocating};
 
 #[test]

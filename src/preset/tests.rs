@@ -4,8 +4,8 @@ use proptest::prelude::*;
 
 use super::Preset;
 use super::params::{Id, Parameter, Settings};
-use crate::audio::synth::Random;
 use crate::error::ErrorKind;
+use crate::synth::Random;
 use crate::testing::{FIXTURE, random_document, seeded};
 
 /// Parses a preset's JSON and removes the audio data, whose encoding differs between format versions.
@@ -47,7 +47,7 @@ fn every_released_version_loads_without_loss_and_is_written_back_the_same() {
 
 #[test]
 fn sound_is_saved_compactly_and_encoded_once() {
-    let voice = crate::audio::synth::voice(&mut Random::new(1), 96_000, 48_000.0);
+    let voice = crate::synth::voice(&mut Random::new(1), 96_000, 48_000.0);
     let sound = crate::audio::sound::Sound::new(&[voice.clone(), voice], 48_000).unwrap();
     let bytes = sound.saved_bytes();
     assert!(bytes < sound.sample_count() * 2 * 4 / 3 / 2, "{bytes} bytes");

@@ -118,7 +118,7 @@ pub fn find_name(typed: &str, names: &[&str]) -> std::result::Result<usize, Stri
     if let Some(index) = names.iter().position(|name| *name == typed) {
         return Ok(index);
     }
-    let (nearest, similarity) = crate::transform::argmax(names.iter().map(|name| strsim::jaro(name, &typed) as f32));
+    let (nearest, similarity) = crate::dsp::argmax(names.iter().map(|name| strsim::jaro(name, &typed) as f32));
     if similarity > MIN_SUGGESTION_SIMILARITY {
         Err(format!("; did you mean \"{}\"?", names[nearest]))
     } else {

@@ -1,8 +1,8 @@
 //! Fits an autoregressive model by Burg's method. The order is raised one step at a time, so that the work can be
 //! spread over time.
 
-use crate::audio::random::Random;
-use crate::transform::simd::{self, apply, kernel};
+use crate::dsp::random::Random;
+use crate::dsp::simd::{self, apply, kernel};
 
 pub struct Burg {
     /// The forward and backward prediction errors at the current order.

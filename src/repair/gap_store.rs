@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::gap_filler::Effort;
 use crate::audio::MAX_CHANNELS;
 use crate::audio::channel_set::ChannelSet;
-use crate::transform::ring::Ring;
+use crate::dsp::ring::Ring;
 use crate::transform::window::cosine_half;
 
 /// An estimate extends this far beyond each end of its gap, and is crossfaded with the input there.

@@ -7,7 +7,7 @@
 use std::f32::consts::{FRAC_PI_2, LOG2_E, TAU};
 
 use super::periods::{self, Period};
-use crate::transform::{Complex, TINY_POWER, argmax, peak_offset, simd};
+use crate::dsp::{Complex, TINY_POWER, argmax, peak_offset, simd};
 
 const HARMONICS: usize = 24;
 /// Harmonics above this fraction of the decimated rate are left out.
@@ -152,7 +152,7 @@ pub fn blend_estimate(before: &[f32], gap: &mut [f32], after: &[f32], error: f32
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{Random, add_partial, sdr, white};
+    use crate::synth::{Random, add_partial, sdr, white};
 
     fn interpolated(sound: &[f32], len: usize) -> Vec<f32> {
         let mut gap = vec![0.0; len];

@@ -16,9 +16,9 @@ use super::margins::Margins;
 use super::treble::{self, Treble};
 use crate::audio::channel_set::ChannelSet;
 use crate::audio::sanitise;
-use crate::transform::decimator::Decimator;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::simd;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::ring::{Input, Ring};
+use crate::dsp::simd;
 
 /// The longest gap that is rebuilt. Across a longer gap, only a steady tone can be predicted.
 pub const MAX_GAP_S: f64 = 0.25;

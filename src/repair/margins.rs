@@ -8,8 +8,8 @@
 
 use super::burg::Burg;
 use super::solver::{Model, widen};
-use crate::audio::synth::rms;
-use crate::transform::simd::peak;
+use crate::dsp::level::rms;
+use crate::dsp::simd::peak;
 
 const MAX_MARGIN_S: f32 = 0.008;
 /// The sound next to the gap is measured over this time, which covers one period of a deep voice.

@@ -1,7 +1,7 @@
 //! Finds the pitch period on both sides of a gap. All lengths are in decimated samples.
 
-use crate::transform::simd::dot;
-use crate::transform::{TINY_POWER, peak_offset};
+use crate::dsp::simd::dot;
+use crate::dsp::{TINY_POWER, peak_offset};
 
 /// The periods that are searched correspond to pitches from 530 Hz down to 55 Hz.
 const MIN_PERIOD: usize = 30;

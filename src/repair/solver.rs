@@ -3,7 +3,7 @@
 //! The solver finds the correction to a run of samples that minimises the prediction error. The equations are Toeplitz,
 //! so Levinson's recursion solves them one sample at a time. This also yields the solution for every shorter run.
 
-use crate::transform::simd::{apply, kernel};
+use crate::dsp::simd::{apply, kernel};
 
 /// The diagonal is raised by this fraction, so that rounding cannot make the equations singular.
 const RIDGE: f64 = 1e-11;

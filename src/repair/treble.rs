@@ -5,8 +5,8 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
 
-use crate::audio::biquad::Biquad;
-use crate::transform::{TINY_POWER, retention};
+use crate::dsp::biquad::Biquad;
+use crate::dsp::{TINY_POWER, retention};
 
 /// The lower edges of the two bands, as fractions of the decimated rate. The prediction covers part of the lower band
 /// and none of the upper band.

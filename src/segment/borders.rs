@@ -28,7 +28,7 @@ fn distance(track: &Track, frame: usize) -> usize {
 /// that accounts for changes in the partial's level and frequency.
 fn expected_power(peak: Peak, bin: usize) -> f32 {
     let squared = (bin as f32 - peak.bin).powi(2);
-    let lobe = crate::transform::simd::exp2(-LOBE_FALL_LOG2 * squared);
+    let lobe = crate::dsp::simd::exp2(-LOBE_FALL_LOG2 * squared);
     peak.magnitude.powi(2) * (lobe + SKIRT / (1.0 + squared).sqrt().powi(3)) + 1e-30
 }
 

@@ -217,9 +217,8 @@ pub fn group(tracks: &[Track], spectrogram: &Spectrogram, sources: Option<usize>
         let (k, fit) = note.fit(partials[i].hz);
         (MIN_HARMONIC_FIT + fit / (k as f32).powf(HIGH_HARMONIC_PENALTY)) * (1e-3 + affinity).sqrt().powi(3)
     };
-    let owners: Vec<usize> = (0..partials.len())
-        .map(|i| crate::transform::argmax(notes.iter().map(|note| membership_score(note, i))).0)
-        .collect();
+    let owners: Vec<usize> =
+        (0..partials.len()).map(|i| crate::dsp::argmax(notes.iter().map(|note| membership_score(note, i))).0).collect();
     let mut used: Vec<usize> = owners.clone();
     used.sort_unstable();
     used.dedup();

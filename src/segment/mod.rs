@@ -21,8 +21,8 @@ use spectrogram::Spectrogram;
 use tracks::Track;
 
 use crate::choice::choice;
+use crate::dsp::fft::fast_size;
 use crate::error::Result;
-use crate::transform::fft::fast_size;
 
 choice!(Strategy { Soft = "soft", A = "a", A2 = "a2", B = "b", C = "c" });
 
@@ -92,8 +92,8 @@ impl Segmentation {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{Instrument, Random, at_level, mix, sdr};
     use crate::choice::Choice;
+    use crate::synth::{Instrument, Random, at_level, mix, sdr};
 
     /// A struck note, and a bowed note that starts 0.15 s before it.
     pub fn two_notes() -> [Vec<f32>; 2] {
@@ -118,7 +118,7 @@ mod tests {
     #[test]
     fn the_parts_of_every_strategy_sum_to_the_input() {
         let [piano, cello] = two_notes();
-        for input in [mix(&piano, &cello, 1.0), vec![0.25], crate::audio::synth::white(&mut Random::new(1), 9000)] {
+        for input in [mix(&piano, &cello, 1.0), vec![0.25], crate::synth::white(&mut Random::new(1), 9000)] {
             for &strategy in Strategy::ALL {
                 let parts =
                     parts(&Segmentation::new(&input, 44_100, strategy, strategy.default_window(44_100)), &input);

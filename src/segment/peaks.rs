@@ -2,7 +2,7 @@
 
 use super::Strategy;
 use super::spectrogram::Spectrogram;
-use crate::transform::simd::{self, log2};
+use crate::dsp::simd::{self, log2};
 
 /// The sound pressure level, in dB, that the paper assumes for a full-scale sound.
 const FULL_SCALE_SPL: f32 = 96.0;
@@ -72,9 +72,7 @@ pub fn pick(spectrogram: &Spectrogram, strategy: Strategy) -> Vec<Vec<u32>> {
     };
     let audible: Vec<f32> = (0..spectrogram.bins())
         .map(|k| {
-            crate::transform::db_to_gain(
-                hearing_threshold_db(k as f32 * spectrogram.bin_hz()).min(200.0) - FULL_SCALE_SPL,
-            )
+            crate::dsp::db_to_gain(hearing_threshold_db(k as f32 * spectrogram.bin_hz()).min(200.0) - FULL_SCALE_SPL)
         })
         .collect();
     let pick = |column: &[f32]| {

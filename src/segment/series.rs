@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::spectrogram::Spectrogram;
 use super::tracks::Track;
-use crate::transform::{TINY_POWER, argmax, regrid};
+use crate::dsp::{TINY_POWER, argmax, regrid};
 
 const MAX_HARMONICS: usize = 80;
 /// Each harmonic's position is predicted from the harmonics below it. The search covers the fraction `SEARCH_SHARE` of

@@ -1,10 +1,10 @@
 //! The Hann-windowed spectrogram that is segmented, and the resynthesis of the separated parts.
 
 use crate::audio::copy_padded;
+use crate::dsp::fft::{Fft, bin_count};
+use crate::dsp::hann;
+use crate::dsp::{Complex, simd};
 use crate::error::Result;
-use crate::transform::fft::{Fft, bin_count};
-use crate::transform::window::hann;
-use crate::transform::{Complex, simd};
 
 pub struct Spectrogram {
     pub rate: f32,

@@ -2,8 +2,8 @@
 //! partial.
 
 use super::spectrogram::Spectrogram;
-use crate::transform::peak_offset;
-use crate::transform::simd::log2;
+use crate::dsp::peak_offset;
+use crate::dsp::simd::log2;
 
 /// Bridging is the option that lets a track continue across frames that have no peak for it. The track may skip this
 /// many consecutive frames.

@@ -211,8 +211,8 @@ impl RibbonBuilder<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{Random, add_partial, at_level, white};
     use crate::brush::shape::Spans;
+    use crate::synth::{Random, add_partial, at_level, white};
 
     const RATE: f32 = 48_000.0;
     const PARTIALS: usize = 14;
@@ -225,7 +225,7 @@ mod tests {
     /// Adds a note whose partials fall to 65 dB under the first.
     fn add_note(sound: &mut [f32], hz: f32, vibrato: f32, stiffness: f32) {
         for k in 1..=PARTIALS {
-            let level = 0.2 * crate::transform::db_to_gain(-5.0 * (k - 1) as f32);
+            let level = 0.2 * crate::dsp::db_to_gain(-5.0 * (k - 1) as f32);
             let envelope = |seconds: f32| (seconds.min(1.5 - seconds) / 0.05).clamp(0.0, 1.0);
             add_partial(sound, 0.0, RATE, |t| (partial_hz(k, hz, vibrato, stiffness, t), level * envelope(t)));
         }

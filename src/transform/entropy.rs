@@ -1,10 +1,10 @@
 //! Automatic resolution: chooses the window whose spectrogram has the lowest Rényi entropy, which means that it is the
 //! sparsest (Liuni et al.).
 
-use super::fft::Fft;
 use super::frame::Spectra;
-use super::simd::{self, apply, exp2, kernel, log2};
 use super::window::{Extent, cosine_half};
+use crate::dsp::fft::Fft;
+use crate::dsp::simd::{self, apply, exp2, kernel, log2};
 
 /// The number of windows that are compared.
 pub const CANDIDATES: usize = 8;
@@ -150,7 +150,7 @@ impl WindowSelector {
                     f32::from(i == self.choice) * HYSTERESIS_BITS - OCTAVE_PENALTY_BITS * penalised_octaves - entropy;
                 if octaves_outside(self.resolutions_hz[i]) > nearest { f32::MIN } else { score }
             });
-            self.choice = super::argmax(scores).0;
+            self.choice = crate::dsp::argmax(scores).0;
         }
         clamp_to_range(self.resolutions_hz[self.choice])
     }
@@ -185,7 +185,7 @@ mod tests {
 
     #[test]
     fn a_struck_note_gets_a_short_window_at_the_strike_and_a_long_one_as_it_rings() {
-        let mut random = crate::audio::synth::Random::new(1);
+        let mut random = crate::synth::Random::new(1);
         let note: Vec<f32> = (0..44_100)
             .map(|i| i as f32 / RATE - 0.3)
             .map(|t| match t < 0.0 {

@@ -1,10 +1,10 @@
 //! One frame of the Gabor transform: the spectra of all channels, and the changes that are made to them.
 
-use super::fft::Fft;
-use super::simd::{self, apply, kernel};
 use super::window::{Extent, Window};
-use super::{Complex, TINY_POWER};
 use crate::audio::MAX_CHANNELS;
+use crate::dsp::fft::Fft;
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{Complex, TINY_POWER};
 
 /// The weight of channel `other` in the linked power of `channel`. `link` runs from 0, where each channel uses only its
 /// own power, to 1, where each uses the mean of all `channels`.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::simd::log2;
+use crate::dsp::simd::log2;
 use crate::error::{Result, check_count, check_range};
 
 pub const MAX_POINTS: usize = 256;

@@ -1,11 +1,11 @@
 //! Brings a region of the spectrogram to the level of its surroundings, so that removing a sound leaves no audible
 //! hole.
 
-use crate::audio::random::Random;
+use crate::dsp::random::Random;
+use crate::dsp::regrid::{box_mean, regrid_in_place};
+use crate::dsp::{Complex, TINY_POWER};
 use crate::transform::frame::Frame;
-use crate::transform::regrid::{box_mean, regrid_in_place};
 use crate::transform::window::Extent;
-use crate::transform::{Complex, TINY_POWER};
 
 /// The level is measured for this long before a region.
 pub const LEAD_S: f64 = 0.25;
@@ -102,7 +102,7 @@ impl LevelFill {
         if spectra.start() < 0 {
             return;
         }
-        let step = 1.0 - crate::transform::retention(AVERAGING_MS, spectra.hop_s());
+        let step = 1.0 - crate::dsp::retention(AVERAGING_MS, spectra.hop_s());
         spectra.power(channel, 0.0, &mut self.scratch[..bins]);
         for (k, (recent, power)) in levels.recent.iter_mut().zip(&self.scratch[..bins]).enumerate() {
             let periods = spectra.hop_s() * (k as f32 * spectra.bin_hz()).max(MIN_RECENT_HZ);

@@ -3,8 +3,8 @@
 use std::f32::consts::TAU;
 use std::sync::LazyLock;
 
-use super::Complex;
 use super::window::{Extent, cosine_half, gaussian_half};
+use crate::dsp::Complex;
 
 /// The tables cover frequency offsets up to this many cycles per half window (the half before the peak).
 pub const REACH_CYCLES: usize = 16;

@@ -1,8 +1,8 @@
 //! Resynthesis for any sequence of windows. The frames are overlap-added, and the result is divided by the running sum
 //! of the products of the analysis and synthesis windows (the nonstationary Gabor dual frame, Liuni et al.).
 
-use super::simd::{self, apply, kernel};
 use super::window::{Extent, Window};
+use crate::dsp::simd::{self, apply, kernel};
 
 /// The largest step from one window's peak to the next that leaves no gap between them.
 pub fn hop_between(from: Extent, to: Extent) -> usize {
@@ -109,9 +109,10 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::audio::synth::{self, Random};
+    use crate::dsp::fft::Fft;
+    use crate::synth::{self, Random};
     use crate::testing::{sdr, seeded};
-    use crate::transform::{fft::Fft, frame::Frame};
+    use crate::transform::frame::Frame;
 
     proptest! {
         #![proptest_config(seeded(24))]

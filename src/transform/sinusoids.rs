@@ -6,12 +6,12 @@
 
 use std::f32::consts::PI;
 
-use super::Complex;
-use super::fft::Fft;
 use super::frame::Spectra;
 use super::lobe::Lobes;
-use super::simd::{self, apply, kernel};
 use super::window::{Extent, cosine_half};
+use crate::dsp::Complex;
+use crate::dsp::fft::Fft;
+use crate::dsp::simd::{self, apply, kernel};
 
 /// The largest number of bins over which one sinusoid is subtracted.
 pub const MAX_WIDTH: usize = 31;

@@ -4,7 +4,7 @@ use std::f64::consts::SQRT_2;
 
 use realfft::num_complex::Complex64;
 
-use super::simd::{apply, fma, kernel};
+use crate::dsp::simd::{apply, fma, kernel};
 
 pub const MAX_ORDER: usize = 16;
 pub const MAX_DEPTH: usize = 10;
@@ -72,7 +72,7 @@ impl Wavelet {
 
     /// Fills `table` with the low-pass filter's power response from 0 to Nyquist.
     pub fn response(&self, table: &mut [f32]) {
-        super::regrid::regrid(&self.response, table);
+        crate::dsp::regrid::regrid(&self.response, table);
     }
 }
 
@@ -214,9 +214,9 @@ fn filter_pair(taps: &[[f32; 4]], a: &[f32], b: &[f32], first: &mut [f32], secon
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{self, Random};
+    use crate::dsp::power_to_db;
+    use crate::synth::{self, Random};
     use crate::testing::{power_db, sdr};
-    use crate::transform::power_to_db;
 
     #[test]
     fn order_two_is_the_published_filter() {

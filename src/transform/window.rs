@@ -3,8 +3,8 @@
 
 use std::f32::consts::{FRAC_PI_2, LOG2_E};
 
-use super::fft::{bin_count, fast_size};
-use super::simd::{self, apply, exp2, kernel};
+use crate::dsp::fft::{bin_count, fast_size};
+use crate::dsp::simd::{self, apply, exp2, kernel};
 
 pub const FINEST_HZ: f32 = 5.0;
 pub const DEFAULT_HZ: f32 = 25.0;
@@ -99,11 +99,6 @@ pub fn gaussian_half(t: f32) -> f32 {
 pub fn cosine_half(t: f32) -> f32 {
     let x = (1.0 - t) * FRAC_PI_2;
     x * (1.0 + x * x * (-0.166_657_2 + x * x * (0.008_314_3 - x * x * 0.000_185_42)))
-}
-
-/// A periodic Hann window.
-pub fn hann(len: usize) -> Vec<f32> {
-    (0..len).map(|i| (std::f32::consts::PI * i as f32 / len as f32).sin().powi(2)).collect()
 }
 
 /// The analysis and synthesis tables of one window. [`Window::set`] refills them without allocating.

@@ -3,17 +3,18 @@
 #![cfg(feature = "cli")]
 
 #[allow(dead_code)]
-#[path = "../../src/audio/biquad.rs"]
-mod biquad;
+#[path = "../../src/dsp"]
+mod dsp {
+    pub mod biquad;
+    pub mod level;
+    pub mod random;
+}
 mod damaged;
 mod folder;
 mod formats;
-#[allow(dead_code)]
-#[path = "../../src/audio/random.rs"]
-mod random;
 mod resources;
 #[allow(dead_code, unused_imports)]
-#[path = "../../src/audio/synth/mod.rs"]
+#[path = "../../src/synth/mod.rs"]
 mod synth;
 mod workflow;
 

@@ -1,4 +1,4 @@
-"""Computes all of the network's inputs from one channel's spectrogram. Mirrors src/expander/tracked/tracker.rs."""
+"""Computes all of the network's inputs from one channel's spectrogram. Mirrors src/noise_network/tracker.rs."""
 
 from dataclasses import dataclass
 

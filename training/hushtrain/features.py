@@ -1,4 +1,4 @@
-"""The network's input features for each cell. Mirrors src/expander/tracked/{features,floors}.rs.
+"""The network's input features for each cell. Mirrors src/noise_network/{features,floors}.rs.
 
 No feature depends on the level of the sound. The Rust files explain each feature and each constant.
 """

@@ -1,6 +1,6 @@
 """The engine's default windows, and how their bins fall into the network's cells.
 
-Mirrors src/transform/window.rs and src/expander/tracked/cells.rs.
+Mirrors src/transform/window.rs and src/noise_network/cells.rs.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The network. Mirrors src/expander/tracked/network.rs.
+"""The network. Mirrors src/noise_network/network.rs.
 
 The body is recurrent and sees groups of cells. For each group it sets the biases and output weights
 of the head, a small layer that turns one cell's features into its gain and its noise PSD.

@@ -1,4 +1,4 @@
-"""Features of the phase in the narrow cells. Mirrors src/expander/tracked/phase.rs."""
+"""Features of the phase in the narrow cells. Mirrors src/noise_network/phase.rs."""
 
 import numpy as np
 from numba import njit

@@ -1,4 +1,4 @@
-"""How well each narrow cell agrees with the pitch of its frame. Mirrors src/expander/tracked/pitch.rs."""
+"""How well each narrow cell agrees with the pitch of its frame. Mirrors src/noise_network/pitch.rs."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The look-ahead stage of Fine latency. Mirrors src/expander/tracked/refiner.rs.
+"""The look-ahead stage of Fine latency. Mirrors src/noise_network/refiner.rs.
 
 It corrects the network's logits with convolutions over time and cells. It reads only the network's inputs and outputs,
 so one set of weights serves both networks.

@@ -14,7 +14,7 @@ from .gru import Gru
 from .model import Network
 from .refiner import Refiner
 
-SHIPPED = Path(__file__).resolve().parents[2] / "src/expander/tracked/weights"
+SHIPPED = Path(__file__).resolve().parents[2] / "src/noise_network/weights"
 Model = Network | Refiner
 # The engine holds most weights as 16-bit integers, so every weight is rounded to a value that fits in one.
 WEIGHT_SCALE = 8192

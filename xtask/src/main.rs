@@ -19,13 +19,14 @@ mod wav;
 
 // These modules belong to the main crate. They are included by path, so that xtask can be built without that crate.
 #[allow(dead_code)]
-#[path = "../../src/audio/biquad.rs"]
-mod biquad;
-#[allow(dead_code)]
-#[path = "../../src/audio/random.rs"]
-mod random;
+#[path = "../../src/dsp"]
+mod dsp {
+    pub mod biquad;
+    pub mod level;
+    pub mod random;
+}
 #[allow(dead_code, unused_imports)]
-#[path = "../../src/audio/synth/mod.rs"]
+#[path = "../../src/synth/mod.rs"]
 mod synth;
 
 use std::path::Path;

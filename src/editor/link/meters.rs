@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use crate::dsp::{power_to_db, retention, simd};
 use crate::editor::model::input_history::{InputHistory, Signal};
 use crate::editor::readings::{Meters, SILENCE_DB};
-use crate::transform::{power_to_db, retention, simd};
 
 /// The time constant with which a peak falls, and that over which the gain reduction is averaged.
 const PEAK_FALL_MS: f32 = 350.0;

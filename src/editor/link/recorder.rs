@@ -11,11 +11,11 @@ use super::preview::Preview;
 use super::renderer::{PERIOD, Progress, Renderer};
 use super::shared::{Shared, Waker};
 use super::spectrum::SpectrumMeter;
+use crate::dsp::simd;
 use crate::editor::model::input_history::InputHistory;
 use crate::editor::readings::{Overview, Readings};
 use crate::plugin::feed::{Chunk, Feed, QUEUED_CHUNKS, SamplePosition};
 use crate::plugin::threads::{EditorHandle, Layout, lock};
-use crate::transform::simd;
 
 /// Input that is quieter than this (-70 dBFS) does not count as live sound.
 const AUDIBLE: f32 = 3e-4;

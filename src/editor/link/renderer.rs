@@ -9,12 +9,12 @@ use egui::{Color32, ColorImage};
 
 use super::shared::Shared;
 use crate::audio::channel_set::ChannelSet;
+use crate::dsp::simd;
 use crate::editor::model::input_history::{InputHistory, Signal, Weights};
 use crate::editor::picture::{ColumnStyle, Envelope, Lane, Picture, PictureRequest, Waveform};
 use crate::picture::colour;
 use crate::picture::columns::ColumnMaker;
 use crate::plugin::threads::lock;
-use crate::transform::simd;
 
 /// The drawing thread repeats its loop at this interval.
 pub const PERIOD: Duration = Duration::from_millis(25);

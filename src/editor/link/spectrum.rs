@@ -3,15 +3,15 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::meters::rounded_db;
+use crate::dsp::fft::Fft;
+use crate::dsp::{db_to_power, power_to_db, regrid, retention, simd};
 use crate::editor::model::input_history::{InputHistory, Signal};
 use crate::editor::picture::PictureRequest;
 use crate::editor::readings::{Spectrum, SpectrumPoint};
 use crate::picture::axis::FrequencyAxis;
 use crate::plugin::feed::{FLOOR_POINTS, Feed, SamplePosition, floor_point};
-use crate::transform::fft::Fft;
 use crate::transform::frame::Spectra;
 use crate::transform::window::{Extent, FINEST_HZ};
-use crate::transform::{db_to_power, power_to_db, regrid, retention, simd};
 
 const POINTS: usize = 320;
 /// The time constants of the spectra and of the floor.

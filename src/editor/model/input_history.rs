@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::range_set::RangeSet;
 use crate::audio::channel_set::ChannelSet;
 use crate::audio::sound::MAX_DURATION_S;
+use crate::dsp::simd;
 use crate::error::{Error, Result};
-use crate::transform::simd;
 
 const UNPLAYED: &str = "not all of that has been played yet: play the whole passage once with this window open";
 

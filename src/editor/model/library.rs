@@ -11,9 +11,9 @@ use super::state::{Model, Severity};
 use super::{clipboard, tasks};
 use crate::audio::sound::Sound;
 use crate::brush::clip::Clip;
+use crate::dsp::power_to_db;
 use crate::error::{Error, Result};
 use crate::objects::object::Object;
-use crate::transform::power_to_db;
 use crate::units::MAX_BOOST_DB;
 
 /// A replacement is never made quieter than this to match the sound that it replaces.

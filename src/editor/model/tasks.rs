@@ -16,6 +16,7 @@ use crate::audio::mix_down;
 use crate::audio::sound::{MAX_DURATION_S, Sound};
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
+use crate::dsp::{db_to_gain, simd};
 use crate::error::{Context, Error, Result};
 use crate::expander::profile::Profile;
 use crate::expander::steadiness::is_steady;
@@ -28,7 +29,6 @@ use crate::plugin::threads::lock;
 use crate::preset::Document;
 use crate::preset::params::Settings;
 use crate::segment::wand::Wand;
-use crate::transform::{db_to_gain, simd};
 use crate::units::ERASE_DB;
 
 /// An audition loop includes at least this much input on each side of the selection.

@@ -13,10 +13,10 @@ use user::User;
 
 use super::model::input_history::Signal;
 use super::model::viewport::RIGHT;
-use crate::audio::synth::{self, Random, at_level, mix, sine};
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
 use crate::plugin::transport::Transport;
+use crate::synth::{self, Random, at_level, mix, sine};
 use crate::testing::{power_db, sdr};
 
 const HZ: f32 = 48_000.0;

@@ -5,8 +5,8 @@ use egui::{Align2, Color32, Id, Mesh, Painter, Pos2, Rect, Sense, Shape, Stroke,
 use super::context::ViewContext;
 use super::plane::Plane;
 use super::{overlay, theme, time_selection, widgets};
+use crate::dsp::db_to_gain;
 use crate::editor::picture::{Envelope, PictureRequest, Waveform};
-use crate::transform::db_to_gain;
 
 /// The vertical scale follows the peak in view in steps of this, down to the lowest level.
 const SCALE_STEP_DB: f32 = 6.0;

@@ -2,8 +2,8 @@
 //! host's timeline.
 
 use super::*;
-use crate::audio::synth::sine;
 use crate::engine::scene::SceneBuilder;
+use crate::synth::sine;
 
 /// Four seconds of speech, mixed with a 12 kHz whistle.
 fn recording(seed: u64) -> Vec<f32> {

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::audio::sound::Sound;
-use crate::audio::synth::sine;
 use crate::brush::clip::Clip;
+use crate::synth::sine;
 
 /// Applies the masks in a JSON array to `input`, with noise reduction off.
 fn paint(masks: &str, input: &[f32]) -> Vec<f32> {

@@ -3,8 +3,8 @@
 use super::*;
 use crate::audio::channel_set::ChannelSet;
 use crate::audio::sound::Sound;
-use crate::audio::synth::sine;
 use crate::brush::clip::Clip;
+use crate::synth::sine;
 use crate::testing::without_allocating;
 
 /// Processes several channels from the start of the timeline, checks that nothing allocates, and removes the latency.

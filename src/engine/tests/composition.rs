@@ -2,10 +2,10 @@
 
 use super::*;
 use crate::audio::sound::Sound;
-use crate::audio::synth::sine;
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::preset::params::{Id, Listen, Settings};
+use crate::synth::sine;
 use crate::testing::{random_document, randomise};
 
 const SECONDS: f32 = 2.5;

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::audio::resample::resample;
-use crate::audio::synth::sine;
 use crate::expander::profile::LearnError;
+use crate::synth::sine;
 use crate::transform::gain_curve::GainCurve;
 
 #[test]

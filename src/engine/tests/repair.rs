@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::audio::resample::resample;
-use crate::audio::synth::sine;
+use crate::synth::sine;
 
 fn chord() -> Vec<f32> {
     [220.0, 277.2, 329.6, 880.0, 1661.2]
@@ -186,7 +186,7 @@ fn click_train(mut click: impl FnMut(&mut Random) -> Vec<f32>) -> Vec<f32> {
         let click = click(&mut random);
         damage[at..at + click.len()].copy_from_slice(&click);
     }
-    let gain = crate::transform::db_to_gain(-8.0 - peak_db(&damage));
+    let gain = crate::dsp::db_to_gain(-8.0 - peak_db(&damage));
     damage.iter().map(|sample| gain * sample).collect()
 }
 
@@ -245,7 +245,7 @@ fn declick_fills_short_dropouts_but_does_not_fill_a_long_silence() {
         let clean = resample(&chord(), RATE, rate);
         let mut damage = vec![0.0; clean.len()];
         for at in (rate as usize / 2..clean.len() - rate as usize / 4).step_by(rate as usize / 7) {
-            crate::transform::simd::add_scaled(&mut damage[at..at + len], &clean[at..], -1.0);
+            crate::dsp::simd::add_scaled(&mut damage[at..at + len], &clean[at..], -1.0);
         }
         let db = declick_improvement_db(rate, "studio", &clean, &damage);
         assert!(db > 15.0, "{len} samples at {rate} Hz: {db} dB");
@@ -261,7 +261,7 @@ fn declick_preserves_the_periodic_edges_of_sawtooth_and_square_waves() {
         for (name, step) in [("sawtooth", 1), ("square", 2)] {
             let mut wave = hiss(1.0, dbfs - 50.0);
             for k in (1..(12_000.0 / hz) as usize).step_by(step).map(|k| k as f32) {
-                synth::add_partial(&mut wave, 0.0, HZ, |_| (k * hz, crate::transform::db_to_gain(dbfs) / k));
+                synth::add_partial(&mut wave, 0.0, HZ, |_| (k * hz, crate::dsp::db_to_gain(dbfs) / k));
             }
             for latency in ["live", "studio"] {
                 let output = bounce(&format!("expander=off declick=50 latency={latency}"), &wave);

@@ -1,8 +1,8 @@
 //! Tests that noise reduction does not damage wanted sound, and does not depend on unrelated settings and edits.
 
 use super::*;
-use crate::audio::synth::sine;
 use crate::hum::signals::periodic;
+use crate::synth::sine;
 
 /// Tests a sine and a sawtooth at each pitch, with and without a pause before the note. Successive cases cycle through
 /// the settings in `modes`.

@@ -7,8 +7,8 @@
 //!
 //! `training/smooth_curve` trains the network.
 
-use crate::expander::inputs::{inputs, layout_hash};
-use crate::transform::simd::{self, apply, exp2, fma, kernel};
+use crate::dsp::simd::{self, apply, exp2, fma, kernel};
+use crate::noise_network::inputs::{inputs, layout_hash};
 use crate::transform::window::Extent;
 
 /// The number of cells in a group. The cells of a group share one context.

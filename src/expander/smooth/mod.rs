@@ -10,10 +10,10 @@ pub mod gain_network;
 use bytemuck::Zeroable;
 use gain_network::{CellFeatures, Context, GROUP_CELLS, GainNetwork};
 
+use crate::dsp::regrid::{self, box_mean};
+use crate::dsp::retention;
+use crate::dsp::simd::{self, apply, kernel, log2};
 use crate::transform::frame::Spectra;
-use crate::transform::regrid::{self, box_mean};
-use crate::transform::retention;
-use crate::transform::simd::{self, apply, kernel, log2};
 
 /// Most features are the log2 of a power ratio. This factor brings them near the range from -1 to 1.
 const LEVEL_SCALE: f32 = 0.25;

@@ -8,8 +8,8 @@ use std::path::Path;
 use super::Declicker;
 use super::detector::Candidate;
 use super::features::Features;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::simd::peak;
+use crate::dsp::ring::{Input, Ring};
+use crate::dsp::simd::peak;
 
 /// The local peak of the sound is measured up to this far on each side of a candidate.
 const NEARBY_S: f32 = 0.002;

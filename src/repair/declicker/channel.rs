@@ -19,8 +19,8 @@ use super::interpolator::{Interpolator, Surroundings};
 use super::long_model::LongModel;
 use super::sizes::{LEAD, Sizes};
 use crate::audio::sanitise;
+use crate::dsp::ring::Ring;
 use crate::repair::burg::Burg;
-use crate::transform::ring::Ring;
 
 /// The threshold on the log odds is this much lower for the first decision. A click that gets into a frame does more
 /// harm than wanted sound that is concealed for a moment.

@@ -1,7 +1,7 @@
 //! Distinguishes clicks from wanted sound. It is a perceptron with two hidden layers, trained by `training/declick.py`.
 
 use super::features::{FEATURES, Features};
-use crate::transform::simd;
+use crate::dsp::simd;
 
 const FIRST_UNITS: usize = 48;
 const SECOND_UNITS: usize = 24;

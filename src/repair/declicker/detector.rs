@@ -8,10 +8,10 @@
 use std::ops::Range;
 
 use super::sizes::{MAX_ORDER, Sizes};
+use crate::dsp::TINY_POWER;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd;
 use crate::repair::burg::Burg;
-use crate::transform::TINY_POWER;
-use crate::transform::ring::Ring;
-use crate::transform::simd;
 
 /// The model is fitted to the last `FIT_S` of sound, and is fitted again every `REFIT_INTERVAL_S`.
 const FIT_S: f32 = 0.016;

@@ -7,10 +7,10 @@
 
 use super::detector::Candidate;
 use super::sizes::Sizes;
-use crate::transform::TINY_POWER;
-use crate::transform::ring::Ring;
-use crate::transform::simd::peak;
-use crate::transform::simd::{self, log2};
+use crate::dsp::TINY_POWER;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd::peak;
+use crate::dsp::simd::{self, log2};
 
 pub const FEATURES: usize = 40;
 pub type Features = [f32; FEATURES];
@@ -50,7 +50,7 @@ pub struct History {
 impl History {
     pub fn update(&mut self, samples: &[f32], rate: f32) {
         let seconds = samples.len() as f32 / rate;
-        let retention = crate::transform::retention(1000.0 * HISTORY_S, seconds);
+        let retention = crate::dsp::retention(1000.0 * HISTORY_S, seconds);
         for sum in [&mut self.seconds, &mut self.energy, &mut self.candidates, &mut self.clicks, &mut self.loud_clicks]
         {
             *sum = *sum * retention + TINY_POWER;
@@ -141,7 +141,7 @@ impl Extractor {
         let ranges_after = [range_after(0, near), range_after(near, middle), range_after(middle, after)];
         let deviation = candidate.variance.sqrt();
         let level = mean_magnitude(&sound[past - middle..past]) + deviation;
-        let (peak_at, peak_error) = crate::transform::argmax(pulse[..len].iter().map(|error| error.abs()));
+        let (peak_at, peak_error) = crate::dsp::argmax(pulse[..len].iter().map(|error| error.abs()));
         let removed_peak = peak(removed);
         let removed_energy = simd::dot(removed, removed) + TINY_POWER;
         let removed_slope = simd::sum_pairs(removed, &removed[1..], |a, b| (a - b) * (a - b));

@@ -7,10 +7,10 @@ use super::long_model::LongModel;
 use super::sizes::{LEAD, MAX_ORDER, Sizes};
 use super::wiener::{Damaged, Wiener};
 use crate::audio::sanitise;
+use crate::dsp::TINY_POWER;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd;
 use crate::repair::solver::{Model, Solver, widen};
-use crate::transform::TINY_POWER;
-use crate::transform::ring::Ring;
-use crate::transform::simd;
 
 /// The sound around a click.
 #[derive(Clone, Copy)]

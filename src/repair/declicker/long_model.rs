@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::detector::{Candidate, DITHER};
 use super::sizes::Sizes;
+use crate::dsp::TINY_POWER;
+use crate::dsp::ring::Ring;
 use crate::repair::burg::Burg;
 use crate::repair::solver::Model;
-use crate::transform::TINY_POWER;
-use crate::transform::ring::Ring;
 
 /// The time that the model spans for a short click. Compared with 2 ms, it gains 2 dB on short clicks in music.
 const SHORT_CLICK_SPAN_S: f32 = 0.005_5;

@@ -23,9 +23,9 @@ use std::ops::Range;
 use channel::{Channel, Scratch};
 use sizes::Sizes;
 
-use crate::transform::decimator::Decimator;
-use crate::transform::ring::{Input, Ring};
-use crate::transform::simd;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::ring::{Input, Ring};
+use crate::dsp::simd;
 
 /// The highest working rate is this multiple of the usual decimated rate, which makes it 51 kHz.
 const OVERSAMPLING: f32 = 3.0;

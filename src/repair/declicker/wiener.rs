@@ -8,8 +8,8 @@
 //! exponentials.
 
 use super::sizes::{LEAD, Sizes};
+use crate::dsp::{TINY_POWER, simd};
 use crate::repair::solver::{Model, add_scaled, dot};
-use crate::transform::{TINY_POWER, simd};
 
 /// The estimate ends this many samples after the click's extent.
 const RINGING: usize = 28;

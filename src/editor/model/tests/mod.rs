@@ -14,11 +14,11 @@ use super::selection::Selection;
 use super::state::{Model, Severity};
 use super::tools::Effect;
 use crate::audio::channel_set::ChannelSet;
-use crate::audio::synth::{self, Random, at_level, mix, sine};
 use crate::brush::shape::Shape;
 use crate::error::ErrorKind;
 use crate::preset::Preset;
 use crate::preset::params::{Id, Settings};
+use crate::synth::{self, Random, at_level, mix, sine};
 use crate::testing::power_db;
 
 const HZ: f32 = 48_000.0;

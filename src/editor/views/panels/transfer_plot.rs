@@ -2,11 +2,11 @@
 
 use egui::{Align2, Sense, Shape, Stroke, Ui, vec2};
 
+use crate::dsp::{db_to_gain, db_to_power, power_to_db};
 use crate::editor::views::theme;
 use crate::expander::Curve;
 use crate::expander::curves::{self, StaticCurve};
 use crate::preset::params::Settings;
-use crate::transform::{db_to_gain, db_to_power, power_to_db};
 
 /// The plot reaches this far under and over the threshold.
 const REACH_DB: f32 = 30.0;

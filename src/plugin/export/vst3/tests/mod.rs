@@ -14,11 +14,11 @@ use nice_plug::wrapper::vst3::vst3::Steinberg::{IPluginBaseTrait, kResultOk};
 use serde_json::json;
 
 use crate::audio::sound::Sound;
-use crate::audio::synth::{self, Random};
 use crate::brush::clip::Clip;
 use crate::plugin::threads::{INFINITE_TAIL, lock};
 use crate::preset::Document;
 use crate::preset::params::Id;
+use crate::synth::{self, Random};
 use crate::testing::power_db;
 
 /// Automation that sets Latency to Live at the first sample of a block.

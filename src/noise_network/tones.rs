@@ -9,7 +9,7 @@ use std::f32::consts::LN_2;
 
 use super::cells::{NARROW_CELLS, PerNarrowCell};
 use super::features::Features;
-use crate::transform::simd::{self, apply, kernel, log2};
+use crate::dsp::simd::{self, apply, kernel, log2};
 
 /// With this coefficient, the jitter is averaged over about three steps.
 const JITTER_SMOOTHING: f32 = 0.3;

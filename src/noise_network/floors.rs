@@ -5,8 +5,8 @@
 
 use super::cells::{CELLS, PerCell};
 use super::smoothing::SmoothingCoefficients;
-use crate::transform::regrid::box_mean;
-use crate::transform::simd;
+use crate::dsp::regrid::box_mean;
+use crate::dsp::simd;
 
 /// The minimum is taken over this many complete subwindows and the current one.
 const SUBWINDOWS: usize = 4;

@@ -4,8 +4,8 @@
 //! window smears the bass into the neighbouring bins. Both effects can be measured in the bins that the network
 //! classifies as noise.
 
-use crate::transform::retention;
-use crate::transform::simd::{self, apply, kernel};
+use crate::dsp::retention;
+use crate::dsp::simd::{self, apply, kernel};
 
 /// The factors are averaged over at least this time and at least this many hops, which keeps their error below 1 dB.
 const MIN_AVERAGE_MS: f32 = 300.0;

@@ -5,11 +5,11 @@
 
 use super::cells::{CELLS, PerCell};
 use super::floors::Floors;
+use super::inputs::inputs;
 use super::smoothing::SmoothingCoefficients;
-use crate::expander::inputs::inputs;
-use crate::transform::TINY_POWER;
-use crate::transform::regrid::box_mean;
-use crate::transform::simd::{self, apply, kernel, log2};
+use crate::dsp::TINY_POWER;
+use crate::dsp::regrid::box_mean;
+use crate::dsp::simd::{self, apply, kernel, log2};
 
 inputs! {
     /// The network's inputs for each cell. "Floor" and "minimum" are the two classic noise estimates in [`Floors`].

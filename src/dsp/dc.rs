@@ -1,9 +1,9 @@
 //! Finds the DC offset of each channel, so that the analysis can subtract it. Otherwise its spectral leakage would mask
 //! the bass.
 
+use super::hann;
 use super::ring::Ring;
 use super::simd;
-use super::window::hann;
 
 /// Local means are measured with half-overlapping windows of this length, which reject all audible frequencies.
 const WINDOW_S: f32 = 0.05;

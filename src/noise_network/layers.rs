@@ -3,7 +3,7 @@
 use super::cells::GROUPS;
 use super::integer::{IntegerMatrix, WEIGHT_SCALE, quantised};
 use super::weights::Reader;
-use crate::transform::simd::{self, fma};
+use crate::dsp::simd::{self, fma};
 
 /// Aligns a value to a cache line, so that no SIMD vector in it spans two cache lines.
 #[repr(align(64))]

@@ -15,6 +15,7 @@ mod estimate;
 mod features;
 mod floors;
 mod gains;
+pub mod inputs;
 mod integer;
 mod layers;
 mod network;
@@ -34,16 +35,16 @@ pub use tracker::Framing;
 use tracker::Tracker;
 use transfer::{EstimateKey, NoiseBins, Resampler};
 
-use super::cached::Cached;
-use super::{Controls, Source};
 use crate::audio::has_silent_run;
-use crate::transform::fft::Fft;
+use crate::choice::choice;
+use crate::dsp::cached::Cached;
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Input;
+use crate::dsp::simd::{self, exp2};
+use crate::dsp::{Complex, TINY_POWER};
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::gain_curve::GainCurve;
-use crate::transform::ring::Input;
-use crate::transform::simd::{self, exp2};
 use crate::transform::window::Extent;
-use crate::transform::{Complex, TINY_POWER};
 
 /// The engine needs a moment to detect a DC offset. If a channel has been tracked for less than this time when an
 /// offset is detected, its estimate is mostly leakage from the offset, so its tracking restarts.
@@ -59,6 +60,18 @@ const MAX_NOISE_PEAK: f32 = 4.0;
 /// A window whose length is within this (7 %) of the network's window is treated as the same window. The lengths of the
 /// windows in training varied by more than that.
 const WINDOW_TOLERANCE_OCTAVES: f32 = 0.1;
+
+choice!(Source { Auto = "auto", Voice = "voice", Music = "music" });
+
+/// The settings that the network reads.
+#[derive(Clone, Copy, Debug)]
+pub struct Controls {
+    pub source: Source,
+    /// Stereo Link, from 0 (the channels are independent) to 1 (the channels share their gains).
+    pub link: f32,
+    /// The gain at full reduction, as a linear factor.
+    pub floor: f32,
+}
 
 /// Passes frames to the [`Tracker`], and converts its estimates to the bins of the engine's frames.
 pub struct Tracked {
@@ -151,8 +164,8 @@ impl Tracked {
     /// The fraction is 1 for the network's own window, and about 0.5 for a window that is one octave longer or shorter.
     /// A mask can change a frame's window. That change is ignored here if the frame's hop is still the network's hop or
     /// half of it.
-    pub fn network_share(&self, extent: Extent, controls: &Controls) -> f32 {
-        let compared_window = if self.is_hop_compatible(extent) { controls.chosen_window } else { extent };
+    pub fn network_share(&self, extent: Extent, chosen_window: Extent) -> f32 {
+        let compared_window = if self.is_hop_compatible(extent) { chosen_window } else { extent };
         1.0 / (1.0 + self.window_mismatch_octaves(compared_window).powi(2))
     }
 
@@ -376,7 +389,7 @@ fn band_gains(
         }
     }
     let threshold_db = threshold_db - if controls.source == Source::Music { MUSIC_THRESHOLD_DROP_DB } else { 0.0 };
-    gains::from_logits(&mut gains, &snr_db, curve_db, threshold_db, controls.static_curve.floor);
+    gains::from_logits(&mut gains, &snr_db, curve_db, threshold_db, controls.floor);
     gains
 }
 

@@ -5,11 +5,11 @@ use super::calibration;
 use super::cells::{BANDS, Bands, PerBand};
 use super::estimate::Estimate;
 use super::gains;
-use crate::expander::cached::Cached;
-use crate::transform::TINY_POWER;
+use crate::dsp::TINY_POWER;
+use crate::dsp::cached::Cached;
+use crate::dsp::regrid::regrid;
+use crate::dsp::simd;
 use crate::transform::frame::Spectra;
-use crate::transform::regrid::regrid;
-use crate::transform::simd;
 use crate::transform::window::Extent;
 
 /// Resamples values from the bands to any number of bins. It first expands them to the bins of the network's window.

@@ -3,8 +3,8 @@
 
 use bytemuck::Pod;
 
+use super::inputs::layout_hash;
 use super::integer::{IntegerMatrix, WEIGHT_SCALE, quantise_weight};
-use crate::expander::inputs::layout_hash;
 
 /// Whether the weights were trained on inputs with these names, in this order.
 pub const fn has_inputs(file: &[u8], names: &[&[&str]]) -> bool {

@@ -3,8 +3,8 @@
 use super::bass::{BASS_CELLS, PerBassCell};
 use super::cells::{BANDS, NARROW_CELLS, PerBand, PerNarrowCell};
 use super::tones::NO_BOUND;
-use crate::transform::TINY_POWER;
-use crate::transform::simd::{self, exp2};
+use crate::dsp::TINY_POWER;
+use crate::dsp::simd::{self, exp2};
 
 /// This logit gives a gain of 1, so all sound passes until the first frame has been processed.
 const INITIAL_LOGIT: f32 = 40.0;

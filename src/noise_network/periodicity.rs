@@ -5,10 +5,10 @@
 //! is found as the highest peak of the normalised autocorrelation.
 
 use super::cells::CELL_HZ;
-use crate::transform::regrid::box_mean;
-use crate::transform::ring::Ring;
-use crate::transform::simd::{self, apply, kernel};
-use crate::transform::{TINY_POWER, argmax, peak_offset};
+use crate::dsp::regrid::box_mean;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd::{self, apply, kernel};
+use crate::dsp::{TINY_POWER, argmax, peak_offset};
 
 /// The input is decimated to about this rate, and the lengths below are counted in decimated samples.
 const DECIMATED_RATE: f32 = 2000.0;
@@ -108,8 +108,8 @@ fn correlate(sound: &[f32], correlations: &mut [f32]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::synth::{Biquad, Random, at_level, mix, white};
     use crate::hum::signals::periodic;
+    use crate::synth::{Biquad, Random, at_level, mix, white};
     use crate::testing::power_db;
 
     const RATES: [f32; 5] = [8000.0, 11_025.0, 44_100.0, 48_000.0, 192_000.0];

@@ -22,7 +22,7 @@ macro_rules! inputs {
         }
     };
 }
-pub(super) use inputs;
+pub(crate) use inputs;
 
 /// The Adler-32 checksum of all the names, joined by spaces.
 pub const fn layout_hash(lists: &[&[&str]]) -> u32 {

@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 
 use super::cells::{CELL_HZ, NARROW_CELLS, PerNarrowCell};
 use super::features::Features;
-use crate::transform::simd::{apply, kernel};
+use crate::dsp::simd::{apply, kernel};
+use crate::dsp::{Complex, TINY_POWER};
 use crate::transform::window::Extent;
-use crate::transform::{Complex, TINY_POWER};
 
 /// With this coefficient, the phase advance is averaged over about four steps of the network.
 const ADVANCE_SMOOTHING: f32 = 0.25;

@@ -8,8 +8,8 @@ use std::f32::consts::LN_2;
 use super::cells::{CELLS, ULTRASOUND_BANDS};
 use super::estimate::Estimate;
 use super::smoothing::SmoothingCoefficients;
-use crate::transform::TINY_POWER;
-use crate::transform::simd::{self, apply, exp2, kernel, log2};
+use crate::dsp::TINY_POWER;
+use crate::dsp::simd::{self, apply, exp2, kernel, log2};
 
 /// In noise alone, the mean power of a band's bins is hardly ever this factor (4 dB) above or below the noise floor.
 const MAX_NOISE_FLUCTUATION: f32 = 2.5;

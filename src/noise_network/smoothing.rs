@@ -3,7 +3,7 @@
 //!
 //! The network was trained with these values: see `training/hushtrain/features.py`.
 
-use crate::transform::retention;
+use crate::dsp::retention;
 
 /// For the mean power of the whole spectrum.
 const LOUDNESS_MS: f32 = 1500.0;

@@ -1,7 +1,7 @@
 //! Decimates sound to about 16 kHz, the rate at which the expensive analyses run, and interpolates it back.
 
+use super::hann;
 use super::simd;
-use super::window::hann;
 use crate::audio::copy_padded;
 
 /// The decimation factor is the smallest integer that brings the rate down to this value or less.

@@ -1,6 +1,6 @@
 //! A value that is rebuilt in place whenever its key changes.
 //!
-//! The expander has several tables that are slow to compute and seldom change. Their storage is allocated once, so the
+//! Some tables are slow to compute and seldom change. Their storage is allocated once, so the
 //! audio thread can rebuild them.
 
 /// A value, together with the key that it was last built for.

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use bytemuck::Zeroable;
 
+use super::Source;
 use super::bass::BassHistory;
 use super::cells::{CELLS, PerBand, cells_of, cells_of_mut, narrow_cells_of};
 use super::estimate::Estimate;
@@ -16,7 +17,6 @@ use super::refiner::Refiner;
 use super::smoothing::SmoothingCoefficients;
 use super::tones::{ToneHistory, bound_logits};
 use super::ultrasound::{UltrasoundHistory, estimate_ultrasound};
-use crate::expander::Source;
 use crate::transform::frame::Spectra;
 use crate::transform::window::Extent;
 
@@ -324,9 +324,9 @@ fn run_head(network: &Network, state: &State, features: &Features, staleness: f3
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::expander::tracked::cells::{Bands, PerCell};
-    use crate::transform::fft::Fft;
-    use crate::transform::simd::PORTABLE;
+    use crate::dsp::fft::Fft;
+    use crate::dsp::simd::PORTABLE;
+    use crate::noise_network::cells::{Bands, PerCell};
 
     const RATE: f32 = 48_000.0;
     const LEN: usize = 60_000;

@@ -5,8 +5,8 @@ use std::f32::consts::LN_2;
 
 use super::cells::{BANDS, PerBand};
 use super::estimate::Estimate;
-use crate::transform::DB_PER_LOG2;
-use crate::transform::simd::{self, apply, kernel, log2, sigmoid};
+use crate::dsp::DB_PER_LOG2;
+use crate::dsp::simd::{self, apply, kernel, log2, sigmoid};
 
 /// The network was trained to give gains from this (-26 dB) to 1.
 const TRAINED_FLOOR: f32 = 0.05;

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use super::cells::{CELL_HZ, NARROW_CELLS, PerCell, PerNarrowCell};
 use super::integer::{IntegerMatrix, quantised};
-use crate::transform::simd::{self, apply, exp2, kernel};
+use crate::dsp::simd::{self, apply, exp2, kernel};
 
 /// The candidate periods run from 2.1 to 16.4 ms (480 to 61 Hz). From one period to the next, the highest harmonic
 /// moves by a quarter of the fundamental frequency.

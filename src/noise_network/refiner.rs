@@ -7,15 +7,15 @@ use std::sync::LazyLock;
 
 use bytemuck::Zeroable;
 
+use super::Source;
 use super::cells::{CELLS, NARROW_CELLS, PerCell};
 use super::estimate::Estimate;
 use super::features::{Features, LEVEL_PER_LOG2, MAX_FEATURE};
+use super::inputs::inputs;
 use super::integer::{IntegerMatrix, WIDE_RANGE, quantise, quantised, to_float};
 use super::pitch::{Combs, harmonicity};
 use super::weights::{Reader, has_inputs};
-use crate::expander::Source;
-use crate::expander::inputs::inputs;
-use crate::transform::simd::{self, apply, exp2, kernel, log2, sigmoid};
+use crate::dsp::simd::{self, apply, exp2, kernel, log2, sigmoid};
 
 const CHANNELS: usize = 32;
 const LAYERS: usize = 3;

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::transform::simd::{apply, kernel};
+use crate::dsp::simd::{apply, kernel};
 use crate::transform::window::Extent;
 
 /// The network's body works on groups of adjacent cells.

@@ -23,7 +23,7 @@ macro_rules! kernel {
             }
 
             #[cfg(test)]
-            if $crate::transform::simd::PORTABLE.get() {
+            if $crate::dsp::simd::PORTABLE.get() {
                 return body::<false>($($arg),*);
             }
             fastest($($arg),*)

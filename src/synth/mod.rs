@@ -1,7 +1,7 @@
 //! Synthesises speech, instruments and noise from a random seed, for training, tests and the demo.
 //!
-//! This module, `biquad` and `random` use only the standard library, so that `xtask` and the integration tests can
-//! include them by path.
+//! This module and the three parts of `dsp` that it imports use only the standard library, so that `xtask` and the
+//! integration tests can include them by path.
 
 mod instruments;
 mod noise;
@@ -13,12 +13,9 @@ pub use instruments::{Instrument, music};
 pub use noise::background;
 pub use speech::voice;
 
-pub use super::biquad::Biquad;
-pub use super::random::Random;
-
-pub fn rms(samples: &[f32]) -> f32 {
-    (samples.iter().map(|&x| f64::from(x).powi(2)).sum::<f64>() / samples.len().max(1) as f64).sqrt() as f32
-}
+pub use crate::dsp::biquad::Biquad;
+pub use crate::dsp::level::rms;
+pub use crate::dsp::random::Random;
 
 /// Returns the signal-to-distortion ratio in dB. Differences in level and timing count as distortion.
 pub fn sdr(expected: &[f32], actual: &[f32]) -> f32 {

@@ -3,7 +3,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::transform::simd;
+use crate::dsp::simd;
 
 /// Inputs are quantised to a range that extends this far on either side of 0. This range is enough for features,
 /// recurrent states and normalised values. The sums in a matrix product have room for eight times the range.

@@ -9,8 +9,8 @@ use std::f32::consts::LN_2;
 
 use super::cells::PerBand;
 use super::features::PowerHistory;
-use crate::transform::simd::{self, log2};
-use crate::transform::{DB_PER_LOG2, TINY_POWER};
+use crate::dsp::simd::{self, log2};
+use crate::dsp::{DB_PER_LOG2, TINY_POWER};
 
 /// The cells up to 290 Hz are protected.
 pub const BASS_CELLS: usize = 16;

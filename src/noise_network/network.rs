@@ -13,11 +13,11 @@ use bytemuck::{Pod, Zeroable};
 
 use super::cells::{GROUP_CELLS, GROUPS, PerCell};
 use super::features::{BODY_FEATURES, Features};
+use super::inputs::inputs;
 use super::integer::{IntegerMatrix, WIDE_RANGE, quantise, quantised};
 use super::layers::{Aligned, GroupMix, Gru, normalised};
 use super::weights::{Reader, has_inputs};
-use crate::expander::inputs::inputs;
-use crate::transform::simd::{self, apply, fma, kernel};
+use crate::dsp::simd::{self, apply, fma, kernel};
 
 const CHANNELS: usize = 48;
 /// Each group is reduced to this many values for the input of the full-band GRU.
