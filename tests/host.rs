@@ -238,6 +238,7 @@ fn a_project_of_every_released_version_loads_without_loss() {
         include_str!("fixtures/state-v1.json"),
         include_str!("fixtures/state-v2.json"),
         include_str!("fixtures/state-v3.json"),
+        include_str!("fixtures/state-v4.json"),
     ] {
         let saved: Value = serde_json::from_str(text).unwrap();
         let mut host = inactive();

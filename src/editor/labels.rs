@@ -7,6 +7,9 @@ pub fn of_parameter(id: Id) -> String {
     match id {
         Id::Expander => "Noise Reduction".into(),
         Id::Declick => "De-click".into(),
+        Id::Declip => "De-clip".into(),
+        Id::Debleed => "De-bleed".into(),
+        Id::Dereverb => "De-reverb".into(),
         Id::Dehum => "Hum".into(),
         Id::MaskAmount => "Amount".into(),
         Id::Objects => "Find Objects".into(),

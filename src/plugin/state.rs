@@ -72,7 +72,9 @@ unsafe impl Params for State {
     fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
         let entry = |&id: &Id| (id.param().id.to_owned(), self.params.get(id).pointer(), id.param().group.to_owned());
         let edit_count = (EDIT_COUNT_ID.to_owned(), self.params.edit_count.as_ptr(), String::new());
-        Id::ALL.iter().map(entry).chain([edit_count]).collect()
+        // Some hosts identify a parameter by its index, so Edit Count stays in front of those that were added after it.
+        let (earlier, later) = Id::ALL.split_at(Id::Dereverb as usize);
+        earlier.iter().map(entry).chain([edit_count]).chain(later.iter().map(entry)).collect()
     }
 
     fn serialize_fields(&self) -> BTreeMap<String, String> {

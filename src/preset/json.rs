@@ -19,7 +19,7 @@ use crate::transform::gain_curve::GainCurve;
 
 /// The format version that is written. Increase it whenever a field is added. A reader rejects fields that it does not
 /// know, so that a misspelt field is never silently ignored.
-const VERSION: u64 = 3;
+const VERSION: u64 = 4;
 /// The size limit for the JSON of a preset.
 pub const MAX_BYTES: u64 = 1 << 30;
 

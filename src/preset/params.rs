@@ -184,6 +184,14 @@ parameters! {
         Dehum dehum: Dehum = Dehum::Mains, Kind::of::<Dehum>(),
             "Removes hum and buzz by subtracting them, without notch filters. Off disables the hum removal. Mains finds only steady 50 or 60 Hz hum, and is meant to be left on with music. Wide also follows hum on a tape that runs fast, slow or unevenly.";
     }
+    "Room" {
+        Dereverb dereverb: f32 = 0.0, percent(),
+            "Sets how much of the room's late reverberation is removed from speech. It works with any Source, and with the noise reduction off.";
+    }
+    "Repair" {
+        Declip declip: bool = false, Kind::Switch, "Rebuilds peaks that were clipped in the recording.";
+        Debleed debleed: bool = false, Kind::Switch, "Removes from the track whatever plays on the sidechain input.";
+    }
 }
 
 /// Converts an id to the title that hosts show, for example "fixed_level" to "Fixed Level".

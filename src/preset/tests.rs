@@ -25,6 +25,7 @@ fn every_released_version_loads_without_loss_and_is_written_back_the_same() {
         include_str!("../../tests/fixtures/preset-v1.json"),
         include_str!("../../tests/fixtures/preset-v2.json"),
         include_str!("../../tests/fixtures/preset-v3.json"),
+        include_str!("../../tests/fixtures/preset-v4.json"),
     ] {
         let preset = Preset::from_json(text.as_bytes()).unwrap();
         let mut fixture = json_without_audio(text);
@@ -81,7 +82,7 @@ fn the_error_for_an_invalid_preset_names_the_cause() {
         "[0, 0],".repeat(20_000)
     );
     for (text, cause) in [
-        (r#"{"version": 4, "novelty": 1}"#, "version 4 is from a later release"),
+        (r#"{"version": 5, "novelty": 1}"#, "version 5 is from a later release"),
         (r#"{"params": {}}"#, "version"),
         (r#"{"version": 1, "mask": []}"#, "unknown field `mask`"),
         (r#"{"version": 1, "params": {"mix": 900}}"#, "mix"),
