@@ -12,13 +12,17 @@ pub use headless_editor::HeadlessEditor;
 pub use crate::audio::resample::resample;
 pub use crate::dsp::Complex;
 pub use crate::dsp::fft::Fft;
-pub use crate::synth;
 
 use crate::audio::sound::Sound;
 use crate::brush::mask::Mask;
 use crate::brush::shape::Shape;
 use crate::objects::object::Object;
 use crate::{Engine, Preset};
+
+/// Synthesised speech, instruments and noise.
+pub mod synth {
+    pub use crate::synth::*;
+}
 
 /// The items that the trainer in `training/smooth_curve` needs.
 pub mod smooth_curve {
