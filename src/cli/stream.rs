@@ -52,6 +52,7 @@ pub fn run_through_engine(
             }
             engine.process_observed(
                 &mut blocks[..channel_count],
+                &[],
                 Some((position + start) as i64),
                 MAX_CHUNK,
                 &mut observe,

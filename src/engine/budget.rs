@@ -136,6 +136,16 @@ impl Budget {
         (self.rate / TICKS_PER_SECOND).round().max(1.0) as i64
     }
 
+    /// The stream index of the first tick after `now`.
+    pub fn next_tick(&self, now: i64) -> i64 {
+        (now / self.tick() + 1) * self.tick()
+    }
+
+    /// The capacity of the rings that hold the input and the outputs of the waveform stages.
+    pub fn ring_capacity(&self) -> usize {
+        self.history() + MAX_CHUNK
+    }
+
     /// The number of past input samples that must be kept, which is the furthest that any stage reads back.
     pub fn history(&self) -> usize {
         let for_healing = Healer::context(self.rate) + (2.0 * MAX_GAP_S as f32 * self.rate) as usize;

@@ -51,7 +51,7 @@ impl ClipPlayer {
 
     /// Adds a grain if one begins at the next output sample. Returns the stream index at which the next grain is due,
     /// or `i64::MAX` if there are no clips.
-    pub fn run_due_work(&mut self, context: StageContext, amount: f32, rate: f32) -> i64 {
+    pub fn run_due_work(&mut self, context: StageContext, rate: f32) -> i64 {
         let output = context.input.now - self.latency_samples;
         if output > self.end && !context.scene.canvas.has_clips() {
             return i64::MAX;
@@ -63,18 +63,19 @@ impl ClipPlayer {
                 sums.copy_within(hop.., 0);
                 sums[hop..].fill(0.0);
             }
-            self.add_grain(context, output, amount, f64::from(rate));
+            self.add_grain(context, output, f64::from(rate));
         }
         context.input.now + hop as i64 - offset_in_hop
     }
 
     /// Adds to the sums the grain of every clip that sounds during the two hops from `output` on.
-    fn add_grain(&mut self, context: StageContext, output: i64, amount: f32, rate: f64) {
+    fn add_grain(&mut self, context: StageContext, output: i64, rate: f64) {
         let hop = self.hop() as i64;
         let Some(centre) = context.timeline.position(output + hop) else { return };
         if output + hop < 0 {
             return;
         }
+        let amount = context.settings.mask_amount / 100.0;
         let from_s = (centre - hop) as f64 / rate;
         let to_s = (centre + hop) as f64 / rate;
         context.scene.canvas.clips.overlapping(from_s, to_s, &mut |clip| {

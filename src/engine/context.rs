@@ -1,13 +1,17 @@
 //! The read-only data that the engine passes to the frame passes and to the clip player.
 
+use super::learning::Learning;
 use super::scene::Scene;
 use super::timeline::Timeline;
 use crate::dsp::ring::Input;
+use crate::preset::params::Settings;
 
 #[derive(Clone, Copy)]
 pub struct StageContext<'a> {
-    /// The recent input after hum cancellation and de-clicking, with the current stream index.
+    /// The recent input after the waveform stages, with the current stream index.
     pub input: Input<'a>,
     pub timeline: &'a Timeline,
     pub scene: &'a Scene,
+    pub settings: &'a Settings,
+    pub learning: &'a Learning,
 }

@@ -4,18 +4,20 @@
 //! The audio thread cannot change the scene. A new profile is therefore kept here, and is used instead of the scene's
 //! profile until a scene that contains it arrives.
 
+use crate::dsp::fft::Fft;
+use crate::dsp::ring::Input;
 use crate::expander::Reference;
 use crate::expander::profile::{LearnError, Learner, Profile};
 use crate::preset::params::Settings;
 
 pub struct Learning {
-    pub(super) learner: Learner,
+    learner: Learner,
     /// The last profile that was learned. Its memory is reserved in advance, so that learning does not allocate.
     profile: Profile,
     /// Whether `profile` is newer than the scene's profile.
     is_newer_than_scene: bool,
     /// Whether the profile in use has changed since the expander was last notified.
-    pub(super) profile_changed: bool,
+    profile_changed: bool,
     /// The result of the last attempt to learn, until [`Self::take_outcome`] returns it.
     outcome: Option<Result<(), LearnError>>,
     /// Whether the learned profile overrides the Reference parameter. A plugin cannot set its own parameters, so this
@@ -45,6 +47,21 @@ impl Learning {
         }
     }
 
+    /// Measures the input that has arrived since the last tick.
+    pub(super) fn tick(&mut self, input: Input, fft: &mut Fft) {
+        self.learner.process(input.rings, input.now, fft);
+    }
+
+    /// Continues the measurement with a new stream.
+    pub(super) fn restart_stream(&mut self) {
+        self.learner.restart_stream();
+    }
+
+    /// Returns whether the profile in use has changed since the last call.
+    pub(super) fn take_profile_change(&mut self) -> bool {
+        std::mem::take(&mut self.profile_changed)
+    }
+
     /// Makes a profile from the input that has been measured so far, as turning Learn off does. If that fails, the
     /// previous profile stays in use.
     pub fn finish(&mut self) {
@@ -63,12 +80,15 @@ impl Learning {
         self.outcome = None;
     }
 
-    /// Copies the learned profile of `other`, and the flags that say whether it is in use.
-    pub(super) fn copy_profile_of(&mut self, other: &Self) {
-        self.profile.step_hz = other.profile.step_hz;
-        self.profile.density_db.clone_from(&other.profile.density_db);
-        self.is_newer_than_scene = other.is_newer_than_scene;
-        self.overrides_reference = other.overrides_reference;
+    /// Takes over the measurement and the learned profile of `other`. `other` keeps a copy of the profile.
+    pub(super) fn inherit_state_from(&mut self, other: &mut Self) {
+        std::mem::swap(self, other);
+        self.learner.restart_stream();
+        other.learner.clear();
+        other.profile.step_hz = self.profile.step_hz;
+        other.profile.density_db.clone_from(&self.profile.density_db);
+        other.is_newer_than_scene = self.is_newer_than_scene;
+        other.overrides_reference = self.overrides_reference;
     }
 
     /// The duration of the input that has been measured so far.

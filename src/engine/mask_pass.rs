@@ -76,13 +76,7 @@ impl MaskPass {
 
     /// Processes all frames that are due. Returns the stream index at which the next frame is due, or `i64::MAX` if
     /// there is none. `earlier_passes` are the overlap-add buffers of the active passes before this one.
-    pub fn run_due_work(
-        &mut self,
-        context: StageContext,
-        earlier_passes: &[&OverlapAdd],
-        amount: f32,
-        fft: &mut Fft,
-    ) -> i64 {
+    pub fn run_due_work(&mut self, context: StageContext, earlier_passes: &[&OverlapAdd], fft: &mut Fft) -> i64 {
         let output = context.input.now - self.budget.latency_samples as i64;
         let is_tick = context.input.now % self.budget.tick() == 0;
         if self.next_frame.is_none() && is_tick {
@@ -91,7 +85,7 @@ impl MaskPass {
         while let Some(geometry) = self.next_frame
             && geometry.synthesis_start() <= output
         {
-            self.process_frame(geometry, output, context, earlier_passes, amount, fft);
+            self.process_frame(geometry, output, context, earlier_passes, fft);
             self.end = self.end.max(geometry.synthesis_end());
             let wanted = self.wanted_window(geometry.next_centre(), context);
             self.next_frame = wanted.map(|extent| geometry.next(extent, context.timeline));
@@ -123,7 +117,6 @@ impl MaskPass {
         output: i64,
         context: StageContext,
         earlier_passes: &[&OverlapAdd],
-        amount: f32,
         fft: &mut Fft,
     ) {
         self.frame.place(geometry.centre, geometry.extent);
@@ -140,6 +133,7 @@ impl MaskPass {
             }
             self.frame.spectra.analyse(channel, samples, fft);
         }
+        let amount = context.settings.mask_amount / 100.0;
         let application =
             Application { position: context.timeline.position(geometry.centre), amount, has_rebuilt: false };
         self.painter.paint(&mut self.frame, &context.scene.canvas.layers[self.layer], application, fft);

@@ -5,7 +5,8 @@
 //!  └─────────────────────────────────────── dry, delayed by the latency ─────────────────────────────────────┘
 //! ```
 //!
-//! The stages from "analyse" to "resynthesise" are in [`first_pass`], and the later masks are in [`mask_pass`].
+//! The stages before "analyse" are listed in [`waveform`]. Those from "analyse" to "resynthesise" make up the first pass.
+//! They are listed in [`spectral`], and [`schedule`] decides when they run. The later masks are in [`mask_pass`].
 //! Together the stages produce a *change*, which is the processed signal minus the dry signal. The mixer adds the
 //! change to the delayed dry signal.
 //!
@@ -25,37 +26,41 @@ pub mod budget;
 mod clip_player;
 mod context;
 mod controls;
-mod first_pass;
 mod frame_geometry;
 pub mod learning;
 mod mask_pass;
 mod mixer;
-mod preprocessor;
 pub mod scene;
+mod schedule;
+mod spectral;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod waveform;
 
 use std::sync::Arc;
 
 use budget::{Budget, MAX_CHUNK};
 use clip_player::ClipPlayer;
 use context::StageContext;
-use first_pass::FirstPass;
+use learning::Learning;
 use mask_pass::MaskPass;
 use mixer::Mixer;
-use preprocessor::Preprocessor;
 use scene::{Scene, SceneBuilder};
+use schedule::FrameSchedule;
+use spectral::SpectralChain;
 use timeline::Timeline;
+use waveform::{Conditions, WaveformChain};
 
 use crate::anchors::finder::Finder;
 use crate::audio::check_layout;
 use crate::brush::layers::LAYERS;
-use crate::dsp::ring::Input;
+use crate::dsp::fft::Fft;
 use crate::error::Error;
 use crate::objects::remover::Report;
 use crate::preset::Preset;
 use crate::preset::params::{Latency, Settings};
+use crate::transform::overlap::OverlapAdd;
 
 /// A chunk of one channel's output, before Mix and the output level are applied.
 #[derive(Clone, Copy)]
@@ -69,16 +74,15 @@ pub struct OutputChunk<'a> {
     pub dry: &'a [f32],
     /// The processed signal minus `dry`.
     pub change: &'a [f32],
-    /// The signal before and after de-clicking, or `None` while de-click is off.
-    declicked: Option<[&'a [f32]; 2]>,
+    #[cfg(feature = "editor")]
+    waveform: &'a WaveformChain,
 }
 
 impl OutputChunk<'_> {
-    /// The index in this chunk of the first sample that de-click has changed.
+    /// The index in this chunk of the first sample that a waveform stage has repaired.
     #[cfg(feature = "editor")]
     pub fn first_click(&self) -> Option<usize> {
-        let [before, after] = self.declicked?;
-        before.iter().zip(after).position(|(before, after)| before != after)
+        self.waveform.first_repair(self.channel, self.stream, self.dry.len())
     }
 }
 
@@ -90,12 +94,18 @@ pub struct Engine {
     budget: Budget,
     settings: Settings,
     scene: Arc<Scene>,
-    preprocessor: Preprocessor,
     /// The stream index of the next input sample, which is the number of samples received since the last reset.
     now: i64,
     timeline: Timeline,
     anchor_finder: Finder,
-    first_pass: FirstPass,
+    learning: Learning,
+    /// All stages share this FFT.
+    fft: Fft,
+    waveform: WaveformChain,
+    schedule: FrameSchedule,
+    spectral: SpectralChain,
+    /// Accumulates the change that the spectral stages make.
+    overlap: OverlapAdd,
     /// One pass for each layer of masks except layer 0, which the first pass applies.
     mask_passes: [MaskPass; LAYERS - 1],
     clips: ClipPlayer,
@@ -119,17 +129,22 @@ impl Engine {
     /// Creates an engine from a scene that was built for the same sample rate and number of channels.
     pub(crate) fn with_scene(rate: u32, channels: usize, settings: &Settings, scene: Arc<Scene>) -> Self {
         let budget = Budget::new(settings.latency, rate);
+        let spectral = SpectralChain::new(budget, channels);
         Self {
             budget,
             settings: *settings,
             scene,
-            preprocessor: Preprocessor::new(budget, channels),
             now: 0,
             timeline: Timeline::new(budget.rate),
             anchor_finder: Finder::new(budget.rate),
-            clips: ClipPlayer::new(budget, channels),
+            learning: Learning::new(channels, budget.rate),
+            fft: Fft::up_to(budget.max_fft_size()),
+            waveform: WaveformChain::new(budget, channels),
+            schedule: FrameSchedule::new(budget, spectral.steps_per_frame()),
+            spectral,
+            overlap: OverlapAdd::new(budget.latency_samples + MAX_CHUNK, channels),
             mask_passes: std::array::from_fn(|i| MaskPass::new(budget, i + 1, channels)),
-            first_pass: FirstPass::new(budget, channels),
+            clips: ClipPlayer::new(budget, channels),
             mixer: Mixer::new(budget.rate),
         }
     }
@@ -141,22 +156,25 @@ impl Engine {
 
     /// Sets the parameters. They take effect from the next block on, without clicks. A change of `latency` is ignored.
     pub fn set_settings(&mut self, settings: &Settings) {
-        self.first_pass.learning.settings_changed(&self.settings, settings);
+        self.learning.settings_changed(&self.settings, settings);
         self.settings = *settings;
     }
 
     /// Clears all buffered audio and the state that was derived from it. A learned noise profile is kept, and learning
     /// that is in progress continues.
     pub fn reset(&mut self) {
-        self.preprocessor.reset();
         self.now = 0;
         self.timeline.clear();
         self.anchor_finder.reset();
-        self.clips.reset();
-        self.first_pass.reset();
+        self.learning.restart_stream();
+        self.waveform.reset();
+        self.schedule.reset();
+        self.spectral.reset();
+        self.overlap.clear();
         for pass in &mut self.mask_passes {
             pass.reset();
         }
+        self.clips.reset();
         self.mixer.reset();
     }
 
@@ -165,121 +183,139 @@ impl Engine {
     ///
     /// The block is left unchanged if its number of channels is not the engine's, or if its channels differ in length.
     pub fn process(&mut self, channels: &mut [&mut [f32]], position: Option<i64>) {
-        self.process_observed(channels, position, MAX_CHUNK, |_| {});
+        self.process_observed(channels, &[], position, MAX_CHUNK, |_| {});
     }
 
-    /// Like [`Engine::process`], but also passes all output to `observe`, in chunks of up to `max_chunk` samples.
-    /// `max_chunk` must not exceed [`MAX_CHUNK`].
+    /// Like [`Engine::process`], but also takes the channels of a sidechain, and passes all output to `observe` in
+    /// chunks of up to `max_chunk` samples. `max_chunk` must not exceed [`MAX_CHUNK`].
     pub(crate) fn process_observed(
         &mut self,
         channels: &mut [&mut [f32]],
+        sidechain: &[&[f32]],
         position: Option<i64>,
         max_chunk: usize,
         mut observe: impl FnMut(OutputChunk),
     ) {
         let len = channels.first().map_or(0, |channel| channel.len());
         if len == 0
-            || channels.len() != self.preprocessor.dry.len()
+            || channels.len() != self.waveform.dry(self.now).rings.len()
             || channels.iter().any(|channel| channel.len() != len)
         {
             return;
         }
         self.timeline.record(self.now, position);
         self.mixer.set_targets(&self.settings);
-        if self.settings.declick > 0.0 {
-            self.preprocessor.keep_declicking(self.now, len);
+        self.waveform.set_sidechain_channels(sidechain.len());
+        if self.learning.take_profile_change() {
+            self.spectral.profile_changed();
         }
         let mut done = 0;
         while done < len {
             let next_due = self.run_due_work();
-            let output = self.now - self.budget.latency_samples as i64;
+            let output = self.output_index();
             let (position, samples_before_jump) = self.timeline.position_and_run_length(output);
             let chunk_len = (len - done).min(max_chunk).min(samples_before_jump).min((next_due - self.now) as usize);
+            let chunk = done..done + chunk_len;
+            let conditions = Conditions::new(&self.settings, &self.learning, &self.timeline, false);
+            self.waveform.write(self.now, channels, sidechain, chunk.clone(), conditions);
             for (channel, buffer) in channels.iter_mut().enumerate() {
-                let samples = &mut buffer[done..done + chunk_len];
-                self.write_input_and_read_change(channel, samples);
-                let dry = self.preprocessor.dry[channel].read(output, chunk_len);
-                let declicked = self.preprocessor.declicked(channel, self.now, output, chunk_len);
-                observe(OutputChunk { channel, stream: output, position, dry, change: samples, declicked });
+                let samples = &mut buffer[chunk.clone()];
+                self.read_change(channel, samples);
+                let dry = self.waveform.dry(self.now).rings[channel].read(output, chunk_len);
+                observe(OutputChunk {
+                    channel,
+                    stream: output,
+                    position,
+                    dry,
+                    change: samples,
+                    #[cfg(feature = "editor")]
+                    waveform: &self.waveform,
+                });
                 self.mixer.mix(dry, samples);
             }
-            self.first_pass.overlap.release(output, chunk_len);
-            for pass in &mut self.mask_passes {
-                if pass.is_active(output) {
-                    pass.overlap.release(output, chunk_len);
-                }
-            }
-            self.mixer.advance(chunk_len);
-            self.now += chunk_len as i64;
+            self.advance(chunk_len);
             done += chunk_len;
         }
     }
 
-    /// Does all work that is due at `self.now`. Returns the stream index at which more work is due.
+    /// The stream index of the next output sample.
+    fn output_index(&self) -> i64 {
+        self.now - self.budget.latency_samples as i64
+    }
+
+    /// Does all work that is due at `self.now`, in the order of the chain. Returns the stream index at which more work
+    /// is due.
     fn run_due_work(&mut self) -> i64 {
-        let Self { settings, scene, timeline, first_pass, preprocessor, .. } = self;
+        let output = self.output_index();
+        let Self { settings, scene, timeline, learning, fft, waveform, schedule, spectral, overlap, .. } = self;
         let now = self.now;
-        let tick = self.budget.tick();
-        let is_tick = now % tick == 0;
+        let is_tick = now % self.budget.tick() == 0;
 
         if is_tick && !scene.anchors.is_empty() {
-            let dry = Input { rings: &preprocessor.dry, now };
+            let dry = waveform.dry(now);
             let host_position = |stream_index| timeline.host_position(stream_index);
             if let Some(delay) = self.anchor_finder.tick(dry, &scene.anchors, host_position, timeline.anchor_delay) {
                 timeline.anchor_delay = delay;
             }
         }
 
-        let hum_controls = controls::for_hum(settings, first_pass.learning.reference(settings));
-        let hum_due = preprocessor.cancel_hum(now, hum_controls);
-        let is_declicking = preprocessor.is_declicking(now);
-        if is_declicking && (is_tick || first_pass.is_due(now)) {
-            preprocessor.declick(now, settings.declick / 100.0);
-        }
+        let is_frame_due = schedule.next_due() <= now;
+        let waveform_due = waveform.run_due_work(now, Conditions::new(settings, learning, timeline, is_frame_due));
+        let input = waveform.output(now);
 
-        let context = StageContext { input: preprocessor.output(now), timeline, scene };
-        if is_tick {
-            first_pass.tick(context, settings);
+        if is_tick && settings.learn {
+            learning.tick(input, fft);
         }
-        let first_due = first_pass.run_due_work(context, settings);
+        let context = StageContext { input, timeline, scene, settings, learning };
+        if is_tick {
+            spectral.tick(context, schedule.waiting_long_frame(), fft);
+            schedule.tick(context, fft);
+        }
+        while let Some(step) = schedule.take_due_step(context) {
+            spectral.run(step, context, overlap, fft);
+        }
 
         let [second_pass, third_pass] = &mut self.mask_passes;
-        let mask_amount = settings.mask_amount / 100.0;
-        let second_due = second_pass.run_due_work(context, &[&first_pass.overlap], mask_amount, &mut first_pass.fft);
-        let earlier_passes: &[_] = if second_pass.is_active(now - self.budget.latency_samples as i64) {
-            &[&first_pass.overlap, &second_pass.overlap]
-        } else {
-            &[&first_pass.overlap]
-        };
-        let third_due = third_pass.run_due_work(context, earlier_passes, mask_amount, &mut first_pass.fft);
-        let clips_due = self.clips.run_due_work(context, mask_amount, self.budget.rate);
+        let second_due = second_pass.run_due_work(context, &[overlap], fft);
+        let earlier_passes: &[&OverlapAdd] =
+            if second_pass.is_active(output) { &[overlap, &second_pass.overlap] } else { &[overlap] };
+        let third_due = third_pass.run_due_work(context, earlier_passes, fft);
 
-        let next_due = hum_due.min(first_due).min(second_due).min(third_due).min(clips_due);
-        let needs_ticks = is_declicking
-            || !scene.anchors.is_empty()
-            || !scene.canvas.layers[1].is_empty()
-            || first_pass.needs_ticks(scene, settings);
-        if needs_ticks {
-            let next_tick = (now / tick + 1) * tick;
-            next_due.min(next_tick)
-        } else {
-            next_due
-        }
+        let clips_due = self.clips.run_due_work(context, self.budget.rate);
+
+        let next_due = waveform_due.min(schedule.next_due()).min(second_due).min(third_due).min(clips_due);
+        let needs_ticks = !scene.anchors.is_empty()
+            || settings.learn
+            || spectral.needs_ticks(scene)
+            || schedule.needs_ticks(settings)
+            || !scene.canvas.layers[1].is_empty();
+        if needs_ticks { next_due.min(self.budget.next_tick(now)) } else { next_due }
     }
 
-    /// Stores `samples` as the next input of one channel. Then overwrites `samples` with the change that all stages
-    /// together make to the next output samples.
-    fn write_input_and_read_change(&mut self, channel: usize, samples: &mut [f32]) {
-        let output = self.now - self.budget.latency_samples as i64;
-        self.preprocessor.write(channel, self.now, samples);
-        self.first_pass.overlap.take(channel, output, samples);
+    /// Overwrites `change` with the change that all stages together make to the next output samples of one channel.
+    fn read_change(&mut self, channel: usize, change: &mut [f32]) {
+        let output = self.output_index();
+        self.overlap.take(channel, output, change);
         for pass in &mut self.mask_passes {
             if pass.is_active(output) {
-                pass.add_to(channel, output, samples);
+                pass.add_to(channel, output, change);
             }
         }
-        self.preprocessor.add_change(channel, self.now, output, samples);
-        self.clips.add_to(channel, output, samples);
+        self.waveform.add_change(channel, output, change);
+        self.clips.add_to(channel, output, change);
+    }
+
+    /// Moves on after `len` samples of all channels have been output.
+    fn advance(&mut self, len: usize) {
+        let output = self.output_index();
+        self.overlap.release(output, len);
+        for pass in &mut self.mask_passes {
+            if pass.is_active(output) {
+                pass.overlap.release(output, len);
+            }
+        }
+        self.mixer.advance(len);
+        self.now += len as i64;
     }
 }
 
@@ -293,24 +329,27 @@ impl Engine {
     /// scene on another thread, because the audio thread must not free memory.
     pub(crate) fn swap_scene(&mut self, scene: &mut Arc<Scene>) {
         std::mem::swap(&mut self.scene, scene);
-        self.first_pass.scene_changed(scene, &self.scene);
+        self.spectral.scene_changed(scene, &self.scene);
         // The measured delay is valid only as long as the anchor that it was measured with exists.
         if !self.scene.anchors.has_one_at(self.anchor_finder.last_found_s) {
             self.timeline.anchor_delay = 0;
         }
     }
 
-    pub(crate) fn learning(&mut self) -> &mut learning::Learning {
-        &mut self.first_pass.learning
+    pub(crate) fn learning(&mut self) -> &mut Learning {
+        &mut self.learning
     }
 
     /// Prepares this engine to replace `other`, which has the same sample rate and number of channels. The settings,
-    /// the delay that an anchor has measured, the noise estimate and the state of learning are carried over.
+    /// the delay that an anchor has measured, the state of the waveform stages, the noise estimate and the state of
+    /// learning are carried over.
     pub(crate) fn inherit_state_from(&mut self, other: &mut Self) {
         self.settings = other.settings;
         self.timeline.anchor_delay = other.timeline.anchor_delay;
         self.anchor_finder.last_found_s = other.anchor_finder.last_found_s;
-        self.first_pass.inherit_state_from(&mut other.first_pass);
+        self.learning.inherit_state_from(&mut other.learning);
+        self.waveform.inherit_state_from(&other.waveform, other.now);
+        self.spectral.inherit_state_from(&other.spectral);
     }
 
     /// Whether the engine has processed no samples since it was created or reset.
@@ -325,7 +364,7 @@ impl Engine {
 
     /// Removes and returns the oldest report of a detected object.
     pub(crate) fn take_report(&mut self) -> Option<Report> {
-        self.first_pass.remover.reports.pop_front()
+        self.spectral.take_report()
     }
 
     /// Removes and returns the oldest result of a search for an anchor.
@@ -337,12 +376,12 @@ impl Engine {
     /// The reference (the noise level that the threshold is measured from) at a frequency, as power relative to a
     /// full-scale sine. Returns 0 if there is no reference.
     pub(crate) fn noise_floor(&self, hz: f32) -> f32 {
-        self.first_pass.noise_floor(hz)
+        self.spectral.noise_floor(hz)
     }
 
     /// The hum that is being cancelled.
     pub(crate) fn hum(&self) -> Option<crate::hum::Hum> {
-        self.preprocessor.canceller.hum()
+        self.waveform.stage::<crate::hum::Canceller>()?.hum()
     }
 
     pub(crate) fn latency_ms(&self) -> f32 {
@@ -356,7 +395,7 @@ impl Engine {
 
         let catalogue = &mut Arc::get_mut(&mut self.scene).expect("no other engine has this scene").library.catalogue;
         *catalogue = Catalogue::new(catalogue.templates.clone(), excerpts, self.budget.rate).into();
-        self.first_pass.remover.detector.reserve(catalogue.scanned.len());
+        self.spectral.reserve_scan(catalogue.scanned.len());
     }
 
     pub(crate) fn has_clips(&self) -> bool {

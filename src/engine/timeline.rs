@@ -31,6 +31,16 @@ struct Run {
     offset: Option<i64>,
 }
 
+/// A place in the stream at which the host has sought, looped, started or stopped.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(dead_code)]
+pub struct Jump {
+    /// The stream index of the first sample after the jump.
+    pub at: i64,
+    /// The number of samples by which the position has jumped forward, or `None` if the host has started or stopped.
+    pub distance: Option<i64>,
+}
+
 impl Timeline {
     pub fn new(rate: f32) -> Self {
         Self { rate: rate.into(), runs: VecDeque::with_capacity(MAX_RUNS), host_lead: 0, anchor_delay: 0 }
@@ -50,6 +60,15 @@ impl Timeline {
             }
             self.runs.push_back(Run { start: now, offset });
         }
+    }
+
+    /// The most recent jump. A host that reports the position of the output reveals it one latency late.
+    #[allow(dead_code)]
+    pub fn last_jump(&self) -> Option<Jump> {
+        let before = self.runs.get(self.runs.len().checked_sub(2)?)?;
+        let after = self.runs.back()?;
+        let distance = after.offset.zip(before.offset).map(|(after, before)| after - before);
+        Some(Jump { at: after.start - self.host_lead, distance })
     }
 
     /// The position of a sample according to the host, without the correction from anchors. The first run is extended

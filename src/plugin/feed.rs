@@ -235,7 +235,7 @@ impl FeedWriter {
         let channel_count = channels.len();
         // The value of `clock` at sample 0 of the engine's stream.
         let mut clock_offset = 0;
-        engine.process_observed(channels, position, CHUNK_SAMPLES, |output| {
+        engine.process_observed(channels, &[], position, CHUNK_SAMPLES, |output| {
             clock_offset = self.clock - output.stream.max(0);
             // After a reset, the engine outputs silence for the length of its latency. That silence corresponds to no
             // input, so it is not sent.

@@ -44,7 +44,7 @@ fn process(engine: &mut Engine, mut passage: Passage, on_timeline: bool, clicks:
     let output_start = passage.start - engine.latency_samples() as i64;
     let mut changes = vec![Vec::new(); passage.channels.len()];
     let mut block: Vec<&mut [f32]> = passage.channels.iter_mut().map(Vec::as_mut_slice).collect();
-    engine.process_observed(&mut block, on_timeline.then_some(passage.start), MAX_CHUNK, |chunk| {
+    engine.process_observed(&mut block, &[], on_timeline.then_some(passage.start), MAX_CHUNK, |chunk| {
         let change = &mut changes[chunk.channel];
         if let Some(offset) = chunk.first_click() {
             clicks.push(output_start + (change.len() + offset) as i64);

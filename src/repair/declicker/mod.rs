@@ -73,22 +73,26 @@ impl Declicker {
     }
 
     /// De-clicks `output` up to the end of `input`. The caller must already have copied the new input to `output`.
-    /// `sensitivity` runs from 0, which finds nothing, to 1.
-    pub fn process(&mut self, input: Input, sensitivity: f32) {
+    /// `sensitivity` runs from 0, which finds nothing, to 1. Returns a range that covers all changed samples.
+    pub fn process(&mut self, input: Input, sensitivity: f32) -> Option<Range<i64>> {
         let threshold = if sensitivity > 0.0 { LOG_ODDS_RANGE * (0.5 - sensitivity) } else { f32::INFINITY };
         self.scratch.has_estimated_pop = false;
+        let mut first_changed = input.now;
         for ((channel, output), ring) in self.channels.iter_mut().zip(&mut self.output).zip(input.rings) {
             push_input(channel, ring, input.now, self.decimator.as_ref());
             channel.process(threshold, &mut self.scratch);
             let Some(changed) = channel.take_changed() else { continue };
-            match &self.decimator {
+            let start = match &self.decimator {
                 Some(decimator) => upsample_repairs(channel, changed, decimator, ring, output),
                 None => {
                     let len = (changed.end - changed.start) as usize;
                     output.write(changed.start, channel.repaired.read(changed.start, len));
+                    changed.start
                 }
-            }
+            };
+            first_changed = first_changed.min(start);
         }
+        (first_changed < input.now).then_some(first_changed..input.now)
     }
 }
 
@@ -107,8 +111,15 @@ fn push_input(channel: &mut Channel, input: &Ring, now: i64, decimator: Option<&
 }
 
 /// Applies the repairs in the range `changed` to the full-rate output. Where samples have been replaced, the band above
-/// the working rate's Nyquist frequency is removed, because it mostly belongs to the click.
-fn upsample_repairs(channel: &Channel, changed: Range<i64>, decimator: &Decimator, input: &Ring, output: &mut Ring) {
+/// the working rate's Nyquist frequency is removed, because it mostly belongs to the click. Returns the position
+/// of the first sample that is written.
+fn upsample_repairs(
+    channel: &Channel,
+    changed: Range<i64>,
+    decimator: &Decimator,
+    input: &Ring,
+    output: &mut Ring,
+) -> i64 {
     let factor = decimator.factor;
     let spread = decimator.reach() / factor;
     let span = 2 * spread + 1;
@@ -125,4 +136,5 @@ fn upsample_repairs(channel: &Channel, changed: Range<i64>, decimator: &Decimato
             output.write(position, &[sample + change - high_band_cut * (sample - low_band)]);
         }
     }
+    (changed.start - spread as i64) * factor as i64
 }
