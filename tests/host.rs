@@ -18,6 +18,7 @@ mod synth;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::sync::LazyLock;
 
+use clack_extensions::params::ParamInfoFlags;
 use clack_host::prelude::PluginEntry;
 use host::Host;
 use serde_json::{Value, json};
@@ -309,7 +310,21 @@ fn events_in_mid_block_do_not_move_a_mask() {
 
 /// Ardour up to 7.4 ignores parameters that are not automatable.
 #[test]
-fn latency_and_edit_count_are_automatable() {
+fn latency_and_edit_count_are_automatable_but_not_modulatable() {
     let mut host = inactive();
-    assert!(host.is_automatable("Latency") && host.is_automatable("Edit Count"));
+    for (name, is_modulatable) in [("Latency", false), ("Edit Count", false), ("Reduction", true)] {
+        let flags = host.flags(name);
+        assert!(flags.contains(ParamInfoFlags::IS_AUTOMATABLE), "{name}");
+        assert_eq!(flags.contains(ParamInfoFlags::IS_MODULATABLE), is_modulatable, "{name}");
+    }
+}
+
+#[test]
+fn buffers_with_fewer_or_more_channels_than_the_layout_are_processed() {
+    let tone = whine(RATE_HZ);
+    for channels in 1..=3 {
+        let mut host = active(48_000, &[("Bypass", "On")]);
+        host.channels = channels;
+        assert!(host.bounce(&tone, None) == tone, "{channels} channels");
+    }
 }

@@ -20,9 +20,53 @@ pub fn fit(wanted: WindowSize, screen: Option<Vec2>) -> WindowSize {
     WindowSize { width: points.x, height: points.y, scale }
 }
 
+/// A host or a window manager that insists on a size of its own is corrected this many times, and then has its way.
+const MAX_CORRECTIONS: u32 = 3;
+/// Sizes are rounded to whole pixels on their way to the window.
+const ROUNDING_PIXELS: f32 = 1.5;
+
+/// Decides when the window asks for the size that it should have. All sizes are in pixels.
+#[derive(Default)]
+pub struct SizeKeeper {
+    wanted: Vec2,
+    /// The window's size in the last frame.
+    actual: Vec2,
+    corrections: u32,
+}
+
+impl SizeKeeper {
+    /// Call this once in each frame. A request is not repeated while the window's size stays the same.
+    pub fn needs_request(&mut self, wanted: Vec2, actual: Vec2) -> bool {
+        let was_resized = actual != self.actual;
+        self.actual = actual;
+        if wanted != self.wanted {
+            self.wanted = wanted;
+            self.corrections = 0;
+            return true;
+        }
+        let is_wrong = (actual - wanted).abs().max_elem() > ROUNDING_PIXELS;
+        if is_wrong && was_resized && self.corrections < MAX_CORRECTIONS {
+            self.corrections += 1;
+            return true;
+        }
+        false
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_wrong_size_is_corrected_but_never_endlessly() {
+        let [wanted, wrong] = [vec2(1920.0, 1140.0), vec2(1280.0, 760.0)];
+        let mut keeper = SizeKeeper::default();
+        let requests = [wrong, wrong, wanted, wrong, wanted].map(|actual| keeper.needs_request(wanted, actual));
+        assert_eq!(requests, [true, false, false, true, false]);
+        let insisting_host = [wrong, wanted].repeat(50);
+        assert_eq!(insisting_host.into_iter().filter(|&actual| keeper.needs_request(wanted, actual)).count(), 2);
+        assert!(keeper.needs_request(2.0 * wanted, wanted));
+    }
 
     #[test]
     fn the_window_never_outgrows_the_screen() {

@@ -64,6 +64,8 @@ pub struct Host {
     rate: f64,
     /// The number of samples in each block that is sent to the plugin.
     pub block: usize,
+    /// The number of channels in the input and output buffers. The plugin's layout is always stereo.
+    pub channels: usize,
 }
 
 impl Host {
@@ -82,6 +84,7 @@ impl Host {
             events: EventBuffer::new(),
             rate: 0.0,
             block: 256,
+            channels: 2,
         }
     }
 
@@ -172,15 +175,16 @@ impl Host {
         }
     }
 
-    pub fn is_automatable(&mut self, name: &str) -> bool {
+    pub fn flags(&mut self, name: &str) -> ParamInfoFlags {
         let (params, id) = self.find(name);
         let handle = self.instance.plugin_handle();
-        let matches_and_is_automatable = |index| {
+        let flags_if_id_matches = |index| {
             params
                 .get_info(&handle, index, &mut ParamInfoBuffer::new())
-                .is_some_and(|info| info.id == id && info.flags.contains(ParamInfoFlags::IS_AUTOMATABLE))
+                .filter(|info| info.id == id)
+                .map(|info| info.flags)
         };
-        (0..params.count(&handle)).any(matches_and_is_automatable)
+        (0..params.count(&handle)).find_map(flags_if_id_matches).expect("the parameter is there")
     }
 
     /// Sets a parameter from text, as a user would type it. The change comes `at` samples into the next block.
@@ -213,16 +217,16 @@ impl Host {
             .into()
     }
 
-    /// Sends `input` to both channels, and returns the left output channel, which is delayed by the latency. If there
+    /// Sends `input` to every channel, and returns the left output channel, which is delayed by the latency. If there
     /// is a `position`, the transport plays from that sample. Otherwise the plugin gets no transport information.
     pub fn play(&mut self, input: &[f32], position: Option<i64>) -> Vec<f32> {
         let processor = self.processor.as_mut().expect("the plugin is active");
-        let mut input_ports = AudioPorts::with_capacity(2, 1);
-        let mut output_ports = AudioPorts::with_capacity(2, 1);
+        let mut input_ports = AudioPorts::with_capacity(self.channels, 1);
+        let mut output_ports = AudioPorts::with_capacity(self.channels, 1);
         let mut played = Vec::with_capacity(input.len());
         for block in input.chunks(self.block) {
-            let mut inputs = [block.to_vec(), block.to_vec()];
-            let mut outputs = [vec![0.0; block.len()], vec![0.0; block.len()]];
+            let mut inputs = vec![block.to_vec(); self.channels];
+            let mut outputs = vec![vec![0.0; block.len()]; self.channels];
             let channels = AudioPortBufferType::f32_input_only(inputs.iter_mut().map(InputChannel::variable));
             let input_buffers = input_ports.with_input_buffers([AudioPortBuffer { latency: 0, channels }]);
             let channels = AudioPortBufferType::f32_output_only(outputs.iter_mut().map(Vec::as_mut_slice));

@@ -3,6 +3,7 @@
 //! This module sits between the host and the plugin framework, nice-plug. It passes most calls on unchanged, and works
 //! around the framework's bugs in the others. `docs/hosts.md` lists those bugs.
 
+mod buffers;
 mod clap;
 mod vst3;
 

@@ -1,5 +1,5 @@
-//! One CLAP plugin instance. It passes the host's calls on to the framework, but handles the latency, the tail and the
-//! render mode itself.
+//! One CLAP plugin instance. It passes the host's calls on to the framework, but handles the buffers, the latency, the
+//! tail and the render mode itself.
 
 use std::ffi::{CStr, c_char, c_void};
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32};
 use atomic_float::AtomicF64;
 use clap_sys::events::{clap_input_events, clap_output_events};
 use clap_sys::ext::latency::{CLAP_EXT_LATENCY, clap_host_latency, clap_plugin_latency};
-use clap_sys::ext::params::{CLAP_EXT_PARAMS, clap_param_info, clap_plugin_params};
+use clap_sys::ext::params::{CLAP_EXT_PARAMS, CLAP_PARAM_IS_MODULATABLE, clap_param_info, clap_plugin_params};
 use clap_sys::ext::render::{CLAP_EXT_RENDER, CLAP_RENDER_OFFLINE, clap_plugin_render, clap_plugin_render_mode};
 use clap_sys::ext::state::{CLAP_EXT_STATE, clap_plugin_state};
 use clap_sys::ext::tail::{CLAP_EXT_TAIL, clap_host_tail, clap_plugin_tail};
@@ -19,11 +19,13 @@ use clap_sys::process::{CLAP_PROCESS_ERROR, clap_process, clap_process_status};
 use clap_sys::stream::clap_istream;
 use nice_plug::wrapper::clap::Wrapper;
 
-use super::{is_named, transport};
+use super::{buses, is_named, transport};
 use crate::plugin::Hushbrush;
+use crate::plugin::export::buffers::BufferAdapter;
 use crate::plugin::export::create_wrapper;
-use crate::plugin::params::HostParams;
+use crate::plugin::state::State;
 use crate::plugin::threads::StatusHandle;
+use crate::preset::params::Id;
 
 static LATENCY: clap_plugin_latency = clap_plugin_latency { get: Some(latency) };
 static TAIL: clap_plugin_tail = clap_plugin_tail { get: Some(tail) };
@@ -46,10 +48,12 @@ struct Instance {
     plugin: FunctionTables<clap_plugin>,
     params_extension: FunctionTables<clap_plugin_params>,
     state_extension: FunctionTables<clap_plugin_state>,
+    /// CLAP keeps the host and its extensions valid until the plugin is destroyed.
     host: *const clap_host,
     /// The host's tail extension, or null if the host does not have it.
     host_tail: AtomicPtr<clap_host_tail>,
-    params: Arc<HostParams>,
+    state: Arc<State>,
+    buffers: BufferAdapter,
     status: StatusHandle,
     rate: AtomicF64,
     /// The latency at the last activation. CLAP does not allow it to change until the next activation.
@@ -61,15 +65,18 @@ struct Instance {
     may_request_restart: AtomicBool,
 }
 
-// SAFETY, for the rest of this file: CLAP requires the host to pass valid pointers, and every plugin pointer that the
-// host has was returned by `create`.
-
+/// # Safety
+/// `host` must stay valid until the plugin is destroyed.
 pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
+    // SAFETY: the framework has the same requirement as this function.
     let (wrapper, access) = create_wrapper(|| unsafe { Wrapper::<Hushbrush>::new(host) });
     let original = *wrapper.clap_plugin.borrow();
-    let extension_of = |id: &CStr| unsafe { original_extension(&original, id.as_ptr()) };
-    let params = unsafe { extension_of(CLAP_EXT_PARAMS).cast::<clap_plugin_params>().as_ref() };
-    let state = unsafe { extension_of(CLAP_EXT_STATE).cast::<clap_plugin_state>().as_ref() };
+    // SAFETY: the framework's tables lie in `wrapper`, and an extension's id determines the type of its table.
+    let (params, state) = unsafe {
+        let params = original_extension(&original, CLAP_EXT_PARAMS.as_ptr()).cast::<clap_plugin_params>();
+        let state = original_extension(&original, CLAP_EXT_STATE.as_ptr()).cast::<clap_plugin_state>();
+        (params.as_ref(), state.as_ref())
+    };
     let (Some(&params), Some(&state)) = (params, state) else { return std::ptr::null() };
     // The framework's `destroy` function releases this reference.
     let _ = Arc::into_raw(wrapper);
@@ -94,8 +101,9 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
         },
         host,
         host_tail: AtomicPtr::default(),
-        params: access.state.params.clone(),
         status: access.state.host.status(),
+        state: access.state,
+        buffers: BufferAdapter::default(),
         rate: AtomicF64::new(0.0),
         latency_samples: AtomicU32::new(0),
         tail_samples: AtomicU32::new(0),
@@ -104,22 +112,43 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
     Box::into_raw(Box::new(instance)).cast()
 }
 
+/// # Safety
+/// `plugin` must have been returned by [`create`], and not have been destroyed. CLAP requires that of every plugin
+/// pointer that the host passes, and the framework's functions require nothing else of it.
 unsafe fn instance<'a>(plugin: *const clap_plugin) -> &'a Instance {
+    // SAFETY: `create` made the pointer from a box of an `Instance`.
     unsafe { &*plugin.cast() }
 }
 
+/// # Safety
+/// `original` must be the table of a living wrapper, and `id` a C string or null.
 unsafe fn original_extension(original: &clap_plugin, id: *const c_char) -> *const c_void {
+    // SAFETY: the caller guarantees this.
     original.get_extension.map_or(std::ptr::null(), |get| unsafe { get(original, id) })
 }
 
 impl Instance {
-    unsafe fn host_extension<T>(&self, id: &CStr) -> *const T {
-        unsafe { (*self.host).get_extension.map_or(std::ptr::null(), |get| get(self.host, id.as_ptr()).cast()) }
+    fn host(&self) -> &clap_host {
+        // SAFETY: the host outlives the instance.
+        unsafe { &*self.host }
+    }
+
+    fn host_extension<T>(&self, id: &CStr) -> *const T {
+        // SAFETY: the host is valid, and it offers this function on any thread from `init` on.
+        self.host().get_extension.map_or(std::ptr::null(), |get| unsafe { get(self.host, id.as_ptr()) }.cast())
+    }
+
+    /// Calls one of the host's notification functions, if it has that function.
+    fn notify(&self, function: Option<unsafe extern "C" fn(*const clap_host)>) {
+        if let Some(function) = function {
+            // SAFETY: the function's only argument is the host, which outlives the instance.
+            unsafe { function(self.host) };
+        }
     }
 
     /// The latency that the Latency parameter selects.
     fn wanted_latency_samples(&self) -> u32 {
-        self.params.latency_samples(self.rate.load(Relaxed).round() as u32)
+        self.state.params.latency_samples(self.rate.load(Relaxed).round() as u32)
     }
 
     fn current_tail_samples(&self) -> u32 {
@@ -128,29 +157,45 @@ impl Instance {
 
     /// Requests a restart if the Latency parameter no longer matches the reported latency. Call this after anything
     /// that may have changed the parameter. It may be called on any thread.
-    unsafe fn request_restart_for_new_latency(&self) {
+    fn request_restart_for_new_latency(&self) {
         if self.wanted_latency_samples() == self.latency_samples.load(Relaxed) {
             return;
         }
         let is_first_request = self.may_request_restart.swap(false, Relaxed);
-        if is_first_request && let Some(request_restart) = unsafe { (*self.host).request_restart } {
-            unsafe { request_restart(self.host) };
+        if is_first_request {
+            self.notify(self.host().request_restart);
         }
     }
 
     /// Notifies the host if the tail length has changed. CLAP allows this only on the audio thread.
-    unsafe fn announce_new_tail(&self) {
+    fn announce_new_tail(&self) {
         let tail = self.current_tail_samples();
         let previous = self.tail_samples.swap(tail, Relaxed);
-        if tail != previous
-            && let Some(changed) = unsafe { self.host_tail.load(Relaxed).as_ref() }.and_then(|host| host.changed)
-        {
-            unsafe { changed(self.host) };
+        // SAFETY: the pointer is null or the host's tail extension, which outlives the instance.
+        let host_tail = unsafe { self.host_tail.load(Relaxed).as_ref() };
+        if tail != previous {
+            self.notify(host_tail.and_then(|host| host.changed));
+        }
+    }
+
+    fn on_activated(&self, rate: f64, max_frames: u32) {
+        let channels = self.state.host.layout().map_or(0, |layout| layout.channels);
+        self.buffers.activate(channels, max_frames as usize);
+        self.rate.store(rate, Relaxed);
+        let latency = self.wanted_latency_samples();
+        let previous = self.latency_samples.swap(latency, Relaxed);
+        self.tail_samples.store(self.current_tail_samples(), Relaxed);
+        self.may_request_restart.store(true, Relaxed);
+        // SAFETY: the host returns null or a table of the type that belongs to this id.
+        let host_latency = unsafe { self.host_extension::<clap_host_latency>(CLAP_EXT_LATENCY).as_ref() };
+        if latency != previous {
+            self.notify(host_latency.and_then(|host| host.changed));
         }
     }
 }
 
 unsafe extern "C" fn init(plugin: *const clap_plugin) -> bool {
+    // SAFETY: `plugin` is the host's pointer, as `instance` and the framework require.
     unsafe {
         let instance = instance(plugin);
         instance.host_tail.store(instance.host_extension::<clap_host_tail>(CLAP_EXT_TAIL).cast_mut(), Relaxed);
@@ -160,48 +205,55 @@ unsafe extern "C" fn init(plugin: *const clap_plugin) -> bool {
 }
 
 unsafe extern "C" fn destroy(plugin: *const clap_plugin) {
-    let instance = unsafe { Box::from_raw(plugin.cast::<Instance>().cast_mut()) };
-    if let Some(destroy) = instance.plugin.original.destroy {
-        unsafe { destroy(&instance.plugin.original) }
+    // SAFETY: `create` made the pointer from a box, and the host destroys a plugin once and never uses it again.
+    unsafe {
+        let instance = Box::from_raw(plugin.cast::<Instance>().cast_mut());
+        if let Some(destroy) = instance.plugin.original.destroy {
+            destroy(&instance.plugin.original);
+        }
     }
 }
 
 unsafe extern "C" fn activate(plugin: *const clap_plugin, rate: f64, min_frames: u32, max_frames: u32) -> bool {
-    let instance = unsafe { instance(plugin) };
-    let Some(activate) = instance.plugin.original.activate else { return false };
-    let is_activated = unsafe { activate(plugin, rate, min_frames, max_frames) };
-    if !is_activated {
-        return false;
+    // SAFETY: `plugin` is the host's pointer, as `instance` and the framework require.
+    unsafe {
+        let instance = instance(plugin);
+        let Some(activate) = instance.plugin.original.activate else { return false };
+        let is_activated = activate(plugin, rate, min_frames, max_frames);
+        if is_activated {
+            instance.on_activated(rate, max_frames);
+        }
+        is_activated
     }
-    instance.rate.store(rate, Relaxed);
-    let latency = instance.wanted_latency_samples();
-    let previous = instance.latency_samples.swap(latency, Relaxed);
-    instance.tail_samples.store(instance.current_tail_samples(), Relaxed);
-    instance.may_request_restart.store(true, Relaxed);
-    let host_latency = unsafe { instance.host_extension::<clap_host_latency>(CLAP_EXT_LATENCY).as_ref() };
-    if latency != previous
-        && let Some(changed) = host_latency.and_then(|host| host.changed)
-    {
-        unsafe { changed(instance.host) };
-    }
-    true
 }
 
 unsafe extern "C" fn deactivate(plugin: *const clap_plugin) {
-    let instance = unsafe { instance(plugin) };
-    instance.may_request_restart.store(false, Relaxed);
-    if let Some(deactivate) = instance.plugin.original.deactivate {
-        unsafe { deactivate(plugin) };
+    // SAFETY: `plugin` is the host's pointer, as `instance` and the framework require.
+    unsafe {
+        let instance = instance(plugin);
+        instance.may_request_restart.store(false, Relaxed);
+        if let Some(deactivate) = instance.plugin.original.deactivate {
+            deactivate(plugin);
+        }
     }
 }
 
 unsafe extern "C" fn process(plugin: *const clap_plugin, block: *const clap_process) -> clap_process_status {
+    // SAFETY: the host keeps the block and all that it points to valid during this call. Each copy of the block points
+    // only to those things and to locals of the function that made the copy.
     unsafe {
         let instance = instance(plugin);
         let (Some(process), Some(block)) = (instance.plugin.original.process, block.as_ref()) else {
             return CLAP_PROCESS_ERROR;
         };
-        let status = transport::with_corrected(block, instance.rate.load(Relaxed), |block| process(plugin, block));
+        let rate = instance.rate.load(Relaxed);
+        // The framework panics if the plugin has never been activated.
+        if rate == 0.0 {
+            return CLAP_PROCESS_ERROR;
+        }
+        let status = buses::with_fitted(&instance.buffers, block, |block| {
+            transport::with_corrected(block, rate, |block| process(plugin, block))
+        });
         instance.request_restart_for_new_latency();
         instance.announce_new_tail();
         status
@@ -209,25 +261,30 @@ unsafe extern "C" fn process(plugin: *const clap_plugin, block: *const clap_proc
 }
 
 unsafe extern "C" fn extension(plugin: *const clap_plugin, id: *const c_char) -> *const c_void {
-    let instance = unsafe { instance(plugin) };
-    let corrected: [(&CStr, *const c_void); 5] = [
-        (CLAP_EXT_LATENCY, (&raw const LATENCY).cast()),
-        (CLAP_EXT_TAIL, (&raw const TAIL).cast()),
-        (CLAP_EXT_RENDER, (&raw const RENDER).cast()),
-        (CLAP_EXT_PARAMS, (&raw const instance.params_extension.corrected).cast()),
-        (CLAP_EXT_STATE, (&raw const instance.state_extension.corrected).cast()),
-    ];
-    match corrected.into_iter().find(|(name, _)| unsafe { is_named(id, name) }) {
-        Some((_, table)) => table,
-        None => unsafe { original_extension(&instance.plugin.original, id) },
+    // SAFETY: `plugin` is the host's pointer, and CLAP passes the id as a C string.
+    unsafe {
+        let instance = instance(plugin);
+        let corrected: [(&CStr, *const c_void); 5] = [
+            (CLAP_EXT_LATENCY, (&raw const LATENCY).cast()),
+            (CLAP_EXT_TAIL, (&raw const TAIL).cast()),
+            (CLAP_EXT_RENDER, (&raw const RENDER).cast()),
+            (CLAP_EXT_PARAMS, (&raw const instance.params_extension.corrected).cast()),
+            (CLAP_EXT_STATE, (&raw const instance.state_extension.corrected).cast()),
+        ];
+        match corrected.into_iter().find(|(name, _)| is_named(id, name)) {
+            Some((_, table)) => table,
+            None => original_extension(&instance.plugin.original, id),
+        }
     }
 }
 
 unsafe extern "C" fn latency(plugin: *const clap_plugin) -> u32 {
+    // SAFETY: `plugin` is the host's pointer.
     unsafe { instance(plugin) }.latency_samples.load(Relaxed)
 }
 
 unsafe extern "C" fn tail(plugin: *const clap_plugin) -> u32 {
+    // SAFETY: `plugin` is the host's pointer.
     unsafe { instance(plugin) }.current_tail_samples()
 }
 
@@ -237,16 +294,28 @@ extern "C" fn has_hard_realtime_requirement(_: *const clap_plugin) -> bool {
 
 /// The new mode applies from the next block. The framework's version of this function would request a restart.
 unsafe extern "C" fn set_render_mode(plugin: *const clap_plugin, mode: clap_plugin_render_mode) -> bool {
+    // SAFETY: `plugin` is the host's pointer.
     unsafe { instance(plugin) }.status.set_offline(mode == CLAP_RENDER_OFFLINE);
     true
 }
 
+/// Whether a host may modulate the parameter at this index. Each change of Latency restarts the plugin, and Edit Count,
+/// which follows the table of parameters, has no effect on the sound.
+fn is_modulatable(index: u32) -> bool {
+    Id::ALL.get(index as usize).is_some_and(|&id| id != Id::Latency)
+}
+
 /// Checks the index first, because the framework panics if it equals the number of parameters.
 unsafe extern "C" fn param_info(plugin: *const clap_plugin, index: u32, info: *mut clap_param_info) -> bool {
+    // SAFETY: `plugin` is the host's pointer. If the framework succeeds, `info` is not null and has been filled in.
     unsafe {
         let clap_plugin_params { count, get_info, .. } = instance(plugin).params_extension.original;
         let (Some(count), Some(get_info)) = (count, get_info) else { return false };
-        index < count(plugin) && get_info(plugin, index, info)
+        let has_info = index < count(plugin) && get_info(plugin, index, info);
+        if has_info && !is_modulatable(index) {
+            (*info).flags &= !CLAP_PARAM_IS_MODULATABLE;
+        }
+        has_info
     }
 }
 
@@ -255,6 +324,7 @@ unsafe extern "C" fn flush_params(
     input: *const clap_input_events,
     output: *const clap_output_events,
 ) {
+    // SAFETY: `plugin` is the host's pointer, and the framework gets the host's lists unchanged.
     unsafe {
         let instance = instance(plugin);
         if let Some(flush) = instance.params_extension.original.flush {
@@ -265,6 +335,7 @@ unsafe extern "C" fn flush_params(
 }
 
 unsafe extern "C" fn load_state(plugin: *const clap_plugin, stream: *const clap_istream) -> bool {
+    // SAFETY: `plugin` is the host's pointer, and the framework gets the host's stream unchanged.
     unsafe {
         let instance = instance(plugin);
         let is_loaded = match instance.state_extension.original.load {

@@ -1,5 +1,6 @@
 //! The CLAP entry point, and the factory through which a host creates plugin instances.
 
+mod buses;
 mod instance;
 mod transport;
 
@@ -29,8 +30,6 @@ static PLUGIN_FACTORY: clap_plugin_factory = clap_plugin_factory {
 };
 static DESCRIPTOR: LazyLock<PluginDescriptor> = LazyLock::new(PluginDescriptor::for_plugin::<Hushbrush>);
 
-// SAFETY, for the rest of this file: CLAP requires the host to pass valid pointers.
-
 extern "C" fn init(_: *const c_char) -> bool {
     nice_plug::wrapper::setup_logger::<Hushbrush>();
     true
@@ -39,11 +38,16 @@ extern "C" fn init(_: *const c_char) -> bool {
 extern "C" fn deinit() {}
 
 /// Whether the C string `id`, which may be null, equals `name`.
+///
+/// # Safety
+/// Unless it is null, `id` must end with a zero byte.
 unsafe fn is_named(id: *const c_char, name: &CStr) -> bool {
+    // SAFETY: `id` is not null, and the caller guarantees the rest.
     !id.is_null() && unsafe { CStr::from_ptr(id) } == name
 }
 
 unsafe extern "C" fn factory(id: *const c_char) -> *const c_void {
+    // SAFETY: CLAP passes the id as a C string.
     if unsafe { is_named(id, CLAP_PLUGIN_FACTORY_ID) } { (&raw const PLUGIN_FACTORY).cast() } else { std::ptr::null() }
 }
 
@@ -60,9 +64,11 @@ unsafe extern "C" fn create(
     host: *const clap_host,
     id: *const c_char,
 ) -> *const clap_plugin {
-    if !host.is_null() && unsafe { is_named(id, DESCRIPTOR.clap_id()) } {
-        unsafe { instance::create(host) }
-    } else {
-        std::ptr::null()
+    // SAFETY: CLAP passes the id as a C string, and the host stays valid until it has destroyed the plugin.
+    unsafe {
+        if host.is_null() || !is_named(id, DESCRIPTOR.clap_id()) {
+            return std::ptr::null();
+        }
+        instance::create(host)
     }
 }

@@ -19,8 +19,6 @@ const TRANSPORT_COPIES: usize = 4;
 /// The tempo that is filled in if the host gives none. Its value does not affect a position that is given in seconds.
 const PLACEHOLDER_TEMPO_BPM: f64 = 120.0;
 
-// SAFETY, for the rest of this file: CLAP requires the host to pass valid pointers.
-
 /// Moves a transport back by `samples`, to the block's first sample, and gives it a tempo if it has none. The framework
 /// then arrives at the right position when it adds a part's offset.
 fn rewound(mut transport: clap_event_transport, samples: u32, rate: f64) -> clap_event_transport {
@@ -52,6 +50,7 @@ struct CorrectedEvents {
 }
 
 unsafe extern "C" fn event_count(list: *const clap_input_events) -> u32 {
+    // SAFETY: only `with_corrected` makes a list with this function. Its context and the host's list outlive it.
     unsafe {
         let host = (*(*list).ctx.cast::<CorrectedEvents>()).host;
         (*host).size.map_or(0, |size| size(host))
@@ -59,8 +58,12 @@ unsafe extern "C" fn event_count(list: *const clap_input_events) -> u32 {
 }
 
 unsafe extern "C" fn event(list: *const clap_input_events, index: u32) -> *const clap_event_header {
-    let events = unsafe { &*(*list).ctx.cast::<CorrectedEvents>() };
-    let event = unsafe { (*events.host).get.map_or(std::ptr::null(), |get| get(events.host, index)) };
+    // SAFETY: the list is valid for the same reason as in `event_count`.
+    let (events, event) = unsafe {
+        let events = &*(*list).ctx.cast::<CorrectedEvents>();
+        (events, (*events.host).get.map_or(std::ptr::null(), |get| get(events.host, index)))
+    };
+    // SAFETY: the host's events stay valid until the end of the block.
     let Some(header) = (unsafe { event.as_ref() }) else { return event };
     let is_transport = header.space_id == CLAP_CORE_EVENT_SPACE_ID && header.type_ == CLAP_EVENT_TRANSPORT;
     if !is_transport {
@@ -69,9 +72,11 @@ unsafe extern "C" fn event(list: *const clap_input_events, index: u32) -> *const
     if events.last_index.get() != Some(index) {
         events.last_index.set(Some(index));
         events.last_copy.set((events.last_copy.get() + 1) % TRANSPORT_COPIES);
+        // SAFETY: the header says that this is a transport event.
         let corrected = rewound(unsafe { *event.cast() }, header.time, events.rate);
         events.copies[events.last_copy.get()].set(Some(corrected));
     }
+    // SAFETY: nothing writes to the cell while this reference exists.
     match unsafe { &*events.copies[events.last_copy.get()].as_ptr() } {
         Some(copy) => std::ptr::from_ref(copy).cast(),
         None => event,
@@ -79,7 +84,11 @@ unsafe extern "C" fn event(list: *const clap_input_events, index: u32) -> *const
 }
 
 /// Calls `process` with a copy of `block` that has the corrected transports.
+///
+/// # Safety
+/// The block's transport and its list of input events must be valid or null.
 pub unsafe fn with_corrected<T>(block: &clap_process, rate: f64, process: impl FnOnce(&clap_process) -> T) -> T {
+    // SAFETY: the caller guarantees this.
     let transport = unsafe { block.transport.as_ref() }.map(|&transport| rewound(transport, 0, rate));
     let events = CorrectedEvents {
         host: block.in_events,

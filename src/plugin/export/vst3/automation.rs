@@ -7,13 +7,12 @@
 use nice_plug::prelude::{ParamPtr, Params};
 use nice_plug::wrapper::vst3::vst3::ComRef;
 use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::{
-    AudioBusBuffers, IEditControllerTrait, IParamValueQueueTrait, IParameterChanges, IParameterChangesTrait, ParamID,
-    ParameterInfo, ProcessData,
+    IParamValueQueueTrait, IParameterChanges, IParameterChangesTrait, ParamID, ProcessData,
 };
 use nice_plug::wrapper::vst3::vst3::Steinberg::{kResultOk, tresult};
 
+use super::buses::process_part;
 use super::framework::Framework;
-use crate::plugin::engine_switcher::MAX_CHANNELS;
 use crate::preset::params::Id;
 
 /// The largest number of parameter queues that are read in one block. A host sends at most one queue for each
@@ -30,10 +29,7 @@ impl Automation {
     pub fn new(framework: &Framework) -> Self {
         let mut params = Vec::new();
         for (index, (_, param, _)) in framework.plugin.state.param_map().into_iter().enumerate() {
-            // SAFETY: the structure holds only numbers, so all zeros is a valid value.
-            let mut info: ParameterInfo = unsafe { std::mem::zeroed() };
-            unsafe { framework.wrapper.getParameterInfo(index as i32, &mut info) };
-            params.push((info.id, param));
+            params.push((framework.param_id(index), param));
         }
         Self { params }
     }
@@ -103,64 +99,4 @@ impl Automation {
         }
         next_change
     }
-}
-
-/// Returns a copy of the main bus that begins at the sample `start`. The copy's channel pointers are stored in
-/// `channels`, which must outlive it.
-unsafe fn bus_from(
-    buses: *const AudioBusBuffers,
-    bus_count: i32,
-    start: i32,
-    channels: &mut [*mut f32; MAX_CHANNELS],
-) -> Option<AudioBusBuffers> {
-    if bus_count <= 0 {
-        return None;
-    }
-    let mut bus = *unsafe { buses.as_ref() }?;
-    let originals = unsafe { bus.__field0.channelBuffers32 };
-    if originals.is_null() {
-        return None;
-    }
-    bus.numChannels = bus.numChannels.clamp(0, MAX_CHANNELS as i32);
-    for (index, channel) in channels[..bus.numChannels as usize].iter_mut().enumerate() {
-        let original = unsafe { *originals.add(index) };
-        if original.is_null() {
-            return None;
-        }
-        *channel = unsafe { original.add(start as usize) };
-    }
-    bus.__field0.channelBuffers32 = channels.as_mut_ptr();
-    Some(bus)
-}
-
-fn pointer_or_null<T>(value: &mut Option<T>) -> *mut T {
-    value.as_mut().map_or(std::ptr::null_mut(), std::ptr::from_mut)
-}
-
-/// Calls `process` with the samples `start..end` of the block, and without any parameter changes.
-unsafe fn process_part(
-    block: &ProcessData,
-    start: i32,
-    end: i32,
-    process: impl FnOnce(&mut ProcessData) -> tresult,
-) -> tresult {
-    let mut input_channels = [std::ptr::null_mut(); MAX_CHANNELS];
-    let mut output_channels = [std::ptr::null_mut(); MAX_CHANNELS];
-    let mut input = unsafe { bus_from(block.inputs, block.numInputs, start, &mut input_channels) };
-    let mut output = unsafe { bus_from(block.outputs, block.numOutputs, start, &mut output_channels) };
-    let mut context = unsafe { block.processContext.as_ref() }.copied();
-    if let Some(context) = &mut context {
-        // The position in samples is the only form of the position that the plugin reads.
-        context.projectTimeSamples = context.projectTimeSamples.saturating_add(start.into());
-    }
-    process(&mut ProcessData {
-        numSamples: end - start,
-        numInputs: input.is_some().into(),
-        numOutputs: output.is_some().into(),
-        inputs: pointer_or_null(&mut input),
-        outputs: pointer_or_null(&mut output),
-        inputParameterChanges: std::ptr::null_mut(),
-        processContext: pointer_or_null(&mut context),
-        ..*block
-    })
 }

@@ -5,6 +5,7 @@
 macro_rules! forward {
     ($target:ident as $interface:ident: $(fn $method:ident($($name:ident: $type:ty),*) -> $result:ty;)+) => {
         $(unsafe fn $method(&self, $($name: $type),*) -> $result {
+            // SAFETY: the method gets the host's arguments unchanged, and has the same requirements.
             unsafe { $interface::$method(self.$target(), $($name),*) }
         })+
     };

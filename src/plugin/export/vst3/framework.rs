@@ -8,6 +8,7 @@ use std::sync::mpsc::{TryRecvError, channel};
 use std::time::{Duration, Instant};
 
 use nice_plug::wrapper::vst3::Wrapper;
+use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::{IEditControllerTrait, ParamID, ParameterInfo};
 
 use crate::plugin::Hushbrush;
 use crate::plugin::export::{PluginAccess, create_wrapper};
@@ -30,6 +31,16 @@ impl Framework {
     pub fn new() -> Self {
         let (wrapper, plugin) = create_wrapper(Wrapper::new);
         Self { wrapper, plugin }
+    }
+
+    /// The VST3 id of the parameter at this index in the plugin's list of parameters.
+    pub fn param_id(&self, index: usize) -> ParamID {
+        // SAFETY: the structure holds only numbers, so all zeros is a valid value, and it outlives the call.
+        unsafe {
+            let mut info: ParameterInfo = std::mem::zeroed();
+            self.wrapper.getParameterInfo(index as i32, &mut info);
+            info.id
+        }
     }
 
     /// Waits until all tasks that are currently queued have run, by queuing a marker task behind them. Returns false if

@@ -4,20 +4,17 @@
 //! again. The reported latency is therefore always the one that the Latency parameter selects, which is correct in both
 //! kinds of host and as soon as a state has been loaded. VST3 requires the announcement to be made on the UI thread.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
-use std::sync::{Arc, Mutex};
 
-use nice_plug::wrapper::vst3::vst3::Steinberg::Linux::{
-    IRunLoop, IRunLoopTrait, ITimerHandler, ITimerHandlerTrait, TimerInterval,
-};
+use nice_plug::wrapper::vst3::vst3::Steinberg::Linux::{IRunLoop, TimerInterval};
 use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::RestartFlags_::kLatencyChanged;
-use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::{IComponentHandler, IComponentHandlerTrait};
-use nice_plug::wrapper::vst3::vst3::Steinberg::kResultOk;
-use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComWrapper};
+use nice_plug::wrapper::vst3::vst3::{ComPtr, ComWrapper};
 
+use super::handler::HandlerProxy;
+use super::timer::Timer;
 use crate::plugin::params::HostParams;
-use crate::plugin::threads::lock;
 
 /// The value of `known_to_host` until the host first reads the latency or activates the plugin.
 const UNKNOWN: u32 = u32::MAX;
@@ -32,23 +29,19 @@ pub struct LatencyReporter {
     known_to_host: AtomicU32,
     is_active: AtomicBool,
     has_timer: AtomicBool,
-    handler: Mutex<Option<ComPtr<IComponentHandler>>>,
+    handler: ComWrapper<HandlerProxy>,
 }
 
 impl LatencyReporter {
-    pub fn new(params: Arc<HostParams>) -> Self {
+    pub fn new(params: Arc<HostParams>, handler: ComWrapper<HandlerProxy>) -> Self {
         Self {
             params,
             rate: AtomicU32::new(0),
             known_to_host: AtomicU32::new(UNKNOWN),
             is_active: AtomicBool::new(false),
             has_timer: AtomicBool::new(false),
-            handler: Mutex::default(),
+            handler,
         }
-    }
-
-    pub fn set_handler(&self, handler: Option<ComPtr<IComponentHandler>>) {
-        *lock(&self.handler) = handler;
     }
 
     /// The latency that the Latency parameter selects.
@@ -96,11 +89,7 @@ impl LatencyReporter {
 
     /// Notifies the host that the latency has changed, which also requests a restart.
     pub fn announce(&self) {
-        // The lock is released before the call, because the host may call back into the plugin.
-        let handler = lock(&self.handler).clone();
-        if let Some(handler) = handler {
-            unsafe { handler.restartComponent(kLatencyChanged) };
-        }
+        self.handler.restart(kLatencyChanged);
     }
 
     pub fn announce_if_changed(&self) {
@@ -111,40 +100,24 @@ impl LatencyReporter {
     }
 }
 
-struct TimerHandler(Arc<LatencyReporter>);
-
-impl Class for TimerHandler {
-    type Interfaces = (ITimerHandler,);
-}
-
-impl ITimerHandlerTrait for TimerHandler {
-    unsafe fn onTimer(&self) {
-        self.0.announce_if_changed();
-    }
-}
-
-/// A timer in a Linux host's run loop, which announces latency changes on the UI thread. The framework cannot do that
-/// reliably, because it has access to the run loop only while the editor is open.
-pub struct Timer {
-    run_loop: ComPtr<IRunLoop>,
-    handler: ComPtr<ITimerHandler>,
+/// Announces latency changes from a Linux host's run loop. The framework cannot do that reliably, because it has access
+/// to the run loop only while the editor is open.
+pub struct LatencyTimer {
     reporter: Arc<LatencyReporter>,
+    _timer: Timer,
 }
 
-impl Timer {
+impl LatencyTimer {
     pub fn start(run_loop: ComPtr<IRunLoop>, reporter: Arc<LatencyReporter>) -> Option<Self> {
-        let handler = ComWrapper::new(TimerHandler(reporter.clone())).to_com_ptr::<ITimerHandler>()?;
-        if unsafe { run_loop.registerTimer(handler.as_ptr(), TIMER_INTERVAL_MS) } != kResultOk {
-            return None;
-        }
+        let announcing = reporter.clone();
+        let timer = Timer::start(run_loop, TIMER_INTERVAL_MS, move || announcing.announce_if_changed())?;
         reporter.has_timer.store(true, Relaxed);
-        Some(Self { run_loop, handler, reporter })
+        Some(Self { reporter, _timer: timer })
     }
 }
 
-impl Drop for Timer {
+impl Drop for LatencyTimer {
     fn drop(&mut self) {
         self.reporter.has_timer.store(false, Relaxed);
-        unsafe { self.run_loop.unregisterTimer(self.handler.as_ptr()) };
     }
 }

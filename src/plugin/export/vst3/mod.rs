@@ -3,14 +3,18 @@
 #![allow(non_snake_case)]
 
 mod automation;
+mod buses;
 mod forward;
 mod framework;
+mod handler;
 mod instance;
 mod latency;
+mod pending;
 mod stream;
 #[cfg(test)]
+#[allow(clippy::undocumented_unsafe_blocks)]
 mod tests;
-#[cfg(target_os = "linux")]
+mod timer;
 mod view;
 
 use std::ffi::c_void;
@@ -23,20 +27,23 @@ use nice_plug::wrapper::vst3::vst3::Steinberg::{
     FIDString, FUnknown, IPluginFactory, IPluginFactory2, IPluginFactory2Trait, IPluginFactory3, IPluginFactory3Trait,
     IPluginFactoryTrait, PClassInfo, PClassInfo2, PClassInfoW, PFactoryInfo, kInvalidArgument, kResultOk, tresult,
 };
-use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComRef, ComWrapper};
+use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComRef, ComWrapper, Interface};
 
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
 
-// SAFETY, for this whole module: VST3 requires the host to pass pointers that are either valid or null.
-
-/// Returns the run loop of the host's UI thread, if the host offers it through its context. Only Linux hosts do.
-unsafe fn run_loop_of(context: *mut FUnknown) -> Option<ComPtr<IRunLoop>> {
-    unsafe { ComRef::from_raw(context) }?.cast()
+/// Takes a counted reference to one of the host's objects, unless the pointer is null.
+///
+/// # Safety
+/// The pointer must be valid or null, which VST3 requires of every pointer that the host passes.
+unsafe fn retain<I: Interface>(pointer: *mut I) -> Option<ComPtr<I>> {
+    // SAFETY: the caller guarantees this.
+    unsafe { ComRef::from_raw(pointer) }.map(|object| object.to_com_ptr())
 }
 
 struct Factory {
     info: PluginInfo,
+    /// The run loop of the host's UI thread. Only Linux hosts offer one.
     run_loop: Mutex<Option<ComPtr<IRunLoop>>>,
 }
 
@@ -45,16 +52,21 @@ impl Class for Factory {
 }
 
 /// Writes information about the plugin class at `index` to `out`. There is only one class, so `index` must be 0.
+///
+/// # Safety
+/// `out` must be writable or null.
 unsafe fn write_class_info<T>(index: i32, out: *mut T, value: T) -> tresult {
     if index != 0 || out.is_null() {
         return kInvalidArgument;
     }
+    // SAFETY: `out` is not null, and the caller guarantees the rest.
     unsafe { out.write(value) };
     kResultOk
 }
 
 impl IPluginFactoryTrait for Factory {
     unsafe fn getFactoryInfo(&self, out: *mut PFactoryInfo) -> tresult {
+        // SAFETY: the host provides `out` to be written.
         unsafe { write_class_info(0, out, self.info.create_factory_info()) }
     }
 
@@ -63,32 +75,38 @@ impl IPluginFactoryTrait for Factory {
     }
 
     unsafe fn getClassInfo(&self, index: i32, out: *mut PClassInfo) -> tresult {
+        // SAFETY: the host provides `out` to be written.
         unsafe { write_class_info(index, out, self.info.create_class_info()) }
     }
 
     unsafe fn createInstance(&self, class: FIDString, interface: FIDString, out: *mut *mut c_void) -> tresult {
+        // SAFETY: a class id is 16 bytes long.
         if unsafe { class.cast::<[u8; 16]>().as_ref() } != Some(self.info.cid) || interface.is_null() || out.is_null() {
             return kInvalidArgument;
         }
         let instance = ComWrapper::new(Instance::new(lock(&self.run_loop).clone()));
         let Some(unknown) = instance.as_com_ref::<FUnknown>() else { return kInvalidArgument };
+        // SAFETY: `instance` keeps the object alive, and the host's two pointers are not null.
         unsafe { ((*(*unknown.as_ptr()).vtbl).queryInterface)(unknown.as_ptr(), interface.cast(), out) }
     }
 }
 
 impl IPluginFactory2Trait for Factory {
     unsafe fn getClassInfo2(&self, index: i32, out: *mut PClassInfo2) -> tresult {
+        // SAFETY: the host provides `out` to be written.
         unsafe { write_class_info(index, out, self.info.create_class_info_2()) }
     }
 }
 
 impl IPluginFactory3Trait for Factory {
     unsafe fn getClassInfoUnicode(&self, index: i32, out: *mut PClassInfoW) -> tresult {
+        // SAFETY: the host provides `out` to be written.
         unsafe { write_class_info(index, out, self.info.create_class_info_unicode()) }
     }
 
     unsafe fn setHostContext(&self, context: *mut FUnknown) -> tresult {
-        *lock(&self.run_loop) = unsafe { run_loop_of(context) };
+        // SAFETY: the context is the host's.
+        *lock(&self.run_loop) = unsafe { retain(context) }.and_then(|context| context.cast());
         kResultOk
     }
 }

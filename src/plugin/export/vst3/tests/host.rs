@@ -15,6 +15,7 @@ use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComRef, ComWrapper, Interfac
 
 use crate::plugin::Hushbrush;
 use crate::plugin::export::vst3::GetPluginFactory;
+use crate::plugin::export::vst3::handler::Edit;
 use crate::plugin::export::vst3::stream::MemoryStream;
 use crate::plugin::threads::lock;
 use crate::preset::params::Id;
@@ -35,9 +36,11 @@ pub fn wait_until(mut is_done: impl FnMut() -> bool) {
     panic!("timed out while waiting for the condition");
 }
 
-/// The host's component handler, which records the plugin's calls to `restartComponent`.
+/// The host's component handler, which records the plugin's calls.
 #[derive(Default)]
 pub struct Handler {
+    /// Each parameter edit, with the thread on which it arrived.
+    pub edits: Mutex<Vec<(Edit, ThreadId)>>,
     /// The thread on which each restart was requested.
     pub restarts: Mutex<Vec<ThreadId>>,
     /// While a test holds this lock, `restartComponent` blocks.
@@ -48,17 +51,24 @@ impl Class for Handler {
     type Interfaces = (IComponentHandler,);
 }
 
+impl Handler {
+    fn record(&self, edit: Edit) -> tresult {
+        lock(&self.edits).push((edit, std::thread::current().id()));
+        kResultOk
+    }
+}
+
 impl IComponentHandlerTrait for Handler {
-    unsafe fn beginEdit(&self, _: ParamID) -> tresult {
-        kResultOk
+    unsafe fn beginEdit(&self, id: ParamID) -> tresult {
+        self.record(Edit::Begin(id))
     }
 
-    unsafe fn performEdit(&self, _: ParamID, _: f64) -> tresult {
-        kResultOk
+    unsafe fn performEdit(&self, id: ParamID, normalised: f64) -> tresult {
+        self.record(Edit::Perform(id, normalised))
     }
 
-    unsafe fn endEdit(&self, _: ParamID) -> tresult {
-        kResultOk
+    unsafe fn endEdit(&self, id: ParamID) -> tresult {
+        self.record(Edit::End(id))
     }
 
     unsafe fn restartComponent(&self, _: i32) -> tresult {

@@ -1,5 +1,6 @@
 //! Tests that the plugin follows the rules of VST3. They call it through its VST3 entry point.
 
+mod contracts;
 mod host;
 
 use std::sync::Arc;
