@@ -53,6 +53,12 @@ pub const FACTORY_PRESETS: &[FactoryPreset] = &[
         threshold_curve: &[],
     },
     FactoryPreset {
+        name: "live_voice",
+        description: "For calls and streams. Keeps only the voice, with a latency of 10 ms. Also removes typing.",
+        params: "latency=live source=voice reduction=26",
+        threshold_curve: &[],
+    },
+    FactoryPreset {
         name: "sinusoids_only",
         description: "An effect that keeps only the steady tones, and removes breath, attacks and noise.",
         params: "analysis=combined residual_gain=-100 reduction=60 sinusoid_threshold=3",
