@@ -75,7 +75,7 @@ impl ClipPlayer {
         if output + hop < 0 {
             return;
         }
-        let amount = context.settings.mask_amount / 100.0;
+        let amount = context.automation.at(output + hop).mask_amount / 100.0;
         let from_s = (centre - hop) as f64 / rate;
         let to_s = (centre + hop) as f64 / rate;
         context.scene.canvas.clips.overlapping(from_s, to_s, &mut |clip| {

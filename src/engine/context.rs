@@ -1,10 +1,10 @@
 //! The read-only data that the engine passes to the frame passes and to the clip player.
 
+use super::automation::Automation;
 use super::learning::Learning;
 use super::scene::Scene;
 use super::timeline::Timeline;
 use crate::dsp::ring::Input;
-use crate::preset::params::Settings;
 
 #[derive(Clone, Copy)]
 pub struct StageContext<'a> {
@@ -12,6 +12,7 @@ pub struct StageContext<'a> {
     pub input: Input<'a>,
     pub timeline: &'a Timeline,
     pub scene: &'a Scene,
-    pub settings: &'a Settings,
+    /// The settings for each part of the stream.
+    pub automation: &'a Automation,
     pub learning: &'a Learning,
 }

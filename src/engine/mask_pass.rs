@@ -133,7 +133,7 @@ impl MaskPass {
             }
             self.frame.spectra.analyse(channel, samples, fft);
         }
-        let amount = context.settings.mask_amount / 100.0;
+        let amount = context.automation.at(geometry.centre).mask_amount / 100.0;
         let application =
             Application { position: context.timeline.position(geometry.centre), amount, has_rebuilt: false };
         self.painter.paint(&mut self.frame, &context.scene.canvas.layers[self.layer], application, fft);

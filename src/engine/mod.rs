@@ -22,6 +22,7 @@
 //! done once per *tick*, a fixed short block of samples (see [`Budget::tick`]).
 
 pub mod auto_resolution;
+mod automation;
 pub mod budget;
 mod clip_player;
 mod context;
@@ -40,6 +41,7 @@ mod waveform;
 
 use std::sync::Arc;
 
+use automation::Automation;
 use budget::{Budget, MAX_CHUNK};
 use clip_player::ClipPlayer;
 use context::StageContext;
@@ -92,7 +94,9 @@ impl OutputChunk<'_> {
 /// thread.
 pub struct Engine {
     budget: Budget,
+    /// The settings for the newest sample.
     settings: Settings,
+    automation: Automation,
     scene: Arc<Scene>,
     /// The stream index of the next input sample, which is the number of samples received since the last reset.
     now: i64,
@@ -133,6 +137,7 @@ impl Engine {
         Self {
             budget,
             settings: *settings,
+            automation: Automation::new(budget, settings),
             scene,
             now: 0,
             timeline: Timeline::new(budget.rate),
@@ -154,7 +159,10 @@ impl Engine {
         self.budget.latency_samples
     }
 
-    /// Sets the parameters. They take effect from the next block on, without clicks. A change of `latency` is ignored.
+    /// Sets the parameters. They change without clicks, and a change of `latency` is ignored.
+    ///
+    /// If the next block has a position, the parameters apply to the sound from that block's first sample on, which is
+    /// output one latency later. If it has none, they apply at once.
     pub fn set_settings(&mut self, settings: &Settings) {
         self.learning.settings_changed(&self.settings, settings);
         self.settings = *settings;
@@ -204,7 +212,13 @@ impl Engine {
             return;
         }
         self.timeline.record(self.now, position);
-        self.mixer.set_targets(&self.settings);
+        // A host that reports the position of the output also times its automation to the output.
+        if position.is_some() && self.timeline.host_lead == 0 && !self.is_at_stream_start() {
+            self.automation.set_from(self.now, &self.settings);
+        } else {
+            self.automation.set_at_once(&self.settings);
+        }
+        self.mixer.set_targets(self.automation.at(self.output_index()));
         self.waveform.set_sidechain_channels(sidechain.len());
         if self.learning.take_profile_change() {
             self.spectral.profile_changed();
@@ -215,6 +229,7 @@ impl Engine {
             let output = self.output_index();
             let (position, samples_before_jump) = self.timeline.position_and_run_length(output);
             let chunk_len = (len - done).min(max_chunk).min(samples_before_jump).min((next_due - self.now) as usize);
+            let chunk_len = chunk_len.min(self.automation.samples_before_change(output));
             let chunk = done..done + chunk_len;
             let conditions = Conditions::new(&self.settings, &self.learning, &self.timeline, false);
             self.waveform.write(self.now, channels, sidechain, chunk.clone(), conditions);
@@ -247,7 +262,9 @@ impl Engine {
     /// is due.
     fn run_due_work(&mut self) -> i64 {
         let output = self.output_index();
-        let Self { settings, scene, timeline, learning, fft, waveform, schedule, spectral, overlap, .. } = self;
+        let Self {
+            settings, automation, scene, timeline, learning, fft, waveform, schedule, spectral, overlap, ..
+        } = self;
         let now = self.now;
         let is_tick = now % self.budget.tick() == 0;
 
@@ -266,7 +283,7 @@ impl Engine {
         if is_tick && settings.learn {
             learning.tick(input, fft);
         }
-        let context = StageContext { input, timeline, scene, settings, learning };
+        let context = StageContext { input, timeline, scene, automation, learning };
         if is_tick {
             spectral.tick(context, schedule.waiting_long_frame(), fft);
             schedule.tick(context, fft);
@@ -316,6 +333,11 @@ impl Engine {
         }
         self.mixer.advance(len);
         self.now += len as i64;
+        let next_output = self.output_index();
+        if self.automation.samples_before_change(next_output) == 0 {
+            self.automation.release(next_output);
+            self.mixer.set_targets(self.automation.at(next_output));
+        }
     }
 }
 

@@ -72,7 +72,7 @@ impl FrameSchedule {
         }
         if !job.has_begun {
             self.job = Some(FrameJob { has_begun: true, ..job });
-            return Some(self.begin(job.geometry, context.settings));
+            return Some(self.begin(job.geometry, context.automation.at(job.geometry.centre)));
         }
         let step = Step::Run(job.step);
         job.step += 1;
@@ -107,7 +107,8 @@ impl FrameSchedule {
 
     /// Does one tick's share of the work for automatic resolution.
     pub fn tick(&mut self, context: StageContext, fft: &mut Fft) {
-        let StageContext { input, settings, .. } = context;
+        let input = context.input;
+        let settings = context.automation.at(input.now);
         if settings.auto_resolution {
             self.auto_resolution.tick(input.rings, input.now, settings.resolution_criteria(), fft);
         }
@@ -136,7 +137,7 @@ impl FrameSchedule {
 
     /// The window for a frame at `centre`. The resolution of a nearby mask overrides the chosen resolution.
     fn wanted_window(&self, centre: i64, context: StageContext) -> Extent {
-        let settings = context.settings;
+        let settings = context.automation.at(centre);
         let chosen_hz = self.chosen_resolution_hz(centre, settings);
         match context.scene.canvas.layers[0].resolution_hz(context.timeline.seconds(centre), chosen_hz) {
             Some(mask_hz) if settings.mask_amount > 0.0 => self.budget.window(mask_hz),

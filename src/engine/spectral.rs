@@ -127,7 +127,7 @@ impl SpectralChain {
     /// Sets up the frame and its [`FramePlan`].
     fn begin_frame(&mut self, geometry: FrameGeometry, chosen_window: Extent, context: StageContext) {
         let FrameGeometry { centre, extent } = geometry;
-        let settings = context.settings;
+        let settings = context.automation.at(centre);
         self.frame.place(centre, extent);
         self.dc_finder.update(context.input.rings, centre + extent.future as i64, &mut self.frame.spectra.offsets);
         let expander = controls::for_expander(settings, context.learning.reference(settings), chosen_window);
@@ -205,7 +205,8 @@ impl SpectralChain {
     /// Does one tick's share of the work that is not a step of a frame: noise tracking ahead of the long frame whose
     /// centre is `waiting_long_frame`, healing and object detection.
     pub fn tick(&mut self, context: StageContext, waiting_long_frame: Option<i64>, fft: &mut Fft) {
-        let StageContext { input, timeline, scene, settings, .. } = context;
+        let StageContext { input, timeline, scene, .. } = context;
+        let settings = context.automation.at(input.now);
         // The first input sample that a frame may still read.
         let oldest = input.now - (self.budget.latency_samples + self.frame.spectra.extent().past) as i64;
         if let (Some(centre), Some(controls)) = (waiting_long_frame, &self.plan.expander) {

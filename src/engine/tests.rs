@@ -4,6 +4,7 @@
 //! kind of property.
 
 mod anchors;
+mod automation;
 mod brush;
 mod channels;
 mod composition;
