@@ -1,6 +1,7 @@
 //! Tests of the hum canceller in combination with the other stages.
 
 use super::*;
+use crate::audio::resample::resample;
 use crate::hum::signals::{Kind, mains};
 
 /// Mains hum mixed with quiet hiss.
@@ -78,4 +79,23 @@ fn the_hum_preset_attenuates_hum_by_30_db_at_the_default_latency() {
     let input = hum_with_hiss(3.0);
     assert!(loss_db(&input, &bounce_at(RATE, &preset, &input), span(2.0, 2.9)) > 30.0);
     assert_eq!(Engine::new(RATE, 1, &preset).unwrap().latency_samples(), engine("").latency_samples());
+}
+
+/// The canceller corrects its output when it has noticed the splice, which is after the de-clicker has seen the click.
+#[test]
+fn a_click_just_after_a_splice_in_hum_is_removed() {
+    let hum = mix(&hiss(2.1, -75.0), &mains(Kind::GroundLoop, 50.0, 2.1, HZ), 1.0);
+    let splice = span(0.0, 1.5).end;
+    for (rate, latency) in [(RATE, "studio"), (RATE, "fine"), (96_000, "studio")] {
+        for ms in [3, 8, 16] {
+            let mut input = [&hum[..splice], &hum[splice + 336..]].concat();
+            let click = splice + 48 * ms;
+            crate::dsp::simd::add_scaled(&mut input[click..click + 3], &[0.05, -0.04, 0.02], 1.0);
+            let preset = preset(&format!("declick=50 latency={latency}"), Document::default());
+            let output = resample(&bounce_at(rate, &preset, &resample(&input, RATE, rate)), rate, RATE);
+            let [before, after] = [&input, &output]
+                .map(|sound| peak_db(&filtered(sound, Biquad::high_pass(4000.0, 0.7, HZ), 2)[click - 3..click + 12]));
+            assert!(before - after > 30.0, "{ms} ms, {latency} at {rate} Hz: {} dB", before - after);
+        }
+    }
 }

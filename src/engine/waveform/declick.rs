@@ -65,9 +65,7 @@ impl WaveformStage for Declick {
     }
 
     fn input_corrected(&mut self, input: Input, range: Range<i64>) {
-        for (output, input) in self.declicker.output.iter_mut().zip(input.rings) {
-            output.write(range.start, input.read(range.start, (range.end - range.start) as usize));
-        }
+        self.declicker.input_corrected(input, range);
     }
 
     fn reset(&mut self) {

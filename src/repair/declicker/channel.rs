@@ -84,6 +84,9 @@ pub struct Channel {
     pending: VecDeque<Candidate>,
     /// The first estimates of the sound under the pending candidates.
     estimates: Ring,
+    /// The estimates of the candidates that start before this position were made from input that has been corrected
+    /// since.
+    corrected_end: i64,
     /// The click that is waiting for its final estimate, and the fraction of it to remove.
     accepted: Option<(Candidate, f32)>,
 }
@@ -107,6 +110,7 @@ impl Channel {
             extrapolated: None,
             pending: VecDeque::with_capacity((sizes.deadline + sizes.end_delay()) / sizes.settling + 1),
             estimates: ring(),
+            corrected_end: i64::MIN,
             accepted: None,
         }
     }
@@ -126,6 +130,7 @@ impl Channel {
         self.history_end = self.now;
         self.extrapolated = None;
         self.pending.clear();
+        self.corrected_end = i64::MIN;
         self.accepted = None;
     }
 
@@ -134,6 +139,20 @@ impl Channel {
             ring.write(self.now, samples);
         }
         self.now += samples.len() as i64;
+    }
+
+    /// Replaces the input in `range` by the samples that `corrected` gives. The repairs that have been made are kept.
+    pub fn correct(&mut self, range: Range<i64>, corrected: impl Fn(i64) -> f32) {
+        let end = range.end.min(self.now);
+        for at in range.start.max(self.now - Self::ring_len(self.sizes) as i64)..end {
+            let old = self.input.read(at, 1)[0];
+            let new = corrected(at);
+            self.input.write(at, &[new]);
+            for ring in [&mut self.without_tails, &mut self.repaired] {
+                ring.write(at, &[new + (ring.read(at, 1)[0] - old)]);
+            }
+        }
+        self.corrected_end = self.corrected_end.max(end + self.sizes.order as i64);
     }
 
     pub fn take_changed(&mut self) -> Option<Range<i64>> {
@@ -228,6 +247,9 @@ impl Channel {
             return;
         }
         let after = self.sizes.lookahead(candidate.len());
+        if start < self.corrected_end {
+            self.estimates.write(start, scratch.interpolator.interpolate(&self.repaired, &candidate));
+        }
         let estimate = self.estimates.read(start, candidate.len());
         let description = scratch.extractor.describe(&self.without_tails, &candidate, estimate, after, &self.history);
         self.history.count(&description);

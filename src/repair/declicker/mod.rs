@@ -72,6 +72,20 @@ impl Declicker {
         }
     }
 
+    /// Continues with an input whose samples in `range` have been corrected. The caller must have made the same
+    /// correction to `output`.
+    pub fn input_corrected(&mut self, input: Input, range: Range<i64>) {
+        let decimator = self.decimator.as_ref();
+        let (factor, reach) = decimator.map_or((1, 0), |decimator| (decimator.factor as i64, decimator.reach() as i64));
+        let affected = (range.start - reach).div_euclid(factor)..(range.end + reach).div_euclid(factor) + 1;
+        for (channel, ring) in self.channels.iter_mut().zip(input.rings) {
+            channel.correct(affected.clone(), |at| match decimator {
+                Some(decimator) => decimated(ring, at, decimator),
+                None => ring.read(at, 1)[0],
+            });
+        }
+    }
+
     /// De-clicks `output` up to the end of `input`. The caller must already have copied the new input to `output`.
     /// `sensitivity` runs from 0, which finds nothing, to 1. Returns a range that covers all changed samples.
     pub fn process(&mut self, input: Input, sensitivity: f32) -> Option<Range<i64>> {
@@ -105,9 +119,14 @@ fn push_input(channel: &mut Channel, input: &Ring, now: i64, decimator: Option<&
     let factor = decimator.factor as i64;
     let reach = decimator.reach() as i64;
     while channel.now * factor + reach < now {
-        let sample = simd::dot(input.read(channel.now * factor - reach, decimator.taps.len()), &decimator.taps);
-        channel.push(&[sample]);
+        channel.push(&[decimated(input, channel.now, decimator)]);
     }
+}
+
+/// The sample at the position `at` of the working rate.
+fn decimated(input: &Ring, at: i64, decimator: &Decimator) -> f32 {
+    let start = at * decimator.factor as i64 - decimator.reach() as i64;
+    simd::dot(input.read(start, decimator.taps.len()), &decimator.taps)
 }
 
 /// Applies the repairs in the range `changed` to the full-rate output. Where samples have been replaced, the band above
