@@ -15,7 +15,7 @@ use crate::transform::level_fill;
 use crate::transform::window::FINEST_HZ;
 
 /// A gap is a short time range that Heal rebuilds by interpolation. Gaps that are this close together, or closer, are
-/// merged into one.
+/// merged into one, as long as that is short enough to be rebuilt.
 const GAP_MERGE_DISTANCE_S: f64 = 0.004;
 
 /// The masks that are applied in one pass over the audio. See [`layers`] for why there are several passes.
@@ -41,18 +41,31 @@ pub struct Canvas {
     pub clips: Intervals<RenderedClip>,
 }
 
-/// Merges the gaps of each channel, and drops those that have become too long to rebuild. Channels that have the same
-/// gap share one entry.
+/// Sorts time ranges, and merges those that are close together. Where the result would be too long to rebuild, a new
+/// gap begins instead.
+fn merge_gaps(mut ranges_s: Vec<Range<f64>>) -> Vec<Range<f64>> {
+    ranges_s.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let mut merged: Vec<Range<f64>> = Vec::new();
+    for mut range_s in ranges_s {
+        if let Some(last) = merged.last_mut() {
+            if range_s.start <= last.end + GAP_MERGE_DISTANCE_S && range_s.end - last.start <= MAX_GAP_S {
+                last.end = last.end.max(range_s.end);
+                continue;
+            }
+            range_s.start = range_s.start.max(last.end);
+        }
+        merged.push(range_s);
+    }
+    merged
+}
+
+/// Merges the gaps of each channel. Channels that have the same gap share one entry.
 fn rebuilt_gaps(masks: &[PreparedMask]) -> Vec<RebuiltGap> {
     let mut all = Vec::new();
     for channel in 0..MAX_CHANNELS {
         let gaps = masks.iter().filter(|prepared| prepared.is_gap && prepared.mask.channels.contains(channel));
-        let mut ranges_s = gaps.map(|prepared| prepared.bounds.start_s..prepared.bounds.end_s).collect();
-        layers::merge(&mut ranges_s, GAP_MERGE_DISTANCE_S);
-        for range_s in ranges_s {
-            if range_s.end - range_s.start <= MAX_GAP_S {
-                all.push(RebuiltGap { range_s, channels: ChannelSet::only(channel) });
-            }
+        for range_s in merge_gaps(gaps.map(|prepared| prepared.bounds.start_s..prepared.bounds.end_s).collect()) {
+            all.push(RebuiltGap { range_s, channels: ChannelSet::only(channel) });
         }
     }
     all.sort_by(|a, b| a.range_s.start.total_cmp(&b.range_s.start).then(a.range_s.end.total_cmp(&b.range_s.end)));

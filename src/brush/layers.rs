@@ -16,11 +16,11 @@ const CLASS_OCTAVES: f32 = 0.5;
 /// pass would cost about 1 dB of noise reduction at every frequency, for the duration of its mask.
 const LAST_FIRST_PASS_CLASS: i32 = 11;
 
-/// Sorts time ranges, and merges those that overlap or are at most `gap_s` apart.
-pub fn merge(ranges: &mut Vec<Range<f64>>, gap_s: f64) {
+/// Sorts time ranges, and merges those that overlap.
+fn merge(ranges: &mut Vec<Range<f64>>) {
     ranges.sort_by(|a, b| a.start.total_cmp(&b.start));
     ranges.dedup_by(|next, kept| {
-        let joins = next.start <= kept.end + gap_s;
+        let joins = next.start <= kept.end;
         if joins {
             kept.end = kept.end.max(next.end);
         }
@@ -58,7 +58,7 @@ pub fn assign(masks: &mut [PreparedMask]) {
         }
         for (occupied, added) in occupied.iter_mut().zip(added) {
             occupied.extend(added);
-            merge(occupied, 0.0);
+            merge(occupied);
         }
     }
     masks.sort_by_key(|prepared| prepared.order);

@@ -11,7 +11,7 @@ use crate::transform::window::cosine_half;
 
 /// An estimate extends this far beyond each end of its gap, and is crossfaded with the input there.
 const FADE_S: f32 = 0.001;
-/// The gaps of one channel start at least this far apart, because the canvas merges gaps that are closer.
+/// The gaps of one channel start at least this far apart on average, because the canvas merges gaps that are closer.
 const MIN_SPACING_S: f32 = 0.004;
 
 /// The work that a gap needs next.

@@ -10,6 +10,7 @@ mod gap_store;
 mod harmonics;
 pub mod healer;
 mod margins;
+mod overshoot;
 mod periods;
 mod solver;
 mod treble;

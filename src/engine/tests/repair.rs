@@ -127,6 +127,43 @@ fn heal_rebuilds_all_of_a_hundred_closely_spaced_gaps() {
 }
 
 #[test]
+fn heal_rebuilds_a_row_of_gaps_that_is_longer_than_any_single_gap() {
+    for (latency, count, length_s, distance_s) in
+        [("fine", 2, 0.13, 0.003), ("fine", 3, 0.2, -0.05), ("studio", 5, 0.08, 0.0), ("live", 40, 0.008, 0.002)]
+    {
+        let tone = (1..6).fold(hiss(2.0, -90.0), |sum, k| mix(&sum, &sine(220.0 * k as f32, -26.0, 2.0, HZ), 1.0));
+        let gaps = (0..count).map(|i| 1.0 + (length_s + distance_s) * i as f32).map(|start| start..start + length_s);
+        let mut input = tone.clone();
+        for gap in gaps.clone() {
+            input[span(gap.start + 0.0001, gap.end - 0.0001)].fill(0.0);
+        }
+        let row = span(1.0, gaps.clone().next_back().unwrap().end);
+        let output =
+            bounce_at(RATE, &preset(&format!("expander=off latency={latency}"), with_heal_masks(gaps)), &input);
+        let db = sdr(&tone[row.clone()], &output[row]);
+        assert!(db > 10.0, "{count} gaps of {length_s} s, {latency}: {db} dB");
+    }
+}
+
+#[test]
+fn heal_does_not_overshoot_a_gliding_tone() {
+    for (hz, depth_hz, sweep_hz) in
+        [(1000.0, 400.0, 0.4), (300.0, 100.0, 1.0), (3000.0, 1500.0, 0.7), (600.0, 30.0, 6.0)]
+    {
+        let mut siren = hiss(2.0, -50.0);
+        synth::add_partial(&mut siren, 0.0, HZ, |t| {
+            (hz + depth_hz * (std::f32::consts::TAU * sweep_hz * t).sin(), 0.5)
+        });
+        for latency in ["live", "studio", "fine"] {
+            let document = with_heal_masks([0.3..0.31, 0.5..0.53, 0.8..0.92, 1.2..1.25, 1.5..1.74].into_iter());
+            let output = bounce_at(RATE, &preset(&format!("expander=off latency={latency}"), document), &siren);
+            let overshoot_db = peak_db(&output) - peak_db(&siren);
+            assert!(overshoot_db < 1.5, "{hz} Hz, {latency}: {overshoot_db} dB");
+        }
+    }
+}
+
+#[test]
 fn heal_keeps_the_undamaged_edges_of_a_wide_selection_but_removes_a_tone_that_fades_in() {
     let noise = hiss(2.0, -40.0);
     let preset = preset("expander=off latency=fine", with_heal_masks(std::iter::once(0.994..1.026)));
