@@ -7,6 +7,7 @@ use super::clip::RenderedClip;
 use super::layers::{self, LAYERS};
 use super::mask::Mask;
 use super::prepared::PreparedMask;
+use super::work_limit;
 use crate::audio::MAX_CHANNELS;
 use crate::audio::channel_set::ChannelSet;
 use crate::intervals::Intervals;
@@ -39,6 +40,8 @@ pub struct Canvas {
     pub layers: [Layer; LAYERS],
     pub gaps: Intervals<RebuiltGap>,
     pub clips: Intervals<RenderedClip>,
+    /// The number of masks that are left out because too many apply at the same time.
+    pub excess_masks: usize,
 }
 
 /// Sorts time ranges, and merges those that are close together. Where the result would be too long to rebuild, a new
@@ -83,6 +86,7 @@ impl Canvas {
     pub fn new(masks: &[Arc<Mask>], clips: Vec<RenderedClip>, rate: f32) -> Self {
         let unmuted = masks.iter().enumerate().filter(|(_, mask)| !mask.muted);
         let mut masks: Vec<_> = unmuted.map(|(i, mask)| PreparedMask::new(mask.clone(), i)).collect();
+        let excess_masks = work_limit::remove_excess(&mut masks);
         layers::assign(&mut masks);
         let gaps = rebuilt_gaps(&masks);
         let seconds = |samples: i64| samples as f64 / f64::from(rate);
@@ -93,6 +97,7 @@ impl Canvas {
             layers: std::array::from_fn(|layer| Layer::new(masks.extract_if(.., |prepared| prepared.layer == layer))),
             gaps: Intervals::new(gaps.into_iter().map(|gap| (gap.range_s.start, gap.range_s.end, gap))),
             clips: Intervals::new(clips),
+            excess_masks,
         }
     }
 

@@ -13,3 +13,4 @@ pub mod painter;
 pub mod prepared;
 pub mod shape;
 mod vocoder;
+pub mod work_limit;

@@ -15,7 +15,7 @@ const MIN_BLUR_HOPS: f32 = 0.45;
 const MAX_SLICES: usize = 9;
 /// A mask gets fewer slices if its total cost per frame would exceed this, but always at least one. See [`slice_cost`]
 /// for the unit.
-const MAX_FRAME_COST: usize = MAX_POINTS;
+pub const MAX_FRAME_COST: usize = MAX_POINTS;
 /// A mask is thinned if one slice of all its shapes costs more than this, which is 40,000 points. No single shape
 /// reaches this limit, so it affects only masks that combine several shapes.
 const MAX_UNTHINNED_COST: usize = 2 * MAX_FRAME_COST;
@@ -74,6 +74,8 @@ pub struct PreparedMask {
     pub order: usize,
     /// The number of times at which the shapes are evaluated for each frame.
     pub slices: usize,
+    /// The cost of all slices, in the unit of [`slice_cost`].
+    pub frame_cost: usize,
     /// Whether this is a Heal mask that is short enough to be rebuilt by interpolating the waveform.
     pub is_gap: bool,
     /// The resolution that the mask requires, or `None` if it accepts any.
@@ -102,12 +104,14 @@ impl PreparedMask {
             let bandwidth_hz = (bounds.high_hz - bounds.low_hz) as f32;
             (bandwidth_hz / GAP_BINS).clamp(crate::transform::window::DEFAULT_HZ, MAX_GAP_RESOLUTION_HZ)
         });
+        let slices = (MAX_FRAME_COST / cost).clamp(1, MAX_SLICES);
         Self {
             bounds,
             part_bounds: mask.parts().map(|(_, shape)| shape.bounds()).collect(),
             is_timeless,
             order,
-            slices: (MAX_FRAME_COST / cost).clamp(1, MAX_SLICES),
+            slices,
+            frame_cost: slices * cost.min(MAX_UNTHINNED_COST),
             is_gap,
             resolution_hz: mask.resolution_hz.or(gap_resolution_hz),
             layer: 0,

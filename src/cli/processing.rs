@@ -191,6 +191,7 @@ impl ProcessingOptions {
         preset.document.add_anchors(anchors.finish());
 
         let mut warnings = Vec::from_iter(reader.warning());
+        warnings.extend(engine.warning().map(|warning| warning.to_string()));
         let trailing = reader.trailing_metadata.wav_names();
         if !trailing.is_empty() {
             warnings.push(format!("metadata after the audio in a pipe cannot be copied: {}", trailing.join(", ")));

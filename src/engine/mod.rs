@@ -420,6 +420,12 @@ impl Engine {
         self.spectral.reserve_scan(catalogue.scanned.len());
     }
 
+    /// See [`Scene::warning`].
+    #[cfg(feature = "cli")]
+    pub(crate) fn warning(&self) -> Option<Error> {
+        self.scene.warning()
+    }
+
     pub(crate) fn has_clips(&self) -> bool {
         self.scene.canvas.has_clips()
     }

@@ -10,6 +10,8 @@ use std::sync::Arc;
 use crate::anchors::finder::Anchors;
 use crate::brush::canvas::Canvas;
 use crate::brush::clip::Clip;
+use crate::brush::work_limit::MAX_SIMULTANEOUS_MASKS;
+use crate::error::Error;
 use crate::expander::profile::Profile;
 use crate::objects::library::{Library, LibraryBuilder};
 use crate::preset::Document;
@@ -31,6 +33,14 @@ pub struct Scene {
 }
 
 impl Scene {
+    /// The warning for the user if some masks are not applied.
+    pub fn warning(&self) -> Option<Error> {
+        let count = self.canvas.excess_masks;
+        let limit =
+            format!("at most {MAX_SIMULTANEOUS_MASKS} masks, or fewer detailed ones, can apply at the same time");
+        (count > 0).then(|| Error::too_large(format!("{limit}, so {count} more have no effect")))
+    }
+
     /// Removes the anchors. Use this for audio that is already aligned with the timeline.
     #[cfg(feature = "editor")]
     pub fn without_anchors(self) -> Self {

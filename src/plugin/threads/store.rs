@@ -59,7 +59,7 @@ pub struct Store {
     pub mailbox: Arc<Mailbox>,
     pub garbage: Receiver<Garbage>,
     pub worker_callback: Mutex<Option<WorkerCallback>>,
-    /// The error that explains why the last scene lacks some of the document's sounds. The editor removes it when it
+    /// The error that explains why the last scene lacks some of the document's sounds or masks. The editor removes it when it
     /// shows it.
     pub scene_error: Mutex<Option<Error>>,
     #[cfg(feature = "editor")]
@@ -124,8 +124,9 @@ impl Store {
     fn deliver_scene(&self, builder: &mut SceneBuilder) {
         let Saved { document, revision, .. } = self.saved().clone();
         self.garbage.clear();
-        *lock(&self.scene_error) = document.check_memory_limit(builder.rate, builder.channels).err();
         let scene = Arc::new(builder.build(&document));
+        let memory_error = document.check_memory_limit(builder.rate, builder.channels).err();
+        *lock(&self.scene_error) = memory_error.or_else(|| scene.warning());
         self.mailbox.delivery.replace(Box::new(Delivery { scene, profiles_learned: revision.profiles_learned }));
     }
 
