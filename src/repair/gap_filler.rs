@@ -3,11 +3,11 @@
 //! Two autoregressive models are fitted to the sound on both sides: a long model that resolves chords, and a short
 //! model that can follow a voice. Each interpolates the gap. The results are mixed according to how well the long model
 //! predicts the known sound next to the gap. If it predicts poorly and there is a voice, the estimate from
-//! [`harmonics`] is blended in. Finally, any [`overshoot`] is removed.
+//! [`harmonics`] is blended in.
 
 use super::burg::Burg;
+use super::harmonics;
 use super::solver::{Model, Solver, dot, widen};
-use super::{harmonics, overshoot};
 
 /// A model's order, and the number of samples on each side of the gap that it is fitted to. A decimated sample lasts
 /// about 1/16 ms.
@@ -58,8 +58,6 @@ enum Stage {
     Solve,
     /// Blends in the harmonic estimate.
     Harmonics,
-    /// Lowers the estimate where it is louder than its surroundings.
-    Limit,
     Done,
 }
 
@@ -169,7 +167,7 @@ impl GapFiller {
                 // Here the length of `errors` only counts the predicted samples.
                 self.errors.push(0.0);
                 if self.errors.len() == self.len + OVERRUN {
-                    self.stage = Stage::Limit;
+                    self.stage = Stage::Done;
                 }
             }
             Stage::Errors => {
@@ -191,22 +189,15 @@ impl GapFiller {
                 if self.is_long {
                     self.start_model(false);
                 } else {
-                    self.stage = if self.effort == Effort::Full { Stage::Harmonics } else { Stage::Limit };
+                    self.stage = if self.effort == Effort::Full { Stage::Harmonics } else { Stage::Done };
                 }
             }
             Stage::Harmonics => {
                 let (before, rest) = self.samples.split_at_mut(CONTEXT);
                 let (gap, after) = rest.split_at_mut(self.len);
                 harmonics::blend_estimate(before, gap, &after[..self.lookahead], self.trial_error as f32);
-                self.stage = Stage::Limit;
-                return harmonics::cost(self.len);
-            }
-            Stage::Limit => {
-                let (before, rest) = self.samples.split_at_mut(CONTEXT);
-                let (gap, after) = rest.split_at_mut(if is_forward { self.len + OVERRUN } else { self.len });
-                overshoot::limit(before, gap, &after[..self.lookahead]);
                 self.stage = Stage::Done;
-                return 4 * self.len;
+                return harmonics::cost(self.len);
             }
             Stage::Done => {}
         }

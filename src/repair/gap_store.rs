@@ -40,6 +40,13 @@ pub struct Gap {
     estimated: [Option<Range<i64>>; MAX_CHANNELS],
 }
 
+impl Gap {
+    /// Whether the channel that is processed next already has an estimate for exactly this range.
+    pub fn is_estimated_over(&self, range: &Range<i64>) -> bool {
+        self.estimated[self.channel].as_ref() == Some(range)
+    }
+}
+
 pub struct GapStore {
     /// The length of the crossfade at each end of a gap, in samples.
     pub fade_len: usize,
@@ -94,10 +101,17 @@ impl GapStore {
     /// Stores one channel's estimate of the gap that begins at `start`, and advances that gap to its next channel or
     /// pass. `estimate` covers `range` and the crossfade at each end.
     pub fn store(&mut self, start: i64, channel: usize, range: Range<i64>, estimate: &[f32]) {
-        let is_that_gap = |gap: &&mut Gap| gap.range.start == start && gap.channels.contains(channel);
-        let Some(gap) = self.gaps.iter_mut().rfind(is_that_gap) else { return };
+        let is_that_gap = |gap: &Gap| gap.range.start == start && gap.channels.contains(channel);
+        let Some(index) = self.gaps.iter().rposition(is_that_gap) else { return };
         self.estimates[channel].write(range.start - self.fade_len as i64, estimate);
-        gap.estimated[channel] = Some(range);
+        self.gaps[index].estimated[channel] = Some(range);
+        self.advance(index);
+    }
+
+    /// Advances the gap at `index` to its next channel or pass.
+    pub fn advance(&mut self, index: usize) {
+        let gap = &mut self.gaps[index];
+        let channel = gap.channel;
         let count = self.estimates.len();
         if let Some(next) = gap.channels.among(count).find(|&other| other > channel) {
             gap.channel = next;

@@ -13,6 +13,7 @@ use std::ops::Range;
 use super::gap_filler::{CONTEXT, Effort, GapFiller, MIN_LOOKAHEAD};
 use super::gap_store::{Gap, GapStore, Pass};
 use super::margins::Margins;
+use super::overshoot;
 use super::treble::{self, Treble};
 use crate::audio::channel_set::ChannelSet;
 use crate::audio::sanitise;
@@ -51,6 +52,7 @@ struct Job {
 /// Schedules the work on all gaps, and provides the input with the gaps rebuilt.
 pub struct Healer {
     channels: usize,
+    rate: f32,
     decimator: Decimator,
     /// The time from the arrival of a sample until the first frame that contains it is due, in samples.
     slack: i64,
@@ -76,6 +78,7 @@ impl Healer {
         let gap_store = GapStore::new(channels, rate, latency + 4 * max_len);
         Self {
             channels,
+            rate,
             slack: latency as i64 - (FRAME_LEAD_S * rate) as i64,
             tick_len,
             max_len,
@@ -217,6 +220,11 @@ impl Healer {
         let mut lookahead = self.available_lookahead(&job.range, input_end);
         if lookahead < MIN_LOOKAHEAD {
             lookahead = 0;
+            // The next gap follows too closely for an interpolation, so the prediction that has been made is final.
+            if self.gap_store.gaps[index].is_estimated_over(&job.range) {
+                self.gap_store.advance(index);
+                return Some(2 * self.margins.cost());
+            }
         } else {
             job.after = (input_end - job.range.end) as usize;
         }
@@ -303,6 +311,14 @@ impl Healer {
         }
         job.rendered = block.end;
         if job.rendered == total {
+            let before_start = job.range.start - self.scratch.len() as i64;
+            self.gap_store.read(ring, job.channel, before_start, Some(job.gap_start), &mut self.scratch);
+            overshoot::limit(
+                &self.scratch,
+                &mut self.estimate[..total],
+                ring.read(job.range.end, job.after),
+                self.rate,
+            );
             self.gap_store.store(job.gap_start, job.channel, job.range, &self.estimate[..total]);
         } else {
             self.job = Some(job);

@@ -147,6 +147,7 @@ fn heal_rebuilds_a_row_of_gaps_that_is_longer_than_any_single_gap() {
 
 #[test]
 fn heal_does_not_overshoot_a_gliding_tone() {
+    let mut failures = Vec::new();
     for (hz, depth_hz, sweep_hz) in
         [(1000.0, 400.0, 0.4), (300.0, 100.0, 1.0), (3000.0, 1500.0, 0.7), (600.0, 30.0, 6.0)]
     {
@@ -158,9 +159,12 @@ fn heal_does_not_overshoot_a_gliding_tone() {
             let document = with_heal_masks([0.3..0.31, 0.5..0.53, 0.8..0.92, 1.2..1.25, 1.5..1.74].into_iter());
             let output = bounce_at(RATE, &preset(&format!("expander=off latency={latency}"), document), &siren);
             let overshoot_db = peak_db(&output) - peak_db(&siren);
-            assert!(overshoot_db < 1.5, "{hz} Hz, {latency}: {overshoot_db} dB");
+            if overshoot_db > 1.5 {
+                failures.push(format!("{hz} Hz, {latency}: {overshoot_db} dB"));
+            }
         }
     }
+    assert!(failures.is_empty(), "{failures:#?}");
 }
 
 #[test]
