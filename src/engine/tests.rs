@@ -12,6 +12,7 @@ mod expander;
 mod hum;
 mod input_conditions;
 mod objects;
+mod pairs;
 mod realtime;
 mod repair;
 mod side_effects;
