@@ -1,6 +1,9 @@
 //! Applies the host's parameter changes, and splits a block at each change so that automation is sample-accurate.
 //!
-//! The framework can do the same, but it also queues a task for every change. Queuing takes a lock on the audio thread,
+//! In VST3, an automation point is the end of a straight ramp. The ramp begins at the previous point, or at the
+//! parameter's value just before the block. A switch or a choice does not ramp, and changes at the point.
+//!
+//! The framework can split a block too, but it also queues a task for every change. Queuing takes a lock on the audio thread,
 //! and on Linux the task panics if it runs while the editor is opening or closing. The editor does not need those
 //! tasks, because it reads the parameters each time that it draws.
 
@@ -18,6 +21,18 @@ use crate::preset::params::Id;
 /// The largest number of parameter queues that are read in one block. A host sends at most one queue for each
 /// parameter, and the factor leaves room for parameters from other releases.
 const MAX_QUEUES: usize = 4 * Id::ALL.len();
+
+/// During a ramp, the parameter is updated this often.
+const RAMP_STEP_SAMPLES: i32 = 64;
+
+/// How far one queue of automation points has been applied.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    /// The index of the first point that has not been applied.
+    next_point: i32,
+    /// The sample and the normalised value at which the ramp to that point begins, once they are known.
+    ramp_start: Option<(i32, f64)>,
+}
 
 /// The plugin's parameters together with their VST3 ids. This must not outlive the [`Framework`] that it was created
 /// from, because it holds pointers to the parameters.
@@ -55,11 +70,11 @@ impl Automation {
     pub unsafe fn split(&self, block: &ProcessData, mut process: impl FnMut(&mut ProcessData) -> tresult) -> tresult {
         let len = block.numSamples.max(0);
         let changes = unsafe { ComRef::from_raw(block.inputParameterChanges) };
-        let mut next_points = [0; MAX_QUEUES];
+        let mut progress = [Progress::default(); MAX_QUEUES];
         let mut start = 0;
         loop {
             let end = match changes {
-                Some(changes) => unsafe { self.apply_points_up_to(changes, &mut next_points, start, len) },
+                Some(changes) => unsafe { self.apply_points_up_to(changes, &mut progress, start, len) },
                 None => len,
             };
             let result = unsafe { process_part(block, start, end, &mut process) };
@@ -70,31 +85,50 @@ impl Automation {
         }
     }
 
-    /// Applies the automation points up to and including the sample `now`. Returns the sample of the next point, or
-    /// `len` if there is none. `next_points` holds, for each queue, the index of the first point that has not been
-    /// applied.
+    /// The normalised value of a parameter that can ramp, or `None` for any other.
+    fn continuous_value(&self, id: ParamID) -> Option<f64> {
+        match self.params.iter().find(|(known, _)| *known == id)? {
+            // SAFETY: the framework keeps the parameters alive.
+            (_, param @ ParamPtr::FloatParam(_)) => Some(unsafe { param.unmodulated_normalized_value() }.into()),
+            _ => None,
+        }
+    }
+
+    /// Sets the parameters to their automated values at the sample `now`. Returns the sample of the next change, or
+    /// `len` if there is none. `progress` has one entry for each queue.
     unsafe fn apply_points_up_to(
         &self,
         changes: ComRef<IParameterChanges>,
-        next_points: &mut [i32],
+        progress: &mut [Progress],
         now: i32,
         len: i32,
     ) -> i32 {
         let mut next_change = len;
-        for (index, next_point) in (0..unsafe { changes.getParameterCount() }).zip(next_points) {
+        for (index, progress) in (0..unsafe { changes.getParameterCount() }).zip(progress) {
             let Some(queue) = (unsafe { ComRef::from_raw(changes.getParameterData(index)) }) else { continue };
-            while *next_point < unsafe { queue.getPointCount() } {
+            let id = unsafe { queue.getParameterId() };
+            if now == 0 {
+                progress.ramp_start = self.continuous_value(id).map(|value| (-1, value));
+            }
+            while progress.next_point < unsafe { queue.getPointCount() } {
                 let mut offset = 0;
                 let mut value = 0.0;
-                if unsafe { queue.getPoint(*next_point, &mut offset, &mut value) } == kResultOk {
-                    let offset = offset.min(len - 1);
+                let is_valid = unsafe { queue.getPoint(progress.next_point, &mut offset, &mut value) } == kResultOk;
+                let offset = offset.min(len - 1).max(0);
+                if is_valid && value.is_finite() {
+                    let value = value.clamp(0.0, 1.0);
                     if offset > now {
                         next_change = next_change.min(offset);
+                        if let Some((start, from)) = progress.ramp_start.filter(|&(_, from)| from != value) {
+                            self.set(id, from + (value - from) * f64::from(now - start) / f64::from(offset - start));
+                            next_change = next_change.min(now + RAMP_STEP_SAMPLES);
+                        }
                         break;
                     }
-                    self.set(unsafe { queue.getParameterId() }, value);
+                    self.set(id, value);
+                    progress.ramp_start = progress.ramp_start.map(|_| (offset, value));
                 }
-                *next_point += 1;
+                progress.next_point += 1;
             }
         }
         next_change

@@ -81,8 +81,11 @@ fn automation_acts_at_its_sample_and_does_not_move_a_mask() {
     let sound = hiss(30_000);
     let mut in_one_block = Vec::new();
     on_another_thread(|| {
-        let points: host::Points =
-            &[(Id::Mix, &[(5000, 0.5), (9000, f64::NAN), (20_000, 1.0)]), (Id::Reduction, &[(0, 0.2), (9000, 0.1)])];
+        // A step is a ramp that is one sample long.
+        let points: host::Points = &[
+            (Id::Mix, &[(4999, 1.0), (5000, 0.5), (9000, f64::NAN), (19_999, 0.5), (20_000, 1.0)]),
+            (Id::Reduction, &[(0, 0.2), (8999, 0.2), (9000, 0.1)]),
+        ];
         in_one_block = whole.play(&sound, points);
     });
     let in_parts = [
@@ -94,6 +97,24 @@ fn automation_acts_at_its_sample_and_does_not_move_a_mask() {
     ];
     assert!(in_one_block == in_parts.concat());
     assert!(in_one_block != Host::active().play(&sound, &[]));
+}
+
+#[test]
+fn an_automation_point_is_the_end_of_a_ramp() {
+    const BLOCK: usize = 4096;
+    let host = Host::active();
+    let level = 0.1;
+    // Output falls from 0 to -24 dB over four blocks, with one point at the end of each.
+    let mut output = host.play(&[level; BLOCK], &[(Id::Expander, &[(0, 0.0)])]);
+    for block in 1..=4 {
+        output.extend(host.play(&[level; BLOCK], &[(Id::Output, &[(BLOCK as i32 - 1, 0.5 - f64::from(block) / 8.0)])]));
+    }
+    output.extend(host.play(&[level; BLOCK], &[]));
+    let latency = crate::Engine::new(48_000, 1, &crate::Preset::default()).unwrap().latency_samples();
+    for (i, sample) in output[BLOCK + latency..][..4 * BLOCK].iter().enumerate() {
+        let error_db = 20.0 * (sample / level).log10() + 24.0 * i as f32 / (4 * BLOCK) as f32;
+        assert!(error_db.abs() < 0.6, "{error_db} dB at sample {i}");
+    }
 }
 
 /// The editor's Listen to Input applies only in real time, so the output shows which mode the plugin is in.
