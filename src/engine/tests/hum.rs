@@ -89,7 +89,11 @@ fn a_click_just_after_a_splice_in_hum_is_removed() {
     let removed_db = |rate: u32, latency: &str, ms: usize, cut: usize| {
         let mut input = [&hum[..splice], &hum[splice + cut..]].concat();
         let click = splice + 48 * ms;
-        crate::dsp::simd::add_scaled(&mut input[click..click + 3], &[0.05, -0.04, 0.02], 1.0);
+        let mut damage = [0.0; 48];
+        damage[..3].copy_from_slice(&[0.05, -0.04, 0.02]);
+        // A click that reaches the Nyquist frequency would ring for long after resampling.
+        let damage = filtered(&damage, Biquad::low_pass(14_000.0, 0.7, HZ), if rate == RATE { 0 } else { 3 });
+        crate::dsp::simd::add_scaled(&mut input[click..], &damage, 1.0);
         let preset = preset(&format!("declick=50 latency={latency}"), Document::default());
         let input = resample(&input, RATE, rate);
         let around = (click - 3) * (rate / RATE) as usize..(click + 12) * (rate / RATE) as usize;
@@ -98,9 +102,8 @@ fn a_click_just_after_a_splice_in_hum_is_removed() {
         treble_db(&input) - treble_db(&bounce_at(rate, &preset, &input))
     };
     for (rate, latency) in [(RATE, "studio"), (RATE, "fine"), (96_000, "studio")] {
-        // A resampled click rings, and is removed less completely even without a splice.
-        let min_db = if rate == RATE { 30.0 } else { removed_db(rate, latency, 8, 0).min(33.0) - 3.0 };
         for ms in [3, 8, 16] {
+            let min_db = if rate == RATE { 30.0 } else { removed_db(rate, latency, ms, 0).min(33.0) - 3.0 };
             let db = removed_db(rate, latency, ms, 336);
             assert!(db > min_db, "{ms} ms, {latency} at {rate} Hz: {db} dB, wanted {min_db}");
         }

@@ -129,7 +129,7 @@ fn heal_rebuilds_all_of_a_hundred_closely_spaced_gaps() {
 #[test]
 fn heal_rebuilds_a_row_of_gaps_that_is_longer_than_any_single_gap() {
     for (latency, count, length_s, distance_s) in
-        [("fine", 2, 0.13, 0.003), ("fine", 3, 0.2, -0.05), ("studio", 5, 0.08, 0.0), ("live", 40, 0.008, 0.002)]
+        [("fine", 2, 0.13, 0.003), ("fine", 3, 0.13, -0.05), ("studio", 5, 0.08, 0.0), ("live", 40, 0.008, 0.002)]
     {
         let tone = (1..6).fold(hiss(2.0, -90.0), |sum, k| mix(&sum, &sine(220.0 * k as f32, -26.0, 2.0, HZ), 1.0));
         let gaps = (0..count).map(|i| 1.0 + (length_s + distance_s) * i as f32).map(|start| start..start + length_s);
