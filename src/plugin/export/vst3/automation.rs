@@ -67,16 +67,21 @@ impl Automation {
 
     /// Splits the block at the automation points, and calls `process` for each part. Before each call, the parameters
     /// are set to their values at the part's first sample.
+    ///
+    /// # Safety
+    /// `block` must be one that the host has passed to `process`.
     pub unsafe fn split(&self, block: &ProcessData, mut process: impl FnMut(&mut ProcessData) -> tresult) -> tresult {
         let len = block.numSamples.max(0);
+        // SAFETY: the host passes a valid interface or null.
         let changes = unsafe { ComRef::from_raw(block.inputParameterChanges) };
         let mut progress = [Progress::default(); MAX_QUEUES];
         let mut start = 0;
         loop {
             let end = match changes {
-                Some(changes) => unsafe { self.apply_points_up_to(changes, &mut progress, start, len) },
+                Some(changes) => self.apply_points_up_to(changes, &mut progress, start, len),
                 None => len,
             };
+            // SAFETY: `start..end` lies within the block.
             let result = unsafe { process_part(block, start, end, &mut process) };
             if end == len {
                 return result;
@@ -96,7 +101,7 @@ impl Automation {
 
     /// Sets the parameters to their automated values at the sample `now`. Returns the sample of the next change, or
     /// `len` if there is none. `progress` has one entry for each queue.
-    unsafe fn apply_points_up_to(
+    fn apply_points_up_to(
         &self,
         changes: ComRef<IParameterChanges>,
         progress: &mut [Progress],
@@ -104,15 +109,20 @@ impl Automation {
         len: i32,
     ) -> i32 {
         let mut next_change = len;
-        for (index, progress) in (0..unsafe { changes.getParameterCount() }).zip(progress) {
+        // SAFETY: the host keeps the list and its queues alive during the block.
+        let queue_count = unsafe { changes.getParameterCount() };
+        for (index, progress) in (0..queue_count).zip(progress) {
+            // SAFETY: the index is in range, and the result is a valid interface or null.
             let Some(queue) = (unsafe { ComRef::from_raw(changes.getParameterData(index)) }) else { continue };
-            let id = unsafe { queue.getParameterId() };
+            // SAFETY: the queue is alive, and these calls only read it.
+            let (id, point_count) = unsafe { (queue.getParameterId(), queue.getPointCount()) };
             if now == 0 {
                 progress.ramp_start = self.continuous_value(id).map(|value| (-1, value));
             }
-            while progress.next_point < unsafe { queue.getPointCount() } {
+            while progress.next_point < point_count {
                 let mut offset = 0;
                 let mut value = 0.0;
+                // SAFETY: the index is in range, and both results have valid places.
                 let is_valid = unsafe { queue.getPoint(progress.next_point, &mut offset, &mut value) } == kResultOk;
                 let offset = offset.min(len - 1).max(0);
                 if is_valid && value.is_finite() {
