@@ -125,17 +125,11 @@ impl LevelFill {
         let scale = frame.spectra.window.power_scale();
         let recent = &mut self.scratch[..coverage.len()];
         box_mean::<2>(&levels.recent[..coverage.len()], recent);
-        // A gliding tone leaves its bins without leaving a hole, so the crossover must lack power as a whole too.
-        let bin = |hz: f32| ((hz / frame.spectra.bin_hz()).ceil() as usize).min(coverage.len());
-        let crossover = bin(CROSSOVER_HZ.start)..bin(CROSSOVER_HZ.end);
-        let power_before: f32 = levels.power[crossover.clone()].iter().map(|power| power.max(0.0)).sum();
-        let present_share = recent[crossover].iter().sum::<f32>() / (power_before + TINY_POWER);
-        let crossover_lack = ((1.0 - present_share) / (1.0 - CROSSOVER_SHARE)).clamp(0.0, 1.0);
         for (k, covered) in coverage.iter().enumerate().filter(|&(k, _)| levels.power[k] > 0.0) {
             let original = frame.original(channel)[k];
             let level = levels.power[k].min(scale * original.norm_sqr() + TINY_POWER);
             let hole = if CROSSOVER_HZ.contains(&(k as f32 * frame.spectra.bin_hz())) {
-                crossover_lack * (1.0 - recent[k] / (CROSSOVER_SHARE * levels.power[k])).max(0.0).sqrt()
+                (1.0 - recent[k] / (CROSSOVER_SHARE * levels.power[k])).max(0.0).sqrt()
             } else {
                 (1.0 - recent[k] / (HOLE_SHARE * level)).max(0.0)
             };
