@@ -1,7 +1,9 @@
 """What the CLAP and VST3 specifications ask of a plugin, tried with the small hosts in hosts.py. Each case has its own process."""
 
 import base64
+import ctypes
 import io
+import struct
 import subprocess
 import sys
 import time
@@ -10,7 +12,7 @@ import numpy as np
 import soundfile as sf
 
 from corpus import RATE
-from hosts import Clap, Vst3, state
+from hosts import Clap, Vst3, audio, state
 from product import expect, finish, loss
 
 rng = np.random.default_rng(0)
@@ -102,7 +104,48 @@ def past_the_last_parameter(host):
     return not plugin.info(plugin.count())
 
 
+def unusual_block(plugin, inputs, outputs, silence_flags=0):
+    """Processes 512 samples with these channels, of which any may be None. Returns the VST3 output's silence flags."""
+    pointers = [(ctypes.c_void_p * 2)(*[None if x is None else x.ctypes.data for x in bus]) for bus in (inputs, outputs)]
+    shapes = [(len(bus), ctypes.addressof(channels)) for bus, channels in zip((inputs, outputs), pointers)]
+    plugin.evs = []
+    if isinstance(plugin, Clap):
+        buses = [ctypes.create_string_buffer(struct.pack("<QQIIQ", at, 0, count, 0, 0)) for count, at in shapes]
+        lists = map(ctypes.addressof, (plugin.inl, plugin.outl))
+        audio(plugin.proc, plugin.p, struct.pack("<qIxxxxQQQIIQQ", -1, 512, 0, *map(ctypes.addressof, buses), 1, 1, *lists))
+        return 0
+    buses = [ctypes.create_string_buffer(struct.pack("<ixxxxQQ", count, flags, at)) for (count, at), flags in zip(shapes, (0, silence_flags))]
+    audio(plugin.proc, plugin.a, struct.pack("<5ixxxx7Q", 0, 0, 512, 1, 1, *map(ctypes.addressof, (*buses, plugin.changes)), 0, 0, 0, 0))
+    return struct.unpack_from("<ixxxxQ", buses[1].raw)[1]
+
+
+def tone():
+    return [np.sin(np.arange(512, dtype=np.float32) * np.pi / 16) / 2 for _ in range(2)]
+
+
+def mismatched_channels(host):
+    mono, stereo = host(1), host(2)
+    mono.activate()
+    stereo.activate()
+    unusual_block(mono, tone(), tone())
+    unusual_block(stereo, tone(), tone()[:1])
+    unusual_block(stereo, tone(), [])
+    return True
+
+
+def inactive_input(host):
+    """Only VST3 allows null channels, and has silence flags."""
+    silent, sounding = started(host), started(host)
+    for _ in range(20):
+        stale = tone()
+        unusual_block(silent, [None, None], stale)
+        flags = unusual_block(sounding, tone(), tone(), silence_flags=3)
+    return not stale[0].any() and flags == 0
+
+
 CASES = [
+    (mismatched_channels, "survives buffers with the wrong number of channels", 1, 1),
+    (inactive_input, "an inactive input is silence, and silence flags are cleared", 1, 1),
     (removal, "survives removals under automation", 1, 1),
     (needless_restarts, "needless restarts", 0, 0),
     (reduction_after_restart, "dB of reduction just after a change of latency", 18, 21),
@@ -115,7 +158,7 @@ if sys.argv[1:]:
     print(float(CASES[int(sys.argv[1])][0]({"Clap": Clap, "Vst3": Vst3}[sys.argv[2]])))
     sys.exit()
 for index, (_, label, least, most) in enumerate(CASES):
-    for name in ("Clap", "Vst3"):
+    for name in ("Vst3",) if CASES[index][0] is inactive_input else ("Clap", "Vst3"):
         done = subprocess.run([sys.executable, __file__, str(index), name], capture_output=True, text=True, timeout=300, check=False)
         if done.returncode:
             print(f"the host ended with status {done.returncode}:", *done.stderr.strip().splitlines()[-1:])

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32};
 
 use atomic_float::AtomicF64;
 use clap_sys::events::{clap_input_events, clap_output_events};
+use clap_sys::ext::gui::{CLAP_EXT_GUI, clap_plugin_gui};
 use clap_sys::ext::latency::{CLAP_EXT_LATENCY, clap_host_latency, clap_plugin_latency};
 use clap_sys::ext::params::{CLAP_EXT_PARAMS, CLAP_PARAM_IS_MODULATABLE, clap_param_info, clap_plugin_params};
 use clap_sys::ext::render::{CLAP_EXT_RENDER, CLAP_RENDER_OFFLINE, clap_plugin_render, clap_plugin_render_mode};
@@ -17,12 +18,15 @@ use clap_sys::host::clap_host;
 use clap_sys::plugin::clap_plugin;
 use clap_sys::process::{CLAP_PROCESS_ERROR, clap_process, clap_process_status};
 use clap_sys::stream::clap_istream;
+use nice_plug::prelude::Params;
 use nice_plug::wrapper::clap::Wrapper;
 
+use super::gui::Gui;
 use super::{buses, is_named, transport};
 use crate::plugin::Hushbrush;
 use crate::plugin::export::buffers::BufferAdapter;
 use crate::plugin::export::create_wrapper;
+use crate::plugin::params::EDIT_COUNT_ID;
 use crate::plugin::state::State;
 use crate::plugin::threads::StatusHandle;
 use crate::preset::params::Id;
@@ -44,10 +48,12 @@ struct FunctionTables<T> {
 /// The `clap_plugin` pointer that the host holds is also a pointer to this struct, because the corrected table is its
 /// first field. The framework finds its own data through `plugin_data`, which is the same in both tables.
 #[repr(C)]
-struct Instance {
+pub struct Instance {
     plugin: FunctionTables<clap_plugin>,
     params_extension: FunctionTables<clap_plugin_params>,
     state_extension: FunctionTables<clap_plugin_state>,
+    /// It is `None` if the plugin has no editor.
+    pub gui: Option<Gui>,
     /// CLAP keeps the host and its extensions valid until the plugin is destroyed.
     host: *const clap_host,
     /// The host's tail extension, or null if the host does not have it.
@@ -72,10 +78,11 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
     let (wrapper, access) = create_wrapper(|| unsafe { Wrapper::<Hushbrush>::new(host) });
     let original = *wrapper.clap_plugin.borrow();
     // SAFETY: the framework's tables lie in `wrapper`, and an extension's id determines the type of its table.
-    let (params, state) = unsafe {
+    let (params, state, gui) = unsafe {
         let params = original_extension(&original, CLAP_EXT_PARAMS.as_ptr()).cast::<clap_plugin_params>();
         let state = original_extension(&original, CLAP_EXT_STATE.as_ptr()).cast::<clap_plugin_state>();
-        (params.as_ref(), state.as_ref())
+        let gui = original_extension(&original, CLAP_EXT_GUI.as_ptr()).cast::<clap_plugin_gui>();
+        (params.as_ref(), state.as_ref(), gui.as_ref().copied())
     };
     let (Some(&params), Some(&state)) = (params, state) else { return std::ptr::null() };
     // The framework's `destroy` function releases this reference.
@@ -99,6 +106,7 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
             corrected: clap_plugin_state { load: Some(load_state), ..state },
             original: state,
         },
+        gui: gui.map(Gui::new),
         host,
         host_tail: AtomicPtr::default(),
         status: access.state.host.status(),
@@ -115,7 +123,7 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
 /// # Safety
 /// `plugin` must have been returned by [`create`], and not have been destroyed. CLAP requires that of every plugin
 /// pointer that the host passes, and the framework's functions require nothing else of it.
-unsafe fn instance<'a>(plugin: *const clap_plugin) -> &'a Instance {
+pub unsafe fn instance<'a>(plugin: *const clap_plugin) -> &'a Instance {
     // SAFETY: `create` made the pointer from a box of an `Instance`.
     unsafe { &*plugin.cast() }
 }
@@ -128,12 +136,12 @@ unsafe fn original_extension(original: &clap_plugin, id: *const c_char) -> *cons
 }
 
 impl Instance {
-    fn host(&self) -> &clap_host {
+    pub fn host(&self) -> &clap_host {
         // SAFETY: the host outlives the instance.
         unsafe { &*self.host }
     }
 
-    fn host_extension<T>(&self, id: &CStr) -> *const T {
+    pub fn host_extension<T>(&self, id: &CStr) -> *const T {
         // SAFETY: the host is valid, and it offers this function on any thread from `init` on.
         self.host().get_extension.map_or(std::ptr::null(), |get| unsafe { get(self.host, id.as_ptr()) }.cast())
     }
@@ -264,7 +272,8 @@ unsafe extern "C" fn extension(plugin: *const clap_plugin, id: *const c_char) ->
     // SAFETY: `plugin` is the host's pointer, and CLAP passes the id as a C string.
     unsafe {
         let instance = instance(plugin);
-        let corrected: [(&CStr, *const c_void); 5] = [
+        let corrected: [(&CStr, *const c_void); 6] = [
+            (CLAP_EXT_GUI, instance.gui.as_ref().map_or(std::ptr::null(), |gui| (&raw const gui.corrected).cast())),
             (CLAP_EXT_LATENCY, (&raw const LATENCY).cast()),
             (CLAP_EXT_TAIL, (&raw const TAIL).cast()),
             (CLAP_EXT_RENDER, (&raw const RENDER).cast()),
@@ -299,10 +308,11 @@ unsafe extern "C" fn set_render_mode(plugin: *const clap_plugin, mode: clap_plug
     true
 }
 
-/// Whether a host may modulate the parameter at this index. Each change of Latency restarts the plugin, and Edit Count,
-/// which follows the table of parameters, has no effect on the sound.
-fn is_modulatable(index: u32) -> bool {
-    Id::ALL.get(index as usize).is_some_and(|&id| id != Id::Latency)
+/// Whether a host may modulate the parameter at this index. Each change of Latency restarts the plugin, and Edit Count
+/// has no effect on the sound.
+fn is_modulatable(state: &State, index: u32) -> bool {
+    let excluded = [Id::Latency.param().id, EDIT_COUNT_ID];
+    state.param_map().get(index as usize).is_some_and(|(id, ..)| !excluded.contains(&id.as_str()))
 }
 
 /// Checks the index first, because the framework panics if it equals the number of parameters.
@@ -312,7 +322,7 @@ unsafe extern "C" fn param_info(plugin: *const clap_plugin, index: u32, info: *m
         let clap_plugin_params { count, get_info, .. } = instance(plugin).params_extension.original;
         let (Some(count), Some(get_info)) = (count, get_info) else { return false };
         let has_info = index < count(plugin) && get_info(plugin, index, info);
-        if has_info && !is_modulatable(index) {
+        if has_info && !is_modulatable(&instance(plugin).state, index) {
             (*info).flags &= !CLAP_PARAM_IS_MODULATABLE;
         }
         has_info

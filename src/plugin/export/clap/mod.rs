@@ -1,6 +1,7 @@
 //! The CLAP entry point, and the factory through which a host creates plugin instances.
 
 mod buses;
+mod gui;
 mod instance;
 mod transport;
 
