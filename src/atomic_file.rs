@@ -5,13 +5,12 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
-
 use crate::error::{Context, Error, Result};
+use crate::temporary_file::TemporaryFile;
 
 /// A file that is being written. If it is dropped before [`AtomicFile::commit`], the destination is unchanged.
 pub struct AtomicFile {
-    temporary: NamedTempFile,
+    temporary: TemporaryFile,
     path: PathBuf,
 }
 
@@ -24,11 +23,10 @@ impl AtomicFile {
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
             return Err(Error::new(format!("{}: this is not a file, so it cannot be replaced", path.display())));
         }
-        let folder = folder_of(&path);
-        let created = tempfile::Builder::new().prefix(".hushbrush-").make_in(folder, |path| File::create_new(path));
-        let temporary = created.map_err(|cause| cause.kind()).about(format!("cannot write {}", path.display()))?;
+        let created = TemporaryFile::create_in(folder_of(&path));
+        let mut temporary = created.map_err(|cause| cause.kind()).about(format!("cannot write {}", path.display()))?;
         if let Some(existing) = existing {
-            temporary.as_file().set_permissions(existing.permissions()).about(path.display())?;
+            temporary.contents().set_permissions(existing.permissions()).about(path.display())?;
         }
         Ok(Self { temporary, path })
     }
@@ -47,13 +45,13 @@ impl AtomicFile {
 
     /// The temporary file to write to.
     pub fn contents(&mut self) -> &mut File {
-        self.temporary.as_file_mut()
+        self.temporary.contents()
     }
 
     /// Moves the file to its destination. The contents are flushed to the disk before the file is renamed, so a power
     /// failure leaves either the old file or the complete new one.
-    pub fn commit(self) -> Result<()> {
-        match self.temporary.as_file().sync_all() {
+    pub fn commit(mut self) -> Result<()> {
+        match self.contents().sync_all() {
             // Some network file systems do not support flushing.
             Err(cause) if matches!(cause.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => {}
             synced => synced.about(format!("cannot write {}", self.path.display()))?,

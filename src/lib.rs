@@ -55,6 +55,7 @@ mod segment;
 mod serde_defaults;
 #[cfg_attr(not(feature = "internals"), allow(dead_code, unused_imports))]
 mod synth;
+mod temporary_file;
 #[cfg(test)]
 mod testing;
 mod transform;

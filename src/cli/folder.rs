@@ -66,6 +66,7 @@ fn process(
         overwrite::check_outputs(&file.input, Some(&file.output), &[], force)?;
         overwrite::protect_inputs(&options.object, &[Some(&file.output)])?;
         let job = Job {
+            input: Some(&file.input),
             open: &|| Reader::open(&file.input),
             output: Some(&file.output),
             collect_anchors: false,
@@ -110,7 +111,7 @@ pub fn run(input_folder: &Path, output_folder: &Path, options: &ProcessingOption
                 Err(Failure::Failed(error) | Failure::Usage(error)) => {
                     let input = file.input.display().to_string();
                     let prefix = if error.to_string().contains(&input) { String::new() } else { input + ": " };
-                    bar.suspend(|| eprintln!("error: {prefix}{error}"));
+                    bar.suspend(|| output::print_error(format!("{prefix}{error}")));
                     failed.fetch_add(1, Relaxed);
                 }
             }

@@ -5,6 +5,7 @@
 mod canvas;
 mod find;
 mod folder;
+mod learn;
 mod manual;
 mod output;
 mod overwrite;
@@ -83,6 +84,7 @@ fn list_params() -> String {
 
 /// The `main` function of the `hushbrush` program. It is not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
+    crate::temporary_file::remove_on_interrupt();
     let outcome = match Arguments::parse().command {
         Command::Process(arguments) => process::run(&arguments),
         Command::Find(arguments) => find::run(&arguments),
@@ -99,6 +101,6 @@ pub fn run_command_line() -> ExitCode {
         Err(Failure::Failed(error)) => (error, 1),
         Err(Failure::Usage(error)) => (error, 2),
     };
-    eprintln!("error: {error}");
+    output::print_error(error);
     ExitCode::from(status)
 }

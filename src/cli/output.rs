@@ -1,5 +1,6 @@
 //! Output that all commands share: printed text, warnings, JSON reports and the progress bar.
 
+use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
@@ -22,10 +23,19 @@ pub fn print(text: &str) -> std::result::Result<(), Failure> {
     }
 }
 
+/// Prints a line to standard error. If that fails, the work goes on, because there is nobody left to tell.
+fn print_message(label: &str, message: impl Display) {
+    drop(writeln!(std::io::stderr(), "{label}: {message}"));
+}
+
 pub fn warn(warnings: impl IntoIterator<Item = String>) {
     for warning in warnings {
-        eprintln!("warning: {warning}");
+        print_message("warning", warning);
     }
+}
+
+pub fn print_error(message: impl Display) {
+    print_message("error", message);
 }
 
 /// Returns a progress bar, or a spinner if `total` is unknown. It is shown only on a terminal, and disappears when it

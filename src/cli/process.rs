@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::processing::{Job, ProcessingOptions};
 use super::{Failure, folder, output, overwrite};
-use crate::audio::read::{Reader, copy_to_temporary_file};
+use crate::audio::read::Reader;
 use crate::error::{Context, Error};
+use crate::temporary_file::TemporaryFile;
 
 const STANDARD_INPUT: &str = "standard input";
 
@@ -57,10 +58,10 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 
     // With --learn the input is read twice, so a pipe must first be copied to a temporary file.
     let temporary_copy = match input {
-        _ if options.learn.is_none() => None,
-        None => Some(copy_to_temporary_file(std::io::stdin()).about(STANDARD_INPUT)?),
+        _ if options.learn.is_empty() => None,
+        None => Some(TemporaryFile::copy_of(std::io::stdin()).about(STANDARD_INPUT)?),
         Some(path) if !path.is_file() => {
-            Some(copy_to_temporary_file(std::fs::File::open(path).about(path.display())?).about(path.display())?)
+            Some(TemporaryFile::copy_of(std::fs::File::open(path).about(path.display())?).about(path.display())?)
         }
         Some(_) => None,
     };
@@ -73,7 +74,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let progress = |done, total| bar.get_or_init(|| output::progress(total)).set_position(done);
     let processed = options.process_file(
         preset,
-        Job { open: &open, output, collect_anchors: save_preset.is_some(), progress: &progress },
+        Job { input, open: &open, output, collect_anchors: save_preset.is_some(), progress: &progress },
     )?;
     drop(bar);
     let report = output::stage_report(report.as_deref(), &processed.report)?;

@@ -4,25 +4,18 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::learn::{learn_profile, parse_passage};
 use super::stream::run_through_engine;
-use super::{Failure, output};
+use super::{Failure, output, overwrite};
 use crate::anchors::collector::Collector;
 use crate::audio::read::Reader;
-use crate::audio::sanitise;
 use crate::audio::write::{FinishedOutput, Writer};
 use crate::engine::{Engine, OutputChunk};
-use crate::error::{Context, Error, Result};
+use crate::error::{Context, Result};
 use crate::expander::Reference;
-use crate::expander::profile::Profile;
 use crate::objects::object::Object;
 use crate::preset::factory::FactoryPreset;
-use crate::preset::value::parse_number;
 use crate::preset::{Preset, folder};
-
-/// The longest range that --learn accepts. The range is held in memory.
-const MAX_LEARN_S: f64 = 600.0;
-/// The --learn range may end this far past the end of the file, because the user may have rounded the length up.
-const END_TOLERANCE_S: f64 = 0.05;
 
 #[derive(clap::Args)]
 pub struct ProcessingOptions {
@@ -36,9 +29,9 @@ pub struct ProcessingOptions {
     pub preset: Option<PathBuf>,
     /// Learn the noise from a part of IN that contains only noise. Times are in seconds, for example 0:1.5
     ///
-    /// The threshold is then measured from this noise profile throughout the file.
-    #[arg(long, value_name = "START:END", value_parser = parse_time_range, allow_hyphen_values = true)]
-    pub learn: Option<Range<f64>>,
+    /// Repeat this option to learn from several parts. The threshold is then measured from this noise profile throughout the file.
+    #[arg(long, value_name = "START:END", value_parser = parse_passage, allow_hyphen_values = true)]
+    pub learn: Vec<Range<f64>>,
     /// Find and remove the sound in this file, such as a ringtone, wherever it occurs in IN
     ///
     /// To remove several sounds, repeat this option or give a folder of sounds.
@@ -54,6 +47,8 @@ pub struct ProcessingOptions {
 
 /// The input and output for processing one file.
 pub struct Job<'a> {
+    /// The input file, or `None` for standard input.
+    pub input: Option<&'a Path>,
     /// Opens the input. It is called twice if the noise is to be learned.
     pub open: &'a dyn Fn() -> Result<Reader>,
     /// The output file, or `None` for standard output.
@@ -71,45 +66,6 @@ pub struct Processed {
     pub preset: Preset,
     pub report: serde_json::Value,
     pub warnings: Vec<String>,
-}
-
-/// Parses the START:END value of --learn, in seconds.
-fn parse_time_range(text: &str) -> Result<Range<f64>> {
-    let seconds = text.split_once(':').and_then(|(start, end)| parse_number(start, "s").zip(parse_number(end, "s")));
-    match seconds {
-        Some((start, end)) if end - start > MAX_LEARN_S => {
-            Err(Error::new(format!("the range must not be longer than {MAX_LEARN_S} s")))
-        }
-        Some((start, end)) if 0.0 <= start && start < end => Ok(start..end),
-        _ => Err(Error::new("give a start time and a later end time in seconds, for example 0:1.5")),
-    }
-}
-
-/// Learns a noise profile from a time range of the input.
-fn learn_profile(mut reader: Reader, range_s: &Range<f64>) -> Result<Profile> {
-    let rate = f64::from(reader.format.rate);
-    let start = (range_s.start * rate) as usize;
-    let end = (range_s.end * rate) as usize;
-    let mut noise = vec![Vec::new(); reader.format.channels];
-    let mut frames_read = 0;
-    while frames_read < end {
-        let Some(block) = reader.next_block()? else {
-            if frames_read as f64 / rate > range_s.end - END_TOLERANCE_S {
-                break;
-            }
-            return Err(Error::new(format!(
-                "the range ends after the input, which is only {:.2} s long",
-                frames_read as f64 / rate
-            )));
-        };
-        for (noise, block) in noise.iter_mut().zip(&*block) {
-            noise.extend(
-                block.iter().take(end - frames_read).skip(start.saturating_sub(frames_read)).map(|&x| sanitise(x)),
-            );
-        }
-        frames_read += block[0].len();
-    }
-    Profile::learn(&noise, rate as f32).map_err(|cause| Error::new(cause.to_string()))
 }
 
 /// Loads the objects from files and folders, and prints any warnings.
@@ -143,7 +99,7 @@ impl ProcessingOptions {
             Some(path) => load_preset(path)?,
             None => Preset::default(),
         };
-        if self.learn.is_some() {
+        if !self.learn.is_empty() {
             preset.settings.reference = Reference::Learned;
         }
         for pair in &self.set {
@@ -151,7 +107,7 @@ impl ProcessingOptions {
         }
         preset.document.objects.extend(load_objects(&self.object)?);
         preset.document.check()?;
-        if preset.settings.reference == Reference::Learned && preset.document.profile.is_none() && self.learn.is_none()
+        if preset.settings.reference == Reference::Learned && preset.document.profile.is_none() && self.learn.is_empty()
         {
             output::warn([
                 "there is no learned noise profile (see --learn), so the noise is tracked automatically".to_owned()
@@ -162,8 +118,8 @@ impl ProcessingOptions {
 
     /// Processes one file. The output is written completely, but the caller must commit it.
     pub fn process_file(&self, mut preset: Preset, job: Job) -> Result<Processed> {
-        if let Some(range_s) = &self.learn {
-            preset.document.profile = Some(Arc::new(learn_profile((job.open)()?, range_s).about("--learn")?));
+        if !self.learn.is_empty() {
+            preset.document.profile = Some(Arc::new(learn_profile((job.open)()?, &self.learn).about("--learn")?));
         }
         let mut reader = (job.open)()?;
         let format = reader.format;
@@ -208,6 +164,10 @@ impl ProcessingOptions {
             None => {}
         }
         let mut finished = writer.finish()?;
+        if let Some(output) = job.output.filter(|_| reader.warning().is_some()) {
+            // Whatever the reader warned about may be missing from the output.
+            warnings.extend(overwrite::keep_original(job.input, output)?);
+        }
         let clipped = finished.clipped_samples;
         let name = job.output.map_or(String::new(), |path| format!(" in {}", path.display()));
         warnings.extend(finished.warning.take());

@@ -7,21 +7,21 @@ use crate::folder::{Folder, RATE_HZ, voice};
 use crate::formats::{chunk, ffmpeg, wav};
 use crate::synth::{self, Random, sdr};
 
-const BYPASS: &str = "--force --set bypass=on";
+pub const BYPASS: &str = "--force --set bypass=on";
 
 /// Returns speech with a little noise. No packet is silent, and a variable-rate encoder varies its bit rate.
-fn source() -> Vec<f32> {
+pub fn source() -> Vec<f32> {
     synth::mix(&voice(6), &synth::white(&mut Random::new(1), 6 * RATE_HZ as usize), 0.002)
 }
 
-fn folder_with_source() -> Folder {
+pub fn folder_with_source() -> Folder {
     let folder = Folder::new();
     folder.write("in.wav", &source(), 1, 16);
     folder
 }
 
 /// Runs the tool on a file with these bytes. Returns the output samples and the tool's messages.
-fn read(folder: &Folder, bytes: &[u8]) -> (Vec<f32>, String) {
+pub fn read(folder: &Folder, bytes: &[u8]) -> (Vec<f32>, String) {
     fs::write(folder.path("trial"), bytes).unwrap();
     let messages = folder.run_ok(&format!("process trial out.wav {BYPASS}"));
     (folder.read("out.wav").1, messages)
@@ -42,7 +42,7 @@ fn assert_keeps_timing(folder: &Folder, intact: &[f32], damaged: &[u8], max_lost
     assert!(first > time - 0.06 && last < time + max_lost_s, "{case}: wrong from {first} to {last} s; {messages}");
 }
 
-fn with_flipped_bits(bytes: &[u8], at: usize, bits: u8) -> Vec<u8> {
+pub fn with_flipped_bits(bytes: &[u8], at: usize, bits: u8) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     bytes[at] ^= bits;
     bytes
@@ -54,7 +54,7 @@ fn with_zeroed_bytes(bytes: &[u8], at: usize, len: usize) -> Vec<u8> {
     bytes
 }
 
-fn offsets_of(bytes: &[u8], pattern: &[u8]) -> Vec<usize> {
+pub fn offsets_of(bytes: &[u8], pattern: &[u8]) -> Vec<usize> {
     (0..bytes.len()).filter(|&at| bytes[at..].starts_with(pattern)).collect()
 }
 
@@ -85,7 +85,7 @@ fn a_flac_file_that_was_cut_out_of_another_gets_no_silence_in_front() {
 }
 
 /// Returns the byte offset of each packet in a file.
-fn packet_offsets(folder: &Folder, name: &str) -> Vec<usize> {
+pub fn packet_offsets(folder: &Folder, name: &str) -> Vec<usize> {
     let listed = ffmpeg(folder, "ffprobe", &format!("-show_entries packet=pos -of default=nw=1:nk=1 {name}"));
     listed.lines().map(|line| line.parse().unwrap()).collect()
 }
@@ -200,7 +200,7 @@ fn an_m4a_without_an_edit_list_is_trimmed_as_its_itunes_tag_says() {
 }
 
 /// Encodes samples as little-endian integer PCM.
-fn pcm(samples: &[f32], bytes_per_sample: usize) -> Vec<u8> {
+pub fn pcm(samples: &[f32], bytes_per_sample: usize) -> Vec<u8> {
     samples.iter().flat_map(|x| ((x * 2_147_483_648.0) as i32).to_le_bytes()[4 - bytes_per_sample..].to_vec()).collect()
 }
 

@@ -27,6 +27,17 @@ impl Folder {
         command
     }
 
+    /// Like [`Folder::command`], but the tool cannot find ffmpeg. The rest of the PATH stays, because Windows also
+    /// searches it for libraries.
+    pub fn command_without_ffmpeg(&self, arguments: &str) -> Command {
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let program = format!("ffmpeg{}", std::env::consts::EXE_SUFFIX);
+        let folders = std::env::split_paths(&path).filter(|folder| !folder.join(&program).exists());
+        let mut command = self.command(arguments);
+        command.env("PATH", std::env::join_paths(folders).unwrap());
+        command
+    }
+
     /// Runs the tool. Returns its exit status, and its standard output followed by its standard error.
     pub fn run(&self, arguments: &str) -> (i32, String) {
         let output = self.command(arguments).output().unwrap();

@@ -39,7 +39,7 @@ fn a_w64_file_is_read_without_ffmpeg() {
     let body = [guid(b"wave"), w64_chunk(b"fmt ", format), w64_chunk(b"data", &samples)].concat();
     let folder = Folder::new();
     fs::write(folder.path("in.w64"), w64_chunk(b"riff", &body)).unwrap();
-    let output = folder.command("process in.w64 out.wav --set bypass=on").env("PATH", "").output().unwrap();
+    let output = folder.command_without_ffmpeg("process in.w64 out.wav --set bypass=on").output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     assert!(sdr(&voice(1), &folder.read("out.wav").1) > 50.0);
 }
@@ -72,15 +72,15 @@ pub fn ffmpeg(folder: &Folder, program: &str, arguments: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-/// Returns a folder with the files 1.wav, 2.wav, 3.wav, 4.wav and 6.wav. Each name is the file's channel count.
+/// Returns a folder with the files 1.wav, 2.wav, and so on up to 8.wav. Each name is the file's channel count.
 fn folder_with_sources() -> Folder {
     let folder = Folder::new();
     let voice = voice(3);
-    for channels in [1, 2, 3, 4, 6] {
+    for channels in 1..=8 {
         let samples: Vec<f32> =
             (0..voice.len() * channels).map(|i| voice[(i / channels + 9999 * (i % channels)) % voice.len()]).collect();
         folder.write("plain.wav", &samples, channels as u16, 16);
-        let layout = ["mono", "stereo", "2.1", "quad", "", "5.1"][channels - 1];
+        let layout = ["mono", "stereo", "2.1", "quad", "5.0", "5.1", "6.1(back)", "7.1(wide)"][channels - 1];
         ffmpeg(&folder, "ffmpeg", &format!("-i plain.wav -af channelmap=channel_layout={layout} {channels}.wav"));
     }
     folder
@@ -125,6 +125,8 @@ fn files_written_by_ffmpeg_decode_as_they_do_in_ffmpeg() {
         ("-i 2.wav -c:a adpcm_ima_wav", "ima.wav"),
         ("-i 2.wav -c:a alac", "alac.m4a"),
         ("-i 6.wav -c:a alac", "alac6.m4a"),
+        ("-i 7.wav -c:a alac", "alac7.m4a"),
+        ("-i 8.wav -c:a alac", "alac8.m4a"),
         ("-i 6.wav", "6.caf"),
         ("-i 6.wav", "6.aiff"),
         ("-i 1.wav -q:a 4", "1.mp3"),
@@ -179,9 +181,12 @@ fn speaker_layouts_and_common_tags_are_copied_between_formats() {
         (6, "a.caf", "out.wav"),
         (6, "a.aiff", "out.wav"),
         (6, "a.ogg", "out.wav"),
+        (7, "a7.m4a", "out.wav"),
+        (8, "a8.m4a", "out.wav"),
         (3, "a.wav", "out.flac"),
     ] {
-        ffmpeg(&folder, "ffmpeg", &format!("-i {channels}.wav {name}"));
+        let codec = if name.ends_with("m4a") { " -c:a alac" } else { "" };
+        ffmpeg(&folder, "ffmpeg", &format!("-i {channels}.wav{codec} {name}"));
         folder.run_ok(&format!("process {name} {out} --force --set bypass=on"));
         assert_eq!(probe(out, "stream=channel_layout"), probe(name, "stream=channel_layout"), "{name}");
     }
@@ -206,11 +211,8 @@ fn without_ffmpeg_the_error_names_the_codec() {
         [("1.wav note.opus", "Opus"), ("6.wav six.ogg", "Vorbis with more than two channels")]
     {
         ffmpeg(&folder, "ffmpeg", &format!("-i {ffmpeg_arguments}"));
-        let output = folder
-            .command(&format!("process {} out.wav", &ffmpeg_arguments[6..]))
-            .env("PATH", folder.0.path())
-            .output()
-            .unwrap();
+        let output =
+            folder.command_without_ffmpeg(&format!("process {} out.wav", &ffmpeg_arguments[6..])).output().unwrap();
         let messages = String::from_utf8(output.stderr).unwrap();
         assert!(
             output.status.code() == Some(1) && messages.contains(codec) && messages.contains("ffmpeg"),

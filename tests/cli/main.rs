@@ -12,6 +12,7 @@ mod dsp {
 mod damaged;
 mod folder;
 mod formats;
+mod lost_sound;
 mod resources;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/synth/mod.rs"]

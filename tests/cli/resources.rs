@@ -1,12 +1,15 @@
-//! Tests of how the tool behaves when memory is limited or the disk fails.
+//! Tests of how the tool behaves when memory is limited, the disk fails or the run is interrupted.
 #![cfg(target_os = "linux")]
 
 use std::fs;
-use std::process::Command;
+use std::io::Write;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
 use crate::folder::{Folder, voice};
+use crate::formats::wav;
 
 /// Runs the tool under a wrapper program. Returns the exit status, which is `None` after a signal, and the standard
 /// error.
@@ -88,4 +91,55 @@ fn a_file_is_replaced_only_once_the_new_one_is_on_the_disk() {
     let (status, messages) = run_under(&folder, &failing_disk, "process in.wav in.wav --force");
     assert!(status == Some(1) && messages.contains("cannot write in.wav"), "{messages}");
     assert!(fs::read(folder.path("in.wav")).unwrap() == original && folder.0.path().read_dir().unwrap().count() == 1);
+}
+
+#[test]
+fn an_interrupted_run_leaves_no_file_and_an_ignored_signal_stays_ignored() {
+    // With --learn, the pipe is copied to the temporary folder. Without it, the output file is being written.
+    for (signal, options, is_ignored) in [(2, "", false), (15, "", false), (1, "--learn 0:1", false), (1, "", true)] {
+        let folder = Folder::new();
+        let disposition = if is_ignored { "--ignore-signal" } else { "--default-signal" };
+        let mut command = Command::new("env");
+        command.args([disposition, env!("CARGO_BIN_EXE_hushbrush"), "process", "-", "out.wav"]);
+        command.args(options.split_whitespace()).current_dir(&folder.0).env("TMPDIR", folder.0.path());
+        let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
+        let mut pipe = child.stdin.take().unwrap();
+        pipe.write_all(&wav(16, 2, &[], &[])).unwrap();
+        let file_count = || folder.0.path().read_dir().unwrap().count();
+        while file_count() == 0 {
+            assert!(child.try_wait().unwrap().is_none());
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap().success());
+        if is_ignored {
+            drop(pipe);
+        }
+        let status = child.wait().unwrap();
+        assert_eq!((status.signal(), file_count()), if is_ignored { (None, 1) } else { (Some(signal), 0) });
+    }
+}
+
+#[test]
+fn a_batch_is_finished_although_its_messages_cannot_be_printed() {
+    let folder = Folder::new();
+    fs::create_dir(folder.path("in")).unwrap();
+    fs::write(folder.path("in/0.wav"), "not audio").unwrap();
+    for index in 1..=6 {
+        fs::write(folder.path(&format!("in/{index}.wav")), &wav(16, 2, &[], &[1; 2000])[..1000]).unwrap();
+    }
+    let status = folder.command("process in out").stderr(fs::File::create("/dev/full").unwrap()).status().unwrap();
+    assert_eq!((status.code(), folder.path("out").read_dir().unwrap().count()), (Some(1), 6));
+}
+
+#[test]
+fn a_long_passage_is_learned_in_no_more_memory_than_a_short_one() {
+    let folder = Folder::new();
+    // As floating-point samples, these eleven minutes take 127 MB. The passage outlasts them, so the run ends early.
+    fs::write(folder.path("in.wav"), wav(8, 1, &[], &[127, 129, 130].repeat(660 * 16_000))).unwrap();
+    let learn = |mib: u32, passage: &str| {
+        let script = format!("ulimit -v {}; exec \"$@\"", 1024 * mib);
+        run_under(&folder, &["sh", "-c", &script, "sh"], &format!("process in.wav out.wav --learn {passage}")).1
+    };
+    let least_mib = (40..400).step_by(16).find(|&mib| learn(mib, "659:700").contains("660.00 s long")).unwrap();
+    assert!(learn(least_mib + 8, "0:700").contains("660.00 s long"));
 }

@@ -13,11 +13,11 @@ use symphonia::core::packet::Packet;
 use super::apple_layout::{self, Layout};
 use super::damage::Damage;
 use super::file_window::FileWindow;
-use super::masked_file::MaskedFile;
+use super::masked_file::{MaskedFile, Patch};
 use super::ogg_gaps::OggScan;
 use super::packets::{PacketEvent, PacketReader};
 use super::trimmer::{SILENCE_BLOCK_FRAMES, Trimmer};
-use super::{edit_list, tags};
+use super::{Findings, edit_list, tags, warnings};
 use crate::audio::metadata::Metadata;
 use crate::audio::{Encoding, Format, flac_blocks};
 use crate::error::{Error, Result};
@@ -28,6 +28,8 @@ const MAX_HE_AAC_CORE_RATE_HZ: u32 = 24_000;
 const MAX_PACKET_FRAMES: u64 = 1 << 16;
 /// The bits of a channel mask that WAV defines.
 const WAV_SPEAKERS: u64 = (1 << 18) - 1;
+/// An MP4's audio offset is reported from this length on. Edit lists usually count in milliseconds.
+const MIN_OFFSET_S: f64 = 0.001;
 
 /// The reason why a file needs ffmpeg.
 pub enum Unsupported {
@@ -43,6 +45,8 @@ pub struct SymphoniaDecoder {
     pub frames: Option<u64>,
     /// Whether this may be HE-AAC, of which Symphonia decodes only the lower half of the spectrum.
     pub may_be_he_aac: bool,
+    /// The warning about the audio tracks that are not read, if there are any.
+    pub track_warning: Option<String>,
     pub damage: Damage,
     /// Whether the file was truncated, or could not be parsed to its end.
     pub ended_early: bool,
@@ -50,6 +54,8 @@ pub struct SymphoniaDecoder {
     decoder: Box<dyn AudioDecoder>,
     trimmer: Trimmer,
     decoded: Vec<Vec<f32>>,
+    /// For each output channel, the decoder's channel. It is empty if the order is the same.
+    channel_order: &'static [usize],
     /// The number of frames of silence that must still be output in place of lost audio.
     pending_silence_frames: u64,
     frames_read: u64,
@@ -93,6 +99,16 @@ fn alac_bits(params: &AudioCodecParameters) -> Option<u32> {
     cookie.get(5).map(|&bits| u32::from(bits))
 }
 
+/// The channel order and the WAV channel mask for ALAC's 6.1 and 7.1 layouts. Their surround channels are the back
+/// speakers of WAV, as they are in ffmpeg, but Symphonia puts them last.
+fn alac_layout(channels: usize) -> Option<(&'static [usize], u32)> {
+    match channels {
+        7 => Some((&[0, 1, 2, 3, 5, 6, 4], 0x13f)),
+        8 => Some((&[0, 1, 2, 3, 6, 7, 4, 5], 0xff)),
+        _ => None,
+    }
+}
+
 /// Returns the WAV encoding that corresponds to a track's samples. Most lossy codecs give 32-bit floats.
 fn encoding_of(params: &AudioCodecParameters) -> Encoding {
     match (params.codec, alac_bits(params).or(params.bits_per_sample)) {
@@ -109,10 +125,10 @@ fn encoding_of(params: &AudioCodecParameters) -> Encoding {
     }
 }
 
-/// Recognises the container and opens its demuxer. Damaged Ogg pages are hidden from the demuxer.
-fn probe(file: &File, ogg: &OggScan) -> Option<Box<dyn FormatReader>> {
+/// Recognises the container and opens its demuxer. Damaged Ogg pages and wrong sizes are hidden from the demuxer.
+fn probe(file: &File, ogg: &OggScan, patches: &[Patch]) -> Option<Box<dyn FormatReader>> {
     let probe = |as_source: fn(MaskedFile) -> Box<dyn MediaSource>| {
-        let file = MaskedFile::new(file.try_clone().ok()?, ogg.damaged_bytes.clone()).ok()?;
+        let file = MaskedFile::new(file.try_clone().ok()?, ogg.damaged_bytes.clone(), patches.to_vec()).ok()?;
         let stream = MediaSourceStream::new(as_source(file), Default::default());
         symphonia::default::get_probe().probe(&Default::default(), stream, Default::default(), Default::default()).ok()
     };
@@ -122,28 +138,39 @@ fn probe(file: &File, ogg: &OggScan) -> Option<Box<dyn FormatReader>> {
 
 impl SymphoniaDecoder {
     /// `second_handle` is the same file, opened separately. It is used to read information that the demuxer does not
-    /// provide. `metadata` is filled in even if the codec is not supported.
+    /// provide. `metadata` and `findings` are filled in even if the codec is not supported.
     pub fn open(
         file: File,
         mut second_handle: File,
         ogg: &OggScan,
+        patches: &[Patch],
         metadata: &mut Metadata,
+        findings: &mut Findings,
     ) -> std::result::Result<Self, Unsupported> {
-        let mut container = probe(&file, ogg).ok_or(Unsupported::Format)?;
+        let mut container = probe(&file, ogg, patches).ok_or(Unsupported::Format)?;
         let gapless_info = tags::gapless_info(&mut *container);
         *metadata = tags::read(&mut *container);
         let track = container.default_track(TrackType::Audio).ok_or(Unsupported::Format)?.clone();
+        let audio_tracks = container.tracks().iter().filter(|track| track.track_type() == Some(TrackType::Audio));
+        let track_warning = warnings::of_tracks(audio_tracks.count());
+        let flac_header = flac_blocks::read(&mut second_handle).ok().flatten();
+        let flac_start = if flac_header.is_some() { second_handle.stream_position().ok() } else { None };
+        let edits = edit_list::read(&mut second_handle, track.id);
+        let offset_s = edits.as_deref().map_or(0.0, edit_list::offset_s);
+        if offset_s >= MIN_OFFSET_S {
+            findings.warnings.push(format!(
+                "has its audio begin {offset_s:.3} s after the start of the file; that silence was left out"
+            ));
+        }
         let params = track
             .codec_params
             .as_ref()
             .and_then(|params| params.audio())
             .ok_or(Unsupported::Feature("audio in a codec that is not built in"))?;
+        findings.may_have_bursts = is_mpeg(params) || params.codec == codec::CODEC_ID_AAC;
         let decoder = decoder_for(params)?;
         let container_name = container.format_info().short_name;
-        let flac_header = flac_blocks::read(&mut second_handle).ok().flatten();
-        let flac_start = if flac_header.is_some() { second_handle.stream_position().ok() } else { None };
         let apple_layout = apple_layout::read(&mut second_handle);
-        let edits = edit_list::read(&mut second_handle, track.id);
         let mut packets = FileWindow::new(second_handle)
             .and_then(|file| PacketReader::new(container, track.id, file, flac_start, &ogg.gaps))
             .map_err(|_| Unsupported::Format)?;
@@ -180,6 +207,12 @@ impl SymphoniaDecoder {
             }
             None => {}
         }
+        let mut channel_order: &[usize] = &[];
+        if params.codec == codec::CODEC_ID_ALAC
+            && let Some(layout) = alac_layout(channel_count)
+        {
+            (channel_order, speakers) = layout;
+        }
         let format =
             Format { rate, channels: channel_count, encoding: encoding_of(params), speakers, is_ambisonic: false };
         // Without a header from the encoder, the length of an MP3 or raw AAC file is only estimated from its size.
@@ -208,12 +241,14 @@ impl SymphoniaDecoder {
             format,
             frames,
             may_be_he_aac,
+            track_warning,
             damage: Damage::default(),
             ended_early: false,
             packets,
             decoder,
             trimmer,
             decoded,
+            channel_order,
             pending_silence_frames: 0,
             frames_read: 0,
         })
@@ -275,6 +310,9 @@ impl SymphoniaDecoder {
             return Err(Error::new("its sample rate or number of channels changes in the middle of the file"));
         }
         audio.copy_to_vecs_planar(&mut self.decoded);
+        if !self.channel_order.is_empty() {
+            self.decoded = self.channel_order.iter().map(|&index| std::mem::take(&mut self.decoded[index])).collect();
+        }
         Ok(())
     }
 }

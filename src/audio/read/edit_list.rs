@@ -22,6 +22,11 @@ pub struct Edit {
     pub is_normal_speed: bool,
 }
 
+/// The silence before the first segment of audio, which aligns the track with a video.
+pub fn offset_s(edits: &[Edit]) -> f64 {
+    edits.iter().take_while(|edit| edit.start_s.is_none()).map(|edit| edit.duration_s).filter(|s| s.is_finite()).sum()
+}
+
 /// Reads a big-endian integer of `bytes` bytes at `offset`.
 fn read_uint(file: &mut (impl Read + Seek), offset: u64, bytes: usize) -> Option<u64> {
     let mut value = [0; 8];

@@ -10,13 +10,21 @@ use std::io;
 
 use super::file_window::FileWindow;
 use super::frame_header::{FrameHeader, Framing, LOOKAHEAD_BYTES, id3v2_len, is_info_frame, tag_len};
+use crate::audio::wav::chunks::MAX_STRAY_BYTES;
 
 /// After damage, this many consecutive valid headers are needed to resynchronise with the stream.
 const HEADERS_TO_RESYNC: usize = 3;
 
 pub enum Frame {
-    Audio { payload: Vec<u8>, samples: u64 },
-    Lost { samples: u64 },
+    Audio {
+        payload: Vec<u8>,
+        samples: u64,
+    },
+    Lost {
+        samples: u64,
+    },
+    /// The file ends inside a frame, or the rest of it cannot be read.
+    Truncated,
 }
 
 pub struct FrameSplitter {
@@ -133,7 +141,7 @@ impl FrameSplitter {
             return self.consume_frame(header);
         }
         self.position = end;
-        let Some(next) = next else { return Ok(None) };
+        let Some(next) = next else { return self.loss_at_end_of_stream(start, end) };
         let bytes = self.peek(start)?;
         let was_frame = next.resembles(bytes);
         let is_info = is_info_frame(bytes);
@@ -142,6 +150,19 @@ impl FrameSplitter {
         }
         let count = self.estimate_frame_count(end - start, next).max(was_frame.into());
         Ok((count > 0).then_some(Frame::Lost { samples: count * next.samples }))
+    }
+
+    /// Judges the bytes `start..end`, which follow the last complete frame of a file or of one of several joined files.
+    fn loss_at_end_of_stream(&mut self, start: u64, end: u64) -> io::Result<Option<Frame>> {
+        let Some(previous) = self.previous else { return Ok(None) };
+        let begins_frame = match self.peek(start)? {
+            [0xff] | [0xff, _] | [0xff, _, _] => true,
+            bytes => previous.resembles(bytes),
+        };
+        if end < self.file.file_len {
+            return Ok(begins_frame.then_some(Frame::Lost { samples: previous.samples }));
+        }
+        Ok((begins_frame || end - start >= MAX_STRAY_BYTES).then_some(Frame::Truncated))
     }
 
     /// Whether the frame at the current position is intact, so that the damage begins after it. The alternative is that

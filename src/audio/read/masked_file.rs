@@ -1,4 +1,5 @@
-//! A file wrapper that reads chosen byte ranges as zeros. It hides damaged Ogg pages from the demuxer.
+//! A file wrapper that hides damage from a demuxer. Damaged Ogg pages read as zeros, and wrong sizes in a header read as
+//! the right ones.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -6,18 +7,26 @@ use std::ops::Range;
 
 use symphonia::core::io::MediaSource;
 
+/// Bytes that are read in place of those at `offset`.
+#[derive(Clone)]
+pub struct Patch {
+    pub offset: u64,
+    pub bytes: Vec<u8>,
+}
+
 pub struct MaskedFile {
     file: File,
     /// The ranges that read as zeros. They are in ascending order and do not overlap.
     masked: Vec<Range<u64>>,
+    patches: Vec<Patch>,
     position: u64,
 }
 
 impl MaskedFile {
     /// Reading begins at the start of the file.
-    pub fn new(mut file: File, masked: Vec<Range<u64>>) -> io::Result<Self> {
+    pub fn new(mut file: File, masked: Vec<Range<u64>>, patches: Vec<Patch>) -> io::Result<Self> {
         file.rewind()?;
-        Ok(Self { file, masked, position: 0 })
+        Ok(Self { file, masked, patches, position: 0 })
     }
 }
 
@@ -31,6 +40,13 @@ impl Read for MaskedFile {
             let [from, to] =
                 [range.start, range.end].map(|offset| (offset.clamp(start, self.position) - start) as usize);
             out[from..to].fill(0);
+        }
+        for patch in &self.patches {
+            for (offset, &byte) in (patch.offset..).zip(&patch.bytes) {
+                if (start..self.position).contains(&offset) {
+                    out[(offset - start) as usize] = byte;
+                }
+            }
         }
         Ok(len)
     }

@@ -4,7 +4,9 @@
 //! decoder for a file.
 
 mod apple_layout;
+mod bursts;
 mod damage;
+mod declared_size;
 mod decoder;
 mod edit_list;
 mod ffmpeg;
@@ -17,24 +19,41 @@ mod packets;
 mod source;
 mod tags;
 mod trimmer;
+mod warnings;
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use bursts::BurstGuard;
 use source::{Source, open_file};
-use tempfile::NamedTempFile;
 
 use super::metadata::Metadata;
+use super::wav::chunks::Tail;
 use super::wav::reading::{self as wav, SampleReader};
 use super::{Format, check_layout, sanitise};
 use crate::error::{Context, Error, Result};
+use crate::temporary_file::TemporaryFile;
 
 /// The length in a compressed file's header may include the encoder's padding. So a file counts as truncated only if
 /// more frames than this are missing.
 const LENGTH_TOLERANCE_FRAMES: u64 = 4096;
 /// The most samples that are read into memory, over all channels: 4 GB, or 87 minutes of stereo at 96 kHz.
 const MAX_SAMPLES_IN_MEMORY: u64 = 1_000_000_000;
+/// A file of this size from which no audio at all is decoded gets a warning. Headers alone are smaller.
+const MIN_SUSPICIOUS_BYTES: u64 = 1 << 14;
+
+/// What is known about a file's condition.
+#[derive(Default)]
+struct Findings {
+    /// Each warning is a sentence without its subject. [`Reader::warning`] puts the file's name in front.
+    warnings: Vec<String>,
+    is_cut_off: bool,
+    /// Whether the codec decodes damaged data to bursts of noise.
+    may_have_bursts: bool,
+    /// The size of the file, or 0 for a pipe.
+    file_bytes: u64,
+}
 
 pub struct Reader {
     pub format: Format,
@@ -48,17 +67,10 @@ pub struct Reader {
     source: Source,
     block: Vec<Vec<f32>>,
     frames_read: u64,
-    /// Each warning is a sentence without its subject. [`Reader::warning`] puts the file's name in front.
-    warnings: Vec<String>,
+    findings: Findings,
+    burst_guard: BurstGuard,
     /// A temporary copy of a pipe's data, if its format needs seeking. The copy is deleted when the reader is dropped.
-    _temporary_copy: Option<NamedTempFile>,
-}
-
-/// Copies all data from a pipe to a temporary file.
-pub fn copy_to_temporary_file(mut pipe: impl Read) -> Result<NamedTempFile> {
-    let mut file = NamedTempFile::new().about("a temporary file")?;
-    io::copy(&mut pipe, &mut file)?;
-    Ok(file)
+    _temporary_copy: Option<TemporaryFile>,
 }
 
 impl Reader {
@@ -76,9 +88,9 @@ impl Reader {
             return Self::from_pipe(Box::new(File::open(path).about(&name)?), name);
         }
         let mut metadata = Metadata::default();
-        let mut warnings = Vec::new();
-        let source = open_file(path, &mut metadata, &mut warnings).about(&name)?;
-        Self::new(source, name, metadata, warnings)
+        let mut findings = Findings { file_bytes: file_info.len(), ..Findings::default() };
+        let source = open_file(path, &mut metadata, &mut findings).about(&name)?;
+        Self::new(source, name, metadata, findings)
     }
 
     /// Reads from a pipe. A WAV stream with PCM, floating-point or G.711 samples is decoded as it arrives. Any other
@@ -88,17 +100,22 @@ impl Reader {
         let mut metadata = Metadata::default();
         if let Ok(Some(mut header)) = wav::read_header(&mut copying, &mut metadata) {
             header.discard_placeholder_size();
-            return Self::new(Source::Pipe(SampleReader::new(header, copying.pipe)), name, metadata, Vec::new());
+            return Self::new(
+                Source::Pipe(SampleReader::new(header, copying.pipe)),
+                name,
+                metadata,
+                Findings::default(),
+            );
         }
         if copying.copy.is_empty() {
             return Err(Error::new(format!("{name}: no data was received")));
         }
-        let file = copy_to_temporary_file(copying.copy.chain(copying.pipe)).about(&name)?;
+        let file = TemporaryFile::copy_of(copying.copy.chain(copying.pipe)).about(&name)?;
         let reader = Self::open_as(file.path(), name)?;
         Ok(Self { _temporary_copy: Some(file), ..reader })
     }
 
-    fn new(source: Source, name: String, metadata: Metadata, warnings: Vec<String>) -> Result<Self> {
+    fn new(source: Source, name: String, metadata: Metadata, findings: Findings) -> Result<Self> {
         let format = match &source {
             Source::Wav(samples) | Source::Pipe(samples) | Source::Ffmpeg(samples, ..) => samples.header.format,
             Source::Symphonia(decoder) => decoder.format,
@@ -118,7 +135,8 @@ impl Reader {
             source,
             block,
             frames_read: 0,
-            warnings,
+            findings,
+            burst_guard: BurstGuard::default(),
             _temporary_copy: None,
         })
     }
@@ -131,7 +149,7 @@ impl Reader {
         }
         match &mut self.source {
             Source::Wav(samples) | Source::Pipe(samples) => samples.originals = Some(Vec::new()),
-            _ => self.warnings.push("was rounded to 24 significant bits; only WAV input keeps more".into()),
+            _ => self.findings.warnings.push("was rounded to 24 significant bits; only WAV input keeps more".into()),
         }
     }
 
@@ -157,6 +175,16 @@ impl Reader {
             Source::Symphonia(decoder) => decoder.read(&mut self.block),
         };
         read.about(&self.name)?;
+        let damage = match &mut self.source {
+            Source::Symphonia(decoder) => Some(&mut decoder.damage),
+            Source::Ffmpeg(_, _, damage) => Some(damage),
+            Source::Wav(_) | Source::Pipe(_) => None,
+        };
+        if self.findings.may_have_bursts
+            && let Some(damage) = damage
+        {
+            self.burst_guard.silence_bursts(&mut self.block, self.frames_read, self.format.rate, damage);
+        }
         self.frames_read += self.block[0].len() as u64;
         if self.block[0].is_empty() {
             self.check_end().about(&self.name)?;
@@ -168,20 +196,20 @@ impl Reader {
     /// Collects the errors and warnings that are known only at the end of the input.
     fn check_end(&mut self) -> Result<()> {
         let mut tolerance_frames = 0;
-        let mut ended_early = false;
+        let mut ended_early = self.findings.is_cut_off;
         match &mut self.source {
             Source::Wav(_) => {}
             Source::Pipe(samples) => {
                 let mut trailer = Metadata::default();
-                if samples.read_trailer(&mut trailer)? {
-                    self.warnings.push("is longer than its header says; the extra audio was left out".into());
+                if samples.read_trailer(&mut trailer)? != Tail::Chunks {
+                    self.findings.warnings.push("is longer than its header says; the extra audio was left out".into());
                 }
                 self.trailing_metadata = trailer;
             }
             Source::Symphonia(decoder) => {
-                self.warnings.extend(decoder.damage.warning(self.format.rate));
+                self.findings.warnings.extend(decoder.damage.warning(self.format.rate));
                 tolerance_frames = LENGTH_TOLERANCE_FRAMES;
-                ended_early = decoder.ended_early;
+                ended_early |= decoder.ended_early;
             }
             Source::Ffmpeg(_, ffmpeg, damage) => {
                 let outcome = ffmpeg.wait()?;
@@ -191,21 +219,24 @@ impl Reader {
                         outcome.error_message.unwrap_or_default()
                     )));
                 }
+                self.findings.warnings.extend(warnings::of_tracks(outcome.audio_tracks));
                 let error_message =
                     outcome.error_message.map(|error_message| format!("is damaged (ffmpeg reports: {error_message})"));
-                self.warnings.extend(damage.warning(self.format.rate).or(error_message));
+                self.findings.warnings.extend(damage.warning(self.format.rate).or(error_message));
             }
         }
         if ended_early || self.declared_frames.is_some_and(|declared| declared > self.frames_read + tolerance_frames) {
             let seconds = self.frames_read as f64 / f64::from(self.format.rate);
-            self.warnings.push(format!("is cut off before its end; the first {seconds:.2} s were used"));
+            self.findings.warnings.push(format!("is cut off before its end; the first {seconds:.2} s were used"));
+        } else if self.frames_read == 0 && self.findings.file_bytes >= MIN_SUSPICIOUS_BYTES {
+            self.findings.warnings.push("holds data, but no audio that could be read".into());
         }
         Ok(())
     }
 
     /// Returns all warnings about the file as one message. Call this after the file has been read to its end.
     pub fn warning(&self) -> Option<String> {
-        (!self.warnings.is_empty()).then(|| format!("{} {}", self.name, self.warnings.join("; it ")))
+        (!self.findings.warnings.is_empty()).then(|| format!("{} {}", self.name, self.findings.warnings.join("; it ")))
     }
 
     /// Reads all remaining samples and passes them through [`sanitise`]. Returns an error if the file is longer than

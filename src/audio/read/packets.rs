@@ -115,6 +115,7 @@ impl PacketReader {
                     PacketEvent::Packet(Packet::new(self.track, Timestamp::ZERO, Duration::new(samples), payload))
                 }
                 Some(Frame::Lost { samples }) => PacketEvent::Lost(samples),
+                Some(Frame::Truncated) => PacketEvent::Truncated,
                 None => PacketEvent::End,
             });
             return Ok(());

@@ -8,10 +8,13 @@ use super::damage::Damage;
 use super::decoder::{SymphoniaDecoder, Unsupported};
 use super::ffmpeg::Ffmpeg;
 use super::file_window::FileWindow;
+use super::masked_file::{MaskedFile, Patch};
 use super::ogg_gaps::{self, Gap};
+use super::{Findings, declared_size, warnings};
 use crate::audio::metadata::Metadata;
 use crate::audio::wav::reading::{self as wav, SampleReader};
 use crate::error::{Error, Result};
+use crate::temporary_file::TemporaryFile;
 
 const UNRECOGNISED: &str = "not audio in a supported format";
 
@@ -27,8 +30,12 @@ pub enum Source {
 }
 
 /// Starts decoding a file with ffmpeg. Returns `None` if ffmpeg is not on the PATH.
-fn open_with_ffmpeg(path: &Path, gaps: &[Gap], metadata: &mut Metadata) -> Result<Option<Source>> {
-    let Some((mut ffmpeg, output)) = Ffmpeg::start(path, gaps)? else { return Ok(None) };
+fn open_with_ffmpeg(path: &Path, patches: &[Patch], gaps: &[Gap], metadata: &mut Metadata) -> Result<Option<Source>> {
+    let mut copy = None;
+    if !patches.is_empty() {
+        copy = Some(TemporaryFile::copy_of(MaskedFile::new(File::open(path)?, Vec::new(), patches.to_vec())?)?);
+    }
+    let Some((mut ffmpeg, output)) = Ffmpeg::start(path, copy, gaps)? else { return Ok(None) };
     let mut output = BufReader::new(output);
     let mut ffmpeg_metadata = Metadata::default();
     let Ok(Some(mut header)) = wav::read_header(&mut output, &mut ffmpeg_metadata) else {
@@ -52,35 +59,37 @@ fn open_with_ffmpeg(path: &Path, gaps: &[Gap], metadata: &mut Metadata) -> Resul
     Ok(Some(Source::Ffmpeg(SampleReader::new(header, Box::new(output)), ffmpeg, damage)))
 }
 
-/// Chooses the decoder for a file. The file's metadata is stored in `metadata`, and any warnings are added to
-/// `warnings`.
-pub fn open_file(path: &Path, metadata: &mut Metadata, warnings: &mut Vec<String>) -> Result<Source> {
+/// Chooses the decoder for a file, and fills in `metadata` and `findings`.
+pub fn open_file(path: &Path, metadata: &mut Metadata, findings: &mut Findings) -> Result<Source> {
     let mut file = File::open(path)?;
     if let Ok(Some(mut header)) = wav::read_header(&mut file, metadata) {
-        if header.read_trailer(&mut file, metadata)? {
-            warnings.push("is longer than its header says; all of its audio was used".into());
-        }
+        findings.warnings.extend(warnings::of_tail(header.read_trailer(&mut file, metadata)?));
         return Ok(Source::Wav(SampleReader::new(header, Box::new(file))));
     }
     // A WAV file in another encoding, such as ADPCM, keeps the chunks that the WAV reader has just found.
     let wav_metadata = std::mem::take(metadata);
     let ogg = ogg_gaps::scan(&mut FileWindow::new(File::open(path)?)?)?;
-    let opened = SymphoniaDecoder::open(file, File::open(path)?, &ogg, metadata);
+    let patches = declared_size::check(File::open(path)?, findings)?;
+    let opened = SymphoniaDecoder::open(file, File::open(path)?, &ogg, &patches, metadata, findings);
     if !wav_metadata.wav_chunks.is_empty() {
         *metadata = wav_metadata;
     }
     match opened {
-        Ok(decoder) => {
+        Ok(mut decoder) => {
             if decoder.may_be_he_aac {
-                if let Some(source) = open_with_ffmpeg(path, &ogg.gaps, metadata)? {
+                if let Some(source) = open_with_ffmpeg(path, &patches, &ogg.gaps, metadata)? {
                     return Ok(source);
                 }
-                warnings
+                findings
+                    .warnings
                     .push("may be HE-AAC and lose its treble; install ffmpeg on the PATH to decode it fully".into());
             }
+            findings.warnings.extend(decoder.track_warning.take());
             Ok(Source::Symphonia(Box::new(decoder)))
         }
-        Err(reason) => open_with_ffmpeg(path, &ogg.gaps, metadata)?.ok_or_else(|| missing_ffmpeg_error(reason)),
+        Err(reason) => {
+            open_with_ffmpeg(path, &patches, &ogg.gaps, metadata)?.ok_or_else(|| missing_ffmpeg_error(reason))
+        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! Reads the chunks of a WAV file one after another, from a file or a pipe.
+//! Reads the chunks of a WAV file one after another, from a file or a pipe. AIFF and CAF files consist of
+//! chunks too.
 
 use std::io::{self, Read};
 
@@ -9,10 +10,18 @@ use crate::audio::{big_endian, little_endian};
 const NOT_COPIED: [&[u8; 4]; 11] =
     [b"fact", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ", b"minf", b"elm1", b"rgad"];
 /// An id in this list or in [`NOT_COPIED`] is enough to show that a chunk begins here, and not sample data.
-const WELL_KNOWN: [&[u8; 4]; 12] =
-    [b"fmt ", b"data", b"LIST", b"bext", b"iXML", b"axml", b"cue ", b"smpl", b"cart", b"id3 ", b"ID3 ", b"_PMX"];
+const WELL_KNOWN: [&[u8; 4]; 15] = [
+    b"fmt ", b"data", b"LIST", b"bext", b"iXML", b"axml", b"cue ", b"smpl", b"cart", b"id3 ", b"ID3 ", b"_PMX",
+    b"(c) ", b"APPL", b"pakt",
+];
+/// The ids with which a file begins. They show that another file has been appended.
+const FILE_IDS: [&[u8; 4]; 6] = [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff", b"FORM"];
+/// If fewer unexplained bytes than this follow the audio, they are treated as a tag or padding.
+pub const MAX_STRAY_BYTES: u64 = 4096;
+/// The size of a W64 chunk includes its header, which has this length.
+const W64_HEADER_BYTES: u64 = 24;
 
-/// The variants of the WAV container.
+/// The forms that a chunk's header can have.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Dialect {
     /// Ordinary WAV, and also RF64 and BW64.
@@ -21,12 +30,32 @@ pub enum Dialect {
     Rifx,
     /// Wave64, which has GUIDs as chunk ids and 64-bit sizes.
     W64,
+    /// Apple's Core Audio Format, which has big-endian 64-bit sizes and no padding.
+    Caf,
 }
 
 impl Dialect {
     /// Reads an unsigned integer in this dialect's byte order.
     pub fn read_uint(self, bytes: &[u8]) -> u64 {
-        if self == Self::Rifx { big_endian(bytes) } else { little_endian(bytes) }
+        if matches!(self, Self::Rifx | Self::Caf) { big_endian(bytes) } else { little_endian(bytes) }
+    }
+
+    /// The size field of a chunk with a body of `len` bytes, or `None` if the field cannot hold that.
+    pub fn size_field(self, len: u64) -> Option<Vec<u8>> {
+        Some(match self {
+            Self::Riff => u32::try_from(len).ok()?.to_le_bytes().into(),
+            Self::Rifx => u32::try_from(len).ok()?.to_be_bytes().into(),
+            Self::W64 => (len + W64_HEADER_BYTES).to_le_bytes().into(),
+            Self::Caf => len.to_be_bytes().into(),
+        })
+    }
+
+    /// Whether `len` is the value with which a writer says that the chunk extends to the end of the file.
+    pub fn is_unknown_size(self, len: u64) -> bool {
+        match self {
+            Self::Riff | Self::Rifx => len == u64::from(u32::MAX),
+            Self::W64 | Self::Caf => len >= i64::MAX as u64 - W64_HEADER_BYTES,
+        }
     }
 
     /// Whether a chunk of this dialect keeps its meaning when its bytes are copied to a RIFF file.
@@ -35,6 +64,7 @@ impl Dialect {
             Self::Riff => true,
             Self::Rifx => matches!(id, b"iXML" | b"axml" | b"_PMX"),
             Self::W64 => id == b"bext",
+            Self::Caf => false,
         }
     }
 }
@@ -54,16 +84,27 @@ pub enum ChunkBody {
     Truncated(u64),
 }
 
-pub fn could_be_id(id: &[u8]) -> bool {
-    id.iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte))
+/// What follows the audio, as far as the header says that it reaches.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tail {
+    /// Only metadata and padding, or nothing.
+    Chunks,
+    /// More audio, because the recorder never updated the header.
+    Audio,
+    /// Much data that neither belongs to a chunk nor continues the audio.
+    Unknown,
 }
 
-pub fn is_well_known(id: &[u8]) -> bool {
+fn could_be_id(id: &[u8]) -> bool {
+    is_well_known(id) || id.iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte))
+}
+
+fn is_well_known(id: &[u8]) -> bool {
     NOT_COPIED.iter().chain(&WELL_KNOWN).any(|known| *known == id)
 }
 
 /// Whether `id` is the start of an ID3 or APE tag. Some programs append such a tag without wrapping it in a chunk.
-pub fn is_bare_tag(id: &[u8]) -> bool {
+fn is_bare_tag(id: &[u8]) -> bool {
     !is_well_known(id) && [b"ID3", b"TAG", b"APE"].iter().any(|tag| id.starts_with(*tag))
 }
 
@@ -99,7 +140,10 @@ impl<R: Read> ChunkReader<R> {
             // In W64, the usual id is the first four bytes of a GUID, and the size includes the 24-byte header.
             self.skip(self.last_len.wrapping_neg() % 8)?;
             self.file.read_exact(&mut header)?;
-            little_endian(&header[16..]).saturating_sub(24)
+            little_endian(&header[16..]).saturating_sub(W64_HEADER_BYTES)
+        } else if self.dialect == Dialect::Caf {
+            self.file.read_exact(&mut header[..12])?;
+            big_endian(&header[4..12])
         } else {
             self.file.read_exact(&mut header[..8])?;
             if self.last_len % 2 == 1 && !lacks_pad_byte(&header) {
@@ -121,6 +165,45 @@ impl<R: Read> ChunkReader<R> {
         let read = self.file.by_ref().take(header.len).read_to_end(&mut bytes)? as u64;
         self.remaining_bytes -= read;
         Ok(if read == header.len { ChunkBody::Complete(bytes) } else { ChunkBody::Truncated(read) })
+    }
+
+    /// Reads what follows the audio chunk, and adds any chunks to `metadata`. `is_empty` says that the header gives no
+    /// audio at all, in which case even a few stray bytes are audio.
+    pub fn read_tail(&mut self, is_empty: bool, metadata: &mut Metadata) -> io::Result<Tail> {
+        let mut has_chunk = false;
+        let mut is_padding = false;
+        let stray_bytes = loop {
+            let chunk = match self.read_header() {
+                Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => return Ok(Tail::Chunks),
+                chunk => chunk?,
+            };
+            if is_bare_tag(&chunk.id) {
+                metadata.unsupported.push("the ID3 or APE tag".into());
+                return Ok(Tail::Chunks);
+            }
+            if FILE_IDS.contains(&&chunk.id) {
+                return Ok(Tail::Unknown);
+            }
+            if !could_be_id(&chunk.id) {
+                let mut stray = Vec::new();
+                self.file.by_ref().take(MAX_STRAY_BYTES).read_to_end(&mut stray)?;
+                is_padding = stray.iter().all(|&byte| byte == 0);
+                break stray.len() as u64;
+            }
+            match self.read_body(chunk)? {
+                ChunkBody::Truncated(read) if !is_well_known(&chunk.id) => break read,
+                body => self.add_to_metadata(chunk.id, body, metadata),
+            }
+            has_chunk = true;
+        };
+        let is_long = stray_bytes >= MAX_STRAY_BYTES;
+        Ok(if !has_chunk && (is_empty || is_long) {
+            Tail::Audio
+        } else if is_long && !is_padding {
+            Tail::Unknown
+        } else {
+            Tail::Chunks
+        })
     }
 
     /// Adds a chunk to the metadata. If the chunk cannot be copied to the output, only its name is added, for a

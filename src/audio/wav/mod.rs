@@ -3,7 +3,7 @@
 //! This is not left to a library for three reasons. Symphonia cannot read RIFX, RF64 or W64. It drops the last,
 //! incomplete packet of a truncated file. And no maintained crate writes RF64.
 
-mod chunks;
+pub mod chunks;
 pub mod reading;
 pub mod samples;
 #[cfg(feature = "cli")]

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::chunks::{ChunkBody, ChunkReader, Dialect, could_be_id, is_bare_tag, is_well_known};
+use super::chunks::{ChunkBody, ChunkReader, Dialect, Tail};
 use super::{A_LAW, AMBISONIC_GUID_TAIL, EXTENSIBLE, FLOAT, MU_LAW, PCM, samples};
 use crate::audio::metadata::Metadata;
 use crate::audio::{Encoding, Format, little_endian};
@@ -12,8 +12,6 @@ use crate::error::{Error, Result};
 const BLOCK_FRAMES: usize = 8192;
 /// A program that writes to a pipe does not know the final size, and writes a placeholder of about 2 GB or more.
 const MIN_PLACEHOLDER_BYTES: u64 = 0x7f00_0000;
-/// If fewer unexplained bytes than this follow the samples, they are treated as a tag or padding and not as audio.
-const MAX_STRAY_BYTES: u64 = 4096;
 
 #[derive(Debug, PartialEq)]
 pub struct Header {
@@ -109,47 +107,24 @@ impl Header {
     }
 
     /// Reads the chunks after the samples. `file` must be positioned where the header says that the samples end.
-    ///
-    /// Returns true if more audio follows instead of a chunk. That happens when a recorder never updates the header.
-    fn read_chunks_after(&self, file: impl Read, metadata: &mut Metadata) -> io::Result<bool> {
-        let Some(bytes) = self.bytes else { return Ok(false) };
-        let mut chunks = ChunkReader::new(file, self.dialect, bytes);
-        let mut has_chunk = false;
-        let stray_bytes = loop {
-            let chunk = match chunks.read_header() {
-                Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => return Ok(false),
-                chunk => chunk?,
-            };
-            if is_bare_tag(&chunk.id) {
-                metadata.unsupported.push("the ID3 or APE tag".into());
-                return Ok(false);
-            }
-            if !could_be_id(&chunk.id) {
-                break chunks.skip(MAX_STRAY_BYTES)?;
-            }
-            match chunks.read_body(chunk)? {
-                ChunkBody::Truncated(read) if !is_well_known(&chunk.id) => break read,
-                body => chunks.add_to_metadata(chunk.id, body, metadata),
-            }
-            has_chunk = true;
-        };
-        Ok(!has_chunk && (bytes == 0 || stray_bytes >= MAX_STRAY_BYTES))
+    fn read_tail(&self, file: impl Read, metadata: &mut Metadata) -> io::Result<Tail> {
+        let Some(bytes) = self.bytes else { return Ok(Tail::Chunks) };
+        ChunkReader::new(file, self.dialect, bytes).read_tail(bytes == 0, metadata)
     }
 
     /// Reads the chunks after the samples. `file` must be positioned at the first sample, and is left there.
     ///
-    /// If more audio follows instead, the size in the header is discarded, so that the file is read to its end. Returns
-    /// true if the user should be warned of that, which is when the header's size was not zero.
-    pub fn read_trailer(&mut self, file: &mut File, metadata: &mut Metadata) -> io::Result<bool> {
-        let Some(bytes) = self.bytes else { return Ok(false) };
+    /// If more audio follows instead, the size in the header is discarded, so that the file is read to its end.
+    pub fn read_trailer(&mut self, file: &mut File, metadata: &mut Metadata) -> io::Result<Tail> {
+        let Some(bytes) = self.bytes else { return Ok(Tail::Chunks) };
         let first_sample = file.stream_position()?;
         file.seek(SeekFrom::Start(first_sample.saturating_add(bytes).min(file.metadata()?.len())))?;
-        let has_more_audio = self.read_chunks_after(&mut *file, metadata)?;
-        if has_more_audio {
+        let tail = self.read_tail(&mut *file, metadata)?;
+        if tail == Tail::Audio {
             self.bytes = None;
         }
         file.seek(SeekFrom::Start(first_sample))?;
-        Ok(has_more_audio && bytes > 0)
+        Ok(tail)
     }
 }
 
@@ -197,12 +172,11 @@ impl SampleReader {
         Ok(())
     }
 
-    /// Reads the rest of a pipe after its samples. Returns true if the audio continues past the size given in the
-    /// header.
-    pub fn read_trailer(&mut self, metadata: &mut Metadata) -> io::Result<bool> {
-        let has_more_audio = self.header.read_chunks_after(self.source.get_mut(), metadata)?;
+    /// Reads the rest of a pipe after its samples.
+    pub fn read_trailer(&mut self, metadata: &mut Metadata) -> io::Result<Tail> {
+        let tail = self.header.read_tail(self.source.get_mut(), metadata)?;
         // The program that writes to the pipe would fail if the pipe were closed early.
         io::copy(self.source.get_mut(), &mut io::sink())?;
-        Ok(has_more_audio)
+        Ok(tail)
     }
 }
