@@ -36,6 +36,12 @@ def sdr(wanted: np.ndarray, got: np.ndarray) -> float:
     return float(20 * np.log10(rms(wanted) / max(rms(got - wanted), 1e-12)))
 
 
+def talk(seconds: float, reverse: bool = False) -> np.ndarray:
+    """All the voices, one after another, at -28 dBFS."""
+    voices = [at_level(x, -28) for x in load("speech").values()]
+    return np.resize(np.concatenate(voices[::-1] if reverse else voices), int(seconds * RATE))
+
+
 def hiss(length: int, seed: int = 0) -> np.ndarray:
     """Pink noise over a white floor, like tape or a preamp."""
     spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(length))

@@ -26,6 +26,7 @@ fn strip(release: &Release, contents: &Path) -> Result<()> {
         "linux" => run(in_contents("strip").args([
             "hushbrush",
             "Hushbrush.clap",
+            crate::bundle::LADSPA_NAME,
             &format!("Hushbrush.vst3/Contents/{}-linux/Hushbrush.so", release.arch),
         ])),
         "macos" => {
@@ -55,6 +56,10 @@ pub fn pack(release: &Release) -> Result<()> {
     remove(&folder.join(&archive))?;
     for format in FORMATS {
         copy_into(&release.bundle(format), &contents)?;
+    }
+    if let Some(ladspa) = release.ladspa() {
+        copy_into(&ladspa, &contents)?;
+        copy_into(Path::new("pipewire"), &contents)?;
     }
     copy_into(&release.tool, &contents)?;
     for path in DOCUMENTATION {

@@ -75,6 +75,11 @@ impl Release {
         Ok(Self { target, native_tool: tool.clone(), tool, os: OS, arch: "universal", triples: &MAC_TARGETS })
     }
 
+    /// The path of the LADSPA plugin, which only Linux has.
+    pub fn ladspa(&self) -> Option<PathBuf> {
+        (self.os == "linux").then(|| self.target.join("bundled").join(bundle::LADSPA_NAME))
+    }
+
     /// The path of the plugin in one of the [`FORMATS`].
     pub fn bundle(&self, format: &str) -> PathBuf {
         self.target.join("bundled").join(format!("Hushbrush.{format}"))

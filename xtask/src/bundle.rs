@@ -1,5 +1,7 @@
 //! Builds the plugin library and wraps it in a CLAP and a VST3 bundle, with the bundler of the plugin framework.
+//! On Linux, a copy of the library is also the LADSPA plugin.
 
+use std::env::consts::OS;
 use std::fs;
 use std::path::Path;
 
@@ -7,8 +9,10 @@ use anyhow::{Result, ensure};
 
 use crate::build::{MAC_TARGETS, target_folder};
 use crate::files::{copy_into, remove};
+use crate::macos;
 
 pub const PACKAGE: &str = "hushbrush";
+pub const LADSPA_NAME: &str = "hushbrush_ladspa.so";
 /// The name of the plugin library on Linux, macOS and Windows.
 const LIBRARY_NAMES: [&str; 3] = ["libhushbrush.so", "libhushbrush.dylib", "hushbrush.dll"];
 /// The bundler makes a standalone bundle from any program with the package's name that it finds beside the library.
@@ -56,7 +60,17 @@ pub fn from_built_library(target: &Path, triple: Option<&str>, profile: &str) ->
         }
         None => stage_library(target, profile)?,
     }
-    nice_plug_xtask::bundle(target, PACKAGE, &options, false)
+    nice_plug_xtask::bundle(target, PACKAGE, &options, false)?;
+    if triple.map_or(OS == "macos", |triple| MAC_TARGETS.contains(&triple)) {
+        macos::finish_bundles(target)?;
+    }
+    if triple.map_or(OS == "linux", |triple| triple.contains("linux")) {
+        let library = target.join(triple.unwrap_or_default()).join(STAGING_FOLDER).join(LIBRARY_NAMES[0]);
+        // The copy is renamed, because overwriting a library that PipeWire has loaded would crash it.
+        let copy = copy_into(&library, &target.join("bundled"))?;
+        fs::rename(&copy, copy.with_file_name(LADSPA_NAME))?;
+    }
+    Ok(())
 }
 
 /// Runs `cargo build` with these options, and bundles the library.
@@ -73,5 +87,6 @@ pub fn build_universal(options: &[String]) -> Result<()> {
         nice_plug_xtask::build(&[PACKAGE.into()], &[options, &[format!("--target={triple}")]].concat())?;
         stage_library(&target.join(triple), profile_folder(options))?;
     }
-    nice_plug_xtask::bundle(&target, PACKAGE, &[format!("--profile={STAGING_FOLDER}")], true)
+    nice_plug_xtask::bundle(&target, PACKAGE, &[format!("--profile={STAGING_FOLDER}")], true)?;
+    macos::finish_bundles(&target)
 }

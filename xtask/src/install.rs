@@ -37,5 +37,8 @@ pub fn install(release: &Release) -> Result<()> {
         let installed = copy_into(&release.bundle(format), &plugin_folder(format)?).map_err(explain_denied_access)?;
         println!("Installed {}", installed.display());
     }
+    if let Some(ladspa) = release.ladspa() {
+        println!("Installed {}", copy_into(&ladspa, &plugin_folder("ladspa")?)?.display());
+    }
     Ok(())
 }

@@ -13,6 +13,7 @@ mod files;
 mod host;
 mod install;
 mod licences;
+mod macos;
 mod pictures;
 mod toolchain;
 mod wav;
@@ -43,7 +44,7 @@ cargo xtask windows    cross-build for Windows, test under Wine, and make the ar
 cargo xtask arm        run the tests for aarch64 under qemu-user (Linux)
 cargo xtask macos      check that the code compiles for Macs with Apple and Intel processors (Linux)
 cargo xtask pictures [HUSHBRUSH]          redraw docs/pictures; the command-line tool is built unless its path is given
-cargo xtask bundle hushbrush --release    only build target/bundled/Hushbrush.{clap,vst3}";
+cargo xtask bundle hushbrush --release    only build the plugins, into target/bundled";
 
 fn main() -> Result<()> {
     let original_folder = std::env::current_dir()?;

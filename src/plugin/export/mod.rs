@@ -1,10 +1,14 @@
-//! The CLAP and VST3 entry points of the library.
+//! The CLAP, VST3 and LADSPA entry points of the library.
 //!
 //! This module sits between the host and the plugin framework, nice-plug. It passes most calls on unchanged, and works
 //! around the framework's bugs in the others. `docs/hosts.md` lists those bugs.
 
+#![warn(clippy::undocumented_unsafe_blocks)]
+
 mod buffers;
 mod clap;
+#[cfg(target_os = "linux")]
+mod ladspa;
 mod vst3;
 
 use std::cell::Cell;
