@@ -48,8 +48,7 @@ pub fn for_expander(settings: &Settings, reference: Reference, chosen_window: Ex
 /// The Reduction parameter also sets the fraction of the hum that is subtracted.
 pub fn for_hum(settings: &Settings, reference: Reference) -> hum::Controls {
     let depth = 1.0 - db_to_gain(-settings.reduction);
-    let is_on = settings.can_cancel_hum(reference) && depth > 0.0;
-    hum::Controls { mode: if is_on { settings.dehum } else { Dehum::Off }, depth }
+    hum::Controls { mode: if settings.can_cancel_hum(reference) { settings.dehum } else { Dehum::Off }, depth }
 }
 
 pub fn for_objects(settings: &Settings) -> objects::Controls {

@@ -33,7 +33,6 @@ struct Run {
 
 /// A place in the stream at which the host has sought, looped, started or stopped.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[allow(dead_code)]
 pub struct Jump {
     /// The stream index of the first sample after the jump.
     pub at: i64,
@@ -63,7 +62,6 @@ impl Timeline {
     }
 
     /// The most recent jump. A host that reports the position of the output reveals it one latency late.
-    #[allow(dead_code)]
     pub fn last_jump(&self) -> Option<Jump> {
         let before = self.runs.get(self.runs.len().checked_sub(2)?)?;
         let after = self.runs.back()?;

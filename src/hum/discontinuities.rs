@@ -4,8 +4,6 @@
 //! These tests are reliable only where the hum is the loudest sound. That is also where subtracting the wrong waveform
 //! would be most audible.
 
-use std::f32::consts::TAU;
-
 use super::model::Model;
 use super::series::HARMONICS;
 use crate::dsp::ring::{Input, Ring};
@@ -28,35 +26,30 @@ const MAX_MATCHED_RESIDUAL: f32 = 0.12;
 #[derive(Default)]
 struct Powers {
     input: f32,
-    /// The power of the synthesised hum at full depth.
+    /// The power of the synthesised hum.
     hum: f32,
-    /// The power that would remain if the hum were subtracted at full depth.
     residual: f32,
 }
 
-/// The recent input and output of the canceller.
+/// The recent input, and the hum that was synthesised for it.
 #[derive(Clone, Copy)]
 pub struct Recent<'a> {
     pub input: Input<'a>,
-    pub output: &'a [Ring],
-    /// The fraction of the hum that was subtracted.
-    pub depth: f32,
+    pub hum: &'a [Ring],
 }
 
 impl Recent<'_> {
     fn powers(&self, channel: usize, end: i64, len: usize) -> Powers {
         let input = self.input.rings[channel].read(end - len as i64, len);
-        let output = self.output[channel].read(end - len as i64, len);
-        let [input, cross, output] =
-            [(input, input), (input, output), (output, output)].map(|(a, b)| simd::dot(a, b) / len as f32);
-        let hum = (input - 2.0 * cross + output) / (self.depth * self.depth);
-        Powers { input, hum, residual: input - 2.0 * (input - cross) / self.depth + hum }
+        let hum = self.hum[channel].read(end - len as i64, len);
+        let [input, cross, hum] = [(input, input), (input, hum), (hum, hum)].map(|(a, b)| simd::dot(a, b) / len as f32);
+        Powers { input, hum, residual: input - 2.0 * cross + hum }
     }
 
     /// The sums of `input` and `residual` over all channels. `hum` is left at 0.
     fn total_powers(&self, end: i64, len: usize) -> Powers {
         let mut total = Powers::default();
-        for channel in 0..self.output.len() {
+        for channel in 0..self.hum.len() {
             let powers = self.powers(channel, end, len);
             total.input += powers.input;
             total.residual += powers.residual;
@@ -73,8 +66,16 @@ pub fn is_muted(recent: Recent, model: &Model, channel: usize) -> bool {
     })
 }
 
-/// If the last cycle of the input matches the known hum at a different phase, returns the phase advance in radians.
-pub fn find_splice(recent: Recent, model: &mut Model) -> Option<f32> {
+/// How the hum continues after a splice.
+pub struct Splice {
+    /// The phase advance in radians.
+    pub shift: f32,
+    /// The gain, relative to the usual gain.
+    pub gain: f32,
+}
+
+/// Tests whether the last cycle of the input matches the known hum at a different phase, or after an absence.
+pub fn find_splice(recent: Recent, model: &mut Model) -> Option<Splice> {
     let now = recent.input.now;
     let period = model.filter.period();
     let hum_power: f32 = model.channels.iter().map(|channel| channel.power()).sum();
@@ -90,24 +91,23 @@ pub fn find_splice(recent: Recent, model: &mut Model) -> Option<f32> {
     for (ring, channel) in recent.input.rings.iter().zip(&model.channels) {
         let measured = model.demodulator.measure_one_cycle(ring, now as f64 - period..now as f64, &mut model.fft);
         for k in 1..HARMONICS {
-            cross[k] += measured[k] * channel.template[k].conj() * channel.usual_gain;
+            cross[k] += measured[k] * channel.template[k].conj() * channel.level.usual_gain;
         }
     }
     let (shift, correlation) = model.synthesiser.best_shift(&cross, &mut model.fft);
-    let cycle = model.filter.cycle();
-    let oscillator_phase = TAU * ((now as f64 - cycle.start) / (cycle.end - cycle.start)) as f32;
     let is_match = last.input - correlation + hum_power < MAX_MATCHED_RESIDUAL * hum_power;
-    is_match.then_some(shift - oscillator_phase)
+    is_match.then(|| Splice { shift: shift - model.oscillator_phase(now as f64), gain: 0.5 * correlation / hum_power })
 }
 
-/// Returns the index from which the `new` output is clearly quieter than the `old` one. Each sample's contribution is
-/// normalised by its power, so loud sound before the discontinuity cannot move the result.
-pub fn change_point(old: &[f32], new: &[f32]) -> usize {
+/// Returns the index from which subtracting `new_hum` from `input` leaves clearly less than subtracting `old_hum`. Each
+/// sample's contribution is normalised by its power, so loud sound before the discontinuity cannot move the result.
+pub fn change_point(input: &[f32], old_hum: &[f32], new_hum: &[f32]) -> usize {
     /// This favours the old output where other sound masks the difference.
     const BIAS: f32 = 0.3;
     let mut best = (0, 0.0);
     let mut cost = 0.0;
-    for (i, (old, new)) in old.iter().zip(new).enumerate() {
+    for (i, sample) in input.iter().enumerate() {
+        let (old, new) = (sample - old_hum[i], sample - new_hum[i]);
         cost += (old * old - new * new) / (old * old + new * new + TINY_POWER) - BIAS;
         if cost < best.1 {
             best = (i + 1, cost);

@@ -3,11 +3,15 @@
 //! Each amplitude is a running mean of its measurements. A measurement is weighted by the inverse power of the other
 //! sound at that harmonic, so the mean is learned mostly in the pauses between words and notes. The residual of a
 //! harmonic is its measured amplitude minus the predicted one.
+//!
+//! Each harmonic is also tested against every measurement. It is not subtracted while that would add sound.
 
 use super::demodulator::{Amplitudes, Measurement, rotate};
+use super::gain_filter::GainFilter;
+use super::likelihood::Term;
 use super::phase_filter::PhaseError;
 use super::series::{self, HARMONICS, HarmonicSet};
-use crate::dsp::simd::{self, log2};
+use crate::dsp::simd;
 use crate::dsp::{Complex, TINY_POWER};
 
 /// The windows of successive measurements overlap, so about this many measurements count as one independent one.
@@ -24,27 +28,41 @@ const RESIDUAL_RELEASE: f32 = 0.55;
 const MIN_RELATIVE_VARIANCE: f32 = 1e-4;
 /// A harmonic is subtracted only if its power is more than this many times the variance of its estimate.
 const MIN_SIGNIFICANCE: f32 = 5.0;
+/// A harmonic is expected if the next one of the same parity exceeds `EXPECTED_SIGNIFICANCE`. The first two harmonics
+/// also vouch for each other. Chance is then a less likely explanation, so the lower limit applies.
+const EXPECTED_SIGNIFICANCE: f32 = 8.0;
+const MIN_EXPECTED_SIGNIFICANCE: f32 = 1.2;
 /// Above this ratio, a harmonic also counts as evidence of hum and is shown to the user.
 const CLEAR_SIGNIFICANCE: f32 = 20.0;
 /// A harmonic is steady if its residual is below this fraction (-18 dB) of its power.
 const MAX_STEADY_RESIDUAL: f32 = 0.016;
-/// When a fit is scored, a residual below this fraction (-30 dB) of a harmonic's power counts as a perfect fit.
-const NEGLIGIBLE_RESIDUAL: f32 = 1e-3;
+/// The noise that the demodulator measures between the harmonics is the mean of two bins. The t distribution of the
+/// score has their sum as its scale.
+const NOISE_BINS: f32 = 2.0;
+/// A note beside a harmonic is not seen between the harmonics. It is recognised as power in quadrature with the
+/// harmonic, which no gain can explain, beyond `TONE_OVER_NOISE` times the noise. That power is held with a decay of
+/// `TONE_RELEASE` per cycle, so that the note is not taken for a change of gain while it beats through the same phase.
+const TONE_OVER_NOISE: f32 = 3.0;
+const TONE_RELEASE: f32 = 0.96;
+/// A harmonic is subtracted at half its amplitude when the evidence that subtracting it adds sound reaches this many
+/// nats. The evidence is limited to twice this.
+const HARM_THRESHOLD: f32 = 20.0;
+/// A note that beats with a harmonic gives strong evidence of harm for half a beat. Real harm under other sound gives
+/// weak evidence that persists. So evidence counts `PERSISTENCE_GAIN` more times, up to `MAX_PERSISTENCE` per cycle.
+const PERSISTENCE_GAIN: f32 = 8.0;
+const MAX_PERSISTENCE: f32 = 0.3;
+/// The mean of a harmonic that is not subtracted for that reason keeps only this much of its weight per cycle, so that
+/// it is learned anew.
+const HARMFUL_RETENTION: f32 = 0.8;
 /// The smoothing coefficient per cycle that averages the complex residual over about half a second.
 const ERROR_SMOOTHING: f32 = 0.04;
 /// The residual is coherent if its average keeps this fraction of its power. A coherent residual has exactly the
 /// frequency of the harmonic, which means that the harmonic itself has changed.
 const MIN_ERROR_COHERENCE: f32 = 0.6;
-/// If the harmonic has become weaker, its mean is reset after this many coherent cycles. The wait is short, because
-/// subtracting the old amplitude adds sound.
-const CYCLES_TO_DROP: u32 = 5;
-/// Otherwise the mean is reset after this many coherent cycles, by which time the change is unlikely to be a note.
-const CYCLES_TO_RAISE: u32 = 150;
+/// The mean is reset after this many coherent cycles, by which time the change is unlikely to be a note.
+const CYCLES_TO_RESET: u32 = 150;
 /// A harmonic that rises more than this power ratio (10 dB) above its neighbours is treated as a note.
 const MAX_RISE_OVER_NEIGHBOURS: f32 = 10.0;
-/// The usual gain decays by this factor per cycle (9 dB per second). That is slow enough that the start of a mute
-/// barely lowers it.
-const USUAL_GAIN_RELEASE: f32 = 0.98;
 
 /// The running statistics of one harmonic.
 #[derive(Clone, Copy, Default)]
@@ -58,6 +76,17 @@ struct Statistics {
     mean_error_power: f32,
     /// The number of consecutive cycles in which the residual has been coherent.
     coherent_cycles: u32,
+    /// The power of a note beside the harmonic. See [`TONE_RELEASE`].
+    tone_power: f32,
+    /// The cumulative sum (CUSUM) of the evidence that subtracting the harmonic adds sound, in nats.
+    harm: f32,
+}
+
+impl Statistics {
+    /// The probability that subtracting the harmonic still helps.
+    fn trust(&self) -> f32 {
+        if self.harm == 0.0 { 1.0 } else { simd::sigmoid(HARM_THRESHOLD - self.harm) }
+    }
 }
 
 #[derive(Clone)]
@@ -65,12 +94,9 @@ pub struct Harmonics {
     /// The running mean of each harmonic's amplitude, at a gain of 1.
     means: Amplitudes,
     statistics: [Statistics; HARMONICS],
-    /// The means, each scaled down according to its uncertainty. The hum that is subtracted is this times `gain`.
+    /// The means, each scaled down according to its uncertainty.
     pub template: Amplitudes,
-    /// The overall gain of the hum. It tracks fades, and is 0 while the hum is absent.
-    pub gain: f32,
-    /// The recent maximum of `gain`. After a mute, the hum is expected to return at this gain.
-    pub usual_gain: f32,
+    pub level: GainFilter,
     /// The number of measurements so far.
     measurements: f32,
 }
@@ -81,15 +107,23 @@ impl Harmonics {
             means: [Complex::ZERO; HARMONICS],
             statistics: [Statistics::default(); HARMONICS],
             template: [Complex::ZERO; HARMONICS],
-            gain: 1.0,
-            usual_gain: 1.0,
+            level: GainFilter::new(),
             measurements: 0.0,
         }
     }
 
-    pub fn set_gain(&mut self, gain: f32) {
-        self.gain = gain;
-        self.usual_gain = self.usual_gain.max(gain);
+    pub fn reset(&mut self) {
+        self.means.fill(Complex::ZERO);
+        self.statistics.fill(Statistics::default());
+        self.template.fill(Complex::ZERO);
+        self.level.reset();
+        self.measurements = 0.0;
+    }
+
+    /// The amplitudes to subtract, or `None` if there are none.
+    pub fn prediction(&self) -> Option<Amplitudes> {
+        let has_hum = self.level.gain > 0.0 && self.template.iter().any(|&amplitude| amplitude != Complex::ZERO);
+        has_hum.then(|| std::array::from_fn(|k| self.template[k] * (self.level.gain * self.statistics[k].trust())))
     }
 
     /// Advances the hum's phase by `phase`, in radians at the fundamental.
@@ -98,12 +132,14 @@ impl Harmonics {
         rotate(&mut self.template, phase);
         for statistics in &mut self.statistics {
             statistics.mean_error = Complex::ZERO;
+            statistics.tone_power = 0.0;
+            statistics.harm = 0.0;
         }
     }
 
     /// The mean square of the hum at its usual level.
     pub fn power(&self) -> f32 {
-        0.5 * self.usual_gain.powi(2) * self.template.iter().map(Complex::norm_sqr).sum::<f32>()
+        0.5 * self.level.usual_gain.powi(2) * self.template.iter().map(Complex::norm_sqr).sum::<f32>()
     }
 
     /// A harmonic's power divided by the variance of its estimate.
@@ -118,7 +154,7 @@ impl Harmonics {
     /// Adds the harmonics that are clearly present to `clear`, and those that are also steady to `steady`.
     pub fn collect(&self, clear: &mut HarmonicSet, steady: &mut HarmonicSet) {
         for k in 1..HARMONICS {
-            if self.gain > 0.0 && self.is_clear(k) {
+            if self.level.gain > 0.0 && self.is_clear(k) {
                 clear.insert(k);
                 if self.statistics[k].residual_power < MAX_STEADY_RESIDUAL * self.means[k].norm_sqr() {
                     steady.insert(k);
@@ -130,7 +166,7 @@ impl Harmonics {
     /// Estimates the variance of a measurement of harmonic `k` that has this residual.
     fn variance(&self, k: usize, measurement: &Measurement, residual: Complex) -> f32 {
         let residual_power = simd::max(residual.norm_sqr(), RESIDUAL_RELEASE * self.statistics[k].residual_power);
-        measurement.noise[k] + residual_power + MIN_RELATIVE_VARIANCE * (self.means[k] * self.gain).norm_sqr()
+        measurement.noise[k] + residual_power + MIN_RELATIVE_VARIANCE * (self.means[k] * self.level.gain).norm_sqr()
     }
 
     /// Marks each harmonic that lies above the lowest clear harmonic and has no other clear harmonic within about an
@@ -157,11 +193,11 @@ impl Harmonics {
             if self.template[k] == Complex::ZERO || is_isolated {
                 continue;
             }
-            let expected = self.means[k] * self.gain;
+            let expected = self.means[k] * self.level.gain;
             let measured = measurement.amplitudes[k];
             let variance = OVERLAP * self.variance(k, measurement, measured - expected);
             let weight = 2.0 * k as f32 / variance;
-            let template = self.template[k] * self.gain;
+            let template = self.template[k] * self.level.gain;
             error.weighted_sum += weight * (measured * template.conj()).im;
             error.information += weight * k as f32 * (expected * template.conj()).re;
         }
@@ -169,27 +205,32 @@ impl Harmonics {
 
     /// Updates the means and the template with a new measurement.
     pub fn learn(&mut self, measurement: &Measurement) {
-        if self.gain == 0.0 {
+        if self.level.gain == 0.0 {
             return;
         }
-        self.usual_gain = self.gain.max(USUAL_GAIN_RELEASE * self.usual_gain);
         let is_first = self.measurements == 0.0;
         self.measurements += 1.0;
         let retention = 1.0 - 1.0 / (MEMORY_PER_AGE * self.measurements).clamp(MIN_MEMORY, MAX_MEMORY);
         for k in 1..HARMONICS {
-            let residual = measurement.amplitudes[k] - self.means[k] * self.gain;
-            let weight = self.gain * self.gain / self.variance(k, measurement, residual);
+            let residual = measurement.amplitudes[k] - self.means[k] * self.level.gain;
+            let weight = self.level.gain * self.level.gain / self.variance(k, measurement, residual);
             let statistics = &mut self.statistics[k];
+            let retention = HARMFUL_RETENTION + statistics.trust() * (retention - HARMFUL_RETENTION);
             statistics.weight = retention * statistics.weight + weight;
-            self.means[k] += residual * (weight / (statistics.weight * self.gain));
+            self.means[k] += residual * (weight / (statistics.weight * self.level.gain));
             if !is_first {
                 statistics.residual_power =
                     simd::max(residual.norm_sqr(), RESIDUAL_RELEASE * statistics.residual_power) + TINY_POWER;
                 self.reset_if_changed(k, residual);
             }
         }
+        let significances: [f32; HARMONICS] = std::array::from_fn(|k| self.significance(k));
         for k in 1..HARMONICS {
-            let share = 1.0 - MIN_SIGNIFICANCE / simd::max(self.significance(k), MIN_SIGNIFICANCE);
+            let below = if k > 2 { k - 2 } else { 3 - k };
+            let neighbour = simd::max(significances[below], significances.get(k + 2).copied().unwrap_or(0.0));
+            let is_expected = neighbour > EXPECTED_SIGNIFICANCE;
+            let min_significance = if is_expected { MIN_EXPECTED_SIGNIFICANCE } else { MIN_SIGNIFICANCE };
+            let share = 1.0 - min_significance / simd::max(significances[k], min_significance);
             let is_left_out = share == 0.0 || series::is_note(k, |i| self.means[i].norm_sqr());
             self.template[k] = if is_left_out { Complex::ZERO } else { self.means[k] * (share * (2.0 - share)) };
         }
@@ -210,65 +251,41 @@ impl Harmonics {
         }
         statistics.coherent_cycles = statistics.coherent_cycles.saturating_add(1);
         let cycles = statistics.coherent_cycles;
-        let new_mean = self.means[k] + error / self.gain;
+        let new_mean = self.means[k] + error / self.level.gain;
         let neighbours = self.means[k.saturating_sub(2)..(k + 3).min(HARMONICS)].iter().map(Complex::norm_sqr);
         let could_be_hum = new_mean.norm_sqr() < MAX_RISE_OVER_NEIGHBOURS * neighbours.fold(0.0, simd::max);
-        let has_fallen = new_mean.norm_sqr() < self.means[k].norm_sqr();
-        if (has_fallen && cycles >= CYCLES_TO_DROP) || (could_be_hum && cycles >= CYCLES_TO_RAISE) {
+        if could_be_hum && cycles >= CYCLES_TO_RESET {
             self.means[k] = new_mean;
-            let weight = MIN_MEMORY * self.gain * self.gain / self.statistics[k].mean_error_power;
+            let weight = MIN_MEMORY * self.level.gain * self.level.gain / self.statistics[k].mean_error_power;
             self.statistics[k] = Statistics { weight, ..Statistics::default() };
         }
     }
 
-    /// How much subtracting the template at this gain lowers the measured log spectrum: the sum over all harmonics of
-    /// log2 of the power ratio. The score is near 0 where other sound masks the hum, and negative if subtracting adds
-    /// energy.
-    pub fn score(&self, measurement: &Measurement, gain: f32) -> f32 {
-        let mut score = 0.0;
-        for k in 1..HARMONICS {
-            let measured = measurement.amplitudes[k];
-            let floor = measurement.noise[k] + NEGLIGIBLE_RESIDUAL * (self.template[k] * self.usual_gain).norm_sqr();
-            let residual = measured - self.template[k] * gain;
-            score += log2((measured.norm_sqr() + floor) / (residual.norm_sqr() + floor));
-        }
-        score
-    }
-
-    /// The weight of harmonic `k` in a fit. It is low where other sound is louder than the hum.
-    fn fit_weight(&self, k: usize, measurement: &Measurement) -> f32 {
-        let own = (self.template[k] * self.usual_gain).norm_sqr();
-        1.0 / (measurement.noise[k] + measurement.amplitudes[k].norm_sqr() + own)
-    }
-
-    /// The gain at which the template best fits the measurement, by reweighted least squares.
-    pub fn fitted_gain(&self, measurement: &Measurement) -> f32 {
-        let mut gain = None;
-        for _ in 0..3 {
-            let mut correlation = 0.0;
-            let mut energy = TINY_POWER;
-            for k in 1..HARMONICS {
-                let measured = measurement.amplitudes[k];
-                let weight = match gain {
-                    None => self.fit_weight(k, measurement),
-                    Some(gain) => {
-                        let residual: Complex = measured - self.template[k] * gain;
-                        1.0 / (measurement.noise[k] + residual.norm_sqr() + NEGLIGIBLE_RESIDUAL * measured.norm_sqr())
-                    }
-                };
-                correlation += weight * (measured * self.template[k].conj()).re;
-                energy += weight * self.template[k].norm_sqr();
+    /// Fills `terms` with the comparison of a new measurement with each harmonic of the template.
+    pub fn compare(&mut self, measurement: &Measurement, terms: &mut Vec<Term>) {
+        terms.clear();
+        for (k, (&template, statistics)) in self.template.iter().zip(&mut self.statistics).enumerate() {
+            if template == Complex::ZERO {
+                statistics.harm = 0.0;
+                continue;
             }
-            gain = Some(correlation / energy);
+            let measured = measurement.amplitudes[k];
+            let unexplained = (measured - template * self.level.gain).norm_sqr();
+            let tone_power = simd::min(TONE_RELEASE * statistics.tone_power, unexplained);
+            terms.push(Term::new(k, measured, template, NOISE_BINS * measurement.noise[k] + tone_power));
+            let quadrature = (measured * template.conj()).im / template.norm_sqr().max(TINY_POWER).sqrt();
+            let excess = quadrature * quadrature - TONE_OVER_NOISE * measurement.noise[k];
+            statistics.tone_power = simd::max(excess, tone_power + TINY_POWER);
         }
-        gain.unwrap_or(0.0)
     }
 
-    /// Adds the weighted cross spectrum of the measurement with the template.
-    pub fn add_cross_spectrum(&self, measurement: &Measurement, cross: &mut Amplitudes) {
-        for (k, cross) in cross.iter_mut().enumerate().skip(1) {
-            let weight = self.usual_gain * self.fit_weight(k, measurement);
-            *cross += measurement.amplitudes[k] * self.template[k].conj() * weight;
+    /// Tests for each harmonic whether subtracting it still lowers the spectrum.
+    pub fn test_harmonics(&mut self, terms: &[Term]) {
+        for term in terms {
+            let harm = &mut self.statistics[term.harmonic].harm;
+            let score = term.score(self.level.gain);
+            let persistence = (PERSISTENCE_GAIN * score).clamp(-MAX_PERSISTENCE, MAX_PERSISTENCE);
+            *harm = (*harm - score - persistence).clamp(0.0, 2.0 * HARM_THRESHOLD);
         }
     }
 }

@@ -45,6 +45,7 @@ pub struct LineFinder {
     decimated_rate: f32,
     fft: Fft,
     samples: Vec<f32>,
+    decimated_hum: Vec<f32>,
     bins: Vec<Complex>,
     power: Vec<f32>,
     lines: Vec<Line>,
@@ -59,6 +60,7 @@ impl LineFinder {
             decimated_rate: rate / factor as f32,
             fft: Fft::of_sizes(FFT_SIZES),
             samples: vec![0.0; max_size],
+            decimated_hum: vec![0.0; max_size],
             bins: vec![Complex::ZERO; bin_count(max_size)],
             power: vec![0.0; bin_count(max_size)],
             lines: Vec::with_capacity(MAX_LINES),
@@ -66,14 +68,19 @@ impl LineFinder {
     }
 
     /// Returns the most prominent lines, in descending order of prominence. The section must be no longer than
-    /// [`MAX_SECTION_S`].
-    pub fn find(&mut self, section: &[f32]) -> &[Line] {
+    /// [`MAX_SECTION_S`]. `known_hum` is subtracted from it first.
+    pub fn find(&mut self, section: &[f32], known_hum: Option<&[f32]>) -> &[Line] {
         let len = section.len() / self.factor;
         let padded = (MIN_PADDING * len as f32) as usize;
         let size = FFT_SIZES.into_iter().find(|&size| size >= padded).unwrap_or(self.samples.len());
         let (sound, padding) = self.samples[..size].split_at_mut(len);
         // The aliased components are weak, and at worst produce lines that fit no series.
         simd::sum_groups(section, self.factor, sound);
+        if let Some(hum) = known_hum {
+            let decimated = &mut self.decimated_hum[..len];
+            simd::sum_groups(hum, self.factor, decimated);
+            simd::add_scaled(sound, decimated, -1.0);
+        }
         apply_hann(sound);
         padding.fill(0.0);
         self.fft.forward(&mut self.samples[..size], &mut self.bins);

@@ -2,33 +2,44 @@
 //! subtracts the harmonics from the waveform. The hum is synthesised by predicting it forward in time, so the canceller
 //! adds no latency and cuts no notches in the spectrum.
 //!
-//! A [`search`] proposes a fundamental frequency. The [`model`] is then fitted to the recent input at that frequency.
-//! If the model finds steady harmonics, the canceller locks and starts to subtract them.
+//! A [`search`] proposes a fundamental frequency, and a [`candidate`] model is fitted to the recent input at that
+//! frequency. If it finds steady harmonics, the canceller locks and starts to subtract them. The [`model`] in use is
+//! tested against the input in every cycle, and the search goes on in what the subtraction leaves, so that a better
+//! model can replace it.
 //!
 //! A "cycle" in these modules is one period of the hum's fundamental. Positions are sample indices in the engine's
 //! input stream. `docs/hum.md` gives an overview of the method.
 
+mod candidate;
 mod demodulator;
 mod discontinuities;
+mod gain_filter;
 mod harmonics;
+mod likelihood;
 mod lines;
 mod model;
 mod phase_filter;
 mod ranges;
 mod search;
 mod series;
+mod shift_test;
 #[cfg(test)]
 pub mod signals;
+mod subtractor;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod waveform;
 
-use discontinuities::Recent;
+use std::f64::consts::TAU;
+
+use candidate::Candidate;
+use discontinuities::{Recent, Splice};
 use model::Model;
-use phase_filter::{PhaseFilter, Wow};
 use search::Search;
 pub use series::HarmonicSet;
-use waveform::Wavetable;
+use subtractor::Subtractor;
+use timeline::{Expected, Timeline};
 
 use crate::choice::choice;
 use crate::dsp::ring::{Input, Ring};
@@ -37,35 +48,17 @@ choice!(Dehum { Off = "off", Mains = "mains", Wide = "wide" });
 
 /// How far back the canceller reads its input.
 pub const HISTORY_S: f32 = lines::MAX_SECTION_S + 0.04;
-/// A harmonic series must last for a minimum time before it counts as hum. This is the time for a series that has a run
-/// of harmonics (see [`HarmonicSet::has_run`]).
-const RUN_VERIFY_S: f32 = 0.9;
-/// The time for a series that has only low harmonics.
-const LOW_HARMONICS_VERIFY_S: f32 = 1.4;
-/// The time for a series outside the mains frequency ranges.
-const WIDE_VERIFY_S: f32 = 1.4;
-/// These shorter times apply to a series at a mains frequency that has been present since the sound began.
-const RUN_VERIFY_AT_START_S: f32 = 0.2;
-const LOW_HARMONICS_VERIFY_AT_START_S: f32 = 0.3;
-/// A series that has not been accepted after this time is rejected.
-const MAX_VERIFY_S: f32 = 1.8;
-/// When the hum disappears, the canceller stays locked for this long in case it returns. Digital silence restarts this
-/// time.
-const MAX_ABSENCE_S: f32 = 20.0;
-/// When the hum has been absent for this long, the search for a new hum begins.
-const SEARCH_DELAY_S: f32 = 0.3;
+/// When the hum disappears or the canceller is switched off, it stays locked for this long, so that it can continue at
+/// once. Digital silence restarts this time.
+const MAX_IDLE_S: f32 = 30.0;
 /// The waveform is checked for a splice once in this many ticks.
 const SPLICE_TICKS: i64 = 4;
-/// If the depth changes by more than this fraction in one cycle, the tests for discontinuities are paused. They would
-/// mistake the change for a mute or a splice.
-const MAX_DEPTH_STEP: f32 = 0.15;
-/// After a mute or a splice, the output is corrected at most this far back.
-const MAX_CORRECTION_S: f32 = 0.04;
 
 #[derive(Clone, Copy)]
 pub struct Controls {
+    /// `Off` has the same effect as a depth of 0: nothing is subtracted or searched for, but a lock is kept for a while.
     pub mode: Dehum,
-    /// The fraction of the hum that is subtracted. It must be above 0 unless the mode is `Off`.
+    /// The fraction of the hum that is subtracted.
     pub depth: f32,
 }
 
@@ -78,16 +71,12 @@ pub struct Hum {
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
-    /// There is no candidate. When a search finds one, the state becomes `Verifying`.
-    Searching,
-    /// The model is being fitted to the input from the position `start` on, and may not have reached the newest input
-    /// yet. The state becomes `Locked` if the candidate is accepted, and `Searching` if it is rejected.
-    Verifying { start: i64 },
-    /// The hum is subtracted whenever it is present. `last_present` is the position of the lock, or the latest position
-    /// at which the hum or digital silence was seen. The state becomes `Releasing` if the hum stays absent or leaves
-    /// the frequency range, and `Verifying` if a search finds a new candidate.
-    Locked { last_present: i64 },
-    /// The subtraction fades out over one cycle. The state then becomes `Searching`.
+    /// No model is in use. The state becomes `Locked` when a candidate is accepted.
+    Unlocked,
+    /// The hum is subtracted whenever it is present. `last_used` is the latest position at which hum was subtracted.
+    /// The state becomes `Releasing` after [`MAX_IDLE_S`], or if the hum leaves the frequency range.
+    Locked { last_used: i64 },
+    /// The subtraction fades out over one cycle. The state then becomes `Unlocked`.
     Releasing,
 }
 
@@ -96,24 +85,15 @@ pub struct Canceller {
     /// The length of a tick in samples.
     tick: i64,
     state: State,
+    /// The last mode other than `Off`.
+    mode: Dehum,
     search: Search,
+    candidate: Candidate,
     model: Model,
-    /// The waveform that is subtracted from each channel during the current cycle.
-    tables: Vec<Wavetable>,
-    /// The [`Controls::depth`] with which the tables were made.
-    depth: f32,
-    /// The tests for discontinuities need the depth to have been nearly constant for a cycle. That holds from this
-    /// position on.
-    depth_settles_at: i64,
-    /// The input with the hum subtracted. It is kept up to date only while [`Canceller::is_active`] is true.
-    pub output: Vec<Ring>,
-    /// How many samples into the past the engine may read `output`.
-    history: i64,
-    /// The position at which the last sample with hum subtracted leaves that history.
-    active_until: i64,
-    /// A buffer for the samples that are corrected after a mute or a splice.
-    corrected: Vec<f32>,
-    scratch: Vec<f32>,
+    /// Whether the model found its hum in the last cycle.
+    was_present: bool,
+    timeline: Timeline,
+    subtractor: Subtractor,
 }
 
 impl Canceller {
@@ -123,238 +103,216 @@ impl Canceller {
         Self {
             rate,
             tick,
-            state: State::Searching,
+            state: State::Unlocked,
+            mode: Dehum::Mains,
             search: Search::new(rate),
+            candidate: Candidate::new(channels, rate),
             model: Model::new(channels),
-            tables: vec![Wavetable::new(); channels],
-            depth: 1.0,
-            depth_settles_at: 0,
-            output: (0..channels).map(|_| Ring::new(capacity)).collect(),
-            history: capacity as i64,
-            active_until: i64::MIN,
-            corrected: vec![0.0; latency.min((MAX_CORRECTION_S * rate) as usize)],
-            scratch: vec![0.0; (rate / 40.0) as usize],
+            was_present: false,
+            timeline: Timeline::new(rate),
+            subtractor: Subtractor::new(channels, rate, latency, capacity),
         }
     }
 
     pub fn reset(&mut self) {
-        self.state = State::Searching;
+        self.state = State::Unlocked;
         self.search.restart(0);
-        self.depth = 1.0;
-        self.depth_settles_at = 0;
-        self.active_until = i64::MIN;
-        for table in &mut self.tables {
-            table.jump_to(None);
-        }
+        self.candidate.reject();
+        self.timeline.reset();
+        self.subtractor.reset();
     }
 
-    /// Whether `output` may differ from the input anywhere in the range that the engine still reads.
+    /// Takes over the lock of `other`, which may have another latency. Its position `other_now` is position 0 for this
+    /// canceller, which must not have had any input yet.
+    pub fn inherit_from(&mut self, other: &Self, other_now: i64) {
+        if !other.is_locked() || other.rate != self.rate || other.output().len() != self.output().len() {
+            return;
+        }
+        self.state = State::Locked { last_used: 0 };
+        self.mode = other.mode;
+        self.was_present = other.was_present;
+        self.model.inherit_from(&other.model, other_now);
+        self.timeline.inherit_from(&other.timeline, other_now);
+        self.subtractor.set_depth(other.subtractor.depth());
+        self.subtractor.jump_to(&mut self.model, 0.0);
+    }
+
+    /// The input with the hum subtracted. It is kept up to date only while [`Canceller::is_active`] is true.
+    pub fn output(&self) -> &[Ring] {
+        &self.subtractor.output
+    }
+
+    pub fn output_mut(&mut self) -> &mut [Ring] {
+        &mut self.subtractor.output
+    }
+
+    /// Whether the output may differ from the input anywhere in the range that the engine still reads.
     pub fn is_active(&self, now: i64) -> bool {
-        now < self.active_until
+        now < self.subtractor.active_until
+    }
+
+    fn is_locked(&self) -> bool {
+        matches!(self.state, State::Locked { .. })
     }
 
     pub fn hum(&self) -> Option<Hum> {
-        let is_subtracting = matches!(self.state, State::Locked { .. }) && !self.model.is_absent();
-        is_subtracting.then(|| Hum { hz: self.hz(), harmonics: self.model.harmonics().0 })
-    }
-
-    fn hz(&self) -> f32 {
-        self.rate / self.model.filter.period() as f32
-    }
-
-    fn seconds(&self, samples: i64) -> f32 {
-        samples as f32 / self.rate
-    }
-
-    /// The first sample of the oscillator's next cycle.
-    fn cycle_end(&self) -> i64 {
-        self.model.filter.cycle().end.ceil() as i64
+        if !self.is_locked() || self.subtractor.depth() == 0.0 {
+            return None;
+        }
+        let (harmonics, _) = self.model.harmonics();
+        (harmonics != HarmonicSet::default()).then(|| Hum { hz: self.model.hz(self.rate), harmonics })
     }
 
     /// Subtracts the hum from one channel's new `samples`, which begin at the position `start`, and writes the result
-    /// to `output`. The samples must not extend past the position that [`Canceller::next_work`] returns.
+    /// to the output. The samples must not extend past the position that [`Canceller::next_work`] returns.
     pub fn process(&mut self, channel: usize, start: i64, samples: &[f32]) {
-        if self.tables[channel].is_silent {
-            self.output[channel].write(start, samples);
-            return;
-        }
-        let max_len = self.scratch.len();
-        for (i, part) in samples.chunks(max_len).enumerate() {
-            let start = start + (i * max_len) as i64;
-            let cancelled = &mut self.scratch[..part.len()];
-            cancelled.copy_from_slice(part);
-            self.tables[channel].subtract(&self.model.filter.cycle(), start, cancelled);
-            self.output[channel].write(start, cancelled);
-        }
+        self.subtractor.process(channel, &self.model.filter.cycle(), start, samples);
     }
 
     /// The next position after `now` at which [`Canceller::work`] must be called.
     pub fn next_work(&self, now: i64) -> i64 {
         let after = |interval: i64| (now / interval + 1) * interval;
         let mut next = after(self.search.interval());
-        if self.state != State::Searching {
-            next = next.min(after(self.tick));
-            if self.cycle_end() > now {
-                next = next.min(self.cycle_end());
+        let models =
+            [(self.state != State::Unlocked, &self.model), (self.candidate.is_running(), &self.candidate.model)];
+        for (is_running, model) in models {
+            if is_running {
+                next = next.min(after(self.tick));
+                if model.cycle_end() > now {
+                    next = next.min(model.cycle_end());
+                }
             }
         }
-        if self.is_active(now) { next.min(self.active_until) } else { next }
+        if self.is_active(now) { next.min(self.subtractor.active_until) } else { next }
     }
 
-    /// Does the work that is due at the end of `input`: updating the model, searching, and testing for discontinuities.
-    /// If this corrects samples that are already in `output`, it returns the position of the first one.
+    /// Does the work that is due at the end of `input`: updating the models, searching, and testing for
+    /// discontinuities. If this corrects samples that are already in the output, it returns the position of the first one.
     pub fn work(&mut self, input: Input, controls: Controls) -> Option<i64> {
         let now = input.now;
         let is_tick = now % self.tick == 0;
-        // A model that was started on past input catches up by one cycle per tick.
-        if self.state != State::Searching && (self.cycle_end() == now || (self.cycle_end() < now && is_tick)) {
-            self.end_cycle(input, controls);
+        let depth = if controls.mode == Dehum::Off { 0.0 } else { controls.depth };
+        if controls.mode != Dehum::Off {
+            self.mode = controls.mode;
+        }
+        if self.state != State::Unlocked && self.model.cycle_end() <= now {
+            self.end_cycle(input, depth);
+        }
+        // A candidate that was started on past input catches up by one cycle per tick.
+        let cycle_end = self.candidate.model.cycle_end();
+        if cycle_end == now || (cycle_end < now && is_tick) {
+            let in_use = self.is_locked().then_some(&self.model);
+            if self.candidate.verify(&mut self.search, input, self.mode, in_use) {
+                self.lock(now, depth);
+            }
+        }
+        if self.is_locked() && (is_tick || !self.is_active(now)) {
+            self.subtractor.keep_active(input);
         }
         if now % self.search.interval() == 0 {
             self.search.restart_if_silent(input);
-            let needs_search = match self.state {
-                State::Searching => true,
-                State::Locked { last_present } => {
-                    self.model.is_absent() && self.seconds(now - last_present) > SEARCH_DELAY_S
-                }
-                _ => false,
-            };
-            if controls.mode != Dehum::Off
-                && needs_search
-                && let Some((hz, start)) = self.search.run(input, controls.mode)
+            let known_hum = self.is_locked().then_some(&self.subtractor.hum[..]);
+            if depth > 0.0
+                && let Some(finding) = self.search.run(input, known_hum, self.mode)
             {
-                self.begin_verifying(hz, start, now, controls.mode);
+                self.candidate.consider(finding, now, self.mode);
             }
         }
-        if is_tick && matches!(self.state, State::Locked { .. }) && now >= self.depth_settles_at {
-            self.handle_discontinuities(input)
-        } else {
-            None
+        if is_tick && self.is_locked() { self.handle_discontinuities(input) } else { None }
+    }
+
+    /// Tells the canceller where the input lies on the host's timeline. Call this before [`Canceller::work`]. `offset`
+    /// is the timeline position minus the stream position, or `None` while the host is not playing, and it has held
+    /// from the position `since` on. If this corrects samples in the output, it returns the position of the first one.
+    pub fn set_timeline(&mut self, input: Input, offset: Option<i64>, since: i64) -> Option<i64> {
+        if !self.timeline.set_offset(offset) || !self.is_locked() {
+            return None;
         }
-    }
-
-    /// Starts the model at the frequency `hz`. If the sound began recently, the model starts where the sound began.
-    /// Otherwise it starts at the section in which the search found the candidate.
-    fn begin_verifying(&mut self, hz: f32, section_start: i64, now: i64, mode: Dehum) {
-        let is_near_start = self.seconds(now - self.search.sound_start) <= lines::MAX_SECTION_S;
-        let start = if is_near_start { self.search.sound_start } else { section_start };
-        let period = f64::from(self.rate / hz);
-        let wow = match mode {
-            Dehum::Wide if ranges::is_in_range(Dehum::Mains, hz) => Wow::Unlikely,
-            Dehum::Wide => Wow::Likely,
-            _ => Wow::None,
-        };
-        self.model.start(PhaseFilter::new(start as f64, period, wow));
-        self.state = State::Verifying { start };
-    }
-
-    /// Updates the model with the cycle that has just ended, advances the state, and prepares the next cycle's tables.
-    fn end_cycle(&mut self, input: Input, controls: Controls) {
-        let was_absent = self.model.is_absent();
-        let is_locked = matches!(self.state, State::Locked { .. });
-        self.model.update(input.rings, is_locked);
-        let can_hold = ranges::can_hold(controls.mode, self.hz());
-        self.state = match self.state {
-            State::Verifying { start } if can_hold => self.verify(start, input, controls.mode),
-            State::Locked { last_present } if can_hold => {
-                if !was_absent {
-                    self.search.restart(input.now);
+        let phase = self.model.phase();
+        match self.timeline.jump(input.now, phase) {
+            Expected::RunsOn => return None,
+            Expected::JumpsTo(remembered) => {
+                self.model.shift((TAU * remembered.lead_over(phase, input.now)) as f32);
+                self.model.filter.set_period(remembered.period);
+            }
+            Expected::Unknown => {
+                for channel in &mut self.model.channels {
+                    channel.level.stop();
                 }
-                let last_present = last_present.max(self.search.sound_start);
-                let has_timed_out = self.seconds(input.now - last_present) > MAX_ABSENCE_S;
-                if has_timed_out { State::Releasing } else { State::Locked { last_present } }
+            }
+        }
+        self.candidate.reject();
+        self.model.skip_window();
+        self.subtractor.keep_active(input);
+        let channels = 0..input.rings.len();
+        channels.map(|c| self.subtractor.correct(c, &mut self.model, input, Some(since))).min()
+    }
+
+    /// Puts the candidate's model into use, at the start of one of its cycles.
+    fn lock(&mut self, now: i64, depth: f32) {
+        if self.state == State::Unlocked {
+            self.subtractor.set_depth(depth);
+        } else {
+            // The crossfade starts from the old model's waveform, at the phase that it has reached.
+            let phase = self.model.oscillator_phase(self.candidate.model.filter.cycle().start);
+            self.subtractor.jump_to(&mut self.model, phase);
+        }
+        std::mem::swap(&mut self.model, &mut self.candidate.model);
+        self.state = State::Locked { last_used: now };
+        self.subtractor.begin_cycle(Some(&mut self.model), depth);
+        self.was_present = true;
+        self.timeline.forget();
+        // What was left of the earlier input says nothing about the new model.
+        self.search.skip_to(now);
+    }
+
+    /// Updates the model with the cycle that has just ended, advances the state, and begins the next cycle.
+    fn end_cycle(&mut self, input: Input, depth: f32) {
+        self.model.update(input.rings, true);
+        // If the hum has gone, a different take may have begun.
+        let is_present = !self.model.is_absent();
+        if std::mem::replace(&mut self.was_present, is_present) && !is_present {
+            self.search.restart_unless_recent(input.now);
+        }
+        self.state = match self.state {
+            State::Locked { last_used } if ranges::can_hold(self.mode, self.model.hz(self.rate)) => {
+                if is_present {
+                    self.timeline.remember(input.now, self.model.phase());
+                }
+                let is_used = is_present && depth > 0.0;
+                let last_used = if is_used { input.now } else { last_used.max(self.search.sound_start) };
+                let has_timed_out = (input.now - last_used) as f32 > MAX_IDLE_S * self.rate;
+                if has_timed_out { State::Releasing } else { State::Locked { last_used } }
             }
             State::Locked { .. } => State::Releasing,
-            _ => State::Searching,
+            _ => State::Unlocked,
         };
-        let is_locked = matches!(self.state, State::Locked { .. });
-        if is_locked {
-            if (controls.depth - self.depth).abs() > MAX_DEPTH_STEP * self.depth {
-                self.depth_settles_at = input.now + 2 * self.model.filter.period() as i64;
-            }
-            self.depth = controls.depth;
-            if !self.is_active(input.now) {
-                for (output, ring) in self.output.iter_mut().zip(input.rings) {
-                    output.copy_from(ring);
-                }
-            }
-            self.active_until = input.now + self.history;
-        }
-        for (c, table) in self.tables.iter_mut().enumerate() {
-            table.fade_to(if is_locked { self.model.waveform(c, self.depth) } else { None });
-        }
-    }
-
-    /// Decides whether the series that the model has tracked since `start` is hum, and returns the next state.
-    fn verify(&mut self, start: i64, input: Input, mode: Dehum) -> State {
-        let now = input.now;
-        let age_s = self.seconds(self.model.filter.cycle().start as i64 - start);
-        if self.model.is_absent() || age_s > MAX_VERIFY_S {
-            return State::Searching;
-        }
-        let (run_s, low_harmonics_s) = if !ranges::is_in_range(Dehum::Mains, self.hz()) {
-            (WIDE_VERIFY_S, WIDE_VERIFY_S)
-        } else if start == self.search.sound_start {
-            (RUN_VERIFY_AT_START_S, LOW_HARMONICS_VERIFY_AT_START_S)
-        } else {
-            (RUN_VERIFY_S, LOW_HARMONICS_VERIFY_S)
-        };
-        let (clear, steady) = self.model.harmonics();
-        let is_verified =
-            (age_s >= run_s && clear.has_run()) || (age_s >= low_harmonics_s && steady.has_low_harmonics());
-        // The subtraction fades in over a whole cycle, so it can begin only at the start of a cycle.
-        let has_caught_up = self.model.filter.cycle().start.ceil() as i64 == now;
-        let deviation_hz = self.model.filter.deviation() as f32 * self.hz();
-        if !is_verified || !has_caught_up || !ranges::is_surely_in_range(mode, self.hz(), deviation_hz) {
-            State::Verifying { start }
-        } else if self.search.is_part_of_lower_note(input, self.hz(), deviation_hz) {
-            State::Searching
-        } else {
-            State::Locked { last_present: now }
-        }
+        let model = if self.is_locked() { Some(&mut self.model) } else { None };
+        self.subtractor.begin_cycle(model, depth);
     }
 
     /// Tests the waveform for a mute or a splice. If there is one, this updates the model at once and corrects the
     /// output that is still within the engine's latency. Returns the position of the first corrected sample.
     fn handle_discontinuities(&mut self, input: Input) -> Option<i64> {
-        let recent = Recent { input, output: &self.output, depth: self.depth };
+        let recent = Recent { input, hum: &self.subtractor.hum };
+        let channels = 0..input.rings.len();
         let mut has_changed = [false; crate::audio::MAX_CHANNELS];
-        for (c, table) in self.tables.iter().enumerate() {
-            if !table.is_silent && discontinuities::is_muted(recent, &self.model, c) {
-                self.model.channels[c].set_gain(0.0);
+        for c in channels.clone() {
+            if !self.subtractor.is_silent(c) && discontinuities::is_muted(recent, &self.model, c) {
+                self.model.channels[c].level.stop();
                 has_changed[c] = true;
             }
         }
         if input.now / self.tick % SPLICE_TICKS == 0
-            && let Some(shift) = discontinuities::find_splice(recent, &mut self.model)
+            && let Some(Splice { shift, gain }) = discontinuities::find_splice(recent, &mut self.model)
         {
             self.model.shift(shift);
-            for channel in &mut self.model.channels {
-                channel.set_gain(channel.usual_gain);
-            }
+            self.model.resume(gain);
             has_changed.fill(true);
         }
-        let mut corrected_from: Option<i64> = None;
-        for (c, &has_changed) in has_changed[..input.rings.len()].iter().enumerate() {
-            if has_changed {
-                let from = self.correct_output(c, input);
-                corrected_from = Some(corrected_from.map_or(from, |earlier| earlier.min(from)));
-            }
+        if has_changed.contains(&true) {
+            self.model.skip_window();
         }
-        corrected_from
-    }
-
-    /// Applies the changed model to one channel's output, starting at the discontinuity. Returns the position of the
-    /// discontinuity.
-    fn correct_output(&mut self, c: usize, input: Input) -> i64 {
-        self.model.skip_window();
-        self.tables[c].jump_to(self.model.waveform(c, self.depth));
-        let len = self.corrected.len();
-        let start = input.now - len as i64;
-        self.corrected.copy_from_slice(input.rings[c].read(start, len));
-        self.tables[c].subtract(&self.model.filter.cycle(), start, &mut self.corrected);
-        let change_index = discontinuities::change_point(self.output[c].read(start, len), &self.corrected);
-        self.output[c].write(start + change_index as i64, &self.corrected[change_index..]);
-        start + change_index as i64
+        channels.filter(|&c| has_changed[c]).map(|c| self.subtractor.correct(c, &mut self.model, input, None)).min()
     }
 }

@@ -1,37 +1,21 @@
-//! The model of the hum. It consists of one phase that all channels and harmonics share, and the complex amplitudes of
-//! each channel's harmonics. It is updated once per cycle, from a window over the last [`WINDOW_CYCLES`] cycles of the
-//! input.
+//! The model of the hum. It consists of one phase that all channels and harmonics share, and of each channel's gain and
+//! complex amplitudes. It is updated once per cycle, from a window over the last [`WINDOW_CYCLES`] cycles of the input.
+
+use std::f32::consts::TAU;
 
 use super::demodulator::{self, Demodulator, Measurement, WINDOW_CYCLES, rotate};
 use super::harmonics::Harmonics;
+use super::likelihood::Term;
 use super::phase_filter::{PhaseError, PhaseFilter, Wow};
 use super::series::{HARMONICS, HarmonicSet};
+use super::shift_test::ShiftTest;
+use super::timeline::Phase;
 use super::waveform::{Synthesiser, TABLE_SIZE};
-use crate::audio::MAX_CHANNELS;
-use crate::dsp::Complex;
 use crate::dsp::fft::Fft;
 use crate::dsp::ring::Ring;
 
-/// A channel's hum is marked as absent, or as present again at its usual gain, when the accumulated evidence exceeds
-/// these values. The unit is that of [`Harmonics::score`], in which each harmonic that fits well adds up to 10.
-const SWITCH_OFF_EVIDENCE: f32 = 24.0;
-const SWITCH_ON_EVIDENCE: f32 = 10.0;
-/// This is subtracted from the evidence in each cycle. A note close to a harmonic beats with it and cancels it briefly
-/// once per beat, and that evidence must not accumulate.
-const EVIDENCE_LEAK: f32 = 2.0;
-/// A freely fitted gain or phase shift could also fit a note. So it is accepted only if it improves the score by these
-/// margins, which are more than a single harmonic can contribute.
-const GAIN_MARGIN: f32 = 11.0;
-const SHIFT_MARGIN: f32 = 14.0;
-/// If the fitted gain is more than `MAX_GAIN_STEP` times the usual gain, the sound may be a note with a similar
-/// waveform. The gain is accepted only after it has fitted for `CYCLES_TO_STEP_UP` cycles. A note near the mains
-/// frequency drifts out of phase before that.
-const MAX_GAIN_STEP: f32 = 2.0;
-const CYCLES_TO_STEP_UP: u32 = 25;
-/// A fitted gain outside this range is not accepted.
-const GAINS: std::ops::Range<f32> = 1e-3..1e3;
-/// A gain that changes by more than this fraction in one cycle is treated as a discontinuity instead of a fade.
-const MAX_FADE_STEP: f32 = 0.25;
+/// The smoothing coefficient per cycle of [`Model::score`], which averages over about 0.4 s.
+const SCORE_SMOOTHING: f32 = 0.05;
 
 pub struct Model {
     pub filter: PhaseFilter,
@@ -39,17 +23,16 @@ pub struct Model {
     pub demodulator: Demodulator,
     pub synthesiser: Synthesiser,
     pub fft: Fft,
+    /// The recent score per cycle of the model's predictions. See [`super::likelihood`].
+    pub score: f32,
+    shift_test: ShiftTest,
+    /// The sum of all phase shifts so far, in radians.
+    total_shift: f32,
     measurements: Vec<Measurement>,
-    /// For each channel, the accumulated evidence that its hum has disappeared or has returned.
-    evidence: [f32; MAX_CHANNELS],
-    /// For each channel, the number of consecutive cycles in which the fitted gain has exceeded [`MAX_GAIN_STEP`].
-    louder_cycles: [u32; MAX_CHANNELS],
-    /// The number of cycles to wait before the phase and the amplitudes are updated again. Until then, the window still
-    /// holds input from before the start or before the last discontinuity.
-    unsettled_cycles: usize,
-    /// Whether the window still holds input from before a change that the model has already been adjusted to. The gain
-    /// is not updated from such a window.
-    is_stale: bool,
+    terms: Vec<Term>,
+    /// The number of cycles for which the window still holds input from before the start or before the last
+    /// discontinuity. Nothing is estimated from such a window.
+    stale_cycles: usize,
 }
 
 impl Model {
@@ -60,11 +43,12 @@ impl Model {
             demodulator: Demodulator::new(channels),
             synthesiser: Synthesiser::new(),
             fft: Fft::of_sizes(demodulator::FFT_SIZES.into_iter().chain([TABLE_SIZE])),
+            score: 0.0,
+            shift_test: ShiftTest::new(),
+            total_shift: 0.0,
             measurements: vec![Measurement::SILENT; channels],
-            evidence: [0.0; MAX_CHANNELS],
-            louder_cycles: [0; MAX_CHANNELS],
-            unsettled_cycles: 0,
-            is_stale: false,
+            terms: Vec::with_capacity(HARMONICS),
+            stale_cycles: 0,
         }
     }
 
@@ -72,19 +56,31 @@ impl Model {
     pub fn start(&mut self, filter: PhaseFilter) {
         self.demodulator.tune(filter.period() as f32);
         self.filter = filter;
-        self.channels.fill(Harmonics::new());
-        self.louder_cycles.fill(0);
-        self.unsettled_cycles = WINDOW_CYCLES - 1;
-        self.is_stale = true;
-        self.evidence.fill(0.0);
+        for channel in &mut self.channels {
+            channel.reset();
+        }
+        self.score = 0.0;
+        self.total_shift = 0.0;
+        self.shift_test.reset();
+        self.stale_cycles = WINDOW_CYCLES - 1;
+    }
+
+    /// Takes over the estimates of `other`, whose position `other_now` is position 0 for this model.
+    pub fn inherit_from(&mut self, other: &Self, other_now: i64) {
+        self.filter.clone_from(&other.filter);
+        self.filter.move_by(-other_now);
+        self.demodulator.tune(self.filter.period() as f32);
+        self.channels.clone_from_slice(&other.channels);
+        self.score = other.score;
+        self.total_shift = other.total_shift;
+        self.skip_window();
     }
 
     /// Pauses all updates until the window has been refilled. Call this after adjusting the model to a discontinuity
-    /// that was detected in the waveform.
+    /// that has only just happened.
     pub fn skip_window(&mut self) {
-        self.unsettled_cycles = WINDOW_CYCLES;
-        self.is_stale = true;
-        self.evidence.fill(0.0);
+        self.stale_cycles = WINDOW_CYCLES;
+        self.shift_test.reset();
     }
 
     /// Advances the hum's phase after a splice. `phase` is in radians at the fundamental.
@@ -92,11 +88,41 @@ impl Model {
         for channel in &mut self.channels {
             channel.shift(phase);
         }
+        self.total_shift = (self.total_shift + phase).rem_euclid(TAU);
+        self.shift_test.reset();
         self.filter.allow_for_splice();
     }
 
+    /// Continues at `factor` times the usual gain in every channel.
+    pub fn resume(&mut self, factor: f32) {
+        for channel in &mut self.channels {
+            channel.level.resume(factor);
+        }
+    }
+
+    /// The phase of the hum's waveform as a function of the position.
+    pub fn phase(&self) -> Phase {
+        let period = self.filter.period();
+        Phase { origin: self.filter.cycle().start - f64::from(self.total_shift / TAU) * period, period }
+    }
+
+    pub fn hz(&self, rate: f32) -> f32 {
+        rate / self.filter.period() as f32
+    }
+
+    /// The first sample of the oscillator's next cycle.
+    pub fn cycle_end(&self) -> i64 {
+        self.filter.cycle().end.ceil() as i64
+    }
+
+    /// The oscillator's phase at a position, in radians.
+    pub fn oscillator_phase(&self, position: f64) -> f32 {
+        let cycle = self.filter.cycle();
+        TAU * ((position - cycle.start) / (cycle.end - cycle.start)) as f32
+    }
+
     pub fn is_absent(&self) -> bool {
-        self.channels.iter().all(|channel| channel.gain == 0.0)
+        self.channels.iter().all(|channel| channel.level.gain == 0.0)
     }
 
     /// Returns the harmonics that are clearly present in at least one channel, and the subset of them that is currently
@@ -110,42 +136,33 @@ impl Model {
         (clear, steady)
     }
 
-    /// Synthesises one cycle of a channel's hum, multiplied by `depth`. Returns `None` if the hum is absent.
-    pub fn waveform(&mut self, channel: usize, depth: f32) -> Option<&[f32]> {
-        let channel = &self.channels[channel];
-        if channel.gain > 0.0 {
-            Some(self.synthesiser.cycle(&channel.template, channel.gain * depth, &mut self.fft))
-        } else {
-            None
+    /// Synthesises one cycle of a channel's hum, from the oscillator's phase `start` on. Returns `None` if the hum is
+    /// absent.
+    pub fn waveform(&mut self, channel: usize, start: f32) -> Option<&[f32]> {
+        let mut amplitudes = self.channels[channel].prediction()?;
+        if start != 0.0 {
+            rotate(&mut amplitudes, start);
         }
+        Some(self.synthesiser.cycle(&amplitudes, &mut self.fft))
     }
 
-    /// Measures the cycle that has just ended, updates the estimates, and begins the next cycle. Fades and splices are
-    /// tracked only if `tracks_gain_and_phase` is true.
-    pub fn update(&mut self, rings: &[Ring], tracks_gain_and_phase: bool) {
+    /// Measures the cycle that has just ended, updates the estimates, and begins the next cycle. Changes of the gain and
+    /// jumps of the phase are followed only if `follows_changes` is true.
+    pub fn update(&mut self, rings: &[Ring], follows_changes: bool) {
         for (c, (ring, measurement)) in rings.iter().zip(&mut self.measurements).enumerate() {
             self.demodulator.measure(c, ring, self.filter.cycle(), &mut self.fft, measurement);
         }
-        self.is_stale &= self.unsettled_cycles > 0;
-        let expected = self.filter.expected_phase();
-        self.rotate_measurements(-expected);
-        if !self.is_stale {
-            if tracks_gain_and_phase {
-                self.track_gain_and_phase();
-            }
-            self.track_presence();
-        }
-        if self.unsettled_cycles > 0 {
-            self.unsettled_cycles -= 1;
+        if self.stale_cycles > 0 {
+            self.stale_cycles -= 1;
         } else {
-            let mut error = PhaseError::default();
-            for (channel, measurement) in self.channels.iter().zip(&self.measurements) {
-                channel.add_phase_error(measurement, &mut error);
-            }
-            self.filter.correct(error);
-            self.rotate_measurements(expected - self.filter.expected_phase());
-            for (channel, measurement) in self.channels.iter_mut().zip(&self.measurements) {
-                channel.learn(measurement);
+            let expected = self.filter.expected_phase();
+            self.rotate_measurements(-expected);
+            if let Some(shift) = self.test_prediction(follows_changes) {
+                self.shift(shift);
+                self.resume(1.0);
+                self.stale_cycles = WINDOW_CYCLES / 3;
+            } else {
+                self.learn(expected);
             }
         }
         self.filter.advance();
@@ -157,76 +174,45 @@ impl Model {
         }
     }
 
-    /// Marks a channel's hum as absent if subtracting it keeps adding energy, and as present again if subtracting it
-    /// keeps removing energy.
-    fn track_presence(&mut self) {
-        for ((channel, measurement), evidence) in
-            self.channels.iter_mut().zip(&self.measurements).zip(&mut self.evidence)
-        {
-            let is_present = channel.gain > 0.0;
-            let (new_evidence, threshold, switched_gain) = if is_present {
-                (-channel.score(measurement, channel.gain), SWITCH_OFF_EVIDENCE, 0.0)
-            } else {
-                (channel.score(measurement, channel.usual_gain), SWITCH_ON_EVIDENCE, channel.usual_gain)
-            };
-            *evidence = (*evidence + new_evidence - EVIDENCE_LEAK).max(0.0);
-            if *evidence > threshold {
-                channel.set_gain(switched_gain);
-                *evidence = 0.0;
-            }
-        }
-    }
-
-    /// Tracks fades. It also detects splices under other sound, which the faster tests in `discontinuities.rs`
-    /// miss.
-    fn track_gain_and_phase(&mut self) {
-        let mut cross = [Complex::ZERO; HARMONICS];
+    /// Tests the gain, each harmonic and the phase against the new measurements. Returns a phase shift if the hum fits
+    /// clearly better with it.
+    fn test_prediction(&mut self, follows_changes: bool) -> Option<f32> {
         let mut score = 0.0;
-        let mut has_jumped = false;
-        for (c, (channel, measurement)) in self.channels.iter_mut().zip(&self.measurements).enumerate() {
-            let (mut gain, own_score) = best_gain(channel, measurement, channel.gain);
-            let is_step_up = gain > MAX_GAIN_STEP * channel.usual_gain;
-            self.louder_cycles[c] = if is_step_up { self.louder_cycles[c] + 1 } else { 0 };
-            if is_step_up && self.louder_cycles[c] < CYCLES_TO_STEP_UP {
-                gain = channel.gain;
+        let mut channels_with_hum = 0;
+        for (channel, measurement) in self.channels.iter_mut().zip(&self.measurements) {
+            channel.compare(measurement, &mut self.terms);
+            if self.terms.is_empty() {
+                continue;
             }
-            has_jumped |= (gain - channel.gain).abs() > MAX_FADE_STEP * channel.gain;
-            channel.set_gain(gain);
-            channel.add_cross_spectrum(measurement, &mut cross);
-            score += own_score;
-        }
-        let (shift, _) = self.synthesiser.best_shift(&cross, &mut self.fft);
-        let mut gains = [0.0; MAX_CHANNELS];
-        let mut shifted_score = 0.0;
-        for ((channel, measurement), gain) in self.channels.iter().zip(&self.measurements).zip(&mut gains) {
-            let mut shifted = *measurement;
-            rotate(&mut shifted.amplitudes, -shift);
-            let (own_gain, own_score) = best_gain(channel, &shifted, channel.usual_gain);
-            if own_score > 0.0 && own_gain <= MAX_GAIN_STEP * channel.usual_gain {
-                *gain = own_gain;
-                shifted_score += own_score;
+            channels_with_hum += 1;
+            score += channel.level.update(&self.terms, follows_changes);
+            channel.test_harmonics(&self.terms);
+            if follows_changes {
+                self.shift_test.add(&self.terms, channel.level.usual_gain);
             }
         }
-        // A shift that does not at least double the score is only a small phase error, which the phase filter corrects.
-        if shifted_score > 2.0 * score.max(0.0) + SHIFT_MARGIN {
-            self.shift(shift);
-            for (channel, gain) in self.channels.iter_mut().zip(gains) {
-                channel.set_gain(gain);
-            }
-            has_jumped = true;
+        self.score += SCORE_SMOOTHING * (score - self.score);
+        if !follows_changes || channels_with_hum == 0 {
+            return None;
         }
-        if has_jumped {
-            self.unsettled_cycles = WINDOW_CYCLES / 2;
-            self.evidence.fill(0.0);
+        // The other sound is partly the same in all channels, so their evidence is only partly independent.
+        self.shift_test.finish_cycle(score, (channels_with_hum as f32).sqrt().recip(), &mut self.fft)
+    }
+
+    /// Updates the phase and the amplitudes. The measurements have been rotated back by the phase `expected`.
+    fn learn(&mut self, expected: f32) {
+        if self.is_absent() {
+            return;
+        }
+        let mut error = PhaseError::default();
+        for (channel, measurement) in self.channels.iter().zip(&self.measurements) {
+            channel.add_phase_error(measurement, &mut error);
+        }
+        self.filter.correct(error);
+        self.rotate_measurements(expected - self.filter.expected_phase());
+        for (channel, measurement) in self.channels.iter_mut().zip(&self.measurements) {
+            channel.level.update_usual_gain();
+            channel.learn(measurement);
         }
     }
-}
-
-/// Returns a gain and its score. The gain is the fitted one if that explains the measurement clearly better than
-/// `current` does, and otherwise `current`.
-fn best_gain(channel: &Harmonics, measurement: &Measurement, current: f32) -> (f32, f32) {
-    let current_score = channel.score(measurement, current);
-    let fitted = channel.fitted_gain(measurement);
-    let fitted_score = if GAINS.contains(&fitted) { channel.score(measurement, fitted) } else { 0.0 };
-    if fitted_score > current_score.max(0.0) + GAIN_MARGIN { (fitted, fitted_score) } else { (current, current_score) }
 }

@@ -48,6 +48,8 @@ const INNOVATION_SHARE: f64 = 0.4;
 const WOW_LOG_PRIOR: f64 = -6.0;
 /// After a splice, the mains frequency may differ by about this fraction.
 const SPLICE_DEVIATION: f64 = 2e-4;
+/// The standard deviation of the phase that is found after a splice, in cycles.
+const SPLICE_PHASE: f64 = 2e-3;
 /// The length of an oscillator cycle never differs from the estimated period by more than this fraction.
 const MAX_CORRECTION: f64 = 0.02;
 
@@ -141,6 +143,7 @@ impl Kalman {
     }
 }
 
+#[derive(Clone)]
 pub struct PhaseFilter {
     /// The positions of the oscillator's cycle boundaries, oldest first. The last one is the end of the current cycle.
     boundaries: [f64; WINDOW_CYCLES + 1],
@@ -226,11 +229,29 @@ impl PhaseFilter {
     /// has been found.
     pub fn allow_for_splice(&mut self) {
         let variance = (SPLICE_DEVIATION * self.period()).powi(2);
+        let phase_variance = (SPLICE_PHASE * self.period()).powi(2);
         for kalman in &mut self.bank {
             kalman.covariance.row_mut(0).fill(0.0);
             kalman.covariance.column_mut(0).fill(0.0);
-            kalman.covariance[(0, 0)] = variance;
+            kalman.covariance[(0, 0)] = phase_variance;
             kalman.covariance[(1, 1)] += variance;
+        }
+    }
+
+    /// Changes the estimate of the period, in samples.
+    pub fn set_period(&mut self, period: f64) {
+        for kalman in &mut self.bank {
+            kalman.state[1] = period;
+        }
+    }
+
+    /// Adds this many samples to all positions.
+    pub fn move_by(&mut self, samples: i64) {
+        for boundary in &mut self.boundaries {
+            *boundary += samples as f64;
+        }
+        for kalman in &mut self.bank {
+            kalman.state[0] += samples as f64;
         }
     }
 

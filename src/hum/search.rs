@@ -16,6 +16,7 @@ const CHECK_S: f32 = 0.04;
 /// The length of the short section. The first search runs when there has been sound for this long.
 const SHORT_SECTION_S: f32 = 0.2;
 /// The time between searches is `INTERVAL_SHARE` of the time since the sound began, but at most `MAX_INTERVAL_S`.
+/// Each search reads one channel, so with more than two channels the time is shorter in proportion.
 const INTERVAL_SHARE: f32 = 0.15;
 const MAX_INTERVAL_S: f32 = 0.5;
 /// This many of the most prominent spectral lines are tried as harmonics of a fundamental.
@@ -36,28 +37,38 @@ const MAX_PARTIAL_ERROR_HZ: f32 = 1.0;
 
 /// A harmonic series that may be hum.
 #[derive(Clone, Copy)]
-struct Candidate {
+struct Series {
     hz: f32,
     /// The sum of the logarithms of its lines' prominences.
     score: f32,
 }
 
+/// The result of a search.
+#[derive(Clone, Copy)]
+pub struct Finding {
+    /// The fundamental of the best series.
+    pub hz: f32,
+    /// The position from which the series is presumed to be present. That is where the sound began if that was
+    /// recently, and otherwise the start of the section that was searched.
+    pub start: i64,
+    pub channel: usize,
+    /// The sum of the logarithms of the prominences of the series' lines.
+    pub prominence: f32,
+}
+
 pub struct Search {
     rate: f32,
     finder: LineFinder,
-    /// The position at which the current sound began: after the last digital silence, or after the hum was last
-    /// present.
+    /// The position at which the current sound began: after the last digital silence, or after the hum disappeared.
     pub sound_start: i64,
     next_search: i64,
-    /// The number of searches since the restart. It is used to alternate between the two sections and between channels.
+    /// This counts through the long and the short section of each channel in turn.
     count: usize,
-    /// The channel of the last search.
-    channel: usize,
 }
 
 impl Search {
     pub fn new(rate: f32) -> Self {
-        Self { rate, finder: LineFinder::new(rate), sound_start: 0, next_search: 0, count: 0, channel: 0 }
+        Self { rate, finder: LineFinder::new(rate), sound_start: 0, next_search: 0, count: 0 }
     }
 
     /// Excludes the input before `start` from all later searches.
@@ -65,6 +76,18 @@ impl Search {
         self.sound_start = start;
         self.next_search = 0;
         self.count = 0;
+    }
+
+    /// Restarts the search, unless that would keep it from ever using its long section.
+    pub fn restart_unless_recent(&mut self, now: i64) {
+        if now - self.sound_start > self.samples(2.0 * MAX_SECTION_S) {
+            self.restart(now);
+        }
+    }
+
+    /// Lets the next search wait until its longest section begins at `start`.
+    pub fn skip_to(&mut self, start: i64) {
+        self.next_search = start + self.samples(MAX_SECTION_S);
     }
 
     fn samples(&self, seconds: f32) -> i64 {
@@ -85,38 +108,42 @@ impl Search {
         }
     }
 
-    /// Runs a search if one is due. Returns the fundamental of the best series in Hz, and the start of the section in
-    /// which it was found.
-    pub fn run(&mut self, input: Input, mode: Dehum) -> Option<(f32, i64)> {
+    /// Runs a search if one is due. It searches what is left of the input after subtracting `known_hum`.
+    pub fn run(&mut self, input: Input, known_hum: Option<&[Ring]>, mode: Dehum) -> Option<Finding> {
         let age = input.now - self.sound_start;
         let short = self.samples(SHORT_SECTION_S);
         if age < short || input.now < self.next_search {
             return None;
         }
-        self.next_search = input.now + self.samples((INTERVAL_SHARE * age as f32 / self.rate).min(MAX_INTERVAL_S));
-        self.channel = self.count / 2 % input.rings.len();
-        let ring = &input.rings[self.channel];
+        let channels = input.rings.len();
+        let interval_s = (INTERVAL_SHARE * age as f32 / self.rate).min(MAX_INTERVAL_S);
+        self.next_search = input.now + self.samples(interval_s * 2.0 / channels.max(2) as f32);
+        let channel = self.count / 2 % channels;
+        let ring = &input.rings[channel];
         let long = age.min(self.samples(MAX_SECTION_S));
-        let is_short = self.count % 2 == 1 && long >= 2 * short;
-        self.count += 1;
+        let is_short = self.count % 2 == 1;
+        // While the long section is not much longer than the short one, it is enough for each channel.
+        self.count += if long < 2 * short { 2 } else { 1 };
         let (start, len) = if is_short {
             (quietest_start(ring, input.now - long, long, short), short)
         } else {
             (input.now - long, long)
         };
-        let lines = self.finder.find(ring.read(start, len as usize));
+        let known_hum = known_hum.map(|rings| rings[channel].read(start, len as usize));
+        let lines = self.finder.find(ring.read(start, len as usize), known_hum);
         let mut best = best_series(lines, Dehum::Mains);
         if best.is_none() && mode == Dehum::Wide {
             best = best_series(lines, Dehum::Wide);
         }
-        Some((best?.hz, start))
+        let Series { hz, score } = best?;
+        Some(Finding { hz, start: if age == long { self.sound_start } else { start }, channel, prominence: score })
     }
 
-    /// Whether the series at `hz` consists of partials of a lower note. This repeats the test of the last search on the
+    /// Whether the series at `hz` consists of partials of a lower note. This repeats the test of the search on the
     /// longest available section, because the earlier section may have been too short to resolve that note's partials.
-    pub fn is_part_of_lower_note(&mut self, input: Input, hz: f32, deviation_hz: f32) -> bool {
+    pub fn is_part_of_lower_note(&mut self, input: Input, channel: usize, hz: f32, deviation_hz: f32) -> bool {
         let len = (input.now - self.sound_start).min(self.samples(MAX_SECTION_S));
-        let lines = self.finder.find(input.rings[self.channel].read(input.now - len, len as usize));
+        let lines = self.finder.find(input.rings[channel].read(input.now - len, len as usize), None);
         belongs_to_note(lines, hz, deviation_hz)
     }
 }
@@ -141,18 +168,18 @@ fn quietest_start(ring: &Ring, start: i64, total: i64, len: i64) -> i64 {
 
 /// Returns the series with the highest score. Each prominent line is tried as every harmonic whose fundamental would be
 /// in range.
-fn best_series(lines: &[Line], mode: Dehum) -> Option<Candidate> {
-    let mut best: Option<Candidate> = None;
+fn best_series(lines: &[Line], mode: Dehum) -> Option<Series> {
+    let mut best: Option<Series> = None;
     for line in lines.iter().take(TRIED_LINES) {
         let margin_hz = FIT_DEVIATIONS * line.deviation_hz;
         for range in ranges::of_mode(mode) {
             let lowest = ((line.hz - margin_hz) / range.end()).ceil() as usize;
             let highest = ((line.hz + margin_hz) / range.start()) as usize;
             for harmonic in lowest.max(1)..=highest {
-                if let Some(candidate) = fit_series(lines, line, harmonic, mode)
-                    && best.is_none_or(|best| candidate.score > best.score)
+                if let Some(series) = fit_series(lines, line, harmonic, mode)
+                    && best.is_none_or(|best| series.score > best.score)
                 {
-                    best = Some(candidate);
+                    best = Some(series);
                 }
             }
         }
@@ -181,7 +208,7 @@ impl Fundamental {
 
 /// Assumes that the line `first` is harmonic number `harmonic`, and fits a fundamental to all lines that agree with
 /// that. Returns `None` if the result does not look like hum.
-fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Option<Candidate> {
+fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Option<Series> {
     let wander = if mode == Dehum::Wide { WIDE_WANDER } else { MAINS_WANDER };
     let mut from_all = Fundamental::of(first, harmonic);
     let mut from_low: Option<Fundamental> = None;
@@ -221,7 +248,7 @@ fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Opt
     }
     let (strongest, _) = argmax(powers);
     let is_music = series::is_note(strongest, |k| powers[k]) || belongs_to_note(lines, hz, deviation_hz);
-    (!is_music).then_some(Candidate { hz, score })
+    (!is_music).then_some(Series { hz, score })
 }
 
 /// Whether the series is only a subset of the partials of a lower note. For example, a note at 33.3 Hz has a partial on

@@ -1,4 +1,4 @@
-//! Synthesises one cycle of the hum from the amplitudes of its harmonics, and subtracts that wavetable from the input.
+//! Synthesises one cycle of the hum from the amplitudes of its harmonics, and plays it as a wavetable.
 
 use std::f32::consts::{PI, TAU};
 use std::ops::Range;
@@ -30,11 +30,11 @@ impl Synthesiser {
         Self { correction, bins: vec![Complex::ZERO; bin_count(TABLE_SIZE)], cycle: vec![0.0; TABLE_SIZE] }
     }
 
-    /// Synthesises one cycle of the waveform that has these amplitudes, multiplied by `gain`.
-    pub fn cycle(&mut self, amplitudes: &Amplitudes, gain: f32, fft: &mut Fft) -> &[f32] {
+    /// Synthesises one cycle of the waveform that has these amplitudes.
+    pub fn cycle(&mut self, amplitudes: &Amplitudes, fft: &mut Fft) -> &[f32] {
         self.bins.fill(Complex::ZERO);
         for ((bin, amplitude), correction) in self.bins.iter_mut().zip(amplitudes).zip(&self.correction) {
-            *bin = amplitude * (gain * correction);
+            *bin = amplitude * correction;
         }
         fft.inverse(&mut self.bins, &mut self.cycle);
         &self.cycle
@@ -43,7 +43,7 @@ impl Synthesiser {
     /// Finds the peak of the cross-correlation of a sound with a template, given their cross spectrum. Returns the
     /// sound's phase lead in radians at the fundamental, and the correlation at that lead.
     pub fn best_shift(&mut self, cross: &Amplitudes, fft: &mut Fft) -> (f32, f32) {
-        let correlation = self.cycle(cross, 1.0, fft);
+        let correlation = self.cycle(cross, fft);
         let (index, peak) = crate::dsp::argmax(correlation.iter().copied());
         let before = correlation[(index + TABLE_SIZE - 1) % TABLE_SIZE];
         let after = correlation[(index + 1) % TABLE_SIZE];
@@ -91,11 +91,13 @@ impl Wavetable {
         self.fade_to(cycle);
     }
 
-    /// Subtracts the hum from `samples`, which begin at the position `start`. For samples before the oscillator's
-    /// current `cycle`, the waveform is extended periodically.
-    pub fn subtract(&self, cycle: &Range<f64>, start: i64, samples: &mut [f32]) {
-        if !self.is_silent {
-            subtract_table(&self.points, cycle.start, TABLE_SIZE as f64 / (cycle.end - cycle.start), start, samples);
+    /// Fills `out` with the hum from the position `start` on. For samples before the oscillator's current `cycle`, the
+    /// waveform is extended periodically.
+    pub fn read(&self, cycle: &Range<f64>, start: i64, out: &mut [f32]) {
+        if self.is_silent {
+            out.fill(0.0);
+        } else {
+            read_table(&self.points, cycle.start, TABLE_SIZE as f64 / (cycle.end - cycle.start), start, out);
         }
     }
 }
@@ -107,11 +109,11 @@ fn crossfade(from: &[f32], to: &[f32], out: &mut [f32]) {
     }
 }
 
-/// Subtracts the linearly interpolated table from `samples`. `origin` is the position of the table's first point. The
+/// Fills `samples` with the linearly interpolated table. `origin` is the position of the table's first point. The
 /// phase is a fixed-point number that wraps at the end of the table. Its arithmetic is exact, so the result does not
 /// depend on where a block begins.
 #[apply(kernel)]
-fn subtract_table(points: &[f32], origin: f64, points_per_sample: f64, start: i64, samples: &mut [f32]) {
+fn read_table(points: &[f32], origin: f64, points_per_sample: f64, start: i64, samples: &mut [f32]) {
     const FRACTION_BITS: u32 = u32::BITS - TABLE_SIZE.ilog2();
     const ONE: f64 = (1u32 << FRACTION_BITS) as f64;
     let points = &points[..=TABLE_SIZE];
@@ -122,7 +124,7 @@ fn subtract_table(points: &[f32], origin: f64, points_per_sample: f64, start: i6
     for sample in samples {
         let index = (phase >> FRACTION_BITS) as usize;
         let fraction = (phase & ((1 << FRACTION_BITS) - 1)) as i32 as f32 * (1.0 / ONE as f32);
-        *sample -= points[index] + fraction * (points[index + 1] - points[index]);
+        *sample = points[index] + fraction * (points[index + 1] - points[index]);
         phase = phase.wrapping_add(step);
     }
 }

@@ -23,6 +23,11 @@ def load(folder: str, rate: int = RATE) -> dict[str, np.ndarray]:
     return clips
 
 
+def mixes() -> list[np.ndarray]:
+    """Six full mixes."""
+    return list(load("mixes").values())[:6]
+
+
 def rms(x: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(x))))
 

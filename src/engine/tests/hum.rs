@@ -2,7 +2,8 @@
 
 use super::*;
 use crate::audio::resample::resample;
-use crate::hum::signals::{Kind, mains};
+use crate::hum::signals::{Kind, LEVEL_DB, mains};
+use crate::testing::{power_db, without_allocating};
 
 /// Mains hum mixed with quiet hiss.
 fn hum_with_hiss(seconds: f32) -> Vec<f32> {
@@ -108,4 +109,64 @@ fn a_click_just_after_a_splice_in_hum_is_removed() {
             assert!(db > min_db, "{ms} ms, {latency} at {rate} Hz: {db} dB, wanted {min_db}");
         }
     }
+}
+
+/// Hum that is alone at first, and is then hidden by noise in which it could not be found quickly. Returns the noise
+/// and the sum.
+fn hum_under_noise(seconds: f32) -> (Vec<f32>, Vec<f32>) {
+    let mut noise = hiss(seconds, -36.0);
+    noise[span(0.0, 1.0)].fill(0.0);
+    let noise = mix(&noise, &hiss(seconds, -75.0), 1.0);
+    let input = mix(&noise, &mains(Kind::GroundLoop, 50.02, seconds, HZ), 1.0);
+    (noise, input)
+}
+
+#[test]
+fn the_lock_survives_a_change_of_latency() {
+    let (_, input) = hum_under_noise(2.2);
+    for (from, to) in [("live", "fine"), ("fine", "studio"), ("studio", "live")] {
+        let mut old = engine(&format!("latency={from}"));
+        let mut new = engine(&format!("latency={to}"));
+        let mut sound = input.clone();
+        let (before, after) = sound.split_at_mut(96_123);
+        old.process(&mut [before], None);
+        without_allocating(|| {
+            new.inherit_state_from(&mut old);
+            new.process(&mut [after], None);
+        });
+        assert!(new.hum().is_some_and(|hum| hum.harmonics.has_run()), "{from} to {to}");
+    }
+}
+
+#[test]
+fn the_lock_survives_switching_the_noise_reduction_off_and_on() {
+    let (_, input) = hum_under_noise(2.5);
+    for off in ["reduction=0", "expander=off", "dehum=off"] {
+        let mut engine = engine("");
+        let mut sound = input.clone();
+        for (section, params) in [(span(0.0, 2.0), ""), (span(2.0, 2.4), off), (span(2.4, 2.5), "")] {
+            engine.set_settings(&preset(params, Document::default()).settings);
+            engine.process(&mut [&mut sound[section]], None);
+            assert_eq!(engine.hum().is_some(), params.is_empty(), "{off}");
+        }
+    }
+}
+
+#[test]
+fn hum_stays_cancelled_when_the_host_loops_and_nothing_is_allocated() {
+    let (noise, input) = hum_under_noise(2.0);
+    let pass = 60_480..input.len();
+    let play = |sound: &[f32], params: &str| {
+        let mut engine = engine(params);
+        let (mut first, mut second) = (sound.to_vec(), sound[pass.clone()].to_vec());
+        without_allocating(|| {
+            engine.process(&mut [&mut first], Some(0));
+            engine.process(&mut [&mut second], Some(pass.start as i64));
+        });
+        second[engine.latency_samples()..][span(0.0, 0.15)].to_vec()
+    };
+    // With this threshold, the expander leaves the noise alone.
+    let left = mix(&play(&input, "threshold=-40"), &play(&noise, "threshold=-40 dehum=off"), -1.0);
+    let removed_db = LEVEL_DB - power_db(&left);
+    assert!(removed_db > 12.0, "{removed_db} dB");
 }

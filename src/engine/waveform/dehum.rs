@@ -1,5 +1,6 @@
 //! The hum canceller as a waveform stage.
 
+use std::any::Any;
 use std::ops::Range;
 
 use super::stage::{WaveformContext, WaveformStage};
@@ -13,11 +14,11 @@ impl WaveformStage for Canceller {
     }
 
     fn output(&self) -> &[Ring] {
-        &self.output
+        Canceller::output(self)
     }
 
     fn output_mut(&mut self) -> &mut [Ring] {
-        &mut self.output
+        Canceller::output_mut(self)
     }
 
     fn process(&mut self, context: WaveformContext, start: i64) {
@@ -28,8 +29,12 @@ impl WaveformStage for Canceller {
     }
 
     fn run_due_work(&mut self, context: WaveformContext) -> Option<Range<i64>> {
-        let corrected_from = self.work(context.input, controls::for_hum(context.settings, context.reference))?;
-        Some(corrected_from..context.input.now)
+        let now = context.input.now;
+        let offset = context.timeline.host_position(now).map(|position| position - now);
+        let since = context.timeline.last_jump().map_or(now, |jump| jump.at);
+        let from_jump = self.set_timeline(context.input, offset, since);
+        let from_work = self.work(context.input, controls::for_hum(context.settings, context.reference));
+        Some(from_jump.into_iter().chain(from_work).min()?..now)
     }
 
     fn next_due(&self, now: i64) -> i64 {
@@ -38,5 +43,11 @@ impl WaveformStage for Canceller {
 
     fn reset(&mut self) {
         Canceller::reset(self);
+    }
+
+    fn inherit_state_from(&mut self, other: &dyn Any, other_now: i64) {
+        if let Some(other) = other.downcast_ref() {
+            self.inherit_from(other, other_now);
+        }
     }
 }

@@ -21,7 +21,6 @@ pub struct WaveformContext<'a> {
     /// The value of the Reference parameter that is in effect.
     pub reference: Reference,
     /// [`Timeline::last_jump`] tells a stage where the host has sought or looped.
-    #[allow(dead_code)]
     pub timeline: &'a Timeline,
     /// Whether a frame is about to read the waveform. A stage should have its output up to date by then.
     pub is_frame_due: bool,

@@ -1,5 +1,8 @@
 //! Tests of the canceller alone. The engine's tests cover it together with the other stages.
 
+mod changes;
+mod host;
+
 use std::ops::Range;
 
 use super::signals::{Kind, LEVEL_DB, mains, periodic, wandering};
@@ -9,28 +12,60 @@ use crate::testing::power_db;
 
 const RATE: f32 = 48_000.0;
 
+/// Runs a canceller as the engine does, and keeps all of its input and output.
+struct Rig {
+    canceller: Canceller,
+    rings: Vec<Ring>,
+    now: i64,
+    controls: Controls,
+    /// The timeline position minus the stream position.
+    offset: Option<i64>,
+}
+
+impl Rig {
+    /// `len` is the total number of samples that will be played.
+    fn new(channels: usize, len: usize, mode: Dehum, rate: f32) -> Self {
+        let capacity = len + rate as usize;
+        let tick = (rate / 750.0).round() as i64;
+        Self {
+            canceller: Canceller::new(channels, rate, (0.045 * rate) as usize, tick, capacity),
+            rings: (0..channels).map(|_| Ring::new(capacity)).collect(),
+            now: 0,
+            controls: Controls { mode, depth: 1.0 },
+            offset: None,
+        }
+    }
+
+    fn play(&mut self, channels: &[&[f32]]) {
+        let start = self.now;
+        let stop = start + channels[0].len() as i64;
+        while self.now < stop {
+            let input = Input { rings: &self.rings, now: self.now };
+            self.canceller.set_timeline(input, self.offset, self.now);
+            self.canceller.work(input, self.controls);
+            let end = self.canceller.next_work(self.now).min(stop);
+            for (c, channel) in channels.iter().enumerate() {
+                let samples = &channel[(self.now - start) as usize..(end - start) as usize];
+                self.rings[c].write(self.now, samples);
+                if self.canceller.is_active(self.now) {
+                    self.canceller.process(c, self.now, samples);
+                }
+            }
+            self.now = end;
+        }
+    }
+
+    fn output(&self, channel: usize) -> Vec<f32> {
+        let rings = if self.canceller.is_active(self.now) { self.canceller.output() } else { &self.rings };
+        rings[channel].read(0, self.now as usize).to_vec()
+    }
+}
+
 /// Returns the output of each channel, and the hum that was being cancelled at the end.
 fn cancel_channels(channels: &[&[f32]], mode: Dehum, rate: f32) -> (Vec<Vec<f32>>, Option<Hum>) {
-    let len = channels[0].len();
-    let capacity = len + rate as usize;
-    let mut rings: Vec<Ring> = channels.iter().map(|_| Ring::new(capacity)).collect();
-    let tick = (rate / 750.0).round() as i64;
-    let mut canceller = Canceller::new(channels.len(), rate, (0.045 * rate) as usize, tick, capacity);
-    let mut now = 0;
-    while now < len as i64 {
-        canceller.work(Input { rings: &rings, now }, Controls { mode, depth: 1.0 });
-        let end = canceller.next_work(now).min(len as i64);
-        for (c, channel) in channels.iter().enumerate() {
-            let samples = &channel[now as usize..end as usize];
-            rings[c].write(now, samples);
-            if canceller.is_active(now) {
-                canceller.process(c, now, samples);
-            }
-        }
-        now = end;
-    }
-    let output = if canceller.is_active(now) { &canceller.output } else { &rings };
-    (output.iter().map(|ring| ring.read(0, len).to_vec()).collect(), canceller.hum())
+    let mut rig = Rig::new(channels.len(), channels[0].len(), mode, rate);
+    rig.play(channels);
+    ((0..channels.len()).map(|channel| rig.output(channel)).collect(), rig.canceller.hum())
 }
 
 fn cancel(input: &[f32], mode: Dehum) -> Vec<f32> {
@@ -51,6 +86,16 @@ fn voice(seconds: f32) -> Vec<f32> {
         &at_level(synth::voice(&mut Random::new(5), span(0.0, seconds).end, RATE), -28.0),
         1.0,
     )
+}
+
+/// Music over noise that hides every harmonic of the hum most of the time, after one second of the noise floor alone.
+fn full_mix(seed: u64, seconds: f32) -> Vec<f32> {
+    let mut random = Random::new(seed);
+    let len = span(0.0, seconds).end;
+    let music = at_level(synth::music(&mut random, len, RATE), -26.0);
+    let mut sound = mix(&music, &at_level(synth::hiss(&mut random, len, RATE), -36.0), 1.0);
+    sound[span(0.0, 1.0)].fill(0.0);
+    mix(&noise_floor(seconds, RATE), &sound, 1.0)
 }
 
 /// How many dB the difference between `output` and `wanted` is below the original level of the hum.
@@ -129,6 +174,19 @@ fn each_channel_has_its_own_amplitudes() {
     }
 }
 
+#[test]
+fn hum_in_any_one_of_eight_channels_is_found_within_a_second() {
+    let noise_floor = noise_floor(1.5, RATE);
+    let with_hum = mix(&noise_floor, &mains(Kind::GroundLoop, 50.0, 1.5, RATE), 1.0);
+    for channel in 0..8 {
+        let mut channels = [&noise_floor[..]; 8];
+        channels[channel] = &with_hum;
+        let (output, _) = cancel_channels(&channels, Dehum::Mains, RATE);
+        let removed = removed_db(&output[channel], &noise_floor, span(0.8, 1.5));
+        assert!(removed > 25.0, "channel {channel}: {removed} dB");
+    }
+}
+
 fn note(key: i32, cents: f64, harmonics: usize, seconds: f32) -> Vec<f32> {
     let hz = 440.0 * 2f64.powf((f64::from(key - 69) + cents / 100.0) / 12.0);
     at_level(periodic(|k| if k <= harmonics { 1.0 / k as f64 } else { 0.0 }, |_| hz, seconds, RATE), -24.0)
@@ -169,79 +227,11 @@ fn a_bass_note_beside_the_hum_is_kept() {
     for (key, hz, harmonics) in [(31, 50.0, 1), (31, 50.0, 20), (32, 50.0, 20), (34, 60.0, 1), (35, 60.0, 20)] {
         let bass = [vec![0.0; span(0.0, 2.0).end], note(key, 0.0, harmonics, 4.0)].concat();
         let wanted = mix(&noise_floor(6.0, RATE), &bass, 1.0);
-        let output = cancel(&mix(&wanted, &mains(Kind::GroundLoop, hz, 6.0, RATE), 1.0), Dehum::Mains);
-        let removed = removed_db(&output, &wanted, span(2.0, 6.0));
-        assert!(removed > 12.0, "key {key} with {harmonics} harmonics: {removed} dB");
-    }
-}
-
-#[test]
-fn no_hum_is_added_during_a_mute_and_cancelling_resumes_at_once_after_it() {
-    let noise_floor = noise_floor(5.0, RATE);
-    for kind in Kind::ALL {
-        for (start_s, keeps_floor) in [(2.0, false), (2.0071, true), (2.0133, false)] {
-            let gap = span(start_s, 3.5);
-            let mut wanted = noise_floor.clone();
-            let mut hum = mains(kind, 50.0, 5.0, RATE);
-            hum[gap.clone()].fill(0.0);
-            if !keeps_floor {
-                wanted[gap.clone()].fill(0.0);
-            }
-            let input = mix(&wanted, &hum, 1.0);
-            let output = cancel(&input, Dehum::Mains);
-            let inside = gap.start + 48..gap.end - 48;
-            assert!(output[inside.clone()] == input[inside], "{kind:?} from {start_s} s");
-            let removed = removed_db(&output, &wanted, span(3.55, 4.0));
-            assert!(removed > 20.0, "{kind:?} from {start_s} s: {removed} dB");
+        for mode in [Dehum::Mains, Dehum::Wide] {
+            let output = cancel(&mix(&wanted, &mains(Kind::GroundLoop, hz, 6.0, RATE), 1.0), mode);
+            let removed = removed_db(&output, &wanted, span(2.0, 6.0));
+            assert!(removed > 12.0, "key {key} with {harmonics} harmonics, {mode:?}: {removed} dB");
         }
-    }
-}
-
-#[test]
-fn hum_is_cancelled_right_up_to_a_mute_in_loud_sound() {
-    let wanted = voice(3.0);
-    let whole = mix(&wanted, &mains(Kind::GroundLoop, 50.0, 3.0, RATE), 1.0);
-    for end in (100_000..140_000).step_by(4321) {
-        let output = cancel(&[&whole[..end], &[0.0; 4800]].concat(), Dehum::Mains);
-        let removed = removed_db(&output, &wanted, end - 1920..end);
-        assert!(removed > 12.0, "muted at sample {end}: {removed} dB");
-    }
-}
-
-#[test]
-fn a_splice_is_followed_at_once_in_a_pause_and_soon_under_speech() {
-    for (kind, shift) in [Kind::GroundLoop, Kind::Ripple, Kind::HighBuzz].into_iter().zip([333, 150, 41]) {
-        let hum = mains(kind, 50.0, 6.0, RATE);
-        let spliced = [&hum[span(0.0, 3.0)], &hum[span(3.0, 5.5).start + shift..][..span(0.0, 2.0).end]].concat();
-        for (wanted, from_s) in [(noise_floor(5.0, RATE), 2.9), (voice(5.0), 3.6)] {
-            let output = cancel(&mix(&wanted, &spliced, 1.0), Dehum::Mains);
-            let removed = removed_db(&output, &wanted, span(from_s, from_s + 0.5));
-            assert!(removed > 18.0, "{kind:?} from {from_s} s: {removed} dB");
-        }
-    }
-}
-
-#[test]
-fn fades_and_steps_in_level_are_followed() {
-    let noise_floor = noise_floor(8.0, RATE);
-    let mut hum = mains(Kind::GroundLoop, 60.0, 8.0, RATE);
-    for (n, sample) in hum.iter_mut().enumerate() {
-        *sample *= (0.5 * (n as f32 / RATE - 4.5).abs() - 0.25).clamp(0.0, 1.0);
-    }
-    let output = cancel(&mix(&noise_floor, &hum, 1.0), Dehum::Mains);
-    for start_s in [2.0, 3.0, 4.0, 5.0, 6.0, 7.0] {
-        let removed = removed_db(&output, &noise_floor, span(start_s, start_s + 1.0));
-        assert!(removed > 18.0, "from {start_s} s: {removed} dB");
-    }
-    for gains in [[0.2, 1.0], [0.7, 1.0], [3.0, 1.0]] {
-        let hum = mains(Kind::GroundLoop, 60.0, 4.0, RATE);
-        let stepped: Vec<f32> = hum.iter().enumerate().map(|(n, x)| x * gains[2 * n / hum.len()]).collect();
-        let removed = removed_db(
-            &cancel(&mix(&noise_floor, &stepped, 1.0)[..hum.len()], Dehum::Mains),
-            &noise_floor,
-            span(3.0, 4.0),
-        );
-        assert!(removed > 25.0, "{gains:?}: {removed} dB");
     }
 }
 
