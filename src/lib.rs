@@ -38,6 +38,7 @@ mod editor;
 mod engine;
 mod error;
 mod expander;
+mod follow;
 mod hum;
 #[cfg(feature = "internals")]
 #[doc(hidden)]

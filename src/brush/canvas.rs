@@ -10,6 +10,8 @@ use super::prepared::PreparedMask;
 use super::work_limit;
 use crate::audio::MAX_CHANNELS;
 use crate::audio::channel_set::ChannelSet;
+use crate::follow::fingerprint::FingerprintId;
+use crate::follow::moment::Moment;
 use crate::intervals::Intervals;
 use crate::repair::healer::MAX_GAP_S;
 use crate::transform::level_fill;
@@ -28,10 +30,20 @@ pub struct Layer {
     timed: Intervals<PreparedMask>,
 }
 
-/// A time range that Heal rebuilds by interpolation. The ranges of one channel never overlap.
+/// The masks of one layer that can affect a frame.
+#[derive(Clone, Copy)]
+pub struct NearbyMasks<'a> {
+    layer: &'a Layer,
+    /// The centre of the frame.
+    moment: Moment<'a>,
+}
+
+/// A time range that Heal rebuilds by interpolation.
 pub struct RebuiltGap {
     pub range_s: Range<f64>,
     pub channels: ChannelSet,
+    /// See [`PreparedMask::owner`].
+    pub owner: Option<FingerprintId>,
 }
 
 /// The masks and clips of a document, prepared for the audio thread.
@@ -67,15 +79,32 @@ fn rebuilt_gaps(masks: &[PreparedMask]) -> Vec<RebuiltGap> {
     let mut all = Vec::new();
     for channel in 0..MAX_CHANNELS {
         let gaps = masks.iter().filter(|prepared| prepared.is_gap && prepared.mask.channels.contains(channel));
-        for range_s in merge_gaps(gaps.map(|prepared| prepared.bounds.start_s..prepared.bounds.end_s).collect()) {
-            all.push(RebuiltGap { range_s, channels: ChannelSet::only(channel) });
+        let range_of = |prepared: &PreparedMask| prepared.bounds.start_s..prepared.bounds.end_s;
+        let (following, fixed): (Vec<_>, Vec<_>) = gaps.partition(|prepared| prepared.owner.is_some());
+        let channels = ChannelSet::only(channel);
+        for range_s in merge_gaps(fixed.into_iter().map(range_of).collect()) {
+            all.push(RebuiltGap { range_s, channels, owner: None });
+        }
+        // Each following mask gets the rest of its merged gap, so that the gap is rebuilt from the first mask whose
+        // sound is found.
+        let merged = merge_gaps(following.iter().copied().map(range_of).collect());
+        for prepared in following {
+            let own_s = range_of(prepared);
+            let later = &merged[merged.partition_point(|gap_s| gap_s.end <= own_s.start)..];
+            for gap_s in later.iter().take_while(|gap_s| gap_s.start < own_s.end) {
+                let range_s = gap_s.start.max(own_s.start)..gap_s.end;
+                all.push(RebuiltGap { range_s, channels, owner: prepared.owner });
+            }
         }
     }
+    all.sort_by_key(|gap| gap.owner);
     all.sort_by(|a, b| a.range_s.start.total_cmp(&b.range_s.start).then(a.range_s.end.total_cmp(&b.range_s.end)));
     let mut shared: Vec<RebuiltGap> = Vec::new();
     for gap in all {
         match shared.last_mut() {
-            Some(last) if last.range_s == gap.range_s => last.channels = last.channels.union(gap.channels),
+            Some(last) if (&last.range_s, last.owner) == (&gap.range_s, gap.owner) => {
+                last.channels = last.channels.union(gap.channels)
+            }
             _ => shared.push(gap),
         }
     }
@@ -121,34 +150,46 @@ impl Layer {
         self.timeless.is_empty() && self.timed.is_empty()
     }
 
-    /// Calls `visit` for every timeless mask, and for every mask that can affect a frame at the time `seconds`. Pass
-    /// `None` if there is no timeline position.
-    pub fn for_each_mask_at<'a>(&'a self, seconds: Option<f64>, mut visit: impl FnMut(&'a PreparedMask)) {
-        for prepared in &self.timeless {
-            visit(prepared);
+    pub fn near<'a>(&'a self, moment: Moment<'a>) -> NearbyMasks<'a> {
+        NearbyMasks { layer: self, moment }
+    }
+}
+
+impl<'a> NearbyMasks<'a> {
+    /// Calls `visit` for each mask, with the time of the frame on that mask's own time axis. That time is 0 for a
+    /// timeless mask.
+    pub fn for_each(self, mut visit: impl FnMut(&'a PreparedMask, f64)) {
+        for prepared in &self.layer.timeless {
+            visit(prepared, 0.0);
         }
-        if let Some(seconds) = seconds {
-            self.timed.overlapping(seconds, seconds, &mut visit);
+        if self.layer.timed.is_empty() {
+            return;
+        }
+        for time in self.moment.times() {
+            self.layer.timed.overlapping(time.seconds, time.seconds, &mut |prepared| {
+                if prepared.owner == time.owner {
+                    visit(prepared, time.seconds);
+                }
+            });
         }
     }
 
-    pub fn has_masks(&self, seconds: Option<f64>) -> bool {
-        let mut any = false;
-        self.for_each_mask_at(seconds, |_| any = true);
-        any
+    pub fn is_empty(self) -> bool {
+        let mut is_empty = true;
+        self.for_each(|_, _| is_empty = false);
+        is_empty
     }
 
-    /// The resolution that the masks require at a time, or `None` if no mask requires one. `surrounding_hz` is the
-    /// resolution that is used where there are no masks.
-    pub fn resolution_hz(&self, seconds: Option<f64>, surrounding_hz: f32) -> Option<f32> {
+    /// The resolution that the masks require, or `None` if no mask requires one. `surrounding_hz` is the resolution
+    /// that is used where there are no masks.
+    pub fn resolution_hz(self, surrounding_hz: f32) -> Option<f32> {
         let mut best: Option<(Priority, f32)> = None;
-        self.for_each_mask_at(seconds, |prepared| {
+        self.for_each(|prepared, seconds| {
             let Some(hz) = prepared.resolution_hz else { return };
             // The distance is negative inside the mask's time range.
-            let distance_s = match seconds {
-                Some(s) if !prepared.is_timeless => (prepared.bounds.start_s - s).max(s - prepared.bounds.end_s),
-                _ => 0.0,
-            };
+            let bounds = prepared.bounds;
+            let distance_s =
+                if prepared.is_timeless { 0.0 } else { (bounds.start_s - seconds).max(seconds - bounds.end_s) };
             let priority =
                 Priority { is_timed: !prepared.is_timeless, is_inside: distance_s <= 0.0, order: prepared.order };
             if distance_s <= prepared.margin_s(hz.min(surrounding_hz)) && best.is_none_or(|(best, _)| priority > best) {

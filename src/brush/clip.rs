@@ -1,6 +1,7 @@
 //! A clip is a sound that the user has pasted on the timeline. It can be moved, transposed, frequency-shifted,
 //! time-stretched and changed in level.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,7 @@ use crate::audio::resample::resample;
 use crate::audio::sound::Sound;
 use crate::edit_id::EditId;
 use crate::error::{Result, check_range};
+use crate::follow::fingerprint::{Fingerprint, FingerprintId, Following};
 use crate::serde_defaults::{is_default, one};
 use crate::units::{check_gain, check_time, edit_db_to_gain};
 
@@ -56,6 +58,12 @@ pub struct Clip {
     /// position.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
+    /// Whether the edit belongs to its sound, and not to a time.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub follow: bool,
+    /// Identifies the sound that the edit follows.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub fingerprint: Option<Arc<Fingerprint>>,
     pub sound: Arc<Sound>,
 }
 
@@ -63,6 +71,8 @@ pub struct Clip {
 pub struct RenderedClip {
     /// The position on the timeline, in samples.
     pub start: i64,
+    /// The fingerprint that the clip follows, or `None` if it stays on the timeline.
+    pub owner: Option<FingerprintId>,
     pub gain: f32,
     /// The output channels that the clip is added to.
     pub channels: ChannelSet,
@@ -85,6 +95,8 @@ impl Clip {
             group: None,
             band_hz: None,
             anchor: None,
+            follow: false,
+            fingerprint: None,
             sound,
         }
     }
@@ -97,6 +109,14 @@ impl Clip {
         check_range("shift_hz", self.shift_hz, within(MAX_SHIFT_HZ))?;
         self.band_hz.iter().flatten().try_for_each(|&hz| check_range("band_hz", hz, 0.0..=super::shape::MAX_HZ))?;
         check_range("stretch", self.stretch, f64::from(1.0 / MAX_STRETCH)..=f64::from(MAX_STRETCH))
+    }
+
+    pub fn range_s(&self) -> Range<f64> {
+        self.start_s..self.start_s + self.sound.seconds() * f64::from(self.stretch)
+    }
+
+    pub fn following(&self) -> Following<'_> {
+        Following::of(self.follow, self.fingerprint.as_ref(), self.range_s())
     }
 
     /// Whether [`Clip::render`] returns the same samples for both clips.
@@ -150,7 +170,13 @@ impl Clip {
     /// Combines the result of [`Clip::render`] with the clip's position, gain and channels.
     pub fn place(&self, samples: Arc<Vec<Vec<f32>>>, rate: u32) -> RenderedClip {
         let start = (self.start_s * f64::from(rate)).round() as i64;
-        RenderedClip { start, gain: edit_db_to_gain(self.gain_db), channels: self.channels, samples }
+        RenderedClip {
+            start,
+            owner: self.following().id(),
+            gain: edit_db_to_gain(self.gain_db),
+            channels: self.channels,
+            samples,
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! A mask is a region of the spectrogram, together with the gain or the healing that is applied inside it.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -9,6 +10,7 @@ use crate::anchors::anchor::Anchor;
 use crate::audio::channel_set::ChannelSet;
 use crate::edit_id::EditId;
 use crate::error::{Error, Result, check_count, check_range};
+use crate::follow::fingerprint::{Fingerprint, Following};
 use crate::serde_defaults::is_default;
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 use crate::units::{ERASE_DB, check_gain};
@@ -101,6 +103,12 @@ pub struct Mask {
     /// position.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
+    /// Whether the edit belongs to its sound, and not to a time.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub follow: bool,
+    /// Identifies the sound that the edit follows.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub fingerprint: Option<Arc<Fingerprint>>,
 }
 
 impl Mask {
@@ -122,6 +130,8 @@ impl Mask {
             channels: ChannelSet::ALL,
             group: None,
             anchor: None,
+            follow: false,
+            fingerprint: None,
         }
     }
 
@@ -163,6 +173,26 @@ impl Mask {
         let blur_s = BLUR_EXTENT_SIGMAS * f64::from(self.soft_s);
         let first_edge_s = [bounds.start_s, bounds.end_s].into_iter().find(|seconds| seconds.abs() < f64::MAX)?;
         Some(first_edge_s - blur_s)
+    }
+
+    /// The time range that the mask changes, including its blur. It is endless for an inverted mask.
+    pub fn range_s(&self) -> Range<f64> {
+        let bounds = if self.invert { Bounds::ALL } else { self.bounds() };
+        let blur_s = BLUR_EXTENT_SIGMAS * f64::from(self.soft_s);
+        bounds.start_s - blur_s..bounds.end_s + blur_s
+    }
+
+    pub fn following(&self) -> Following<'_> {
+        Following::of(self.follow && !self.is_timeless(), self.fingerprint.as_ref(), self.range_s())
+    }
+
+    /// Moves all points of all shapes.
+    #[cfg(feature = "editor")]
+    pub fn move_points(&mut self, to: impl Fn(super::shape::Point) -> super::shape::Point) {
+        self.shape.move_points(&to);
+        for part in &mut self.combine {
+            part.shape.move_points(&to);
+        }
     }
 
     /// Returns an erasing mask with the same region. If `inside` is true, it keeps only the sound inside the region.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::canvas::Layer;
+use super::canvas::NearbyMasks;
 use super::coverage::Coverage;
 use super::prepared::PreparedMask;
 use crate::audio::channel_set::ChannelSet;
@@ -27,12 +27,6 @@ pub struct Application {
     pub amount: f32,
     /// Whether the gaps near the frame are being rebuilt by interpolation.
     pub has_rebuilt: bool,
-}
-
-impl Application {
-    fn seconds(&self, spectra: &Spectra) -> Option<f64> {
-        self.position.map(|position| position as f64 / f64::from(spectra.rate))
-    }
 }
 
 /// The kinds of processing that the masks apply to a frame.
@@ -79,19 +73,18 @@ impl Painter {
         frame: &mut Frame,
         channel: usize,
         samples: &[f32],
-        layer: &Layer,
+        masks: NearbyMasks,
         application: Application,
         fft: &mut Fft,
     ) {
         let spectra = &frame.spectra;
         let extent = spectra.extent();
-        let Some(seconds) = application.seconds(spectra) else { return };
-        let window_s = seconds - extent.past as f64 / f64::from(spectra.rate)
-            ..seconds + extent.future as f64 / f64::from(spectra.rate);
+        let [past_s, future_s] = [extent.past, extent.future].map(|samples| samples as f64 / f64::from(spectra.rate));
         let shares = &mut self.gains[..extent.bins()];
         shares.fill(0.0);
-        layer.for_each_mask_at(Some(seconds), |prepared| {
-            let is_under_frame = prepared.bounds.start_s < window_s.end && window_s.start < prepared.bounds.end_s;
+        masks.for_each(|prepared, seconds| {
+            let is_under_frame =
+                prepared.bounds.start_s < seconds + future_s && seconds - past_s < prepared.bounds.end_s;
             if prepared.is_gap && is_under_frame && prepared.mask.channels.contains(channel) {
                 raise_to_coverage(shares, self.coverage.band_of(prepared, seconds, spectra), application.amount);
             }
@@ -106,17 +99,17 @@ impl Painter {
     }
 
     /// Applies a layer's masks to all channels of the frame.
-    pub fn paint(&mut self, frame: &mut Frame, layer: &Layer, application: Application, fft: &mut Fft) {
+    pub fn paint(&mut self, frame: &mut Frame, masks: NearbyMasks, application: Application, fft: &mut Fft) {
         let channels = frame.spectra.channel_count();
         let mut is_same_for_all = true;
-        layer.for_each_mask_at(application.seconds(&frame.spectra), |prepared| {
+        masks.for_each(|prepared, _| {
             is_same_for_all &= prepared.mask.channels == ChannelSet::ALL;
         });
         if is_same_for_all {
-            self.paint_channels(frame, 0..channels, layer, application, fft);
+            self.paint_channels(frame, 0..channels, masks, application, fft);
         } else {
             for channel in 0..channels {
-                self.paint_channels(frame, channel..channel + 1, layer, application, fft);
+                self.paint_channels(frame, channel..channel + 1, masks, application, fft);
             }
         }
     }
@@ -126,11 +119,11 @@ impl Painter {
         &mut self,
         frame: &mut Frame,
         channels: Range<usize>,
-        layer: &Layer,
+        masks: NearbyMasks,
         application: Application,
         fft: &mut Fft,
     ) {
-        let effects = self.combine_masks(&frame.spectra, channels.start, layer, application);
+        let effects = self.combine_masks(&frame.spectra, channels.start, masks, application);
         if !effects.has_gains && !effects.has_healing {
             return;
         }
@@ -157,15 +150,20 @@ impl Painter {
     }
 
     /// Fills `gains` and `to_heal` from the masks of one channel. The result says which of the two hold valid values.
-    fn combine_masks(&mut self, spectra: &Spectra, channel: usize, layer: &Layer, application: Application) -> Effects {
+    fn combine_masks(
+        &mut self,
+        spectra: &Spectra,
+        channel: usize,
+        masks: NearbyMasks,
+        application: Application,
+    ) -> Effects {
         let bins = spectra.extent().bins();
-        let seconds = application.seconds(spectra);
         let mut effects = Effects { has_gains: false, has_healing: false };
-        layer.for_each_mask_at(seconds, |prepared| {
+        masks.for_each(|prepared, seconds| {
             if !prepared.mask.channels.contains(channel) {
                 return;
             }
-            let (coverage, covers_any_bin) = self.coverage.of(prepared, seconds.unwrap_or(0.0), spectra);
+            let (coverage, covers_any_bin) = self.coverage.of(prepared, seconds, spectra);
             if prepared.mask.heal {
                 if !effects.has_healing {
                     effects.has_healing = true;
@@ -181,7 +179,7 @@ impl Painter {
                     effects.has_gains = true;
                     self.gains[..bins].fill(1.0);
                 }
-                fill_gains(prepared, seconds.unwrap_or(0.0), spectra, &mut self.scratch[..bins]);
+                fill_gains(prepared, seconds, spectra, &mut self.scratch[..bins]);
                 scale_covered(coverage, &self.scratch, application.amount, &mut self.gains);
             }
         });

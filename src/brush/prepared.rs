@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::mask::{BLUR_EXTENT_SIGMAS, Mask};
 use super::shape::{Bounds, MAX_POINTS, Shape};
+use crate::follow::fingerprint::FingerprintId;
 use crate::repair::healer::MAX_GAP_S;
 use crate::transform::level_fill::Surroundings;
 use crate::transform::window::Extent;
@@ -70,6 +71,8 @@ pub struct PreparedMask {
     pub part_bounds: Vec<Bounds>,
     /// The result of [`Mask::is_timeless`].
     pub is_timeless: bool,
+    /// The fingerprint that the mask follows, or `None` if it stays on the timeline.
+    pub owner: Option<FingerprintId>,
     /// The mask's index in the document. Of two otherwise equal masks in a layer, the later one decides the resolution.
     pub order: usize,
     /// The number of times at which the shapes are evaluated for each frame.
@@ -109,6 +112,7 @@ impl PreparedMask {
             bounds,
             part_bounds: mask.parts().map(|(_, shape)| shape.bounds()).collect(),
             is_timeless,
+            owner: mask.following().id(),
             order,
             slices,
             frame_cost: slices * cost.min(MAX_UNTHINNED_COST),

@@ -6,6 +6,7 @@ mod canvas;
 mod find;
 mod folder;
 mod learn;
+mod following;
 mod manual;
 mod output;
 mod overwrite;

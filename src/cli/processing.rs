@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::learn::{learn_profile, parse_passage};
+use super::following::{FingerprintMaker, FoundSounds};
 use super::stream::run_through_engine;
 use super::{Failure, output, overwrite};
 use crate::anchors::collector::Collector;
@@ -53,7 +54,7 @@ pub struct Job<'a> {
     pub open: &'a dyn Fn() -> Result<Reader>,
     /// The output file, or `None` for standard output.
     pub output: Option<&'a Path>,
-    /// Whether to compute anchors for the edits that have none. They are needed only if the preset is to be saved.
+    /// Whether to compute the anchors and fingerprints that edits lack. They are needed only if the preset is saved.
     pub collect_anchors: bool,
     /// Receives the number of frames processed so far, and the total number if it is known.
     pub progress: &'a dyn Fn(u64, Option<u64>),
@@ -132,14 +133,19 @@ impl ProcessingOptions {
         let mut engine = Engine::new(format.rate, format.channels, &preset)?;
         let unanchored_starts_s = if job.collect_anchors { preset.document.unanchored_starts_s() } else { Vec::new() };
         let mut anchors = Collector::new(unanchored_starts_s, format.rate);
+        let mut fingerprints =
+            FingerprintMaker::new(&preset.document, job.collect_anchors, format.rate, format.channels);
+        let mut found_sounds = FoundSounds::default();
         let observe = |chunk: OutputChunk| {
+            fingerprints.push(chunk);
             if let Some(position) = chunk.position {
                 anchors.push_samples(chunk.channel, position, chunk.dry);
             }
         };
         let mut frames_done = 0;
         let frames =
-            run_through_engine(&mut reader, &mut engine, self.block as usize, observe, |channels, reader, _| {
+            run_through_engine(&mut reader, &mut engine, self.block as usize, observe, |channels, reader, engine| {
+                found_sounds.collect(engine);
                 frames_done += channels[0].len() as u64;
                 (job.progress)(frames_done, total);
                 writer.write_processed(channels, &reader.take_originals(channels[0].len()))
@@ -148,6 +154,8 @@ impl ProcessingOptions {
 
         let mut warnings = Vec::from_iter(reader.warning());
         warnings.extend(engine.warning().map(|warning| warning.to_string()));
+        warnings.extend(found_sounds.warnings(&preset.document));
+        warnings.extend(fingerprints.finish(&mut preset.document));
         let trailing = reader.trailing_metadata.wav_names();
         if !trailing.is_empty() {
             warnings.push(format!("metadata after the audio in a pipe cannot be copied: {}", trailing.join(", ")));

@@ -7,6 +7,7 @@
 use super::budget::Budget;
 use super::context::StageContext;
 use crate::audio::copy_padded;
+use crate::brush::clip::RenderedClip;
 use crate::dsp::hann;
 use crate::dsp::simd;
 
@@ -71,24 +72,29 @@ impl ClipPlayer {
     /// Adds to the sums the grain of every clip that sounds during the two hops from `output` on.
     fn add_grain(&mut self, context: StageContext, output: i64, rate: f64) {
         let hop = self.hop() as i64;
-        let Some(centre) = context.timeline.position(output + hop) else { return };
         if output + hop < 0 {
             return;
         }
         let amount = context.automation.at(output + hop).mask_amount / 100.0;
-        let from_s = (centre - hop) as f64 / rate;
-        let to_s = (centre + hop) as f64 / rate;
-        context.scene.canvas.clips.overlapping(from_s, to_s, &mut |clip| {
-            for channel in clip.channels.among(self.sums.len()) {
-                let sums = &mut self.sums[channel];
-                let source = &clip.samples[channel % clip.samples.len()];
-                copy_padded(source, centre - hop - clip.start, &mut self.samples);
-                for ((sum, sample), weight) in sums.iter_mut().zip(&self.samples).zip(&self.window) {
-                    *sum += clip.gain * amount * sample * weight;
+        let hop_s = hop as f64 / rate;
+        for time in context.moment(output + hop).times() {
+            context.scene.canvas.clips.overlapping(time.seconds - hop_s, time.seconds + hop_s, &mut |clip| {
+                if clip.owner == time.owner {
+                    self.add_clip(clip, output + time.offset - clip.start, amount);
+                    self.end = output + 2 * hop;
                 }
+            });
+        }
+    }
+
+    /// Adds to the sums the grain that begins at the sample `first` of a clip.
+    fn add_clip(&mut self, clip: &RenderedClip, first: i64, amount: f32) {
+        for channel in clip.channels.among(self.sums.len()) {
+            copy_padded(&clip.samples[channel % clip.samples.len()], first, &mut self.samples);
+            for ((sum, sample), weight) in self.sums[channel].iter_mut().zip(&self.samples).zip(&self.window) {
+                *sum += clip.gain * amount * sample * weight;
             }
-            self.end = output + 2 * hop;
-        });
+        }
     }
 
     /// Adds one channel of the clips to `change`, which starts at the stream index `output`. `change` must not extend

@@ -66,12 +66,11 @@ impl MaskPass {
 
     /// The window for a frame at `centre`, or `None` if the layer has no mask near that time.
     fn wanted_window(&self, centre: i64, context: StageContext) -> Option<Extent> {
-        let layer = &context.scene.canvas.layers[self.layer];
-        let seconds = context.timeline.seconds(centre);
+        let masks = context.masks(self.layer, centre);
         // A mask's resolution applies within a margin around the mask, which depends on the surrounding window. No
         // window of this pass is longer than that of `FINEST_HZ`, so the margin for `FINEST_HZ` is always enough.
-        let hz = layer.resolution_hz(seconds, FINEST_HZ).unwrap_or(FALLBACK_RESOLUTION_HZ);
-        if layer.has_masks(seconds) { Some(self.budget.mask_pass_window(hz)) } else { None }
+        let hz = masks.resolution_hz(FINEST_HZ).unwrap_or(FALLBACK_RESOLUTION_HZ);
+        if masks.is_empty() { None } else { Some(self.budget.mask_pass_window(hz)) }
     }
 
     /// Processes all frames that are due. Returns the stream index at which the next frame is due, or `i64::MAX` if
@@ -136,7 +135,7 @@ impl MaskPass {
         let amount = context.automation.at(geometry.centre).mask_amount / 100.0;
         let application =
             Application { position: context.timeline.position(geometry.centre), amount, has_rebuilt: false };
-        self.painter.paint(&mut self.frame, &context.scene.canvas.layers[self.layer], application, fft);
+        self.painter.paint(&mut self.frame, context.masks(self.layer, geometry.centre), application, fft);
         self.overlap.add_weight(geometry.centre, &self.frame.spectra.window);
         for channel in 0..self.earlier_change.len() {
             if let Some((window, difference)) = self.frame.difference(channel, fft) {

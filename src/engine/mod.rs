@@ -59,6 +59,7 @@ use crate::audio::check_layout;
 use crate::brush::layers::LAYERS;
 use crate::dsp::fft::Fft;
 use crate::error::Error;
+use crate::follow::follower::{Finding, Follower};
 use crate::objects::remover::Report;
 use crate::preset::Preset;
 use crate::preset::params::{Latency, Settings};
@@ -102,6 +103,7 @@ pub struct Engine {
     now: i64,
     timeline: Timeline,
     anchor_finder: Finder,
+    follower: Follower,
     learning: Learning,
     /// All stages share this FFT.
     fft: Fft,
@@ -142,6 +144,7 @@ impl Engine {
             now: 0,
             timeline: Timeline::new(budget.rate),
             anchor_finder: Finder::new(budget.rate),
+            follower: Follower::new(budget.rate, budget.latency_samples),
             learning: Learning::new(channels, budget.rate),
             fft: Fft::up_to(budget.max_fft_size()),
             waveform: WaveformChain::new(budget, channels),
@@ -174,6 +177,7 @@ impl Engine {
         self.now = 0;
         self.timeline.clear();
         self.anchor_finder.reset();
+        self.follower.reset();
         self.learning.restart_stream();
         self.waveform.reset();
         self.schedule.reset();
@@ -276,6 +280,10 @@ impl Engine {
             }
         }
 
+        if is_tick && !scene.fingerprints.is_empty() {
+            self.follower.tick(waveform.dry(now), &scene.fingerprints, timeline.playback(now));
+        }
+
         let is_frame_due = schedule.next_due() <= now;
         let waveform_due = waveform.run_due_work(now, Conditions::new(settings, learning, timeline, is_frame_due));
         let input = waveform.output(now);
@@ -283,7 +291,8 @@ impl Engine {
         if is_tick && settings.learn {
             learning.tick(input, fft);
         }
-        let context = StageContext { input, timeline, scene, automation, learning };
+        let context =
+            StageContext { input, timeline, occurrences: self.follower.occurrences(), scene, automation, learning };
         if is_tick {
             spectral.tick(context, schedule.waiting_long_frame(), fft);
             schedule.tick(context, fft);
@@ -302,6 +311,7 @@ impl Engine {
 
         let next_due = waveform_due.min(schedule.next_due()).min(second_due).min(third_due).min(clips_due);
         let needs_ticks = !scene.anchors.is_empty()
+            || !scene.fingerprints.is_empty()
             || settings.learn
             || spectral.needs_ticks(scene)
             || schedule.needs_ticks(settings)
@@ -352,6 +362,8 @@ impl Engine {
     pub(crate) fn swap_scene(&mut self, scene: &mut Arc<Scene>) {
         std::mem::swap(&mut self.scene, scene);
         self.spectral.scene_changed(scene, &self.scene);
+        let playback = self.timeline.playback(self.now);
+        self.follower.fingerprints_changed(&scene.fingerprints, &self.scene.fingerprints, playback);
         // The measured delay is valid only as long as the anchor that it was measured with exists.
         if !self.scene.anchors.has_one_at(self.anchor_finder.last_found_s) {
             self.timeline.anchor_delay = 0;
@@ -393,6 +405,11 @@ impl Engine {
     #[cfg(feature = "editor")]
     pub(crate) fn take_anchor_result(&mut self) -> Option<crate::anchors::finder::AnchorResult> {
         self.anchor_finder.results.pop_front()
+    }
+
+    /// Removes and returns the oldest finding about the sound of a following edit.
+    pub(crate) fn take_finding(&mut self) -> Option<Finding> {
+        self.follower.findings.pop_front()
     }
 
     /// The reference (the noise level that the threshold is measured from) at a frequency, as power relative to a

@@ -13,6 +13,7 @@ use crate::brush::clip::Clip;
 use crate::brush::work_limit::MAX_SIMULTANEOUS_MASKS;
 use crate::error::Error;
 use crate::expander::profile::Profile;
+use crate::follow::prepared::Fingerprints;
 use crate::objects::library::{Library, LibraryBuilder};
 use crate::preset::Document;
 use crate::transform::gain_curve::GainCurve;
@@ -28,6 +29,8 @@ pub struct Scene {
     pub(super) canvas: Canvas,
     /// The fingerprints of the input that locate the edits in the audio.
     pub(super) anchors: Anchors,
+    /// The sounds that edits follow.
+    pub(super) fingerprints: Fingerprints,
     /// The objects (preloaded sounds to find and remove) and their placements.
     pub(crate) library: Library,
 }
@@ -84,6 +87,7 @@ impl SceneBuilder {
             curve: document.threshold_curve.clone(),
             canvas: Canvas::new(&document.masks, clips, self.rate as f32),
             anchors: Anchors::new(document.anchors_in_use().cloned().collect()),
+            fingerprints: Fingerprints::new(document.fingerprints().cloned().collect()),
             library: self.library.build(&document.objects, &document.placements, self.rate, self.channels),
         }
     }

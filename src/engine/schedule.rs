@@ -119,7 +119,7 @@ impl FrameSchedule {
         let Budget { latency_samples, spread_samples, .. } = self.budget;
         // The mask passes read the result of this pass ahead of the output. Near their masks, the frame is therefore
         // scheduled earlier by that distance, as far as the latency allows.
-        let is_near_mask_pass = context.scene.canvas.layers[1].has_masks(context.timeline.seconds(geometry.centre));
+        let is_near_mask_pass = !context.masks(1, geometry.centre).is_empty();
         let reserve = if is_near_mask_pass { 2 * self.budget.mask_pass_future() } else { 0 };
         let longest_wait = latency_samples - spread_samples - geometry.extent.future;
         // The frame cannot start before the last sample of its window has arrived.
@@ -139,7 +139,7 @@ impl FrameSchedule {
     fn wanted_window(&self, centre: i64, context: StageContext) -> Extent {
         let settings = context.automation.at(centre);
         let chosen_hz = self.chosen_resolution_hz(centre, settings);
-        match context.scene.canvas.layers[0].resolution_hz(context.timeline.seconds(centre), chosen_hz) {
+        match context.masks(0, centre).resolution_hz(chosen_hz) {
             Some(mask_hz) if settings.mask_amount > 0.0 => self.budget.window(mask_hz),
             _ => self.budget.window(chosen_hz),
         }

@@ -14,6 +14,7 @@ use crate::brush::painter::{Application, Painter};
 use crate::dsp::dc::DcFinder;
 use crate::dsp::fft::Fft;
 use crate::expander::{self, DocumentInputs, Expander};
+use crate::follow::moment::EditTime;
 use crate::objects::remover::{MAX_ACTIVE_MATCHES, Remover, Report};
 use crate::objects::{self, ReadableRange};
 use crate::repair::healer::Healer;
@@ -134,8 +135,7 @@ impl SpectralChain {
         if expander.is_none() && self.plan.expander.is_some() {
             self.expander.reset();
         }
-        let is_masked =
-            settings.mask_amount > 0.0 && context.scene.canvas.layers[0].has_masks(context.timeline.seconds(centre));
+        let is_masked = settings.mask_amount > 0.0 && !context.masks(0, centre).is_empty();
         let span = extent.span() as i64;
         let masks = Application {
             position: context.timeline.position(centre),
@@ -168,7 +168,8 @@ impl SpectralChain {
             {
                 let samples = &mut self.samples[..span];
                 self.healer.read(ring, channel, start, samples);
-                self.painter.rebuild(frame, channel, samples, &scene.canvas.layers[0], plan.masks, fft);
+                let masks = context.masks(0, frame.spectra.centre);
+                self.painter.rebuild(frame, channel, samples, masks, plan.masks, fft);
             }
             (Stage::RemoveObject(slot), _) if plan.needs_spectrum => {
                 self.remover.remove(slot, channel, frame, &scene.library, &plan.objects, fft);
@@ -185,7 +186,8 @@ impl SpectralChain {
             (Stage::ApplyWaveletGains, Some(controls)) => expander.apply_wavelet_gains(channel, frame, controls),
             // The painter processes all channels in one call.
             (Stage::ApplyMasks, _) if channel == 0 && plan.masks.amount > 0.0 && plan.needs_spectrum => {
-                self.painter.paint(frame, &scene.canvas.layers[0], plan.masks, fft);
+                let masks = context.masks(0, frame.spectra.centre);
+                self.painter.paint(frame, masks, plan.masks, fft);
             }
             (Stage::Resynthesise, _) => {
                 let centre = frame.spectra.centre;
@@ -205,17 +207,18 @@ impl SpectralChain {
     /// Does one tick's share of the work that is not a step of a frame: noise tracking ahead of the long frame whose
     /// centre is `waiting_long_frame`, healing and object detection.
     pub fn tick(&mut self, context: StageContext, waiting_long_frame: Option<i64>, fft: &mut Fft) {
-        let StageContext { input, timeline, scene, .. } = context;
+        let StageContext { input, scene, .. } = context;
         let settings = context.automation.at(input.now);
         // The first input sample that a frame may still read.
         let oldest = input.now - (self.budget.latency_samples + self.frame.spectra.extent().past) as i64;
         if let (Some(centre), Some(controls)) = (waiting_long_frame, &self.plan.expander) {
             self.expander.precompute_frame(centre, input, controls, fft);
         }
-        if settings.mask_amount > 0.0
-            && let Some(offset) = timeline.offset(input.now)
-        {
-            self.add_upcoming_gaps(scene, input.now, offset, oldest);
+        let moment = context.moment(input.now);
+        if settings.mask_amount > 0.0 {
+            for time in moment.times() {
+                self.add_upcoming_gaps(scene, input.now, time, oldest);
+            }
         }
         if self.healer.is_busy() {
             self.healer.tick(input);
@@ -223,13 +226,14 @@ impl SpectralChain {
         if !scene.library.is_empty() {
             let readable = ReadableRange { oldest, now: input.now };
             let controls = controls::for_objects(settings);
-            self.remover.tick(input.rings, readable, timeline.offset(input.now), &scene.library, &controls, fft);
+            self.remover.tick(input.rings, readable, moment, &scene.library, &controls, fft);
         }
     }
 
-    /// Passes to the healer each gap that starts within the next two ticks. `offset` is the timeline position minus the
-    /// stream index, and `oldest` is the first sample that a frame may still read.
-    fn add_upcoming_gaps(&mut self, scene: &Scene, now: i64, offset: i64, oldest: i64) {
+    /// Passes to the healer each gap that starts within the next two ticks. `time` is the time at `now`, and `oldest`
+    /// is the first sample that a frame may still read.
+    fn add_upcoming_gaps(&mut self, scene: &Scene, now: i64, time: EditTime, oldest: i64) {
+        let offset = time.offset;
         let rate = f64::from(self.budget.rate);
         let from_s = (now + offset) as f64 / rate;
         let to_s = (now + 2 * self.budget.tick() + offset) as f64 / rate;
@@ -237,7 +241,7 @@ impl SpectralChain {
         scene.canvas.gaps.overlapping(from_s, to_s, &mut |gap| {
             let range = stream_index_at(gap.range_s.start)..stream_index_at(gap.range_s.end);
             // If playback starts inside a gap or exactly at its start, there is no earlier audio to interpolate from.
-            if range.start >= now.max(1) {
+            if gap.owner == time.owner && range.start >= now.max(1) {
                 self.healer.add(range, gap.channels, oldest);
             }
         });

@@ -9,6 +9,7 @@ mod brush;
 mod channels;
 mod composition;
 mod expander;
+mod follow;
 mod hum;
 mod input_conditions;
 mod objects;

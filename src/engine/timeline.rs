@@ -5,15 +5,22 @@
 
 use std::collections::VecDeque;
 
+use crate::follow::follower::Playback;
+use crate::follow::moment::{Moment, Occurrence};
+
 /// This many runs are enough for a jump in every 32-sample block during the longest latency at 48 kHz.
 const MAX_RUNS: usize = 1024;
 /// Positions are clamped to this many samples, which is far longer than any project and far too small to overflow.
 const MAX_POSITION: i64 = 1 << 50;
+/// A jump of less than this comes from the rounding of the position in the host, and does not interrupt the sound.
+const MAX_JITTER_S: f64 = 0.002;
 
 pub struct Timeline {
     rate: f64,
     /// The most recent runs, oldest first.
     runs: VecDeque<Run>,
+    /// The stream index of the block in which the host last sought, looped, started or stopped.
+    last_interruption: i64,
     /// The number of samples by which the input is ahead of the position that the host reports. It is the latency if
     /// the host reports the position of the output, and otherwise 0.
     pub host_lead: i64,
@@ -42,11 +49,18 @@ pub struct Jump {
 
 impl Timeline {
     pub fn new(rate: f32) -> Self {
-        Self { rate: rate.into(), runs: VecDeque::with_capacity(MAX_RUNS), host_lead: 0, anchor_delay: 0 }
+        Self {
+            rate: rate.into(),
+            runs: VecDeque::with_capacity(MAX_RUNS),
+            last_interruption: 0,
+            host_lead: 0,
+            anchor_delay: 0,
+        }
     }
 
     pub fn clear(&mut self) {
         self.runs.clear();
+        self.last_interruption = 0;
         self.anchor_delay = 0;
     }
 
@@ -54,6 +68,10 @@ impl Timeline {
     pub fn record(&mut self, now: i64, position: Option<i64>) {
         let offset = position.map(|position| position.clamp(-MAX_POSITION, MAX_POSITION) - now);
         if self.runs.back().is_none_or(|last| last.offset != offset) {
+            let distance = self.runs.back().and_then(|last| Some(last.offset? - offset?));
+            if distance.is_none_or(|distance| distance.abs() as f64 > MAX_JITTER_S * self.rate) {
+                self.last_interruption = now;
+            }
             if self.runs.len() == MAX_RUNS {
                 self.runs.pop_front();
             }
@@ -86,9 +104,14 @@ impl Timeline {
         self.host_position(stream_index - self.anchor_delay)
     }
 
-    /// The position of a sample in seconds.
-    pub fn seconds(&self, stream_index: i64) -> Option<f64> {
-        self.position(stream_index).map(|position| position as f64 / self.rate)
+    /// The sample at a stream index, with the occurrences of following edits.
+    pub fn moment<'a>(&self, stream: i64, occurrences: &'a [Occurrence]) -> Moment<'a> {
+        Moment { stream, rate: self.rate, timeline_offset: self.offset(stream), occurrences }
+    }
+
+    /// The state of playback at the newest sample.
+    pub fn playback(&self, now: i64) -> Playback {
+        Playback { offset: self.offset(now), continuous_from: self.last_interruption - self.host_lead }
     }
 
     /// The timeline position of a sample minus its stream index.

@@ -12,6 +12,8 @@ use crate::dsp::TINY_POWER;
 use crate::dsp::fft::Fft;
 use crate::dsp::ring::Ring;
 use crate::dsp::simd;
+use crate::follow::fingerprint::FingerprintId;
+use crate::follow::moment::Moment;
 use crate::transform::frame::Spectra;
 use crate::transform::window::Extent;
 
@@ -56,10 +58,20 @@ pub struct PlacementState {
     /// A muted placement removes nothing. It is still tracked, so that the detector ignores the occurrence.
     pub is_muted: bool,
     pub start_s: f64,
+    /// The fingerprint that the placement follows, or `None` if it stays on the timeline.
+    pub owner: Option<FingerprintId>,
     /// The timeline offset (timeline position minus stream position) that the match is aligned to.
     pub offset: i64,
     /// While the current timeline offset differs from `offset`, realignment is next tested at this position.
     pub next_realignment: i64,
+}
+
+impl PlacementState {
+    /// The offset that places the placement at `moment`, or `None` if nothing does.
+    pub fn offset_at(&self, moment: Moment) -> Option<i64> {
+        let own = moment.times().filter(|time| time.owner == self.owner);
+        own.map(|time| time.offset).min_by_key(|offset| (offset - self.offset).abs())
+    }
 }
 
 /// A reusable slot for one occurrence. All of its memory is allocated in advance.

@@ -110,7 +110,7 @@ impl LibraryBuilder {
         }
         let placed = placements.iter().filter_map(|placement| {
             let object = unmuted.binary_search_by_key(&placement.object, |&(index, _)| index).ok()?;
-            Some((placement.start_s, placement.end_s, Placement { object, anchor: None, ..*placement }))
+            Some((placement.start_s, placement.end_s, Placement { object, ..placement.clone() }))
         });
         Library {
             catalogue: self.catalogue.clone(),

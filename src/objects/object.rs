@@ -2,6 +2,7 @@
 //!
 //! An object is a sound to be removed. A placement fixes one occurrence of an object on the timeline.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ use crate::anchors::anchor::Anchor;
 use crate::audio::sound::Sound;
 use crate::edit_id::EditId;
 use crate::error::{Context, Error, Result, check_count, check_range};
+use crate::follow::fingerprint::{Fingerprint, Following};
 use crate::serde_defaults::{is_default, one};
 use crate::transform::gain_curve::GainCurve;
 use crate::units::{check_gain, check_time};
@@ -103,11 +105,17 @@ pub struct Placement {
     /// A fingerprint of the input before the occurrence. It locates the occurrence when the host's position is wrong.
     #[serde(default, skip_serializing_if = "is_default")]
     pub anchor: Option<Arc<Anchor>>,
+    /// Whether the edit belongs to its sound, and not to a time.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub follow: bool,
+    /// Identifies the sound that the edit follows.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub fingerprint: Option<Arc<Fingerprint>>,
 }
 
 impl Placement {
     /// `level` is a relative amplitude, which is negative for inverted polarity.
-    pub fn new(object: usize, range_s: std::ops::Range<f64>, speed: f32, level: f32) -> Self {
+    pub fn new(object: usize, range_s: Range<f64>, speed: f32, level: f32) -> Self {
         let level_db = crate::dsp::power_to_db(level * level).clamp(-MAX_LEVEL_DB, MAX_LEVEL_DB);
         Self {
             id: EditId::default(),
@@ -120,7 +128,17 @@ impl Placement {
             muted: false,
             group: None,
             anchor: None,
+            follow: false,
+            fingerprint: None,
         }
+    }
+
+    pub fn range_s(&self) -> Range<f64> {
+        self.start_s..self.end_s
+    }
+
+    pub fn following(&self) -> Following<'_> {
+        Following::of(self.follow, self.fingerprint.as_ref(), self.range_s())
     }
 
     /// The relative amplitude, which is negative for inverted polarity.

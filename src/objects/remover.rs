@@ -19,6 +19,7 @@ use super::object::Placement;
 use super::{Controls, Match, Method, ReadableRange};
 use crate::dsp::fft::Fft;
 use crate::dsp::ring::Ring;
+use crate::follow::moment::Moment;
 use crate::transform::frame::Frame;
 use crate::transform::window::Extent;
 
@@ -109,6 +110,7 @@ impl Remover {
                     if placement.object == index && placement.start_s == state.start_s {
                         is_kept = true;
                         state.is_muted = placement.muted;
+                        state.owner = placement.following().id();
                     }
                 });
                 if !is_kept {
@@ -122,21 +124,20 @@ impl Remover {
         self.slots.iter().any(|active| active.found.is_some())
     }
 
-    /// Does one tick's work. `oldest_frame` is the first sample that a future frame may cover, and `offset` is the
-    /// timeline offset at `now`.
+    /// Does one tick's work. `oldest_frame` is the first sample that a future frame may cover, and `moment` is at
+    /// `now`.
     pub fn tick(
         &mut self,
         input: &[Ring],
         ReadableRange { oldest: oldest_frame, now }: ReadableRange,
-        offset: Option<i64>,
+        moment: Moment,
         library: &Library,
         controls: &Controls,
         fft: &mut Fft,
     ) {
-        self.end_matches(oldest_frame, now, offset, controls.detect);
-        if let Some(offset) = offset {
-            self.start_placements(now, offset, library);
-        }
+        let offset = moment.timeline_offset;
+        self.end_matches(oldest_frame, moment, controls.detect);
+        self.start_placements(moment, library);
         if controls.detect {
             for band in 0..BandDetectors::BANDS {
                 match self.detector.tick(band, input, now, &library.catalogue, controls.sensitivity) {
@@ -147,21 +148,23 @@ impl Remover {
                 }
             }
         }
-        self.update_one_match(input, now, offset, library, controls.method, fft);
+        self.update_one_match(input, moment, library, controls.method, fft);
     }
 
-    /// Ends the placed matches if the timeline has jumped or stopped, and the detected matches if detection is off.
-    /// Frees the slots that no future frame needs.
-    fn end_matches(&mut self, oldest_frame: i64, now: i64, offset: Option<i64>, is_detecting: bool) {
+    /// Ends the placed matches if the timeline has jumped or stopped or their sound has been cut, and the detected
+    /// matches if detection is off. Frees the slots that no future frame needs.
+    fn end_matches(&mut self, oldest_frame: i64, moment: Moment, is_detecting: bool) {
         let filter_tail = self.scratch.filter.history_len() as f64;
         let max_shift = (SAME_START_S * f64::from(self.rate)) as i64;
         for active in &mut self.slots {
             let continues = match active.placement {
-                Some(placement) => offset.is_some_and(|offset| (offset - placement.offset).abs() < max_shift),
+                Some(placement) => {
+                    placement.offset_at(moment).is_some_and(|offset| (offset - placement.offset).abs() < max_shift)
+                }
                 None => is_detecting,
             };
             if !continues {
-                active.end_at(now as f64);
+                active.end_at(moment.stream as f64);
             }
             let is_needed = active.found.is_some_and(|found| found.end + filter_tail > oldest_frame as f64);
             if !is_needed {
@@ -172,15 +175,8 @@ impl Remover {
 
     /// Runs one fitting step for the next active match that has work to do. Only one step runs at each tick, so that
     /// many simultaneous matches cannot make a block slow.
-    fn update_one_match(
-        &mut self,
-        input: &[Ring],
-        now: i64,
-        offset: Option<i64>,
-        library: &Library,
-        method: Method,
-        fft: &mut Fft,
-    ) {
+    fn update_one_match(&mut self, input: &[Ring], moment: Moment, library: &Library, method: Method, fft: &mut Fft) {
+        let now = moment.stream;
         let readable = ReadableRange { oldest: now - self.history, now };
         for step in 1..=MAX_ACTIVE_MATCHES {
             let slot = (self.last_updated + step) % MAX_ACTIVE_MATCHES;
@@ -188,6 +184,7 @@ impl Remover {
             let Some(before) = active.found else { continue };
             let Some(template) = library.catalogue.templates.get(active.template) else { continue };
             let is_adaptive = active.effective_method(method) == Method::Adaptive;
+            let offset = active.placement.map_or(moment.timeline_offset, |placement| placement.offset_at(moment));
             // The steps are in order of priority. The first one that has work to do is the only one that runs.
             let has_worked = active.realign(template, input, readable, offset, &mut self.scratch, fft)
                 || active.measure_balance(template, input, readable, &mut self.scratch.filter)
@@ -198,7 +195,7 @@ impl Remover {
                 if after.start != before.start {
                     self.detector.record(after);
                 } else if after.end != before.end {
-                    self.report(Report { object, found: after, offset });
+                    self.report(Report { object, found: after, offset: moment.timeline_offset });
                 }
             }
             if has_worked {
@@ -255,13 +252,16 @@ impl Remover {
         self.reports.push_back(Report { offset, ..report });
     }
 
-    /// Starts a match for each placement at `now` that does not have one yet.
-    fn start_placements(&mut self, now: i64, offset: i64, library: &Library) {
-        let now_s = (now + offset) as f64 / f64::from(self.rate);
-        // A placement starts slightly early, so that it is also removed from the frame that holds its first sample.
-        library.placements.overlapping(now_s, now_s + SAME_START_S, &mut |placement| {
-            self.start_placement(placement, now, offset, library);
-        });
+    /// Starts a match for each placement at `moment` that does not have one yet.
+    fn start_placements(&mut self, moment: Moment, library: &Library) {
+        for time in moment.times() {
+            // A placement starts slightly early, so that it is also removed from the frame that holds its first sample.
+            library.placements.overlapping(time.seconds, time.seconds + SAME_START_S, &mut |placement| {
+                if placement.following().id() == time.owner {
+                    self.start_placement(placement, moment.stream, time.offset, library);
+                }
+            });
+        }
     }
 
     fn start_placement(&mut self, placement: &Placement, now: i64, offset: i64, library: &Library) {
@@ -285,6 +285,7 @@ impl Remover {
         active.placement = Some(PlacementState {
             is_muted: placement.muted,
             start_s: placement.start_s,
+            owner: placement.following().id(),
             offset,
             next_realignment: now,
         });

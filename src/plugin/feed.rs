@@ -15,6 +15,7 @@ use super::transport::Transport;
 use crate::anchors::finder::AnchorResult;
 use crate::dsp::simd;
 use crate::engine::{Engine, OutputChunk};
+use crate::follow::follower::Finding;
 use crate::objects::remover::Report;
 use crate::preset::params::{Listen, Settings};
 
@@ -22,7 +23,7 @@ use crate::preset::params::{Listen, Settings};
 pub const CHUNK_SAMPLES: usize = 256;
 /// The capacity of the audio queue: 2.7 s at 48 kHz.
 pub const QUEUED_CHUNKS: usize = 512;
-/// The capacity of the queues for object matches and anchor results. The editor empties them each time that it draws.
+/// The capacity of the queues for object matches, anchor results and findings. The editor empties them each time that it draws.
 /// Events that do not fit stay in the engine until there is room.
 const QUEUED_EVENTS: usize = 64;
 /// The capacity of the queue for replaced loops. The editor empties it before it sends a new loop.
@@ -76,6 +77,8 @@ pub struct Feed {
     pub reports: Receiver<(Report, SamplePosition)>,
     /// The results of the searches for anchors.
     pub anchor_results: Receiver<AnchorResult>,
+    /// Whether and where the sounds of following edits have been found.
+    pub findings: Receiver<Finding>,
     /// Loops that have been replaced. The audio thread must not free them, so it returns them to the editor.
     pub old_loops: Receiver<Loop>,
     shared: Arc<Shared>,
@@ -166,6 +169,7 @@ pub struct FeedWriter {
     chunks: Producer<Chunk>,
     reports: Producer<(Report, SamplePosition)>,
     anchor_results: Producer<AnchorResult>,
+    findings: Producer<Finding>,
     old_loops: Producer<Loop>,
     /// The chunk that is being filled.
     chunk: Chunk,
@@ -179,6 +183,7 @@ pub struct FeedWriter {
 pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
     let (chunks_in, chunks) = from_audio_thread(QUEUED_CHUNKS);
     let (reports_in, reports) = from_audio_thread(QUEUED_EVENTS);
+    let (findings_in, findings) = from_audio_thread(QUEUED_EVENTS);
     let (anchor_results_in, anchor_results) = from_audio_thread(QUEUED_EVENTS);
     let (old_loops_in, old_loops) = from_audio_thread(QUEUED_OLD_LOOPS);
     let writer = FeedWriter {
@@ -186,6 +191,7 @@ pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
         chunks: chunks_in,
         reports: reports_in,
         anchor_results: anchor_results_in,
+        findings: findings_in,
         old_loops: old_loops_in,
         chunk: Chunk {
             place: SamplePosition::default(),
@@ -198,7 +204,7 @@ pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
         samples_since_floor: 0,
         audition: Audition::default(),
     };
-    (writer, Feed { chunks, reports, anchor_results, old_loops, shared })
+    (writer, Feed { chunks, reports, anchor_results, findings, old_loops, shared })
 }
 
 impl FeedWriter {
@@ -254,6 +260,11 @@ impl FeedWriter {
             && let Some(result) = engine.take_anchor_result()
         {
             let _ = self.anchor_results.push(result);
+        }
+        while !self.findings.is_full()
+            && let Some(finding) = engine.take_finding()
+        {
+            let _ = self.findings.push(finding);
         }
         if self.samples_since_floor >= FLOOR_INTERVAL_SAMPLES {
             self.samples_since_floor = 0;

@@ -3,6 +3,7 @@
 //! The parameter values are saved together with it, but are held separately in `Settings`. Cloning a document is cheap,
 //! because the clone shares the large parts.
 
+pub mod following;
 mod memory;
 
 use std::sync::Arc;
@@ -101,24 +102,41 @@ impl Document {
             .iter()
             .map(|object| 5 * EDIT_BYTES + POINT_BYTES * object.equaliser.points.len() + object.sound.saved_bytes());
         let profile = self.profile.as_ref().map_or(0, |profile| NUMBER_BYTES * profile.density_db.len());
-        masks.chain(clips).chain(objects).sum::<usize>() + EDIT_BYTES * self.placements.len() + profile
+        let fingerprints = self.masks.iter().map(|mask| &mask.fingerprint);
+        let fingerprints = fingerprints.chain(self.clips.iter().map(|clip| &clip.fingerprint));
+        let fingerprints = fingerprints.chain(self.placements.iter().map(|placement| &placement.fingerprint));
+        let fingerprints = fingerprints.flatten().map(|fingerprint| fingerprint.saved_bytes());
+        masks.chain(clips).chain(objects).chain(fingerprints).sum::<usize>()
+            + EDIT_BYTES * self.placements.len()
+            + profile
     }
 
-    /// Returns the start time in seconds and the anchor of each edit on the timeline.
+    /// The masks, clips and placements that the timeline places. An edit that follows its sound needs no anchor.
+    fn fixed_edits(
+        &self,
+    ) -> (impl Iterator<Item = &Arc<Mask>>, impl Iterator<Item = &Clip>, impl Iterator<Item = &Placement>) {
+        (
+            self.masks.iter().filter(|mask| mask.following().id().is_none()),
+            self.clips.iter().filter(|clip| clip.following().id().is_none()),
+            self.placements.iter().filter(|placement| placement.following().id().is_none()),
+        )
+    }
+
+    /// Returns the start time in seconds and the anchor of each edit that the timeline places.
     pub fn anchors(&self) -> impl Iterator<Item = (f64, Option<&Arc<Anchor>>)> {
-        let masks = self.masks.iter().filter_map(|mask| Some((mask.first_edge_s()?, mask.anchor.as_ref())));
-        let clips = self.clips.iter().map(|clip| (clip.start_s, clip.anchor.as_ref()));
-        let placements = self.placements.iter().map(|placement| (placement.start_s, placement.anchor.as_ref()));
-        masks.chain(clips).chain(placements)
+        let (masks, clips, placements) = self.fixed_edits();
+        let masks = masks.filter_map(|mask| Some((mask.first_edge_s()?, mask.anchor.as_ref())));
+        let clips = clips.map(|clip| (clip.start_s, clip.anchor.as_ref()));
+        masks.chain(clips).chain(placements.map(|placement| (placement.start_s, placement.anchor.as_ref())))
     }
 
     /// Returns the anchors of the edits that are not muted. Finding an anchor shifts the timeline for all edits, and a
     /// muted edit must not have that effect.
     pub fn anchors_in_use(&self) -> impl Iterator<Item = &Arc<Anchor>> {
-        let masks =
-            self.masks.iter().filter(|mask| !mask.muted && mask.first_edge_s().is_some()).map(|mask| &mask.anchor);
-        let clips = self.clips.iter().filter(|clip| !clip.muted).map(|clip| &clip.anchor);
-        let placements = self.placements.iter().filter(|placement| {
+        let (masks, clips, placements) = self.fixed_edits();
+        let masks = masks.filter(|mask| !mask.muted && mask.first_edge_s().is_some()).map(|mask| &mask.anchor);
+        let clips = clips.filter(|clip| !clip.muted).map(|clip| &clip.anchor);
+        let placements = placements.filter(|placement| {
             !placement.muted && self.objects.get(placement.object).is_some_and(|object| !object.muted)
         });
         masks.chain(clips).chain(placements.map(|placement| &placement.anchor)).flatten()

@@ -68,11 +68,10 @@ impl GapStore {
         }
     }
 
-    pub fn overlaps(&self, range: &Range<i64>, channels: ChannelSet) -> bool {
-        self.gaps
-            .iter()
-            .rev()
-            .any(|gap| gap.range.start < range.end && range.start < gap.range.end && gap.channels.intersects(channels))
+    /// The end of the last gap that overlaps `range` in any of `channels`.
+    pub fn end_of_overlap(&self, range: &Range<i64>, channels: ChannelSet) -> Option<i64> {
+        let overlaps = |gap: &&Gap| gap.range.start < range.end && range.start < gap.range.end;
+        self.gaps.iter().filter(|gap| gap.channels.intersects(channels)).rfind(overlaps).map(|gap| gap.range.end)
     }
 
     /// Adds a gap, and drops the gaps whose estimates it would overwrite. If the queue is full, a gap that ends at or

@@ -109,13 +109,20 @@ impl Healer {
 
     /// Whether a gap overlaps `range` in any of `channels`.
     pub fn has_gap_in(&self, range: Range<i64>, channels: ChannelSet) -> bool {
-        self.gap_store.overlaps(&range, channels)
+        self.gap_store.end_of_overlap(&range, channels).is_some()
     }
 
     /// Schedules a gap whose samples are about to arrive. `oldest` is the first sample that a frame may still contain.
     pub fn add(&mut self, range: Range<i64>, channels: ChannelSet, oldest: i64) {
-        let range = range.start..range.end.min(range.start + self.max_len as i64);
-        if range.is_empty() || self.gap_store.overlaps(&range, channels) {
+        let mut range = range.start..range.end.min(range.start + self.max_len as i64);
+        // A gap is added at more than one tick, and edits that follow their sound can come to overlap others.
+        if let Some(end) = self.gap_store.end_of_overlap(&range, channels) {
+            if range.end - end < self.tick_len {
+                return;
+            }
+            range.start = end;
+        }
+        if range.is_empty() {
             return;
         }
         let is_in_time = |&lookahead: &usize| {

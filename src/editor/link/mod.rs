@@ -26,6 +26,7 @@ pub use shared::Waker;
 
 use super::model::apply::{apply, renew_loop, request_anchors};
 use super::model::command::{Command, Event, Gesture, JobId, Loop, Outcome, Request, Tab};
+use super::model::following;
 use super::model::matches::Occurrence;
 use super::model::range_set::RangeSet;
 use super::model::state::Model;
@@ -196,7 +197,7 @@ impl Link {
             apply(model, Command::Fail(Error::new(format!("{cause}. The noise profile has not changed."))));
         }
         if let Some(cause) = self.plugin.take_scene_error() {
-            let message = format!("{cause}. Those that do not fit are kept, but are not played or removed.");
+            let message = format!("{cause}. Those that do not fit are kept, but are not used.");
             apply(model, Command::Fail(Error::too_large(message)));
         }
         let learn_was_dormant = feed.learn_is_suspended.swap(false, Relaxed);
@@ -210,6 +211,9 @@ impl Link {
         }
         while let Some(result) = feed.anchor_results.pop() {
             notify(model, Event::AnchorSearched(result));
+        }
+        while let Some(finding) = feed.findings.pop() {
+            notify(model, Event::SoundSearched(finding));
         }
         if self.is_looping && !feed.wants_loop.load(Relaxed) {
             notify(model, Event::LoopEnded);
@@ -271,6 +275,7 @@ impl Link {
         }
         if is_due || self.anchored_revision != Some(model.revision) {
             self.anchored_revision = Some(model.revision);
+            following::request_fingerprints(model);
             request_anchors(model);
         }
     }

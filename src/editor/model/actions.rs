@@ -1,5 +1,6 @@
 //! Makes selections, and carries out the actions on them.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -79,9 +80,39 @@ pub fn set_bypassed(model: &mut Model, id: EditId, is_bypassed: bool) -> Result<
     })
 }
 
-/// Deletes an edit together with those that are grouped with it.
-pub fn delete_edit(model: &mut Model, id: EditId) -> Result<()> {
-    let ids = model.project.with_group(id);
+pub fn toggle_selected(model: &mut Model, id: EditId) {
+    let mut ids = model.selected_ids().to_vec();
+    if ids.contains(&id) {
+        ids.retain(|&other| other != id);
+    } else {
+        ids.push(id);
+    }
+    model.select(Selection::of_edits(ids));
+}
+
+pub fn select_edits_in(model: &mut Model, range_s: Range<f64>) -> Result<()> {
+    let is_inside = |edit: &Edit| edit.start_s().is_some_and(|start_s| range_s.contains(&start_s));
+    let ids = model.project.edits().filter(is_inside).map(Edit::id).collect();
+    model.select(Some(Selection::of_edits(ids).ok_or_else(|| Error::new("no edit begins in this passage"))?));
+    Ok(())
+}
+
+/// Moves the selected edits in time. They then belong to the sound at their new place.
+pub fn move_selected_to(model: &mut Model, start_s: f64) -> Result<()> {
+    let Some(by_s) = model.selected_start_s().map(|old_s| start_s - old_s).filter(|&by_s| by_s != 0.0) else {
+        return Ok(());
+    };
+    let ids: HashSet<EditId> = model.selected_edits().filter(|edit| edit.start_s().is_some()).map(Edit::id).collect();
+    model.edit(if ids.len() == 1 { "Move edit" } else { "Move edits" }, |document| {
+        for edit in document.edits_mut().filter(|edit| ids.contains(&edit.id())) {
+            edit.shift(by_s);
+        }
+    })
+}
+
+/// Deletes edits together with those that are grouped with them.
+pub fn delete_edits(model: &mut Model, ids: &[EditId]) -> Result<()> {
+    let ids: HashSet<EditId> = ids.iter().flat_map(|&id| model.project.with_group(id)).collect();
     if ids.is_empty() {
         return Ok(());
     }
@@ -135,7 +166,8 @@ pub fn act(model: &mut Model, action: Action) -> Result<()> {
     let region = model.selected_mask().map(|mask| Region { mask: mask.clone(), range_s: range_s.clone() });
     match (action, selection, region) {
         (Action::Play, ..) => toggle_loop(model),
-        (Action::Delete, Selection::Edit(id), _) => delete_edit(model, id),
+        (Action::Delete, Selection::Edit(id), _) => delete_edits(model, &[id]),
+        (Action::Delete, Selection::Edits(ids), _) => delete_edits(model, &ids),
         (Action::Delete, _, Some(region)) => apply_effect(model, Effect::Erase, &region.mask),
         (Action::Apply(effect), _, Some(region)) => apply_effect(model, effect, &region.mask),
         (Action::Learn, ..) => {

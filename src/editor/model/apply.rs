@@ -3,7 +3,7 @@
 use super::command::{Command, Request};
 use super::jobs::JobKind;
 use super::state::{Model, Severity};
-use super::{actions, clipboard, events, library, outcomes, preset_commands, tasks, undo};
+use super::{actions, clipboard, events, following, library, outcomes, preset_commands, tasks, undo};
 use crate::error::Result;
 
 /// A command that cannot be carried out changes nothing, and leaves an error message.
@@ -50,6 +50,11 @@ fn clears_message(command: &Command) -> bool {
         | Command::Draw { .. }
         | Command::Select(_)
         | Command::SelectTime(..)
+        | Command::ToggleSelected(_)
+        | Command::SelectEditsIn(_)
+        | Command::MoveSelectedTo(_)
+        | Command::SetFollow(_)
+        | Command::ApplyAnyway { .. }
         | Command::Act(_)
         | Command::Paste
         | Command::SetMask(_)
@@ -101,6 +106,8 @@ fn dispatch(model: &mut Model, command: Command) -> Result<()> {
         Command::Draw { shape, resolution_hz, channels } => actions::draw(model, shape, resolution_hz, channels)?,
         Command::Select(selection) => model.select(selection),
         Command::SelectTime(range_s, channels) => actions::select_time(model, range_s, channels)?,
+        Command::ToggleSelected(id) => actions::toggle_selected(model, id),
+        Command::SelectEditsIn(range_s) => actions::select_edits_in(model, range_s)?,
         Command::PlaceCursor(cursor) => model.workspace.cursor = Some(cursor),
         Command::Act(action) => actions::act(model, action)?,
         Command::Paste => clipboard::paste(model)?,
@@ -117,7 +124,10 @@ fn dispatch(model: &mut Model, command: Command) -> Result<()> {
         Command::SetMask(mask) => actions::set_mask(model, "Adjust edit", mask)?,
         Command::SetClip(clip) => actions::set_clip(model, clip)?,
         Command::SetBypassed(id, is_bypassed) => actions::set_bypassed(model, id, is_bypassed)?,
-        Command::DeleteEdit(id) => actions::delete_edit(model, id)?,
+        Command::DeleteEdit(id) => actions::delete_edits(model, &[id])?,
+        Command::MoveSelectedTo(start_s) => actions::move_selected_to(model, start_s)?,
+        Command::SetFollow(follow) => following::set_follow(model, follow)?,
+        Command::ApplyAnyway { only_selected } => following::apply_anyway(model, only_selected)?,
         Command::SetCurve(curve) => {
             model.edit("Change threshold curve", |document| document.threshold_curve = curve)?
         }

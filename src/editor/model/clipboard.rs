@@ -98,7 +98,7 @@ pub fn finish_extraction(model: &mut Model, extraction: Extraction, is_still_sel
             }
         }
         if action == Action::LiftOut {
-            document.clips.push(Clip { id, group, ..clip.clone() });
+            document.clips.push(Clip { id, group, follow: true, ..clip.clone() });
         }
     })?;
     if action == Action::Cut {
@@ -125,7 +125,7 @@ pub fn add_clip(model: &mut Model, name: &str, clip: Clip) -> Result<()> {
         return Err(Error::new(NO_TIMELINE));
     }
     let id = model.project.new_id();
-    model.edit(name, |document| document.clips.push(Clip { id, ..clip }))?;
+    model.edit(name, |document| document.clips.push(Clip { id, follow: true, ..clip }))?;
     select_clip(model, id);
     Ok(())
 }

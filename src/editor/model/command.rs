@@ -21,6 +21,8 @@ use crate::brush::shape::Shape;
 use crate::edit_id::EditId;
 use crate::error::{Error, Result};
 use crate::expander::profile::Profile;
+use crate::follow::fingerprint::Fingerprint;
+use crate::follow::follower::Finding;
 use crate::objects::object::Object;
 use crate::preset::params::Id;
 use crate::preset::{Document, Preset};
@@ -140,6 +142,10 @@ pub enum Command {
         channels: ChannelSet,
     },
     Select(Option<Selection>),
+    /// Adds an edit to the selected edits, or takes it out of them.
+    ToggleSelected(EditId),
+    /// Selects all edits on the timeline that begin in a time range.
+    SelectEditsIn(Range<f64>),
     /// Selects all frequencies of a time range.
     SelectTime(Range<f64>, ChannelSet),
     PlaceCursor(Cursor),
@@ -156,6 +162,14 @@ pub enum Command {
     SetClip(Clip),
     SetBypassed(EditId, bool),
     DeleteEdit(EditId),
+    /// Moves the selected edits together, so that the first one starts at this time.
+    MoveSelectedTo(f64),
+    /// Turns Follow on or off for the selected edits.
+    SetFollow(bool),
+    /// Applies the inactive edits to the sound that is now at their place: the selected ones, or all of them.
+    ApplyAnyway {
+        only_selected: bool,
+    },
     SetCurve(GainCurve),
 
     SetObject(usize, Object),
@@ -209,6 +223,7 @@ pub enum Event {
     Matched(Occurrence),
     Refuted(Occurrence),
     AnchorSearched(AnchorResult),
+    SoundSearched(Finding),
     LoopEnded,
 }
 
@@ -253,6 +268,8 @@ pub enum Outcome {
     Wand(Arc<Wand>),
     /// The start of each edit that was tried, and its anchor if it can have one.
     Anchors(Vec<(f64, Option<Arc<Anchor>>)>),
+    /// The time range of each edit whose sound has been played, and its fingerprint.
+    Fingerprints(Vec<(Range<f64>, Fingerprint)>),
     Preset(Entry, Box<Preset>),
     Saved(PathBuf),
     Loop(Loop),

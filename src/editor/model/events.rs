@@ -7,8 +7,9 @@ use super::command::Event;
 use super::history::History;
 use super::jobs::JobKind;
 use super::presets::PresetState;
+use super::selection::Edit;
 use super::state::{Model, Severity};
-use super::tasks;
+use super::{following, tasks};
 use crate::choice::Choice;
 use crate::error::Result;
 use crate::expander::Reference;
@@ -17,6 +18,8 @@ use crate::preset::params::Id;
 
 /// After this much sound with the transport stopped, a view that follows the playhead switches to the live input.
 const LIVE_AFTER_S: f32 = 3.0;
+/// The view of a project that has just been opened shows this much time around its edits.
+const SAVED_EDITS_MARGIN_S: f64 = 2.0;
 
 pub fn handle(model: &mut Model, event: Event) -> Result<()> {
     match event {
@@ -27,6 +30,7 @@ pub fn handle(model: &mut Model, event: Event) -> Result<()> {
             model.jobs.cancel_all();
             model.select(None);
             model.sound_changed();
+            show_saved_edits(model);
         }
         Event::Learned(profile) => {
             use_profile(model, profile)?;
@@ -58,9 +62,23 @@ pub fn handle(model: &mut Model, event: Event) -> Result<()> {
                 model.project.lost_anchors.insert(result.start_s.to_bits());
             }
         }
+        Event::SoundSearched(finding) => following::use_finding(model, finding),
         Event::LoopEnded => model.listening.audition = None,
     }
     Ok(())
+}
+
+/// Brings the edits on the timeline into view, unless something has been played already.
+fn show_saved_edits(model: &mut Model) {
+    let starts_s: Vec<f64> = model.project.edits().filter_map(Edit::start_s).collect();
+    let first_s = starts_s.iter().copied().reduce(f64::min);
+    let last_s = starts_s.iter().copied().reduce(f64::max);
+    if let (Some(first_s), Some(last_s), [None, None]) = (first_s, last_s, model.workspace.playheads_s) {
+        let viewport = &mut model.workspace.viewport;
+        let start_s = (first_s - SAVED_EDITS_MARGIN_S).max(first_s.min(0.0));
+        viewport.on_timeline = true;
+        viewport.fit(start_s..(last_s + SAVED_EDITS_MARGIN_S).max(start_s + viewport.span_s));
+    }
 }
 
 /// Makes a newly learned profile the reference, as one undo step.

@@ -67,7 +67,11 @@ impl Occurrence {
     /// Adds the occurrence to `document` as a placement. Its object is added too, unless the document has it already.
     pub fn add_to(self, document: &mut Document) {
         let known = document.objects.iter().position(|known| Arc::ptr_eq(&known.sound, &self.object.sound));
-        document.placements.push(Placement { object: known.unwrap_or(document.objects.len()), ..self.placement });
+        document.placements.push(Placement {
+            object: known.unwrap_or(document.objects.len()),
+            follow: true,
+            ..self.placement
+        });
         if known.is_none() {
             document.objects.push(self.object);
         }

@@ -6,6 +6,7 @@ pub mod apply;
 mod clipboard;
 pub mod command;
 mod events;
+pub mod following;
 pub mod history;
 pub mod input_history;
 pub mod jobs;

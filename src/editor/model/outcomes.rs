@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::command::{JobId, Outcome, Request};
 use super::jobs::JobKind;
 use super::state::{Model, Severity};
-use super::{clipboard, events, library, preset_commands};
+use super::{clipboard, events, following, library, preset_commands};
 use crate::anchors::anchor::Anchor;
 use crate::error::Result;
 
@@ -45,6 +45,7 @@ fn use_outcome(model: &mut Model, outcome: Outcome, is_still_selected: bool) -> 
         Outcome::Similar(occurrences) => library::show_similar(model, occurrences),
         Outcome::Wand(wand) => model.workspace.wand = Some(wand),
         Outcome::Anchors(anchors) => add_anchors(model, &anchors),
+        Outcome::Fingerprints(made) => following::add_fingerprints(model, made),
         Outcome::Preset(entry, preset) => preset_commands::apply_or_ask(model, entry, preset)?,
         Outcome::Saved(path) => preset_commands::note_saved(model, path),
         Outcome::Loop(rendered) => {

@@ -8,6 +8,7 @@ use crate::anchors::finder::MIN_SPACING_S;
 use crate::brush::shape::Bounds;
 use crate::edit_id::EditId;
 use crate::error::{Error, Result};
+use crate::follow::fingerprint::FingerprintId;
 use crate::preset::Document;
 
 /// The limit on the size of a saved state. In CLAP, a state over 256 MiB can be saved but not loaded again.
@@ -34,6 +35,8 @@ pub struct Project {
     pub lost_anchors: BTreeSet<u64>,
     /// The start times (as `f64::to_bits`) of the edits whose surroundings are too quiet or too periodic for an anchor.
     pub anchorless: BTreeSet<u64>,
+    /// The fingerprints whose saved place has been played without their sound, and which have not been found since.
+    pub missing: BTreeSet<FingerprintId>,
 }
 
 impl Project {
@@ -106,8 +109,13 @@ impl Project {
     /// Whether an edit's anchor was not found, which means that the audio under the edit has changed. Of anchors that
     /// lie close together, only the first is searched for, and its result applies to all of them.
     pub fn has_lost_anchor(&self, edit: Edit) -> bool {
-        let Some(anchor) = edit.anchor() else { return false };
+        let Some(anchor) = edit.anchor().filter(|_| edit.following().id().is_none()) else { return false };
         self.lost_anchors.iter().any(|&bits| (0.0..MIN_SPACING_S).contains(&(anchor.start_s - f64::from_bits(bits))))
+    }
+
+    /// Whether an edit does nothing, because the sound that it follows was not found.
+    pub fn is_inactive(&self, edit: Edit) -> bool {
+        !self.missing.is_empty() && edit.following().id().is_some_and(|id| self.missing.contains(&id))
     }
 
     /// Checks that `document` may replace the current one.

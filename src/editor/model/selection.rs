@@ -8,6 +8,7 @@ use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::brush::shape::Bounds;
 use crate::edit_id::EditId;
+use crate::follow::fingerprint::Following;
 use crate::objects::object::Placement;
 
 /// A mask, a clip or a placement in the document. A placement removes an object at a fixed time.
@@ -23,13 +24,24 @@ pub enum Selection {
     /// A part of the picture. It is not in the document, and does not change the sound.
     Region(Arc<Mask>),
     Edit(EditId),
+    /// Two or more edits.
+    Edits(Vec<EditId>),
+}
+
+impl Selection {
+    pub fn of_edits(ids: Vec<EditId>) -> Option<Self> {
+        match ids[..] {
+            [] => None,
+            [id] => Some(Self::Edit(id)),
+            _ => Some(Self::Edits(ids)),
+        }
+    }
 }
 
 pub fn clip_bounds(clip: &Clip) -> Bounds {
     let moved = |hz: f32| f64::from(hz * (clip.semitones / 12.0).exp2() + clip.shift_hz);
     let [low_hz, high_hz] = clip.band_hz.map_or([Bounds::ALL.low_hz, Bounds::ALL.high_hz], |band| band.map(moved));
-    let end_s = clip.start_s + clip.sound.seconds() * f64::from(clip.stretch);
-    Bounds { start_s: clip.start_s, end_s, low_hz, high_hz }
+    Bounds { start_s: clip.start_s, end_s: clip.range_s().end, low_hz, high_hz }
 }
 
 impl<'a> Edit<'a> {
@@ -46,6 +58,20 @@ impl<'a> Edit<'a> {
             Self::Mask(mask) => mask.bounds(),
             Self::Clip(clip) => clip_bounds(clip),
             Self::Placement(placement) => Bounds { start_s: placement.start_s, end_s: placement.end_s, ..Bounds::ALL },
+        }
+    }
+
+    /// The start on the timeline, or `None` for a mask that has none.
+    pub fn start_s(self) -> Option<f64> {
+        let is_timeless = matches!(self, Self::Mask(mask) if mask.is_timeless());
+        Some(self.bounds().start_s).filter(|start_s| start_s.is_finite() && !is_timeless)
+    }
+
+    pub fn following(self) -> Following<'a> {
+        match self {
+            Self::Mask(mask) => mask.following(),
+            Self::Clip(clip) => clip.following(),
+            Self::Placement(placement) => placement.following(),
         }
     }
 

@@ -17,6 +17,7 @@ use crate::audio::channel_set::ChannelSet;
 use crate::brush::clip::Clip;
 use crate::brush::mask::Mask;
 use crate::brush::shape::Bounds;
+use crate::edit_id::EditId;
 use crate::editor::labels;
 use crate::error::Result;
 use crate::preset::Document;
@@ -125,8 +126,26 @@ impl Model {
     pub fn selected_edit(&self) -> Option<Edit<'_>> {
         match self.selection.as_ref()? {
             Selection::Edit(id) => self.project.find(*id),
-            Selection::Region(_) => None,
+            Selection::Region(_) | Selection::Edits(_) => None,
         }
+    }
+
+    /// The ids of all selected edits.
+    pub fn selected_ids(&self) -> &[EditId] {
+        match &self.selection {
+            Some(Selection::Edit(id)) => std::slice::from_ref(id),
+            Some(Selection::Edits(ids)) => ids,
+            Some(Selection::Region(_)) | None => &[],
+        }
+    }
+
+    pub fn selected_edits(&self) -> impl Iterator<Item = Edit<'_>> {
+        self.selected_ids().iter().filter_map(|&id| self.project.find(id))
+    }
+
+    /// The start of the first selected edit on the timeline.
+    pub fn selected_start_s(&self) -> Option<f64> {
+        self.selected_edits().filter_map(Edit::start_s).reduce(f64::min)
     }
 
     /// The selected region or mask.
@@ -140,7 +159,7 @@ impl Model {
     pub fn selection_bounds(&self) -> Option<Bounds> {
         match self.selected_mask() {
             Some(mask) => Some(mask.bounds()),
-            None => self.selected_edit().map(Edit::bounds),
+            None => self.selected_edits().map(Edit::bounds).reduce(Bounds::union),
         }
     }
 
@@ -179,6 +198,9 @@ impl Model {
     /// The loop follows the selection, and stops when nothing is selected.
     pub fn select(&mut self, selection: Option<Selection>) {
         self.selection = selection;
+        if let Some(Selection::Edits(_)) = self.selection {
+            self.selection = Selection::of_edits(self.selected_edits().map(Edit::id).collect());
+        }
         if self.selection_bounds().is_none() {
             self.selection = None;
             self.listening.audition = None;

@@ -20,6 +20,8 @@ use crate::dsp::{db_to_gain, simd};
 use crate::error::{Context, Error, Result};
 use crate::expander::profile::Profile;
 use crate::expander::steadiness::is_steady;
+use crate::follow::fingerprint::LEAD_S;
+use crate::follow::survey::Survey;
 use crate::objects::combine::combine_occurrences;
 use crate::objects::object::{Object, Placement};
 use crate::objects::similar::{Similar, find_similar, is_copy};
@@ -256,6 +258,30 @@ pub fn render_loop(setup: RenderSetup, range_s: Range<f64>, outline: Option<Arc<
             }
         }
         Ok(Outcome::Loop(Loop { sound: channels, on_timeline: setup.on_timeline, start }))
+    })
+}
+
+/// Makes fingerprints for the edits with these time ranges. An edit is skipped unless it and its lead have been played.
+pub fn make_fingerprints(mut edits_s: Vec<Range<f64>>) -> Task {
+    Box::new(move |history| {
+        let locked = lock(history);
+        edits_s.retain(|edit_s| locked.require(true, &(edit_s.start - LEAD_S..edit_s.end)).is_ok());
+        if edits_s.is_empty() {
+            return Ok(Outcome::Fingerprints(Vec::new()));
+        }
+        let rate = locked.rate;
+        let played = &locked.recording(true).played;
+        let runs: Vec<Range<i64>> = played.span().into_iter().flat_map(|all| played.within(all)).collect();
+        drop(locked);
+        let mut survey = Survey::new(rate);
+        for run in runs {
+            // The history is locked for only a second of sound at a time, so that recording does not have to wait.
+            for start in run.clone().step_by(rate as usize) {
+                let passage = lock(history).copy(true, start..run.end.min(start + i64::from(rate)));
+                survey.push(start, &mix_down(&passage.channels));
+            }
+        }
+        Ok(Outcome::Fingerprints(survey.fingerprints(&edits_s)))
     })
 }
 

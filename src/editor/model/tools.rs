@@ -105,7 +105,8 @@ impl Tools {
             _ => shown_hz.max(fitting_hz as f32),
         };
         let resolution_hz = Some(resolution_hz.clamp(FINEST_HZ, COARSEST_HZ));
-        let mut mask = Mask { resolution_hz, always: !on_timeline && !bounds.is_endless(), ..Mask::new(shape) };
+        let always = !on_timeline && !bounds.is_endless();
+        let mut mask = Mask { resolution_hz, always, follow: on_timeline && !bounds.is_endless(), ..Mask::new(shape) };
         if let Shape::Stroke { points, radius_s, radius_hz, radius_octaves } = &mask.shape {
             let hz = points.iter().map(|point| point[1]).sum::<f64>() / points.len() as f64;
             let share = f64::from(self.feather) / 200.0;

@@ -43,7 +43,8 @@ fn is_offered(action: Action, model: &Model) -> bool {
     match model.selected_edit() {
         Some(Edit::Clip(_)) => matches!(action, Action::Copy | Action::Cut),
         Some(Edit::Placement(_)) => matches!(action, Action::Copy | Action::LiftOut),
-        Some(Edit::Mask(_)) | None => true,
+        Some(Edit::Mask(_)) => true,
+        None => model.selected_ids().is_empty(),
     }
 }
 
@@ -70,6 +71,12 @@ fn menu(cx: &mut ViewContext, ui: &mut Ui) {
     {
         cx.viewport.zoom_to(range_s);
     }
+    if model.selected_ids().is_empty()
+        && menu_item(ui, true, "Select the edits here", "", "Selects all edits that begin in this passage.")
+        && let Some(range_s) = model.selected_range_s()
+    {
+        cx.send(Command::SelectEditsIn(range_s));
+    }
     for group in MENU {
         if group.iter().any(|&(action, ..)| is_offered(action, model)) {
             ui.separator();
@@ -89,6 +96,10 @@ fn menu(cx: &mut ViewContext, ui: &mut Ui) {
         let is_clicked =
             menu_item(ui, true, Action::Delete.name(), "Delete", "Deletes this edit, which restores the sound.");
         cx.send_if(is_clicked, Command::DeleteEdit(edit.id()));
+    } else if !model.selected_ids().is_empty() {
+        let is_clicked =
+            menu_item(ui, true, "Delete edits", "Delete", "Deletes these edits, which restores the sound.");
+        cx.send_if(is_clicked, Command::Act(Action::Delete));
     }
 }
 

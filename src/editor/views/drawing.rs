@@ -156,7 +156,10 @@ impl Drawing {
         if response.clicked_by(PointerButton::Primary) {
             cx.send(Command::PlaceCursor(Cursor { seconds: plane.seconds(at.x), channels: plane.channels }));
             match tool {
-                Tool::Move | Tool::Rectangle => cx.send(Command::Select(hit::selection_at(plane, cx.model, at))),
+                Tool::Move | Tool::Rectangle => {
+                    let modifiers = response.ctx.input(|input| input.modifiers);
+                    cx.send(hit::click_command(hit::selection_at(plane, cx.model, at), modifiers));
+                }
                 Tool::Polygon | Tool::Harmonics | Tool::Brush => self.extend(plane, cx, at),
                 Tool::Wand => {}
             }

@@ -1,10 +1,11 @@
 //! Where edits and the selection are on screen, and which of them is under the pointer.
 
-use egui::{Pos2, Rect};
+use egui::{Modifiers, Pos2, Rect};
 
 use super::plane::Plane;
 use crate::brush::mask::{Mask, Operation};
 use crate::brush::shape::{Bounds, Spans};
+use crate::editor::model::command::Command;
 use crate::editor::model::selection::{Edit, Selection};
 use crate::editor::model::state::Model;
 
@@ -59,6 +60,14 @@ fn mask_covers(plane: &Plane, mask: &Mask, bounds: Bounds, at: Pos2) -> bool {
         }
     }
     false
+}
+
+/// The command for a click on `clicked`. With Shift or Ctrl, an edit joins the selected edits or leaves them.
+pub fn click_command(clicked: Option<Selection>, modifiers: Modifiers) -> Command {
+    match clicked {
+        Some(Selection::Edit(id)) if modifiers.shift || modifiers.command => Command::ToggleSelected(id),
+        _ => Command::Select(clicked),
+    }
 }
 
 /// The topmost thing at a place on screen. The selected region comes first, then clips, masks and placements.

@@ -18,6 +18,8 @@ const STUCK_POSITION: &str = "This host's position does not move, so there is no
 type BannerButton = (&'static str, &'static str);
 const DISMISS: BannerButton = ("Dismiss", "Closes this message.");
 const UNDO: BannerButton = ("Undo that", "Takes back the step that this warning is about.");
+const APPLY_ANYWAY: BannerButton =
+    ("Apply anyway", "Applies the inactive edits to the sound that is now at their place.");
 const START_AFRESH: BannerButton =
     ("Start afresh", "Discards the edits that cannot be read, so that you can make new ones.");
 
@@ -26,6 +28,8 @@ pub struct Messages {
     /// The information that is being shown, and since when.
     information: Option<(String, f64)>,
     has_dismissed_stuck_position: bool,
+    /// The number of inactive edits for which the message has been dismissed.
+    dismissed_inactive: usize,
 }
 
 /// Returns the button that was clicked.
@@ -75,6 +79,29 @@ impl Messages {
         } else if cx.status.readings.position_is_stuck && !self.has_dismissed_stuck_position {
             self.has_dismissed_stuck_position =
                 banner(picture, STUCK_POSITION, theme::WARNING, &[DISMISS], ui).is_some();
+        } else {
+            self.show_inactive_edits(picture, cx, ui);
+        }
+    }
+
+    /// Shows one message for all edits whose sound was not found.
+    fn show_inactive_edits(&mut self, picture: Rect, cx: &mut ViewContext, ui: &Ui) {
+        let project = &cx.model.project;
+        let count = project.edits().filter(|&edit| !edit.is_bypassed() && project.is_inactive(edit)).count();
+        self.dismissed_inactive = self.dismissed_inactive.min(count);
+        if count == self.dismissed_inactive {
+            return;
+        }
+        let text = match count {
+            1 => "One edit is inactive, because its sound was not found. If you moved that sound, play it.".into(),
+            _ => format!(
+                "{count} edits are inactive, because their sound was not found. If you moved that sound, play it."
+            ),
+        };
+        let clicked = banner(picture, &text, theme::WARNING, &[APPLY_ANYWAY, DISMISS], ui);
+        cx.send_if(clicked == Some(APPLY_ANYWAY), Command::ApplyAnyway { only_selected: false });
+        if clicked == Some(DISMISS) {
+            self.dismissed_inactive = count;
         }
     }
 

@@ -21,6 +21,8 @@ const HANDLE_SIZE: f32 = 7.0;
 const MAX_VERTICES: usize = 40;
 /// Dragging a side towards the opposite one leaves at least this share of the size.
 const MIN_SCALE: f32 = 0.02;
+/// A drag of a whole edit changes its frequencies only if it is at least this steep.
+const MIN_SLOPE: f32 = 0.5;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Handle {
@@ -35,6 +37,8 @@ enum Target {
     Background,
     Mask(Arc<Mask>),
     Clip(Clip),
+    /// A placement or several edits, which move only in time. The value is their start.
+    Edits(f64),
 }
 
 struct Drag {
@@ -124,10 +128,7 @@ fn drag_mask(plane: &Plane, original: &Mask, handle: Handle, distance: Vec2) -> 
             *point = moved(*point);
         }
     } else {
-        mask.shape.move_points(moved);
-        for part in &mut mask.combine {
-            part.shape.move_points(moved);
-        }
+        mask.move_points(moved);
     }
     mask
 }
@@ -160,12 +161,19 @@ fn start_drag(plane: &Plane, cx: &mut ViewContext, handle: Option<Handle>, origi
         None if model.workspace.tools.tool == Tool::Move => hit::selection_at(plane, model, origin),
         None => return None,
     };
+    // Dragging one of several selected edits moves them all.
+    let selection = match selection {
+        Some(Selection::Edit(id)) if model.selected_ids().contains(&id) => model.selection.clone(),
+        other => other,
+    };
     let target = match &selection {
+        Some(Selection::Edits(_)) => model.selected_start_s().map_or(Target::Background, Target::Edits),
         Some(Selection::Region(mask)) => Target::Mask(mask.clone()),
         Some(Selection::Edit(id)) => match model.project.find(*id) {
             Some(Edit::Mask(mask)) => Target::Mask(mask.clone()),
             Some(Edit::Clip(clip)) => Target::Clip(clip.clone()),
-            _ => Target::Background,
+            Some(Edit::Placement(placement)) => Target::Edits(placement.start_s),
+            None => Target::Background,
         },
         None => Target::Background,
     };
@@ -199,11 +207,18 @@ impl SelectionDragger {
         if response.drag_delta() != Vec2::ZERO
             && let Some(at) = response.interact_pointer_pos()
         {
-            let at = plane.rect.clamp(at);
+            let mut at = plane.rect.clamp(at);
+            let distance = (at - drag.origin).abs();
+            if drag.handle == Handle::Whole && distance.y < MIN_SLOPE * distance.x {
+                at.y = drag.origin.y;
+            }
             let shift = response.ctx.input(|input| input.modifiers.shift);
             match &drag.target {
                 Target::Background => plane.pan(&mut cx.viewport, response.drag_delta()),
                 Target::Mask(mask) => cx.send(Command::SetMask(drag_mask(plane, mask, drag.handle, at - drag.origin))),
+                Target::Edits(start_s) => {
+                    cx.send(Command::MoveSelectedTo(start_s + plane.seconds(at.x) - plane.seconds(drag.origin.x)));
+                }
                 Target::Clip(clip) => cx.send(Command::SetClip(drag_clip(plane, clip, drag, at, shift))),
             }
         }

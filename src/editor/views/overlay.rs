@@ -56,8 +56,9 @@ pub fn show(plane: &Plane, model: &Model, painter: &Painter, tags: &mut Tags) {
 
 impl Overlay<'_> {
     fn stroke(&self, edit: Edit, colour: Color32) -> Stroke {
-        let is_selected = self.model.selection == Some(Selection::Edit(edit.id()));
-        Stroke::new(if is_selected { 2.2 } else { 1.0 }, if edit.is_bypassed() { theme::DIM } else { colour })
+        let is_selected = self.model.selected_ids().contains(&edit.id());
+        let is_off = edit.is_bypassed() || self.model.project.is_inactive(edit);
+        Stroke::new(if is_selected { 2.2 } else { 1.0 }, if is_off { theme::DIM } else { colour })
     }
 
     fn tag(&mut self, rect: Rect, text: &str, colour: Color32) {
@@ -82,7 +83,9 @@ impl Overlay<'_> {
     }
 
     fn tag_if_lost(&mut self, rect: Rect, edit: Edit) {
-        if self.model.project.has_lost_anchor(edit) {
+        if self.model.project.is_inactive(edit) {
+            self.tag(rect, "Inactive", theme::WARNING);
+        } else if self.model.project.has_lost_anchor(edit) {
             self.tag(rect, "The sound here has changed", theme::WARNING);
         }
     }

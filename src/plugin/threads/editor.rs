@@ -44,10 +44,13 @@ impl EditorHandle {
         lock(&self.store.scene_error).take()
     }
 
-    /// Whether an error, an object match or an anchor result is waiting to be read.
+    /// Whether an error, an object match, an anchor result or a finding is waiting to be read.
     pub fn has_messages(&self) -> bool {
         let has_error = self.store.mailbox.learn_error.is_full() || lock(&self.store.scene_error).is_some();
-        has_error || !self.feed().reports.is_empty() || !self.feed().anchor_results.is_empty()
+        has_error
+            || !self.feed().reports.is_empty()
+            || !self.feed().anchor_results.is_empty()
+            || !self.feed().findings.is_empty()
     }
 
     pub fn revision(&self) -> Revision {

@@ -1,5 +1,6 @@
 //! Tests of the model, which use nothing but commands.
 
+mod following;
 mod random;
 mod undo;
 

@@ -3,6 +3,7 @@
 use egui::Ui;
 
 use super::parts::window_warning;
+use super::timing;
 use crate::audio::channel_set::ChannelSet;
 use crate::brush::clip::{Clip, MAX_SEMITONES, MAX_SHIFT_HZ, MAX_STRETCH};
 use crate::brush::mask::Mask;
@@ -62,7 +63,11 @@ pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
         (Some(Edit::Clip(clip)), _) => clip_settings(cx, ui, clip),
         (Some(Edit::Placement(_)), _) => placement_settings(cx, ui),
         (edit, Some(mask)) => mask_settings(cx, ui, mask, edit.is_some()),
-        (_, None) => {}
+        (_, None) if model.selected_ids().is_empty() => {}
+        (_, None) => {
+            widgets::heading(ui, &format!("{} selected edits", model.selected_ids().len()));
+            timing::show(cx, ui);
+        }
     }
 }
 
@@ -77,6 +82,7 @@ fn channels(cx: &ViewContext, ui: &mut Ui, channels: &mut ChannelSet) {
 
 fn mask_settings(cx: &mut ViewContext, ui: &mut Ui, before: &Mask, is_edit: bool) {
     widgets::heading(ui, if is_edit { "Selected edit" } else { "Selection" });
+    timing::show(cx, ui);
     let mut mask = before.clone();
     channels(cx, ui, &mut mask.channels);
     if is_edit && !mask.heal {
@@ -149,6 +155,7 @@ fn edges_and_range(cx: &mut ViewContext, ui: &mut Ui, mask: &mut Mask) {
 
 fn clip_settings(cx: &mut ViewContext, ui: &mut Ui, before: &Clip) {
     widgets::heading(ui, "Selected clip");
+    timing::show(cx, ui);
     let mut clip = before.clone();
     channels(cx, ui, &mut clip.channels);
     adjust(cx, ui, &GAIN, &mut clip.gain_db, 0.0);
@@ -164,6 +171,7 @@ fn clip_settings(cx: &mut ViewContext, ui: &mut Ui, before: &Clip) {
 
 fn placement_settings(cx: &mut ViewContext, ui: &mut Ui) {
     widgets::heading(ui, "Selected removal");
+    timing::show(cx, ui);
     let menu = ui.menu_button("Replace by…", |ui| {
         egui::ScrollArea::vertical().max_height(300.0).show(ui, |ui| {
             for (index, object) in cx.model.document().objects.iter().enumerate() {

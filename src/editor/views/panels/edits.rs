@@ -15,14 +15,16 @@ use crate::editor::model::state::Model;
 use crate::editor::model::tools::Effect;
 use crate::editor::views::context::ViewContext;
 use crate::editor::views::widgets::IconButton;
-use crate::editor::views::{controls, icons, overlay, theme, widgets};
+use crate::editor::views::{controls, hit, icons, overlay, theme, widgets};
 use crate::picture::axis::{duration_label, time_label};
 use crate::preset::params::Id;
 
 const EMPTY: &str = "Drag over a sound in the picture, and choose Heal, Erase or Attenuate. The edit then applies whenever that passage plays.";
 const LOST: &str = "The sound that this edit was made on has changed or moved, so check that the edit still fits.";
+const INACTIVE: &str = "This edit does nothing, because the sound that it follows was not found.";
+const SELECTS: &str = "Selects this edit and brings it into view. With Shift or Ctrl, you can select several edits.";
 /// The height that the settings under the list can grow by once an edit has been selected.
-const DETAILS_HEIGHT: f32 = 180.0;
+const DETAILS_HEIGHT: f32 = 210.0;
 const BUTTON_WIDTH: f32 = 28.0;
 
 #[derive(Default)]
@@ -116,16 +118,18 @@ fn show_row(cx: &mut ViewContext, ui: &mut Ui, row: &Row) {
     let bypass = IconButton::new(icons::POWER, "Bypass edit", "Turns this edit off or on without deleting it.");
     cx.send_if(bypass.on(!edit.is_bypassed()).show(ui).clicked(), Command::SetBypassed(edit.id(), !edit.is_bypassed()));
     let text = describe(model, row);
-    let (colour, tooltip) = if model.project.has_lost_anchor(edit) {
+    let (colour, tooltip) = if model.project.is_inactive(edit) {
+        (theme::WARNING, INACTIVE)
+    } else if model.project.has_lost_anchor(edit) {
         (theme::WARNING, LOST)
     } else {
-        (if edit.is_bypassed() { theme::DIM } else { theme::TEXT }, "Selects this edit and brings it into view.")
+        (if edit.is_bypassed() { theme::DIM } else { theme::TEXT }, SELECTS)
     };
-    let is_selected = model.selected_edit().is_some_and(|selected| row.includes(selected));
+    let is_selected = model.selected_edits().any(|selected| row.includes(selected));
     let name = row_name(ui, is_selected, RichText::new(text).size(12.5).color(colour), BUTTON_WIDTH);
     if name.on_hover_text(tooltip).clicked() {
         cx.viewport.reveal(row.start_s);
-        cx.send(Command::Select(Some(Selection::Edit(edit.id()))));
+        cx.send(hit::click_command(Some(Selection::Edit(edit.id())), ui.input(|input| input.modifiers)));
     }
     let delete = IconButton::new(icons::DELETE, "Delete edit", "Deletes this edit, which restores the sound.");
     cx.send_if(delete.show(ui).clicked(), Command::DeleteEdit(edit.id()));

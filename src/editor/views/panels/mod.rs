@@ -7,6 +7,7 @@ mod matches;
 mod noise;
 mod objects;
 mod parts;
+mod timing;
 mod transfer_plot;
 
 use egui::{ScrollArea, Ui};
