@@ -5,20 +5,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-/// The layers, from the lowest to the highest. Modules that are not listed are shared helpers, which are below all
-/// layers.
-const LAYERS: [&[&str]; 10] = [
-    &["dsp"],
-    &["audio", "synth"],
-    &["transform", "units"],
-    &["noise_network"],
-    &["anchors", "expander", "hum", "brush", "objects", "repair", "segment"],
-    &["preset"],
-    &["engine"],
-    &["picture"],
-    &["cli", "editor", "plugin"],
-    &["internals", "testing"],
-];
+/// The folders in each row of the table in docs/architecture.md, from the highest layer to the lowest.
+fn layers() -> Vec<Vec<&'static str>> {
+    let lines = include_str!("../docs/architecture.md").lines();
+    let table = lines.skip_while(|line| !line.starts_with("| folder in")).skip(2).take_while(|line| !line.is_empty());
+    table.map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2).collect()).collect()
+}
 
 /// Adds every module under `folder` to `found`, as a map from the module's path to its source without the tests.
 fn collect_sources(folder: &Path, module: &str, found: &mut BTreeMap<String, String>) {
@@ -61,11 +53,28 @@ fn imports() -> BTreeMap<String, BTreeSet<String>> {
 }
 
 #[test]
-fn no_module_imports_from_a_higher_layer() {
-    let layer = |module: &str| LAYERS.iter().position(|layer| layer.contains(&module.split("::").nth(1).unwrap()));
-    for (module, imported) in imports() {
-        for other in &imported {
-            assert!(layer(other) <= layer(&module), "{module} imports {other}");
+fn a_folder_imports_only_from_the_rows_below_its_own() {
+    let layers = layers();
+    let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let top = |module: &str| module.split("::").nth(1).unwrap().to_owned();
+    // A helper is a single file, and has no row.
+    let row = |name: &str| {
+        let row = layers.iter().position(|layer| layer.contains(&name));
+        assert_eq!(row.is_some(), src.join(name).is_dir(), "the table must list the folders of src: {name}");
+        row
+    };
+    for name in layers.concat() {
+        row(name);
+    }
+    for (module, imported) in imports().into_iter().filter(|(module, _)| top(module) != "testing") {
+        let own_row = row(&top(&module));
+        for other in imported.iter().filter(|other| top(other) != top(&module)) {
+            let is_allowed = match (own_row, row(&top(other))) {
+                (_, None) => true,
+                (None, Some(_)) => top(other) == "dsp",
+                (Some(own_row), Some(other_row)) => own_row < other_row,
+            };
+            assert!(is_allowed, "{module} imports {other}");
         }
     }
 }

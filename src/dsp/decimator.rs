@@ -2,7 +2,6 @@
 
 use super::hann;
 use super::simd;
-use crate::audio::copy_padded;
 
 /// The decimation factor is the smallest integer that brings the rate down to this value or less.
 const MAX_RATE_HZ: f32 = 17_000.0;
@@ -44,7 +43,7 @@ impl Decimator {
     /// Decimates a complete signal, which is padded with silence at both ends. This allocates.
     pub fn decimate_all(&self, samples: &[f32]) -> Vec<f32> {
         let mut padded = vec![0.0; samples.len() + self.taps.len()];
-        copy_padded(samples, -(self.reach() as i64), &mut padded);
+        padded[self.reach()..][..samples.len()].copy_from_slice(samples);
         (0..samples.len()).step_by(self.factor).map(|i| simd::dot(&padded[i..], &self.taps)).collect()
     }
 

@@ -29,10 +29,18 @@ use nice_plug::context::gui::GuiContext;
 pub use size::DEFAULT_SIZE;
 use views::Views;
 use views::context::ViewContext;
-pub use window::{Window, create};
 
 use crate::plugin::params::HostParams;
 use crate::plugin::threads::EditorHandle;
+use crate::plugin::{Hushbrush, WithEditor};
+
+impl WithEditor for Hushbrush {
+    type Window = window::Window;
+
+    fn create_editor(params: Arc<HostParams>, plugin: EditorHandle) -> Option<Self::Window> {
+        window::create(params, plugin)
+    }
+}
 
 pub struct Editor {
     pub model: Model,

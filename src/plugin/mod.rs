@@ -49,6 +49,14 @@ pub struct Hushbrush {
     player: standalone::Player,
 }
 
+/// The editor implements this for [`Hushbrush`], so that the plugin does not have to import the editor.
+#[cfg(feature = "editor")]
+pub trait WithEditor {
+    type Window;
+
+    fn create_editor(params: Arc<HostParams>, plugin: threads::EditorHandle) -> Option<Self::Window>;
+}
+
 impl Default for Hushbrush {
     fn default() -> Self {
         let params = Arc::new(HostParams::new());
@@ -102,7 +110,7 @@ impl Plugin for Hushbrush {
     const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] = &[layout(2), layout(1)];
 
     #[cfg(feature = "editor")]
-    type Editor = crate::editor::Window;
+    type Editor = <Self as WithEditor>::Window;
     #[cfg(not(feature = "editor"))]
     type Editor = ();
     type SysExMessage = ();
@@ -121,7 +129,7 @@ impl Plugin for Hushbrush {
     fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
         export::register_plugin(self.state.clone(), executor, &self.drop_recorder);
         #[cfg(feature = "editor")]
-        return crate::editor::create(self.state.params.clone(), self.state.host.editor());
+        return Self::create_editor(self.state.params.clone(), self.state.host.editor());
         #[cfg(not(feature = "editor"))]
         return None;
     }
