@@ -10,6 +10,7 @@ use crate::brush::shape::Bounds;
 use crate::edit_id::EditId;
 use crate::follow::fingerprint::Following;
 use crate::objects::object::Placement;
+use crate::units::check_time;
 
 /// A mask, a clip or a placement in the document. A placement removes an object at a fixed time.
 #[derive(Clone, Copy)]
@@ -64,7 +65,7 @@ impl<'a> Edit<'a> {
     /// The start on the timeline, or `None` for a mask that has none.
     pub fn start_s(self) -> Option<f64> {
         let is_timeless = matches!(self, Self::Mask(mask) if mask.is_timeless());
-        Some(self.bounds().start_s).filter(|start_s| start_s.is_finite() && !is_timeless)
+        Some(self.bounds().start_s).filter(|&start_s| check_time(start_s).is_ok() && !is_timeless)
     }
 
     pub fn following(self) -> Following<'a> {
