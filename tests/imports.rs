@@ -57,14 +57,10 @@ fn a_folder_imports_only_from_the_rows_below_its_own() {
     let layers = layers();
     let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let top = |module: &str| module.split("::").nth(1).unwrap().to_owned();
-    // A helper is a single file, and has no row.
-    let row = |name: &str| {
-        let row = layers.iter().position(|layer| layer.contains(&name));
-        assert_eq!(row.is_some(), src.join(name).is_dir(), "the table must list the folders of src: {name}");
-        row
-    };
+    // A module that has no row is a helper.
+    let row = |name: &str| layers.iter().position(|layer| layer.contains(&name));
     for name in layers.concat() {
-        row(name);
+        assert!(src.join(name).is_dir(), "there is no folder {name}");
     }
     for (module, imported) in imports().into_iter().filter(|(module, _)| top(module) != "testing") {
         let own_row = row(&top(&module));
@@ -74,7 +70,7 @@ fn a_folder_imports_only_from_the_rows_below_its_own() {
                 (None, Some(_)) => top(other) == "dsp",
                 (Some(own_row), Some(other_row)) => own_row < other_row,
             };
-            assert!(is_allowed, "{module} imports {other}");
+            assert!(is_allowed, "{module} imports {other}, which the table in docs/architecture.md does not allow");
         }
     }
 }

@@ -5,8 +5,8 @@
 mod canvas;
 mod find;
 mod folder;
-mod learn;
 mod following;
+mod learn;
 mod manual;
 mod output;
 mod overwrite;

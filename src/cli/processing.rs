@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::learn::{learn_profile, parse_passage};
 use super::following::{FingerprintMaker, FoundSounds};
+use super::learn::{learn_profile, parse_passage};
 use super::stream::run_through_engine;
 use super::{Failure, output, overwrite};
 use crate::anchors::collector::Collector;
