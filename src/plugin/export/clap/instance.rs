@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32};
 
 use atomic_float::AtomicF64;
 use clap_sys::events::{clap_input_events, clap_output_events};
-use clap_sys::ext::gui::{CLAP_EXT_GUI, clap_plugin_gui};
+use clap_sys::ext::gui::{CLAP_EXT_GUI, clap_host_gui, clap_plugin_gui, clap_window};
 use clap_sys::ext::latency::{CLAP_EXT_LATENCY, clap_host_latency, clap_plugin_latency};
 use clap_sys::ext::params::{CLAP_EXT_PARAMS, CLAP_PARAM_IS_MODULATABLE, clap_param_info, clap_plugin_params};
 use clap_sys::ext::render::{CLAP_EXT_RENDER, CLAP_RENDER_OFFLINE, clap_plugin_render, clap_plugin_render_mode};
@@ -48,12 +48,12 @@ struct FunctionTables<T> {
 /// The `clap_plugin` pointer that the host holds is also a pointer to this struct, because the corrected table is its
 /// first field. The framework finds its own data through `plugin_data`, which is the same in both tables.
 #[repr(C)]
-pub struct Instance {
+struct Instance {
     plugin: FunctionTables<clap_plugin>,
     params_extension: FunctionTables<clap_plugin_params>,
     state_extension: FunctionTables<clap_plugin_state>,
     /// It is `None` if the plugin has no editor.
-    pub gui: Option<Gui>,
+    gui: Option<Gui>,
     /// CLAP keeps the host and its extensions valid until the plugin is destroyed.
     host: *const clap_host,
     /// The host's tail extension, or null if the host does not have it.
@@ -106,7 +106,7 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
             corrected: clap_plugin_state { load: Some(load_state), ..state },
             original: state,
         },
-        gui: gui.map(Gui::new),
+        gui: gui.map(corrected_gui),
         host,
         host_tail: AtomicPtr::default(),
         status: access.state.host.status(),
@@ -123,7 +123,7 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
 /// # Safety
 /// `plugin` must have been returned by [`create`], and not have been destroyed. CLAP requires that of every plugin
 /// pointer that the host passes, and the framework's functions require nothing else of it.
-pub unsafe fn instance<'a>(plugin: *const clap_plugin) -> &'a Instance {
+unsafe fn instance<'a>(plugin: *const clap_plugin) -> &'a Instance {
     // SAFETY: `create` made the pointer from a box of an `Instance`.
     unsafe { &*plugin.cast() }
 }
@@ -136,12 +136,12 @@ unsafe fn original_extension(original: &clap_plugin, id: *const c_char) -> *cons
 }
 
 impl Instance {
-    pub fn host(&self) -> &clap_host {
+    fn host(&self) -> &clap_host {
         // SAFETY: the host outlives the instance.
         unsafe { &*self.host }
     }
 
-    pub fn host_extension<T>(&self, id: &CStr) -> *const T {
+    fn host_extension<T>(&self, id: &CStr) -> *const T {
         // SAFETY: the host is valid, and it offers this function on any thread from `init` on.
         self.host().get_extension.map_or(std::ptr::null(), |get| unsafe { get(self.host, id.as_ptr()) }.cast())
     }
@@ -354,5 +354,39 @@ unsafe extern "C" fn load_state(plugin: *const clap_plugin, stream: *const clap_
         };
         instance.request_restart_for_new_latency();
         is_loaded
+    }
+}
+
+fn corrected_gui(original: clap_plugin_gui) -> Gui {
+    let corrected = clap_plugin_gui {
+        set_parent: Some(set_gui_parent),
+        destroy: Some(destroy_gui),
+        set_scale: Some(set_gui_scale),
+        ..original
+    };
+    Gui::new(corrected, original)
+}
+
+unsafe extern "C" fn set_gui_parent(plugin: *const clap_plugin, window: *const clap_window) -> bool {
+    // SAFETY: both arguments are the host's.
+    unsafe { instance(plugin).gui.as_ref().is_some_and(|gui| gui.set_parent(plugin, window)) }
+}
+
+unsafe extern "C" fn destroy_gui(plugin: *const clap_plugin) {
+    // SAFETY: `plugin` is the host's pointer.
+    unsafe { instance(plugin).gui.as_ref().map_or((), |gui| gui.destroy(plugin)) }
+}
+
+unsafe extern "C" fn set_gui_scale(plugin: *const clap_plugin, scale: f64) -> bool {
+    // SAFETY: `plugin` is the host's pointer, and the host returns null or a table of the type that belongs to the id.
+    unsafe {
+        let instance = instance(plugin);
+        let host_gui = instance.host_extension::<clap_host_gui>(CLAP_EXT_GUI).as_ref();
+        let request_resize = |width, height| {
+            if let Some(request_resize) = host_gui.and_then(|host| host.request_resize) {
+                request_resize(instance.host, width, height);
+            }
+        };
+        instance.gui.as_ref().is_some_and(|gui| gui.set_scale(plugin, scale, request_resize))
     }
 }
