@@ -22,6 +22,9 @@ const LOW_HARMONICS_VERIFY_AT_START_S: f32 = 0.3;
 const PATIENCE_S: f32 = 0.8;
 const MAX_VERIFY_S: f32 = 6.0;
 const PROMISING_SCORE: f32 = 0.3;
+/// Any finding replaces a candidate whose score is below this. It may have learned from a silent stretch, which
+/// outweighs all later measurements.
+const MIN_SCORE: f32 = 0.03;
 /// A search has found the candidate's frequency again if the two differ by less than this.
 const SAME_HZ: f32 = 0.08;
 /// A finding this many times more prominent than the candidate's always replaces it. The candidate then had a wrong
@@ -67,6 +70,7 @@ impl Candidate {
     pub fn consider(&mut self, finding: Finding, now: i64, mode: Dehum) {
         if let Some(trial) = &mut self.trial
             && !self.model.is_absent()
+            && self.model.score > MIN_SCORE
             && finding.prominence < RESTART_PROMINENCE * trial.finding.prominence
         {
             let is_same = (finding.hz - self.model.hz(self.rate)).abs() < SAME_HZ;

@@ -38,6 +38,11 @@ pub struct Measurement {
 
 impl Measurement {
     pub const SILENT: Self = Self { amplitudes: [Complex::ZERO; HARMONICS], noise: [TINY_POWER; HARMONICS] };
+
+    /// Whether the whole window held digital silence.
+    pub fn is_silent(&self) -> bool {
+        self.noise[1] <= TINY_POWER
+    }
 }
 
 /// Advances a waveform's phase by `phase`, in radians at the fundamental.

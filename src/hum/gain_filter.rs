@@ -24,7 +24,7 @@ const RECALL: f32 = 0.02;
 const FADE: f32 = 3e-4;
 const JUMP: f32 = 1e-9;
 const STOP: f32 = 1e-3;
-const RETURN: f32 = 1e-3;
+const RETURN: f32 = 2e-4;
 /// The probability of a fade falls by this factor with each step of distance.
 const FADE_DECAY: f32 = 0.6;
 /// The smoothing coefficient per cycle of the past posteriors, which is a time constant of four seconds.

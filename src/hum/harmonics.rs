@@ -6,7 +6,7 @@
 //!
 //! Each harmonic is also tested against every measurement. It is not subtracted while that would add sound.
 
-use super::demodulator::{Amplitudes, Measurement, rotate};
+use super::demodulator::{Amplitudes, Measurement, WINDOW_CYCLES, rotate};
 use super::gain_filter::GainFilter;
 use super::likelihood::Term;
 use super::phase_filter::PhaseError;
@@ -99,6 +99,8 @@ pub struct Harmonics {
     pub level: GainFilter,
     /// The number of measurements so far.
     measurements: f32,
+    /// For this many more cycles, the window holds digital silence.
+    silent_cycles: usize,
 }
 
 impl Harmonics {
@@ -109,6 +111,7 @@ impl Harmonics {
             template: [Complex::ZERO; HARMONICS],
             level: GainFilter::new(),
             measurements: 0.0,
+            silent_cycles: 0,
         }
     }
 
@@ -118,6 +121,7 @@ impl Harmonics {
         self.template.fill(Complex::ZERO);
         self.level.reset();
         self.measurements = 0.0;
+        self.silent_cycles = 0;
     }
 
     /// The amplitudes to subtract, or `None` if there are none.
@@ -205,7 +209,15 @@ impl Harmonics {
 
     /// Updates the means and the template with a new measurement.
     pub fn learn(&mut self, measurement: &Measurement) {
-        if self.level.gain == 0.0 {
+        // Digital silence would get an almost infinite weight, and a hum that came later could never be learned.
+        if measurement.is_silent() {
+            if !(1..HARMONICS).any(|k| self.is_clear(k)) {
+                self.reset();
+            }
+            self.silent_cycles = WINDOW_CYCLES;
+        }
+        self.silent_cycles = self.silent_cycles.saturating_sub(1);
+        if self.level.gain == 0.0 || self.silent_cycles > 0 {
             return;
         }
         let is_first = self.measurements == 0.0;

@@ -3,6 +3,8 @@
 //! The searches alternate between two sections of the input. A long section reveals weak hum and gives a precise
 //! frequency. The quietest short section reveals hum in a pause between words or notes.
 
+use std::ops::Range;
+
 use super::Dehum;
 use super::lines::{Line, LineFinder, MAX_SECTION_S};
 use super::ranges;
@@ -41,6 +43,8 @@ struct Series {
     hz: f32,
     /// The sum of the logarithms of its lines' prominences.
     score: f32,
+    /// The sum of the powers of its lines, in the units of [`Line::power`].
+    power: f32,
 }
 
 /// The result of a search.
@@ -49,7 +53,7 @@ pub struct Finding {
     /// The fundamental of the best series.
     pub hz: f32,
     /// The position from which the series is presumed to be present. That is where the sound began if that was
-    /// recently, and otherwise the start of the section that was searched.
+    /// recently, and otherwise the start of the section that was searched, or of its part after a gap.
     pub start: i64,
     pub channel: usize,
     /// The sum of the logarithms of the prominences of the series' lines.
@@ -135,8 +139,13 @@ impl Search {
         if best.is_none() && mode == Dehum::Wide {
             best = best_series(lines, Dehum::Wide);
         }
-        let Series { hz, score } = best?;
-        Some(Finding { hz, start: if age == long { self.sound_start } else { start }, channel, prominence: score })
+        let Series { hz, score, power } = best?;
+        // Under a Hann window, a sine with the mean square P gives a line with the power P len² / 8.
+        let mean_square = 8.0 * power / (len as f32).powi(2);
+        let cycle = self.samples(hz.recip());
+        let start =
+            if age == long { self.sound_start } else { after_last_gap(ring, start..input.now, cycle, mean_square) };
+        Some(Finding { hz, start, channel, prominence: score })
     }
 
     /// Whether the series at `hz` consists of partials of a lower note. This repeats the test of the search on the
@@ -164,6 +173,20 @@ fn quietest_start(ring: &Ring, start: i64, total: i64, len: i64) -> i64 {
         }
     }
     quietest.1
+}
+
+/// Returns the position in `range` after the last cycle that is too quiet to hold hum with this mean square. A model
+/// that started earlier would give most weight to that cycle, and learn that there is no hum.
+fn after_last_gap(ring: &Ring, range: Range<i64>, cycle: i64, mean_square: f32) -> i64 {
+    const MAX_GAP_POWER: f32 = 0.03;
+    let mut start = range.start;
+    for i in 0..(range.end - range.start) / cycle {
+        let samples = ring.read(range.start + i * cycle, cycle as usize);
+        if simd::dot(samples, samples) < MAX_GAP_POWER * mean_square * cycle as f32 {
+            start = range.start + (i + 1) * cycle;
+        }
+    }
+    start
 }
 
 /// Returns the series with the highest score. Each prominent line is tried as every harmonic whose fundamental would be
@@ -248,7 +271,7 @@ fn fit_series(lines: &[Line], first: &Line, harmonic: usize, mode: Dehum) -> Opt
     }
     let (strongest, _) = argmax(powers);
     let is_music = series::is_note(strongest, |k| powers[k]) || belongs_to_note(lines, hz, deviation_hz);
-    (!is_music).then_some(Series { hz, score })
+    (!is_music).then_some(Series { hz, score, power: powers.iter().sum() })
 }
 
 /// Whether the series is only a subset of the partials of a lower note. For example, a note at 33.3 Hz has a partial on

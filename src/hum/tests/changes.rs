@@ -170,3 +170,30 @@ fn hum_that_begins_under_a_mix_is_found() {
         assert!(removed > 10.0, "seed {seed}: {removed} dB");
     }
 }
+
+#[test]
+fn hum_is_found_after_a_nearly_silent_stretch() {
+    let noise_floor = noise_floor(5.0, RATE);
+    let input = mix(&noise_floor, &mains(Kind::GroundLoop, 50.0, 5.0, RATE), 1.0);
+    for gain in [1e-2, 1e-4, 1e-6] {
+        for at_s in [0.5, 1.1, 1.37] {
+            let quiet: Vec<f32> = input.iter().map(|sample| gain * sample).collect();
+            let output = cancel(&switched(&quiet, &input, at_s), Dehum::Mains);
+            let removed = removed_db(&output, &noise_floor, span(4.0, 5.0));
+            assert!(removed > 20.0, "gain {gain} until {at_s} s: {removed} dB");
+        }
+    }
+}
+
+#[test]
+fn hum_is_learned_in_a_channel_that_was_silent_at_the_lock() {
+    let noise_floor = noise_floor(3.0, RATE);
+    let left = mix(&noise_floor, &mains(Kind::GroundLoop, 50.0, 3.0, RATE), 1.0);
+    let right = mix(&noise_floor, &mains(Kind::Sine, 50.0, 3.0, RATE), 1.0);
+    for at_s in [1.0, 1.513] {
+        let right = switched(&vec![0.0; right.len()], &right, at_s);
+        let (output, _) = cancel_channels(&[&left, &right], Dehum::Mains, RATE);
+        let removed = removed_db(&output[1], &noise_floor, span(2.2, 3.0));
+        assert!(removed > 20.0, "from {at_s} s: {removed} dB");
+    }
+}
