@@ -31,6 +31,7 @@ mod brush;
 mod choice;
 #[cfg(feature = "cli")]
 mod cli;
+mod dereverb;
 mod dsp;
 mod edit_id;
 #[cfg(feature = "editor")]
@@ -75,8 +76,9 @@ pub use preset::params::{Parameter, Settings};
 
 /// The values of the parameters that offer a choice.
 pub mod choices {
-    pub use crate::expander::{Analysis, Curve, Reference, Source};
+    pub use crate::expander::{Analysis, Curve, Reference};
     pub use crate::hum::Dehum;
+    pub use crate::noise_network::Source;
     pub use crate::objects::Method as ObjectMethod;
     pub use crate::preset::params::{Latency, Listen};
 }

@@ -73,6 +73,8 @@ pub struct Readings {
     pub overview: Overview,
     /// The hum that is being cancelled.
     pub hum: Option<Hum>,
+    /// Whether the noise is being estimated by the Voice network.
+    pub uses_voice_network: bool,
     /// How much sound the engine has learned from so far.
     pub learned_s: f32,
     pub latency_ms: f32,

@@ -8,9 +8,9 @@
 //! latency = 2 × future of the window + time over which a frame's work is spread + lookahead
 //! ```
 
-use crate::expander::Framing;
 use crate::expander::profile::Learner;
 use crate::hum;
+use crate::noise_network::Framing;
 use crate::preset::params::Latency;
 use crate::repair::healer::{Healer, MAX_GAP_S};
 use crate::transform::window::{DEFAULT_HZ, Extent, FINEST_HZ};

@@ -6,6 +6,7 @@ use super::scene::Scene;
 use super::timeline::Timeline;
 use crate::brush::canvas::NearbyMasks;
 use crate::dsp::ring::Input;
+use crate::expander::profile::Profile;
 use crate::follow::moment::{Moment, Occurrence};
 
 #[derive(Clone, Copy)]
@@ -29,5 +30,10 @@ impl<'a> StageContext<'a> {
     /// The masks of a layer that can affect a frame whose centre is at `stream_index`.
     pub fn masks(self, layer: usize, stream_index: i64) -> NearbyMasks<'a> {
         self.scene.canvas.layers[layer].near(self.moment(stream_index))
+    }
+
+    /// The noise profile that is in use.
+    pub fn profile(&self) -> Option<&'a Profile> {
+        self.learning.newer_profile().or(self.scene.profile.as_deref())
     }
 }

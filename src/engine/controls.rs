@@ -5,10 +5,28 @@ use crate::dsp::db_to_gain;
 use crate::expander::curves::StaticCurve;
 use crate::expander::{self, Analysis, Reference};
 use crate::hum::{self, Dehum};
-use crate::objects;
 use crate::preset::params::{Listen, Settings};
 use crate::transform::window::Extent;
 use crate::units::edit_db_to_gain;
+use crate::{dereverb, noise_network, objects};
+
+/// The gain at full noise reduction.
+fn min_gain(settings: &Settings) -> f32 {
+    if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 }
+}
+
+/// Returns `None` if no stage needs the noise network. `is_tracked` says whether the expander does.
+pub fn for_network(settings: &Settings, is_tracked: bool) -> Option<noise_network::Controls> {
+    let room = settings.dereverb > 0.0;
+    let source = if is_tracked { settings.source } else { noise_network::Source::Voice };
+    (is_tracked || room).then_some(noise_network::Controls { source, link: settings.stereo_link / 100.0, room })
+}
+
+/// Returns `None` if De-reverb is off.
+pub fn for_dereverb(settings: &Settings) -> Option<dereverb::Controls> {
+    let gains = noise_network::GainControls { link: settings.stereo_link / 100.0, floor: min_gain(settings) };
+    (settings.dereverb > 0.0).then_some(dereverb::Controls { amount: settings.dereverb / 100.0, gains })
+}
 
 /// Returns `None` if the expander has nothing to do. `chosen_window` is the window for the resolution that is set by
 /// hand or chosen automatically, before any mask overrides it.
@@ -24,15 +42,15 @@ pub fn for_expander(settings: &Settings, reference: Reference, chosen_window: Ex
         Analysis::Combined if settings.expander => edit_db_to_gain(db),
         _ => 1.0,
     };
-    let floor = if settings.expander { db_to_gain(-settings.reduction) } else { 1.0 };
+    let is_tracked = reference == Reference::Tracked;
+    let offset_db = if is_tracked { noise_network::threshold_offset_db(settings.source) } else { 0.0 };
     Some(expander::Controls {
         analysis: if is_part_soloed { Analysis::Combined } else { settings.analysis },
-        static_curve: StaticCurve { curve: settings.curve, ratio: settings.ratio, floor },
+        static_curve: StaticCurve { curve: settings.curve, ratio: settings.ratio, floor: min_gain(settings) },
         reference,
         chosen_window,
-        source: settings.source,
         fixed_level_db: settings.fixed_level,
-        threshold_db: settings.threshold,
+        threshold_db: settings.threshold + offset_db,
         attack_ms: settings.attack,
         release_ms: settings.release,
         link: settings.stereo_link / 100.0,

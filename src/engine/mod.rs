@@ -418,6 +418,11 @@ impl Engine {
         self.spectral.noise_floor(hz)
     }
 
+    /// Whether the noise is being estimated by the Voice network. With Source = Auto, this means that it hears speech alone.
+    pub(crate) fn uses_voice_network(&self) -> bool {
+        self.spectral.uses_voice_network()
+    }
+
     /// The hum that is being cancelled.
     pub(crate) fn hum(&self) -> Option<crate::hum::Hum> {
         self.waveform.stage::<crate::hum::Canceller>()?.hum()

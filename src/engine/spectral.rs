@@ -1,5 +1,5 @@
-//! The stages that work on the frames of the first pass: analysis, Heal, object removal, noise reduction, the first
-//! layer of masks, and resynthesis.
+//! The stages that work on the frames of the first pass: analysis, Heal, object removal, noise reduction, De-reverb,
+//! the first layer of masks, and resynthesis.
 //!
 //! A *step* is one stage for one channel. The [`schedule`](super::schedule) decides when each step runs.
 
@@ -11,10 +11,12 @@ use super::scene::Scene;
 use super::schedule::Step;
 use crate::audio::channel_set::ChannelSet;
 use crate::brush::painter::{Application, Painter};
+use crate::dereverb::{self, Dereverb};
 use crate::dsp::dc::DcFinder;
 use crate::dsp::fft::Fft;
-use crate::expander::{self, DocumentInputs, Expander};
+use crate::expander::{self, DocumentInputs, Expander, Reference};
 use crate::follow::moment::EditTime;
+use crate::noise_network::{self, NoiseNetwork};
 use crate::objects::remover::{MAX_ACTIVE_MATCHES, Remover, Report};
 use crate::objects::{self, ReadableRange};
 use crate::repair::healer::Healer;
@@ -29,10 +31,12 @@ enum Stage {
     RebuildGaps,
     /// Removes the object in this slot of the remover, which has one slot for each object that can sound at once.
     RemoveObject(usize),
-    EstimateNoise,
+    RunNetwork,
+    UpdateReference,
     ComputeGains,
     ApplyFourierGains,
     ApplyWaveletGains,
+    Dereverb,
     ApplyMasks,
     Resynthesise,
 }
@@ -42,10 +46,12 @@ fn stages() -> Vec<Stage> {
     let mut stages = vec![Stage::Analyse, Stage::RebuildGaps];
     stages.extend((0..MAX_ACTIVE_MATCHES).map(Stage::RemoveObject));
     stages.extend([
-        Stage::EstimateNoise,
+        Stage::RunNetwork,
+        Stage::UpdateReference,
         Stage::ComputeGains,
         Stage::ApplyFourierGains,
         Stage::ApplyWaveletGains,
+        Stage::Dereverb,
         Stage::ApplyMasks,
         Stage::Resynthesise,
     ]);
@@ -57,8 +63,10 @@ fn stages() -> Vec<Stage> {
 #[derive(Clone, Copy)]
 struct FramePlan {
     objects: objects::Controls,
-    /// `None` if the expander is skipped.
+    /// Each of these three is `None` if its stage is skipped.
+    network: Option<noise_network::Controls>,
     expander: Option<expander::Controls>,
+    dereverb: Option<dereverb::Controls>,
     masks: Application,
     /// Whether any stage needs the spectrum. If none does, the analysis FFT is skipped.
     needs_spectrum: bool,
@@ -74,7 +82,9 @@ pub struct SpectralChain {
     dc_finder: DcFinder,
     healer: Healer,
     remover: Remover,
+    network: NoiseNetwork,
     expander: Expander,
+    dereverb: Dereverb,
     painter: Painter,
 }
 
@@ -86,7 +96,9 @@ impl SpectralChain {
             stages: stages(),
             plan: FramePlan {
                 objects: controls::for_objects(&Default::default()),
+                network: None,
                 expander: None,
+                dereverb: None,
                 masks: Application { position: None, amount: 0.0, has_rebuilt: false },
                 needs_spectrum: false,
             },
@@ -102,7 +114,9 @@ impl SpectralChain {
                 budget.history(),
                 budget.tick() as usize,
             ),
-            expander: Expander::new(budget.tracker_framing(), max_extent, channels, budget.rate),
+            network: NoiseNetwork::new(budget.tracker_framing(), max_extent, channels, budget.rate),
+            expander: Expander::new(max_extent, channels, budget.rate),
+            dereverb: Dereverb::new(max_extent),
             painter: Painter::new(max_extent, channels),
         }
     }
@@ -131,7 +145,16 @@ impl SpectralChain {
         let settings = context.automation.at(centre);
         self.frame.place(centre, extent);
         self.dc_finder.update(context.input.rings, centre + extent.future as i64, &mut self.frame.spectra.offsets);
-        let expander = controls::for_expander(settings, context.learning.reference(settings), chosen_window);
+        let reference = match context.learning.reference(settings) {
+            // Until a profile has been learned, the tracked reference is the best substitute.
+            Reference::Learned if context.profile().is_none() => Reference::Tracked,
+            reference => reference,
+        };
+        let expander = controls::for_expander(settings, reference, chosen_window);
+        let network = controls::for_network(settings, expander.is_some() && reference == Reference::Tracked);
+        if network.is_none() && self.plan.network.is_some() {
+            self.network.reset();
+        }
         if expander.is_none() && self.plan.expander.is_some() {
             self.expander.reset();
         }
@@ -142,8 +165,10 @@ impl SpectralChain {
             amount: settings.mask_amount / 100.0,
             has_rebuilt: is_masked && self.healer.has_gap_in(centre - 2 * span..centre + 2 * span, ChannelSet::ALL),
         };
-        let needs_spectrum = expander.is_some() || is_masked || self.remover.is_active();
-        self.plan = FramePlan { objects: controls::for_objects(settings), expander, masks, needs_spectrum };
+        let needs_spectrum = network.is_some() || expander.is_some() || is_masked || self.remover.is_active();
+        let dereverb = controls::for_dereverb(settings);
+        self.plan =
+            FramePlan { objects: controls::for_objects(settings), network, expander, dereverb, masks, needs_spectrum };
     }
 
     /// Runs one stage for one channel. A stage that has nothing to do in this frame is skipped.
@@ -157,7 +182,7 @@ impl SpectralChain {
     ) {
         let StageContext { input, scene, .. } = context;
         let ring = &input.rings[channel];
-        let Self { plan, frame, expander, .. } = self;
+        let Self { plan, frame, network, expander, .. } = self;
         let start = frame.spectra.start();
         let span = frame.spectra.extent().span();
         match (stage, &plan.expander) {
@@ -174,16 +199,22 @@ impl SpectralChain {
             (Stage::RemoveObject(slot), _) if plan.needs_spectrum => {
                 self.remover.remove(slot, channel, frame, &scene.library, &plan.objects, fft);
             }
-            (Stage::EstimateNoise, Some(controls)) => {
-                let profile = context.learning.newer_profile().or(scene.profile.as_deref());
-                let document = DocumentInputs { profile, curve: &scene.curve };
-                expander.estimate_noise(channel, frame, controls, document, input, fft);
+            // The network and the reference process all channels in one call.
+            (Stage::RunNetwork, _) if let (0, Some(controls)) = (channel, &plan.network) => {
+                network.update(frame, input, controls, fft);
             }
-            (Stage::ComputeGains, Some(controls)) => expander.compute_gains(channel, frame, controls),
+            (Stage::UpdateReference, Some(controls)) if channel == 0 => {
+                let document = DocumentInputs { profile: context.profile(), curve: &scene.curve };
+                expander.update_reference(&frame.spectra, controls, document, network);
+            }
+            (Stage::ComputeGains, Some(controls)) => expander.compute_gains(channel, frame, controls, network),
             (Stage::ApplyFourierGains, Some(controls)) => {
                 expander.apply_fourier_gains(channel, frame, controls, ring, fft)
             }
             (Stage::ApplyWaveletGains, Some(controls)) => expander.apply_wavelet_gains(channel, frame, controls),
+            (Stage::Dereverb, _) if let Some(controls) = plan.dereverb => {
+                self.dereverb.apply(channel, frame, network, controls, fft);
+            }
             // The painter processes all channels in one call.
             (Stage::ApplyMasks, _) if channel == 0 && plan.masks.amount > 0.0 && plan.needs_spectrum => {
                 let masks = context.masks(0, frame.spectra.centre);
@@ -211,8 +242,8 @@ impl SpectralChain {
         let settings = context.automation.at(input.now);
         // The first input sample that a frame may still read.
         let oldest = input.now - (self.budget.latency_samples + self.frame.spectra.extent().past) as i64;
-        if let (Some(centre), Some(controls)) = (waiting_long_frame, &self.plan.expander) {
-            self.expander.precompute_frame(centre, input, controls, fft);
+        if let (Some(centre), Some(controls)) = (waiting_long_frame, &self.plan.network) {
+            self.network.precompute_frame(centre, input, controls, fft);
         }
         let moment = context.moment(input.now);
         if settings.mask_amount > 0.0 {
@@ -251,13 +282,15 @@ impl SpectralChain {
         self.dc_finder.reset();
         self.healer.reset();
         self.remover.reset();
+        self.network.reset();
         self.expander.reset();
         self.painter.reset();
     }
 
     /// Continues with the noise estimate of `other`, which this chain replaces.
     pub fn inherit_state_from(&mut self, other: &Self) {
-        self.expander.inherit_state_from(&other.expander);
+        self.network.copy_state_from(&other.network);
+        self.plan.network = other.plan.network;
         self.expander.document_changed();
     }
 
@@ -274,7 +307,12 @@ impl SpectralChain {
     /// The reference at a frequency in the last frame, as power relative to a full-scale sine.
     pub fn noise_floor(&self, hz: f32) -> f32 {
         let spectra = &self.frame.spectra;
-        self.expander.reference_at(hz, spectra) / spectra.window.full_scale_power()
+        self.expander.reference_at(hz, spectra, &self.network) / spectra.window.full_scale_power()
+    }
+
+    /// Whether most of the noise estimate of some channel comes from the Voice network.
+    pub fn uses_voice_network(&self) -> bool {
+        self.network.voice_share() > 0.5
     }
 
     /// Removes and returns the oldest report of a detected object.

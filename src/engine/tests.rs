@@ -4,10 +4,12 @@
 //! kind of property.
 
 mod anchors;
+mod auto;
 mod automation;
 mod brush;
 mod channels;
 mod composition;
+mod dereverb;
 mod expander;
 mod follow;
 mod hum;
@@ -136,8 +138,8 @@ fn anchored(mut document: Document, input: &[f32]) -> Document {
 /// Combinations of settings that together exercise the main processing paths.
 const MODES: [&str; 5] = [
     "",
-    "latency=live analysis=wavelet curve=soft reference=learned stereo_link=40 declick=70",
-    "latency=fine analysis=combined auto_resolution=on attack=5 release=50 source=voice declick=50",
+    "latency=live analysis=wavelet curve=soft reference=learned stereo_link=40 declick=70 dereverb=60",
+    "latency=fine analysis=combined auto_resolution=on attack=5 release=50 source=voice declick=50 dereverb=100",
     "latency=fine resolution=5 curve=reverse_soft reference=level object_method=stamp object_heal=on",
     "resolution=800 curve=hard reference=fixed object_method=subtract listen=residual",
 ];
@@ -237,6 +239,7 @@ fn changing_a_parameter_does_not_cause_a_click() {
         ("reduction", "0"),
         ("ratio", "9"),
         ("declick", "50"),
+        ("dereverb", "100"),
     ] {
         let mut settings = preset("reference=fixed fixed_level=-10 curve=soft", Document::default()).settings;
         let mut engine = engine("");

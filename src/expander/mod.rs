@@ -4,8 +4,8 @@
 //! threshold is measured from a noise level, which is called the reference. The expander works on Fourier bins, on
 //! wavelet coefficients, or on both: sinusoids in the Fourier domain, and the residual in the wavelet domain.
 //!
-//! For each frame, the engine calls four steps of [`Expander`] in order. It calls each step for every channel before it
-//! goes on to the next step.
+//! For each frame, the engine calls four steps of [`Expander`] in order. It calls each step after the first for every
+//! channel before it goes on to the next step.
 
 pub mod curves;
 pub mod profile;
@@ -25,10 +25,10 @@ use wavelets::WaveletExpander;
 use crate::choice::choice;
 use crate::dsp::fft::Fft;
 use crate::dsp::regrid::regrid_in_place;
-use crate::dsp::ring::{Input, Ring};
+use crate::dsp::ring::Ring;
 use crate::dsp::simd::{self, apply, kernel};
 use crate::dsp::{Complex, db_to_power};
-pub use crate::noise_network::{Framing, Source};
+use crate::noise_network::{GainControls, NoiseNetwork};
 use crate::transform::frame::{Frame, Spectra};
 use crate::transform::gain_curve::GainCurve;
 use crate::transform::sinusoids::SinusoidExtractor;
@@ -43,8 +43,8 @@ choice!(Reference { Tracked = "tracked", Learned = "learned", Level = "level", F
 pub struct Controls {
     pub analysis: Analysis,
     pub static_curve: StaticCurve,
+    /// It is `Learned` only if there is a profile.
     pub reference: Reference,
-    pub source: Source,
     /// The window that the Resolution parameter or automatic resolution has chosen. Under a mask, a frame may have a
     /// different window.
     pub chosen_window: Extent,
@@ -101,8 +101,9 @@ pub struct Expander {
 }
 
 impl Controls {
-    fn for_network(&self) -> crate::noise_network::Controls {
-        crate::noise_network::Controls { source: self.source, link: self.link, floor: self.static_curve.floor }
+    /// Whether the gains come from the noise network. That network gives each channel its own gains.
+    fn uses_network_gains(&self) -> bool {
+        self.reference == Reference::Tracked && self.static_curve.curve == Curve::Smooth
     }
 
     /// The number of gain sets that a static curve needs: one if the channels are fully linked, and otherwise one for
@@ -113,12 +114,11 @@ impl Controls {
 }
 
 impl Expander {
-    /// The noise network always uses the windows in `framing`, whichever window the engine's frames have.
-    pub fn new(framing: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(max_extent: Extent, channels: usize, rate: f32) -> Self {
         let bins = max_extent.bins();
         let new_gain_set = |_| GainSet { gains: vec![1.0; bins], estimator: GainEstimator::new(bins) };
         Self {
-            references: References::new(framing, max_extent, channels, rate),
+            references: References::new(max_extent, channels, rate),
             gain_sets: (0..channels).map(new_gain_set).collect(),
             active_gain_sets: 0,
             bins: 0,
@@ -136,60 +136,33 @@ impl Expander {
         self.active_gain_sets = 0;
     }
 
-    /// Copies the noise estimate from the expander that this one replaces.
-    pub fn inherit_state_from(&mut self, other: &Self) {
-        self.references.is_tracking = other.references.is_tracking;
-        self.references.tracked.copy_state_from(&other.references.tracked);
-    }
-
     /// Must be called when the noise profile or the threshold curve has changed.
     pub fn document_changed(&mut self) {
         self.references.document_changed();
     }
 
     /// The power of the reference at a frequency in the last frame, without Threshold and the threshold curve.
-    pub fn reference_at(&self, hz: f32, spectra: &Spectra) -> f32 {
-        self.references.mean_at(hz, spectra)
+    pub fn reference_at(&self, hz: f32, spectra: &Spectra, network: &NoiseNetwork) -> f32 {
+        self.references.mean_at(hz, spectra, network)
     }
 
-    /// Does part of the noise tracking in advance, for a frame at `centre` that is not due yet.
-    pub fn precompute_frame(&mut self, centre: i64, input: Input, controls: &Controls, fft: &mut Fft) {
-        self.references.tracked.precompute_frame(centre, input, &controls.for_network(), fft);
-    }
-
-    /// Step 1 of a frame: computes the reference and the threshold.
-    pub fn estimate_noise(
+    /// Step 1 of a frame: computes the reference and the threshold for all channels. With the tracked reference,
+    /// `network` must be up to date for the frame.
+    pub fn update_reference(
         &mut self,
-        channel: usize,
-        frame: &Frame,
+        spectra: &Spectra,
         controls: &Controls,
         sources: DocumentInputs,
-        input: Input,
-        fft: &mut Fft,
+        network: &mut NoiseNetwork,
     ) {
-        if channel == 0 {
-            // Until a profile has been learned, the tracked reference is the best substitute.
-            let lacks_profile = controls.reference == Reference::Learned && sources.profile.is_none();
-            self.references.set_tracking(controls.reference == Reference::Tracked || lacks_profile);
-            if self.references.is_tracking {
-                self.references.tracked.update(frame, input, &controls.for_network(), fft);
-            }
-        }
-        if channel + 1 == self.gain_sets.len() {
-            self.prepare_gain_sets(frame.spectra.extent().bins(), controls);
-            self.references.update(&frame.spectra, controls, self.active_gain_sets, sources);
-        }
-    }
-
-    /// Whether the gains come from the noise network. That network gives each channel its own gains.
-    fn uses_network_gains(&self, controls: &Controls) -> bool {
-        self.references.is_tracking && controls.static_curve.curve == Curve::Smooth
+        self.prepare_gain_sets(spectra.extent().bins(), controls);
+        self.references.update(spectra, controls, self.active_gain_sets, sources, network);
     }
 
     /// Resets the gain sets that come into use, and resamples the others if the number of bins has changed.
     fn prepare_gain_sets(&mut self, bins: usize, controls: &Controls) {
         let channels = self.gain_sets.len();
-        let count = if self.uses_network_gains(controls) { channels } else { controls.gain_set_count(channels) };
+        let count = if controls.uses_network_gains() { channels } else { controls.gain_set_count(channels) };
         for (i, gain_set) in self.gain_sets[..count].iter_mut().enumerate() {
             if i >= self.active_gain_sets {
                 gain_set.estimator.reset();
@@ -204,7 +177,7 @@ impl Expander {
 
     /// Step 2 of a frame: computes the Fourier gains of one gain set. The engine passes each channel's index, and an
     /// index that has no active gain set is ignored.
-    pub fn compute_gains(&mut self, gain_set: usize, frame: &Frame, controls: &Controls) {
+    pub fn compute_gains(&mut self, gain_set: usize, frame: &Frame, controls: &Controls, network: &mut NoiseNetwork) {
         if gain_set >= self.active_gain_sets {
             return;
         }
@@ -215,11 +188,8 @@ impl Expander {
         };
         let Some(offset_db) = offset_db else { return };
         let extent = frame.spectra.extent();
-        let network_share = if self.uses_network_gains(controls) {
-            self.references.tracked.network_share(extent, controls.chosen_window)
-        } else {
-            0.0
-        };
+        let network_share =
+            if controls.uses_network_gains() { network.network_share(extent, controls.chosen_window) } else { 0.0 };
         if network_share < 1.0 {
             self.apply_curve(gain_set, frame, controls, db_to_power(-offset_db));
         } else {
@@ -227,12 +197,8 @@ impl Expander {
         }
         let mut targets = &self.targets[..self.bins];
         if network_share > 0.0 {
-            let gains = self.references.tracked.gains(
-                gain_set,
-                &controls.for_network(),
-                controls.threshold_db + offset_db,
-                extent,
-            );
+            let gain_controls = GainControls { link: controls.link, floor: controls.static_curve.floor };
+            let gains = network.gains(gain_set, gain_controls, controls.threshold_db + offset_db, extent);
             if network_share < 1.0 {
                 blend(&mut self.targets, gains, network_share);
                 targets = &self.targets[..self.bins];

@@ -5,11 +5,12 @@
 //! threshold curve and by the Threshold parameter.
 
 use super::profile_fitter::ProfileFitter;
-use super::{Analysis, Controls, Curve, DocumentInputs, Reference};
+use super::{Analysis, Controls, DocumentInputs, Reference};
+use crate::audio::MAX_CHANNELS;
 use crate::dsp::cached::Cached;
 use crate::dsp::simd::{self, apply, exp2, kernel};
 use crate::dsp::{DB_PER_LOG2, TINY_POWER, db_to_power, regrid};
-use crate::noise_network::{Framing, Tracked};
+use crate::noise_network::NoiseNetwork;
 use crate::transform::frame::{Spectra, link_weight};
 use crate::transform::window::Extent;
 
@@ -17,9 +18,10 @@ use crate::transform::window::Extent;
 const AUDIBLE_HZ: f32 = 20_000.0;
 
 pub struct References {
-    pub tracked: Tracked,
-    /// Whether the tracked reference is in use.
-    pub is_tracking: bool,
+    /// Whether the last frame used the tracked reference.
+    is_tracking: bool,
+    /// Whether each channel had a reference in the last frame. With the tracked reference, a muted channel has none.
+    has_reference: [bool; MAX_CHANNELS],
     /// Whether the last frame needed only the noise network's gains. In that case `power` and `thresholds` were not
     /// computed.
     is_power_skipped: bool,
@@ -43,11 +45,11 @@ pub struct References {
 }
 
 impl References {
-    pub fn new(framing: Framing, max_extent: Extent, channels: usize, rate: f32) -> Self {
+    pub fn new(max_extent: Extent, channels: usize, rate: f32) -> Self {
         let bins = vec![0.0; max_extent.bins()];
         Self {
-            tracked: Tracked::new(framing, max_extent, channels, rate),
             is_tracking: false,
+            has_reference: [true; MAX_CHANNELS],
             is_power_skipped: false,
             power: vec![bins.clone(); channels],
             thresholds: vec![bins.clone(); channels],
@@ -61,16 +63,8 @@ impl References {
     }
 
     pub fn reset(&mut self) {
-        self.set_tracking(false);
         self.is_power_skipped = false;
         self.count = 0;
-    }
-
-    pub fn set_tracking(&mut self, is_tracking: bool) {
-        if self.is_tracking && !is_tracking {
-            self.tracked.reset();
-        }
-        self.is_tracking = is_tracking;
     }
 
     pub fn document_changed(&mut self) {
@@ -78,9 +72,9 @@ impl References {
     }
 
     /// The reference of the last frame at a frequency, averaged over the channels.
-    pub fn mean_at(&self, hz: f32, spectra: &Spectra) -> f32 {
+    pub fn mean_at(&self, hz: f32, spectra: &Spectra, network: &NoiseNetwork) -> f32 {
         if self.is_power_skipped {
-            return self.tracked.mean_noise_at(hz);
+            return network.mean_noise_at(hz);
         }
         let bin = hz / spectra.bin_hz();
         self.power[..self.count].iter().map(|power| regrid::at(&power[..self.bins], bin) / self.count as f32).sum()
@@ -101,7 +95,7 @@ impl References {
     /// so it is left out of the linked average, unless all channels are silent.
     pub fn channel_weight(&self, gain_set: usize, channel: usize, link: f32) -> f32 {
         let channels = self.power.len();
-        let is_included = |channel: usize| !self.is_tracking || self.tracked.has_estimate(channel);
+        let is_included = |channel: usize| self.has_reference[channel];
         let included = (0..channels).filter(|&channel| is_included(channel)).count();
         if included == 0 {
             link_weight(gain_set, channel, link, channels)
@@ -113,7 +107,18 @@ impl References {
     }
 
     /// Computes the reference and the threshold for a frame. `gain_sets` is the number of gain sets in use.
-    pub fn update(&mut self, spectra: &Spectra, controls: &Controls, gain_sets: usize, sources: DocumentInputs) {
+    pub fn update(
+        &mut self,
+        spectra: &Spectra,
+        controls: &Controls,
+        gain_sets: usize,
+        sources: DocumentInputs,
+        network: &mut NoiseNetwork,
+    ) {
+        self.is_tracking = controls.reference == Reference::Tracked;
+        for channel in 0..self.power.len() {
+            self.has_reference[channel] = !self.is_tracking || network.has_estimate(channel);
+        }
         let extent = spectra.extent();
         let bins = extent.bins();
         self.bins = bins;
@@ -122,19 +127,20 @@ impl References {
             for (k, factor) in curve[..bins].iter_mut().enumerate() {
                 *factor = exp2(sources.curve.db_at(k as f32 * spectra.bin_hz()) / DB_PER_LOG2);
             }
-            self.tracked.set_curve(sources.curve);
+            network.set_curve(sources.curve);
         });
-        self.is_power_skipped = self.is_tracking
-            && self.tracked.network_share(extent, controls.chosen_window) == 1.0
-            && controls.analysis == Analysis::Fourier
-            && controls.static_curve.curve == Curve::Smooth;
+        self.is_power_skipped = controls.uses_network_gains()
+            && network.network_share(extent, controls.chosen_window) == 1.0
+            && controls.analysis == Analysis::Fourier;
         if self.is_power_skipped {
             return;
         }
         for (i, (power, threshold)) in self.power.iter_mut().zip(&mut self.thresholds).enumerate().take(self.count) {
             let power = &mut power[..bins];
             match (controls.reference, sources.profile) {
-                (Reference::Tracked, _) | (Reference::Learned, None) => self.tracked.write_noise(i, spectra, power),
+                (Reference::Tracked, _) => network.write_noise(i, spectra, power),
+                // The profile was deleted after the frame began, so the frame keeps the last reference.
+                (Reference::Learned, None) => {}
                 (Reference::Learned, Some(profile)) => {
                     self.profile.update((self.document_version, extent), |fitted| {
                         self.fitter.fit(profile, spectra, &mut fitted[..bins]);

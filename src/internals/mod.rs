@@ -3,6 +3,7 @@
 
 #[cfg(feature = "editor")]
 mod headless_editor;
+mod training;
 
 use std::sync::Arc;
 

@@ -41,7 +41,7 @@ pub fn narrow_cells_of(bands: &PerBand) -> &PerNarrowCell {
     &bands.as_chunks().0[0]
 }
 
-#[inline(always)]
+#[cfg(feature = "internals")]
 pub fn cells_of_mut(bands: &mut PerBand) -> &mut PerCell {
     &mut bands.as_chunks_mut().0[0]
 }
@@ -52,6 +52,15 @@ fn width_hz(band: usize) -> f64 {
         NARROW_CELLS..CELLS => CELL_HZ * (2.0 * WIDENING.powi((band - NARROW_CELLS) as i32)).round(),
         _ => ULTRASOUND_BAND_HZ * ULTRASOUND_WIDENING.powi((band - CELLS) as i32),
     }
+}
+
+/// The lower edge of each band, followed by the upper edge of the last.
+pub fn edges_hz() -> [f64; BANDS + 1] {
+    let mut edges_hz = [-0.5 * CELL_HZ; BANDS + 1];
+    for band in 0..BANDS {
+        edges_hz[band + 1] = edges_hz[band] + width_hz(band);
+    }
+    edges_hz
 }
 
 /// The mapping between the bins of one window and the bands.
@@ -66,10 +75,7 @@ pub struct Bands {
 
 impl Bands {
     pub fn new(extent: Extent, rate: f32) -> Self {
-        let mut edges_hz = [-0.5 * CELL_HZ; BANDS + 1];
-        for band in 0..BANDS {
-            edges_hz[band + 1] = edges_hz[band] + width_hz(band);
-        }
+        let edges_hz = edges_hz();
         let bins = extent.bins();
         let mut edges = edges_hz.map(|hz| (hz * extent.fft_size() as f64 / f64::from(rate)).ceil() as usize);
         edges[BANDS] = edges[BANDS].max(bins);

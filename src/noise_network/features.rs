@@ -1,7 +1,7 @@
 //! Lists the network's inputs for each cell, and computes those that depend only on power.
 //!
 //! Each power feature is the log2 of a ratio of powers, so it does not depend on the level of the sound. It is scaled
-//! to lie roughly between -1 and 1. The network was trained with these scales: see `training/hushtrain/features.py`.
+//! to lie roughly between -1 and 1. A change to any feature needs new training.
 
 use super::cells::{CELLS, PerCell};
 use super::floors::Floors;

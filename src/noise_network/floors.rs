@@ -1,7 +1,7 @@
 //! Two classic noise estimates, which the network receives as inputs and corrects. The "minimum" uses minimum
 //! statistics (Martin). The "floor" is a recursive average weighted by speech presence (after Gerkmann and Hendriks).
 //!
-//! The network was trained with these constants: see `training/hushtrain/features.py`.
+//! A change to any of these constants needs new training.
 
 use super::cells::{CELLS, PerCell};
 use super::smoothing::SmoothingCoefficients;

@@ -55,14 +55,25 @@ pub fn to_float(input: i16, range: u8) -> f32 {
 #[repr(C, align(32))]
 struct Vector([[i16; 2]; LANES]);
 
+/// Whether the processor has the instructions that [`multiply_add`] uses if `FMA` is true.
 #[inline(always)]
-fn multiply_add<const FMA: bool>(sums: &mut [i32; LANES], inputs: [i16; 2], weights: &Vector) {
+fn has_vector_instructions() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return is_x86_feature_detected!("avx2");
+    #[cfg(not(target_arch = "x86_64"))]
+    true
+}
+
+/// # Safety
+/// If `FMA` is true, [`has_vector_instructions`] must be true.
+#[inline(always)]
+unsafe fn multiply_add<const FMA: bool>(sums: &mut [i32; LANES], inputs: [i16; 2], weights: &Vector) {
     #[cfg(target_arch = "x86_64")]
     if FMA {
         use std::arch::x86_64::{_mm256_add_epi32, _mm256_madd_epi16, _mm256_set1_epi32};
 
         use bytemuck::must_cast;
-        // SAFETY: a kernel sets `FMA` on x86-64 only after it has found AVX2.
+        // SAFETY: the caller has checked that the processor has AVX2.
         *sums = must_cast(unsafe {
             let products = _mm256_madd_epi16(_mm256_set1_epi32(must_cast(inputs)), must_cast(*weights));
             _mm256_add_epi32(must_cast(*sums), products)
@@ -99,6 +110,7 @@ impl<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8> Inte
     /// about nine: that many vectors of sums keep the multipliers busy and still fit in the registers.
     #[inline(always)]
     pub fn add_product<const FMA: bool, const HEIGHT: usize>(&self, rows: &[[i16; IN]], out: &mut [[f32; OUT]]) {
+        assert!(!FMA || has_vector_instructions(), "a kernel sets FMA only if the processor has it");
         for (tile, weights) in self.tiles.chunks_exact(IN / 2).enumerate().take(OUT / (TILE * LANES)) {
             for (rows, out) in rows.as_chunks::<HEIGHT>().0.iter().zip(out.as_chunks_mut::<HEIGHT>().0) {
                 let mut sums = [[[0; LANES]; TILE]; HEIGHT];
@@ -106,7 +118,8 @@ impl<const IN: usize, const OUT: usize, const TILE: usize, const RANGE: u8> Inte
                     for r in 0..HEIGHT {
                         let inputs = rows[r].as_chunks().0[pair];
                         for v in 0..TILE {
-                            multiply_add::<FMA>(&mut sums[r][v], inputs, &weights[v]);
+                            // SAFETY: the assertion above checks the processor.
+                            unsafe { multiply_add::<FMA>(&mut sums[r][v], inputs, &weights[v]) };
                         }
                     }
                 }

@@ -1,9 +1,14 @@
-//! The layers of the noise network. They are inlined into the network's vector kernels.
+//! The layers of the noise network and the classifier. They are inlined into the vector kernels of both.
 
-use super::cells::GROUPS;
+use super::analysis::Conditions;
+use super::cells::{GROUP_CELLS, GROUPS};
+use super::features::{BODY_FEATURES, Features};
 use super::integer::{IntegerMatrix, WEIGHT_SCALE, quantised};
 use super::weights::Reader;
-use crate::dsp::simd::{self, fma};
+use crate::dsp::simd::{self, apply, fma, kernel};
+
+/// The slope of the leaky ReLU for negative inputs.
+const LEAK: f32 = 0.1;
 
 /// Aligns a value to a cache line, so that no SIMD vector in it spans two cache lines.
 #[repr(align(64))]
@@ -18,8 +23,97 @@ fn tanh<const FMA: bool>(x: f32) -> f32 {
 }
 
 #[inline(always)]
-fn gate_sigmoid<const FMA: bool>(x: f32) -> f32 {
+pub fn gate_sigmoid<const FMA: bool>(x: f32) -> f32 {
     fma::<FMA>(0.5, tanh::<FMA>(0.5 * x), 0.5)
+}
+
+type GroupedFeatures = [[i16; BODY_FEATURES * GROUP_CELLS]; GROUPS];
+
+/// The quantised features of one audio channel, and of a second channel if the two share the recurrent layers.
+pub struct BodyInputs {
+    first: GroupedFeatures,
+    second: Option<GroupedFeatures>,
+}
+
+impl BodyInputs {
+    pub fn new(first: &Features, second: Option<&Features>) -> Self {
+        Self { first: grouped(first), second: second.map(grouped) }
+    }
+}
+
+#[apply(kernel)]
+fn grouped(features: &Features) -> GroupedFeatures {
+    let by_feature = quantised::<BODY_FEATURES, _>(&features.in_order().as_chunks().0[0]);
+    let mut by_group = [[0; BODY_FEATURES * GROUP_CELLS]; GROUPS];
+    for (g, group) in by_group.iter_mut().enumerate() {
+        for (cells, feature) in group.as_chunks_mut::<GROUP_CELLS>().0.iter_mut().zip(&by_feature) {
+            *cells = feature.as_chunks().0[g];
+        }
+    }
+    by_group
+}
+
+/// The input layer, from the features of a group's cells to the group's activations.
+pub struct Embedding<const CHANNELS: usize, const TILE: usize> {
+    weights: IntegerMatrix<{ BODY_FEATURES * GROUP_CELLS }, CHANNELS, TILE>,
+    /// A bias for each group, which tells the shared layers where the group is in the spectrum.
+    position_embedding: [[f32; CHANNELS]; GROUPS],
+    condition_weights: [[f32; CHANNELS]; Conditions::COUNT],
+    /// The weights of the absolute difference between two linked audio channels, which is added to their mean.
+    difference_weights: [f32; CHANNELS],
+}
+
+impl<const CHANNELS: usize, const TILE: usize> Embedding<CHANNELS, TILE> {
+    pub fn read(reader: &mut Reader) -> Self {
+        Self {
+            weights: reader.matrix(),
+            position_embedding: reader.floats(),
+            condition_weights: reader.floats(),
+            difference_weights: reader.floats(),
+        }
+    }
+
+    /// Writes the activations to `x`. Two equal audio channels give exactly the same result as one of them alone.
+    #[inline(always)]
+    pub fn apply<const FMA: bool, const HEIGHT: usize>(
+        &self,
+        inputs: &BodyInputs,
+        conditions: &Conditions,
+        x: &mut [[f32; CHANNELS]; GROUPS],
+    ) {
+        let mut shared = [0.0; CHANNELS];
+        for (value, weights) in conditions.in_order().iter().zip(&self.condition_weights) {
+            for i in 0..CHANNELS {
+                shared[i] += value * weights[i];
+            }
+        }
+        self.apply_to_channel::<FMA, HEIGHT>(&inputs.first, &shared, x);
+        let Some(second) = &inputs.second else { return };
+        let Aligned(other) = &mut Aligned([[0.0; CHANNELS]; GROUPS]);
+        self.apply_to_channel::<FMA, HEIGHT>(second, &shared, other);
+        for (x, other) in x.iter_mut().zip(other) {
+            for i in 0..CHANNELS {
+                x[i] = 0.5 * (x[i] + other[i]) + self.difference_weights[i] * (x[i] - other[i]).abs();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn apply_to_channel<const FMA: bool, const HEIGHT: usize>(
+        &self,
+        features: &GroupedFeatures,
+        bias: &[f32; CHANNELS],
+        x: &mut [[f32; CHANNELS]; GROUPS],
+    ) {
+        *x = self.position_embedding;
+        self.weights.add_product::<FMA, HEIGHT>(features, x);
+        for group in x {
+            for i in 0..CHANNELS {
+                let sum = group[i] + bias[i];
+                group[i] = simd::max(sum, LEAK * sum);
+            }
+        }
+    }
 }
 
 /// A gated recurrent unit (GRU). `GATES` must be three times `WIDTH`, because the weights of the reset gate, the update

@@ -1,5 +1,5 @@
 //! Computes the phase features of the narrow cells. They distinguish a steady tone from noise of the same level, and an
-//! onset from a decay. See `training/hushtrain/phase.py`.
+//! onset from a decay.
 
 use std::f64::consts::TAU;
 

@@ -1,7 +1,6 @@
 //! Computes the harmonicity feature, which says how well each narrow cell matches a harmonic of the frame's pitch.
 //!
 //! The spectrum is correlated with one comb for each candidate pitch period, and the combs that fit best are averaged.
-//! See `training/hushtrain/pitch.py`.
 
 use std::f64::consts::TAU;
 use std::sync::LazyLock;

@@ -121,7 +121,9 @@ impl Refiner {
             return;
         }
         let x = &mut self.activations[0];
-        embed(self.weights, features, &compute_estimate_features(self.combs, features, estimate), source, x);
+        let [own, voice] = [source, Source::Voice].map(|source| &self.weights.source[source as usize]);
+        let source = std::array::from_fn(|i| own[i] + estimate.voice_share * (voice[i] - own[i]));
+        embed(self.weights, features, &compute_estimate_features(self.combs, features, estimate), &source, x);
         for (layer, history) in self.layer_inputs.iter_mut().enumerate() {
             convolve(self.weights, layer, history, frame, x);
         }
@@ -134,7 +136,7 @@ impl Refiner {
 }
 
 #[apply(kernel)]
-fn compute_estimate_features(combs: &Combs, features: &Features, estimate: &Estimate) -> EstimateFeatures {
+pub fn compute_estimate_features(combs: &Combs, features: &Features, estimate: &Estimate) -> EstimateFeatures {
     let mut out = EstimateFeatures::zeroed();
     let mut wanted_power = [0.0; CELLS];
     for (k, wanted_power) in wanted_power.iter_mut().enumerate() {
@@ -152,7 +154,13 @@ fn compute_estimate_features(combs: &Combs, features: &Features, estimate: &Esti
 }
 
 #[apply(kernel)]
-fn embed(weights: &Weights, features: &Features, estimate: &EstimateFeatures, source: Source, x: &mut Activations) {
+fn embed(
+    weights: &Weights,
+    features: &Features,
+    estimate: &EstimateFeatures,
+    source: &[f32; CHANNELS],
+    x: &mut Activations,
+) {
     let mut by_cell = [[0.0; INPUTS]; CELLS];
     for (i, input) in features.in_order().iter().chain(estimate.in_order()).enumerate() {
         for k in 0..CELLS {
@@ -161,7 +169,6 @@ fn embed(weights: &Weights, features: &Features, estimate: &EstimateFeatures, so
     }
     *x = weights.position_embedding;
     weights.embed.add_product::<FMA, 4>(&quantised(&by_cell), x);
-    let source = &weights.source[source as usize];
     for cell in x {
         for i in 0..CHANNELS {
             cell[i] = simd::max(cell[i] + source[i], 0.0);

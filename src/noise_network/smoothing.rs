@@ -1,7 +1,7 @@
 //! The time constants of the running averages behind the network's inputs, and the smoothing coefficients that they
 //! give for one hop.
 //!
-//! The network was trained with these values: see `training/hushtrain/features.py`.
+//! A change to any of these values needs new training.
 
 use crate::dsp::retention;
 
@@ -61,6 +61,11 @@ impl SmoothingCoefficients {
             subwindow_frames: (SUBWINDOW_S / hop_s).round() as u64,
             stride: ((RECURRENT_STEP_S / hop_s).round() as u64).max(1),
         }
+    }
+
+    /// The time between two steps of the recurrent layers.
+    pub fn step_s(&self) -> f32 {
+        self.stride as f32 * self.hop_s
     }
 
     /// The coefficients to use when `frames` frames have been processed. Until an average has run for its time

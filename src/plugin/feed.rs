@@ -104,6 +104,7 @@ pub struct Shared {
     pub learned_s: AtomicF32,
     pub latency_ms: AtomicF32,
     pub hum: HumReading,
+    pub uses_voice_network: AtomicBool,
     pub is_playing: AtomicBool,
     /// Whether the host reports that it is playing although its position does not advance.
     pub position_is_stuck: AtomicBool,
@@ -128,6 +129,7 @@ impl Shared {
             learned_s: AtomicF32::new(0.0),
             latency_ms: AtomicF32::new(0.0),
             hum: HumReading::default(),
+            uses_voice_network: AtomicBool::new(false),
             is_playing: AtomicBool::new(false),
             position_is_stuck: AtomicBool::new(false),
             learn_is_suspended: AtomicBool::new(false),
@@ -274,6 +276,7 @@ impl FeedWriter {
             }
             feed.latency_ms.store(engine.latency_ms(), Relaxed);
             feed.hum.store(engine.hum());
+            feed.uses_voice_network.store(engine.uses_voice_network(), Relaxed);
         }
     }
 

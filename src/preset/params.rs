@@ -6,8 +6,9 @@
 use super::value::{Kind, Param, Value};
 use crate::choice::choice;
 use crate::error::{Error, ErrorKind, Result};
-use crate::expander::{Analysis, Curve, Reference, Source};
+use crate::expander::{Analysis, Curve, Reference};
 use crate::hum::Dehum;
+use crate::noise_network::Source;
 use crate::objects::Method;
 use crate::transform::entropy::{Criteria, DEFAULT_ORDER};
 use crate::transform::sinusoids::MAX_WIDTH;
@@ -126,7 +127,7 @@ parameters! {
         Reference reference: Reference = Reference::Tracked, Kind::of::<Reference>(),
             "Chooses the level that the threshold is measured from. Tracked follows the noise level automatically. Learned uses the noise profile that you measured with Learn. Level uses the overall level of the input. Fixed uses the level that you set with Fixed Level.";
         Source source: Source = Source::Auto, Kind::of::<Source>(),
-            "Chooses the kind of sound that you want to keep. Auto aims to keep both speech and music, but can mistake some sounds for noise, so check the result. Voice keeps only speech and singing, so it removes typing, knocks and whines, but also damages music. Music aims to remove only steady noise, such as hiss.";
+            "Chooses the kind of sound that you want to keep. Auto works like Voice while it hears only speech, and otherwise keeps music and every steady tone. Voice keeps only speech and singing, so it removes typing, knocks and whines, but also damages music. Music aims to remove only steady noise, such as hiss.";
         FixedLevel fixed_level: f32 = -60.0, Kind::Number { min: -120.0, max: 0.0, unit: "dBFS", skew: 1.0 },
             "Sets the reference level when Reference is Fixed. A sine wave at this level just reaches the reference.";
         Threshold threshold: f32 = 0.0, db(-40.0, 40.0),

@@ -4,14 +4,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .framing import CELL_EDGES_HZ, CELL_HZ, CELL_WIDTHS
+from .batches import Batch
+from .framing import CELL_EDGES_HZ
+from .model import Estimate
 
-# The lowest gain (-26 dB), which is about the deepest usual setting of Reduction.
-MIN_GAIN = 0.05
+# The lowest gain (-26 dB) that De-reverb gives. src/noise_network/gains.rs has the same value.
+MIN_ROOM_GAIN = 0.05
 # An error is negligible if it is 55 dB under the wanted sound (INAUDIBLE) or 23 dB under the noise (NOISE_LEFT).
 INAUDIBLE = 3e-6
 NOISE_LEFT = 0.005
 COMPRESSION = 0.3
+# Wanted sound that is turned down counts this much more than noise that is left, in the compressed error.
+OVER_ATTENUATION = 0.4
 TINY = 1e-10
 SEGMENT_STEPS = 18
 
@@ -34,7 +38,7 @@ def bands(edges_hz: np.ndarray) -> Tensor:
     return torch.tensor(np.maximum(overlap, 0) / 24_000, dtype=torch.float32)
 
 
-SHARES = torch.tensor(CELL_WIDTHS * CELL_HZ / 24_000, dtype=torch.float32)
+SHARES = torch.tensor(np.diff(CELL_EDGES_HZ) / 24_000, dtype=torch.float32)
 # Wide cells count for more than narrow ones, but not in proportion.
 COMPRESSED_SHARES = SHARES**0.35 / (SHARES**0.35).sum()
 BARK_EDGES_HZ = 600 * np.sinh(np.linspace(np.arcsinh(100 / 600), np.arcsinh(7800 / 600), 41))
@@ -70,24 +74,28 @@ def envelope_error(wanted: Tensor, got: Tensor) -> Tensor:
     return ((1 - correlation).mean(-1) * (count[:, 0, :, 0] > 5) * count[:, 0, :, 0]).mean(0) / SEGMENT_STEPS
 
 
-def terms(logits: Tensor, log_noise: Tensor, powers: Tensor, is_speech: Tensor) -> Tensor:
+def terms(estimate: Estimate, batch: Batch) -> Tensor:
     """Returns each term in NAMES for each lane."""
-    noisy, wanted, cross, noise = powers.unbind(2)
-    gain = MIN_GAIN + (1 - MIN_GAIN) * torch.sigmoid(logits)
+    wanted, cross, unwanted, noise = batch.powers.unbind(2)
+    is_speech = batch.is_speech
+    speech_gain = torch.sigmoid(estimate.logits)
+    room_cut = (1 - MIN_ROOM_GAIN) * batch.removes_room[:, None] * torch.sigmoid(-estimate.room_logits)
+    cut = (1 - batch.min_gains[:, None]) * (1 - speech_gain) + speech_gain * room_cut
+    gain = 1 - cut
+    noisy = (wanted + 2 * cross + unwanted).clamp(min=0)
     got = gain * gain * noisy
-    # The error is expanded around a gain of 1, because the direct formula loses its precision there.
-    cut, noise_now = 1 - gain, (noisy - 2 * cross + wanted).clamp(min=0)
-    error = (noise_now - 2 * cut * (noisy - cross) + cut * cut * noisy).clamp(min=0)
+    error = (cut * cut * wanted + gain * (gain * unwanted - 2 * cut * cross)).clamp(min=0)
     allowed = INAUDIBLE + NOISE_LEFT * (noise @ SHARES).mean(0)
     error_db = 10 * torch.log10((error @ SHARES).mean(0) + allowed)
-    harm_db = torch.relu(error_db - 10 * torch.log10(HARM_OVER_NOISE * (noise_now @ SHARES).mean(0) + HARMLESS))
+    harm_db = torch.relu(error_db - 10 * torch.log10(HARM_OVER_NOISE * (unwanted @ SHARES).mean(0) + HARMLESS))
 
     got_size, wanted_size = (torch.exp(COMPRESSION / 2 * torch.log(power + TINY)) for power in (got, wanted))
-    coherence = (cross * torch.rsqrt(noisy * wanted + TINY**2)).clamp(-1, 1)
-    compressed = (got_size - wanted_size) ** 2 + 0.3 * 2 * got_size * wanted_size * (1 - coherence)
+    coherence = ((wanted + cross) * torch.rsqrt(noisy * wanted + TINY**2)).clamp(-1, 1)
+    lost = torch.nn.functional.leaky_relu(wanted_size - got_size, (1 + OVER_ATTENUATION) ** -0.5)
+    compressed = (1 + OVER_ATTENUATION) * lost * lost + got_size * (0.6 * wanted_size * (1 - coherence))
     compressed_db = 10 * torch.log10((compressed @ COMPRESSED_SHARES).mean(0) + 0.01)
 
-    miss = log_noise - torch.log2(noise + TINY)
+    miss = estimate.noise_log2 - torch.log2(noise + TINY)
     noise_error = ((miss * miss + 1).sqrt() - 1).mean((0, 2))
     return torch.stack(
         [

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from . import sounds
-from .features import Floats
-from .framing import CELLS, Framing
-from .pool import SOUND_STEPS, Pool, Sound
-from .sounds import gain, log_uniform, smooth_noise
+from . import noises
+from .framing import Framing
+from .native import EMPTY, Floats
+from .pool import SOUND_STEPS, SPEECH, Pool, PooledSound, Sound
+from .synthesis import gain, log_uniform, smooth_noise
 
 
 @dataclass
@@ -31,27 +30,6 @@ def add_layer(out: Floats, bins: Floats, start: int, response: Floats, envelope:
             row[k] += level * response[k] * source[k]
 
 
-@njit(fastmath=True, cache=True)
-def cell_powers(wanted: Floats, noise: Floats, ranges: NDArray[np.int64]) -> Floats:
-    """Returns the noisy, wanted, cross and noise power of each cell in each frame."""
-    out = np.empty((4, len(wanted), CELLS), np.float32)
-    for t in range(len(wanted)):
-        s, n = wanted[t], noise[t]
-        for cell in range(CELLS):
-            ss = sn = nn = np.float32(0)
-            first, end = np.uint32(2 * ranges[cell, 0]), np.uint32(2 * ranges[cell, 1])
-            for k in range(first, end):
-                ss += s[k] * s[k]
-                sn += s[k] * n[k]
-                nn += n[k] * n[k]
-            scale = np.float32(2) / np.float32(end - first)
-            out[0, t, cell] = scale * max(ss + sn + sn + nn, np.float32(0))
-            out[1, t, cell] = scale * ss
-            out[2, t, cell] = scale * (ss + sn)
-            out[3, t, cell] = scale * nn
-    return out
-
-
 class Mix:
     """One training example while its sounds are being added. `wanted` and `noise` have a spectrogram for each channel."""
 
@@ -66,6 +44,8 @@ class Mix:
         self.seconds = (np.arange(self.frames) * framing.hop_s).astype(np.float32)
         self.wanted = np.zeros((channels, self.frames, 2 * len(self.hz)), np.float32)
         self.noise = np.zeros(self.wanted.shape, np.float32)
+        # The late reverberation that must be removed. It is empty if there is none.
+        self.reverberation = EMPTY
         self.noise_balance = self.balance(0.7, 30)
         self.bandwidth = self.lowpass(0.35)
         self.envelope = self.fader()
@@ -114,19 +94,23 @@ class Mix:
         response: Floats = (1 / np.sqrt(1 + (hz / self.hz) ** (2 * order))).astype(np.float32)
         return response
 
-    def add(
-        self, out: Floats, sound: Sound, db: float, response: Floats, envelope: Floats, routings: list[Routing]
-    ) -> None:
-        pooled = self.pool.draw(sound, self.framing)
+    def scaled_response(self, pooled: PooledSound, db: float, response: Floats) -> Floats:
+        """Returns a gain for each column of the sound's spectrogram, which gives it the level `db`."""
         response = response * self.bandwidth
-        if self.keeps_tones and sound in (sounds.ambience, sounds.events):
-            pooled = pooled.without_tones
         scale = gain(db) / np.sqrt((pooled.mean_power * response**2)[: self.framing.bins].mean() + 1e-20)
-        scaled = np.repeat((response * scale).astype(np.float32), 2)
+        return np.repeat((response * scale).astype(np.float32), 2)
+
+    def add(self, out: Floats, bins: Floats, response: Floats, envelope: Floats, routings: list[Routing]) -> None:
         for channel, routing in zip(out, routings, strict=True):
             # The longer window's bins are valid only at the start of a step, so the sound must start on a step.
             start = routing.start - routing.start % self.framing.stride
-            add_layer(channel, pooled.bins, start, scaled, (routing.gain * envelope * self.envelope).astype(np.float32))
+            add_layer(channel, bins, start, response, (routing.gain * envelope * self.envelope).astype(np.float32))
+
+    def add_unwanted(self, sound: Sound, db: float, response: Floats, envelope: Floats) -> None:
+        pooled = self.pool.draw(sound, self.framing)
+        if self.keeps_tones and sound in (noises.ambience, noises.events):
+            pooled = pooled.without_tones
+        self.add(self.noise, pooled.bins, self.scaled_response(pooled, db, response), envelope, self.noise_routings())
 
     def noise_routings(self) -> list[Routing]:
         """The noise in two channels is mostly independent, and sometimes the same."""
@@ -135,12 +119,15 @@ class Mix:
         return [Routing(start + channel * offset, level) for channel, level in enumerate(self.noise_balance)]
 
     def random_start(self) -> int:
-        return int(self.rng.integers(SOUND_STEPS * self.framing.stride - self.frames + 1))
+        return int(self.rng.integers(max(SOUND_STEPS * self.framing.stride - self.frames, 0) + 1))
 
-    def add_wanted(self, sound: Sound, db: float, start: int) -> None:
+    def add_wanted(
+        self, sound: Sound, db: float, start: int, envelope: Floats | None = None, removes_room: bool = False
+    ) -> Floats:
+        """Returns the power that the sound has in each frame, relative to `db`. A negative `start` delays the sound."""
         rng = self.rng
         response = self.equaliser(5, rng.normal(0, 1)) * self.lowpass(0.08)
-        if sound is sounds.speech:
+        if sound in SPEECH:
             response *= self.highpass(58, 6) * self.highpass(log_uniform(rng, 20, 160), 2)
         else:
             response *= self.highpass(20, 4)
@@ -150,7 +137,18 @@ class Mix:
         routings = [
             Routing(start - c * delay, level) for c, level in zip(channels, self.balance(0.55, 80), strict=True)
         ]
-        self.add(self.wanted, sound, db, response, np.ones_like(self.seconds), routings)
+        pooled = self.pool.draw(sound, self.framing)
+        response = self.scaled_response(pooled, db, response)
+        envelope = np.ones_like(self.seconds) if envelope is None else envelope
+        self.add(self.wanted, pooled.bins, response, envelope, routings)
+        if pooled.late_bins is not None:
+            if removes_room:
+                self.reverberation = np.zeros_like(self.wanted)
+            self.add(
+                self.reverberation if removes_room else self.wanted, pooled.late_bins, response, envelope, routings
+            )
+        frames = start + np.arange(self.frames)
+        return pooled.frame_levels.take(frames, mode="wrap") * (frames >= 0) * envelope**2
 
     def add_noise(
         self, sound: Sound, db: float, response: Floats, swing_db: float = 0, switch_chance: float = 0.06
@@ -163,7 +161,7 @@ class Mix:
         if rng.random() < switch_chance:
             later = self.seconds > rng.uniform(0.1, 0.7) * self.seconds[-1]
             envelope[later == (rng.random() < 0.3)] *= gain(-rng.uniform(6, 40))
-        self.add(self.noise, sound, db, response, envelope, self.noise_routings())
+        self.add_unwanted(sound, db, response, envelope)
 
     def colour(self) -> Floats:
         """Returns the spectrum of hiss, room tone or ventilation: a slope that may level out at both ends."""
@@ -185,21 +183,25 @@ class Mix:
         )
         gusts = smooth_noise(rng, self.frames, log_uniform(rng, 0.3, 3) / self.framing.hop_s) * log_uniform(rng, 1, 6)
         envelope = (10 ** ((flutter + gusts) / 20)).astype(np.float32)
-        self.add(self.noise, sound, db, response.astype(np.float32), envelope, self.noise_routings())
+        self.add_unwanted(sound, db, response.astype(np.float32), envelope)
 
     def add_rumble(self, db: float) -> None:
         if self.rng.random() < 0.25:
-            self.add_noise(sounds.infrasound, db + self.rng.uniform(-3, 9), np.ones_like(self.hz))
+            self.add_noise(noises.infrasound, db + self.rng.uniform(-3, 9), np.ones_like(self.hz))
         response = 1 / np.sqrt(1 + (self.hz / log_uniform(self.rng, 12, 90)) ** self.rng.uniform(3, 8))
-        self.add_noise(sounds.hiss, db, response.astype(np.float32), swing_db=log_uniform(self.rng, 0.3, 6))
+        self.add_noise(noises.hiss, db, response.astype(np.float32), swing_db=log_uniform(self.rng, 0.3, 6))
+
+    def scale(self, gains: Floats) -> None:
+        for part in (self.wanted, self.noise, self.reverberation):
+            if part.size:
+                part *= gains
 
     def gate(self) -> None:
         level = uniform_filter1d((self.wanted[..., :400] ** 2).sum((0, 2)), 8 * self.framing.stride)
         is_open = level > level.mean() * log_uniform(self.rng, 0.01, 0.2)
         closed = log_uniform(self.rng, 0.003, 0.2)
         envelope = uniform_filter1d(np.where(is_open, 1, closed).astype(np.float32), 2 * self.framing.stride)
-        self.wanted *= envelope[:, None]
-        self.noise *= envelope[:, None]
+        self.scale(envelope[:, None])
 
     def add_codec_holes(self) -> None:
         """Imitates a codec at a low bit rate, which leaves holes in the upper bands."""
@@ -207,12 +209,11 @@ class Mix:
         kept = self.rng.random((self.frames // self.framing.stride, bands.max() + 1)) > self.rng.uniform(0.05, 0.5)
         kept[:, : bands[np.argmax(self.hz > log_uniform(self.rng, 1500, 6000))]] = True
         holes = np.where(kept, np.float32(1), np.float32(0.1))[:, np.repeat(bands, 2)].repeat(self.framing.stride, 0)
-        self.wanted *= holes
-        self.noise *= holes
+        self.scale(holes)
 
     def add_dither(self) -> None:
         """Unlike the other noises, dither continues through mutes and above the bandwidth of the example."""
         response = np.full(2 * len(self.hz), gain(-self.rng.uniform(55, 95)), np.float32)
-        pooled = self.pool.draw(sounds.hiss, self.framing)
+        pooled = self.pool.draw(noises.hiss, self.framing)
         for channel in self.noise:
             add_layer(channel, pooled.bins, self.random_start(), response, np.ones_like(self.seconds))

@@ -7,7 +7,7 @@ import torch
 from numba import njit
 from torch import Tensor
 
-from .features import Floats
+from .native import Floats
 
 F = np.float32
 EPSILON = 1e-3

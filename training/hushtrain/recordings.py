@@ -52,6 +52,7 @@ class Recordings:
     ambience: Collection
     events: Collection
     pitched: Collection
+    rooms: Collection
     rendered: Collection
     # Rendered notes of bass instruments, all transposed to RENDERED_BASS_HZ.
     rendered_bass: Collection
@@ -99,7 +100,7 @@ def decoded(path: Path, cache: Path) -> Clip:
 def load(folder: Path, cache: Path, rendered: dict[str, Collection], held_out: bool) -> Recordings:
     rules = [Rule(**rule) for rule in tomllib.loads(RULES.read_text())["rule"]]
     collections = {kind: Collection() for kind in Recordings.__annotations__} | rendered
-    for path in sorted(folder.glob("*/*/*.opus")):
+    for path in sorted([*folder.glob("*/*/*.opus"), *folder.glob("rooms/*.flac")]):
         name = path.relative_to(folder)
         if is_held_out(name.as_posix()) != held_out:
             continue

@@ -1,58 +1,63 @@
-"""The three things that can be trained: the general network, the Voice network and the refiner."""
+"""The four things that can be trained: the general network, the Voice network, the refiner and the classifier."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from . import examples, loss, weights
+from . import classifier, examples, loss, weights
 from .batches import LANES, Batch
-from .examples import Distribution, Source
-from .model import Network, State
+from .classifier import Classifier
+from .examples import Distribution
+from .framing import Source
+from .model import Estimate, Network, State
 from .refiner import Refiner
 from .weights import Model
 
-DISTRIBUTIONS = {"general": examples.GENERAL, "voice": examples.VOICE, "refiner": examples.LOOK_AHEAD}
+DISTRIBUTIONS = {
+    "general": examples.GENERAL,
+    "voice": examples.VOICE,
+    "refiner": examples.LOOK_AHEAD,
+    "classifier": examples.CLASSIFIER,
+}
 
 
-def terms(batch: Batch, logits: Tensor, noise_log2: Tensor) -> Tensor:
-    return loss.terms(logits, noise_log2, batch.powers, (batch.kinds == examples.SPEECH).float())
-
-
-class NetworkScorer:
+class RecurrentScorer:
     """Scores one batch after another, and carries the recurrent state between them."""
 
     def __init__(self) -> None:
-        self.state = State.zeros(LANES)
+        self.state: State = []
 
-    def estimate(self, network: Network, batch: Batch) -> tuple[Tensor, Tensor]:
-        for lane in batch.starting_lanes:
-            self.state.clear(lane)
-        logits, noise_log2, self.state = network(batch, self.state)
-        return logits, noise_log2
+    def run(self, model: Model, batch: Batch) -> Any:
+        assert not isinstance(model, Refiner)
+        self.state = self.state or model.initial_state(LANES)
+        for part in self.state:
+            part[batch.starting_lanes] = 0
+        output, self.state = model(batch, self.state)
+        return output
 
     def score(self, model: Model, batch: Batch) -> Tensor:
         """Returns each term of the loss for each lane."""
-        assert isinstance(model, Network)
-        return terms(batch, *self.estimate(model, batch))
+        terms = classifier.terms if isinstance(model, Classifier) else loss.terms
+        return terms(self.run(model, batch), batch)
 
 
 class RefinerScorer:
     """Scores the refiner on the estimates of the two networks, whose weights stay as they are."""
 
     def __init__(self, folder: Path) -> None:
-        self.networks = [(Network(), NetworkScorer()), (Network(), NetworkScorer())]
+        self.networks = [(Network(), RecurrentScorer()), (Network(), RecurrentScorer())]
         for (network, _), name in zip(self.networks, ("general", "voice"), strict=True):
             weights.read(network, folder / f"{name}.f32")
 
     def score(self, model: Model, batch: Batch) -> Tensor:
-        assert isinstance(model, Refiner)
         with torch.no_grad():
-            general, voice = (scorer.estimate(network, batch) for network, scorer in self.networks)
+            general, voice = (scorer.run(network, batch) for network, scorer in self.networks)
         is_voice = batch.conditions[:, :, Source.VOICE, None] > 0
-        logits, noise_log2 = (torch.where(is_voice, *pair) for pair in zip(voice, general, strict=True))
-        return terms(batch, model(batch, logits, noise_log2), noise_log2)
+        pairs = zip(vars(voice).values(), vars(general).values(), strict=True)
+        return loss.terms(model(batch, Estimate(*(torch.where(is_voice, *pair) for pair in pairs))), batch)
 
 
 @dataclass
@@ -65,8 +70,18 @@ class Task:
     def distribution(self) -> Distribution:
         return DISTRIBUTIONS[self.name]
 
+    @property
+    def term_names(self) -> tuple[str, ...]:
+        return classifier.NAMES if self.name == "classifier" else loss.NAMES
+
+    @property
+    def term_weights(self) -> Tensor:
+        return classifier.WEIGHTS if self.name == "classifier" else loss.WEIGHTS
+
     def new_model(self) -> Model:
+        if self.name == "classifier":
+            return Classifier()
         return Refiner() if self.name == "refiner" else Network()
 
-    def new_scorer(self) -> NetworkScorer | RefinerScorer:
-        return RefinerScorer(self.networks) if self.name == "refiner" else NetworkScorer()
+    def new_scorer(self) -> RecurrentScorer | RefinerScorer:
+        return RefinerScorer(self.networks) if self.name == "refiner" else RecurrentScorer()

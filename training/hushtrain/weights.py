@@ -7,28 +7,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import features, refiner
-from .examples import CONDITIONS
-from .framing import GROUPS
-from .gru import Gru
+from .classifier import Classifier
+from .framing import CONDITIONS, ESTIMATE_FEATURES, FEATURES
 from .model import Network
+from .native import ROOT
 from .refiner import Refiner
 
-SHIPPED = Path(__file__).resolve().parents[2] / "src/noise_network/weights"
-Model = Network | Refiner
+SHIPPED = ROOT / "src/noise_network/weights"
+Model = Network | Refiner | Classifier
 # The engine holds most weights as 16-bit integers, so every weight is rounded to a value that fits in one.
 WEIGHT_SCALE = 8192
 MAX_STEPS = 32_767
-
-
-def gru_parts(gru: Gru) -> list[Tensor]:
-    """The engine stores the weights of the three gates side by side."""
-    return [gru.input_weights.transpose(0, 1), gru.recurrent_weights.transpose(0, 1), gru.bias]
-
-
-def mix_parts(mixes: Tensor) -> list[Tensor]:
-    """Training indexes a mix by shift and target group. The engine indexes it by target and source group."""
-    return [mix[(source - target) % GROUPS, target] for mix in mixes for target, source in np.ndindex(GROUPS, GROUPS)]
 
 
 def parts(model: Model) -> list[Tensor]:
@@ -37,20 +26,23 @@ def parts(model: Model) -> list[Tensor]:
         taps = [convolution.weight.permute(2, 3, 1, 0) for convolution in model.convolutions]
         biases = [convolution.bias for convolution in model.convolutions]
         return [model.embed, model.position_embedding, model.source, *taps, *biases, model.output]
+    if isinstance(model, Classifier):
+        grus = *model.group_gru.side_by_side(), *model.full_band_gru.side_by_side()
+        return [*model.embedding.parameters(), *grus, model.output, model.output_bias]
     return [
-        *(model.embed, model.position_embedding, model.condition_weights, model.difference_weights),
-        *mix_parts(model.mixes),
-        *gru_parts(model.first_gru),
+        *model.embedding.parameters(),
+        model.mixes,
+        *model.first_gru.side_by_side(),
         model.squeeze,
-        *gru_parts(model.full_band_gru),
-        *(model.spread, model.expand, model.broadcast),
-        *gru_parts(model.second_gru),
-        *(model.to_head_parameters, model.head_parameter_bias, model.head_weights, model.staleness_weights),
+        *model.full_band_gru.side_by_side(),
+        *(model.spread, model.expand, model.broadcast, model.gate, model.group_scales),
+        *model.second_gru.side_by_side(),
+        *(model.to_head_parameters, model.head_parameter_bias, model.memory_weights, model.head_weights),
     ]
 
 
 def layout_hash(model: Model) -> bytes:
-    names = features.NAMES + (refiner.ESTIMATE_NAMES if isinstance(model, Refiner) else CONDITIONS)
+    names = FEATURES + (ESTIMATE_FEATURES if isinstance(model, Refiner) else CONDITIONS)
     return zlib.adler32(" ".join(names).encode()).to_bytes(4, "little")
 
 

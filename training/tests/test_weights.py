@@ -3,11 +3,14 @@
 import pytest
 
 from hushtrain import weights
+from hushtrain.classifier import Classifier
 from hushtrain.model import Network
 from hushtrain.refiner import Refiner
 
+MODELS = {"general": Network, "voice": Network, "refiner": Refiner, "classifier": Classifier}
 
-@pytest.mark.parametrize(("name", "new_model"), [("general", Network), ("voice", Network), ("refiner", Refiner)])
+
+@pytest.mark.parametrize(("name", "new_model"), MODELS.items())
 def test_shipped_weights_fill_every_parameter_and_are_written_back_the_same(name, new_model, tmp_path):
     model, shipped = new_model(), weights.SHIPPED / f"{name}.f32"
     for parameter in model.parameters():

@@ -222,6 +222,7 @@ impl Monitor {
         let readings = &mut self.readings;
         readings.meters = self.levels.read();
         readings.hum = feed.hum.load();
+        readings.uses_voice_network = feed.uses_voice_network.load(Relaxed);
         readings.learned_s = feed.learned_s.load(Relaxed);
         readings.latency_ms = feed.latency_ms.load(Relaxed);
         readings.position_is_stuck = feed.position_is_stuck.load(Relaxed);

@@ -10,15 +10,16 @@ use crate::editor::labels;
 use crate::editor::model::command::{Action, Command};
 use crate::expander::Reference;
 use crate::hum::Dehum;
+use crate::noise_network::Source;
 use crate::preset::params::Id;
 
 const COLUMN_HEIGHT: f32 = 88.0;
 const NOISE_WIDTH: f32 = 246.0;
 const HUM_WIDTH: f32 = 108.0;
-const MIN_METERS_WIDTH: f32 = 130.0;
+const MIN_METERS_WIDTH: f32 = 110.0;
 const MAX_METERS_WIDTH: f32 = 240.0;
 /// The width of the bar's contents with the narrowest meters and gaps.
-const MIN_WIDTH: f32 = 1020.0;
+const MIN_WIDTH: f32 = 1040.0;
 /// Spare width goes to the meters first, then to the gaps beside the three separators, and then to the margins.
 const MAX_EXTRA_GAP: f32 = 16.0;
 const GAPS: f32 = 6.0;
@@ -35,6 +36,7 @@ pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
         controls::knob(cx, ui, Id::Threshold, SMALL_KNOB);
         column(ui, NOISE_WIDTH, |ui| noise(cx, ui));
         separator(ui);
+        controls::knob(cx, ui, Id::Dereverb, SMALL_KNOB);
         column(ui, HUM_WIDTH, |ui| hum(cx, ui));
         separator(ui);
         controls::knob(cx, ui, Id::Declick, SMALL_KNOB);
@@ -103,7 +105,9 @@ fn learn_button(cx: &mut ViewContext, ui: &mut Ui, width: f32) {
 
 fn noise_status(cx: &ViewContext) -> (String, Color32) {
     let settings = cx.model.settings;
-    let learned_s = cx.status.readings.learned_s;
+    let readings = &cx.status.readings;
+    let is_auto = settings.source == Source::Auto && readings.host_runs_plugin;
+    let learned_s = readings.learned_s;
     if settings.learn && learned_s > 0.0 {
         return (format!("{learned_s:.1} s of noise so far. Press Stop before the wanted sound."), theme::ACCENT);
     }
@@ -113,6 +117,10 @@ fn noise_status(cx: &ViewContext) -> (String, Color32) {
         _ if cx.model.selection.is_some() => ("If the selection holds only noise, Learn can use it.", theme::DIM),
         _ if uses_profile(cx) => ("Removing the learned noise. Choose a source to track the noise again.", theme::TEXT),
         Reference::Learned => ("Nothing has been learned yet, so the noise is tracked.", theme::WARNING),
+        Reference::Tracked if is_auto && readings.uses_voice_network => {
+            ("Auto hears only speech, and removes everything else.", theme::TEXT)
+        }
+        Reference::Tracked if is_auto => ("Auto hears music or no speech, and keeps all tones.", theme::DIM),
         Reference::Tracked => ("The noise is tracked automatically. To set it yourself, use Learn.", theme::DIM),
         Reference::Level => ("The threshold follows the level of the sound.", theme::DIM),
         Reference::Fixed => ("The threshold is at a fixed level.", theme::DIM),

@@ -39,7 +39,7 @@ pub struct KnobStyle {
 }
 
 pub const MAIN_KNOB: KnobStyle = KnobStyle { width: 116.0, radius: 36.0, arc_width: 6.0, label_size: 16.0 };
-pub const SMALL_KNOB: KnobStyle = KnobStyle { width: 74.0, radius: 20.0, arc_width: 3.0, label_size: 13.5 };
+pub const SMALL_KNOB: KnobStyle = KnobStyle { width: 66.0, radius: 20.0, arc_width: 3.0, label_size: 13.5 };
 
 /// The text in a dial's field while it is being typed, and the last frame in which it was shown.
 #[derive(Clone)]

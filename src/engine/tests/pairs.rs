@@ -50,6 +50,7 @@ fn stages(random: &mut Random) -> Vec<Stage> {
         synth::add_partial(&mut sound, 0.0, HZ, |t| (hz, 0.03 * (std::f32::consts::TAU * t).sin()));
         starting_at(1.65, &sound)
     };
+    let in_room = at_level(super::dereverb::in_room(1, 0.7).1, -40.0);
     let pasted = Sound::new(&[hiss(0.5, -50.0)], RATE).unwrap();
     vec![
         // The canceller runs only with the expander, which this threshold keeps from acting.
@@ -68,6 +69,7 @@ fn stages(random: &mut Random) -> Vec<Stage> {
         ),
         stage("objects", "", Document { objects: vec![object], ..Document::default() }, starting_at(1.2, &chime)),
         stage("expander", "expander=on curve=smooth threshold=0", Document::default(), Vec::new()),
+        stage("de-reverb", "dereverb=100", Document::default(), in_room),
         stage(
             "masks",
             "",
@@ -112,9 +114,7 @@ fn one_pass_with_two_stages_gives_nearly_the_result_of_two_passes() {
                 let reference_db = power_db(&two_passes[busy.clone()]).max(BACKGROUND_DB);
                 let difference_db = power_db(&difference[busy.clone()]) - reference_db;
                 let louder_db = loss_db(&one_pass, &two_passes, busy);
-                // Where the frames are not those of the noise network, the network still hears a removed object.
-                let is_level_exempt = (first.name, second.name) == ("objects", "expander") && seed > 2;
-                if difference_db > MAX_DIFFERENCE_DB || (louder_db > MAX_LOUDER_DB && !is_level_exempt) {
+                if difference_db > MAX_DIFFERENCE_DB || louder_db > MAX_LOUDER_DB {
                     let pair = format!("{} and {}, {common}", first.name, second.name);
                     failures.push(format!("{pair}: differs by {difference_db} dB, {louder_db} dB louder"));
                 }

@@ -27,7 +27,7 @@ pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
         transfer_plot::show(&settings, ui);
     }
 
-    section(cx, ui, "Repairs", &[(Id::Dereverb, true), (Id::Declip, true), (Id::Debleed, true)]);
+    section(cx, ui, "Repairs", &[(Id::Declip, true), (Id::Debleed, true)]);
 
     let is_auto = settings.auto_resolution;
     let resolution = [

@@ -1,19 +1,15 @@
-//! Protects bass notes from being mistaken for rumble. This applies to the sources Auto and Music.
+//! The rule that protects bass notes from being mistaken for rumble.
 //!
 //! Two observations each give an upper limit on the noise in a cell. Noise cannot be stronger than the part of the bass
 //! that is not periodic (see [`super::periodicity`]), and it does not jump far above its recent level. The second limit
-//! protects the attack of a note until the first can be measured. As in [`super::tones`], a cell whose power is far
-//! above the limit gets a gain of nearly 1.
+//! protects the attack of a note until the first can be measured.
 
-use std::f32::consts::LN_2;
-
-use super::cells::PerBand;
-use super::features::PowerHistory;
+use crate::dsp::DB_PER_LOG2;
 use crate::dsp::simd::{self, log2};
-use crate::dsp::{DB_PER_LOG2, TINY_POWER};
+use crate::noise_network::features::PowerHistory;
 
 /// The cells up to 290 Hz are protected.
-pub const BASS_CELLS: usize = 16;
+const BASS_CELLS: usize = 16;
 /// A cell that is this far above its recent mean level holds the start of a sound. A lower value protects quieter notes,
 /// but passes more thumps and gusts: at 20 dB, recorded ambiences keep 0.6 to 1 dB more of their bass.
 const ONSET_DB: f32 = 25.0;
@@ -43,15 +39,14 @@ impl BassHistory {
         self.means_log2[ATTACK_STEPS - 1].copy_from_slice(&history.mean_log2[..BASS_CELLS]);
     }
 
-    /// The lower bound for the logit of each bass cell's gain, in a frame that has the given band powers.
-    pub fn min_logits(&self, power: &PerBand) -> PerBassCell {
+    /// The log2 of the upper limit on the noise in each bass cell.
+    pub fn max_noise_log2(&self) -> PerBassCell {
         let mut limits_log2 = [self.max_noise.map_or(f32::MAX, log2); BASS_CELLS];
         for means_log2 in &self.means_log2 {
             for (limit_log2, mean_log2) in limits_log2.iter_mut().zip(means_log2) {
                 *limit_log2 = simd::min(*limit_log2, mean_log2 + ONSET_DB / DB_PER_LOG2);
             }
         }
-        // The gain is 1 / (1 + (limit / power)²).
-        std::array::from_fn(|k| 2.0 * LN_2 * (log2(power[k] + TINY_POWER) - limits_log2[k]))
+        limits_log2
     }
 }

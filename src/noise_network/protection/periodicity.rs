@@ -4,11 +4,11 @@
 //! resemble rumble. In the waveform they do not, because a note repeats after one period and rumble does not. The period
 //! is found as the highest peak of the normalised autocorrelation.
 
-use super::cells::CELL_HZ;
 use crate::dsp::regrid::box_mean;
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::{self, apply, kernel};
 use crate::dsp::{TINY_POWER, argmax, peak_offset};
+use crate::noise_network::cells::CELL_HZ;
 
 /// The input is decimated to about this rate, and the lengths below are counted in decimated samples.
 const DECIMATED_RATE: f32 = 2000.0;
