@@ -31,6 +31,8 @@ mod brush;
 mod choice;
 #[cfg(feature = "cli")]
 mod cli;
+mod debleed;
+mod declip;
 mod dereverb;
 mod dsp;
 mod edit_id;

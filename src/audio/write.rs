@@ -10,6 +10,7 @@ use super::metadata::Metadata;
 use super::quantise::Dither;
 use super::{Encoding, Format, flac_blocks, loudness, wav};
 use crate::atomic_file::AtomicFile;
+use crate::dsp::simd;
 use crate::error::{Context, Error, Result};
 
 const STANDARD_OUTPUT: &str = "standard output";
@@ -46,6 +47,7 @@ pub struct Writer {
     bytes: Vec<u8>,
     frames: u64,
     clipped_samples: u64,
+    peak: f32,
 }
 
 /// The result of [`Writer::finish`].
@@ -53,6 +55,8 @@ pub struct FinishedOutput {
     /// The complete file, which the caller must commit. It is `None` for standard output.
     pub file: Option<AtomicFile>,
     pub clipped_samples: u64,
+    /// The largest magnitude before clipping. It is measured only for formats that can clip.
+    pub peak: f32,
     /// A warning that lists the metadata that the output format could not store.
     pub warning: Option<String>,
 }
@@ -101,6 +105,7 @@ impl Writer {
             bytes: Vec::new(),
             frames: 0,
             clipped_samples: 0,
+            peak: 0.0,
         };
         writer.write_header()?;
         Ok(writer)
@@ -147,6 +152,7 @@ impl Writer {
         if !matches!(self.format.encoding, Encoding::Float { .. }) {
             self.clipped_samples +=
                 channels.iter().map(|channel| channel.iter().filter(|x| x.abs() > 1.0).count() as u64).sum::<u64>();
+            self.peak = channels.iter().map(|channel| simd::peak(channel)).fold(self.peak, f32::max);
         }
         self.frames += channels[0].len() as u64;
         let mut channels = channels.to_vec();
@@ -184,6 +190,6 @@ impl Writer {
         let left_out = self.metadata.left_out(self.flac.is_some());
         let warning = (!left_out.is_empty())
             .then(|| format!("this metadata was not copied to {}: {}", self.name, left_out.join(", ")));
-        Ok(FinishedOutput { file: self.file, clipped_samples: self.clipped_samples, warning })
+        Ok(FinishedOutput { file: self.file, clipped_samples: self.clipped_samples, peak: self.peak, warning })
     }
 }

@@ -58,6 +58,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let progress = output::progress(reader.declared_frames);
     let frames = run_through_engine(
         &mut reader,
+        None,
         &mut engine,
         BLOCK_FRAMES,
         |_| {},

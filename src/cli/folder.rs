@@ -65,6 +65,7 @@ fn process(
     let run = || {
         overwrite::check_outputs(&file.input, Some(&file.output), &[], force)?;
         overwrite::protect_inputs(&options.object, &[Some(&file.output)])?;
+        overwrite::protect_inputs(options.sidechain.as_slice(), &[Some(&file.output)])?;
         let job = Job {
             input: Some(&file.input),
             open: &|| Reader::open(&file.input),

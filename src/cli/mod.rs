@@ -12,6 +12,7 @@ mod output;
 mod overwrite;
 mod process;
 mod processing;
+mod sidechain;
 mod spectrogram;
 mod split;
 mod stream;

@@ -52,6 +52,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     overwrite::check_outputs(&arguments.input, output, &[save_preset.as_deref(), report.as_deref()], *force)?;
     let outputs = [output, report.as_deref(), save_preset.as_deref()];
     overwrite::protect_inputs(&options.object, &outputs)?;
+    overwrite::protect_inputs(options.sidechain.as_slice(), &outputs)?;
     // --save-preset may replace the file that --preset reads, but the other outputs may not.
     overwrite::protect_inputs(options.preset.as_slice(), &[output, report.as_deref()])?;
     let preset = options.build_preset()?;

@@ -6,16 +6,19 @@ use std::sync::Arc;
 
 use super::following::{FingerprintMaker, FoundSounds};
 use super::learn::{learn_profile, parse_passage};
+use super::sidechain::Sidechain;
 use super::stream::run_through_engine;
 use super::{Failure, output, overwrite};
 use crate::anchors::collector::Collector;
 use crate::audio::read::Reader;
 use crate::audio::write::{FinishedOutput, Writer};
+use crate::dsp::power_to_db;
 use crate::engine::{Engine, OutputChunk};
 use crate::error::{Context, Result};
 use crate::expander::Reference;
 use crate::objects::object::Object;
 use crate::preset::factory::FactoryPreset;
+use crate::preset::params::Id;
 use crate::preset::{Preset, folder};
 
 #[derive(clap::Args)]
@@ -38,6 +41,12 @@ pub struct ProcessingOptions {
     /// To remove several sounds, repeat this option or give a folder of sounds.
     #[arg(long, value_name = "FILE", num_args = 1)]
     pub object: Vec<PathBuf>,
+    /// Remove the sound of this file, such as the other microphone or a backing track, from IN. This sets debleed=on
+    ///
+    /// The file must start at the same moment as IN, and its sound must reach IN at most 250 ms later. It is resampled
+    /// if its rate differs, and counts as silent after its end.
+    #[arg(long, value_name = "FILE")]
+    pub sidechain: Option<PathBuf>,
     /// The buffer size in samples, as in a DAW. It does not change the result
     #[arg(long, value_name = "N", default_value_t = 8192, value_parser = clap::value_parser!(u32).range(1..=1 << 22))]
     block: u32,
@@ -67,6 +76,19 @@ pub struct Processed {
     pub preset: Preset,
     pub report: serde_json::Value,
     pub warnings: Vec<String>,
+}
+
+/// Says which value of `output` keeps a result with this `peak` under full scale.
+fn clipping_advice(peak: f32, output_db: f32) -> String {
+    let excess_db = power_to_db(peak * peak);
+    // The margin leaves room for dither.
+    let safe_db = (10.0 * (output_db - excess_db - 0.01)).floor() / 10.0;
+    let remedy = if safe_db >= Id::Output.param().kind.range().0 {
+        format!("--set output={safe_db:.1} avoids that")
+    } else {
+        "that is more than the parameter output can take away, so lower the level of the input".to_owned()
+    };
+    format!("the peak is {excess_db:.1} dB over full scale, and {remedy}")
 }
 
 /// Loads the objects from files and folders, and prints any warnings.
@@ -103,6 +125,7 @@ impl ProcessingOptions {
         if !self.learn.is_empty() {
             preset.settings.reference = Reference::Learned;
         }
+        preset.settings.debleed |= self.sidechain.is_some();
         for pair in &self.set {
             preset.settings.set_pair(pair).map_err(Failure::Usage)?;
         }
@@ -114,6 +137,9 @@ impl ProcessingOptions {
                 "there is no learned noise profile (see --learn), so the noise is tracked automatically".to_owned()
             ]);
         }
+        if preset.settings.debleed && self.sidechain.is_none() {
+            output::warn(["debleed is on, but it has no effect without --sidechain".to_owned()]);
+        }
         Ok(preset)
     }
 
@@ -124,6 +150,7 @@ impl ProcessingOptions {
         }
         let mut reader = (job.open)()?;
         let format = reader.format;
+        let mut sidechain = self.sidechain.as_deref().map(|path| Sidechain::open(path, format.rate)).transpose()?;
         let total = reader.declared_frames;
         let metadata = std::mem::take(&mut reader.metadata);
         let mut writer = Writer::create(job.output, format, metadata, !self.no_dither)?;
@@ -143,19 +170,26 @@ impl ProcessingOptions {
             }
         };
         let mut frames_done = 0;
-        let frames =
-            run_through_engine(&mut reader, &mut engine, self.block as usize, observe, |channels, reader, engine| {
-                found_sounds.collect(engine);
+        let frames = run_through_engine(
+            &mut reader,
+            sidechain.as_mut(),
+            &mut engine,
+            self.block as usize,
+            observe,
+            |channels, reader, engine| {
+ found_sounds.collect(engine);
                 frames_done += channels[0].len() as u64;
                 (job.progress)(frames_done, total);
                 writer.write_processed(channels, &reader.take_originals(channels[0].len()))
-            })?;
+            },
+        )?;
         preset.document.add_anchors(anchors.finish());
 
         let mut warnings = Vec::from_iter(reader.warning());
         warnings.extend(engine.warning().map(|warning| warning.to_string()));
         warnings.extend(found_sounds.warnings(&preset.document));
         warnings.extend(fingerprints.finish(&mut preset.document));
+        warnings.extend(sidechain.iter().flat_map(Sidechain::warnings));
         let trailing = reader.trailing_metadata.wav_names();
         if !trailing.is_empty() {
             warnings.push(format!("metadata after the audio in a pipe cannot be copied: {}", trailing.join(", ")));
@@ -180,8 +214,8 @@ impl ProcessingOptions {
         let name = job.output.map_or(String::new(), |path| format!(" in {}", path.display()));
         warnings.extend(finished.warning.take());
         if clipped > 0 {
-            warnings
-                .push(format!("{clipped} samples clipped{name}; lower the level, for example with --set output=-3"));
+            let advice = clipping_advice(finished.peak, preset.settings.output);
+            warnings.push(format!("{clipped} samples clipped{name}; {advice}"));
         }
         let report = serde_json::json!({
             "latency_samples": engine.latency_samples(),

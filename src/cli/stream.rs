@@ -1,5 +1,6 @@
 //! Runs a file through the engine, and compensates for the engine's latency.
 
+use super::sidechain::Sidechain;
 use crate::audio::MAX_CHANNELS;
 use crate::audio::read::Reader;
 use crate::engine::budget::MAX_CHUNK;
@@ -15,6 +16,7 @@ const MIN_BATCH_FRAMES: usize = 8192;
 /// chunk as it leaves the engine, including the dry signal.
 pub fn run_through_engine(
     reader: &mut Reader,
+    mut sidechain: Option<&mut Sidechain>,
     engine: &mut Engine,
     block_frames: usize,
     mut observe: impl FnMut(OutputChunk),
@@ -45,18 +47,26 @@ pub fn run_through_engine(
             continue;
         }
         let ready = if ended { len } else { len - len % block_frames };
+        let sidechain_channels = sidechain.as_mut().map(|sidechain| sidechain.take(ready)).transpose()?;
         for start in (0..ready).step_by(block_frames) {
             let mut blocks: [&mut [f32]; MAX_CHANNELS] = Default::default();
             for (slot, channel) in blocks.iter_mut().zip(&mut pending) {
                 *slot = &mut channel[start..ready.min(start + block_frames)];
             }
+            let mut sidechain_blocks: [&[f32]; MAX_CHANNELS] = Default::default();
+            for (slot, channel) in sidechain_blocks.iter_mut().zip(sidechain_channels.iter().flatten()) {
+                *slot = &channel[start..];
+            }
             engine.process_observed(
                 &mut blocks[..channel_count],
-                &[],
+                &sidechain_blocks[..sidechain_channels.as_ref().map_or(0, Vec::len)],
                 Some((position + start) as i64),
                 MAX_CHUNK,
                 &mut observe,
             );
+            if let (Some(sidechain), Some(reading)) = (&mut sidechain, engine.debleed()) {
+                sidechain.record(reading.state);
+            }
         }
         // The first `latency` frames of the output come before the start of the file.
         let skipped = latency.saturating_sub(position).min(ready);

@@ -38,6 +38,15 @@ impl Ring {
         self.data[..tail.len()].copy_from_slice(tail);
     }
 
+    /// Sets `len` samples from `start` on to `value`.
+    pub fn fill(&mut self, start: i64, len: usize, value: f32) {
+        let at = start as usize & (self.capacity - 1);
+        let head = len.min(self.capacity - at);
+        self.data[at..at + len].fill(value);
+        self.data[self.capacity + at..][..head].fill(value);
+        self.data[..len - head].fill(value);
+    }
+
     pub fn read(&self, start: i64, len: usize) -> &[f32] {
         &self.data[start as usize & (self.capacity - 1)..][..len]
     }

@@ -5,6 +5,7 @@ use super::learning::Learning;
 use super::scene::Scene;
 use super::timeline::Timeline;
 use crate::brush::canvas::NearbyMasks;
+use crate::debleed::Residual;
 use crate::dsp::ring::Input;
 use crate::expander::profile::Profile;
 use crate::follow::moment::{Moment, Occurrence};
@@ -13,6 +14,8 @@ use crate::follow::moment::{Moment, Occurrence};
 pub struct StageContext<'a> {
     /// The recent input after the waveform stages, with the current stream index.
     pub input: Input<'a>,
+    /// The bleed that the waveform stage has missed, while De-bleed is active.
+    pub bleed: Option<&'a Residual>,
     pub timeline: &'a Timeline,
     /// Where the sounds of following edits have been found.
     pub occurrences: &'a [Occurrence],

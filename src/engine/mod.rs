@@ -1,8 +1,9 @@
 //! The engine connects all processing stages and decides when each one runs.
 //!
 //! ```text
-//! in ─ de-hum ─ de-click ─ analyse ─ heal ─ objects ─ expand ─ masks ─ resynthesise ─ later masks ─ clips ─ mix ─ out
-//!  └─────────────────────────────────────── dry, delayed by the latency ─────────────────────────────────────┘
+//! in ─ de-clip ─ de-bleed ─ de-hum ─ de-click ─ analyse ─ heal ─ objects ─ residual bleed ─ expand ─ de-reverb ─┐
+//!  │                                                     ┌─ clips ─ later masks ─ resynthesise ─ masks ─────────┘
+//!  └─ dry, delayed by the latency ───────────────────── mix ─ out
 //! ```
 //!
 //! The stages before "analyse" are listed in [`waveform`]. Those from "analyse" to "resynthesise" make up the first pass.
@@ -195,11 +196,20 @@ impl Engine {
     ///
     /// The block is left unchanged if its number of channels is not the engine's, or if its channels differ in length.
     pub fn process(&mut self, channels: &mut [&mut [f32]], position: Option<i64>) {
-        self.process_observed(channels, &[], position, MAX_CHUNK, |_| {});
+        self.process_with_sidechain(channels, &[], position);
     }
 
-    /// Like [`Engine::process`], but also takes the channels of a sidechain, and passes all output to `observe` in
-    /// chunks of up to `max_chunk` samples. `max_chunk` must not exceed [`MAX_CHUNK`].
+    /// Like [`Engine::process`], with a sidechain. While the parameter `debleed` is on, whatever plays on the sidechain
+    /// is removed from `channels`.
+    ///
+    /// The sidechain has the same sample rate, and may have any number of channels. Beyond two, they are mixed into
+    /// left and right in turn. A channel that is shorter than the block counts as silent after its end.
+    pub fn process_with_sidechain(&mut self, channels: &mut [&mut [f32]], sidechain: &[&[f32]], position: Option<i64>) {
+        self.process_observed(channels, sidechain, position, MAX_CHUNK, |_| {});
+    }
+
+    /// Like [`Engine::process_with_sidechain`], but also passes all output to `observe` in chunks of up to `max_chunk`
+    /// samples. `max_chunk` must not exceed [`MAX_CHUNK`].
     pub(crate) fn process_observed(
         &mut self,
         channels: &mut [&mut [f32]],
@@ -291,8 +301,8 @@ impl Engine {
         if is_tick && settings.learn {
             learning.tick(input, fft);
         }
-        let context =
-            StageContext { input, timeline, occurrences: self.follower.occurrences(), scene, automation, learning };
+        let bleed = waveform.debleeder(now).map(|debleeder| &debleeder.residual);
+        let context = StageContext { input, bleed, timeline, occurrences: self.follower.occurrences(), scene, automation, learning };
         if is_tick {
             spectral.tick(context, schedule.waiting_long_frame(), fft);
             schedule.tick(context, fft);
@@ -426,6 +436,11 @@ impl Engine {
     /// The hum that is being cancelled.
     pub(crate) fn hum(&self) -> Option<crate::hum::Hum> {
         self.waveform.stage::<crate::hum::Canceller>()?.hum()
+    }
+
+    /// The state of De-bleed, or `None` while it is off.
+    pub(crate) fn debleed(&self) -> Option<crate::debleed::Reading> {
+        Some(self.waveform.debleeder(self.now)?.reading()).filter(|_| self.settings.debleed)
     }
 
     pub(crate) fn latency_ms(&self) -> f32 {

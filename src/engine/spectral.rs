@@ -1,5 +1,5 @@
-//! The stages that work on the frames of the first pass: analysis, Heal, object removal, noise reduction, De-reverb,
-//! the first layer of masks, and resynthesis.
+//! The stages that work on the frames of the first pass: analysis, Heal, object removal, residual bleed, noise
+//! reduction, De-reverb, the first layer of masks, and resynthesis.
 //!
 //! A *step* is one stage for one channel. The [`schedule`](super::schedule) decides when each step runs.
 
@@ -11,6 +11,7 @@ use super::scene::Scene;
 use super::schedule::Step;
 use crate::audio::channel_set::ChannelSet;
 use crate::brush::painter::{Application, Painter};
+use crate::debleed::Suppressor;
 use crate::dereverb::{self, Dereverb};
 use crate::dsp::dc::DcFinder;
 use crate::dsp::fft::Fft;
@@ -31,6 +32,8 @@ enum Stage {
     RebuildGaps,
     /// Removes the object in this slot of the remover, which has one slot for each object that can sound at once.
     RemoveObject(usize),
+    /// Turns down the bleed that the waveform stage has missed.
+    SuppressBleed,
     RunNetwork,
     UpdateReference,
     ComputeGains,
@@ -46,6 +49,7 @@ fn stages() -> Vec<Stage> {
     let mut stages = vec![Stage::Analyse, Stage::RebuildGaps];
     stages.extend((0..MAX_ACTIVE_MATCHES).map(Stage::RemoveObject));
     stages.extend([
+        Stage::SuppressBleed,
         Stage::RunNetwork,
         Stage::UpdateReference,
         Stage::ComputeGains,
@@ -68,6 +72,7 @@ struct FramePlan {
     expander: Option<expander::Controls>,
     dereverb: Option<dereverb::Controls>,
     masks: Application,
+    has_bleed: bool,
     /// Whether any stage needs the spectrum. If none does, the analysis FFT is skipped.
     needs_spectrum: bool,
 }
@@ -82,6 +87,7 @@ pub struct SpectralChain {
     dc_finder: DcFinder,
     healer: Healer,
     remover: Remover,
+    suppressor: Suppressor,
     network: NoiseNetwork,
     expander: Expander,
     dereverb: Dereverb,
@@ -100,6 +106,7 @@ impl SpectralChain {
                 expander: None,
                 dereverb: None,
                 masks: Application { position: None, amount: 0.0, has_rebuilt: false },
+                has_bleed: false,
                 needs_spectrum: false,
             },
             frame: Frame::new(max_extent, channels, budget.rate),
@@ -114,6 +121,7 @@ impl SpectralChain {
                 budget.history(),
                 budget.tick() as usize,
             ),
+            suppressor: Suppressor::new(budget.rate, max_extent.bins()),
             network: NoiseNetwork::new(budget.tracker_framing(), max_extent, channels, budget.rate),
             expander: Expander::new(max_extent, channels, budget.rate),
             dereverb: Dereverb::new(max_extent),
@@ -165,10 +173,12 @@ impl SpectralChain {
             amount: settings.mask_amount / 100.0,
             has_rebuilt: is_masked && self.healer.has_gap_in(centre - 2 * span..centre + 2 * span, ChannelSet::ALL),
         };
-        let needs_spectrum = network.is_some() || expander.is_some() || is_masked || self.remover.is_active();
+        let has_bleed = context.bleed.is_some_and(|residual| residual.has_bleed(&self.frame, context.input.now));
+        let needs_spectrum =
+            network.is_some() || expander.is_some() || has_bleed || is_masked || self.remover.is_active();
+        let objects = controls::for_objects(settings);
         let dereverb = controls::for_dereverb(settings);
-        self.plan =
-            FramePlan { objects: controls::for_objects(settings), network, expander, dereverb, masks, needs_spectrum };
+        self.plan = FramePlan { objects, network, expander, dereverb, masks, has_bleed, needs_spectrum };
     }
 
     /// Runs one stage for one channel. A stage that has nothing to do in this frame is skipped.
@@ -198,6 +208,11 @@ impl SpectralChain {
             }
             (Stage::RemoveObject(slot), _) if plan.needs_spectrum => {
                 self.remover.remove(slot, channel, frame, &scene.library, &plan.objects, fft);
+            }
+            (Stage::SuppressBleed, _) if plan.has_bleed => {
+                if let Some(residual) = context.bleed {
+                    self.suppressor.apply(frame, channel, residual, input.now);
+                }
             }
             // The network and the reference process all channels in one call.
             (Stage::RunNetwork, _) if let (0, Some(controls)) = (channel, &plan.network) => {

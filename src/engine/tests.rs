@@ -9,6 +9,8 @@ mod automation;
 mod brush;
 mod channels;
 mod composition;
+mod debleed;
+mod declip;
 mod dereverb;
 mod expander;
 mod follow;

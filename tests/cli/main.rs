@@ -13,6 +13,7 @@ mod damaged;
 mod folder;
 mod formats;
 mod lost_sound;
+mod repairs;
 mod resources;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/synth/mod.rs"]

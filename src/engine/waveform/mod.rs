@@ -2,7 +2,9 @@
 //!
 //! Each stage implements [`WaveformStage`], and works on the output of the last active stage before it.
 
+mod debleed;
 mod declick;
+mod declip;
 mod dehum;
 mod sidechain;
 mod stage;
@@ -10,7 +12,9 @@ mod stage;
 use std::any::Any;
 use std::ops::Range;
 
+use debleed::Debleed;
 use declick::Declick;
+use declip::Declip;
 use sidechain::Sidechain;
 use stage::{WaveformContext, WaveformStage};
 
@@ -18,6 +22,7 @@ use super::budget::{Budget, MAX_CHUNK};
 use super::learning::Learning;
 use super::timeline::Timeline;
 use crate::audio::sanitise;
+use crate::debleed::Debleeder;
 use crate::dsp::ring::{Input, Ring};
 use crate::dsp::simd::{apply, kernel};
 use crate::expander::Reference;
@@ -27,6 +32,8 @@ use crate::preset::params::Settings;
 /// The waveform stages, in the order in which they process the sound.
 fn stages(budget: Budget, channels: usize) -> Vec<Box<dyn WaveformStage>> {
     vec![
+        Box::new(Declip::new(budget, channels)),
+        Box::new(Debleed::new(budget, channels)),
         Box::new(Canceller::new(channels, budget.rate, budget.latency_samples, budget.tick(), budget.ring_capacity())),
         Box::new(Declick::new(budget, channels)),
     ]
@@ -127,6 +134,11 @@ impl WaveformChain {
     /// The stage of a given type, for reading its meters.
     pub fn stage<S: Any>(&self) -> Option<&S> {
         self.slots.iter().find_map(|slot| (&*slot.stage as &dyn Any).downcast_ref())
+    }
+
+    /// The bleed canceller, while it is active.
+    pub fn debleeder(&self, now: i64) -> Option<&Debleeder> {
+        self.stage::<Debleed>()?.debleeder(now)
     }
 
     /// The unprocessed input.

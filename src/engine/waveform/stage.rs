@@ -14,7 +14,6 @@ pub struct WaveformContext<'a> {
     /// The signal that the earlier stages have left, with the current stream index.
     pub input: Input<'a>,
     /// The channels of the sidechain, up to the same stream index. There are none while no sidechain is supplied.
-    #[allow(dead_code)]
     pub sidechain: &'a [Ring],
     /// The settings for the newest sample.
     pub settings: &'a Settings,

@@ -1,0 +1,137 @@
+"""The VST3's sidechain in pedalboard (JUCE), which leaves it unconnected, and in headless Ardour 7 with two tracks.
+
+If OLD_VST3 names the bundle of a release without a sidechain, a session that was saved with it is exported too.
+"""
+
+import base64
+import json
+import os
+import re
+import shutil
+import struct
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import soundfile as sf
+from pedalboard import load_plugin
+
+from corpus import RATE, at_level, load, sdr
+from product import SCRATCH, expect, finish, process
+
+BUNDLE = os.environ.get("HUSHBRUSH_VST3", "target/bundled/Hushbrush.vst3")
+LIB = "/usr/lib/ardour7"
+TICKS_PER_SAMPLE = 5880
+LENGTH = 8 * RATE
+SETTLED = slice(5 * RATE, LENGTH - RATE // 2)
+ENV = {
+    "HOME": str(SCRATCH),
+    "PATH": os.environ["PATH"],
+    "LD_LIBRARY_PATH": LIB,
+    "ARDOUR_DLL_PATH": LIB,
+    "ARDOUR_DATA_PATH": "/usr/share/ardour7",
+    "ARDOUR_CONFIG_PATH": "/etc/ardour7",
+}
+
+
+def ardour(*command: object) -> None:
+    subprocess.run([str(word) for word in command], env=ENV, capture_output=True, check=True, timeout=300)
+
+
+def install(bundle: str) -> None:
+    copy = shutil.copytree(bundle, SCRATCH / ".vst3/Hushbrush.vst3", dirs_exist_ok=True, copy_function=shutil.copy)
+    time.sleep(1.1)  # Ardour needs the scan to be newer than the plugin.
+    ardour(f"{LIB}/ardour-vst3-scanner", "-f", copy)
+
+
+def with_params(chunk: str, params: dict[str, bool]) -> str:
+    """Changes switches in a VST3 preset, as Ardour stores it."""
+    old = base64.b64decode(chunk)
+    state = json.loads(old[48 : struct.unpack("<Q", old[40:48])[0]])
+    state["params"] |= {name: {"bool": value} for name, value in params.items()}
+    body = json.dumps(state).encode()
+    end = 48 + len(body)
+    index = struct.pack("<4sI4sQQ4sQQ", b"List", 2, b"Comp", 48, len(body), b"Cont", end, 0)
+    return base64.b64encode(old[:40] + struct.pack("<Q", end) + body + index).decode()
+
+
+def create(name: str, track: np.ndarray, other: np.ndarray | None, **params: bool) -> Path:
+    """Saves a session whose master plays only `track`, through the plugin. `other` feeds the sidechain."""
+    folder = SCRATCH / name
+    connect = """
+        local other = add("other", 1)
+        other:output():disconnect_all(nil)
+        if insert:to_insert():sidechain_input():isnil() then track:add_sidechain(insert) end
+        insert:to_insert():sidechain_input():audio(0):connect(other:output():audio(0):name())"""
+    (SCRATCH / "script.lua").write_text(f"""
+        create_session("{folder}", "proof", {RATE})
+        function add(name, channels)
+            local order = ARDOUR.PresentationInfo.max_order
+            return Session:new_audio_track(channels, channels, nil, 1, name, order, ARDOUR.TrackMode.Normal, true):front()
+        end
+        local track = add("track", {len(track)})
+        local insert = ARDOUR.LuaAPI.new_plugin(Session, "Hushbrush", ARDOUR.PluginType.VST3, "")
+        track:add_processor_by_index(insert, 0, nil, true)
+        {"" if other is None else connect}
+        sleep(1) Session:save_state("", false, false, false, false, false) close_session()""")
+    ardour("ardour7-lua", SCRATCH / "script.lua")
+
+    # A script cannot import audio, so the regions are written into the saved session.
+    text = (folder / "proof.ardour").read_text()
+    end = LENGTH * TICKS_PER_SAMPLE
+    sources = ""
+    for number, (playlist, channels) in enumerate([("track", track)] + ([] if other is None else [("other", [other])])):
+        region = f'<Region name="{playlist}" id="910{number}" type="audio" start="a0" length="a{end}@a0" opaque="1"'
+        for channel, samples in enumerate(channels):
+            source = f"90{number}{channel}"
+            sf.write(next(folder.glob("interchange/*/audiofiles")) / f"{source}.wav", samples, RATE, "FLOAT")
+            sources += f'<Source name="{source}.wav" type="audio" flags="" id="{source}" channel="0" origin="" gain="1"/>'
+            region += f' source-{channel}="{source}" master-source-{channel}="{source}"'
+        region += f' channels="{len(channels)}"/>'
+        text = re.sub(rf'(<Playlist [^>]*name="{playlist}[^>]*)/>', rf"\1>{region}</Playlist>", text)
+    location = f'<Location id="9200" name="session" start="a0" end="a{end}" flags="IsSessionRange" locked="0"/>'
+    text = text.replace("<Sources/>", f"<Sources>{sources}</Sources>")
+    text = text.replace("<Locations/>", f"<Locations>{location}</Locations>")
+    text = re.sub(r"(?<=<chunk>).*?(?=</chunk>)", lambda chunk: with_params(chunk[0], params), text, flags=re.S)
+    (folder / "proof.ardour").write_text(text)
+    return folder
+
+
+def export(folder: Path) -> np.ndarray:
+    ardour("ardour7-export", "-b", "float", "-o", folder / "export.wav", folder, "proof")
+    return sf.read(folder / "export.wav")[0].T
+
+
+def shape_sdr(wanted: np.ndarray, got: np.ndarray) -> float:
+    """The SDR after undoing the gain of Ardour's panner."""
+    wanted, got = wanted[SETTLED], got[SETTLED]
+    return sdr(wanted, got * (wanted @ wanted) / (wanted @ got))
+
+
+voices = [at_level(x, -28) for x in load("speech").values()]
+own, other = (np.resize(np.concatenate(part), LENGTH) for part in (voices[::2], voices[1::2]))
+mixed = own + 0.25 * np.roll(other, 200)
+
+for channels in (1, 2):
+    plugin = load_plugin(BUNDLE)
+    plugin.debleed = True
+    x = np.tile(mixed, (channels, 1)).astype(np.float32)
+    plugin(x[:, :4096], RATE)  # A VST3 learns of changes in its next block.
+    expect(f"pedalboard, {channels} channels, no sidechain: SDR against the command", sdr(process(x.T).T, plugin(x, RATE)), 100)
+
+tracks = {"mono": np.array([mixed]), "stereo": np.array([mixed, own - 0.25 * np.roll(other, 300)])}
+if "OLD_VST3" in os.environ:
+    install(os.environ["OLD_VST3"])
+    sessions = {name: create(f"old-{name}", track, None) for name, track in tracks.items()}
+    before = {name: export(folder) for name, folder in sessions.items()}
+    install(BUNDLE)
+    for name, folder in sessions.items():
+        # The noise reduction may differ between releases, but a channel that is lost or swapped gives under 15 dB.
+        expect(f"Ardour, an old session with a {name} track: SDR against its old export", sdr(before[name], export(folder)), 20)
+else:
+    install(BUNDLE)
+for name, track in tracks.items():
+    y = export(create(name, track, other, debleed=True, expander=False))
+    expect(f"Ardour, a {name} track with a second track on the sidechain: SDR, from 12", min(shape_sdr(own, c) for c in y), 22)
+finish()
