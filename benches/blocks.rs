@@ -56,6 +56,40 @@ fn fft_us_per_block(size: usize, hop: usize) -> f64 {
     2e6 * fastest_s * 64.0 / hop as f64
 }
 
+/// Prints the rows for De-bleed and De-clip. `speech` is a stereo track.
+fn print_repair_costs(speech: &[Vec<f32>; 2]) {
+    let rate = RATE as f32;
+    let heard = |seed: u64, source: &[f32]| {
+        let late = [&[0.0; 200], &source[..source.len() - 200]].concat();
+        synth::reverberate(&mut Random::new(seed), &late, 0.4, -6.0, rate)
+    };
+    let [other, third] =
+        [7, 8].map(|seed| synth::at_level(synth::voice(&mut Random::new(seed), speech[0].len(), rate), -28.0));
+    let track = [0, 1].map(|channel| mix(&speech[channel], &heard(channel as u64, &other), 0.25));
+    for (mode, sidechain) in [
+        ("De-bleed, mono sidechain", vec![other.clone()]),
+        ("De-bleed, mono sidechain that hears the track", vec![mix(&other, &heard(2, &speech[0]), 0.25)]),
+        ("De-bleed, stereo sidechain", vec![other.clone(), mix(&other, &third, 0.5)]),
+    ] {
+        if common::is_selected(mode) {
+            let mut engine = Engine::new(RATE, 2, &preset("debleed=on", 0, &[])).unwrap();
+            println!("| {mode} | {} |", summary(&common::block_times_with_sidechain(&mut engine, &track, &sidechain)));
+        }
+    }
+    let clipped = speech.each_ref().map(|channel| channel.iter().map(|x| x.clamp(-0.015, 0.015)).collect());
+    for (mode, latency, channels) in [
+        ("De-clip, nothing clipped", "studio", speech),
+        ("De-clip, always clipped, live", "live", &clipped),
+        ("De-clip, always clipped", "studio", &clipped),
+        ("De-clip, always clipped, fine", "fine", &clipped),
+    ] {
+        if common::is_selected(mode) {
+            let mut engine = Engine::new(RATE, 2, &preset(&format!("declip=on latency={latency}"), 0, &[])).unwrap();
+            println!("| {mode} | {} |", summary(&block_times(&mut engine, channels)));
+        }
+    }
+}
+
 fn main() {
     print_instance_costs();
     let objects = jingles(100);
@@ -93,6 +127,7 @@ fn main() {
         let mut engine = Engine::new(RATE, 2, &preset(params, masks, &objects[..object_count])).unwrap();
         println!("| {mode} | {} |", summary(&block_times(&mut engine, &channels)));
     }
+    print_repair_costs(&channels);
     let hum = synth::hum(&mut Random::new(1), channels[0].len(), 50.0, RATE as f32);
     let with_hum = channels.each_ref().map(|channel| mix(channel, &hum, 0.01));
     for (mode, params) in [("default, cancelling hum", ""), ("live, cancelling hum", "latency=live")] {

@@ -328,3 +328,24 @@ fn buffers_with_fewer_or_more_channels_than_the_layout_are_processed() {
         assert!(host.bounce(&tone, None) == tone, "{channels} channels");
     }
 }
+
+#[test]
+fn a_mono_or_stereo_sidechain_gives_the_samples_of_the_engine_also_in_split_blocks() {
+    let sources = [1, 2].map(|seed| at_level(synth::voice(&mut Random::new(seed), 144_000, RATE_HZ), -20.0));
+    for count in 1..=2 {
+        let late = |source: &Vec<f32>| [&[0.0; 300], &source[..143_700]].concat();
+        let track = sources[..count].iter().fold(vec![0.0; 144_000], |track, source| mix(&track, &late(source), 0.2));
+        let mut host = active(48_000, &[("Debleed", "On"), ("Expander", "Off")]);
+        host.block = 8000;
+        host.sidechain = sources[..count].to_vec();
+        host.set_at(1000, "Ratio", "3");
+        let output = host.play(&track, None);
+        assert!(reduction_db(&track, &output) > 15.0, "{count} channels: {} dB", reduction_db(&track, &output));
+
+        let preset = hushbrush::Preset::from_json(br#"{"version": 4, "params": {"debleed": true, "expander": false}}"#);
+        let mut engine = hushbrush::Engine::new(48_000, 2, &preset.unwrap()).unwrap();
+        let [mut left, mut right] = [track.clone(), track];
+        engine.process_with_sidechain(&mut [&mut left, &mut right], &[&sources[0][..], &sources[1]][..count], None);
+        assert!(output == left, "{count} channels");
+    }
+}

@@ -23,14 +23,19 @@ pub fn jingles(count: usize) -> Vec<Vec<f32>> {
 /// The processing time of each 64-sample block in microseconds, in ascending order. The engine does the same work on
 /// every run, so the minimum of three runs is used to exclude interruptions by other programs.
 pub fn block_times(engine: &mut Engine, channels: &[Vec<f32>]) -> Vec<f64> {
+    block_times_with_sidechain(engine, channels, &[])
+}
+
+pub fn block_times_with_sidechain(engine: &mut Engine, channels: &[Vec<f32>], sidechain: &[Vec<f32>]) -> Vec<f64> {
     let mut times = vec![f64::MAX; channels[0].len() / 64];
     for _ in 0..3 {
         engine.reset();
         let mut sound = channels.to_vec();
         for (i, time) in times.iter_mut().enumerate() {
             let mut block: Vec<&mut [f32]> = sound.iter_mut().map(|channel| &mut channel[64 * i..][..64]).collect();
+            let rest: Vec<&[f32]> = sidechain.iter().map(|channel| &channel[64 * i..]).collect();
             let started = std::time::Instant::now();
-            engine.process(&mut block, Some(64 * i as i64));
+            engine.process_with_sidechain(&mut block, &rest, Some(64 * i as i64));
             *time = time.min(1e6 * started.elapsed().as_secs_f64());
         }
     }

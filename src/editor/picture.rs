@@ -71,7 +71,7 @@ pub struct Picture {
     pub peak: f32,
     /// The resolution of each column, or 0 where there is no sound.
     pub resolutions_hz: Vec<f32>,
-    /// Where De-click has repaired something.
+    /// Where De-click or De-clip has repaired something.
     pub clicks_s: Vec<f64>,
 }
 

@@ -75,6 +75,7 @@ pub struct Readings {
     pub hum: Option<Hum>,
     /// Whether the noise is being estimated by the Voice network.
     pub uses_voice_network: bool,
+    pub bleed: crate::debleed::Reading,
     /// How much sound the engine has learned from so far.
     pub learned_s: f32,
     pub latency_ms: f32,

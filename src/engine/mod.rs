@@ -83,6 +83,13 @@ pub struct OutputChunk<'a> {
 }
 
 impl OutputChunk<'_> {
+    /// The left and right channel of the sidechain, delayed like `dry`, or `None` if there is no sidechain.
+    #[cfg(feature = "editor")]
+    pub fn sidechain(&self) -> Option<[&[f32]; 2]> {
+        let rings = self.waveform.sidechain();
+        Some([rings.first()?, rings.last()?].map(|ring| ring.read(self.stream, self.dry.len())))
+    }
+
     /// The index in this chunk of the first sample that a waveform stage has repaired.
     #[cfg(feature = "editor")]
     pub fn first_click(&self) -> Option<usize> {

@@ -113,14 +113,17 @@ impl EngineSwitcher {
     pub fn process(
         &mut self,
         channels: &mut [&mut [f32]],
+        sidechain: &[&[f32]],
         position: Option<i64>,
         latency_samples: usize,
-        mut process: impl FnMut(&mut [&mut [f32]], Option<i64>),
+        mut process: impl FnMut(&mut [&mut [f32]], &[&[f32]], Option<i64>),
     ) {
         let Some(Fade { outgoing: outgoing_latency, mut elapsed }) = self.fade else {
-            return process(channels, position);
+            return process(channels, sidechain, position);
         };
-        let Some(outgoing) = &mut self.spares[outgoing_latency.index()] else { return process(channels, position) };
+        let Some(outgoing) = &mut self.spares[outgoing_latency.index()] else {
+            return process(channels, sidechain, position);
+        };
         let fade_samples = FADE_MS / outgoing.latency_ms() * outgoing.latency_samples() as f32;
         let channel_count = channels.len().min(MAX_CHANNELS);
         let block_len = channels.first().map_or(0, |channel| channel.len());
@@ -134,8 +137,13 @@ impl EngineSwitcher {
                 *new = &mut channel[start..start + len];
                 old.copy_from_slice(new);
             }
-            outgoing.process(&mut old[..channel_count], position);
-            process(&mut new[..channel_count], position);
+            let mut rest: [&[f32]; MAX_CHANNELS] = Default::default();
+            for (rest, channel) in rest.iter_mut().zip(sidechain) {
+                *rest = channel.get(start..).unwrap_or_default();
+            }
+            let sidechain = &rest[..sidechain.len().min(MAX_CHANNELS)];
+            outgoing.process_with_sidechain(&mut old[..channel_count], sidechain, position);
+            process(&mut new[..channel_count], sidechain, position);
             for (new, old) in new.iter_mut().zip(&old) {
                 for (i, (new, old)) in new.iter_mut().zip(old.iter()).enumerate() {
                     let new_gain = (((elapsed + i) as f32 - latency_samples as f32) / fade_samples).clamp(0.0, 1.0);

@@ -9,6 +9,7 @@ use atomic_float::AtomicF32;
 use rtrb::Producer;
 
 use super::audition::{Audition, Loop};
+use super::bleed_reading::BleedReading;
 use super::hum_reading::HumReading;
 use super::threads::queue::{Receiver, Slot, from_audio_thread, push_without_dropping};
 use super::transport::Transport;
@@ -65,7 +66,9 @@ pub struct Chunk {
     pub input: [[f32; CHUNK_SAMPLES]; 2],
     /// The processed signal minus the input.
     pub change: [[f32; CHUNK_SAMPLES]; 2],
-    /// The position of the first sample in this chunk that de-click has changed.
+    /// The left and right channel of the sidechain. They are equal for a mono sidechain.
+    pub sidechain: [[f32; CHUNK_SAMPLES]; 2],
+    /// The position of the first sample in this chunk that De-click or De-clip has changed.
     pub click: Option<i64>,
 }
 
@@ -105,6 +108,7 @@ pub struct Shared {
     pub latency_ms: AtomicF32,
     pub hum: HumReading,
     pub uses_voice_network: AtomicBool,
+    pub bleed: BleedReading,
     pub is_playing: AtomicBool,
     /// Whether the host reports that it is playing although its position does not advance.
     pub position_is_stuck: AtomicBool,
@@ -130,6 +134,7 @@ impl Shared {
             latency_ms: AtomicF32::new(0.0),
             hum: HumReading::default(),
             uses_voice_network: AtomicBool::new(false),
+            bleed: BleedReading::default(),
             is_playing: AtomicBool::new(false),
             position_is_stuck: AtomicBool::new(false),
             learn_is_suspended: AtomicBool::new(false),
@@ -200,6 +205,7 @@ pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
             len: 0,
             input: [[0.0; CHUNK_SAMPLES]; 2],
             change: [[0.0; CHUNK_SAMPLES]; 2],
+            sidechain: [[0.0; CHUNK_SAMPLES]; 2],
             click: None,
         },
         clock: 0,
@@ -236,14 +242,20 @@ impl FeedWriter {
     }
 
     /// Runs the engine on one block. If an editor is open, also sends it the audio, the events and the readings.
-    pub fn process(&mut self, engine: &mut Engine, channels: &mut [&mut [f32]], position: Option<i64>) {
+    pub fn process(
+        &mut self,
+        engine: &mut Engine,
+        channels: &mut [&mut [f32]],
+        sidechain: &[&[f32]],
+        position: Option<i64>,
+    ) {
         if !self.shared.has_open_editor() {
-            return engine.process(channels, position);
+            return engine.process_with_sidechain(channels, sidechain, position);
         }
         let channel_count = channels.len();
         // The value of `clock` at sample 0 of the engine's stream.
         let mut clock_offset = 0;
-        engine.process_observed(channels, &[], position, CHUNK_SAMPLES, |output| {
+        engine.process_observed(channels, sidechain, position, CHUNK_SAMPLES, |output| {
             clock_offset = self.clock - output.stream.max(0);
             // After a reset, the engine outputs silence for the length of its latency. That silence corresponds to no
             // input, so it is not sent.
@@ -277,6 +289,7 @@ impl FeedWriter {
             feed.latency_ms.store(engine.latency_ms(), Relaxed);
             feed.hum.store(engine.hum());
             feed.uses_voice_network.store(engine.uses_voice_network(), Relaxed);
+            feed.bleed.store(engine.debleed().unwrap_or_default());
         }
     }
 
@@ -304,6 +317,10 @@ impl FeedWriter {
         chunk.input[output.channel][chunk.len..][..len].copy_from_slice(output.dry);
         chunk.change[output.channel][chunk.len..][..len].copy_from_slice(output.change);
         if output.channel + 1 == channel_count {
+            let sidechain = output.sidechain().unwrap_or([&[0.0; CHUNK_SAMPLES][..len]; 2]);
+            for (stored, samples) in chunk.sidechain.iter_mut().zip(sidechain) {
+                stored[chunk.len..][..len].copy_from_slice(samples);
+            }
             chunk.len += len;
             self.clock += len as i64;
             self.samples_since_floor += len;

@@ -6,6 +6,8 @@
 
 #[cfg(feature = "editor")]
 pub mod audition;
+#[cfg(feature = "editor")]
+mod bleed_reading;
 mod engine_switcher;
 mod export;
 #[cfg(feature = "editor")]
@@ -16,6 +18,7 @@ pub mod params;
 mod processor;
 mod quirks;
 mod restart;
+mod sidechain;
 #[cfg(feature = "standalone")]
 pub mod standalone;
 mod state;
@@ -69,7 +72,7 @@ impl Default for Hushbrush {
                 handles.feed_writer,
             ),
             status: handles.host.status(),
-            state: Arc::new(State { params, host: handles.host }),
+            state: Arc::new(State { params, host: handles.host, sidechain: Arc::default() }),
             worker: None,
             can_rely_on_restart: false,
             drop_recorder: export::DropRecorder::default(),
@@ -107,7 +110,14 @@ impl Plugin for Hushbrush {
     const EMAIL: &'static str = "";
     const VERSION: &'static str = env!("CARGO_PKG_VERSION");
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
-    const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] = &[layout(2), layout(1)];
+    // CLAP projects store the index of a layout, so new ones go at the end. VST3 uses only the first two, and the
+    // `export` module negotiates its sidechain.
+    const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] = &[
+        layout("Stereo", 2, STEREO),
+        layout("Mono", 1, MONO),
+        layout("Stereo with mono sidechain", 2, MONO),
+        layout("Mono with stereo sidechain", 1, STEREO),
+    ];
 
     #[cfg(feature = "editor")]
     type Editor = <Self as WithEditor>::Window;
@@ -176,7 +186,9 @@ impl Plugin for Hushbrush {
             let file_transport = self.player.play(buffer.as_slice(), is_paused);
             file_transport.unwrap_or(transport)
         };
-        self.processor.run(buffer.as_slice(), transport);
+        self.state.sidechain.read(buffer.samples(), |sidechain| {
+            self.processor.run_with_sidechain(buffer.as_slice(), sidechain, transport);
+        });
         match self.status.tail_samples(self.processor.latency_samples()) {
             // A clip that was deleted from the document keeps playing until the engine receives the next scene.
             _ if self.processor.has_clips() => ProcessStatus::KeepAlive,
@@ -186,9 +198,18 @@ impl Plugin for Hushbrush {
     }
 }
 
-const fn layout(channels: u32) -> AudioIOLayout {
+const MONO: &[NonZeroU32] = &[new_nonzero_u32(1)];
+const STEREO: &[NonZeroU32] = &[new_nonzero_u32(2)];
+
+const fn layout(name: &'static str, channels: u32, sidechain: &'static [NonZeroU32]) -> AudioIOLayout {
     let channels = NonZeroU32::new(channels);
-    AudioIOLayout { main_input_channels: channels, main_output_channels: channels, ..AudioIOLayout::const_default() }
+    AudioIOLayout {
+        main_input_channels: channels,
+        main_output_channels: channels,
+        aux_input_ports: sidechain,
+        names: PortNames { layout: Some(name), aux_inputs: &["Sidechain"], ..PortNames::const_default() },
+        ..AudioIOLayout::const_default()
+    }
 }
 
 // Saved projects identify the plugin by `CLAP_ID` and `VST3_CLASS_ID`, so these two must never change.

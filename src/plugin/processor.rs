@@ -152,8 +152,14 @@ impl Processor {
         }
     }
 
-    /// Processes one block.
+    /// Processes one block without a sidechain.
+    #[cfg(any(test, feature = "internals"))]
     pub fn run(&mut self, channels: &mut [&mut [f32]], transport: Transport) {
+        self.run_with_sidechain(channels, &[], transport);
+    }
+
+    /// Processes one block.
+    pub fn run_with_sidechain(&mut self, channels: &mut [&mut [f32]], sidechain: &[&[f32]], transport: Transport) {
         self.handle_state_load();
         let settings = self.settings();
         let len = channels.first().map_or(0, |channel| channel.len());
@@ -176,11 +182,11 @@ impl Processor {
         engine.set_settings(&settings);
         self.handle.send_learning_result(engine);
         let position = self.position_validator.position(transport);
-        self.switcher.process(channels, position, latency, |channels, position| {
+        self.switcher.process(channels, sidechain, position, latency, |channels, sidechain, position| {
             #[cfg(feature = "editor")]
-            self.feed_writer.process(engine, channels, position);
+            self.feed_writer.process(engine, channels, sidechain, position);
             #[cfg(not(feature = "editor"))]
-            engine.process(channels, position);
+            engine.process_with_sidechain(channels, sidechain, position);
         });
         #[cfg(feature = "editor")]
         {

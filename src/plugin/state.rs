@@ -29,6 +29,7 @@ const OTHER_PARAMS: &str = "other_params";
 pub struct State {
     pub params: Arc<HostParams>,
     pub host: HostHandle,
+    pub sidechain: Arc<super::sidechain::SidechainSlot>,
 }
 
 /// Repairs a loaded state before the framework applies it. Missing parameters get their defaults, values are clamped to

@@ -66,6 +66,8 @@ pub struct Host {
     pub block: usize,
     /// The number of channels in the input and output buffers. The plugin's layout is always stereo.
     pub channels: usize,
+    /// The channels that are sent to the sidechain port, from the start of each call to [`Host::play`].
+    pub sidechain: Vec<Vec<f32>>,
 }
 
 impl Host {
@@ -85,6 +87,7 @@ impl Host {
             rate: 0.0,
             block: 256,
             channels: 2,
+            sidechain: Vec::new(),
         }
     }
 
@@ -221,14 +224,21 @@ impl Host {
     /// is a `position`, the transport plays from that sample. Otherwise the plugin gets no transport information.
     pub fn play(&mut self, input: &[f32], position: Option<i64>) -> Vec<f32> {
         let processor = self.processor.as_mut().expect("the plugin is active");
-        let mut input_ports = AudioPorts::with_capacity(self.channels, 1);
+        let mut input_ports = AudioPorts::with_capacity(self.channels + self.sidechain.len(), 2);
         let mut output_ports = AudioPorts::with_capacity(self.channels, 1);
         let mut played = Vec::with_capacity(input.len());
         for block in input.chunks(self.block) {
-            let mut inputs = vec![block.to_vec(); self.channels];
+            let part = |channel: &Vec<f32>| {
+                (played.len()..).take(block.len()).map(|at| channel.get(at).copied().unwrap_or(0.0)).collect()
+            };
+            let mut inputs = [vec![block.to_vec(); self.channels], self.sidechain.iter().map(part).collect()];
             let mut outputs = vec![vec![0.0; block.len()]; self.channels];
-            let channels = AudioPortBufferType::f32_input_only(inputs.iter_mut().map(InputChannel::variable));
-            let input_buffers = input_ports.with_input_buffers([AudioPortBuffer { latency: 0, channels }]);
+            let port_count = if self.sidechain.is_empty() { 1 } else { 2 };
+            let ports = inputs[..port_count].iter_mut().map(|port| AudioPortBuffer {
+                latency: 0,
+                channels: AudioPortBufferType::f32_input_only(port.iter_mut().map(InputChannel::variable)),
+            });
+            let input_buffers = input_ports.with_input_buffers(ports);
             let channels = AudioPortBufferType::f32_output_only(outputs.iter_mut().map(Vec::as_mut_slice));
             let mut output_buffers = output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);
             let transport = position.map(|position| playing_at((position + played.len() as i64) as f64 / self.rate));

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::shared::{RenderRequest, Shared};
 use crate::editor::model::input_history::{InputHistory, Passage};
-use crate::editor::model::offline::PRE_ROLL_S;
+use crate::editor::model::offline::pre_roll_s;
 use crate::editor::picture::PictureRequest;
 use crate::engine::Engine;
 use crate::engine::budget::MAX_CHUNK;
@@ -44,7 +44,8 @@ fn process(engine: &mut Engine, mut passage: Passage, on_timeline: bool, clicks:
     let output_start = passage.start - engine.latency_samples() as i64;
     let mut changes = vec![Vec::new(); passage.channels.len()];
     let mut block: Vec<&mut [f32]> = passage.channels.iter_mut().map(Vec::as_mut_slice).collect();
-    engine.process_observed(&mut block, &[], on_timeline.then_some(passage.start), MAX_CHUNK, |chunk| {
+    let sidechain: Vec<&[f32]> = passage.sidechain.iter().map(Vec::as_slice).collect();
+    engine.process_observed(&mut block, &sidechain, on_timeline.then_some(passage.start), MAX_CHUNK, |chunk| {
         let change = &mut changes[chunk.channel];
         if let Some(offset) = chunk.first_click() {
             clicks.push(output_start + (change.len() + offset) as i64);
@@ -87,7 +88,7 @@ impl Preview {
         let InputHistory { rate, channels, .. } = *history;
         let on_timeline = picture.style.on_timeline;
         let samples = |seconds: f64| (seconds * f64::from(rate)) as i64;
-        let with_pre_roll = stale.start - samples(PRE_ROLL_S)..stale.end;
+        let with_pre_roll = stale.start - samples(pre_roll_s(&request.preset.settings))..stale.end;
         let first =
             history.recording(on_timeline).played.within(with_pre_roll).last().map_or(stale.start, |run| run.start);
         drop(history);

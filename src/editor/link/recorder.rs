@@ -169,7 +169,7 @@ impl Monitor {
         let Layout { rate, channels } = self.layout;
         let mut end = None;
         for _ in 0..QUEUED_CHUNKS {
-            let Some(Chunk { place, len, input, change, click }) = feed.chunks.pop() else { break };
+            let Some(Chunk { place, len, input, change, sidechain, click }) = feed.chunks.pop() else { break };
             if len == 0 {
                 continue;
             }
@@ -182,6 +182,7 @@ impl Monitor {
                 recording.record_change(channel, range.start, &change[channel][..len]);
                 peak = simd::max(peak, simd::peak(&input[channel][..len]));
             }
+            recording.record_sidechain(range.start, sidechain.each_ref().map(|channel| &channel[..len]));
             recording.clicks.extend(click);
             if lock(&shared.render_request).as_ref().is_none_or(|request| request.since.elapsed() > IN_FLIGHT) {
                 recording.up_to_date.add(range.clone());
@@ -223,6 +224,7 @@ impl Monitor {
         readings.meters = self.levels.read();
         readings.hum = feed.hum.load();
         readings.uses_voice_network = feed.uses_voice_network.load(Relaxed);
+        readings.bleed = feed.bleed.load();
         readings.learned_s = feed.learned_s.load(Relaxed);
         readings.latency_ms = feed.latency_ms.load(Relaxed);
         readings.position_is_stuck = feed.position_is_stuck.load(Relaxed);

@@ -89,6 +89,8 @@ struct Tile {
     /// The value of [`Recording::clock`] when the tile's input was last written.
     stamp: u64,
     blocks: Box<[[Block; 2]; MAX_CHANNELS]>,
+    /// The left and right channel of the sidechain, unless it is silent. They take 12 MB a minute.
+    sidechain: Option<Box<[Block; 2]>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -110,7 +112,7 @@ pub struct Recording {
     pub up_to_date: RangeSet,
     /// Where the picture has to be drawn again.
     pub changed: RangeSet,
-    /// Where De-click has repaired something.
+    /// Where De-click or De-clip has repaired something.
     pub clicks: BTreeSet<i64>,
 }
 
@@ -149,10 +151,39 @@ impl Recording {
         self.write(channel, Track::Change, start, samples);
     }
 
+    /// Stores the sidechain for input that has been stored. It is not needed where the input is silent.
+    pub fn record_sidechain(&mut self, start: i64, channels: [&[f32]; 2]) {
+        let is_silent = channels.iter().all(|samples| simd::peak(samples) < MIN_PEAK);
+        for (index, in_tile, in_samples) in tile_parts(start, channels[0].len()) {
+            let Some(tile) = self.tiles.get_mut(&index) else { continue };
+            if is_silent && tile.sidechain.is_none() {
+                continue;
+            }
+            let blocks = tile.sidechain.get_or_insert_with(|| Box::new([Block::SILENT; 2]));
+            for (block, samples) in blocks.iter_mut().zip(channels) {
+                block.write(in_tile.clone(), &samples[in_samples.clone()]);
+            }
+        }
+    }
+
+    /// The two channels of the sidechain in a range, or none if no sidechain has been stored there.
+    fn read_sidechain(&self, start: i64, len: usize) -> Vec<Vec<f32>> {
+        let mut channels = Vec::new();
+        for (index, in_tile, in_out) in tile_parts(start, len) {
+            let Some(blocks) = self.tiles.get(&index).and_then(|tile| tile.sidechain.as_ref()) else { continue };
+            channels.resize_with(blocks.len(), || vec![0.0; len]);
+            for (block, out) in blocks.iter().zip(&mut channels) {
+                block.add_to(in_tile.clone(), 1.0, &mut out[in_out.clone()]);
+            }
+        }
+        channels
+    }
+
     fn write(&mut self, channel: usize, track: Track, start: i64, samples: &[f32]) {
         self.changed.add(start..start + samples.len() as i64);
         for (index, in_tile, in_samples) in tile_parts(start, samples.len()) {
-            let new_tile = || Tile { stamp: 0, blocks: Box::new([const { [Block::SILENT; 2] }; MAX_CHANNELS]) };
+            let new_tile =
+                || Tile { stamp: 0, sidechain: None, blocks: Box::new([const { [Block::SILENT; 2] }; MAX_CHANNELS]) };
             let tile = self.tiles.entry(index).or_insert_with(new_tile);
             tile.blocks[channel][track as usize].write(in_tile, &samples[in_samples]);
             if tile.blocks.as_flattened().iter().all(|block| block.scale == 0.0) {
@@ -216,6 +247,8 @@ pub struct InputHistory {
 #[derive(Clone)]
 pub struct Passage {
     pub channels: Vec<Vec<f32>>,
+    /// The channels of the sidechain, if there was one.
+    pub sidechain: Vec<Vec<f32>>,
     pub start: i64,
     pub rate: u32,
 }
@@ -230,7 +263,7 @@ impl Passage {
         let len = self.channels[0].len() as i64;
         let index = |seconds: f64| ((seconds * f64::from(self.rate)) as i64).saturating_sub(self.start).clamp(0, len);
         let [start, end] = [range_s.start, range_s.end].map(index);
-        for channel in &mut self.channels {
+        for channel in self.channels.iter_mut().chain(&mut self.sidechain) {
             *channel = channel[start as usize..end.max(start) as usize].to_vec();
         }
         Self { start: self.start + start, ..self }
@@ -286,7 +319,8 @@ impl InputHistory {
         for (index, samples) in channels.iter_mut().enumerate() {
             self.recording(on_timeline).read(index, Weights::INPUT, range.start, samples);
         }
-        Passage { channels, start: range.start, rate: self.rate }
+        let sidechain = self.recording(on_timeline).read_sidechain(range.start, (range.end - range.start) as usize);
+        Passage { channels, sidechain, start: range.start, rate: self.rate }
     }
 }
 

@@ -18,6 +18,12 @@ use crate::preset::params::{Latency, Listen, Settings};
 /// `POST_ROLL_S` after the range.
 pub const PRE_ROLL_S: f64 = 2.0;
 const POST_ROLL_S: f64 = 0.5;
+/// De-bleed needs longer to learn the room.
+const DEBLEED_PRE_ROLL_S: f64 = 8.0;
+
+pub fn pre_roll_s(settings: &Settings) -> f64 {
+    if settings.debleed { DEBLEED_PRE_ROLL_S } else { PRE_ROLL_S }
+}
 
 /// The settings and edits to render with, and whether to read the timeline recording or the live recording.
 #[derive(Clone)]
@@ -36,7 +42,8 @@ impl RenderSetup {
 
     /// The input of a range, with its pre-roll and post-roll.
     pub fn input(&self, history: &Mutex<InputHistory>, range_s: &Range<f64>) -> Result<Passage> {
-        lock(history).played_part(self.on_timeline, &(range_s.start - PRE_ROLL_S..range_s.end + POST_ROLL_S))
+        lock(history)
+            .played_part(self.on_timeline, &(range_s.start - pre_roll_s(&self.settings)..range_s.end + POST_ROLL_S))
     }
 
     /// Returns the processed passage, without the Output gain and with the latency removed.
@@ -50,7 +57,8 @@ impl RenderSetup {
             channel.resize(channel.len() + latency, 0.0);
         }
         let mut block: Vec<&mut [f32]> = passage.channels.iter_mut().map(Vec::as_mut_slice).collect();
-        engine.process(&mut block, self.on_timeline.then_some(passage.start));
+        let sidechain: Vec<&[f32]> = passage.sidechain.iter().map(Vec::as_slice).collect();
+        engine.process_with_sidechain(&mut block, &sidechain, self.on_timeline.then_some(passage.start));
         for channel in &mut passage.channels {
             channel.drain(..latency);
         }

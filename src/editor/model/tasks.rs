@@ -178,7 +178,7 @@ fn search(history: &Mutex<InputHistory>, on_timeline: bool, clip: &Clip) -> Resu
             .zip(recordings)
             .map(|(channel, recording)| combine_occurrences(channel, recording, &copies, rate))
             .collect();
-        result.sound = clip_of(&Passage { channels, start: 0, rate: input.rate })?.sound;
+        result.sound = clip_of(&Passage { channels, sidechain: Vec::new(), start: 0, rate: input.rate })?.sound;
         result.similar = find(&result.sound);
         result.occurrences += copies.len();
     }
@@ -248,7 +248,7 @@ pub fn render_loop(setup: RenderSetup, range_s: Range<f64>, outline: Option<Arc<
             (AuditionMode::Inside, Some(mask)) => isolate(input, mask),
             (AuditionMode::Before | AuditionMode::Inside, _) => input,
         };
-        let Passage { mut channels, start, rate } = passage.trim(&range_s);
+        let Passage { mut channels, start, rate, .. } = passage.trim(&range_s);
         let level = db_to_gain(setup.settings.output);
         let fade = LOOP_FADE_S * rate as f32;
         for channel in &mut channels {

@@ -2,6 +2,7 @@
 
 mod handling;
 mod precision;
+mod repairs;
 mod user;
 
 use std::sync::atomic::Ordering::Relaxed;

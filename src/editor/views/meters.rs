@@ -13,12 +13,14 @@ const BAR_HEIGHT: f32 = 5.0;
 pub fn show(meters: Meters, ui: &mut Ui) {
     level(ui, "In", meters.input_db, "Shows the peak level of the input.");
     level(ui, "Out", meters.output_db, "Shows the peak level of the output.");
-    let text = format!("{:.0} dB", meters.reduction_db);
-    let tooltip = "Shows how much quieter the result is than the input.";
-    meter(ui, "Gain reduction", &text, meters.reduction_db / REDUCTION_RANGE_DB, theme::REDUCTION, tooltip);
+    reduction(ui, "Gain reduction", meters.reduction_db, "Shows how much quieter the result is than the input.");
 }
 
-fn level(ui: &mut Ui, label: &str, db: f32, tooltip: &str) {
+pub fn reduction(ui: &mut Ui, label: &str, db: f32, tooltip: &str) {
+    meter(ui, label, &format!("{db:.0} dB"), db / REDUCTION_RANGE_DB, theme::REDUCTION, tooltip);
+}
+
+pub fn level(ui: &mut Ui, label: &str, db: f32, tooltip: &str) {
     let text = if db > SILENCE_DB { format!("{} dB", db.round() + 0.0) } else { "–".into() };
     let colour = if db > 0.0 { theme::ERROR } else { theme::ACCENT };
     meter(ui, label, &text, 1.0 + db / LEVEL_RANGE_DB, colour, tooltip);

@@ -72,7 +72,8 @@ fn bleed_is_removed_while_both_talk_at_every_delay_rate_latency_and_sidechain_le
 
 #[test]
 fn the_wanted_voice_is_not_coloured_by_its_own_bleed_in_the_sidechain() {
-    let [mut own, mut other] = [1, 2].map(|seed| at_level(synth::white(&mut Random::new(seed), span(0.0, SECONDS).end), -28.0));
+    let [mut own, mut other] =
+        [1, 2].map(|seed| at_level(synth::white(&mut Random::new(seed), span(0.0, SECONDS).end), -28.0));
     own[span(0.0, 2.0)].fill(0.0);
     other[span(2.0, 4.0)].fill(0.0);
     let sidechain = mix(&other, &bleed(&own, 1, 4.0), 1.0);

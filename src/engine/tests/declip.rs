@@ -78,7 +78,10 @@ fn only_clipped_samples_change_and_they_only_grow() {
     let damaged = clipped_evenly(&voice(6, RATE));
     let level = peak(&damaged);
     for (before, after) in damaged.iter().zip(bounce(ON, &damaged)) {
-        assert!((after - before).abs() < 1e-12 || (before.abs() > 0.999 * level && after / before > 0.9999), "{before} to {after}");
+        assert!(
+            (after - before).abs() < 1e-12 || (before.abs() > 0.999 * level && after / before > 0.9999),
+            "{before} to {after}"
+        );
     }
 }
 

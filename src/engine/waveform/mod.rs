@@ -146,6 +146,11 @@ impl WaveformChain {
         Input { rings: &self.dry, now }
     }
 
+    #[cfg(feature = "editor")]
+    pub fn sidechain(&self) -> &[Ring] {
+        self.sidechain.rings()
+    }
+
     /// The input after all stages. This is the signal that the frames analyse.
     pub fn output(&self, now: i64) -> Input<'_> {
         Input { rings: self.active_stages(now).next_back().map_or(&self.dry, |stage| stage.output()), now }

@@ -6,17 +6,23 @@
 //! - A missing input channel is silence, and an extra one is ignored.
 //! - A missing output channel is processed in a spare buffer, and an extra one is silenced.
 //! - A block without any output channel only delivers its parameter changes.
+//!
+//! The sidechain reaches the plugin through a [`SidechainSlot`]. The framework is given the output in its place, which
+//! it copies and the plugin ignores.
 
 use std::ptr::null_mut;
+use std::sync::Arc;
 
 use crossbeam::atomic::AtomicCell;
 use nice_plug::prelude::Plugin;
 
 use crate::plugin::Hushbrush;
 use crate::plugin::engine_switcher::MAX_CHANNELS;
+use crate::plugin::sidechain::SidechainSlot;
 
-/// The main input bus, followed by the auxiliary ones. Every layout must have the same number.
+/// The main input bus, followed by the sidechain.
 pub const INPUT_BUSES: usize = 1 + Hushbrush::AUDIO_IO_LAYOUTS[0].aux_input_ports.len();
+pub const SIDECHAIN_BUS: usize = 1;
 
 // One spare buffer is enough, because a block is only processed if at least one of its output channels is present.
 const _: () = assert!(MAX_CHANNELS == 2);
@@ -87,14 +93,21 @@ struct Activation {
     spare: Vec<f32>,
 }
 
-/// The audio thread takes the activation out of the cell for each block, which needs no lock.
-#[derive(Default)]
-pub struct BufferAdapter(AtomicCell<Option<Box<Activation>>>);
+pub struct BufferAdapter {
+    /// The audio thread takes the activation out of the cell for each block, which needs no lock.
+    activation: AtomicCell<Option<Box<Activation>>>,
+    sidechain: Arc<SidechainSlot>,
+}
 
 impl BufferAdapter {
+    pub fn new(sidechain: Arc<SidechainSlot>) -> Self {
+        Self { activation: AtomicCell::default(), sidechain }
+    }
+
     /// Call this after each successful activation of the framework.
     pub fn activate(&self, channels: usize, max_frames: usize) {
-        self.0.store(Some(Box::new(Activation { channels, spare: vec![0.0; max_frames] })));
+        self.activation.store(Some(Box::new(Activation { channels, spare: vec![0.0; max_frames] })));
+        self.sidechain.activate(max_frames);
     }
 
     /// Calls `process` with buses that fit the layout, or with absent buses if the block cannot be processed.
@@ -115,10 +128,19 @@ impl BufferAdapter {
                 unsafe { channel.write_bytes(0, frames) };
             }
         };
-        let mut activation = self.0.take();
+        let sidechain = Bus::leading(inputs[SIDECHAIN_BUS]);
+        // SAFETY: each channel holds `frames` samples, and nothing writes to it while it is copied.
+        self.sidechain
+            .write(sidechain.channels[..sidechain.count].iter().map(|&first| unsafe { array(first, frames) }));
+        let mut activation = self.activation.take();
+        // The framework allocates to copy a sidechain that is longer than the host has announced.
+        let is_announced = activation.as_ref().is_some_and(|activation| frames <= activation.spare.len());
         let mut buses = Buses { inputs: [Bus::ABSENT; INPUT_BUSES], output: Bus::ABSENT };
         if let Some(fitted) = activation.as_mut().and_then(|activation| activation.output_bus(output, frames)) {
-            buses = Buses { inputs: inputs.map(Bus::leading), output: fitted };
+            buses.output = fitted;
+            if is_announced {
+                buses.inputs[SIDECHAIN_BUS] = fitted;
+            }
             // The framework processes in place, so a silenced output channel can serve as its own input.
             buses.inputs[0] = fitted;
             for index in 0..fitted.count {
@@ -136,7 +158,7 @@ impl BufferAdapter {
                 silence(*channel);
             }
         }
-        self.0.store(activation);
+        self.activation.store(activation);
         result
     }
 }
@@ -168,7 +190,7 @@ mod tests {
     /// Runs a block through a processor that negates its input. Input channel `n` holds `n + 1`, and `false` stands for
     /// a null channel. Returns the last sample of each output channel.
     fn negated(channels: usize, inputs: &[bool], outputs: &[bool], frames: usize) -> Vec<f32> {
-        let adapter = BufferAdapter::default();
+        let adapter = BufferAdapter::new(Arc::default());
         adapter.activate(channels, 64);
         let mut input_samples: Vec<_> = (0..inputs.len()).map(|index| vec![index as f32 + 1.0; frames]).collect();
         let mut output_samples = vec![vec![STALE; frames]; outputs.len()];

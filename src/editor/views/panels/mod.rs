@@ -1,5 +1,6 @@
 //! The panel on the right, which holds all controls that are not in the bars.
 
+mod bleed;
 mod details;
 mod edits;
 mod history;

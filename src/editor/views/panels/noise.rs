@@ -3,7 +3,7 @@
 use egui::Ui;
 
 use super::parts::window_warning;
-use super::transfer_plot;
+use super::{bleed, transfer_plot};
 use crate::editor::views::context::ViewContext;
 use crate::editor::views::controls::section;
 use crate::expander::{Analysis, Curve, Reference};
@@ -28,6 +28,9 @@ pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
     }
 
     section(cx, ui, "Repairs", &[(Id::Declip, true), (Id::Debleed, true)]);
+    if settings.debleed {
+        bleed::show(cx, ui);
+    }
 
     let is_auto = settings.auto_resolution;
     let resolution = [

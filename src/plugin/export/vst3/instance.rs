@@ -30,11 +30,12 @@ use super::framework::Framework;
 use super::handler::HandlerProxy;
 use super::latency::{LatencyReporter, LatencyTimer};
 use super::pending::PendingValues;
+use super::sidechain::SidechainBus;
 use super::stream::{self, MemoryStream};
 use super::{buses, retain, view};
 use crate::audio::RATES_HZ;
 use crate::plugin::Hushbrush;
-use crate::plugin::export::buffers::BufferAdapter;
+use crate::plugin::export::buffers::{BufferAdapter, SIDECHAIN_BUS, array};
 use crate::plugin::threads::{StatusHandle, lock};
 use crate::preset::params::Id;
 
@@ -43,6 +44,7 @@ pub struct Instance {
     automation: Automation,
     pending: PendingValues,
     buffers: BufferAdapter,
+    sidechain: SidechainBus,
     /// The framework and the latency reporter reach the host's component handler through this.
     handler: ComWrapper<HandlerProxy>,
     status: StatusHandle,
@@ -97,7 +99,8 @@ impl Instance {
         Self {
             automation: Automation::new(&framework),
             pending: PendingValues::new(&framework),
-            buffers: BufferAdapter::default(),
+            buffers: BufferAdapter::new(state.sidechain.clone()),
+            sidechain: SidechainBus::new(),
             handler,
             status: state.host.status(),
             framework: ManuallyDrop::new(framework),
@@ -188,9 +191,26 @@ impl IComponentTrait for Instance {
         fn getControllerClassId(id: *mut TUID) -> tresult;
         fn setIoMode(mode: IoMode) -> tresult;
         fn getBusCount(media: MediaType, direction: BusDirection) -> i32;
-        fn getBusInfo(media: MediaType, direction: BusDirection, index: i32, info: *mut BusInfo) -> tresult;
         fn getRoutingInfo(input: *mut RoutingInfo, output: *mut RoutingInfo) -> tresult;
-        fn activateBus(media: MediaType, direction: BusDirection, index: i32, state: TBool) -> tresult;
+    }
+
+    unsafe fn getBusInfo(&self, media: MediaType, direction: BusDirection, index: i32, info: *mut BusInfo) -> tresult {
+        // SAFETY: the framework gets the host's pointer unchanged. If it succeeds, the pointer is not null.
+        unsafe {
+            let result = self.inner().getBusInfo(media, direction, index, info);
+            if result == kResultOk && SidechainBus::is_audio(media) && SidechainBus::is_at(direction, index) {
+                self.sidechain.describe(&mut *info);
+            }
+            result
+        }
+    }
+
+    unsafe fn activateBus(&self, media: MediaType, direction: BusDirection, index: i32, state: TBool) -> tresult {
+        if SidechainBus::is_audio(media) && SidechainBus::is_at(direction, index) {
+            self.sidechain.is_deactivated.store(state == 0, Relaxed);
+        }
+        // SAFETY: the call takes no pointers.
+        unsafe { self.inner().activateBus(media, direction, index, state) }
     }
 
     unsafe fn setActive(&self, state: TBool) -> tresult {
@@ -287,11 +307,33 @@ impl IEditControllerTrait for Instance {
 
 impl IAudioProcessorTrait for Instance {
     forward! { inner as IAudioProcessorTrait:
-        fn setBusArrangements(
-            inputs: *mut SpeakerArrangement, input_count: i32, outputs: *mut SpeakerArrangement, output_count: i32
-        ) -> tresult;
-        fn getBusArrangement(direction: BusDirection, index: i32, arrangement: *mut SpeakerArrangement) -> tresult;
         fn canProcessSampleSize(size: i32) -> tresult;
+    }
+
+    unsafe fn setBusArrangements(
+        &self,
+        inputs: *mut SpeakerArrangement,
+        input_count: i32,
+        outputs: *mut SpeakerArrangement,
+        output_count: i32,
+    ) -> tresult {
+        // SAFETY: each of the host's arrays has the length that is given for it.
+        unsafe {
+            self.sidechain.set_arrangements(array(inputs, input_count), |inputs| {
+                self.inner().setBusArrangements(inputs.as_mut_ptr(), inputs.len() as i32, outputs, output_count)
+            })
+        }
+    }
+
+    unsafe fn getBusArrangement(&self, direction: BusDirection, index: i32, out: *mut SpeakerArrangement) -> tresult {
+        // SAFETY: the framework gets the host's pointer unchanged. If it succeeds, the pointer is not null.
+        unsafe {
+            let result = self.inner().getBusArrangement(direction, index, out);
+            if result == kResultOk && SidechainBus::is_at(direction, index) {
+                *out = self.sidechain.arrangement();
+            }
+            result
+        }
     }
 
     unsafe fn getLatencySamples(&self) -> u32 {
@@ -341,10 +383,14 @@ impl IAudioProcessorTrait for Instance {
         }
         self.status.set_offline(self.is_set_up_offline.load(Relaxed) || is_offline(block.processMode));
         self.pending.clear();
+        let mut block = *block;
+        if self.sidechain.is_deactivated.load(Relaxed) {
+            block.numInputs = block.numInputs.min(SIDECHAIN_BUS as i32);
+        }
         // SAFETY: the host keeps the block and all that it points to valid during this call. Each copy of the block
         // points only to those things and to locals of the function that made the copy.
         let result = unsafe {
-            buses::with_fitted(&self.buffers, block, |block| {
+            buses::with_fitted(&self.buffers, &block, |block| {
                 self.automation.split(block, |part| self.inner().process(part))
             })
         };

@@ -10,6 +10,7 @@ mod handler;
 mod instance;
 mod latency;
 mod pending;
+mod sidechain;
 mod stream;
 #[cfg(test)]
 #[allow(clippy::undocumented_unsafe_blocks)]

@@ -2,6 +2,7 @@
 
 mod contracts;
 mod host;
+mod sidechain;
 
 use std::sync::Arc;
 
