@@ -17,18 +17,25 @@ const TOP_HZ: f32 = 6000.0;
 const NEGATIVE_BLOCKS: usize = 2;
 /// The correlation is computed for this many blocks of delays after each block.
 const SCANNED_PER_BLOCK: usize = 4;
-/// The average of the cross-spectra keeps this fraction with each block, so it covers about half a second.
-const RETENTION: f32 = 0.98;
-/// A peak must be this many times the RMS of the correlation. Chance gives about 4.
+/// The average of the cross-spectra keeps one of these fractions with each block. It covers 3 s until there is a
+/// peak, so that faint bleed is found. While there is one, it covers half a second, so that a new one is soon noticed.
+const LONG_RETENTION: f32 = 0.9965;
+const SHORT_RETENTION: f32 = 0.98;
+/// Direct sound gives a peak of at least this many times the median RMS of the correlation. Chance gives about 4.
 const MIN_PEAK_DEVIATIONS: f32 = 7.0;
-/// A peak must also be as high as this many blocks of fully coherent sound would make it. One click in each signal is
-/// therefore not enough.
+/// Reverberation, or music with few partials, gives no sharp peak. It raises the power of the correlation over a whole
+/// block of delays, to at least this multiple of the median.
+const MIN_POWER_RATIO: f32 = 1.9;
+/// In both cases, the peak must be as high as this many blocks of fully coherent sound would make it. One click in
+/// each signal is therefore not enough.
 const MIN_COHERENT_BLOCKS: f32 = 2.0;
 
 #[derive(Clone, Copy, Default)]
 struct Peak {
     height: f32,
     delay: i64,
+    /// The mean square of the correlation in the peak's block of delays.
+    power: f32,
 }
 
 pub struct DelayFinder {
@@ -40,11 +47,11 @@ pub struct DelayFinder {
     sidechain: VecDeque<Spectrum>,
     /// The average cross-spectrum for each whole number of blocks of delay, from `-NEGATIVE_BLOCKS` on.
     cross: Vec<Spectrum>,
-    /// The scan in progress: its next cross-spectrum, its highest peak, and the sum of its mean squares.
+    /// The scan in progress: its next cross-spectrum, its highest peak, and the mean square in each block of delays.
     scanned: usize,
     highest: Peak,
-    power: f32,
-    /// The delay that the previous scan found.
+    powers: Vec<f32>,
+    /// The delay that the previous scan found, which may be negative.
     candidate: Option<i64>,
 }
 
@@ -61,7 +68,7 @@ impl DelayFinder {
             cross: spectra(NEGATIVE_BLOCKS + blocks),
             scanned: 0,
             highest: Peak::default(),
-            power: 0.0,
+            powers: vec![0.0; NEGATIVE_BLOCKS + blocks],
             candidate: None,
         }
     }
@@ -72,7 +79,6 @@ impl DelayFinder {
         }
         self.scanned = 0;
         self.highest = Peak::default();
-        self.power = 0.0;
         self.candidate = None;
     }
 
@@ -89,10 +95,11 @@ impl DelayFinder {
                 *im *= sign * scale;
             }
         }
+        let retention = if self.candidate.is_some() { SHORT_RETENTION } else { LONG_RETENTION };
         for (index, cross) in self.cross.iter_mut().enumerate() {
             for value in cross.re.iter_mut().chain(&mut cross.im) {
                 // The offset keeps the average away from denormal numbers.
-                *value = *value * RETENTION + 1e-12;
+                *value = *value * retention + 1e-12;
             }
             let track = &self.track[NEGATIVE_BLOCKS.saturating_sub(index)];
             let sidechain = &self.sidechain[index.saturating_sub(NEGATIVE_BLOCKS)];
@@ -110,25 +117,36 @@ impl DelayFinder {
         let correlation = transform.inverse(&self.cross[self.scanned]);
         correlation.rotate_right(block / 2);
         let correlation = &correlation[..block];
-        self.power += simd::dot(correlation, correlation) / block as f32;
+        let power = simd::dot(correlation, correlation) / block as f32;
+        self.powers[self.scanned] = power;
         let height = simd::peak(correlation);
         if height > self.highest.height {
             let index = correlation.iter().position(|value| value.abs() == height).unwrap_or(0);
             let delay = (self.scanned * block + index) as i64 - (NEGATIVE_BLOCKS * block + block / 2) as i64;
-            self.highest = Peak { height, delay };
+            self.highest = Peak { height, delay, power };
         }
         self.scanned += 1;
     }
 
     fn finish_scan(&mut self, block: usize) -> Option<i64> {
-        let Peak { height, delay } = std::mem::take(&mut self.highest);
-        let deviation = (std::mem::take(&mut self.power) / self.cross.len() as f32).sqrt();
+        let Peak { height, delay, power } = std::mem::take(&mut self.highest);
+        let middle = self.powers.len() / 2;
+        let median_power = *self.powers.select_nth_unstable_by(middle, f32::total_cmp).1;
         self.scanned = 0;
         // One block of fully coherent sound gives a peak of about this height.
         let unit = simd::sum(&self.taper) / block as f32;
-        let found = (height > MIN_PEAK_DEVIATIONS * deviation && height > MIN_COHERENT_BLOCKS * unit && delay >= -1)
-            .then_some(delay.max(0));
+        let found = if height < MIN_COHERENT_BLOCKS * unit {
+            None
+        } else if height > MIN_PEAK_DEVIATIONS * median_power.sqrt() {
+            Some(delay)
+        } else if power > MIN_POWER_RATIO * median_power {
+            // The peak may be a reflection that comes after the first sound.
+            Some((delay - block as i64).max(delay / 2).min(delay))
+        } else {
+            None
+        };
         let previous = std::mem::replace(&mut self.candidate, found)?;
-        found.filter(|delay| (delay - previous).abs() < block as i64 / 2)
+        // A delay of zero can come out as -1.
+        found.filter(|&delay| delay >= -1 && (delay - previous).abs() < block as i64 / 2).map(|delay| delay.max(0))
     }
 }
