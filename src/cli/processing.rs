@@ -177,7 +177,7 @@ impl ProcessingOptions {
             self.block as usize,
             observe,
             |channels, reader, engine| {
- found_sounds.collect(engine);
+                found_sounds.collect(engine);
                 frames_done += channels[0].len() as u64;
                 (job.progress)(frames_done, total);
                 writer.write_processed(channels, &reader.take_originals(channels[0].len()))

@@ -309,7 +309,15 @@ impl Engine {
             learning.tick(input, fft);
         }
         let bleed = waveform.debleeder(now).map(|debleeder| &debleeder.residual);
-        let context = StageContext { input, bleed, timeline, occurrences: self.follower.occurrences(), scene, automation, learning };
+        let context = StageContext {
+            input,
+            bleed,
+            timeline,
+            occurrences: self.follower.occurrences(),
+            scene,
+            automation,
+            learning,
+        };
         if is_tick {
             spectral.tick(context, schedule.waiting_long_frame(), fft);
             schedule.tick(context, fft);
