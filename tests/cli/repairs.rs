@@ -1,12 +1,14 @@
 //! Tests of `--sidechain`, and of the advice that is given when rebuilt peaks exceed full scale.
 
 use crate::folder::{Folder, RATE_HZ, voice};
-use crate::synth::{self, Random, at_level, mix, rms, sdr};
+use crate::synth::{self, Biquad, Random, at_level, mix, rms, sdr};
 
 #[test]
 fn a_sidechain_of_another_rate_and_length_is_removed_and_then_counts_as_silent() {
     let folder = Folder::new();
-    let other = at_level(synth::hiss(&mut Random::new(3), 3 * 48_000, RATE_HZ), -20.0);
+    // The resampler drops the very top of the band, so the sound has nothing there.
+    let mut other = at_level(synth::white(&mut Random::new(3), 3 * 48_000), -12.0);
+    Biquad::low_pass(4000.0, 0.7, RATE_HZ).apply(&mut other);
     let hiss = at_level(synth::white(&mut Random::new(1), 5 * 48_000), -80.0);
     let track = mix(&hiss, &[vec![0.0; 1000], other.clone()].concat(), 0.3);
     folder.write("in.wav", &track, 1, 32);
