@@ -1,25 +1,27 @@
 //! A fully connected layer. All matrices are stored row by row.
 
-use crate::array::Array;
-use crate::vector::{AlignedPairs, LANES, Pair, Vector, pair};
+use std::array::from_fn;
 
-/// Rows are processed this many at a time, so that their bfloat16 copies stay in the cache.
+use crate::array::Array;
+use crate::vector::{AlignedBuffer, LANES, PACKED, Packed, TILE_VECTORS, Vector, pack};
+
+/// Rows are processed this many at a time, so that their packed copies stay in the cache.
 pub const BLOCK_ROWS: usize = 96;
 
-/// The left factor of a product. The pair for a row and a depth is at `row * row_step + depth * depth_step`.
+/// The left factor of a product. The value for a row and a depth is at `row * row_step + depth * depth_step`.
 #[derive(Clone, Copy)]
 struct Left<'a> {
-    pairs: &'a [Pair],
+    packed: &'a [Packed],
     row_step: usize,
     depth_step: usize,
 }
 
 /// Adds the product of `left` and `right` to `out`, in tiles of `HEIGHT` rows and `WIDTH` vectors.
-fn add_tiles<const HEIGHT: usize, const WIDTH: usize>(left: Left, right: &[Pair], columns: usize, out: &mut [f32]) {
+fn add_tiles<const HEIGHT: usize, const WIDTH: usize>(left: Left, right: &[Packed], columns: usize, out: &mut [f32]) {
     let rows = out.len() / columns;
     let depths = right.len() / columns;
     assert!(rows.is_multiple_of(HEIGHT) && columns.is_multiple_of(WIDTH * LANES));
-    assert!((rows - 1) * left.row_step + (depths - 1) * left.depth_step < left.pairs.len());
+    assert!((rows - 1) * left.row_step + (depths - 1) * left.depth_step < left.packed.len());
     for column in (0..columns).step_by(WIDTH * LANES) {
         for row in (0..rows).step_by(HEIGHT) {
             let mut sums = [[Vector::zero(); WIDTH]; HEIGHT];
@@ -28,9 +30,9 @@ fn add_tiles<const HEIGHT: usize, const WIDTH: usize>(left: Left, right: &[Pair]
                 for (r, sums) in sums.iter_mut().enumerate() {
                     // SAFETY: the assertion above covers the highest index.
                     let input =
-                        unsafe { *left.pairs.get_unchecked((row + r) * left.row_step + depth * left.depth_step) };
+                        unsafe { *left.packed.get_unchecked((row + r) * left.row_step + depth * left.depth_step) };
                     for v in 0..WIDTH {
-                        sums[v] = sums[v].add_pair_products(input, weights[v]);
+                        sums[v] = sums[v].add_packed_products(input, weights[v]);
                     }
                 }
             }
@@ -46,34 +48,38 @@ fn add_tiles<const HEIGHT: usize, const WIDTH: usize>(left: Left, right: &[Pair]
 }
 
 /// The number of rows must be a multiple of 4, and the number of columns a multiple of 16.
-fn add_product(left: Left, right: &[Pair], columns: usize, out: &mut [f32]) {
-    let has_tall_tiles = (out.len() / columns).is_multiple_of(8);
-    match (has_tall_tiles, columns / LANES) {
-        (true, vectors) if vectors % 3 == 0 => add_tiles::<8, 3>(left, right, columns, out),
-        (true, vectors) if vectors % 2 == 0 => add_tiles::<8, 2>(left, right, columns, out),
-        (true, _) => add_tiles::<8, 1>(left, right, columns, out),
-        (false, vectors) if vectors % 3 == 0 => add_tiles::<4, 3>(left, right, columns, out),
-        (false, _) => add_tiles::<4, 1>(left, right, columns, out),
+fn add_product(left: Left, right: &[Packed], columns: usize, out: &mut [f32]) {
+    let rows = out.len() / columns;
+    let fits = |height: usize, width: usize| {
+        height * width <= TILE_VECTORS && rows.is_multiple_of(height) && columns.is_multiple_of(width * LANES)
+    };
+    match [(8, 3), (8, 2), (4, 3), (8, 1), (6, 1)].into_iter().find(|&(height, width)| fits(height, width)) {
+        Some((8, 3)) => add_tiles::<8, 3>(left, right, columns, out),
+        Some((8, 2)) => add_tiles::<8, 2>(left, right, columns, out),
+        Some((4, 3)) => add_tiles::<4, 3>(left, right, columns, out),
+        Some((8, 1)) => add_tiles::<8, 1>(left, right, columns, out),
+        Some((6, 1)) => add_tiles::<6, 1>(left, right, columns, out),
+        _ => add_tiles::<4, 1>(left, right, columns, out),
     }
 }
 
-/// A matrix of weights in bfloat16, in which each two adjacent rows are paired.
+/// A matrix of weights, in which adjacent rows are packed together.
 pub struct Matrix {
     inputs: usize,
     outputs: usize,
-    weights: AlignedPairs,
-    scratch: AlignedPairs,
+    weights: AlignedBuffer,
+    scratch: AlignedBuffer,
 }
 
 impl Matrix {
     fn from_fn(inputs: usize, outputs: usize, weight: impl Fn(usize, usize) -> f32) -> Self {
-        let mut weights = AlignedPairs::default();
-        for (depth, row) in weights.resized(inputs / 2 * outputs).chunks_exact_mut(outputs).enumerate() {
+        let mut weights = AlignedBuffer::default();
+        for (depth, row) in weights.resized(inputs / PACKED * outputs).chunks_exact_mut(outputs).enumerate() {
             for (output, value) in row.iter_mut().enumerate() {
-                *value = pair(weight(2 * depth, output), weight(2 * depth + 1, output));
+                *value = pack(from_fn(|i| weight(PACKED * depth + i, output)));
             }
         }
-        Self { inputs, outputs, weights, scratch: AlignedPairs::default() }
+        Self { inputs, outputs, weights, scratch: AlignedBuffer::default() }
     }
 
     pub fn new(weights: &[f32], columns: usize) -> Self {
@@ -86,37 +92,38 @@ impl Matrix {
 
     /// Adds the product of the rows in `x` and this matrix to `out`.
     pub fn add_product(&mut self, x: &[f32], out: &mut [f32]) {
-        let pairs = self.scratch.resized(x.len() / 2);
-        for (value, &[first, second]) in pairs.iter_mut().zip(x.as_chunks().0) {
-            *value = pair(first, second);
+        let packed = self.scratch.resized(x.len() / PACKED);
+        for (value, &group) in packed.iter_mut().zip(x.as_chunks().0) {
+            *value = pack(group);
         }
-        let left = Left { pairs, row_step: self.inputs / 2, depth_step: 1 };
-        add_product(left, self.weights.resized(self.inputs / 2 * self.outputs), self.outputs, out);
+        let left = Left { packed, row_step: self.inputs / PACKED, depth_step: 1 };
+        add_product(left, self.weights.resized(self.inputs / PACKED * self.outputs), self.outputs, out);
     }
 }
 
 /// Computes the gradient of a matrix of weights.
 #[derive(Default)]
 pub struct WeightGradient {
-    inputs: AlignedPairs,
-    gradients: AlignedPairs,
+    inputs: AlignedBuffer,
+    gradients: AlignedBuffer,
 }
 
-/// Pairs each row in the first half of `rows` with the same row in the second half.
-fn pair_halves<'a>(rows: &[f32], buffer: &'a mut AlignedPairs) -> &'a [Pair] {
-    let (first, second) = rows.split_at(rows.len() / 2);
-    let pairs = buffer.resized(first.len());
-    for ((value, &first), &second) in pairs.iter_mut().zip(first).zip(second) {
-        *value = pair(first, second);
+/// Divides `rows` into [`PACKED`] equal parts, and packs each row together with the same row of the other parts.
+fn pack_parts<'a>(rows: &[f32], buffer: &'a mut AlignedBuffer) -> &'a [Packed] {
+    let len = rows.len() / PACKED;
+    let parts: [&[f32]; PACKED] = from_fn(|i| &rows[i * len..][..len]);
+    let packed = buffer.resized(len);
+    for index in 0..len {
+        packed[index] = pack(parts.map(|part| part[index]));
     }
-    pairs
+    packed
 }
 
 impl WeightGradient {
     /// Adds the product of the transpose of `x` and `gradient`, which has `columns` columns, to `out`.
     pub fn add(&mut self, x: &[f32], gradient: &[f32], columns: usize, out: &mut [f32]) {
-        let left = Left { pairs: pair_halves(x, &mut self.inputs), row_step: 1, depth_step: out.len() / columns };
-        add_product(left, pair_halves(gradient, &mut self.gradients), columns, out);
+        let left = Left { packed: pack_parts(x, &mut self.inputs), row_step: 1, depth_step: out.len() / columns };
+        add_product(left, pack_parts(gradient, &mut self.gradients), columns, out);
     }
 }
 

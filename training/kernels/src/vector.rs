@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Sub};
 
-pub use instructions::Vector;
+pub use instructions::{PACKED, Packed, TILE_VECTORS, Vector, pack};
 
 pub const LANES: usize = 16;
 pub const HALF: usize = LANES / 2;
@@ -27,7 +27,18 @@ mod instructions {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
-    use super::{LANES, Pair};
+    use super::LANES;
+
+    /// The factors of a matrix product are packed: here as two bfloat16 numbers.
+    pub type Packed = super::Pair;
+    pub const PACKED: usize = 2;
+    /// This many vectors of sums fit in the registers, beside the factors.
+    pub const TILE_VECTORS: usize = 24;
+
+    #[inline(always)]
+    pub fn pack([first, second]: [f32; PACKED]) -> Packed {
+        super::pair(first, second)
+    }
 
     #[derive(Clone, Copy)]
     pub struct Vector(__m512);
@@ -64,8 +75,8 @@ mod instructions {
         }
 
         #[inline(always)]
-        pub fn add_pair_products(self, a: Pair, b: [Pair; LANES]) -> Self {
-            let [a, b] = [[a; LANES], b].map(|pairs| unsafe { transmute::<[Pair; LANES], __m512bh>(pairs) });
+        pub fn add_packed_products(self, a: Packed, b: [Packed; LANES]) -> Self {
+            let [a, b] = [[a; LANES], b].map(|pairs| unsafe { transmute::<[Packed; LANES], __m512bh>(pairs) });
             Self(unsafe { _mm512_dpbf16_ps(self.0, a, b) })
         }
 
@@ -92,7 +103,18 @@ mod instructions {
 mod instructions {
     use std::array::from_fn;
 
-    use super::{LANES, Pair, unpair};
+    use super::LANES;
+
+    /// Without instructions for bfloat16, it is faster to leave the factors of a matrix product as they are.
+    pub type Packed = f32;
+    pub const PACKED: usize = 1;
+    /// This many vectors of sums fit in the 16 registers of AVX2, beside the factors.
+    pub const TILE_VECTORS: usize = 6;
+
+    #[inline(always)]
+    pub fn pack([value]: [f32; PACKED]) -> Packed {
+        value
+    }
 
     #[derive(Clone, Copy)]
     pub struct Vector([f32; LANES]);
@@ -108,7 +130,8 @@ mod instructions {
 
     impl Vector {
         binary!(plus = |a, b| a + b, minus = |a, b| a - b, times = |a, b| a * b, over = |a, b| a / b);
-        binary!(min = f32::min, max = f32::max, where_positive = |value, test| if test > 0.0 { value } else { 0.0 });
+        binary!(min = |a, b| if a < b { a } else { b }, max = |a, b| if a > b { a } else { b });
+        binary!(where_positive = |value, test| if test > 0.0 { value } else { 0.0 });
 
         #[inline(always)]
         pub fn new(values: [f32; LANES]) -> Self {
@@ -131,10 +154,8 @@ mod instructions {
         }
 
         #[inline(always)]
-        pub fn add_pair_products(self, a: Pair, b: [Pair; LANES]) -> Self {
-            let (first, second) = unpair(a);
-            self.add_product(Self::splat(first), Self(b.map(|b| unpair(b).0)))
-                .add_product(Self::splat(second), Self(b.map(|b| unpair(b).1)))
+        pub fn add_packed_products(self, a: Packed, b: [Packed; LANES]) -> Self {
+            self.add_product(Self::splat(a), Self(b))
         }
     }
 }
@@ -220,13 +241,13 @@ macro_rules! operators {
 }
 operators!(Add::add = plus, Sub::sub = minus, Mul::mul = times, Div::div = over);
 
-/// A buffer of pairs in which no vector spans two cache lines.
+/// A buffer of packed factors in which no vector spans two cache lines.
 #[derive(Default)]
-pub struct AlignedPairs(Vec<Pair>);
+pub struct AlignedBuffer(Vec<Packed>);
 
-impl AlignedPairs {
-    pub fn resized(&mut self, len: usize) -> &mut [Pair] {
-        self.0.resize(self.0.len().max(len + LANES), 0);
+impl AlignedBuffer {
+    pub fn resized(&mut self, len: usize) -> &mut [Packed] {
+        self.0.resize(self.0.len().max(len + LANES), Packed::default());
         let start = self.0.as_ptr().align_offset(size_of::<Vector>());
         &mut self.0[start..start + len]
     }
