@@ -20,11 +20,13 @@
 //! # Ok::<(), hushbrush::Error>(())
 //! ```
 
-// Much of the core is used only by the command line, the editor or the plugin. Unused code can therefore be detected
-// only in a build that includes all three.
-#![cfg_attr(not(all(feature = "cli", feature = "editor")), allow(dead_code, unused_imports))]
+// Much of the core is used only by some of the front ends. Unused code can therefore be detected only in a build with
+// the application, which includes all the others.
+#![cfg_attr(not(feature = "application"), allow(dead_code, unused_imports))]
 
 mod anchors;
+#[cfg(feature = "application")]
+mod application;
 mod atomic_file;
 mod audio;
 mod brush;
@@ -54,6 +56,8 @@ mod picture;
 #[cfg(feature = "plugin")]
 mod plugin;
 mod preset;
+#[cfg(feature = "cli")]
+mod processing;
 mod repair;
 mod segment;
 mod serde_defaults;

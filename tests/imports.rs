@@ -60,7 +60,7 @@ fn a_folder_imports_only_from_the_rows_below_its_own() {
     // A module that has no row is a helper.
     let row = |name: &str| layers.iter().position(|layer| layer.contains(&name));
     for name in layers.concat() {
-        assert!(src.join(name).is_dir(), "there is no folder {name}");
+        assert!(src.join(name).is_dir() || src.join(name).with_extension("rs").is_file(), "there is no module {name}");
     }
     for (module, imported) in imports().into_iter().filter(|(module, _)| top(module) != "testing") {
         let own_row = row(&top(&module));

@@ -111,15 +111,24 @@ pub fn copy_padded(samples: &[f32], start: i64, out: &mut [f32]) {
     out[leading_zeros + len..].fill(0.0);
 }
 
+pub const AUDIO_EXTENSIONS: &[&str] = &[
+    "wav", "wave", "rf64", "bwf", "w64", "aif", "aiff", "aifc", "caf", "flac", "ogg", "oga", "opus", "webm", "mka",
+    "mp2", "mp3", "m4a", "m4b", "aac", "mp4", "ac3", "wma", "wv", "amr",
+];
+
 /// Whether `path` has the extension of an audio format and is not a hidden file.
 ///
 /// This is only for choosing files from a folder. A file that the user names is recognised by its content.
 pub fn has_audio_extension(path: &std::path::Path) -> bool {
-    const EXTENSIONS: &str =
-        "wav wave rf64 bwf w64 aif aiff aifc caf flac ogg oga opus webm mka mp2 mp3 m4a m4b aac mp4 ac3 wma wv amr";
     let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
     !is_hidden
-        && path.extension().is_some_and(|found| EXTENSIONS.split(' ').any(|known| found.eq_ignore_ascii_case(known)))
+        && path.extension().is_some_and(|found| AUDIO_EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)))
+}
+
+/// Returns a file's name without its folder.
+#[cfg(feature = "application")]
+pub fn file_name(path: &std::path::Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
 }
 
 /// Returns a file's name without its folder and extension.

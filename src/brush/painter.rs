@@ -15,6 +15,9 @@ use crate::transform::level_fill::{LevelFill, Surroundings};
 use crate::transform::window::Extent;
 use crate::units::{ERASE_DB, MAX_BOOST_DB, edit_db_to_gain};
 
+/// A frame counts as strongly turned down if the masks leave less than this share (-6 dB) of its energy.
+const MAX_ATTENUATED_ENERGY: f32 = 0.25;
+
 /// The index in [`Painter::to_heal`] for gaps that are rebuilt by interpolation.
 const REBUILT: usize = 2;
 
@@ -46,12 +49,19 @@ pub struct Painter {
     scratch: Vec<f32>,
     scratch_bins: Vec<Complex>,
     wave: Vec<f32>,
+    /// The stream index at which the last frame ends that the masks have turned down strongly.
+    attenuated_until: Option<i64>,
+}
+
+fn energy(frame: &Frame, channel: usize) -> f32 {
+    frame.spectra.bins(channel).iter().map(Complex::norm_sqr).sum()
 }
 
 impl Painter {
     pub fn new(max_extent: Extent, channels: usize) -> Self {
         let bins = vec![0.0; max_extent.bins()];
         Self {
+            attenuated_until: None,
             coverage: Coverage::new(bins.len()),
             level_fill: LevelFill::new(max_extent, channels),
             gains: bins.clone(),
@@ -93,9 +103,22 @@ impl Painter {
         spectra.window.load(samples, wave);
         spectra.window.add_constant(-spectra.offsets[channel], wave);
         fft.forward(wave, &mut self.scratch_bins);
+        let energy_before = energy(frame, channel);
         for ((bin, rebuilt), share) in frame.edit(channel).iter_mut().zip(&self.scratch_bins).zip(&*shares) {
             *bin += (rebuilt - *bin) * share;
         }
+        self.measure_attenuation(frame, channel, energy_before);
+    }
+
+    fn measure_attenuation(&mut self, frame: &Frame, channel: usize, energy_before: f32) {
+        if energy(frame, channel) < MAX_ATTENUATED_ENERGY * energy_before {
+            self.attenuated_until = Some(frame.spectra.centre + frame.spectra.extent().future as i64);
+        }
+    }
+
+    /// The end of the last frame that the masks have turned down strongly, if there was one since the last call.
+    pub fn take_attenuated_until(&mut self) -> Option<i64> {
+        self.attenuated_until.take()
     }
 
     /// Applies a layer's masks to all channels of the frame.
@@ -128,8 +151,8 @@ impl Painter {
             return;
         }
         let bins = frame.spectra.extent().bins();
-        let [before, beside, rebuilt] = self.to_heal.each_ref().map(|shares| &shares[..bins]);
         if effects.has_healing {
+            let [before, beside, rebuilt] = &self.to_heal;
             for k in 0..bins {
                 self.scratch[k] = before[k].max(beside[k]).max(rebuilt[k]);
             }
@@ -137,7 +160,9 @@ impl Painter {
         let seed = application.position.unwrap_or(frame.spectra.centre) as u64;
         for channel in channels {
             frame.merge_wave_into_bins(channel, &mut self.scratch_bins, fft);
+            let energy_before = energy(frame, channel);
             if effects.has_healing {
+                let [before, beside, rebuilt] = self.to_heal.each_ref().map(|shares| &shares[..bins]);
                 self.level_fill.measure(frame, channel, &self.scratch[..bins]);
                 self.level_fill.fill_holes(frame, channel, rebuilt);
                 self.level_fill.fill(frame, channel, before, Surroundings::Before, seed);
@@ -146,6 +171,7 @@ impl Painter {
             if effects.has_gains {
                 frame.scale(channel, &self.gains);
             }
+            self.measure_attenuation(frame, channel, energy_before);
         }
     }
 

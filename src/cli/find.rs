@@ -2,8 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::processing::load_objects;
-use super::stream::run_through_engine;
+use super::options::load_objects;
 use super::{Failure, output};
 use crate::audio::read::Reader;
 use crate::engine::Engine;
@@ -11,6 +10,7 @@ use crate::objects::Method;
 use crate::objects::remover::Report;
 use crate::preset::Preset;
 use crate::preset::params::Latency;
+use crate::processing::stream::run_through_engine;
 
 #[derive(clap::Args)]
 pub struct Arguments {

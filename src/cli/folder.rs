@@ -8,13 +8,14 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use indicatif::ProgressBar;
 
-use super::processing::{Job, ProcessingOptions};
+use super::options::ProcessingOptions;
 use super::{Failure, output, overwrite};
 use crate::audio::has_audio_extension;
 use crate::audio::read::Reader;
 use crate::audio::write::Container;
 use crate::error::{Context, Error};
 use crate::preset::Preset;
+use crate::processing::{Job, process_file};
 
 struct FolderEntry {
     input: PathBuf,
@@ -60,7 +61,8 @@ fn process(
         shown_bytes.set(bytes.max(shown_bytes.get()));
     };
     let progress = |done: u64, total: Option<u64>| {
-        advance(total.map_or(0, |total| (file.bytes as f64 * (done as f64 / total.max(1) as f64).min(1.0)) as u64))
+        advance(total.map_or(0, |total| (file.bytes as f64 * (done as f64 / total.max(1) as f64).min(1.0)) as u64));
+        Ok(())
     };
     let run = || {
         overwrite::check_outputs(&file.input, Some(&file.output), &[], force)?;
@@ -72,8 +74,9 @@ fn process(
             output: Some(&file.output),
             collect_anchors: false,
             progress: &progress,
+            options: options.for_job(),
         };
-        let processed = options.process_file(preset.clone(), job)?;
+        let processed = process_file(preset.clone(), job)?;
         if let Some(output_file) = processed.output.file {
             output_file.commit()?;
         }

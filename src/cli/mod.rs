@@ -5,17 +5,13 @@
 mod canvas;
 mod find;
 mod folder;
-mod following;
-mod learn;
 mod manual;
+mod options;
 mod output;
 mod overwrite;
 mod process;
-mod processing;
-mod sidechain;
 mod spectrogram;
 mod split;
-mod stream;
 
 use std::process::ExitCode;
 
@@ -35,6 +31,15 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Open a recording in the editor, to listen to it, repair it and export it
+    #[cfg(feature = "application")]
+    Edit {
+        /// The audio file to open
+        file: Option<std::path::PathBuf>,
+        /// Remove the sound of this file, such as the other microphone or a backing track. This turns De-bleed on
+        #[arg(long, value_name = "FILE", requires = "file")]
+        sidechain: Option<std::path::PathBuf>,
+    },
     /// Reduce noise and remove unwanted sounds in a file or a folder of files
     Process(process::Arguments),
     /// Save a file's spectrogram as a PNG picture
@@ -88,6 +93,8 @@ fn list_params() -> String {
 pub fn run_command_line() -> ExitCode {
     crate::temporary_file::remove_on_interrupt();
     let outcome = match Arguments::parse().command {
+        #[cfg(feature = "application")]
+        Command::Edit { file, sidechain } => crate::application::run(file, sidechain).map_err(Failure::from),
         Command::Process(arguments) => process::run(&arguments),
         Command::Find(arguments) => find::run(&arguments),
         Command::Spectrogram(arguments) => spectrogram::run(&arguments),

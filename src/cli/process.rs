@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::processing::{Job, ProcessingOptions};
+use super::options::ProcessingOptions;
 use super::{Failure, folder, output, overwrite};
 use crate::audio::read::Reader;
 use crate::error::{Context, Error};
+use crate::processing::{Job, process_file};
 use crate::temporary_file::TemporaryFile;
 
 const STANDARD_INPUT: &str = "standard input";
@@ -72,11 +73,13 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         None => Reader::from_pipe(Box::new(std::io::stdin()), name.clone()),
     };
     let bar = std::cell::OnceCell::new();
-    let progress = |done, total| bar.get_or_init(|| output::progress(total)).set_position(done);
-    let processed = options.process_file(
-        preset,
-        Job { input, open: &open, output, collect_anchors: save_preset.is_some(), progress: &progress },
-    )?;
+    let progress = |done, total| {
+        bar.get_or_init(|| output::progress(total)).set_position(done);
+        Ok(())
+    };
+    let collect_anchors = save_preset.is_some();
+    let job = Job { input, open: &open, output, collect_anchors, progress: &progress, options: options.for_job() };
+    let processed = process_file(preset, job)?;
     drop(bar);
     let report = output::stage_report(report.as_deref(), &processed.report)?;
     let saved = save_preset.as_deref().map(|path| processed.preset.stage(path)).transpose()?;

@@ -6,6 +6,7 @@ use super::model::command::{Action, Command};
 use super::model::state::Model;
 use super::model::tools::{Tool, Tools};
 use super::readings::Status;
+use super::views::theme::has_dialog;
 
 #[derive(Clone, Copy)]
 enum Shortcut {
@@ -16,11 +17,12 @@ enum Shortcut {
     Act(Action),
     Paste,
     Pick(Tool),
+    ToggleOverlays,
     /// The polygon tool reads this key itself.
     FinishPolygon,
 }
 
-const SHORTCUTS: [(Modifiers, Key, Shortcut); 17] = [
+const SHORTCUTS: [(Modifiers, Key, Shortcut); 18] = [
     (Modifiers::COMMAND.plus(Modifiers::SHIFT), Key::Z, Shortcut::Redo),
     (Modifiers::COMMAND, Key::Y, Shortcut::Redo),
     (Modifiers::COMMAND, Key::Z, Shortcut::Undo),
@@ -38,6 +40,7 @@ const SHORTCUTS: [(Modifiers, Key, Shortcut); 17] = [
     (Modifiers::NONE, Key::H, Shortcut::Pick(Tool::Harmonics)),
     (Modifiers::NONE, Key::W, Shortcut::Pick(Tool::Wand)),
     (Modifiers::NONE, Key::B, Shortcut::Pick(Tool::Brush)),
+    (Modifiers::NONE, Key::O, Shortcut::ToggleOverlays),
 ];
 
 /// The conditions that decide which keys the editor claims.
@@ -58,7 +61,7 @@ impl KeyScope {
     pub fn current(ui: &Ui, picture: Rect, model: &Model) -> Self {
         let pointer = ui.input(|input| input.pointer.hover_pos());
         let workspace = &model.workspace;
-        let captures_all = workspace.dialog.is_some() || ui.ctx().text_edit_focused();
+        let captures_all = workspace.dialog.is_some() || has_dialog(ui) || ui.ctx().text_edit_focused();
         let is_modal = captures_all || egui::Popup::is_any_open(ui.ctx());
         let has_selection = model.selection.is_some();
         // The polygon tool may have an unfinished outline, which only the view knows about.
@@ -82,7 +85,9 @@ impl KeyScope {
             Shortcut::Undo | Shortcut::Redo | Shortcut::SelectAll => self.is_pointer_in_window,
             Shortcut::Escape => self.can_escape || self.is_pointer_on_picture,
             Shortcut::Act(_) => self.is_pointer_on_picture || (self.is_pointer_in_window && self.has_selection),
-            Shortcut::Paste | Shortcut::Pick(_) | Shortcut::FinishPolygon => self.is_pointer_on_picture,
+            Shortcut::Paste | Shortcut::Pick(_) | Shortcut::ToggleOverlays | Shortcut::FinishPolygon => {
+                self.is_pointer_on_picture
+            }
         }
     }
 
@@ -124,6 +129,11 @@ impl KeyScope {
             Shortcut::Act(action) => Some(Command::Act(action)),
             Shortcut::Paste => Some(Command::Paste),
             Shortcut::Pick(tool) => Some(Command::SetTools(Tools { tool, ..workspace.tools })),
+            Shortcut::ToggleOverlays => {
+                let mut viewport = workspace.viewport;
+                viewport.hides_overlays = !viewport.hides_overlays;
+                Some(Command::SetViewport(viewport))
+            }
             Shortcut::FinishPolygon => None,
         }
     }

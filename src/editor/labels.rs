@@ -11,6 +11,7 @@ pub fn of_parameter(id: Id) -> String {
         Id::Debleed => "De-bleed".into(),
         Id::Dereverb => "De-reverb".into(),
         Id::Dehum => "Hum".into(),
+        Id::WaveletDepth => "Octave Bands".into(),
         Id::MaskAmount => "Amount".into(),
         Id::Objects => "Find Objects".into(),
         Id::ObjectMethod => "Method".into(),

@@ -11,10 +11,10 @@ pub mod link;
 pub mod model;
 mod picture;
 mod readings;
-mod size;
+pub mod size;
 #[cfg(test)]
 mod tests;
-mod views;
+pub mod views;
 mod window;
 
 use std::sync::Arc;
@@ -33,6 +33,9 @@ use views::context::ViewContext;
 use crate::plugin::params::HostParams;
 use crate::plugin::threads::EditorHandle;
 use crate::plugin::{Hushbrush, WithEditor};
+
+/// Turns of the mouse wheel make one undo step until it has rested for this long.
+const WHEEL_PAUSE_S: f32 = 0.4;
 
 impl WithEditor for Hushbrush {
     type Window = window::Window;
@@ -69,6 +72,11 @@ impl Editor {
         self.link.open(host, is_open);
     }
 
+    /// Whether text is being typed, or a dialog or a menu is open.
+    pub fn is_modal(&self) -> bool {
+        self.key_scope.is_modal
+    }
+
     /// Builds one GUI frame. It requests another frame only if this one has changed the model or the window's size.
     pub fn show(&mut self, ui: &mut Ui) {
         self.link.receive(&mut self.model);
@@ -91,7 +99,12 @@ impl Editor {
         if let Some(size) = new_size {
             self.link.plugin.save_window_size(size);
         }
-        let is_user_idle = !ui.input(|input| input.pointer.any_down()) && !ui.ctx().text_edit_focused();
+        let is_turning_wheel = ui.input(|input| input.time_since_last_scroll() < WHEEL_PAUSE_S);
+        if is_turning_wheel {
+            ui.ctx().request_repaint_after_secs(WHEEL_PAUSE_S);
+        }
+        let is_user_idle =
+            !ui.input(|input| input.pointer.any_down()) && !ui.ctx().text_edit_focused() && !is_turning_wheel;
         if is_user_idle {
             apply(&mut self.model, Command::CloseStep);
         }

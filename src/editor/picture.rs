@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use egui::ColorImage;
 
-use super::model::input_history::Signal;
+pub use super::model::recording::block::Envelope;
+use super::model::signal::{Mixing, Signal};
 use crate::audio::channel_set::ChannelSet;
 use crate::picture::axis::FrequencyAxis;
 use crate::picture::columns::{Resolution, level_db};
@@ -15,8 +16,9 @@ use crate::picture::columns::{Resolution, level_db};
 pub struct ColumnStyle {
     pub on_timeline: bool,
     pub signal: Signal,
-    /// The Mix parameter, from 0 to 1.
-    pub mix: f32,
+    pub mixing: Mixing,
+    /// With a value of Sinusoid Width, the sinusoids and the residual are shown in two colours.
+    pub sinusoid_width: Option<usize>,
     pub lanes: &'static [ChannelSet],
     pub resolution: Resolution,
     pub axis: FrequencyAxis,
@@ -34,6 +36,8 @@ pub struct PictureRequest {
     /// The resolution of the engine's window, and the axis, for the live spectra.
     pub spectrum_resolution_hz: f32,
     pub spectrum_axis: FrequencyAxis,
+    /// The number of octave bands of the wavelet analysis, if that is in use.
+    pub wavelet_depth: Option<usize>,
 }
 
 impl PictureRequest {
@@ -41,9 +45,6 @@ impl PictureRequest {
         self.columns.start as f64 * self.style.column_s..self.columns.end as f64 * self.style.column_s
     }
 }
-
-/// The lowest and the highest sample in a column.
-pub type Envelope = [f32; 2];
 
 /// Each pair holds the input first and the result second.
 pub enum Waveform {

@@ -8,12 +8,15 @@ use egui::ColorImage;
 
 use super::picture::Picture;
 use crate::audio::sound::Sound;
+use crate::engine::removal::PerFault;
 use crate::hum::Hum;
 use crate::picture::axis::FrequencyAxis;
 use crate::plugin::feed::SamplePosition;
 
 /// Meters and spectra show nothing under this level.
 pub const SILENCE_DB: f32 = -140.0;
+/// The displays of what is being removed show this many readings, which is 4 s at 48 kHz.
+pub const REMOVAL_READINGS: usize = 96;
 
 /// The peaks of the input, evenly spaced over everything that has been played.
 #[derive(Clone, Default, PartialEq)]
@@ -40,8 +43,25 @@ impl Default for Meters {
 pub struct SpectrumPoint {
     pub input_db: f32,
     pub result_db: f32,
+    /// The sinusoids and the residual of the result, if the picture shows them apart.
+    pub parts_db: Option<[f32; 2]>,
     /// The reference that the threshold is measured from, which is usually the noise floor.
     pub floor_db: f32,
+}
+
+impl SpectrumPoint {
+    /// The level of the part with this index in `parts_db`, or with `None` of the whole result.
+    pub fn layer_db(&self, part: Option<usize>) -> f32 {
+        part.zip(self.parts_db).map_or(self.result_db, |(part, parts_db)| parts_db[part])
+    }
+}
+
+/// One band of the wavelet analysis.
+#[derive(Clone, PartialEq)]
+pub struct Band {
+    pub range_hz: Range<f32>,
+    /// How much quieter the result is than the input.
+    pub reduction_db: f32,
 }
 
 /// Points at even steps along an axis. The first and the last lie half a step from its ends.
@@ -49,6 +69,8 @@ pub struct SpectrumPoint {
 pub struct Spectrum {
     pub axis: FrequencyAxis,
     pub points: Vec<SpectrumPoint>,
+    /// The bands of the wavelet analysis, from the highest down, if that is in use.
+    pub bands: Vec<Band>,
 }
 
 impl Spectrum {
@@ -62,8 +84,10 @@ impl Spectrum {
 /// What a worker thread measures many times a second. The window is repainted when any of it changes.
 #[derive(Clone, Default, PartialEq)]
 pub struct Readings {
-    /// Where the newest sound ends. Digital silence in the live input does not move it.
+    /// Where the newest sound ends. Digital silence in the monitored input does not move it.
     pub place: Option<SamplePosition>,
+    /// The position of the host's playhead while it is stopped.
+    pub located: Option<i64>,
     /// The duration of the sound that has arrived since the timeline last played.
     pub live_s: f32,
     /// The position of the loop that Play has started.
@@ -71,6 +95,13 @@ pub struct Readings {
     pub meters: Meters,
     pub spectrum: Option<Spectrum>,
     pub overview: Overview,
+    /// While a long passage in view is being processed again, the share of it that is done, in per cent.
+    pub result_progress: Option<u8>,
+    /// Why the stored sound is shorter than it could be.
+    pub storage_failure: Option<String>,
+    /// The recent levels of what each repair has removed, from the oldest on. They and the next three fields describe
+    /// the sound that is playing or, while nothing is, the sound before the playhead.
+    pub removed_db: Vec<PerFault>,
     /// The hum that is being cancelled.
     pub hum: Option<Hum>,
     /// Whether the noise is being estimated by the Voice network.

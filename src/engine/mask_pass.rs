@@ -31,7 +31,7 @@ pub struct MaskPass {
     /// For each channel, the change that the earlier passes made to the most recent output samples.
     earlier_change: Vec<Ring>,
     frame: Frame,
-    painter: Painter,
+    pub painter: Painter,
     /// Scratch space for one channel of a frame.
     samples: Vec<f32>,
     /// Accumulates the change that this pass makes.

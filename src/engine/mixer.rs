@@ -52,11 +52,13 @@ pub struct Mixer {
     gains: Option<[SmoothedGain; 2]>,
     /// The fraction of the remaining distance that each smoothing filter moves in one sample.
     coefficient: f32,
+    /// Whether the editor has asked to hear the input.
+    pub plays_input: bool,
 }
 
 impl Mixer {
     pub fn new(rate: f32) -> Self {
-        Self { gains: None, coefficient: 1.0 - crate::dsp::retention(SMOOTHING_MS, 1.0 / rate) }
+        Self { gains: None, coefficient: 1.0 - crate::dsp::retention(SMOOTHING_MS, 1.0 / rate), plays_input: false }
     }
 
     pub fn reset(&mut self) {
@@ -68,6 +70,7 @@ impl Mixer {
         let mix = settings.mix / 100.0;
         let targets = match settings.listen {
             _ if settings.bypass => [1.0, 0.0],
+            _ if self.plays_input => [level, 0.0],
             Listen::Removed => [0.0, -level * mix],
             _ => [level, level * mix],
         };

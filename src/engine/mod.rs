@@ -32,6 +32,7 @@ mod frame_geometry;
 pub mod learning;
 mod mask_pass;
 mod mixer;
+pub mod removal;
 pub mod scene;
 mod schedule;
 mod spectral;
@@ -49,6 +50,7 @@ use context::StageContext;
 use learning::Learning;
 use mask_pass::MaskPass;
 use mixer::Mixer;
+use removal::{Fault, PerFault};
 use scene::{Scene, SceneBuilder};
 use schedule::FrameSchedule;
 use spectral::SpectralChain;
@@ -78,22 +80,22 @@ pub struct OutputChunk<'a> {
     pub dry: &'a [f32],
     /// The processed signal minus `dry`.
     pub change: &'a [f32],
-    #[cfg(feature = "editor")]
+    /// The settings that belong to this sound.
+    pub settings: &'a Settings,
     waveform: &'a WaveformChain,
 }
 
 impl OutputChunk<'_> {
-    /// The left and right channel of the sidechain, delayed like `dry`, or `None` if there is no sidechain.
-    #[cfg(feature = "editor")]
-    pub fn sidechain(&self) -> Option<[&[f32]; 2]> {
-        let rings = self.waveform.sidechain();
-        Some([rings.first()?, rings.last()?].map(|ring| ring.read(self.stream, self.dry.len())))
+    /// The channels of the sidechain, delayed like `dry`. There are at most two.
+    pub fn sidechain(&self) -> impl Iterator<Item = &[f32]> {
+        self.waveform.sidechain().iter().map(|ring| ring.read(self.stream, self.dry.len()))
     }
 
-    /// The index in this chunk of the first sample that a waveform stage has repaired.
-    #[cfg(feature = "editor")]
+    /// The index in this chunk of the first sample that De-click or De-clip has repaired.
     pub fn first_click(&self) -> Option<usize> {
-        self.waveform.first_repair(self.channel, self.stream, self.dry.len())
+        let changes = self.waveform.changes(self.channel, self.stream, self.dry.len());
+        let repairs = changes.filter(|(fault, ..)| matches!(fault, Fault::Clicks | Fault::Clipping));
+        repairs.filter_map(|(_, before, after)| before.iter().zip(after).position(|(a, b)| a != b)).min()
     }
 }
 
@@ -257,6 +259,7 @@ impl Engine {
             for (channel, buffer) in channels.iter_mut().enumerate() {
                 let samples = &mut buffer[chunk.clone()];
                 self.read_change(channel, samples);
+                self.measure_waveform_stages(channel, chunk_len);
                 let dry = self.waveform.dry(self.now).rings[channel].read(output, chunk_len);
                 observe(OutputChunk {
                     channel,
@@ -264,7 +267,7 @@ impl Engine {
                     position,
                     dry,
                     change: samples,
-                    #[cfg(feature = "editor")]
+                    settings: self.automation.at(output),
                     waveform: &self.waveform,
                 });
                 self.mixer.mix(dry, samples);
@@ -334,6 +337,12 @@ impl Engine {
 
         let clips_due = self.clips.run_due_work(context, self.budget.rate);
 
+        for painter in [&mut spectral.painter, &mut second_pass.painter, &mut third_pass.painter] {
+            if let Some(until) = painter.take_attenuated_until() {
+                waveform.hold_until(now, until);
+            }
+        }
+
         let next_due = waveform_due.min(schedule.next_due()).min(second_due).min(third_due).min(clips_due);
         let needs_ticks = !scene.anchors.is_empty()
             || !scene.fingerprints.is_empty()
@@ -355,6 +364,15 @@ impl Engine {
         }
         self.waveform.add_change(channel, output, change);
         self.clips.add_to(channel, output, change);
+    }
+
+    fn measure_waveform_stages(&mut self, channel: usize, len: usize) {
+        if self.spectral.meter.is_on {
+            for (fault, before, after) in self.waveform.changes(channel, self.output_index(), len) {
+                self.spectral.meter.add_difference(fault, before, after);
+            }
+            self.spectral.meter.count(len);
+        }
     }
 
     /// Moves on after `len` samples of all channels have been output.
@@ -456,6 +474,21 @@ impl Engine {
     /// The state of De-bleed, or `None` while it is off.
     pub(crate) fn debleed(&self) -> Option<crate::debleed::Reading> {
         Some(self.waveform.debleeder(self.now)?.reading()).filter(|_| self.settings.debleed)
+    }
+
+    /// Turns the measurements for [`Engine::take_removed_powers`] on or off.
+    pub(crate) fn set_metering(&mut self, is_on: bool) {
+        self.spectral.meter.is_on = is_on;
+    }
+
+    /// The mean power of the sound that each repair has removed since the last call.
+    pub(crate) fn take_removed_powers(&mut self) -> PerFault {
+        self.spectral.meter.take_powers()
+    }
+
+    /// Plays the unprocessed input in place of the result, whatever the settings are.
+    pub(crate) fn set_plays_input(&mut self, plays_input: bool) {
+        self.mixer.plays_input = plays_input;
     }
 
     pub(crate) fn latency_ms(&self) -> f32 {

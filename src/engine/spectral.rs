@@ -7,6 +7,7 @@ use super::budget::Budget;
 use super::context::StageContext;
 use super::controls;
 use super::frame_geometry::FrameGeometry;
+use super::removal::{Fault, RemovalMeter};
 use super::scene::Scene;
 use super::schedule::Step;
 use crate::audio::channel_set::ChannelSet;
@@ -91,7 +92,8 @@ pub struct SpectralChain {
     network: NoiseNetwork,
     expander: Expander,
     dereverb: Dereverb,
-    painter: Painter,
+    pub painter: Painter,
+    pub meter: RemovalMeter,
 }
 
 impl SpectralChain {
@@ -126,6 +128,7 @@ impl SpectralChain {
             expander: Expander::new(max_extent, channels, budget.rate),
             dereverb: Dereverb::new(max_extent),
             painter: Painter::new(max_extent, channels),
+            meter: RemovalMeter::new(max_extent, channels),
         }
     }
 
@@ -192,7 +195,7 @@ impl SpectralChain {
     ) {
         let StageContext { input, scene, .. } = context;
         let ring = &input.rings[channel];
-        let Self { plan, frame, network, expander, .. } = self;
+        let Self { plan, frame, network, expander, meter, .. } = self;
         let start = frame.spectra.start();
         let span = frame.spectra.extent().span();
         match (stage, &plan.expander) {
@@ -211,7 +214,9 @@ impl SpectralChain {
             }
             (Stage::SuppressBleed, _) if plan.has_bleed => {
                 if let Some(residual) = context.bleed {
+                    meter.begin_stage(frame, channel, fft);
                     self.suppressor.apply(frame, channel, residual, input.now);
+                    meter.end_stage(Fault::Bleed, frame, channel, fft);
                 }
             }
             // The network and the reference process all channels in one call.
@@ -224,11 +229,17 @@ impl SpectralChain {
             }
             (Stage::ComputeGains, Some(controls)) => expander.compute_gains(channel, frame, controls, network),
             (Stage::ApplyFourierGains, Some(controls)) => {
-                expander.apply_fourier_gains(channel, frame, controls, ring, fft)
+                meter.begin_stage(frame, channel, fft);
+                expander.apply_fourier_gains(channel, frame, controls, ring, fft);
             }
-            (Stage::ApplyWaveletGains, Some(controls)) => expander.apply_wavelet_gains(channel, frame, controls),
+            (Stage::ApplyWaveletGains, Some(controls)) => {
+                expander.apply_wavelet_gains(channel, frame, controls);
+                meter.end_stage(Fault::Noise, frame, channel, fft);
+            }
             (Stage::Dereverb, _) if let Some(controls) = plan.dereverb => {
+                meter.begin_stage(frame, channel, fft);
                 self.dereverb.apply(channel, frame, network, controls, fft);
+                meter.end_stage(Fault::Reverb, frame, channel, fft);
             }
             // The painter processes all channels in one call.
             (Stage::ApplyMasks, _) if channel == 0 && plan.masks.amount > 0.0 && plan.needs_spectrum => {

@@ -12,7 +12,7 @@ const REPEAT_AGREEMENT: f32 = 0.6;
 const MAIN_LOBE_S: f64 = 0.03;
 
 /// The sub-fingerprints of a passage without a gap.
-struct Run {
+pub struct Run {
     start_s: f64,
     hops: Vec<SubFingerprint>,
 }
@@ -63,8 +63,21 @@ impl Survey {
         }
     }
 
+    pub fn into_runs(self) -> Vec<Run> {
+        self.runs
+    }
+
     /// Returns the time range of each edit with its fingerprint. An edit is left out if its lead has not been played.
     pub fn fingerprints(&self, edits_s: &[Range<f64>]) -> Vec<(Range<f64>, Fingerprint)> {
+        self.fingerprints_among(edits_s, &self.runs)
+    }
+
+    /// Like [`Survey::fingerprints`], but looks for repeats in `all_runs`. This survey need only cover the edits.
+    pub fn fingerprints_among<'a>(
+        &self,
+        edits_s: &[Range<f64>],
+        all_runs: impl IntoIterator<Item = &'a Run>,
+    ) -> Vec<(Range<f64>, Fingerprint)> {
         let mut all = Vec::new();
         // The index in `all` of each lead that has to be tested for repeats.
         let mut owners = Vec::new();
@@ -83,7 +96,7 @@ impl Survey {
             }
         }
         let index = Index::new(leads);
-        for run in &self.runs {
+        for run in all_runs {
             for (first, hops) in run.hops.windows(STRIDE * (LEAD_LEN - 1) + 1).enumerate() {
                 index.find(&std::array::from_fn(|i| hops[STRIDE * i].signs), REPEAT_AGREEMENT, |lead| {
                     if let Some(fingerprint) = &mut all[owners[lead]]

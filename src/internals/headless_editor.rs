@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::RATE;
-use crate::editor::link::idle_host::IdleHost;
+use crate::editor::link::direct_host::DirectHost;
 use crate::editor::model::apply::apply;
 use crate::editor::model::command::{Command, Gesture, Tab};
 use crate::editor::{DEFAULT_SIZE, Editor};
@@ -32,7 +32,7 @@ impl HeadlessEditor {
             &[("document".into(), preset.document.to_json())].into(),
         );
         plugin.prepare(RATE, 2).expect("the layout is valid");
-        let host = nice_plug::context::gui::GuiContext::new(Arc::new(IdleHost::default()));
+        let host = nice_plug::context::gui::GuiContext::new(Arc::new(DirectHost::default()));
         let mut editor =
             Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), host.clone(), Arc::new(|| {}));
         editor.open(&context, host, || true);

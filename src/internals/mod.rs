@@ -1,12 +1,16 @@
 //! Internal items that the benchmarks and the training program need. They are not part of the public API, and can
 //! change in any release.
 
+#[cfg(feature = "application")]
+mod headless_application;
 #[cfg(feature = "editor")]
 mod headless_editor;
 mod training;
 
 use std::sync::Arc;
 
+#[cfg(feature = "application")]
+pub use headless_application::open_in_application;
 #[cfg(feature = "editor")]
 pub use headless_editor::HeadlessEditor;
 

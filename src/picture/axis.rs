@@ -3,12 +3,16 @@
 
 /// The lowest frequency of a logarithmic axis.
 pub const MIN_HZ: f64 = 20.0;
+/// On a logarithmic axis, this stands for 0 Hz.
+const TINY_HZ: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FrequencyAxis {
     pub low_hz: f64,
     pub high_hz: f64,
     pub logarithmic: bool,
+    /// A logarithmic axis is logarithmic in the frequency plus this, so it becomes nearly linear below this frequency.
+    pub corner_hz: f64,
 }
 
 /// A labelled mark on an axis.
@@ -37,16 +41,36 @@ pub fn hz_label(hz: f64) -> String {
     if hz >= 1000.0 { without_trailing_zeros(hz / 1000.0) + "k" } else { without_trailing_zeros(hz) }
 }
 
+/// Formats a range of frequencies, such as "750 Hz–1.5 kHz".
+#[cfg(feature = "editor")]
+pub fn band_label(low_hz: f64, high_hz: f64) -> String {
+    match (low_hz < 1000.0, high_hz < 1000.0) {
+        (_, true) => format!("{low_hz:.0}–{high_hz:.0} Hz"),
+        (true, false) => format!("{low_hz:.0} Hz–{:.1} kHz", high_hz / 1000.0),
+        (false, false) => format!("{:.1}–{:.1} kHz", low_hz / 1000.0, high_hz / 1000.0),
+    }
+}
+
 impl FrequencyAxis {
     /// The full axis for a sample rate, up to the Nyquist frequency.
     pub fn full_range(rate: u32, logarithmic: bool) -> Self {
-        Self { low_hz: if logarithmic { MIN_HZ } else { 0.0 }, high_hz: f64::from(rate) / 2.0, logarithmic }
+        Self {
+            low_hz: if logarithmic { MIN_HZ } else { 0.0 },
+            high_hz: f64::from(rate) / 2.0,
+            logarithmic,
+            corner_hz: 0.0,
+        }
+    }
+
+    /// The logarithm of the ratio of the two ends, measured from the corner.
+    fn log_span(&self) -> f64 {
+        ((self.high_hz + self.corner_hz) / (self.low_hz + self.corner_hz)).ln()
     }
 
     /// Returns the position of a frequency, from 0 at the low end of the axis to 1 at the high end.
     pub fn position_of(&self, hz: f64) -> f64 {
         if self.logarithmic {
-            (hz.max(0.01) / self.low_hz).ln() / (self.high_hz / self.low_hz).ln()
+            ((hz.max(TINY_HZ) + self.corner_hz) / (self.low_hz + self.corner_hz)).ln() / self.log_span()
         } else {
             (hz - self.low_hz) / (self.high_hz - self.low_hz)
         }
@@ -55,7 +79,7 @@ impl FrequencyAxis {
     /// Returns the frequency at a position from 0 to 1.
     pub fn hz(&self, position: f64) -> f64 {
         if self.logarithmic {
-            self.low_hz * (self.high_hz / self.low_hz).powf(position)
+            ((self.low_hz + self.corner_hz) * (self.log_span() * position).exp() - self.corner_hz).max(TINY_HZ)
         } else {
             self.low_hz + (self.high_hz - self.low_hz) * position
         }
@@ -90,22 +114,26 @@ impl FrequencyAxis {
     }
 }
 
-/// Formats a time in minutes and seconds, such as "1:05.25".
+/// Formats a time in minutes and seconds, such as "1:05.25", and from an hour on with hours too.
 pub fn time_label(seconds: f64, decimals: usize) -> String {
     let scale = 10f64.powi(decimals as i32);
     let rounded = (seconds.abs() * scale).round() / scale;
     let sign = if seconds < 0.0 && rounded > 0.0 { "-" } else { "" };
     let width = if decimals == 0 { 2 } else { 3 + decimals };
-    format!("{sign}{}:{:0width$.decimals$}", (rounded / 60.0).floor(), rounded % 60.0)
+    let minutes = (rounded / 60.0) as u64;
+    let minutes = if minutes < 60 { minutes.to_string() } else { format!("{}:{:02}", minutes / 60, minutes % 60) };
+    format!("{sign}{minutes}:{:0width$.decimals$}", rounded % 60.0)
 }
 
-/// Formats a duration in a suitable unit, such as "1.8 ms", "250 ms" or "2.40 s".
+/// Formats a duration in a suitable unit, such as "1.8 ms", "250 ms", "2.40 s" or "43 min 20 s".
 #[cfg(feature = "editor")]
 pub fn duration_label(seconds: f64) -> String {
     match seconds {
         ..0.02 => format!("{:.1} ms", 1000.0 * seconds),
         ..0.9995 => format!("{:.0} ms", 1000.0 * seconds),
-        _ => format!("{seconds:.2} s"),
+        ..59.995 => format!("{seconds:.2} s"),
+        ..3599.5 => format!("{} min {} s", seconds.round() as u64 / 60, seconds.round() as u64 % 60),
+        _ => format!("{} h {} min", (seconds / 60.0).round() as u64 / 60, (seconds / 60.0).round() as u64 % 60),
     }
 }
 
@@ -153,8 +181,9 @@ mod tests {
             low_hz in 20.0..20_000.0,
             octaves in -4.0..3.3f64,
             logarithmic: bool,
+            corner_hz in prop::sample::select(&[0.0, 150.0][..]),
         ) {
-            let axis = FrequencyAxis { low_hz, high_hz: low_hz * octaves.exp2().exp2(), logarithmic };
+            let axis = FrequencyAxis { low_hz, high_hz: low_hz * octaves.exp2().exp2(), logarithmic, corner_hz };
             prop_assume!(axis.high_hz < 1e5);
             let mut marks = axis.marks(0.06);
             marks.sort_by(|a, b| a.position.total_cmp(&b.position));
@@ -168,6 +197,9 @@ mod tests {
     #[test]
     fn labels_read_as_musicians_expect() {
         assert_eq!([time_label(65.25, 2), time_label(59.96, 1), time_label(-2.0, 0)], ["1:05.25", "1:00.0", "-0:02"]);
+        assert_eq!([time_label(3599.96, 1), time_label(4505.0, 0)], ["1:00:00.0", "1:15:05"]);
+        #[cfg(feature = "editor")]
+        assert_eq!([59.996, 2599.77, 3599.7].map(duration_label), ["1 min 0 s", "43 min 20 s", "1 h 0 min"]);
         assert_eq!([note_label(440.0), note_label(260.0), hz_label(1500.0)], ["A4 +0", "C4 -11", "1.5k"]);
     }
 }

@@ -17,6 +17,27 @@ const STOPS: [[f32; 3]; 7] = [
 pub fn shade(fraction: f32) -> Rgb {
     let position = fraction.clamp(0.0, 1.0) * (STOPS.len() - 1) as f32;
     let [l, a, b] = std::array::from_fn(|i| crate::dsp::regrid::at(&STOPS.map(|stop| stop[i]), position));
+    from_oklab([l, a, b])
+}
+
+/// Returns the colour of sound that has been split. `fractions` are the levels of the sinusoids and of the residual, from
+/// 0 (quietest) to 1 (loudest). The louder part sets the lightness. Sinusoids are amber, and the residual is blue.
+#[cfg(feature = "editor")]
+pub fn shade_of_parts(fractions: [f32; 2]) -> Rgb {
+    /// The hue and greatest chroma of each part, as Oklab's a and b.
+    const HUES: [[f32; 2]; 2] = [[0.075, 0.14], [-0.06, -0.12]];
+    /// The hue changes completely over this difference between the fractions.
+    const TRANSITION: f32 = 0.12;
+    let [sinusoids, residual] = fractions.map(|fraction| fraction.clamp(0.0, 1.0));
+    let level = sinusoids.max(residual);
+    let share = (0.5 + (sinusoids - residual) / TRANSITION).clamp(0.0, 1.0);
+    // Very dark and very light colours cannot be saturated.
+    let chroma = (3.0 * level).min(1.0).min(0.35 + 2.6 * (1.0 - level));
+    let [a, b] = [0, 1].map(|i| chroma * (share * HUES[0][i] + (1.0 - share) * HUES[1][i]));
+    from_oklab([STOPS[0][0] + 0.78 * level, a, b])
+}
+
+fn from_oklab([l, a, b]: [f32; 3]) -> Rgb {
     // Convert from Oklab to cone responses (LMS), then to linear RGB, and then apply the sRGB transfer curve.
     let cones =
         [l + 0.396_338 * a + 0.215_804 * b, l - 0.105_561 * a - 0.063_854 * b, l - 0.089_484 * a - 1.291_486 * b]

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::axis::FrequencyAxis;
+use super::parts::Splitter;
 use crate::dsp::fft::Fft;
-use crate::dsp::regrid;
 use crate::dsp::simd::{self, log2};
+use crate::dsp::{Complex, regrid};
 use crate::transform::entropy::{Criteria, WindowSelector};
 use crate::transform::frame::Spectra;
 use crate::transform::window::{COARSEST_HZ, Extent, FINEST_HZ};
@@ -39,6 +40,8 @@ pub enum Resolution {
 pub struct Column {
     /// One level byte for each row, from the lowest frequency up. A full-scale sine has a level of 0 dB.
     pub levels: Vec<u8>,
+    /// The same for the sinusoids and for the residual. They are empty unless the column has been split.
+    pub part_levels: [Vec<u8>; 2],
     pub window: Extent,
 }
 
@@ -54,8 +57,22 @@ pub struct ColumnMaker {
     /// [`ColumnMaker::choice_interval`].
     chosen_hz: BTreeMap<i64, f32>,
     samples: Vec<f32>,
-    power: Vec<f32>,
-    peaks: Vec<f32>,
+    splitter: Splitter,
+    /// The highest power in each bin of the whole sound, of the sinusoids and of the residual.
+    peaks: [Vec<f32>; 3],
+}
+
+/// The centres of evenly spaced frames that cover a range. There are at most `max_count`.
+pub fn frame_centres(range: Range<i64>, window: Extent, max_count: usize) -> impl Iterator<Item = i64> {
+    let len = range.end - range.start;
+    let frames = (len as usize).div_ceil(window.hop()).clamp(1, max_count) as i64;
+    (0..frames).map(move |frame| range.start + len * (2 * frame + 1) / (2 * frames))
+}
+
+fn raise_peaks(peaks: &mut [f32], bins: &[Complex]) {
+    for (peak, bin) in peaks.iter_mut().zip(bins) {
+        *peak = simd::max(*peak, bin.norm_sqr());
+    }
 }
 
 impl ColumnMaker {
@@ -69,8 +86,8 @@ impl ColumnMaker {
             selector: None,
             chosen_hz: BTreeMap::new(),
             samples: vec![0.0; 2 * max_extent.span()],
-            power: vec![0.0; max_extent.bins()],
-            peaks: vec![0.0; max_extent.bins()],
+            splitter: Splitter::new(max_extent),
+            peaks: std::array::from_fn(|_| vec![0.0; max_extent.bins()]),
         }
     }
 
@@ -130,24 +147,47 @@ impl ColumnMaker {
     /// Computes the column for a range of samples of `source`. Each bin shows its maximum over all frames in the range,
     /// so that a click stays visible however far the view is zoomed out.
     pub fn column(&mut self, source: Source, range: Range<i64>, window: Extent) -> Column {
-        let len = range.end - range.start;
-        let bins = window.bins();
-        let frames = (len as usize).div_ceil(window.hop()).max(1) as i64;
+        self.column_of_frames(source, frame_centres(range, window, usize::MAX), window, None)
+    }
+
+    /// Computes a column from the frames with these centres. With a `sinusoid_width`, it is also split into parts.
+    pub fn column_of_frames(
+        &mut self,
+        source: Source,
+        centres: impl Iterator<Item = i64>,
+        window: Extent,
+        sinusoid_width: Option<usize>,
+    ) -> Column {
         self.spectra.place(0, window);
-        self.peaks[..bins].fill(1e-30);
-        for frame in 0..frames {
-            let samples = &mut self.samples[..window.span()];
-            source(range.start + len * (2 * frame + 1) / (2 * frames) - window.past as i64, samples);
-            if simd::dot(samples, samples) > 0.0 {
-                self.spectra.analyse(0, samples, &mut self.fft);
-                self.spectra.mean_power(&mut self.power[..bins]);
-                for (peak, &power) in self.peaks.iter_mut().zip(&self.power[..bins]) {
-                    *peak = simd::max(*peak, power);
+        for peaks in &mut self.peaks {
+            peaks[..window.bins()].fill(1e-30);
+        }
+        for centre in centres {
+            // Splitting needs one sample before the window.
+            let samples = &mut self.samples[..window.span() + 1];
+            source(centre - window.past as i64 - 1, samples);
+            if simd::dot(samples, samples) == 0.0 {
+                continue;
+            }
+            self.spectra.analyse(0, &samples[1..], &mut self.fft);
+            raise_peaks(&mut self.peaks[0], self.spectra.bins(0));
+            if let Some(width) = sinusoid_width {
+                let parts = self.splitter.split(&self.spectra, samples, width, &mut self.fft);
+                for (peaks, bins) in self.peaks[1..].iter_mut().zip(parts) {
+                    raise_peaks(peaks, bins);
                 }
             }
         }
-        let peaks = &mut self.peaks[..bins];
-        let full_scale = log2(self.spectra.window.full_scale_power());
+        let part_levels =
+            if sinusoid_width.is_some() { [1, 2].map(|part| self.levels(part)) } else { Default::default() };
+        Column { levels: self.levels(0), part_levels, window }
+    }
+
+    /// Converts one of the arrays in `peaks` to a level for each row.
+    fn levels(&mut self, index: usize) -> Vec<u8> {
+        let bins = self.spectra.extent().bins();
+        let peaks = &mut self.peaks[index][..bins];
+        let full_scale = log2(self.spectra.window.full_scale_power() / self.spectra.window.power_scale());
         let bin_hz = self.spectra.bin_hz();
         // Convert each power to the scale of the level bytes. Adding 0.5 makes the later truncation round.
         for peak in peaks.iter_mut() {
@@ -160,7 +200,7 @@ impl ColumnMaker {
             let within = peaks.get((low + 1.0) as usize..((high + 1.0) as usize).min(bins)).unwrap_or_default();
             within.iter().fold(regrid::at(peaks, 0.5 * (low + high)), |top, &level| simd::max(top, level)) as u8
         };
-        Column { levels: self.borders_hz.windows(2).map(row).collect(), window }
+        self.borders_hz.windows(2).map(row).collect()
     }
 }
 
@@ -174,7 +214,7 @@ mod tests {
         let mut maker = ColumnMaker::new(48_000);
         maker.configure(
             Resolution::Fixed(resolution_hz),
-            FrequencyAxis { low_hz: 0.0, high_hz: 200.0, logarithmic: false },
+            FrequencyAxis { low_hz: 0.0, high_hz: 200.0, logarithmic: false, corner_hz: 0.0 },
             200,
         );
         let source = |start: i64, out: &mut [f32]| crate::audio::copy_padded(sound, start, out);

@@ -3,3 +3,4 @@
 pub mod axis;
 pub mod colour;
 pub mod columns;
+pub mod parts;

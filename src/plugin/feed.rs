@@ -3,14 +3,13 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicUsize};
 
 use atomic_float::AtomicF32;
 use rtrb::Producer;
 
 use super::audition::{Audition, Loop};
-use super::bleed_reading::BleedReading;
-use super::hum_reading::HumReading;
+use super::engine_readings::{self, EngineReadings};
 use super::threads::queue::{Receiver, Slot, from_audio_thread, push_without_dropping};
 use super::transport::Transport;
 use crate::anchors::finder::AnchorResult;
@@ -18,7 +17,7 @@ use crate::dsp::simd;
 use crate::engine::{Engine, OutputChunk};
 use crate::follow::follower::Finding;
 use crate::objects::remover::Report;
-use crate::preset::params::{Listen, Settings};
+use crate::preset::params::Settings;
 
 /// The largest number of samples of each channel in a [`Chunk`].
 pub const CHUNK_SAMPLES: usize = 256;
@@ -29,25 +28,10 @@ pub const QUEUED_CHUNKS: usize = 512;
 const QUEUED_EVENTS: usize = 64;
 /// The capacity of the queue for replaced loops. The editor empties it before it sends a new loop.
 const QUEUED_OLD_LOOPS: usize = 4;
-/// The number of frequencies at which the noise floor is sent.
-pub const FLOOR_POINTS: usize = 512;
-/// The number of samples between two updates of the noise floor and the other readings.
-const FLOOR_INTERVAL_SAMPLES: usize = 2048;
-
-/// The points of the noise floor are evenly spaced in log frequency, from this frequency to 100 kHz.
-const FLOOR_MIN_HZ: f32 = 10.0;
-/// The number of octaves from 10 Hz to 100 kHz.
-const FLOOR_OCTAVES: f32 = 13.29;
-const FLOOR_POINTS_PER_OCTAVE: f32 = FLOOR_POINTS as f32 / FLOOR_OCTAVES;
-
-fn floor_hz(point: usize) -> f32 {
-    FLOOR_MIN_HZ * simd::exp2(point as f32 / FLOOR_POINTS_PER_OCTAVE)
-}
-
-/// The fractional index of the noise floor's point at a frequency.
-pub fn floor_point(hz: f32) -> f32 {
-    (hz / FLOOR_MIN_HZ).log2() * FLOOR_POINTS_PER_OCTAVE
-}
+/// The queue for readings holds as much time as the audio queue.
+const QUEUED_READINGS: usize = QUEUED_CHUNKS * CHUNK_SAMPLES / engine_readings::INTERVAL_SAMPLES;
+/// Stands for a position that the host has not given.
+const NO_POSITION: i64 = i64::MIN;
 
 /// A sample position on the host's timeline or, while the host is not playing, on the plugin's own sample counter.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -66,8 +50,11 @@ pub struct Chunk {
     pub input: [[f32; CHUNK_SAMPLES]; 2],
     /// The processed signal minus the input.
     pub change: [[f32; CHUNK_SAMPLES]; 2],
-    /// The left and right channel of the sidechain. They are equal for a mono sidechain.
+    /// The first `sidechain_channels` of these hold the sidechain.
     pub sidechain: [[f32; CHUNK_SAMPLES]; 2],
+    pub sidechain_channels: usize,
+    /// The settings with which the first sample was processed.
+    pub settings: Settings,
     /// The position of the first sample in this chunk that De-click or De-clip has changed.
     pub click: Option<i64>,
 }
@@ -75,6 +62,7 @@ pub struct Chunk {
 /// The editor's end of the feed.
 pub struct Feed {
     pub chunks: Receiver<Chunk>,
+    pub readings: Receiver<EngineReadings>,
     /// Object matches. A match is timed from the start of the engine's stream, so it comes with the position of the
     /// stream's sample 0.
     pub reports: Receiver<(Report, SamplePosition)>,
@@ -99,17 +87,11 @@ impl std::ops::Deref for Feed {
 pub struct Shared {
     /// The number of open editors that read the feed.
     pub open_editors: AtomicUsize,
-    /// The reference at each point, as power relative to a full-scale sine. It is 0 where there is no reference.
-    pub floor: [AtomicF32; FLOOR_POINTS],
     /// The peak magnitude of the output since the editor last read this value.
     pub output_peak: AtomicF32,
-    /// The duration of the sound that Learn has measured so far.
-    pub learned_s: AtomicF32,
-    pub latency_ms: AtomicF32,
-    pub hum: HumReading,
-    pub uses_voice_network: AtomicBool,
-    pub bleed: BleedReading,
     pub is_playing: AtomicBool,
+    /// The position of the host's playhead while it is stopped.
+    stopped_position: AtomicI64,
     /// Whether the host reports that it is playing although its position does not advance.
     pub position_is_stuck: AtomicBool,
     /// Whether Learn is on only because it was on in a loaded state. The engine does not learn in that case.
@@ -128,14 +110,9 @@ impl Shared {
     pub fn new() -> Self {
         Self {
             open_editors: AtomicUsize::new(0),
-            floor: std::array::from_fn(|_| AtomicF32::new(0.0)),
             output_peak: AtomicF32::new(0.0),
-            learned_s: AtomicF32::new(0.0),
-            latency_ms: AtomicF32::new(0.0),
-            hum: HumReading::default(),
-            uses_voice_network: AtomicBool::new(false),
-            bleed: BleedReading::default(),
             is_playing: AtomicBool::new(false),
+            stopped_position: AtomicI64::new(NO_POSITION),
             position_is_stuck: AtomicBool::new(false),
             learn_is_suspended: AtomicBool::new(false),
             wants_input: AtomicBool::new(false),
@@ -153,20 +130,22 @@ impl Shared {
         self.has_open_editor() && self.wants_loop.load(Relaxed)
     }
 
-    /// Changes the settings to play the unprocessed input if the editor has requested that. An offline render is never
-    /// affected.
-    pub fn apply_monitoring(&self, settings: Settings, transport: Transport) -> Settings {
-        if self.has_open_editor() && self.wants_input.load(Relaxed) && !transport.is_offline {
-            Settings { listen: Listen::Result, mix: 0.0, ..settings }
-        } else {
-            settings
-        }
+    /// Whether the unprocessed input is to be played in place of the result. An offline render is never affected.
+    pub fn plays_input(&self, transport: Transport) -> bool {
+        self.has_open_editor() && self.wants_input.load(Relaxed) && !transport.is_offline
     }
 
-    pub fn set_status(&self, position_is_stuck: bool, learn_is_suspended: bool, is_playing: bool) {
+    pub fn set_status(&self, position_is_stuck: bool, learn_is_suspended: bool, transport: Transport) {
         self.position_is_stuck.store(position_is_stuck, Relaxed);
         self.learn_is_suspended.store(learn_is_suspended, Relaxed);
-        self.is_playing.store(is_playing, Relaxed);
+        self.is_playing.store(transport.is_playing, Relaxed);
+        let stopped_position = transport.position.filter(|_| !transport.is_playing);
+        self.stopped_position.store(stopped_position.unwrap_or(NO_POSITION), Relaxed);
+    }
+
+    /// The position of the host's playhead, if the host is stopped and gives one.
+    pub fn stopped_position(&self) -> Option<i64> {
+        Some(self.stopped_position.load(Relaxed)).filter(|&position| position != NO_POSITION)
     }
 }
 
@@ -174,6 +153,7 @@ impl Shared {
 pub struct FeedWriter {
     pub shared: Arc<Shared>,
     chunks: Producer<Chunk>,
+    readings: Producer<EngineReadings>,
     reports: Producer<(Report, SamplePosition)>,
     anchor_results: Producer<AnchorResult>,
     findings: Producer<Finding>,
@@ -182,13 +162,14 @@ pub struct FeedWriter {
     chunk: Chunk,
     /// The number of samples that have been written to chunks. Unlike the engine's own counter, it is never reset.
     clock: i64,
-    samples_since_floor: usize,
+    samples_since_readings: usize,
     audition: Audition,
 }
 
 /// Creates the queues, and returns both ends of the feed.
 pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
     let (chunks_in, chunks) = from_audio_thread(QUEUED_CHUNKS);
+    let (readings_in, readings) = from_audio_thread(QUEUED_READINGS);
     let (reports_in, reports) = from_audio_thread(QUEUED_EVENTS);
     let (findings_in, findings) = from_audio_thread(QUEUED_EVENTS);
     let (anchor_results_in, anchor_results) = from_audio_thread(QUEUED_EVENTS);
@@ -196,6 +177,7 @@ pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
     let writer = FeedWriter {
         shared: shared.clone(),
         chunks: chunks_in,
+        readings: readings_in,
         reports: reports_in,
         anchor_results: anchor_results_in,
         findings: findings_in,
@@ -206,13 +188,15 @@ pub fn connect(shared: Arc<Shared>) -> (FeedWriter, Feed) {
             input: [[0.0; CHUNK_SAMPLES]; 2],
             change: [[0.0; CHUNK_SAMPLES]; 2],
             sidechain: [[0.0; CHUNK_SAMPLES]; 2],
+            sidechain_channels: 0,
+            settings: Settings::default(),
             click: None,
         },
         clock: 0,
-        samples_since_floor: 0,
+        samples_since_readings: 0,
         audition: Audition::default(),
     };
-    (writer, Feed { chunks, reports, anchor_results, findings, old_loops, shared })
+    (writer, Feed { chunks, readings, reports, anchor_results, findings, old_loops, shared })
 }
 
 impl FeedWriter {
@@ -249,7 +233,9 @@ impl FeedWriter {
         sidechain: &[&[f32]],
         position: Option<i64>,
     ) {
-        if !self.shared.has_open_editor() {
+        let has_open_editor = self.shared.has_open_editor();
+        engine.set_metering(has_open_editor);
+        if !has_open_editor {
             return engine.process_with_sidechain(channels, sidechain, position);
         }
         let channel_count = channels.len();
@@ -263,7 +249,6 @@ impl FeedWriter {
                 self.append_output(output, channel_count);
             }
         });
-        let feed = &*self.shared;
         while !self.reports.is_full()
             && let Some(report @ Report { offset, .. }) = engine.take_report()
         {
@@ -280,16 +265,9 @@ impl FeedWriter {
         {
             let _ = self.findings.push(finding);
         }
-        if self.samples_since_floor >= FLOOR_INTERVAL_SAMPLES {
-            self.samples_since_floor = 0;
-            feed.learned_s.store(engine.learning().duration_s(), Relaxed);
-            for (point, value) in feed.floor.iter().enumerate() {
-                value.store(engine.noise_floor(floor_hz(point)), Relaxed);
-            }
-            feed.latency_ms.store(engine.latency_ms(), Relaxed);
-            feed.hum.store(engine.hum());
-            feed.uses_voice_network.store(engine.uses_voice_network(), Relaxed);
-            feed.bleed.store(engine.debleed().unwrap_or_default());
+        if self.samples_since_readings >= engine_readings::INTERVAL_SAMPLES {
+            self.samples_since_readings = 0;
+            let _ = self.readings.push(EngineReadings::take(engine));
         }
     }
 
@@ -311,19 +289,22 @@ impl FeedWriter {
                 chunk.len = 0;
                 chunk.click = None;
             }
+            if chunk.len == 0 {
+                chunk.settings = *output.settings;
+            }
         }
         let new_click = output.first_click().map(|index| chunk.place.sample + (chunk.len + index) as i64);
         chunk.click = chunk.click.or(new_click);
         chunk.input[output.channel][chunk.len..][..len].copy_from_slice(output.dry);
         chunk.change[output.channel][chunk.len..][..len].copy_from_slice(output.change);
         if output.channel + 1 == channel_count {
-            let sidechain = output.sidechain().unwrap_or([&[0.0; CHUNK_SAMPLES][..len]; 2]);
-            for (stored, samples) in chunk.sidechain.iter_mut().zip(sidechain) {
+            chunk.sidechain_channels = output.sidechain().count();
+            for (stored, samples) in chunk.sidechain.iter_mut().zip(output.sidechain()) {
                 stored[chunk.len..][..len].copy_from_slice(samples);
             }
             chunk.len += len;
             self.clock += len as i64;
-            self.samples_since_floor += len;
+            self.samples_since_readings += len;
         }
     }
 }

@@ -7,13 +7,11 @@
 #[cfg(feature = "editor")]
 pub mod audition;
 #[cfg(feature = "editor")]
-mod bleed_reading;
+pub mod engine_readings;
 mod engine_switcher;
 mod export;
 #[cfg(feature = "editor")]
 pub mod feed;
-#[cfg(feature = "editor")]
-mod hum_reading;
 pub mod params;
 mod processor;
 mod quirks;
@@ -177,9 +175,12 @@ impl Plugin for Hushbrush {
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
         // The transport of the standalone application only counts samples, so it is not treated as a timeline.
-        let is_playing = context.transport().playing && context.plugin_api() != PluginApi::Standalone;
-        let transport =
-            Transport { is_playing, position: context.transport().pos_samples(), is_offline: self.status.is_offline() };
+        let has_timeline = context.plugin_api() != PluginApi::Standalone;
+        let transport = Transport {
+            is_playing: has_timeline && context.transport().playing,
+            position: context.transport().pos_samples().filter(|_| has_timeline),
+            is_offline: self.status.is_offline(),
+        };
         #[cfg(feature = "standalone")]
         let transport = {
             let is_paused = self.processor.is_loop_requested();

@@ -178,7 +178,7 @@ impl Processor {
         self.switcher.select(engine, settings.latency, &mut self.handle);
         let latency = engine.latency_samples();
         #[cfg(feature = "editor")]
-        let settings = self.feed_writer.shared.apply_monitoring(settings, transport);
+        engine.set_plays_input(self.feed_writer.shared.plays_input(transport));
         engine.set_settings(&settings);
         self.handle.send_learning_result(engine);
         let position = self.position_validator.position(transport);
@@ -191,7 +191,7 @@ impl Processor {
         #[cfg(feature = "editor")]
         {
             let position_is_stuck = self.position_validator.is_stuck();
-            self.feed_writer.shared.set_status(position_is_stuck, self.learn_is_suspended, transport.is_playing);
+            self.feed_writer.shared.set_status(position_is_stuck, self.learn_is_suspended, transport);
             self.feed_writer.audition(channels, transport);
         }
     }
@@ -211,7 +211,7 @@ impl Processor {
     }
 
     /// Whether the editor has requested its audition loop, which plays only while the transport is stopped.
-    #[cfg(feature = "standalone")]
+    #[cfg(any(feature = "standalone", feature = "application"))]
     pub fn is_loop_requested(&self) -> bool {
         self.feed_writer.shared.wants_loop()
     }

@@ -15,6 +15,8 @@ use crate::preset::Preset;
 use crate::preset::params::{Id, Settings};
 use crate::preset::value::Kind;
 
+/// Some hosts identify a parameter by its index, so Edit Count stays in front of those that were added after it.
+const EDIT_COUNT_INDEX: usize = Id::Dereverb as usize;
 /// The document, as the JSON of a preset without parameters.
 const DOCUMENT: &str = "document";
 /// This field is present if the learned profile was in use although the Reference parameter was not set to Learned.
@@ -24,6 +26,11 @@ const WINDOW: &str = "window";
 /// The values of parameters that this release does not know, which the framework would otherwise drop. They are saved
 /// in this field so that the later release that wrote them can restore them.
 const OTHER_PARAMS: &str = "other_params";
+
+/// The position of a parameter in the list that hosts see.
+pub fn host_index(id: Id) -> usize {
+    id as usize + usize::from(id as usize >= EDIT_COUNT_INDEX)
+}
 
 /// The object through which the framework reads the list of parameters, and saves and loads the fields.
 pub struct State {
@@ -73,8 +80,7 @@ unsafe impl Params for State {
     fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
         let entry = |&id: &Id| (id.param().id.to_owned(), self.params.get(id).pointer(), id.param().group.to_owned());
         let edit_count = (EDIT_COUNT_ID.to_owned(), self.params.edit_count.as_ptr(), String::new());
-        // Some hosts identify a parameter by its index, so Edit Count stays in front of those that were added after it.
-        let (earlier, later) = Id::ALL.split_at(Id::Dereverb as usize);
+        let (earlier, later) = Id::ALL.split_at(EDIT_COUNT_INDEX);
         earlier.iter().map(entry).chain([edit_count]).chain(later.iter().map(entry)).collect()
     }
 

@@ -4,15 +4,22 @@ use std::env::consts::OS;
 use std::env::{home_dir, var_os};
 use std::path::PathBuf;
 
-/// The path of the preset folder, which follows the conventions of the operating system. The folder may not exist yet.
-pub fn path() -> Option<PathBuf> {
+/// The folder for the user's own data, which follows the conventions of the operating system. It may not exist yet.
+pub fn user_data() -> Option<PathBuf> {
     let path_from_env = |variable: &str| var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
     Some(match OS {
-        "windows" => path_from_env("APPDATA")?.join("Hushbrush").join("Presets"),
+        "windows" => path_from_env("APPDATA")?.join("Hushbrush"),
+        "macos" => home_dir()?.join("Library/Application Support/Hushbrush"),
+        _ => path_from_env("XDG_DATA_HOME").or_else(|| Some(home_dir()?.join(".local/share")))?.join("hushbrush"),
+    })
+}
+
+/// The path of the preset folder. It may not exist yet.
+pub fn path() -> Option<PathBuf> {
+    Some(match OS {
+        "windows" => user_data()?.join("Presets"),
         "macos" => home_dir()?.join("Library/Audio/Presets/Hushbrush"),
-        _ => {
-            path_from_env("XDG_DATA_HOME").or_else(|| Some(home_dir()?.join(".local/share")))?.join("hushbrush/presets")
-        }
+        _ => user_data()?.join("presets"),
     })
 }
 

@@ -135,7 +135,7 @@ parameters! {
         Ratio ratio: f32 = 2.0, Kind::Number { min: 1.0, max: 20.0, unit: "", skew: 0.4 },
             "Sets how steeply the Soft and Reverse Soft curves turn the sound down.";
         Reduction reduction: f32 = 20.0, db(0.0, 100.0),
-            "Sets the maximum amount by which the noise is turned down. At 0 dB the noise is not reduced.";
+            "Sets how far the noise is turned down. Hum is first subtracted by the same amount, so it can lose twice as much. At 0 dB the noise is not reduced.";
         Learn learn: bool = false, Kind::Switch,
             "Measures a noise profile: turn it on while only the noise is playing, then turn it off. That noise is reduced from then on.";
         Attack attack: f32 = 0.0, ms(200.0),

@@ -196,6 +196,23 @@ impl Frame {
         }
     }
 
+    /// Writes the spectrum with all changes so far, including the signal from [`Frame::add_wave`], to `out`. The changes
+    /// stay as they are.
+    pub fn write_result(&mut self, channel: usize, out: &mut [Complex], fft: &mut Fft) {
+        let extent = self.spectra.extent();
+        let change = &self.changes[channel];
+        if change.has_wave {
+            let buffer = &mut self.spectra.buffer[..extent.fft_size()];
+            buffer.copy_from_slice(&change.wave[..extent.fft_size()]);
+            fft.forward(buffer, out);
+        } else {
+            out[..extent.bins()].fill(Complex::ZERO);
+        }
+        for (out, bin) in out.iter_mut().zip(self.spectra.bins(channel)) {
+            *out += bin;
+        }
+    }
+
     /// Returns the windowed difference from the input, or `None` if the channel is unchanged. This consumes the
     /// channel's changes, so a second call returns `None`.
     pub fn difference(&mut self, channel: usize, fft: &mut Fft) -> Option<(&Window, &[f32])> {

@@ -13,6 +13,7 @@ mod damaged;
 mod folder;
 mod formats;
 mod lost_sound;
+mod reference;
 mod repairs;
 mod resources;
 #[allow(dead_code, unused_imports)]
@@ -151,19 +152,4 @@ fn the_spectrogram_is_brightest_at_a_tone_and_reports_its_windows() {
     assert!(brightest.abs_diff(frame.height as usize / 2) <= 1, "row {brightest}");
     let report: serde_json::Value = serde_json::from_slice(&fs::read(folder.path("report.json")).unwrap()).unwrap();
     assert_eq!(report["windows"][0][1], 1780);
-}
-
-#[test]
-fn the_reference_page_lists_every_parameter_and_factory_preset() {
-    let listed = Folder::new().run_ok("params");
-    let reference = include_str!("../../docs/reference.md");
-    let names: Vec<&str> = listed
-        .lines()
-        .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
-        .filter(|name| !name.is_empty())
-        .collect();
-    assert!(names.len() > 40);
-    for name in names {
-        assert!(reference.contains(&format!("`{name}`")), "{name}");
-    }
 }

@@ -12,10 +12,6 @@ use crate::files::run;
 pub const FORMATS: [&str; 2] = ["clap", "vst3"];
 pub const MAC_TARGETS: [&str; 2] = ["aarch64-apple-darwin", "x86_64-apple-darwin"];
 
-/// The Cargo options that build the command-line tool without the plugin. With the default features, the tool would
-/// contain all the code that the plugin exports when it is built for Windows.
-pub const TOOL_ONLY_OPTIONS: [&str; 4] = ["--release", "--bin=hushbrush", "--no-default-features", "--features=cli"];
-
 pub fn cargo() -> Command {
     Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
 }
@@ -30,9 +26,9 @@ pub fn native_tool_path() -> Result<PathBuf> {
     Ok(target_folder()?.join("release").join(format!("hushbrush{EXE_SUFFIX}")))
 }
 
-/// Builds only the command-line tool, for this machine, and returns its path.
+/// Builds the command-line tool for this machine, and returns its path.
 pub fn build_tool() -> Result<PathBuf> {
-    run(cargo().arg("build").args(TOOL_ONLY_OPTIONS))?;
+    run(cargo().args(["build", "--release", "--locked", "--bin=hushbrush"]))?;
     native_tool_path()
 }
 
@@ -58,12 +54,10 @@ impl Release {
         Ok(Self { target: target_folder()?, native_tool: tool.clone(), tool, os: OS, arch: ARCH, triples: &[] })
     }
 
-    /// Builds for an archive. On macOS all binaries are universal. Elsewhere the tool is rebuilt without the plugin.
+    /// Builds for an archive. On macOS all binaries are universal.
     pub fn build_for_distribution() -> Result<Self> {
         if OS != "macos" {
-            let release = Self::build()?;
-            build_tool()?;
-            return Ok(release);
+            return Self::build();
         }
         bundle::build_universal(&["--release".into()])?;
         let target = target_folder()?;

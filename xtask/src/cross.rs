@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::build::{MAC_TARGETS, Release, TOOL_ONLY_OPTIONS, cargo, native_tool_path};
+use crate::build::{MAC_TARGETS, Release, build_tool};
 use crate::demo::noisy_example;
 use crate::files::run;
 use crate::synth::sdr;
@@ -77,11 +77,9 @@ pub fn windows() -> Result<()> {
     run(under_wine(toolchain.cargo("test")?.args(tests).arg("--no-fail-fast"), &wine)
         .env(toolchain.variable("RUNNER"), "wine"))?;
     bundle::from_built_library(&target, Some(WINDOWS), "release")?;
-    run(toolchain.cargo("build")?.args(TOOL_ONLY_OPTIONS))?;
-    run(cargo().args(["build", "--release", "--locked", "--bin=hushbrush"]))?;
     let tool = target.join(WINDOWS).join("release/hushbrush.exe");
     let release =
-        Release { tool, native_tool: native_tool_path()?, target, os: "windows", arch: "x86_64", triples: &[WINDOWS] };
+        Release { tool, native_tool: build_tool()?, target, os: "windows", arch: "x86_64", triples: &[WINDOWS] };
     compare_samples(&release, &wine)?;
     archive::pack(&release)
 }

@@ -55,5 +55,7 @@ pub fn run(release: &Release) -> Result<()> {
     println!("  latency: {:.0} ms", 1000.0 * host.latency() as f32 / RATE as f32);
     println!("  before.wav, after.wav and their spectrograms: {}", folder.display());
     ensure!(after_db > before_db, "the plugin did not reduce the noise");
+    println!("\nTo see and hear the example in the editor:");
+    println!("  \"{}\" edit \"{}\"", release.tool.display(), folder.join("before.wav").display());
     Ok(())
 }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use crate::dsp::{power_to_db, retention, simd};
-use crate::editor::model::input_history::{InputHistory, Signal};
+use crate::editor::model::input_history::InputHistory;
+use crate::editor::model::signal::{Mixing, Signal, Weights};
 use crate::editor::readings::{Meters, SILENCE_DB};
 
 /// The time constant with which a peak falls, and that over which the gain reduction is averaged.
@@ -39,14 +40,14 @@ impl LevelMeter {
     }
 
     /// Updates the readings with the input and the result of a range that has just been played.
-    pub fn measure(&mut self, history: &InputHistory, on_timeline: bool, range: Range<i64>, mix: f32) {
+    pub fn measure(&mut self, history: &InputHistory, on_timeline: bool, range: Range<i64>, mixing: Mixing) {
         let recording = history.recording(on_timeline);
         let mut samples = vec![0.0; (range.end - range.start).max(0) as usize];
         for channel in 0..history.channels {
-            recording.read(channel, Signal::Input.weights(mix), range.start, &mut samples);
+            recording.read(channel, Weights::INPUT, range.start, &mut samples);
             self.input_peak = self.input_peak.max(simd::peak(&samples));
             self.input_energy += simd::dot(&samples, &samples);
-            recording.read(channel, Signal::Result.weights(mix), range.start, &mut samples);
+            recording.read(channel, recording.weights(Signal::RESULT, mixing, range.start), range.start, &mut samples);
             self.result_energy += simd::dot(&samples, &samples);
         }
     }

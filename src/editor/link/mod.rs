@@ -1,10 +1,12 @@
 //! Keeps the model synchronised with the plugin and the host, and carries out the model's requests.
 
-mod gestures;
-#[cfg(any(test, feature = "internals"))]
-pub mod idle_host;
+mod automated;
+pub mod direct_host;
+mod engine_log;
+pub mod gestures;
 mod jobs;
 mod meters;
+mod monitor;
 mod preview;
 mod recorder;
 mod renderer;
@@ -12,10 +14,11 @@ mod shared;
 mod spectrum;
 mod thumbnail;
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use automated::AutomationDetector;
 use egui::ColorImage;
 use jobs::JobRunner;
 use nice_plug::context::gui::GuiContext;
@@ -25,8 +28,10 @@ use shared::RenderRequest;
 pub use shared::Waker;
 
 use super::model::apply::{apply, renew_loop, request_anchors};
+use super::model::automation::ParameterSet;
 use super::model::command::{Command, Event, Gesture, JobId, Loop, Outcome, Request, Tab};
 use super::model::following;
+use super::model::input_history::InputHistory;
 use super::model::matches::Occurrence;
 use super::model::range_set::RangeSet;
 use super::model::state::Model;
@@ -58,16 +63,24 @@ pub struct Link {
     known_revision: Option<Revision>,
     /// The host's settings in the last frame.
     host_settings: Settings,
+    detector: AutomationDetector,
     /// Whether the changed document still has to be sent to the engine.
     must_publish: bool,
     /// Whether the host still has to be told that the document has changed.
     must_announce: bool,
     publisher: JobRunner<(), ()>,
     jobs: JobRunner<JobId, Outcome>,
+    /// Runs the jobs that the user is not waiting for.
+    later_jobs: JobRunner<JobId, Outcome>,
     thumbnails: JobRunner<Arc<Sound>, ColorImage>,
     recorder: Option<Recorder>,
-    /// The revisions of the model for which the result was last rendered, and anchors were last requested.
-    rendered_revision: Option<u64>,
+    /// It is kept while the window is closed.
+    pub history: Arc<Mutex<InputHistory>>,
+    /// The time to which the user has asked to move the playhead, for a host that can do so.
+    pub requested_position_s: Option<f64>,
+    /// What the result was last rendered for: the document's revision, and the parameters that affect it.
+    rendered: Option<(u64, Settings, ParameterSet)>,
+    /// The revision of the document for which anchors were last requested.
     anchored_revision: Option<u64>,
     last_refresh: Option<Instant>,
     /// Whether the plugin has been given a loop to play.
@@ -87,14 +100,18 @@ impl Link {
             plugin,
             host,
             known_revision: None,
+            detector: AutomationDetector::default(),
             must_publish: false,
             must_announce: false,
             publisher: JobRunner::new(wake.clone()),
             jobs: JobRunner::new(wake.clone()),
+            later_jobs: JobRunner::new(wake.clone()),
             thumbnails: JobRunner::new(wake.clone()),
             wake,
             recorder: None,
-            rendered_revision: None,
+            history: Arc::default(),
+            requested_position_s: None,
+            rendered: None,
             anchored_revision: None,
             last_refresh: None,
             is_looping: false,
@@ -106,12 +123,18 @@ impl Link {
     pub fn open(&mut self, host: GuiContext, is_open: impl Fn() -> bool + Send + 'static) {
         self.recorder = None;
         self.host = host;
-        self.rendered_revision = None;
+        self.rendered = None;
         self.status.picture = None;
         let plugin = self.plugin.clone();
         // This delivers an edit that was made in the very last frame.
         let on_close = move || plugin.publish();
-        self.recorder = Some(Recorder::start(self.plugin.clone(), self.wake.clone(), is_open, on_close));
+        let history = self.history.clone();
+        self.recorder = Some(Recorder::start(self.plugin.clone(), history, self.wake.clone(), is_open, on_close));
+    }
+
+    /// Call this when the stored sound has changed in another way than by playing, so that the result is rendered again.
+    pub fn sound_replaced(&mut self) {
+        self.rendered = None;
     }
 
     /// Tells the model everything that has happened since the last frame.
@@ -134,14 +157,22 @@ impl Link {
             viewport.show_all_frequencies();
         }
         self.status.picture = lock(&shared.picture).clone();
-        self.status.readings = lock(&shared.readings).clone();
+        let previous = std::mem::replace(&mut self.status.readings, lock(&shared.readings).clone());
         let readings = &self.status.readings;
+        if readings.host_is_playing || (previous.located.is_some() && readings.located != previous.located) {
+            self.detector.position_changed(Instant::now());
+        }
+        let stored_s = &readings.overview.range_s;
+        model.workspace.sound_end_s = (!stored_s.is_empty()).then_some(stored_s.end);
         if readings.host_is_playing != model.listening.host_is_playing {
             notify(model, Event::Transport { is_playing: readings.host_is_playing });
         }
+        let seconds = |sample: i64| sample as f64 / f64::from(layout.rate);
+        if let Some(sample) = readings.located {
+            notify(model, Event::Located(seconds(sample)));
+        }
         if let Some(SamplePosition { on_timeline, sample }) = readings.place {
-            let seconds = sample as f64 / f64::from(layout.rate);
-            notify(model, Event::Played { on_timeline, seconds, live_s: readings.live_s });
+            notify(model, Event::Played { on_timeline, seconds: seconds(sample), live_s: readings.live_s });
         }
     }
 
@@ -154,14 +185,14 @@ impl Link {
             if value == self.host_settings.number(id) {
                 continue;
             }
-            let is_new = (model.settings.number(id) - value).abs() > HOST_ROUNDING;
-            model.settings.set_number(id, value);
-            // While automation plays, the picture keeps showing each moment as it was played.
-            if is_new && !model.listening.host_is_playing {
+            if (model.settings.number(id) - value).abs() > HOST_ROUNDING {
+                model.settings.set_number(id, value);
                 model.sound_changed();
+                self.detector.host_changed(id, Instant::now());
             }
         }
         self.host_settings = settings;
+        model.automated = self.detector.automated;
     }
 
     fn receive_saved(&mut self, model: &mut Model) {
@@ -172,6 +203,7 @@ impl Link {
             notify(model, Event::Learned(saved.document.profile));
             return;
         }
+        self.detector = AutomationDetector::default();
         notify(model, Event::Loaded { document: saved.document, unreadable: saved.unreadable });
         if self.plugin.profile_overrides_reference() {
             self.send_gesture(Id::Reference, Gesture::once(Reference::Learned.index() as f32));
@@ -179,7 +211,7 @@ impl Link {
     }
 
     fn receive_results(&mut self, model: &mut Model) {
-        while let Some((id, result)) = self.jobs.take_result() {
+        while let Some((id, result)) = self.jobs.take_result().or_else(|| self.later_jobs.take_result()) {
             apply(model, Command::JobDone(id, result));
         }
         if let Some((sound, image)) = self.thumbnails.take_result() {
@@ -191,7 +223,8 @@ impl Link {
     }
 
     fn receive_messages(&mut self, model: &mut Model) {
-        let feed = self.plugin.feed();
+        let plugin = self.plugin.clone();
+        let feed = plugin.feed();
         if let Some(cause) = self.plugin.take_learn_error() {
             model.learning_range = None;
             apply(model, Command::Fail(Error::new(format!("{cause}. The noise profile has not changed."))));
@@ -225,14 +258,15 @@ impl Link {
     pub fn send(&mut self, model: &mut Model, picture: Option<PictureRequest>, is_user_idle: bool) {
         if !self.jobs.is_busy() {
             renew_loop(model);
-            if is_user_idle {
-                self.refresh(model);
-            }
+        }
+        if is_user_idle && !self.later_jobs.is_busy() {
+            self.refresh(model);
         }
         self.request_thumbnail(model);
         for request in std::mem::take(&mut model.requests) {
             self.carry_out(request, model);
         }
+        model.automated = self.detector.automated;
         let feed = self.plugin.feed();
         self.is_looping &= model.listening.audition.is_some();
         feed.wants_loop.fetch_and(self.is_looping, Relaxed);
@@ -255,14 +289,24 @@ impl Link {
     fn request_picture(&mut self, model: &Model, picture: Option<PictureRequest>) {
         let Some(Recorder { shared, .. }) = &self.recorder else { return };
         *lock(&shared.picture_request) = picture;
-        if self.rendered_revision != Some(model.revision) {
-            self.rendered_revision = Some(model.revision);
-            let preset = Preset { settings: model.settings, document: model.document().clone() };
+        // The stored change does not depend on the parameters of the mixer, nor on the present value of automation.
+        let Settings { bypass, mix, output, learn, .. } = Settings::default();
+        let listen = model.shown_signal().rendered_with();
+        let settings = Settings { bypass, mix, output, learn, listen, ..model.settings };
+        let automated = model.automated.without(Id::Bypass).without(Id::Mix).without(Id::Output);
+        let mut constants = settings;
+        for &id in Id::ALL.iter().filter(|&&id| automated.contains(id)) {
+            constants.set_number(id, 0.0);
+        }
+        let key = Some((model.revision, constants, automated));
+        if self.rendered != key {
+            self.rendered = key;
+            let preset = Preset { settings, document: model.document().clone() };
             let mut history = lock(&shared.history);
             for recording in &mut history.recordings {
                 recording.up_to_date = RangeSet::default();
             }
-            *lock(&shared.render_request) = Some(Arc::new(RenderRequest { preset, since: Instant::now() }));
+            *lock(&shared.render_request) = Some(Arc::new(RenderRequest { preset, automated, since: Instant::now() }));
         }
     }
 
@@ -293,7 +337,7 @@ impl Link {
     }
 
     fn carry_out(&mut self, request: Request, model: &Model) {
-        let shared = self.recorder.as_ref().map(|recorder| recorder.shared.clone()).unwrap_or_default();
+        let history = self.history.clone();
         match request {
             Request::Gesture(id, gesture) => self.send_gesture(id, gesture),
             Request::Store => {
@@ -305,8 +349,11 @@ impl Link {
                 self.plugin.discard_unreadable();
                 self.must_announce = true;
             }
-            Request::Run(id, task) => self.jobs.run(id, move || task(&shared.history)),
+            Request::Run(id, task) => self.jobs.run(id, move || task(&history)),
+            Request::RunLater(id, task) => self.later_jobs.run(id, move || task(&history)),
+            Request::Locate(seconds) => self.requested_position_s = Some(seconds),
             Request::Play(Loop { sound, on_timeline, start }) => {
+                let Some(Recorder { shared, .. }) = &self.recorder else { return };
                 let feed = self.plugin.feed();
                 *lock(&shared.loop_start) = Some(SamplePosition { on_timeline, sample: start });
                 feed.old_loops.clear();
@@ -317,8 +364,15 @@ impl Link {
         }
     }
 
-    fn send_gesture(&self, id: Id, gesture: Gesture) {
+    fn send_gesture(&mut self, id: Id, gesture: Gesture) {
+        self.detector.user_changed(id, Instant::now());
         gestures::send(&self.host, &self.params, id, gesture);
+    }
+
+    /// Whether something that the user has asked for is still being calculated.
+    #[cfg(feature = "application")]
+    pub fn has_running_action(&self) -> bool {
+        self.jobs.is_busy()
     }
 
     /// A count that rises whenever the drawing thread finds the picture complete.
@@ -330,7 +384,8 @@ impl Link {
     /// Whether any job is running, or any sound is still waiting to be stored.
     #[cfg(any(test, feature = "internals"))]
     pub fn has_work(&self) -> bool {
-        self.jobs.is_busy() || self.publisher.is_busy() || self.must_publish || !self.plugin.feed().chunks.is_empty()
+        let has_jobs = self.jobs.is_busy() || self.later_jobs.is_busy() || self.publisher.is_busy();
+        has_jobs || self.must_publish || !self.plugin.feed().chunks.is_empty()
     }
 
     /// Whether the result has been rendered with the current settings everywhere in view.
@@ -339,6 +394,15 @@ impl Link {
         let Some(Recorder { shared, .. }) = &self.recorder else { return false };
         let Some(request) = lock(&shared.picture_request).clone() else { return false };
         !self.has_work() && preview::first_stale_range(&lock(&shared.history), &request).is_none()
+    }
+}
+
+impl Drop for Link {
+    /// A job that surveys hours of sound ends at once when that sound is gone, so the host does not have to wait for it.
+    fn drop(&mut self) {
+        self.recorder = None;
+        let mut history = lock(&self.history);
+        *history = InputHistory::new(history.rate, history.channels);
     }
 }
 

@@ -10,24 +10,30 @@ use egui::{Color32, ColorImage};
 use super::shared::Shared;
 use crate::audio::channel_set::ChannelSet;
 use crate::dsp::simd;
-use crate::editor::model::input_history::{InputHistory, Signal, Weights};
+use crate::editor::model::input_history::InputHistory;
+use crate::editor::model::recording::block::{EMPTY_ENVELOPE, join};
+use crate::editor::model::signal::{Signal, Weights};
 use crate::editor::picture::{ColumnStyle, Envelope, Lane, Picture, PictureRequest, Waveform};
 use crate::picture::colour;
-use crate::picture::columns::ColumnMaker;
+use crate::picture::columns::{ColumnMaker, frame_centres, level_db};
 use crate::plugin::threads::lock;
 
 /// The drawing thread repeats its loop at this interval.
 pub const PERIOD: Duration = Duration::from_millis(25);
 /// A picture in a new style is shown unfinished if it takes longer than this to draw.
 const MAX_WAIT: Duration = Duration::from_millis(250);
-const MAX_CLICKS: usize = 4000;
 /// With fewer samples in a column than this, the waveform is drawn through the samples themselves.
 const MIN_ENVELOPE_SAMPLES: f64 = 2.0;
-const WAVEFORM_SIGNALS: [Signal; 2] = [Signal::Input, Signal::Result];
+const WAVEFORM_SIGNALS: [Signal; 2] = [Signal::Input, Signal::RESULT];
+/// A column that would need more frames than this gets this many, evenly spaced, and also those at its loudest moment.
+/// So the time to draw a picture has a limit, and a loud click stays visible however far the view is zoomed out.
+const MAX_FRAMES: usize = 16;
 
 /// One lane's part of a column.
 struct LaneColumn {
     levels: Vec<u8>,
+    /// The levels of the sinusoids and of the residual, or empty.
+    part_levels: [Vec<u8>; 2],
     envelopes: [Envelope; 2],
 }
 
@@ -44,6 +50,53 @@ pub struct Progress {
     pub is_complete: bool,
 }
 
+/// The colours for one range of levels.
+struct Palette {
+    range_db: Range<f32>,
+    by_level: [Color32; 256],
+    /// Indexed by 256 times the level of the sinusoids plus the level of the residual. It is filled when first needed.
+    by_parts: Vec<Color32>,
+}
+
+fn to_colour([r, g, b]: colour::Rgb) -> Color32 {
+    Color32::from_rgb(r, g, b)
+}
+
+impl Palette {
+    fn new(range_db: Range<f32>) -> Self {
+        Self { by_level: colour::palette(range_db.start, range_db.end).map(to_colour), range_db, by_parts: Vec::new() }
+    }
+
+    fn fill_parts(&mut self) {
+        let Range { start, end } = self.range_db;
+        let shade = |index: u16| {
+            to_colour(colour::shade_of_parts(
+                index.to_be_bytes().map(|level| (level_db(level) - start) / (end - start)),
+            ))
+        };
+        if self.by_parts.is_empty() {
+            self.by_parts = (0..=u16::MAX).map(shade).collect();
+        }
+    }
+
+    fn colour(&self, column: &LaneColumn, row: usize) -> Color32 {
+        match &column.part_levels {
+            [sinusoids, residual] if !sinusoids.is_empty() => {
+                self.by_parts[usize::from(u16::from_be_bytes([sinusoids[row], residual[row]]))]
+            }
+            _ => self.by_level[usize::from(column.levels[row])],
+        }
+    }
+}
+
+/// Raises each level to at least that in `other`.
+fn raise(levels: &mut Vec<u8>, other: &[u8]) {
+    levels.resize(other.len(), 0);
+    for (level, other) in levels.iter_mut().zip(other) {
+        *level = (*level).max(*other);
+    }
+}
+
 pub struct Renderer {
     rate: u32,
     maker: ColumnMaker,
@@ -52,13 +105,13 @@ pub struct Renderer {
     style: Option<(ColumnStyle, Instant)>,
     /// The request that the published picture was drawn for, if no column has changed since.
     published: Option<PictureRequest>,
-    samples: Vec<f32>,
+    palette: Option<Palette>,
 }
 
 impl Renderer {
     pub fn new(rate: u32) -> Self {
         let maker = ColumnMaker::new(rate);
-        Self { rate, maker, columns: BTreeMap::new(), style: None, published: None, samples: Vec::new() }
+        Self { rate, maker, columns: BTreeMap::new(), style: None, published: None, palette: None }
     }
 
     /// Draws until about one period after `began`.
@@ -137,51 +190,40 @@ impl Renderer {
             }
         };
         let window = self.maker.window_at(&summed_input, (range.start + range.end) / 2);
+        let mut centres: Vec<i64> = frame_centres(range.clone(), window, MAX_FRAMES).collect();
+        if centres.len() == MAX_FRAMES
+            && let Some(loudest) = recording.loudest_part(range.clone())
+        {
+            centres.extend(frame_centres(loudest, window, MAX_FRAMES));
+        }
+        let weights = |signal| recording.weights(signal, style.mixing, range.start);
         let mut lanes = Vec::new();
         for &channels in style.lanes {
-            let mut levels = vec![0; style.rows];
+            let mut lane =
+                LaneColumn { levels: Vec::new(), part_levels: Default::default(), envelopes: [EMPTY_ENVELOPE; 2] };
             for channel in channels.among(history.channels) {
-                let weights = style.signal.weights(style.mix);
-                let source = |start: i64, out: &mut [f32]| recording.read(channel, weights, start, out);
-                let column = self.maker.column(&source, range.clone(), window);
-                for (level, channel_level) in levels.iter_mut().zip(column.levels) {
-                    *level = channel_level.max(*level);
+                let shown = weights(style.signal);
+                let source = |start: i64, out: &mut [f32]| recording.read(channel, shown, start, out);
+                let column =
+                    self.maker.column_of_frames(&source, centres.iter().copied(), window, style.sinusoid_width);
+                raise(&mut lane.levels, &column.levels);
+                for (levels, other) in lane.part_levels.iter_mut().zip(&column.part_levels) {
+                    raise(levels, other);
+                }
+                // An envelope includes the first sample of the next column, so that neighbouring columns join up.
+                for (envelope, signal) in lane.envelopes.iter_mut().zip(WAVEFORM_SIGNALS) {
+                    *envelope =
+                        join(*envelope, recording.envelope(channel, weights(signal), range.start..range.end + 1));
                 }
             }
-            let envelopes =
-                WAVEFORM_SIGNALS.map(|signal| self.envelope(history, style, channels, signal, range.clone()));
-            lanes.push(LaneColumn { levels, envelopes });
+            lane.levels.resize(style.rows, 0);
+            lane.envelopes = lane.envelopes.map(|[low, high]| if low <= high { [low, high] } else { [0.0; 2] });
+            lanes.push(lane);
         }
         Column { lanes, resolution_hz: window.resolution_hz(self.rate as f32), is_stale: false }
     }
 
-    /// The envelope includes the first sample of the next column, so that neighbouring columns join up.
-    fn envelope(
-        &mut self,
-        history: &InputHistory,
-        style: ColumnStyle,
-        channels: ChannelSet,
-        signal: Signal,
-        range: Range<i64>,
-    ) -> Envelope {
-        self.samples.resize((range.end - range.start) as usize + 1, 0.0);
-        let [mut low, mut high] = [f32::MAX, f32::MIN];
-        for channel in channels.among(history.channels) {
-            history.recording(style.on_timeline).read(
-                channel,
-                signal.weights(style.mix),
-                range.start,
-                &mut self.samples,
-            );
-            for &sample in &self.samples {
-                low = simd::min(low, sample);
-                high = simd::max(high, sample);
-            }
-        }
-        if low <= high { [low, high] } else { [0.0; 2] }
-    }
-
-    fn compose(&self, request: PictureRequest, shared: &Shared) -> Picture {
+    fn compose(&mut self, request: PictureRequest, shared: &Shared) -> Picture {
         let mut resolutions_hz = vec![0.0; request.columns.clone().count()];
         let mut peak: f32 = 0.0;
         for (index, column) in &self.columns {
@@ -190,19 +232,30 @@ impl Renderer {
                 peak = peak.max(value.abs());
             }
         }
-        let lanes = (0..request.style.lanes.len()).map(|lane| self.compose_lane(lane, &request, shared)).collect();
+        let known = self.palette.take().filter(|palette| palette.range_db == request.range_db);
+        let mut palette = known.unwrap_or_else(|| Palette::new(request.range_db.clone()));
+        if request.style.sinusoid_width.is_some() {
+            palette.fill_parts();
+        }
+        let lanes = (0..request.style.lanes.len()).map(|lane| self.compose_lane(lane, &request, &palette, shared));
+        let lanes = lanes.collect();
+        self.palette = Some(palette);
         let history = lock(&shared.history);
-        let clicks = history.recording(request.style.on_timeline).clicks.range(history.samples(&request.range_s()));
-        let clicks_s = clicks.take(MAX_CLICKS).map(|&sample| sample as f64 / f64::from(self.rate)).collect();
+        let clicks = &history.recording(request.style.on_timeline).clicks;
+        // One mark in each column is enough.
+        let first_click = |column: i64| {
+            let column_s = request.style.column_s;
+            clicks.range(history.samples(&(column as f64 * column_s..(column + 1) as f64 * column_s))).next()
+        };
+        let marked = request.columns.clone().filter_map(first_click);
+        let clicks_s = marked.map(|&sample| sample as f64 / f64::from(self.rate)).collect();
         Picture { request, lanes, peak, resolutions_hz, clicks_s }
     }
 
-    fn compose_lane(&self, lane: usize, request: &PictureRequest, shared: &Shared) -> Lane {
-        let palette =
-            colour::palette(request.range_db.start, request.range_db.end).map(|[r, g, b]| Color32::from_rgb(r, g, b));
+    fn compose_lane(&self, lane: usize, request: &PictureRequest, palette: &Palette, shared: &Shared) -> Lane {
         let width = request.columns.clone().count();
         let rows = request.style.rows;
-        let mut image = ColorImage::filled([width, rows], palette[0]);
+        let mut image = ColorImage::filled([width, rows], palette.by_level[0]);
         let mut levels = vec![0; width * rows];
         let mut envelopes = vec![[[0.0; 2]; 2]; width];
         for (index, column) in &self.columns {
@@ -210,8 +263,8 @@ impl Renderer {
             let x = (index - request.columns.start) as usize;
             levels[x * rows..][..rows].copy_from_slice(&column.levels);
             envelopes[x] = column.envelopes;
-            for (pixel, &level) in image.pixels[x..].iter_mut().step_by(width).zip(column.levels.iter().rev()) {
-                *pixel = palette[level as usize];
+            for (pixel, row) in image.pixels[x..].iter_mut().step_by(width).zip((0..rows).rev()) {
+                *pixel = palette.colour(column, row);
             }
         }
         let waveform = if request.style.column_s * f64::from(self.rate) < MIN_ENVELOPE_SAMPLES {
@@ -231,7 +284,8 @@ fn read_samples(history: &InputHistory, request: &PictureRequest, channels: Chan
     let start = in_view.start - MARGIN;
     let read = |channel: usize, signal: Signal| {
         let mut samples = vec![0.0; (in_view.end + MARGIN - start) as usize];
-        history.recording(style.on_timeline).read(channel, signal.weights(style.mix), start, &mut samples);
+        let recording = history.recording(style.on_timeline);
+        recording.read(channel, recording.weights(signal, style.mixing, start), start, &mut samples);
         samples
     };
     let channels = channels.among(history.channels).map(|channel| WAVEFORM_SIGNALS.map(|signal| read(channel, signal)));

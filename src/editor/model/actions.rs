@@ -18,13 +18,15 @@ use crate::brush::mask::{Mask, Part};
 use crate::brush::shape::Shape;
 use crate::edit_id::EditId;
 use crate::error::{Error, Result};
+use crate::preset::params::{Listen, Settings};
 
 const NEEDS_REGION: &str = "that works only on a region of the picture";
 pub const STOP_HOST_FIRST: &str = "stop the host's transport first: Play loops the selection while the host is stopped";
 
 pub fn render_setup(model: &Model) -> RenderSetup {
     RenderSetup {
-        settings: model.settings,
+        settings: Settings { listen: Listen::Result, ..model.settings },
+        automated: model.automated,
         document: model.document().clone(),
         on_timeline: model.workspace.viewport.on_timeline,
     }
@@ -178,7 +180,7 @@ pub fn act(model: &mut Model, action: Action) -> Result<()> {
             model.start_job(JobKind::Action(action), tasks::make_object(on_timeline, region, action));
             Ok(())
         }
-        (Action::Copy | Action::Cut | Action::LiftOut, _, Some(region)) => {
+        (Action::Copy | Action::Cut | Action::LiftOut | Action::RoomTone, _, Some(region)) => {
             clipboard::extract_region(model, render_setup(model), region, action)
         }
         (Action::Copy | Action::Cut | Action::LiftOut, ..) => match (action, model.selected_edit()) {
@@ -215,7 +217,7 @@ fn toggle_loop(model: &mut Model) -> Result<()> {
     } else if listening.host_is_playing && !listening.host_pauses_for_loop {
         return Err(Error::new(STOP_HOST_FIRST));
     } else {
-        listening.audition = Some(AuditionMode::After);
+        listening.audition = Some(AuditionMode::Whole);
         listening.is_loop_stale = true;
     }
     Ok(())

@@ -1,9 +1,9 @@
 //! Dispatches commands.
 
-use super::command::{Command, Request};
+use super::command::{AuditionMode, Command, Request};
 use super::jobs::JobKind;
 use super::state::{Model, Severity};
-use super::{actions, clipboard, events, following, library, outcomes, preset_commands, tasks, undo};
+use super::{actions, clipboard, events, fingerprints, following, library, outcomes, preset_commands, tasks, undo};
 use crate::error::Result;
 
 /// A command that cannot be carried out changes nothing, and leaves an error message.
@@ -24,7 +24,8 @@ pub fn renew_loop(model: &mut Model) {
         && let Some(range_s) = model.selected_range_s()
     {
         model.listening.is_loop_stale = false;
-        let task = tasks::render_loop(actions::render_setup(model), range_s, model.selected_mask().cloned(), mode);
+        let outline = model.selected_mask().filter(|_| mode == AuditionMode::Inside).cloned();
+        let task = tasks::render_loop(actions::render_setup(model), range_s, model.heard_signal(), outline);
         model.start_job(JobKind::Background, task);
     }
 }
@@ -34,7 +35,7 @@ pub fn request_anchors(model: &mut Model) {
     let mut starts_s = model.document().unanchored_starts_s();
     starts_s.retain(|start_s| !model.project.anchorless.contains(&start_s.to_bits()));
     if !starts_s.is_empty() {
-        model.start_job(JobKind::Background, tasks::make_anchors(starts_s));
+        model.start_job_later(fingerprints::make_anchors(starts_s));
     }
 }
 
@@ -109,13 +110,17 @@ fn dispatch(model: &mut Model, command: Command) -> Result<()> {
         Command::ToggleSelected(id) => actions::toggle_selected(model, id),
         Command::SelectEditsIn(range_s) => actions::select_edits_in(model, range_s)?,
         Command::PlaceCursor(cursor) => model.workspace.cursor = Some(cursor),
+        Command::Locate(seconds) => model.requests.push(Request::Locate(seconds)),
         Command::Act(action) => actions::act(model, action)?,
         Command::Paste => clipboard::paste(model)?,
         Command::Audition(mode) => {
             model.listening.audition = Some(mode);
             model.listening.is_loop_stale = true;
         }
-        Command::ListenToInput(to_input) => model.listening.to_input = to_input,
+        Command::ListenToInput(to_input) => {
+            model.listening.to_input = to_input;
+            model.sound_changed();
+        }
         Command::Segment(range_s, channels) => {
             let task = tasks::segment(model.workspace.viewport.on_timeline, range_s, channels);
             model.start_job(JobKind::Background, task);

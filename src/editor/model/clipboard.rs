@@ -1,4 +1,4 @@
-//! Copy, Cut, Paste and Lift out.
+//! The actions that make clips: Copy, Cut, Paste, Lift out and Room tone.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::objects::object::Placement;
 
 const NO_TIMELINE: &str = "clips need the host's timeline: start the host's transport first";
-const ALREADY_LIFTED: &str = "this sound has been lifted out already: select its clip instead";
+const ALREADY_LIFTED: &str = "this sound has been replaced by a clip already: select the clip instead";
 const COPIED: &str = "Copied. Click where it should start, and then paste with Ctrl+V.";
 
 fn is_bounded(mask: &Mask) -> bool {
@@ -37,14 +37,18 @@ pub fn extract_region(model: &mut Model, setup: RenderSetup, region: Region, act
         }
         if !is_bounded(&region.mask) {
             return Err(Error::new(
-                "only a region with a start and an end can be cut or lifted out, not one that is inverted or always on",
+                "only a region with a start and an end can be cut, lifted out or filled, not one that is inverted or always on",
             ));
         }
         if is_lifted(model, region.mask.id) {
             return Err(Error::new(ALREADY_LIFTED));
         }
     }
-    model.start_job(JobKind::Action(action), tasks::extract_region(setup, region, action));
+    let task = match action {
+        Action::RoomTone => tasks::make_room_tone(setup, region),
+        _ => tasks::extract_region(setup, region, action),
+    };
+    model.start_job(JobKind::Action(action), task);
     Ok(())
 }
 
@@ -83,7 +87,8 @@ pub fn finish_extraction(model: &mut Model, extraction: Extraction, is_still_sel
         return Err(Error::new(format!("the edit changed before {} had finished, so nothing was done", action.name())));
     }
     let id = model.project.new_id();
-    let group = (action == Action::LiftOut).then(|| model.project.unused_group());
+    let adds_clip = matches!(action, Action::LiftOut | Action::RoomTone);
+    let group = adds_clip.then(|| model.project.unused_group());
     model.edit(action.name(), |document| {
         match source {
             ExtractionSource::Mask(mask) => {
@@ -97,7 +102,7 @@ pub fn finish_extraction(model: &mut Model, extraction: Extraction, is_still_sel
                 }
             }
         }
-        if action == Action::LiftOut {
+        if adds_clip {
             document.clips.push(Clip { id, group, follow: true, ..clip.clone() });
         }
     })?;
@@ -105,7 +110,9 @@ pub fn finish_extraction(model: &mut Model, extraction: Extraction, is_still_sel
         model.clipboard = Some(clip);
         model.inform(COPIED);
     }
-    if is_still_selected {
+    if is_still_selected && action == Action::RoomTone {
+        model.select(Some(Selection::Edit(id)));
+    } else if is_still_selected {
         select_clip(model, id);
     }
     Ok(())

@@ -40,6 +40,8 @@ pub enum Action {
     Copy,
     Cut,
     LiftOut,
+    /// Replaces the sound with the background of the recording.
+    RoomTone,
     /// Erases a region, or deletes an edit.
     Delete,
 }
@@ -55,6 +57,7 @@ impl Action {
             Self::Copy => "Copy",
             Self::Cut => "Cut",
             Self::LiftOut => "Lift out",
+            Self::RoomTone => "Room tone",
             Self::Delete => "Delete edit",
         }
     }
@@ -63,8 +66,8 @@ impl Action {
 /// What the loop around the selection plays.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum AuditionMode {
-    Before,
-    After,
+    /// What Listen is set to.
+    Whole,
     /// Only the input inside the outline.
     Inside,
 }
@@ -72,6 +75,7 @@ pub enum AuditionMode {
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum Tab {
     Noise,
+    WaveThresh,
     Edits,
     Objects,
     History,
@@ -149,6 +153,8 @@ pub enum Command {
     /// Selects all frequencies of a time range.
     SelectTime(Range<f64>, ChannelSet),
     PlaceCursor(Cursor),
+    /// Asks the host to move its playhead to this time. A DAW does not allow that.
+    Locate(f64),
     Act(Action),
     Paste,
     Audition(AuditionMode),
@@ -216,6 +222,8 @@ pub enum Event {
         seconds: f64,
         live_s: f32,
     },
+    /// The host is stopped, with its playhead at this time.
+    Located(f64),
     /// The host's transport has started or stopped.
     Transport {
         is_playing: bool,
@@ -288,5 +296,8 @@ pub enum Request {
     Store,
     DiscardUnreadable,
     Run(JobId, Task),
+    /// Like `Run`, for a task that the user is not waiting for. It must not delay those that they are.
+    RunLater(JobId, Task),
+    Locate(f64),
     Play(Loop),
 }

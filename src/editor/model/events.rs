@@ -16,7 +16,7 @@ use crate::expander::Reference;
 use crate::expander::profile::Profile;
 use crate::preset::params::Id;
 
-/// After this much sound with the transport stopped, a view that follows the playhead switches to the live input.
+/// After this much sound with the transport stopped, a view that follows the playhead switches to the monitored input.
 const LIVE_AFTER_S: f32 = 3.0;
 /// The view of a project that has just been opened shows this much time around its edits.
 const SAVED_EDITS_MARGIN_S: f64 = 2.0;
@@ -29,7 +29,7 @@ pub fn handle(model: &mut Model, event: Event) -> Result<()> {
             model.presets = PresetState::default();
             model.jobs.cancel_all();
             model.select(None);
-            model.sound_changed();
+            model.document_changed();
             show_saved_edits(model);
         }
         Event::Learned(profile) => {
@@ -39,6 +39,7 @@ pub fn handle(model: &mut Model, event: Event) -> Result<()> {
             }
         }
         Event::Played { on_timeline, seconds, live_s } => move_playhead(model, on_timeline, seconds, live_s),
+        Event::Located(seconds) => locate(model, seconds),
         Event::Transport { is_playing } => {
             model.listening.host_is_playing = is_playing;
             if is_playing && !model.workspace.viewport.on_timeline {
@@ -76,7 +77,7 @@ fn show_saved_edits(model: &mut Model) {
     if let (Some(first_s), Some(last_s), [None, None]) = (first_s, last_s, model.workspace.playheads_s) {
         let viewport = &mut model.workspace.viewport;
         let start_s = (first_s - SAVED_EDITS_MARGIN_S).max(first_s.min(0.0));
-        viewport.on_timeline = true;
+        viewport.show_time_axis(true);
         viewport.fit(start_s..(last_s + SAVED_EDITS_MARGIN_S).max(start_s + viewport.span_s));
     }
 }
@@ -89,6 +90,20 @@ pub fn use_profile(model: &mut Model, profile: Option<Arc<Profile>>) -> Result<(
     model.history.close_step();
     model.inform("The noise has been learned, and is now removed everywhere.");
     Ok(())
+}
+
+/// Moves the playhead of a stopped host. This is ignored until there is something on the timeline to look at.
+fn locate(model: &mut Model, seconds: f64) {
+    let workspace = &mut model.workspace;
+    let viewport = &mut workspace.viewport;
+    let playhead_s = &mut workspace.playheads_s[1];
+    let is_in_view = (viewport.start_s..viewport.end_s()).contains(&seconds);
+    if playhead_s.is_some_and(|old_s| old_s != seconds) && viewport.on_timeline && viewport.follow && !is_in_view {
+        viewport.follow_playhead(seconds);
+    }
+    if playhead_s.is_some() || viewport.on_timeline {
+        *playhead_s = Some(seconds);
+    }
 }
 
 fn move_playhead(model: &mut Model, on_timeline: bool, seconds: f64, live_s: f32) {
@@ -105,7 +120,7 @@ fn move_playhead(model: &mut Model, on_timeline: bool, seconds: f64, live_s: f32
     }
     let viewport = &mut model.workspace.viewport;
     if viewport.follow {
-        viewport.on_timeline = on_timeline || (viewport.on_timeline && live_s < LIVE_AFTER_S);
+        viewport.show_time_axis(on_timeline || (viewport.on_timeline && live_s < LIVE_AFTER_S));
         if viewport.on_timeline == on_timeline {
             viewport.follow_playhead(seconds);
         }

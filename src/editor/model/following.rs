@@ -5,10 +5,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::command::Request;
-use super::jobs::JobKind;
+use super::fingerprints;
 use super::selection::Edit;
 use super::state::Model;
-use super::tasks;
 use crate::edit_id::EditId;
 use crate::error::Result;
 use crate::follow::fingerprint::{Fingerprint, FingerprintId, Following};
@@ -21,7 +20,7 @@ const MIN_MOVE_S: f64 = 0.000_5;
 pub fn request_fingerprints(model: &mut Model) {
     let edits_s = model.document().ranges_without_fingerprint_s();
     if !edits_s.is_empty() {
-        model.start_job(JobKind::Background, tasks::make_fingerprints(edits_s));
+        model.start_job_later(fingerprints::make_fingerprints(edits_s));
     }
 }
 

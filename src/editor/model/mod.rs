@@ -3,9 +3,11 @@
 
 mod actions;
 pub mod apply;
+pub mod automation;
 mod clipboard;
 pub mod command;
 mod events;
+mod fingerprints;
 pub mod following;
 pub mod history;
 pub mod input_history;
@@ -18,7 +20,10 @@ mod preset_commands;
 pub mod presets;
 pub mod project;
 pub mod range_set;
+pub mod recording;
+mod room_tone;
 pub mod selection;
+pub mod signal;
 pub mod state;
 pub mod tasks;
 #[cfg(test)]

@@ -3,16 +3,18 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use super::automation::ParameterSet;
 use super::input_history::{InputHistory, Passage};
 use crate::audio::channel_set::ChannelSet;
 use crate::brush::mask::Mask;
 use crate::brush::prepared::PreparedMask;
-use crate::engine::Engine;
+use crate::engine::budget::MAX_CHUNK;
 use crate::engine::scene::SceneBuilder;
+use crate::engine::{Engine, OutputChunk};
 use crate::error::Result;
 use crate::plugin::threads::lock;
 use crate::preset::Document;
-use crate::preset::params::{Latency, Listen, Settings};
+use crate::preset::params::{Id, Latency, Settings};
 
 /// The engine processes `PRE_ROLL_S` before a range, so that its noise estimate is ready when the range starts, and
 /// `POST_ROLL_S` after the range.
@@ -25,10 +27,38 @@ pub fn pre_roll_s(settings: &Settings) -> f64 {
     if settings.debleed { DEBLEED_PRE_ROLL_S } else { PRE_ROLL_S }
 }
 
+/// Processes a passage in place. The parameters in `automated` take the values that are stored with the passage.
+pub fn run_engine(
+    engine: &mut Engine,
+    passage: &mut Passage,
+    mut settings: Settings,
+    automated: ParameterSet,
+    on_timeline: bool,
+    mut observe: impl FnMut(OutputChunk),
+) {
+    let len = passage.channels[0].len();
+    let mut points = passage.automation.iter().filter(|point| automated.contains(point.id)).peekable();
+    let mut done = 0;
+    while done < len {
+        let position = passage.start + done as i64;
+        while let Some(point) = points.next_if(|point| point.position <= position) {
+            settings.set_number(point.id, point.value);
+        }
+        let end = points.peek().map_or(len, |next| len.min((next.position - passage.start) as usize));
+        let mut block: Vec<&mut [f32]> = passage.channels.iter_mut().map(|channel| &mut channel[done..end]).collect();
+        let sidechain: Vec<&[f32]> =
+            passage.sidechain.iter().map(|channel| &channel[done.min(channel.len())..]).collect();
+        engine.set_settings(&settings);
+        engine.process_observed(&mut block, &sidechain, on_timeline.then_some(position), MAX_CHUNK, &mut observe);
+        done = end;
+    }
+}
+
 /// The settings and edits to render with, and whether to read the timeline recording or the live recording.
 #[derive(Clone)]
 pub struct RenderSetup {
     pub settings: Settings,
+    pub automated: ParameterSet,
     pub document: Document,
     pub on_timeline: bool,
 }
@@ -37,7 +67,7 @@ impl RenderSetup {
     /// A setup that applies only the edits in `document`, with no noise reduction.
     pub fn only(document: Document) -> Self {
         let settings = Settings { latency: Latency::Fine, expander: false, ..Settings::default() };
-        Self { settings, document, on_timeline: true }
+        Self { settings, automated: ParameterSet::default(), document, on_timeline: true }
     }
 
     /// The input of a range, with its pre-roll and post-roll.
@@ -48,7 +78,8 @@ impl RenderSetup {
 
     /// Returns the processed passage, without the Output gain and with the latency removed.
     pub fn render(&self, mut passage: Passage) -> Passage {
-        let settings = Settings { bypass: false, learn: false, listen: Listen::Result, output: 0.0, ..self.settings };
+        let settings = Settings { bypass: false, learn: false, output: 0.0, ..self.settings };
+        let automated = self.automated.without(Id::Bypass).without(Id::Output);
         let channel_count = passage.channels.len();
         let scene = SceneBuilder::new(passage.rate, channel_count).build(&self.document).without_anchors();
         let mut engine = Engine::with_scene(passage.rate, channel_count, &settings, Arc::new(scene));
@@ -56,9 +87,7 @@ impl RenderSetup {
         for channel in &mut passage.channels {
             channel.resize(channel.len() + latency, 0.0);
         }
-        let mut block: Vec<&mut [f32]> = passage.channels.iter_mut().map(Vec::as_mut_slice).collect();
-        let sidechain: Vec<&[f32]> = passage.sidechain.iter().map(Vec::as_slice).collect();
-        engine.process_with_sidechain(&mut block, &sidechain, self.on_timeline.then_some(passage.start));
+        run_engine(&mut engine, &mut passage, settings, automated, self.on_timeline, |_| {});
         for channel in &mut passage.channels {
             channel.drain(..latency);
         }

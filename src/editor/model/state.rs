@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::automation::ParameterSet;
 use super::command::{AuditionMode, Cursor, Dialog, Gesture, Request, Tab, Task};
 use super::history::History;
 use super::jobs::{JobKind, PendingJobs};
@@ -11,6 +12,7 @@ use super::matches::Occurrence;
 use super::presets::PresetState;
 use super::project::Project;
 use super::selection::{Edit, Selection};
+use super::signal::{Mixing, Signal};
 use super::tools::Tools;
 use super::viewport::Viewport;
 use crate::audio::channel_set::ChannelSet;
@@ -47,15 +49,17 @@ pub struct MonitorState {
     /// Whether the loop has to be rendered again.
     pub is_loop_stale: bool,
     pub host_is_playing: bool,
-    /// The standalone application pauses its file while the loop plays.
+    /// A host that plays a file pauses it while the loop plays.
     pub host_pauses_for_loop: bool,
 }
 
 /// The state of the view, the tools and the dialogs.
 pub struct Workspace {
     pub viewport: Viewport,
-    /// The position in the live input, and the position on the timeline.
+    /// The position in the monitored input, and the position on the timeline.
     pub playheads_s: [Option<f64>; 2],
+    /// Where the stored sound of the time axis in view ends.
+    pub sound_end_s: Option<f64>,
     /// The last click on the picture, which is where Paste puts a clip.
     pub cursor: Option<Cursor>,
     pub tools: Tools,
@@ -68,6 +72,8 @@ pub struct Workspace {
 
 pub struct Model {
     pub settings: Settings,
+    /// The parameters that the host changes with the position.
+    pub automated: ParameterSet,
     pub project: Project,
     pub history: History,
     pub jobs: PendingJobs,
@@ -80,7 +86,7 @@ pub struct Model {
     pub workspace: Workspace,
     /// Whether the sound that has played since Learn was turned on is on the timeline, and its time range.
     pub learning_range: Option<(bool, Range<f64>)>,
-    /// Counts the changes to the sound that were made in the editor.
+    /// Counts the changes to the document.
     pub revision: u64,
     pub requests: Vec<Request>,
 }
@@ -93,6 +99,7 @@ impl Model {
         let workspace = Workspace {
             viewport: Viewport::new(48_000),
             playheads_s: [None; 2],
+            sound_end_s: None,
             cursor: None,
             tools: Tools::default(),
             wand: None,
@@ -103,6 +110,7 @@ impl Model {
         };
         Self {
             settings,
+            automated: ParameterSet::default(),
             project: Project::default(),
             history: History::default(),
             jobs: PendingJobs::default(),
@@ -174,7 +182,7 @@ impl Model {
     pub fn selected_range_s(&self) -> Option<Range<f64>> {
         let bounds = self.selection_bounds()?;
         let view = &self.workspace.viewport;
-        let played_end_s = match self.playhead_s() {
+        let played_end_s = match self.workspace.sound_end_s {
             Some(seconds) if seconds > view.start_s => seconds.min(view.end_s()),
             _ => view.end_s(),
         };
@@ -185,6 +193,22 @@ impl Model {
 
     pub fn playhead_s(&self) -> Option<f64> {
         self.workspace.playheads_s[usize::from(self.workspace.viewport.on_timeline)]
+    }
+
+    pub fn heard_signal(&self) -> Signal {
+        if self.listening.to_input { Signal::Input } else { Signal::Output(self.settings.listen) }
+    }
+
+    pub fn shown_signal(&self) -> Signal {
+        self.workspace.viewport.unlinked_signal.unwrap_or(self.heard_signal())
+    }
+
+    pub fn mixing(&self) -> Mixing {
+        let is_constant = |id| !self.automated.contains(id);
+        Mixing {
+            mix: is_constant(Id::Mix).then_some(self.settings.mix),
+            bypass: is_constant(Id::Bypass).then_some(self.settings.bypass),
+        }
     }
 
     pub fn show_message(&mut self, severity: Severity, text: impl Into<String>) {
@@ -209,8 +233,12 @@ impl Model {
     }
 
     pub fn sound_changed(&mut self) {
-        self.revision += 1;
         self.listening.is_loop_stale = true;
+    }
+
+    pub fn document_changed(&mut self) {
+        self.revision += 1;
+        self.sound_changed();
     }
 
     pub fn apply_gesture(&mut self, id: Id, gesture: Gesture) {
@@ -248,7 +276,7 @@ impl Model {
         let selection = self.selection.take();
         self.select(selection);
         self.requests.push(Request::Store);
-        self.sound_changed();
+        self.document_changed();
         before
     }
 
@@ -256,5 +284,11 @@ impl Model {
     pub fn start_job(&mut self, kind: JobKind, task: Task) {
         let id = self.jobs.add(kind, self.selection.clone());
         self.requests.push(Request::Run(id, task));
+    }
+
+    /// Like [`Model::start_job`], for work that the user is not waiting for.
+    pub fn start_job_later(&mut self, task: Task) {
+        let id = self.jobs.add(JobKind::Background, None);
+        self.requests.push(Request::RunLater(id, task));
     }
 }

@@ -6,11 +6,12 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use super::command::{Action, AuditionMode, Extraction, ExtractionSource, Loop, Outcome, Task};
+use super::command::{Action, Extraction, ExtractionSource, Loop, Outcome, Task};
 use super::input_history::{InputHistory, Passage};
 use super::matches::Occurrence;
 use super::offline::{RenderSetup, isolate, with_edges};
-use crate::anchors::anchor::{Anchor, Recording};
+use super::room_tone;
+use super::signal::Signal;
 use crate::audio::channel_set::ChannelSet;
 use crate::audio::mix_down;
 use crate::audio::sound::{MAX_DURATION_S, Sound};
@@ -20,8 +21,6 @@ use crate::dsp::{db_to_gain, simd};
 use crate::error::{Context, Error, Result};
 use crate::expander::profile::Profile;
 use crate::expander::steadiness::is_steady;
-use crate::follow::fingerprint::LEAD_S;
-use crate::follow::survey::Survey;
 use crate::objects::combine::combine_occurrences;
 use crate::objects::object::{Object, Placement};
 use crate::objects::similar::{Similar, find_similar, is_copy};
@@ -29,7 +28,7 @@ use crate::objects::template::Template;
 use crate::picture::axis::time_label;
 use crate::plugin::threads::lock;
 use crate::preset::Document;
-use crate::preset::params::Settings;
+use crate::preset::params::{Id, Settings};
 use crate::segment::wand::Wand;
 use crate::units::ERASE_DB;
 
@@ -76,12 +75,34 @@ pub fn extract_region(mut setup: RenderSetup, region: Region, action: Action) ->
     setup.document.clips.clear();
     setup.document.masks.retain(|mask| mask.id != region.mask.id);
     setup.settings.mix = 100.0;
+    setup.automated = setup.automated.without(Id::Mix);
     Box::new(move |history| {
         let channels = region.mask.channels;
         // A clip from one channel is mono, so that it can be pasted into the other.
         let passage = render_region(history, &setup, &region)?.keep_channels(channels)?;
         let clip = Clip { channels, band_hz: band_hz(&region.mask, passage.rate), ..clip_of(&passage)? };
         Ok(Outcome::Extracted(Extraction { action, clip, source: ExtractionSource::Mask(region.mask) }))
+    })
+}
+
+/// Makes a clip of room tone in the shape of a region. It comes from the processed sound, as in [`extract_region`].
+pub fn make_room_tone(mut setup: RenderSetup, region: Region) -> Task {
+    /// Pauses are looked for this far on each side of the region.
+    const REACH_S: f64 = 15.0;
+    setup.document.clips.clear();
+    setup.document.masks.retain(|mask| mask.is_timeless());
+    setup.settings.mix = 100.0;
+    setup.automated = setup.automated.without(Id::Mix);
+    Box::new(move |history| {
+        let Region { mask, range_s } = region;
+        lock(history).require(setup.on_timeline, &range_s)?;
+        let around_s = range_s.start - REACH_S..range_s.end + REACH_S;
+        let around = setup.render(setup.input(history, &around_s)?).trim(&around_s);
+        let channels = room_tone::synthesise(&around.channels, around.rate, around.channels[0].len())?;
+        let range_s = with_edges(&range_s, &mask, setup.settings.resolution);
+        let tone = isolate(Passage { channels, ..around }, &mask).trim(&range_s).keep_channels(mask.channels)?;
+        let clip = Clip { channels: mask.channels, band_hz: band_hz(&mask, tone.rate), ..clip_of(&tone)? };
+        Ok(Outcome::Extracted(Extraction { action: Action::RoomTone, clip, source: ExtractionSource::Mask(mask) }))
     })
 }
 
@@ -178,7 +199,9 @@ fn search(history: &Mutex<InputHistory>, on_timeline: bool, clip: &Clip) -> Resu
             .zip(recordings)
             .map(|(channel, recording)| combine_occurrences(channel, recording, &copies, rate))
             .collect();
-        result.sound = clip_of(&Passage { channels, sidechain: Vec::new(), start: 0, rate: input.rate })?.sound;
+        result.sound =
+            clip_of(&Passage { channels, sidechain: Vec::new(), automation: Vec::new(), start: 0, rate: input.rate })?
+                .sound;
         result.similar = find(&result.sound);
         result.occurrences += copies.len();
     }
@@ -221,7 +244,7 @@ pub fn refine(on_timeline: bool, clip: Clip) -> Task {
     Box::new(move |history| {
         let SearchResult { sound, occurrences, .. } = search(history, on_timeline, &clip)?;
         if occurrences < 2 {
-            return Err(Error::new("Refine needs two occurrences that were played with this window open"));
+            return Err(Error::new("Refine needs two occurrences within five minutes of each other"));
         }
         Ok(Outcome::Refined { old: clip.sound, new: sound, occurrences })
     })
@@ -235,20 +258,26 @@ pub fn segment(on_timeline: bool, range_s: Range<f64>, channels: ChannelSet) -> 
     })
 }
 
-/// Renders the loop that auditions a selection. `outline` is the mask that [`AuditionMode::Inside`] isolates.
-pub fn render_loop(setup: RenderSetup, range_s: Range<f64>, outline: Option<Arc<Mask>>, mode: AuditionMode) -> Task {
+/// Renders the loop that auditions a selection. With an `outline`, it plays only the input inside that.
+pub fn render_loop(mut setup: RenderSetup, range_s: Range<f64>, signal: Signal, outline: Option<Arc<Mask>>) -> Task {
     let margin_s = LOOP_MARGIN_S.max(0.5 * (MIN_LOOP_S - (range_s.end - range_s.start)));
     let range_s = range_s.start - margin_s..range_s.end + margin_s;
     Box::new(move |history| {
         // This returns an error if no part of the loop has been played.
         lock(history).played_part(setup.on_timeline, &range_s)?;
         let input = setup.input(history, &range_s)?;
-        let passage = match (mode, &outline) {
-            (AuditionMode::After, _) => setup.render(input),
-            (AuditionMode::Inside, Some(mask)) => isolate(input, mask),
-            (AuditionMode::Before | AuditionMode::Inside, _) => input,
+        let passage = match (&outline, signal) {
+            (Some(mask), _) => isolate(input, mask),
+            (None, Signal::Input) => input,
+            (None, Signal::Output(listen)) => {
+                setup.settings.listen = listen;
+                setup.render(input)
+            }
         };
         let Passage { mut channels, start, rate, .. } = passage.trim(&range_s);
+        if channels.len() > 2 {
+            channels = vec![mix_down(&channels)];
+        }
         let level = db_to_gain(setup.settings.output);
         let fade = LOOP_FADE_S * rate as f32;
         for channel in &mut channels {
@@ -258,56 +287,5 @@ pub fn render_loop(setup: RenderSetup, range_s: Range<f64>, outline: Option<Arc<
             }
         }
         Ok(Outcome::Loop(Loop { sound: channels, on_timeline: setup.on_timeline, start }))
-    })
-}
-
-/// Makes fingerprints for the edits with these time ranges. An edit is skipped unless it and its lead have been played.
-pub fn make_fingerprints(mut edits_s: Vec<Range<f64>>) -> Task {
-    Box::new(move |history| {
-        let locked = lock(history);
-        edits_s.retain(|edit_s| locked.require(true, &(edit_s.start - LEAD_S..edit_s.end)).is_ok());
-        if edits_s.is_empty() {
-            return Ok(Outcome::Fingerprints(Vec::new()));
-        }
-        let rate = locked.rate;
-        let played = &locked.recording(true).played;
-        let runs: Vec<Range<i64>> = played.span().into_iter().flat_map(|all| played.within(all)).collect();
-        drop(locked);
-        let mut survey = Survey::new(rate);
-        for run in runs {
-            // The history is locked for only a second of sound at a time, so that recording does not have to wait.
-            for start in run.clone().step_by(rate as usize) {
-                let passage = lock(history).copy(true, start..run.end.min(start + i64::from(rate)));
-                survey.push(start, &mix_down(&passage.channels));
-            }
-        }
-        Ok(Outcome::Fingerprints(survey.fingerprints(&edits_s)))
-    })
-}
-
-/// Makes anchors for the edits that start at these times. An edit is skipped if the input before it has not been
-/// played.
-pub fn make_anchors(starts_s: Vec<f64>) -> Task {
-    /// One task makes at most this many anchors, so that it does not delay other tasks for long. A later task makes the
-    /// rest.
-    const MAX_ANCHORS_PER_TASK: usize = 16;
-    /// This much input just before an edit must have been played, because it is the first choice for the anchor.
-    const REQUIRED_INPUT_S: f64 = 1.2;
-    Box::new(move |history| {
-        let mut anchors = Vec::new();
-        for start_s in starts_s {
-            let history = lock(history);
-            if history.require(true, &(start_s - REQUIRED_INPUT_S..start_s)).is_err() {
-                continue;
-            }
-            let Ok(passage) = history.played_part(true, &Anchor::source_s(start_s)) else { continue };
-            drop(history);
-            let recording = Recording { mono: &mix_down(&passage.channels), start: passage.start, rate: passage.rate };
-            anchors.push((start_s, Anchor::for_edit(recording, start_s).map(Arc::new)));
-            if anchors.len() == MAX_ANCHORS_PER_TASK {
-                break;
-            }
-        }
-        Ok(Outcome::Anchors(anchors))
     })
 }

@@ -2,13 +2,18 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::input_history::Signal;
+use super::signal::Signal;
 use crate::audio::channel_set::ChannelSet;
 use crate::picture::axis::FrequencyAxis;
 use crate::transform::window::{COARSEST_HZ, FINEST_HZ};
 
-/// The shortest span shows 24 samples at 48 kHz.
-const SPAN_S: RangeInclusive<f64> = 0.0005..=600.0;
+/// The shortest span shows 24 samples at 48 kHz, and the longest shows more than a day.
+const SPAN_S: RangeInclusive<f64> = 0.0005..=100_000.0;
+const DEFAULT_SPAN_S: f64 = 10.0;
+/// Below this frequency the logarithmic axis is nearly linear, as the ear's own scale is. The bass, where the window
+/// resolves little, then takes a seventh of the height and not a third.
+const CORNER_HZ: f64 = 150.0;
+pub const DEFAULT_WAVEFORM_SHARE: f32 = 0.16;
 const MIN_SPAN_HZ: f64 = 20.0;
 /// While the view follows the playhead, the playhead stays within this fraction of the view's width.
 const FOLLOW_SHARE: f64 = 0.94;
@@ -37,15 +42,27 @@ pub enum ChannelView {
 pub struct Viewport {
     pub rate: u32,
     pub is_stereo: bool,
-    /// Whether it shows the timeline. Otherwise it shows the live input.
+    /// Whether it shows the timeline. Otherwise it shows the monitored input.
     pub on_timeline: bool,
     pub follow: bool,
-    pub signal: Signal,
+    /// The signal that the picture shows. With `None`, it shows the one that is heard.
+    pub unlinked_signal: Option<Signal>,
     pub channel_view: ChannelView,
     pub start_s: f64,
     pub span_s: f64,
     pub axis: FrequencyAxis,
     pub range_db: f32,
+    /// The share of the picture's height that the waveform takes.
+    pub waveform_share: f32,
+    /// Whether the outlines and labels over the picture are hidden.
+    pub hides_overlays: bool,
+    /// The start and the span of the time axis that is not in view.
+    other_view_s: (f64, f64),
+}
+
+/// The frequency axis of the picture when it is not zoomed.
+fn whole_axis(rate: u32, logarithmic: bool) -> FrequencyAxis {
+    FrequencyAxis { corner_hz: CORNER_HZ, ..FrequencyAxis::full_range(rate, logarithmic) }
 }
 
 /// How many Hz one hundredth of the axis covers at its middle.
@@ -60,12 +77,24 @@ impl Viewport {
             is_stereo: false,
             on_timeline: false,
             follow: true,
-            signal: Signal::Result,
+            unlinked_signal: None,
             channel_view: ChannelView::Together,
             start_s: 0.0,
-            span_s: 10.0,
-            axis: FrequencyAxis::full_range(rate, true),
+            span_s: DEFAULT_SPAN_S,
+            axis: whole_axis(rate, true),
             range_db: DEFAULT_RANGE_DB,
+            waveform_share: DEFAULT_WAVEFORM_SHARE,
+            hides_overlays: false,
+            other_view_s: (0.0, DEFAULT_SPAN_S),
+        }
+    }
+
+    /// Shows the timeline or the monitored input. Each keeps its own position and zoom.
+    pub fn show_time_axis(&mut self, on_timeline: bool) {
+        if on_timeline != self.on_timeline {
+            self.on_timeline = on_timeline;
+            let shown_s = (self.start_s, self.span_s);
+            (self.start_s, self.span_s) = std::mem::replace(&mut self.other_view_s, shown_s);
         }
     }
 
@@ -96,7 +125,7 @@ impl Viewport {
     /// zooming of Boogaart and Lienhart). It follows the square root of the zoom, in half octaves, so
     /// the window's blur keeps about the same shape on screen.
     pub fn resolution_hz(&self, unzoomed_hz: f32) -> f32 {
-        let whole = FrequencyAxis::full_range(self.rate, self.axis.logarithmic);
+        let whole = whole_axis(self.rate, self.axis.logarithmic);
         let time_zoom = (UNZOOMED_SPAN_S / self.span_s).max(1.0);
         let frequency_zoom = (hz_per_step(whole) / hz_per_step(self.axis)).max(1.0);
         let half_octaves = (time_zoom / frequency_zoom).log2().round() as f32;
@@ -104,7 +133,7 @@ impl Viewport {
     }
 
     pub fn show_all_frequencies(&mut self) {
-        self.axis = FrequencyAxis::full_range(self.rate, self.axis.logarithmic);
+        self.axis = whole_axis(self.rate, self.axis.logarithmic);
     }
 
     /// Shows a range, with room for the playhead after it.
@@ -133,7 +162,7 @@ impl Viewport {
     /// Zooms in by `factor` around the height `fixed`, and then moves up by `up`. Both are shares of
     /// the picture's height. The view stays within the full frequency range.
     pub fn move_frequency(&mut self, factor: f32, fixed: f64, up: f64) {
-        let whole = FrequencyAxis::full_range(self.rate, self.axis.logarithmic);
+        let whole = whole_axis(self.rate, self.axis.logarithmic);
         let low = whole.position_of(self.axis.low_hz);
         let high = whole.position_of(self.axis.high_hz);
         let span = ((high - low) / f64::from(factor)).min(1.0);

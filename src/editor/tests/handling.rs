@@ -137,7 +137,17 @@ fn no_label_overlaps_another_or_is_cut_off_even_in_the_smallest_window() {
         user.screen.set_size(size);
         for button in ["Brush", "Noise", "Harmonics", "Edits", "Channels Split", "Objects", "Rectangle", "History"]
             .into_iter()
-            .chain(["History", "Threshold editor", "Noise", "Noise", "Threshold editor", "Channels L+R"])
+            .chain([
+                "History",
+                "Spectrum",
+                "Noise",
+                "Noise",
+                "Spectrum",
+                "Channels L+R",
+                "WaveThresh",
+                "Analysis Wavelet",
+            ])
+            .chain(["Link picture to Listen", "Brush", "Link picture to Listen", "Analysis Combined", "WaveThresh"])
         {
             user.press(button);
             user.screen.event(Event::PointerGone);

@@ -1,5 +1,6 @@
 //! Tests of the whole editor: what a user does, and what they then hear and see.
 
+mod display;
 mod handling;
 mod precision;
 mod repairs;
@@ -8,11 +9,10 @@ mod user;
 use std::sync::atomic::Ordering::Relaxed;
 
 use egui::{Key, Modifiers, Role, vec2};
-use egui_kittest::kittest::Queryable;
+use egui_kittest::kittest::{NodeT, Queryable};
 use nice_plug::prelude::Params;
 use user::User;
 
-use super::model::input_history::Signal;
 use super::model::viewport::RIGHT;
 use crate::plugin::Hushbrush;
 use crate::plugin::threads::lock;
@@ -33,8 +33,8 @@ fn dragging_the_threshold_line_changes_the_sound_and_undo_brings_it_back() {
     let mut user = User::new(&[("reference", "fixed"), ("curve", "hard"), ("fixed_level", "-70")]);
     let tone = sine(1000.0, -45.0, 1.0, HZ);
     assert!(loss(&tone, &user.play(&tone), 0.3, 0.7) < 0.5);
-    user.press("Threshold editor");
-    let plot = user.screen.get_by_label("Threshold curve").rect();
+    user.press("Spectrum");
+    let plot = user.screen.get_by_label("Threshold plot").rect();
     let share = crate::picture::axis::FrequencyAxis::full_range(48_000, true).position_of(1000.0) as f32;
     user.drag(&[0.6, 0.5, 0.05].map(|down| plot.lerp_inside(vec2(share, down))), Modifiers::NONE);
     let curve = &user.model().document().threshold_curve;
@@ -53,11 +53,11 @@ fn the_editor_says_when_hum_is_cancelled_and_its_menu_turns_that_off() {
     let mut user = User::new(&[]);
     let hum = wandering(Kind::Ripple, 50.02, 0.0, 1.0, 1.5, HZ);
     let hum = mix(&hum, &at_level(synth::white(&mut Random::new(1), hum.len()), -80.0), 1.0);
-    user.screen.get_by_label("No hum found.");
+    user.screen.get_by_label("Removed hum: None here");
     assert!(loss(&hum, &user.play(&hum), 0.8, 1.2) > 19.0);
     user.plugin.processor.run(&mut [&mut hum.clone()], Transport::at(Some(0)));
     user.settle();
-    user.screen.get_by_label_contains("Hum 50.02 Hz, 8");
+    user.screen.get_by_label_contains("Hum at 50.02 Hz, with 8");
     user.press("Hum");
     user.press("Off");
     assert!(loss(&hum, &user.play(&hum), 0.8, 1.2) < 1.0);
@@ -98,9 +98,14 @@ fn every_parameter_has_a_control() {
     user.plugin.prepare(48_000, 2).unwrap();
     let mut missing: Vec<String> =
         crate::preset::params::Id::ALL.iter().map(|&id| super::labels::of_parameter(id)).collect();
-    for tab in ["Objects", "Noise", "Edits"] {
+    for tab in ["Objects", "Noise", "WaveThresh", "Edits"] {
         user.press(tab);
-        missing.retain(|title| user.screen.query_all_by_label(title).next().is_none());
+        // A row of buttons has no label of its own, but each of its buttons begins with it.
+        let is_row = |title: &str| {
+            let mut buttons = user.screen.query_all_by_role(Role::RadioButton);
+            buttons.any(|button| button.accesskit_node().label().is_some_and(|label| label.starts_with(title)))
+        };
+        missing.retain(|title| user.screen.query_all_by_label(title).next().is_none() && !is_row(title));
     }
     assert_eq!(missing, [""; 0]);
 }
@@ -178,13 +183,13 @@ fn play_loops_the_selection_before_and_after_and_never_reaches_a_bounce() {
     user.press("Erase");
     user.press("Play");
     assert!(power_db(&user.process_audio(stopped)[24_000..]) < -60.0);
-    user.press("Play Before");
+    user.press("Listen Input");
     assert!((power_db(&user.process_audio(stopped)[24_000..]) + 23.0).abs() < 0.5);
     assert!(user.process_audio(Transport { is_offline: true, ..stopped }).iter().all(|&sample| sample == 0.0));
     assert!(user.model().listening.audition.is_none());
 
     user.press("Play");
-    user.press("Play Before");
+    user.press("Listen Input");
     user.is_open.store(false, Relaxed);
     user.wait_until(|user| !user.screen.state().link.plugin.feed().has_open_editor());
     user.open();
@@ -199,7 +204,7 @@ fn the_picture_follows_a_control_and_stays_put_when_a_panel_opens() {
     user.press("Type Reduction");
     user.type_and_enter("6");
     assert!((user.shown_db([1.0, 1000.0]) + 51.0).abs() < 2.0);
-    user.screen.state_mut().model.workspace.viewport.signal = Signal::Removed;
+    user.press("Listen Removed");
     assert!((user.shown_db([1.0, 1000.0]) + 51.0).abs() < 2.0, "the input less the result is as loud here");
     let before = user.plane().at([1.5, 1000.0]);
     user.press("Noise");

@@ -22,13 +22,14 @@ fn the_picture_includes_debleed_and_the_panel_says_what_it_does() {
     user.press("Noise");
     user.press("De-bleed");
     assert!(user.shown_db(point) < before_db - 15.0, "the stored sidechain is used without playing again");
-    user.screen.get_by_label_contains("No sound on the sidechain");
     play(&mut user, &track, &other);
-    user.screen.get_by_label_contains("Removing the sidechain");
+    user.screen.get_by_label("Removed bleed: Removing the sidechain from this track.");
     let reading = user.screen.state().link.status.readings.bleed;
     assert!(reading.sidechain_db == -20.0 && reading.removed_db > 10.0, "{reading:?}");
     play(&mut user, &track, &track);
-    user.screen.get_by_label_contains("The sidechain is this track itself");
+    user.screen.get_by_label_contains("Removed bleed: The sidechain is this track itself");
+    play(&mut user, &track.repeat(3), &vec![0.0; 3 * track.len()]);
+    user.screen.get_by_label_contains("Removed bleed: No sound on the sidechain");
 }
 
 #[test]

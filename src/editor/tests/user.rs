@@ -11,7 +11,7 @@ use nice_plug::context::gui::GuiContext;
 
 use crate::audio::channel_set::ChannelSet;
 use crate::editor::Editor;
-use crate::editor::link::idle_host::IdleHost;
+use crate::editor::link::direct_host::DirectHost;
 use crate::editor::model::state::Model;
 use crate::editor::picture::Picture;
 use crate::editor::readings::Meters;
@@ -23,7 +23,7 @@ use crate::plugin::transport::Transport;
 pub struct User {
     pub screen: Harness<'static, Editor>,
     pub plugin: Hushbrush,
-    pub host: Arc<IdleHost>,
+    pub host: Arc<DirectHost>,
     pub is_open: Arc<AtomicBool>,
     /// How often a worker thread has asked for a repaint.
     pub wakes: Arc<AtomicU64>,
@@ -41,7 +41,7 @@ impl User {
             counter.fetch_add(1, Relaxed);
         });
         let mut plugin = Hushbrush::default();
-        let host = Arc::new(IdleHost::default());
+        let host = Arc::new(DirectHost::default());
         let mut editor =
             Editor::new(plugin.state.params.clone(), plugin.state.host.editor(), GuiContext::new(host.clone()), wake);
         for (id, text) in params {

@@ -16,14 +16,14 @@ use crate::editor::model::tools::{Effect, Tool};
 const GAP: f32 = 10.0;
 const MARGIN: f32 = 4.0;
 /// The size of the bar with the row that Play adds. Room is left for that row, so that no button moves when it appears.
-const FULL_SIZE: Vec2 = vec2(262.0, 64.0);
+const FULL_SIZE: Vec2 = vec2(344.0, 64.0);
 const MENU_WIDTH: f32 = 210.0;
 
 /// The groups of the menu. Each action has its shortcut and its tooltip.
 const MENU: [&[(Action, &str, &str)]; 2] = [
     &[
         (Action::Learn, "", "Treats everything in this passage as noise, and removes that noise everywhere."),
-        (Action::FindSimilar, "", "Lists the places where this sound occurs in what has been played."),
+        (Action::FindSimilar, "", "Lists the places where this sound occurs, up to five minutes before and after it."),
         (Action::RemoveEverywhere, "", "Remembers this sound as an object, and removes it wherever it occurs."),
     ],
     &[
@@ -33,11 +33,26 @@ const MENU: [&[(Action, &str, &str)]; 2] = [
     ],
 ];
 
-const AUDITION_MODES: [Segment<AuditionMode>; 3] = [
-    (AuditionMode::Before, "Before", "Plays the input."),
-    (AuditionMode::After, "After", "Plays the result."),
+const AUDITION_MODES: [Segment<AuditionMode>; 2] = [
+    (
+        AuditionMode::Whole,
+        "Everything",
+        "Plays the whole passage. Listen, at the top, chooses the input or the result.",
+    ),
     (AuditionMode::Inside, "Inside", "Plays only the input inside the outline."),
 ];
+const ROOM_TONE: &str =
+    "Replaces the sound inside with the background of this recording, taken from the pauses nearby.";
+
+fn area_id() -> Id {
+    Id::unique("actions")
+}
+
+/// Where the bar was in the last frame, if it was shown.
+pub fn last_rect(ui: &Ui) -> Option<Rect> {
+    let layer = egui::LayerId::new(egui::Order::Middle, area_id());
+    ui.memory(|memory| memory.area_rect(area_id()).filter(|_| memory.areas().visible_last_frame(&layer)))
+}
 
 fn is_offered(action: Action, model: &Model) -> bool {
     match model.selected_edit() {
@@ -114,6 +129,7 @@ pub fn context_menu(cx: &mut ViewContext, ui: &mut Ui) {
         for (effect, label, tooltip) in EFFECTS {
             cx.send_if(menu_item(ui, true, label, "", tooltip), Command::Act(Action::Apply(effect)));
         }
+        cx.send_if(menu_item(ui, true, Action::RoomTone.name(), "", ROOM_TONE), Command::Act(Action::RoomTone));
         ui.separator();
     }
     menu(cx, ui);
@@ -129,6 +145,7 @@ fn buttons(cx: &mut ViewContext, ui: &mut Ui) {
                 Command::Act(Action::Apply(effect)),
             );
         }
+        cx.send_if(widgets::button(ui, true, Action::RoomTone.name(), ROOM_TONE), Command::Act(Action::RoomTone));
         ui.add_space(4.0);
     }
     let play = if model.listening.audition.is_some() {
@@ -143,8 +160,9 @@ fn buttons(cx: &mut ViewContext, ui: &mut Ui) {
 }
 
 fn audition_row(cx: &mut ViewContext, ui: &mut Ui, mode: AuditionMode) {
-    let modes = if cx.model.selected_mask().is_some() { &AUDITION_MODES[..] } else { &AUDITION_MODES[..2] };
-    if let Some(clicked) = widgets::segmented(ui, "Play", Some(mode), modes) {
+    if cx.model.selected_mask().is_some()
+        && let Some(clicked) = widgets::segmented(ui, "Play", Some(mode), &AUDITION_MODES)
+    {
         cx.send(Command::Audition(clicked));
     }
     if !cx.status.readings.host_runs_plugin {
@@ -180,7 +198,7 @@ pub fn show(lanes: &[Plane], picture: Rect, cx: &mut ViewContext, ui: &Ui) {
     let visible = lanes.iter().filter_map(|plane| Some(hit::selection_rect(plane, model)?.intersect(plane.rect)));
     let Some(selection) = visible.reduce(Rect::union) else { return };
     let room = picture.shrink(MARGIN);
-    let area = egui::Area::new(Id::unique("actions")).pivot(Align2::LEFT_TOP).fixed_pos(position(selection, room));
+    let area = egui::Area::new(area_id()).pivot(Align2::LEFT_TOP).fixed_pos(position(selection, room));
     area.constrain_to(room).show(ui.ctx(), |ui| {
         theme::floating(theme::HOVER).show(ui, |ui| {
             ui.spacing_mut().item_spacing = vec2(2.0, 4.0);

@@ -64,6 +64,7 @@ pub fn ruler(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
 pub fn legend(rect: Rect, cx: &mut ViewContext, ui: &Ui) {
     const STEPS: usize = 64;
     const DB_PER_POINT: f32 = 0.2;
+    let shows_parts = cx.shows_parts();
     let range_db = &mut cx.viewport.range_db;
     let response = ui.interact(rect, Id::unique("legend"), Sense::click_and_drag());
     widgets::name(&response, egui::Role::Slider, "Range");
@@ -74,12 +75,17 @@ pub fn legend(rect: Rect, cx: &mut ViewContext, ui: &Ui) {
     }
     response.on_hover_text("Drag up or down to show more or less of the quiet sound, and double-click to reset.");
     let painter = ui.painter_at(rect);
-    let bar = Rect::from_x_y_ranges(rect.left() + 5.0..=rect.left() + 11.0, rect.y_range());
+    let bar = Rect::from_x_y_ranges(rect.left() + 4.0..=rect.left() + 12.0, rect.y_range());
     let y = |step: usize| bar.bottom() - bar.height() * step as f32 / STEPS as f32;
     let mut mesh = egui::Mesh::default();
     for step in 0..STEPS {
-        let [r, g, b] = colour::shade((step as f32 + 0.5) / STEPS as f32);
-        mesh.add_colored_rect(Rect::from_x_y_ranges(bar.x_range(), y(step + 1)..=y(step)), Color32::from_rgb(r, g, b));
+        let fraction = (step as f32 + 0.5) / STEPS as f32;
+        let parts = [[fraction, 0.0], [0.0, fraction]].map(colour::shade_of_parts);
+        let halves = Rect::from_x_y_ranges(bar.x_range(), y(step + 1)..=y(step)).split_left_right_at_fraction(0.5);
+        for (half, part) in <[Rect; 2]>::from(halves).into_iter().zip(parts) {
+            let [r, g, b] = if shows_parts { part } else { colour::shade(fraction) };
+            mesh.add_colored_rect(half, Color32::from_rgb(r, g, b));
+        }
     }
     painter.add(mesh);
     let points_per_db = bar.height() / *range_db;

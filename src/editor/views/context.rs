@@ -6,7 +6,9 @@ use crate::editor::model::tools::Tools;
 use crate::editor::model::viewport::Viewport;
 use crate::editor::picture::PictureRequest;
 use crate::editor::readings::Status;
+use crate::expander::Analysis;
 use crate::plugin::threads::WindowSize;
+use crate::preset::params::Listen;
 
 pub struct ViewContext<'a> {
     pub model: &'a Model,
@@ -44,6 +46,13 @@ impl<'a> ViewContext<'a> {
 
     pub fn set_tools(&mut self, tools: Tools) {
         self.send_if(tools != self.model.workspace.tools, Command::SetTools(tools));
+    }
+
+    /// Whether the sound is split into sinusoids and residual, by the Combined analysis or to play or show one of them.
+    pub fn shows_parts(&self) -> bool {
+        let settings = &self.model.settings;
+        let is_combined = settings.expander && settings.analysis == Analysis::Combined;
+        is_combined || self.model.shown_signal().rendered_with() != Listen::Result
     }
 
     /// Whether the picture has automatic resolution. Zooming in overrides that.

@@ -1,9 +1,9 @@
 //! Controls for host parameters, and for the numbers that belong to the document or to the editor.
 
-use egui::{Align, ComboBox, Layout, RichText, Ui, vec2};
+use egui::{Align, ComboBox, Layout, RichText, Ui, Vec2, vec2};
 
 use super::context::ViewContext;
-use super::dial::{Dial, KnobStyle};
+use super::dial::Dial;
 use super::{theme, widgets};
 use crate::editor::labels;
 use crate::editor::model::command::{Command, Gesture};
@@ -11,6 +11,9 @@ use crate::error::Result;
 use crate::plugin::params::display;
 use crate::preset::params::{Id, Settings};
 use crate::preset::value::{Kind, Param};
+
+/// With this knee, 0 to 30 dB take two thirds of the travel of Reduction. Higher values are seldom useful.
+const REDUCTION_KNEE_DB: f32 = 25.0;
 
 /// Describes a number that is not a host parameter, so that a [`Dial`] can show it.
 pub const fn field(
@@ -37,11 +40,13 @@ pub fn set(cx: &mut ViewContext, id: Id, value: f32) {
 
 fn dial<'a>(cx: &ViewContext, id: Id, label: &'a str) -> Dial<'a> {
     let value = cx.model.settings.number(id);
-    Dial { label, tooltip: labels::tooltip(id), param: id.param(), value, default: Settings::default().number(id) }
+    let default = Settings::default().number(id);
+    let knee = (id == Id::Reduction).then_some(REDUCTION_KNEE_DB);
+    Dial { label, tooltip: labels::tooltip(id), param: id.param(), value, default, knee }
 }
 
-pub fn knob(cx: &mut ViewContext, ui: &mut Ui, id: Id, style: KnobStyle) {
-    let gesture = dial(cx, id, &labels::of_parameter(id)).knob(ui, style);
+pub fn knob(cx: &mut ViewContext, ui: &mut Ui, id: Id) {
+    let gesture = dial(cx, id, &labels::of_parameter(id)).knob(ui);
     send_gesture(cx, id, gesture);
 }
 
@@ -59,13 +64,20 @@ pub fn menu(cx: &mut ViewContext, ui: &mut Ui, id: Id, width: f32) {
     menu.response.on_hover_text(labels::tooltip(id));
 }
 
-fn switch(cx: &mut ViewContext, ui: &mut Ui, id: Id) {
+pub fn switch(cx: &mut ViewContext, ui: &mut Ui, id: Id, size: Vec2) {
     let is_on = cx.model.settings.number(id) > 0.5;
-    let button = ui.add(egui::Button::new(if is_on { "On" } else { "Off" }).selected(is_on).min_size(vec2(44.0, 0.0)));
+    let button = ui.add(egui::Button::new(if is_on { "On" } else { "Off" }).selected(is_on).min_size(size));
     widgets::name(&button, egui::Role::Switch, &labels::of_parameter(id));
     if button.on_hover_text(labels::tooltip(id)).clicked() {
         set(cx, id, (!is_on).into());
     }
+}
+
+/// A row of buttons for a parameter that is a choice. Returns the value that was clicked.
+pub fn segments(ui: &mut Ui, id: Id, chosen: Option<f32>) -> Option<f32> {
+    let choices = labels::choices(id);
+    let segments: Vec<_> = choices.iter().map(|choice| (choice.value, choice.name.as_str(), choice.tooltip)).collect();
+    widgets::segmented(ui, &labels::of_parameter(id), chosen, &segments)
 }
 
 /// A row with the kind of control that suits the parameter.
@@ -78,7 +90,7 @@ pub fn row(cx: &mut ViewContext, ui: &mut Ui, id: Id) {
     let width = ui.available_width();
     ui.allocate_ui_with_layout(vec2(width, theme::ROW_HEIGHT), Layout::right_to_left(Align::Center), |ui| {
         if id.param().kind == Kind::Switch {
-            switch(cx, ui, id);
+            switch(cx, ui, id, vec2(44.0, 0.0));
         } else {
             menu(cx, ui, id, 0.5 * width);
         }
@@ -103,7 +115,7 @@ pub fn section(cx: &mut ViewContext, ui: &mut Ui, heading: &str, rows: &[(Id, bo
 
 /// A bar for a number that is not a host parameter. Returns its new value, if it was changed.
 pub fn number(cx: &mut ViewContext, ui: &mut Ui, param: &Param, value: f32, default: f32) -> Option<f32> {
-    match (Dial { label: param.id, tooltip: param.help, param, value, default }).bar(ui) {
+    match (Dial { label: param.id, tooltip: param.help, param, value, default, knee: None }).bar(ui) {
         Ok(gesture) => gesture.value.filter(|&new| new != value),
         Err(error) => {
             cx.send(Command::Fail(error));

@@ -1,12 +1,13 @@
 //! The control for a number, drawn as a bar or a knob. Drag it to change it, hold Shift for fine
-//! steps, click the value to type one, and double-click to reset it.
+//! steps, click the value to type one, and double-click to reset it. A knob also follows the mouse wheel.
 
 use std::f32::consts::PI;
 
 use egui::text::{CCursor, CCursorRange};
 use egui::text_edit::TextEditState;
 use egui::{
-    Align2, CursorIcon, FontId, Id, Key, Rect, Response, RichText, Sense, Shape, Stroke, TextEdit, Ui, Vec2, pos2, vec2,
+    Align2, CursorIcon, Event, Id, Key, MouseWheelUnit, Rect, Response, RichText, Sense, Shape, Stroke, TextEdit, Ui,
+    Vec2, pos2, vec2,
 };
 
 use super::{theme, widgets};
@@ -18,7 +19,14 @@ use crate::preset::value::{Kind, Param};
 /// A drag of this many points covers the whole range.
 const TRAVEL: f32 = 260.0;
 const FINE_FACTOR: f32 = 0.1;
-const KNOB_HEIGHT: f32 = 110.0;
+/// One notch of the wheel turns a knob by this share of its travel. A touchpad scrolls this many points for a notch.
+const WHEEL_STEP: f32 = 0.02;
+const POINTS_PER_NOTCH: f32 = 20.0;
+/// All knobs have this size. The label is at the top, and the value at the bottom.
+pub const KNOB_SIZE: Vec2 = vec2(70.0, 84.0);
+pub const LABEL_HEIGHT: f32 = 18.0;
+const KNOB_RADIUS: f32 = 22.0;
+const ARC_WIDTH: f32 = 3.5;
 const VALUE_HEIGHT: f32 = 21.0;
 
 pub struct Dial<'a> {
@@ -27,19 +35,10 @@ pub struct Dial<'a> {
     pub param: &'a Param,
     pub value: f32,
     pub default: f32,
+    /// If this is set, the lower values get more of the travel: the position grows as `value / (value + knee)`. The
+    /// range must then start at 0.
+    pub knee: Option<f32>,
 }
-
-/// The size of a knob.
-#[derive(Clone, Copy)]
-pub struct KnobStyle {
-    width: f32,
-    radius: f32,
-    arc_width: f32,
-    label_size: f32,
-}
-
-pub const MAIN_KNOB: KnobStyle = KnobStyle { width: 116.0, radius: 36.0, arc_width: 6.0, label_size: 16.0 };
-pub const SMALL_KNOB: KnobStyle = KnobStyle { width: 66.0, radius: 20.0, arc_width: 3.0, label_size: 13.5 };
 
 /// The text in a dial's field while it is being typed, and the last frame in which it was shown.
 #[derive(Clone)]
@@ -56,13 +55,20 @@ impl Dial<'_> {
     /// The position of the value, from 0 to 1.
     fn position(&self) -> f32 {
         let (min, max) = self.param.kind.range();
-        ((self.value - min) / (max - min)).clamp(0.0, 1.0).powf(self.skew())
+        match self.knee {
+            Some(knee) => self.value / (self.value + knee) * (max + knee) / max,
+            None => ((self.value - min) / (max - min)).clamp(0.0, 1.0).powf(self.skew()),
+        }
     }
 
     fn value_at(&self, position: f32) -> f32 {
         let (min, max) = self.param.kind.range();
         let steps = if matches!(self.param.kind, Kind::Count { .. }) { 1.0 } else { 100.0 };
-        ((min + (max - min) * position.powf(1.0 / self.skew())) * steps).round() / steps
+        let value = match self.knee {
+            Some(knee) => knee * max * position / (max + knee - max * position),
+            None => min + (max - min) * position.powf(1.0 / self.skew()),
+        };
+        (value * steps).round() / steps
     }
 
     /// The positions between which the control is filled. A symmetric range is filled from its middle.
@@ -142,6 +148,22 @@ impl Dial<'_> {
         gesture
     }
 
+    /// The gesture for the turns of the wheel in this frame, if there were any.
+    fn wheel(&self, ui: &Ui) -> Option<Gesture> {
+        let notches = |event: &Event| match event {
+            Event::MouseWheel { unit, delta, modifiers, .. } => {
+                let speed = if modifiers.shift { FINE_FACTOR } else { 1.0 };
+                let scale = if *unit == MouseWheelUnit::Point { 1.0 / POINTS_PER_NOTCH } else { 1.0 };
+                // Some systems turn the wheel's movement sideways while Shift is held.
+                speed * scale * (delta.x + delta.y)
+            }
+            _ => 0.0,
+        };
+        let notches: f32 = ui.input(|input| input.events.iter().map(notches).sum());
+        let value = self.value_at((self.position() + WHEEL_STEP * notches).clamp(0.0, 1.0));
+        (notches != 0.0 && value != self.value).then(|| Gesture::once(value))
+    }
+
     fn allocate(&self, ui: &mut Ui, size: Vec2) -> (Rect, Response) {
         let (_, rect) = ui.allocate_space(size);
         (rect, ui.interact(rect, ui.scope_id().with((self.label, self.param.id)), Sense::click_and_drag()))
@@ -161,28 +183,30 @@ impl Dial<'_> {
         self.interact(ui, body, rect.with_min_x(rect.right() - value_width), Align2::RIGHT_CENTER)
     }
 
-    pub fn knob(&self, ui: &mut Ui, style: KnobStyle) -> Result<Gesture> {
-        let KnobStyle { width, radius, arc_width, label_size } = style;
-        let (rect, body) = self.allocate(ui, vec2(width, KNOB_HEIGHT));
-        let centre = pos2(rect.center().x, rect.center().y + 5.0);
+    pub fn knob(&self, ui: &mut Ui) -> Result<Gesture> {
+        let (rect, body) = self.allocate(ui, KNOB_SIZE);
+        let centre = pos2(rect.center().x, rect.top() + LABEL_HEIGHT + ARC_WIDTH + KNOB_RADIUS);
         let point = |position: f32, radius: f32| centre + radius * Vec2::angled(PI * (0.75 + 1.5 * position));
         let arc = |(from, to): (f32, f32), colour| {
-            let points = (0..=48).map(|step| point(from + (to - from) * step as f32 / 48.0, radius));
-            Shape::line(points.collect(), Stroke::new(arc_width, colour))
+            let points = (0..=48).map(|step| point(from + (to - from) * step as f32 / 48.0, KNOB_RADIUS));
+            Shape::line(points.collect(), Stroke::new(ARC_WIDTH, colour))
         };
-        let face_radius = radius - arc_width - 1.5;
+        let face_radius = KNOB_RADIUS - ARC_WIDTH - 1.5;
         let painter = ui.painter();
         painter.extend([arc((0.0, 1.0), theme::PLOT_BACKGROUND), arc(self.filled(), theme::ACCENT)]);
         painter.circle(centre, face_radius, face_colour(&body), Stroke::new(1.0, theme::HOVER));
         let pointer = [0.4, 0.92].map(|share| point(self.position(), share * face_radius));
-        painter.line_segment(pointer, Stroke::new(1.2 + 0.3 * arc_width, theme::TEXT));
-        let label_at = centre - vec2(0.0, radius + arc_width + 1.0);
-        painter.text(label_at, Align2::CENTER_BOTTOM, self.label, FontId::proportional(label_size), theme::TEXT);
-        // The arc is open at the bottom, so the value fits partly inside it.
-        let value_top = centre.y + face_radius + 1.0;
-        let value_rect = Rect::from_x_y_ranges(rect.x_range(), value_top..=value_top + VALUE_HEIGHT);
-        self.interact(ui, body, value_rect, Align2::CENTER_CENTER)
+        painter.line_segment(pointer, Stroke::new(2.2, theme::TEXT));
+        paint_label(ui, rect, self.label);
+        let turned = if body.contains_pointer() && !body.dragged() { self.wheel(ui) } else { None };
+        let gesture = self.interact(ui, body, rect.with_min_y(rect.bottom() - VALUE_HEIGHT), Align2::CENTER_CENTER)?;
+        Ok(turned.unwrap_or(gesture))
     }
+}
+
+/// Writes the name of a control at the top of `rect`, on the same baseline as the names of the knobs.
+pub fn paint_label(ui: &Ui, rect: Rect, label: &str) {
+    ui.painter().text(rect.center_top(), Align2::CENTER_TOP, label, theme::body(), theme::TEXT);
 }
 
 fn face_colour(body: &Response) -> egui::Color32 {

@@ -86,8 +86,11 @@ fn shape_of(tools: &Tools, plane: &Plane, points: Vec<Point>, modifiers: Modifie
         Tool::Rectangle => rectangle(plane, [first, *points.last()?], modifiers),
         Tool::Brush => {
             let [seconds, hz] = plane.point(plane.at(first) + vec2(0.5, -0.5) * tools.size);
-            let radius_hz = if logarithmic { 0.0 } else { hz - first[1] };
-            let radius_octaves = if logarithmic { (hz / first[1]).log2() } else { 0.0 };
+            // Together the two radii give the tip the same height on screen at every frequency.
+            let corner_hz = plane.view.axis.corner_hz;
+            let ratio = (hz + corner_hz) / (first[1] + corner_hz);
+            let radius_hz = if logarithmic { 0.5 * corner_hz * (ratio - 1.0 / ratio) } else { hz - first[1] };
+            let radius_octaves = if logarithmic { ratio.log2() } else { 0.0 };
             Some(Shape::Stroke { points, radius_s: seconds - first[0], radius_hz, radius_octaves })
         }
         Tool::Polygon => (points.len() >= 3).then_some(Shape::Polygon { points, logarithmic }),
@@ -158,7 +161,9 @@ impl Drawing {
             match tool {
                 Tool::Move | Tool::Rectangle => {
                     let modifiers = response.ctx.input(|input| input.modifiers);
-                    cx.send(hit::click_command(hit::selection_at(plane, cx.model, at), modifiers));
+                    let clicked = hit::selection_at(plane, cx.model, at);
+                    cx.send_if(clicked.is_none(), Command::Locate(plane.seconds(at.x)));
+                    cx.send(hit::click_command(clicked, modifiers));
                 }
                 Tool::Polygon | Tool::Harmonics | Tool::Brush => self.extend(plane, cx, at),
                 Tool::Wand => {}

@@ -13,7 +13,7 @@ use crate::editor::model::state::Model;
 const REACH: f32 = 4.0;
 
 /// The bounds with which an edit is drawn in a lane. It is `None` if the edit belongs to another
-/// channel, or to the timeline while the live input is shown.
+/// channel, or to the timeline while the monitored input is shown.
 fn shown_bounds(plane: &Plane, edit: Edit, bounds: Bounds) -> Option<Bounds> {
     if !edit.channels().intersects(plane.channels) {
         return None;

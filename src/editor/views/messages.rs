@@ -28,14 +28,14 @@ pub struct Messages {
     /// The information that is being shown, and since when.
     information: Option<(String, f64)>,
     has_dismissed_stuck_position: bool,
+    has_dismissed_storage_failure: bool,
     /// The number of inactive edits for which the message has been dismissed.
     dismissed_inactive: usize,
 }
 
 /// Returns the button that was clicked.
 fn banner(picture: Rect, text: &str, colour: Color32, buttons: &[BannerButton], ui: &Ui) -> Option<BannerButton> {
-    let mut letters = text.chars();
-    let text: String = letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect();
+    let text = widgets::as_sentence(text);
     let area = egui::Area::new(Id::unique(("message", &text)))
         .pivot(Align2::CENTER_TOP)
         .fixed_pos(picture.center_top() + vec2(0.0, 10.0))
@@ -79,6 +79,11 @@ impl Messages {
         } else if cx.status.readings.position_is_stuck && !self.has_dismissed_stuck_position {
             self.has_dismissed_stuck_position =
                 banner(picture, STUCK_POSITION, theme::WARNING, &[DISMISS], ui).is_some();
+        } else if let Some(cause) = &cx.status.readings.storage_failure
+            && !self.has_dismissed_storage_failure
+        {
+            let text = format!("{cause}. The picture shows less of the track, but the sound is not affected.");
+            self.has_dismissed_storage_failure = banner(picture, &text, theme::WARNING, &[DISMISS], ui).is_some();
         } else {
             self.show_inactive_edits(picture, cx, ui);
         }

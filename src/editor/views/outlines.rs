@@ -1,12 +1,10 @@
-//! Draws the outline of a shape on the picture.
+//! Draws the outline of a shape on the picture. The inside is left clear, so that a repair can be judged.
 
 use egui::{Mesh, Painter, Pos2, Rect, Stroke, StrokeKind, pos2};
 
 use super::plane::Plane;
 use crate::brush::shape::{Bounds, Point, Shape, Spans, along_edge};
 
-/// How much of an outline's colour fills its inside.
-const TINT: f32 = 0.13;
 const MAX_DRAWN_HARMONICS: usize = 80;
 /// An edge that is curved on the current axis is drawn as this many line segments, unless the polygon has very many
 /// corners.
@@ -52,13 +50,13 @@ fn drawable(plane: &Plane) -> Rect {
 fn draw_box(plane: &Plane, painter: &Painter, bounds: Bounds, stroke: Stroke) {
     let rect = plane.rect_of(bounds);
     if rect.intersects(drawable(plane)) {
-        painter.rect(rect.intersect(drawable(plane)), 0, stroke.color.gamma_multiply(TINT), stroke, StrokeKind::Middle);
+        painter.rect_stroke(rect.intersect(drawable(plane)), 0, stroke, StrokeKind::Middle);
     }
 }
 
-/// Edges are straight on the kind of axis that they were drawn on, and curved on the other.
+/// Edges are straight in linear or in logarithmic frequency, so most are curved on screen.
 fn draw_polygon(plane: &Plane, painter: &Painter, corners: &[Point], logarithmic: bool, stroke: Stroke) {
-    let is_curved = corners.len() < MAX_CURVED_CORNERS && logarithmic != plane.view.axis.logarithmic;
+    let is_curved = corners.len() < MAX_CURVED_CORNERS && (logarithmic || plane.view.axis.logarithmic);
     let steps = if is_curved { CURVED_EDGE_STEPS } else { 1 };
     let mut outline = Vec::new();
     for (from, to) in corners.iter().zip(corners.iter().cycle().skip(1)) {
@@ -97,9 +95,6 @@ fn draw_by_columns(plane: &Plane, painter: &Painter, shape: &Shape, stroke: Stro
         let edges: Vec<f32> =
             shape.slice(plane.seconds(x + 0.5), &mut spans).iter().flatten().map(|&hz| plane.y(hz.into())).collect();
         let column = |top: f32, bottom: f32| Rect::from_min_max(pos2(x, top), pos2(x + 1.0, bottom));
-        for span in edges.chunks(2) {
-            mesh.add_colored_rect(column(span[1], span[0]), stroke.color.gamma_multiply(TINT));
-        }
         // When the edges of this column and the previous one are sorted together, each pair encloses a range that is
         // inside the shape in only one of the two columns. Those ranges form the outline.
         previous_edges.extend(&edges);

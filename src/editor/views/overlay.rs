@@ -17,6 +17,11 @@ const MAX_DETAILED_MASKS: usize = 100;
 const MIN_DETAILED_WIDTH: f32 = 4.0;
 const MAX_DRAWN_MASKS: usize = 2000;
 
+/// A clip that belongs to a mask or a placement takes the place of the sound that this removes.
+pub fn clip_name(edit: Edit) -> &'static str {
+    if matches!(edit, Edit::Clip(clip) if clip.group.is_some()) { "Replacement" } else { "Clip" }
+}
+
 /// "Left" or "Right", if the set holds only one of the two.
 pub fn channel_name(channels: ChannelSet) -> Option<&'static str> {
     match (channels.intersects(LEFT), channels.intersects(RIGHT)) {
@@ -112,11 +117,8 @@ impl Overlay<'_> {
             if drawn < MAX_DETAILED_MASKS && rect.width() >= MIN_DETAILED_WIDTH {
                 self.mask(mask, rect, mask.always.then(|| bounds.middle_s()), stroke);
             } else {
-                self.painter.rect_filled(
-                    rect.expand(0.5).intersect(self.plane.rect),
-                    0,
-                    stroke.color.gamma_multiply(0.4),
-                );
+                let visible = rect.intersect(self.plane.rect);
+                self.painter.rect_stroke(visible, 0, stroke, StrokeKind::Outside);
             }
             if drawn < MAX_DETAILED_MASKS {
                 self.tag_if_lost(rect, edit);
@@ -130,7 +132,7 @@ impl Overlay<'_> {
 
     fn labelled_box(&mut self, rect: Rect, stroke: Stroke, label: &str) {
         let visible = rect.intersect(self.plane.rect.expand2(vec2(4.0, -2.0)));
-        self.painter.rect(visible, 3, stroke.color.gamma_multiply(0.06), stroke, StrokeKind::Middle);
+        self.painter.rect_stroke(visible, 3, stroke, StrokeKind::Middle);
         self.tag(visible, label, stroke.color);
     }
 
@@ -143,7 +145,7 @@ impl Overlay<'_> {
                     let object = &document.objects[placement.object];
                     (object.name.as_str(), if object.muted { theme::DIM } else { theme::OBJECT })
                 }
-                _ => ("Clip", theme::CLIP),
+                _ => (clip_name(edit), theme::CLIP),
             };
             self.labelled_box(rect, self.stroke(edit, colour), label);
             self.tag_channel(rect, edit.channels(), colour);

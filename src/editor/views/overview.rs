@@ -42,10 +42,7 @@ fn navigation(cx: &mut ViewContext, ui: &mut Ui) {
             view.zoom_time(factor, view.start_s + 0.5 * view.span_s);
         }
     }
-    if IconButton::new(icons::FIT, "Fit", "Shows all frequencies and everything that has been played.")
-        .show(ui)
-        .clicked()
-    {
+    if IconButton::new(icons::FIT, "Fit", "Shows all frequencies and all of the sound.").show(ui).clicked() {
         view.show_all_frequencies();
         let played_s = cx.status.readings.overview.range_s.clone();
         if !played_s.is_empty() {
@@ -56,7 +53,7 @@ fn navigation(cx: &mut ViewContext, ui: &mut Ui) {
     if follow.on(view.follow).show(ui).clicked() {
         view.follow = !view.follow;
     }
-    let tooltip = "Gives every octave the same height; when it is off, harmonics are evenly spaced.";
+    let tooltip = "Spaces the frequencies as the ear does; when it is off, harmonics are evenly spaced.";
     if widgets::toggle(ui, view.axis.logarithmic, "Log", tooltip) {
         view.axis.logarithmic = !view.axis.logarithmic;
         view.show_all_frequencies();
@@ -65,7 +62,7 @@ fn navigation(cx: &mut ViewContext, ui: &mut Ui) {
 
 fn waveform(rect: Rect, cx: &mut ViewContext, ui: &Ui) {
     let response = ui.interact(rect, egui::Id::unique("overview"), Sense::click_and_drag());
-    let response = response.on_hover_text_at_pointer("Click or drag to go to any part of what has been played.");
+    let response = response.on_hover_text_at_pointer("Click or drag to go to any part of the sound.");
     widgets::name(&response, egui::Role::ScrollBar, "Overview");
     let painter = ui.painter_at(rect);
     painter.rect_filled(rect, theme::ROUNDING, theme::PANEL);

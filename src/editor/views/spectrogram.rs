@@ -35,17 +35,28 @@ impl Spectrogram {
         let response = ui.interact(plane.rect, Id::unique(&name), Sense::click_and_drag());
         widgets::name(&response, egui::Role::Canvas, &name);
         // On macOS, the framework keeps a key from the host only while some widget has the focus.
-        if cx.model.workspace.dialog.is_none() && ui.memory(|memory| memory.focused().is_none()) {
+        if cx.model.workspace.dialog.is_none()
+            && !theme::has_dialog(ui)
+            && ui.memory(|memory| memory.focused().is_none())
+        {
             response.request_focus();
         }
         plane.navigate_time(&mut cx.viewport, &response, ui);
         plane.navigate_frequency(&mut cx.viewport, &response, ui);
         let painter = ui.painter_at(plane.rect);
         let mut tags = Tags::default();
-        self.draw_picture(plane, cx, &painter, &mut tags);
-        readout(plane, cx, response.hover_pos(), &painter, &mut tags);
-        overlay::show(plane, cx.model, &painter, &mut tags);
-        let is_moving = self.moving.show(plane, cx, &response, &painter);
+        if let Some(bar) = action_bar::last_rect(ui) {
+            tags.reserve(bar);
+        }
+        self.draw_picture(plane, cx, &painter);
+        let mut overlays = painter.clone();
+        if cx.viewport.hides_overlays {
+            overlays.set_invisible();
+        }
+        marks(plane, cx, &overlays, &mut tags);
+        readout(plane, cx, response.hover_pos(), &overlays, &mut tags);
+        overlay::show(plane, cx.model, &overlays, &mut tags);
+        let is_moving = self.moving.show(plane, cx, &response, &overlays);
         let mut is_drawing = false;
         if !is_moving {
             is_drawing = self.drawing.show(plane, cx, &response, &painter);
@@ -71,14 +82,14 @@ impl Spectrogram {
         texture
     }
 
-    fn draw_picture(&mut self, plane: &Plane, cx: &ViewContext, painter: &Painter, tags: &mut Tags) {
+    fn draw_picture(&mut self, plane: &Plane, cx: &ViewContext, painter: &Painter) {
         let [r, g, b] = colour::shade(0.0);
         painter.rect_filled(plane.rect, 0, Color32::from_rgb(r, g, b));
         let Some(picture) = cx.status.picture.as_deref() else { return };
         let style = picture.request.style;
         if style.on_timeline != plane.view.on_timeline || !picture.has_sound() {
             let is_unplayed = cx.status.readings.overview.range_s.is_empty();
-            let text = if is_unplayed { "Play the track to see it here." } else { "Nothing has been played here." };
+            let text = if is_unplayed { "Play the track to see it here." } else { "There is no sound here." };
             painter.text(
                 plane.rect.center(),
                 Align2::CENTER_CENTER,
@@ -103,12 +114,24 @@ impl Spectrogram {
         }
         let texture = self.texture_for(&lane.image, painter).id();
         painter.image(texture, place, Rect::from_min_max(Pos2::ZERO, pos2(1.0, 1.0)), Color32::WHITE);
-        if cx.shows_auto_resolution() {
-            window_strip(plane, picture, painter, tags);
-        }
-        for &seconds in &picture.clicks_s {
-            painter.vline(plane.x(seconds), plane.rect.top()..=plane.rect.top() + 7.0, Stroke::new(1.5, theme::ERROR));
-        }
+    }
+}
+
+/// Draws the window lengths, the repaired clicks, and the progress of a long result.
+fn marks(plane: &Plane, cx: &ViewContext, painter: &Painter, tags: &mut Tags) {
+    let Some(picture) = cx.status.picture.as_deref() else { return };
+    if picture.request.style.on_timeline != plane.view.on_timeline || !picture.has_sound() {
+        return;
+    }
+    if cx.shows_auto_resolution() {
+        window_strip(plane, picture, painter, tags);
+    }
+    for &seconds in &picture.clicks_s {
+        painter.vline(plane.x(seconds), plane.rect.top()..=plane.rect.top() + 7.0, Stroke::new(1.5, theme::ERROR));
+    }
+    if let Some(percent) = cx.status.readings.result_progress {
+        let text = format!("Drawing the result: {percent} %");
+        tags.add(painter, plane.rect.right_bottom() - vec2(4.0, 4.0), Align2::RIGHT_BOTTOM, &text, theme::TEXT);
     }
 }
 

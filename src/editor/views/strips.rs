@@ -11,7 +11,7 @@ use crate::editor::model::command::{Command, Tab};
 use crate::editor::model::tools::Tool;
 
 pub const TOOLS_WIDTH: f32 = 46.0;
-pub const TABS_WIDTH: f32 = 68.0;
+pub const TABS_WIDTH: f32 = 80.0;
 
 /// Each tool with its icon, its name and how it is used.
 pub const TOOLS: [(Tool, Icon, &str, &str); 6] = [
@@ -50,8 +50,14 @@ const JOININGS: [(Option<Operation>, Icon, &str, &str); 4] = [
     ),
 ];
 
-const TABS: [(Tab, Icon, &str, &str); 4] = [
-    (Tab::Noise, icons::SLIDERS, "Noise", "Shows all settings of the noise reduction."),
+const TABS: [(Tab, Icon, &str, &str); 5] = [
+    (Tab::Noise, icons::SLIDERS, "Noise", "Shows more settings of the noise reduction."),
+    (
+        Tab::WaveThresh,
+        icons::WAVELET,
+        "WaveThresh",
+        "Shows the Fourier and wavelet analyses, and the expander's curves.",
+    ),
     (Tab::Edits, icons::LIST, "Edits", "Lists what has been healed, erased and pasted."),
     (Tab::Objects, icons::BELL, "Objects", "Lists the known sounds that are removed wherever they occur."),
     (Tab::History, icons::CLOCK, "History", "Lists the steps that can be undone."),
@@ -80,23 +86,23 @@ pub fn tabs(cx: &mut ViewContext, ui: &mut Ui) {
     let workspace = &cx.model.workspace;
     ui.spacing_mut().item_spacing.y = 2.0;
     let is_shown = workspace.shows_threshold_editor;
-    let tooltip = "Opens the curve that sets the threshold for each frequency.";
-    if tab_button(ui, icons::CURVE, "Threshold", "Threshold editor", tooltip, is_shown) {
+    let tooltip = "Opens a wide spectrum, in which you can set the threshold for each frequency.";
+    if tab_button(ui, icons::CURVE, "Spectrum", tooltip, is_shown) {
         cx.send(Command::ShowThresholdEditor(!is_shown));
     }
     ui.add(egui::Separator::default().spacing(8.0));
     for (tab, icon, label, tooltip) in TABS {
         let is_open = workspace.tab == Some(tab);
-        if tab_button(ui, icon, label, label, tooltip, is_open) {
+        if tab_button(ui, icon, label, tooltip, is_open) {
             cx.send(Command::ShowTab(if is_open { None } else { Some(tab) }));
         }
     }
 }
 
-/// An icon with its label under it. Screen readers get `name`. Returns whether it was clicked.
-fn tab_button(ui: &mut Ui, icon: Icon, label: &str, name: &str, tooltip: &str, is_on: bool) -> bool {
+/// An icon with its label under it. Returns whether it was clicked.
+fn tab_button(ui: &mut Ui, icon: Icon, label: &str, tooltip: &str, is_on: bool) -> bool {
     let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), 50.0), Sense::click());
-    widgets::name(&response, egui::Role::Tab, name);
+    widgets::name(&response, egui::Role::Tab, label);
     let colour = widgets::paint_flat_button(ui, &response, is_on);
     icons::paint(ui.painter(), icon, rect.center() - vec2(0.0, 8.0), 22.0, colour);
     ui.painter().text(rect.center_bottom() - vec2(0.0, 4.0), Align2::CENTER_BOTTOM, label, theme::small(), colour);

@@ -17,6 +17,9 @@ pub const CLIP: Color32 = Color32::from_rgb(128, 184, 255);
 pub const OBJECT: Color32 = Color32::from_rgb(178, 236, 120);
 pub const HUM: Color32 = Color32::from_rgb(190, 160, 255);
 pub const FLOOR: Color32 = Color32::from_rgb(226, 122, 160);
+pub const SINUSOIDS: Color32 = Color32::from_rgb(255, 176, 82);
+pub const RESIDUAL: Color32 = Color32::from_rgb(96, 170, 250);
+pub const RESIDUAL_FILL: Color32 = Color32::from_rgb(38, 78, 128);
 pub const REDUCTION: Color32 = Color32::from_rgb(255, 122, 104);
 pub const INPUT: Color32 = Color32::from_rgb(84, 90, 110);
 pub const WARNING: Color32 = THRESHOLD;
@@ -90,4 +93,9 @@ pub fn dialog<T>(ui: &Ui, title: &str, contents: impl FnOnce(&mut Ui) -> T) -> (
     });
     let is_closed = modal.should_close();
     (modal.inner, is_closed)
+}
+
+/// Whether a dialog was open in the last frame.
+pub fn has_dialog(ui: &Ui) -> bool {
+    ui.memory(|memory| memory.top_modal_layer().is_some())
 }

@@ -7,13 +7,13 @@ use egui::{
 };
 
 use super::context::ViewContext;
-use super::side_plot::area;
+use super::side_plot::{area, result_layers, thresholds};
 use super::tags::Tags;
 use super::widgets::{self, IconButton};
 use super::{axes, icons, theme};
 use crate::editor::model::command::Command;
 use crate::editor::readings::{SILENCE_DB, Spectrum, SpectrumPoint};
-use crate::expander::Reference;
+use crate::expander::{Curve, Reference};
 use crate::picture::axis::FrequencyAxis;
 use crate::transform::gain_curve::{GainCurve, MAX_DB};
 
@@ -89,7 +89,7 @@ impl ThresholdEditor {
         let axis = FrequencyAxis::full_range(cx.viewport.rate, true);
         let plot = Plot { rect: lower.with_min_y(lower.top() + 6.0), axis, offset_db: cx.model.settings.threshold };
         let response = ui.interact(plot.rect.expand(4.0), Id::unique("threshold curve"), Sense::click_and_drag());
-        widgets::name(&response, egui::Role::Canvas, "Threshold curve");
+        widgets::name(&response, egui::Role::Canvas, "Threshold plot");
 
         let saved = &cx.model.document().threshold_curve;
         let mut curve = saved.clone();
@@ -103,11 +103,13 @@ impl ThresholdEditor {
         let mut tags = Tags::default();
         draw_grid(&plot, strip, &painter);
         if let Some(spectrum) = &cx.status.readings.spectrum {
-            draw_spectra(&plot, spectrum, &painter);
+            draw_spectra(&plot, spectrum, cx, &painter);
             draw_reduction(&plot, strip, spectrum, cx.model.settings.reduction, &painter);
         }
         draw_floor(&plot, &painter);
-        draw_curve(&plot, &curve, &painter);
+        for (offset_db, colour) in thresholds(cx) {
+            draw_curve(&Plot { offset_db, ..plot }, &curve, colour, &painter);
+        }
         self.draw_handles(&plot, &curve, &response, ui, &mut tags);
         draw_key(&plot, strip, cx, &painter, &mut tags);
     }
@@ -193,20 +195,23 @@ fn header(rect: Rect, cx: &mut ViewContext, ui: &mut Ui) {
     ui.painter().rect_filled(rect, 0, theme::PANEL);
     let builder = UiBuilder::new().max_rect(rect.shrink2(vec2(10.0, 0.0))).layout(Layout::right_to_left(Align::Center));
     let ui = &mut ui.new_child(builder);
-    let close = IconButton::new(icons::CLOSE, "Close", "Closes the threshold editor.").show(ui);
+    let close = IconButton::new(icons::CLOSE, "Close", "Closes the wide spectrum.").show(ui);
     cx.send_if(close.clicked(), Command::ShowThresholdEditor(false));
     let has_points = !cx.model.document().threshold_curve.is_empty();
     let reset = widgets::button(ui, has_points, "Reset", "Removes all points from the curve.");
     cx.send_if(reset, Command::SetCurve(GainCurve::default()));
     ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-        ui.label("Threshold");
-        let (hint, colour) = if cx.model.settings.expander {
-            (
-                "Drag the line up to remove more there, or down to remove less. Double-click a point to delete it.",
-                theme::DIM,
-            )
+        ui.label("Threshold curve");
+        let settings = &cx.model.settings;
+        let is_reversed = matches!(settings.curve, Curve::ReverseSoft | Curve::ReverseHard);
+        let [more, less] = if is_reversed { ["down", "up"] } else { ["up", "down"] };
+        let (hint, colour) = if settings.expander {
+            let hint = format!(
+                "Drag the line {more} to remove more, or {less} to remove less. Double-click a point to delete it."
+            );
+            (hint, theme::DIM)
         } else {
-            ("Noise reduction is off, so this curve has no effect.", theme::WARNING)
+            ("Noise reduction is off, so this curve has no effect.".into(), theme::WARNING)
         };
         ui.add(egui::Label::new(RichText::new(hint).size(11.5).color(colour)).wrap());
     });
@@ -231,12 +236,17 @@ fn trace(plot: &Plot, spectrum: &Spectrum, y: impl Fn(SpectrumPoint) -> f32) -> 
     spectrum.with_frequencies().map(|(hz, point)| pos2(plot.x(hz), y(point))).collect()
 }
 
-fn draw_spectra(plot: &Plot, spectrum: &Spectrum, painter: &Painter) {
+fn draw_spectra(plot: &Plot, spectrum: &Spectrum, cx: &ViewContext, painter: &Painter) {
     let base = |at: Pos2| pos2(at.x, plot.rect.bottom());
     let input = trace(plot, spectrum, |point| plot.y(point.input_db - point.floor_db));
-    let result = trace(plot, spectrum, |point| plot.y(point.result_db - point.floor_db));
     painter.add(area(&input, base, theme::CONTROL));
-    painter.add(area(&result, base, theme::ACCENT_FILL));
+    for (part, colour) in result_layers(cx) {
+        let layer = trace(plot, spectrum, |point| plot.y(point.layer_db(part) - point.floor_db));
+        painter.add(area(&layer, base, colour));
+    }
+    for band in spectrum.bands.iter().skip(1) {
+        painter.vline(plot.x(band.range_hz.end.into()), plot.rect.y_range(), Stroke::new(1.0, theme::INPUT));
+    }
 }
 
 /// Draws how far the result is under the input at each frequency, hanging from the top of the strip.
@@ -261,11 +271,11 @@ fn draw_floor(plot: &Plot, painter: &Painter) {
     painter.extend(Shape::dashed_line(&line, Stroke::new(1.0, theme::FLOOR), 5.0, 4.0));
 }
 
-fn draw_curve(plot: &Plot, curve: &GainCurve, painter: &Painter) {
+fn draw_curve(plot: &Plot, curve: &GainCurve, colour: Color32, painter: &Painter) {
     let xs = (plot.rect.left() as i32..=plot.rect.right() as i32).step_by(2).map(|x| x as f32);
     let line: Vec<Pos2> = xs.map(|x| pos2(x, plot.y(plot.offset_db + curve.db_at(plot.hz(x))))).collect();
-    painter.add(area(&line, |at| pos2(at.x, plot.y(0.0)), theme::THRESHOLD.gamma_multiply(0.12)));
-    painter.add(Shape::line(line, Stroke::new(2.2, theme::THRESHOLD)));
+    painter.add(area(&line, |at| pos2(at.x, plot.y(0.0)), colour.gamma_multiply(0.12)));
+    painter.add(Shape::line(line, Stroke::new(2.2, colour)));
 }
 
 fn draw_key(plot: &Plot, strip: Rect, cx: &ViewContext, painter: &Painter, tags: &mut Tags) {
@@ -275,5 +285,8 @@ fn draw_key(plot: &Plot, strip: Rect, cx: &ViewContext, painter: &Painter, tags:
     tags.add(painter, strip.left_top() + inset, Align2::LEFT_TOP, "Gain reduction", theme::REDUCTION);
     tags.add(painter, pos2(plot.rect.left(), plot.y(-2.0)) + inset, Align2::LEFT_TOP, floor, theme::FLOOR);
     tags.add(painter, plot.rect.right_top(), Align2::RIGHT_TOP, "Input", theme::DIM);
-    tags.add(painter, plot.rect.right_top() - vec2(44.0, 0.0), Align2::RIGHT_TOP, "Result", theme::ACCENT);
+    let parts = [("Sinusoids", theme::SINUSOIDS), ("Residual", theme::RESIDUAL)];
+    for &(name, colour) in if cx.shows_parts() { &parts[..] } else { &[("Result", theme::ACCENT)] } {
+        tags.add(painter, plot.rect.right_top(), Align2::RIGHT_TOP, name, colour);
+    }
 }

@@ -20,6 +20,7 @@ pub fn interact(plane: &Plane, cx: &mut ViewContext, response: &Response, toolti
     let Some(at) = response.interact_pointer_pos() else { return false };
     if response.clicked() {
         cx.send(Command::PlaceCursor(Cursor { seconds: plane.seconds(at.x), channels: plane.channels }));
+        cx.send(Command::Locate(plane.seconds(at.x)));
         cx.send(Command::Select(None));
     }
     let is_dragging = response.dragged_by(PointerButton::Primary);

@@ -9,6 +9,7 @@ use crate::choice::Choice;
 use crate::editor::labels;
 use crate::editor::model::command::{Command, Dialog, Purpose};
 use crate::editor::model::presets::{Entry, entries};
+use crate::editor::model::signal::Signal;
 use crate::editor::model::undo::describe_undo;
 use crate::editor::size::{DEFAULT_SIZE, SCALES};
 use crate::engine::budget::Budget;
@@ -17,15 +18,22 @@ use crate::preset::factory::FACTORY_PRESETS;
 use crate::preset::params::{Id, Latency, Listen, title};
 
 const GROUP_GAP: f32 = 14.0;
-/// The width of everything in the bar except the preset menu.
-const FIXED_WIDTH: f32 = 900.0;
+/// The width of everything in the bar except the preset menu and the product's name, and the width of that name.
+const FIXED_WIDTH: f32 = 910.0;
+const NAME_WIDTH: f32 = 116.0;
+const PRESET_WIDTH: std::ops::RangeInclusive<f32> = 120.0..=220.0;
 
 pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
-    let preset_width = (ui.available_width() - FIXED_WIDTH).clamp(120.0, 220.0);
+    let spare = ui.available_width() - FIXED_WIDTH;
+    let shows_name = spare - NAME_WIDTH >= *PRESET_WIDTH.start();
+    let preset_width =
+        (spare - if shows_name { NAME_WIDTH } else { 0.0 }).clamp(*PRESET_WIDTH.start(), *PRESET_WIDTH.end());
     ui.horizontal_centered(|ui| {
         ui.spacing_mut().item_spacing.x = 2.0;
-        ui.label(RichText::new("hushbrush").size(21.0).color(theme::ACCENT));
-        ui.add_space(GROUP_GAP);
+        if shows_name {
+            ui.label(RichText::new("hushbrush").size(21.0).color(theme::ACCENT));
+            ui.add_space(GROUP_GAP);
+        }
         presets(cx, ui, preset_width);
         ui.add_space(GROUP_GAP);
         ab_switch(cx, ui);
@@ -36,11 +44,8 @@ pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
             sizes(cx, ui);
             bypass(cx, ui);
             latency(cx, ui);
-            ui.add_space(GROUP_GAP);
+            ui.add_space(6.0);
             listen(cx, ui);
-            if cx.status.is_busy && ui.available_width() > theme::ROW_HEIGHT {
-                ui.add(egui::Spinner::new().color(theme::DIM));
-            }
         });
     });
 }
@@ -113,24 +118,31 @@ fn undo_and_redo(cx: &mut ViewContext, ui: &mut Ui) {
     }
 }
 
-/// The Listen control. Input is an option of the editor and not a value of the parameter, so it is never saved and
-/// never affects a bounce.
+/// The name and the tooltip of each signal that can be heard and shown.
+pub fn signals() -> Vec<(Signal, String, &'static str)> {
+    let outputs = Listen::ALL.iter().zip(labels::choices(Id::Listen));
+    let input = (
+        Signal::Input,
+        "Input".into(),
+        "Input plays the sound as it comes in. It never affects a bounce or an export.",
+    );
+    [input]
+        .into_iter()
+        .chain(outputs.map(|(&listen, choice)| (Signal::Output(listen), choice.name, choice.tooltip)))
+        .collect()
+}
+
+/// The Listen control. Input is an option of the editor and not a value of the parameter, so it is never saved.
 fn listen(cx: &mut ViewContext, ui: &mut Ui) {
-    let choices = labels::choices(Id::Listen);
-    let mut segments = vec![(None, "Input", "Plays the sound as it comes in, for as long as this window is open.")];
-    for (&listen, choice) in Listen::ALL.iter().zip(&choices) {
-        // The other two values, Sinusoids and Residual, are chosen under "Tones and transients" in the Noise panel.
-        if matches!(listen, Listen::Result | Listen::Removed) {
-            segments.push((Some(listen), choice.name.as_str(), choice.tooltip));
-        }
-    }
-    let current = if cx.model.listening.to_input { None } else { Some(cx.model.settings.listen) };
-    if let Some(clicked) = widgets::labelled_segments(ui, "Listen", Some(current), &segments) {
-        cx.send(Command::ListenToInput(clicked.is_none()));
-        if let Some(listen) = clicked {
+    let signals = signals();
+    let segments: Vec<_> = signals.iter().map(|(signal, name, tooltip)| (*signal, name.as_str(), *tooltip)).collect();
+    if let Some(clicked) = widgets::segmented(ui, "Listen", Some(cx.model.heard_signal()), &segments) {
+        cx.send(Command::ListenToInput(clicked == Signal::Input));
+        if let Signal::Output(listen) = clicked {
             controls::set(cx, Id::Listen, listen.index() as f32);
         }
     }
+    ui.colored_label(theme::DIM, "Listen");
 }
 
 fn bypass(cx: &mut ViewContext, ui: &mut Ui) {
@@ -151,7 +163,11 @@ fn latency(cx: &mut ViewContext, ui: &mut Ui) {
     let chosen = cx.model.settings.latency;
     let running_ms = cx.status.readings.latency_ms;
     let is_waiting = running_ms > 0.0 && (running_ms - ms_of(chosen)).abs() > 1.0;
-    let text = RichText::new(label(chosen)).color(if is_waiting { theme::WARNING } else { theme::TEXT });
+    let text = RichText::new(format!("Latency {:.0} ms", ms_of(chosen))).color(if is_waiting {
+        theme::WARNING
+    } else {
+        theme::TEXT
+    });
     let menu = ComboBox::from_id_salt(Id::Latency).width(122.0).selected_text(text).show_ui(ui, |ui| {
         for (&latency, choice) in Latency::ALL.iter().zip(labels::choices(Id::Latency)) {
             if ui.selectable_label(latency == chosen, label(latency)).on_hover_text(choice.tooltip).clicked() {
@@ -166,7 +182,6 @@ fn latency(cx: &mut ViewContext, ui: &mut Ui) {
     } else {
         menu.response.on_hover_text(labels::tooltip(Id::Latency));
     }
-    ui.colored_label(theme::DIM, "Latency");
 }
 
 fn sizes(cx: &mut ViewContext, ui: &mut Ui) {

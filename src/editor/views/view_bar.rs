@@ -1,14 +1,14 @@
 //! The bar above the picture: the options of the current tool, and what the picture shows.
 
-use egui::{Align, Layout, RichText, Ui, vec2};
+use egui::{Align, ComboBox, Layout, RichText, Ui, vec2};
 
 use super::context::ViewContext;
 use super::controls::{self, field};
 use super::strips::TOOLS;
-use super::theme;
-use super::widgets::{self, Segment};
+use super::top_bar::signals;
+use super::widgets::{self, IconButton, Segment};
+use super::{icons, theme};
 use crate::brush::shape::MAX_HARMONICS;
-use crate::editor::model::input_history::Signal;
 use crate::editor::model::tools::{Effect, Tool, Tools};
 use crate::editor::model::viewport::ChannelView;
 use crate::picture::axis::{duration_label, time_label};
@@ -36,12 +36,6 @@ pub const EFFECTS: [Segment<Effect>; 3] = [
     ),
 ];
 
-const SIGNALS: [Segment<Signal>; 3] = [
-    (Signal::Input, "Input", "Shows the sound as it came in."),
-    (Signal::Result, "Result", "Shows the sound with the current settings and edits."),
-    (Signal::Removed, "Removed", "Shows only what was taken out."),
-];
-
 const CHANNEL_VIEWS: [Segment<ChannelView>; 4] = [
     (ChannelView::Together, "L+R", "Shows both channels in one picture, and new edits apply to both."),
     (ChannelView::Left, "L", "Shows the left channel, and new edits apply only to it."),
@@ -51,7 +45,7 @@ const CHANNEL_VIEWS: [Segment<ChannelView>; 4] = [
 
 const RECORDINGS: [Segment<bool>; 2] = [
     (true, "Timeline", "Shows what the host has played."),
-    (false, "Live", "Shows what has come in while the host was stopped."),
+    (false, "Monitor", "Shows what has come in while the host was stopped."),
 ];
 
 pub fn show(cx: &mut ViewContext, ui: &mut Ui) {
@@ -68,17 +62,43 @@ fn view_options(cx: &mut ViewContext, ui: &mut Ui) {
     {
         view.channel_view = channel_view;
     }
-    let playheads_s = cx.model.workspace.playheads_s;
-    if let [Some(live_s), Some(timeline_s)] = playheads_s
+    if let [Some(_), Some(_)] = cx.model.workspace.playheads_s
         && let Some(on_timeline) = widgets::segmented(ui, "Show", Some(view.on_timeline), &RECORDINGS)
     {
-        view.on_timeline = on_timeline;
+        view.show_time_axis(on_timeline);
         view.follow = false;
-        view.follow_playhead(if on_timeline { timeline_s } else { live_s });
+        if let (false, [Some(playhead_s), _]) = (on_timeline, cx.model.workspace.playheads_s) {
+            view.follow_playhead(playhead_s);
+        }
     }
-    if let Some(signal) = widgets::labelled_segments(ui, "View", Some(view.signal), &SIGNALS) {
-        view.signal = signal;
+    let overlays =
+        IconButton::new(icons::EYE, "Overlays", "Shows or hides all outlines and labels on the picture (O).");
+    if overlays.on(!view.hides_overlays).show(ui).clicked() {
+        view.hides_overlays = !view.hides_overlays;
     }
+    shown_signal(cx, ui);
+    if cx.status.is_busy {
+        ui.add(egui::Spinner::new().color(theme::ACCENT)).on_hover_text("Your last action is being calculated.");
+    }
+}
+
+/// The picture shows what is heard. When the user unlinks the two, a menu chooses what it shows.
+fn shown_signal(cx: &mut ViewContext, ui: &mut Ui) {
+    let unlinked = &mut cx.viewport.unlinked_signal;
+    let tooltip = "Makes the picture show what you hear. Turn it off to see one signal while you listen to another.";
+    if IconButton::new(icons::LINK, "Link picture to Listen", tooltip).on(unlinked.is_none()).show(ui).clicked() {
+        *unlinked = if unlinked.is_none() { Some(cx.model.heard_signal()) } else { None };
+    }
+    let Some(shown) = unlinked else { return };
+    let signals = signals();
+    let name = signals.iter().find(|(signal, ..)| signal == shown).map_or("", |(_, name, _)| name);
+    let menu = ComboBox::from_id_salt("shown").width(96.0).selected_text(name).show_ui(ui, |ui| {
+        for (signal, name, _) in &signals {
+            ui.selectable_value(shown, *signal, name);
+        }
+    });
+    widgets::name(&menu.response, egui::Role::ComboBox, "Picture");
+    menu.response.on_hover_text("Chooses what the picture shows.");
 }
 
 fn tool_options(cx: &mut ViewContext, ui: &mut Ui) {

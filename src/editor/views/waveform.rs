@@ -47,7 +47,10 @@ pub fn show(plane: &Plane, cx: &mut ViewContext, ui: &Ui) -> bool {
             }
         }
         let label = format!("{} dBFS", scale_db + 0.0);
-        painter.text(plane.rect.left_top() + vec2(4.0, 1.0), Align2::LEFT_TOP, label, theme::small(), theme::DIM);
+        let text = painter.layout_no_wrap(label, theme::small(), theme::DIM);
+        let rect = Align2::LEFT_TOP.anchor_size(plane.rect.left_top() + vec2(4.0, 1.0), text.size());
+        painter.rect_filled(rect.expand2(vec2(2.0, 0.0)), 2, theme::PLOT_BACKGROUND.gamma_multiply(0.85));
+        painter.galley(rect.min, text, theme::DIM);
     }
     overlay::playhead_and_cursor(plane, cx, &painter);
     is_selecting

@@ -9,8 +9,25 @@ const ICON_SIZE: f32 = 18.0;
 const SEGMENT_PADDING: f32 = 9.0;
 
 pub fn heading(ui: &mut Ui, text: &str) {
+    coloured_heading(ui, text, theme::DIM);
+}
+
+pub fn coloured_heading(ui: &mut Ui, text: &str, colour: Color32) {
     ui.add_space(6.0);
-    ui.label(RichText::new(text.to_uppercase()).font(theme::small()).color(theme::DIM).extra_letter_spacing(1.0));
+    ui.label(RichText::new(text.to_uppercase()).font(theme::small()).color(colour).extra_letter_spacing(1.0));
+}
+
+/// Gives a message a capital and a full stop. A message that begins with the name of a file keeps its spelling.
+pub fn as_sentence(text: &str) -> String {
+    let first_word = text.split(' ').next().unwrap_or_default();
+    let mut sentence = text.to_owned();
+    if first_word.chars().all(|letter| letter.is_ascii_alphabetic()) && !first_word.is_empty() {
+        sentence[..1].make_ascii_uppercase();
+    }
+    if !sentence.ends_with(['.', '?']) {
+        sentence.push('.');
+    }
+    sentence
 }
 
 /// A small text that wraps.
@@ -120,24 +137,6 @@ pub fn segmented<T: Copy + PartialEq>(
         if response.on_hover_text(tooltip).clicked() {
             clicked = Some(value);
         }
-    }
-    clicked
-}
-
-/// A segmented control with the group's name written in front of it.
-pub fn labelled_segments<T: Copy + PartialEq>(
-    ui: &mut Ui,
-    group: &str,
-    chosen: Option<T>,
-    segments: &[Segment<T>],
-) -> Option<T> {
-    let is_reversed = ui.layout().prefer_right_to_left();
-    if !is_reversed {
-        ui.colored_label(theme::DIM, group);
-    }
-    let clicked = segmented(ui, group, chosen, segments);
-    if is_reversed {
-        ui.colored_label(theme::DIM, group);
     }
     clicked
 }

@@ -30,7 +30,7 @@ fn bleed(source: &[f32], room: u64, delay_ms: f32) -> Vec<f32> {
 }
 
 /// Processes a mono track, and removes the latency.
-fn run(engine: &mut Engine, track: &[f32], sidechain: &[&[f32]], block: usize) -> Vec<f32> {
+pub(super) fn run(engine: &mut Engine, track: &[f32], sidechain: &[&[f32]], block: usize) -> Vec<f32> {
     let mut sound = [track, &vec![0.0; engine.latency_samples()]].concat();
     for (index, samples) in sound.chunks_mut(block).enumerate() {
         let start = index * block;
@@ -52,21 +52,26 @@ fn settled_sdr(wanted: &[f32], output: &[f32]) -> f32 {
 
 #[test]
 fn bleed_is_removed_while_both_talk_at_every_delay_rate_latency_and_sidechain_level() {
-    for (seed, (rate, delay_ms, latency, gain)) in (1..).zip([
+    for (rate, delay_ms, latency, gain) in [
         (48_000, 0.0, "studio", 1.0),
         (44_100, 4.0, "live", 0.01),
         (16_000, 60.0, "fine", 10.0),
         (96_000, 250.0, "studio", 1.0),
-    ]) {
-        let [mut own, other] = [seed, seed + 10].map(|seed| voice_at(seed, rate as f32));
-        // The other person speaks first.
-        own[..2 * rate as usize].fill(0.0);
-        let track = mix(&own, &bleed_at(&other, seed, delay_ms, rate as f32), 1.0);
-        let sidechain: Vec<f32> = other.iter().map(|sample| gain * sample).collect();
-        let mut engine =
-            Engine::new(rate, 1, &preset(&format!("{ON} latency={latency}"), Document::default())).unwrap();
-        let gained = settled_sdr(&own, &run(&mut engine, &track, &[&sidechain], 4096)) - settled_sdr(&own, &track);
-        assert!(gained > 12.0, "{delay_ms} ms at {rate} Hz: {gained} dB");
+    ] {
+        let gained_db = |seed: u64| {
+            let [mut own, other] = [seed, seed + 10].map(|seed| voice_at(seed, rate as f32));
+            // The other person speaks first.
+            own[..2 * rate as usize].fill(0.0);
+            let track = mix(&own, &bleed_at(&other, seed, delay_ms, rate as f32), 1.0);
+            let sidechain: Vec<f32> = other.iter().map(|sample| gain * sample).collect();
+            let mut engine =
+                Engine::new(rate, 1, &preset(&format!("{ON} latency={latency}"), Document::default())).unwrap();
+            settled_sdr(&own, &run(&mut engine, &track, &[&sidechain], 4096)) - settled_sdr(&own, &track)
+        };
+        // A voice with few partials teaches the filter few frequencies in 2 s, so the pairs differ by up to 15 dB.
+        let gains_db = [1, 2, 3, 4].map(gained_db);
+        let mean_db = gains_db.iter().sum::<f32>() / gains_db.len() as f32;
+        assert!(mean_db > 12.0 && gains_db.iter().all(|&db| db > 5.0), "{delay_ms} ms at {rate} Hz: {gains_db:?} dB");
     }
 }
 

@@ -118,3 +118,17 @@ fn switching_does_not_allocate_and_the_block_size_and_a_reset_change_no_sample()
         assert!(bounce_in_blocks(&mut engine, &damaged, 37) == bounce_at(RATE, &preset, &damaged), "{latency}");
     }
 }
+
+#[test]
+fn an_erased_passage_is_silent_although_its_peaks_are_being_rebuilt() {
+    let damaged = clipped_evenly(&voice(7, RATE));
+    for latency in ["live", "studio", "fine"] {
+        for resolution_hz in [12, 25, 200] {
+            let shape = r#"{"type": "rectangle", "start_s": 0.3, "end_s": 1.3}"#;
+            let document = with_masks(&format!(r#"[{{"shape": {shape}, "resolution_hz": {resolution_hz}}}]"#));
+            let output = bounce_at(RATE, &preset(&format!("{ON} declick=50 latency={latency}"), document), &damaged);
+            let lost_db = loss_db(&damaged, &output, span(0.5, 1.1));
+            assert!(lost_db > 60.0, "{latency}, {resolution_hz} Hz: {lost_db} dB");
+        }
+    }
+}

@@ -24,6 +24,9 @@ struct Stage {
     params: &'static str,
     document: Document,
     sound: Vec<f32>,
+    /// The level at which the whole input is clipped.
+    ceiling: f32,
+    sidechain: Vec<f32>,
 }
 
 fn starting_at(seconds: f32, sound: &[f32]) -> Vec<f32> {
@@ -38,7 +41,14 @@ fn mask(start_s: f32, length_s: f32, band: &str, fields: &str) -> Document {
 
 /// The stages in the order of the chain.
 fn stages(random: &mut Random) -> Vec<Stage> {
-    let stage = |name, params, document, sound| Stage { name, params, document, sound };
+    let stage = |name, params, document, sound| Stage {
+        name,
+        params,
+        document,
+        sound,
+        ceiling: f32::INFINITY,
+        sidechain: Vec::new(),
+    };
     let mut clicks = vec![0.0; span(0.0, SECONDS).end];
     for at in span(BUSY_S.start + random.range(0.0, 0.1), BUSY_S.end).step_by(5003) {
         clicks[at..at + 3].copy_from_slice(&[0.2, -0.15, 0.1]);
@@ -52,7 +62,12 @@ fn stages(random: &mut Random) -> Vec<Stage> {
     };
     let in_room = at_level(super::dereverb::in_room(1, 0.7).1, -40.0);
     let pasted = Sound::new(&[hiss(0.5, -50.0)], RATE).unwrap();
+    let shout = at_level(synth::voice(random, span(0.0, SECONDS).end, HZ), -26.0);
+    let other_microphone = at_level(synth::white(random, span(0.0, SECONDS).end), -25.0);
+    let bleed = at_level(starting_at(0.01, &other_microphone), -38.0);
     vec![
+        Stage { ceiling: 0.5 * peak(&shout), ..stage("de-clip", "declip=on", Document::default(), shout) },
+        Stage { sidechain: other_microphone, ..stage("de-bleed", "debleed=on", Document::default(), bleed) },
         // The canceller runs only with the expander, which this threshold keeps from acting.
         stage(
             "hum",
@@ -94,7 +109,8 @@ fn run(common: &str, stages: &[&Stage], input: &[f32]) -> Vec<f32> {
         preset.document.objects.extend(stage.document.objects.iter().cloned());
         preset.document.clips.extend(stage.document.clips.iter().cloned());
     }
-    bounce_at(RATE, &preset, input)
+    let sidechain = stages.iter().map(|stage| &stage.sidechain[..]).find(|sidechain| !sidechain.is_empty());
+    super::debleed::run(&mut Engine::new(RATE, 1, &preset).unwrap(), input, sidechain.as_slice(), 4096)
 }
 
 #[test]
@@ -106,7 +122,10 @@ fn one_pass_with_two_stages_gives_nearly_the_result_of_two_passes() {
         let background = at_level(synth::hiss(&mut random, span(0.0, SECONDS).end, HZ), BACKGROUND_DB);
         for (index, first) in stages.iter().enumerate() {
             for second in &stages[index + 1..] {
-                let input = mix(&mix(&background, &first.sound, 1.0), &second.sound, 1.0);
+                let mut input = mix(&mix(&background, &first.sound, 1.0), &second.sound, 1.0);
+                for sample in &mut input {
+                    *sample = sample.clamp(-first.ceiling, first.ceiling);
+                }
                 let one_pass = run(common, &[first, second], &input);
                 let two_passes = run(common, &[second], &run(common, &[first], &input));
                 let busy = span(BUSY_S.start, BUSY_S.end);
@@ -114,7 +133,9 @@ fn one_pass_with_two_stages_gives_nearly_the_result_of_two_passes() {
                 let reference_db = power_db(&two_passes[busy.clone()]).max(BACKGROUND_DB);
                 let difference_db = power_db(&difference[busy.clone()]) - reference_db;
                 let louder_db = loss_db(&one_pass, &two_passes, busy);
-                if difference_db > MAX_DIFFERENCE_DB || louder_db > MAX_LOUDER_DB {
+                // De-bleed has a second part among the spectral stages, so two passes change the order of the chain.
+                let must_agree = first.sidechain.is_empty();
+                if (must_agree && difference_db > MAX_DIFFERENCE_DB) || louder_db > MAX_LOUDER_DB {
                     let pair = format!("{} and {}, {common}", first.name, second.name);
                     failures.push(format!("{pair}: differs by {difference_db} dB, {louder_db} dB louder"));
                 }

@@ -7,6 +7,7 @@ use super::stage::{WaveformContext, WaveformStage};
 use crate::debleed::Debleeder;
 use crate::dsp::ring::{Input, Ring};
 use crate::engine::budget::Budget;
+use crate::engine::removal::Fault;
 
 pub struct Debleed {
     budget: Budget,
@@ -37,6 +38,10 @@ impl Debleed {
 }
 
 impl WaveformStage for Debleed {
+    fn fault(&self) -> Fault {
+        Fault::Bleed
+    }
+
     fn is_active(&self, now: i64) -> bool {
         now < self.active_until
     }

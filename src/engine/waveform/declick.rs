@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::stage::{WaveformContext, WaveformStage};
 use crate::dsp::ring::{Input, Ring};
 use crate::engine::budget::Budget;
+use crate::engine::removal::Fault;
 use crate::repair::declicker::Declicker;
 
 pub struct Declick {
@@ -72,7 +73,7 @@ impl WaveformStage for Declick {
         self.active_until = i64::MIN;
     }
 
-    fn marks_repairs(&self) -> bool {
-        true
+    fn fault(&self) -> Fault {
+        Fault::Clicks
     }
 }

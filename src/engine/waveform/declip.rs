@@ -6,6 +6,7 @@ use super::stage::{WaveformContext, WaveformStage};
 use crate::declip::Declipper;
 use crate::dsp::ring::{Input, Ring};
 use crate::engine::budget::Budget;
+use crate::engine::removal::Fault;
 
 pub struct Declip {
     budget: Budget,
@@ -75,7 +76,7 @@ impl WaveformStage for Declip {
         self.active_until = i64::MIN;
     }
 
-    fn marks_repairs(&self) -> bool {
-        true
+    fn fault(&self) -> Fault {
+        Fault::Clipping
     }
 }

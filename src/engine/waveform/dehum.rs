@@ -6,9 +6,14 @@ use std::ops::Range;
 use super::stage::{WaveformContext, WaveformStage};
 use crate::dsp::ring::Ring;
 use crate::engine::controls;
+use crate::engine::removal::Fault;
 use crate::hum::Canceller;
 
 impl WaveformStage for Canceller {
+    fn fault(&self) -> Fault {
+        Fault::Hum
+    }
+
     fn is_active(&self, now: i64) -> bool {
         Canceller::is_active(self, now)
     }

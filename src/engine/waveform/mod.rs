@@ -6,6 +6,7 @@ mod debleed;
 mod declick;
 mod declip;
 mod dehum;
+mod hold;
 mod sidechain;
 mod stage;
 
@@ -15,11 +16,13 @@ use std::ops::Range;
 use debleed::Debleed;
 use declick::Declick;
 use declip::Declip;
+use hold::Hold;
 use sidechain::Sidechain;
 use stage::{WaveformContext, WaveformStage};
 
 use super::budget::{Budget, MAX_CHUNK};
 use super::learning::Learning;
+use super::removal::Fault;
 use super::timeline::Timeline;
 use crate::audio::sanitise;
 use crate::debleed::Debleeder;
@@ -95,6 +98,7 @@ pub struct WaveformChain {
     dry: Vec<Ring>,
     sidechain: Sidechain,
     slots: Vec<Slot>,
+    hold: Hold,
 }
 
 impl WaveformChain {
@@ -110,6 +114,7 @@ impl WaveformChain {
             dry: rings(budget.ring_capacity()),
             sidechain: Sidechain::new(budget.ring_capacity()),
             slots: stages.into_iter().map(slot).collect(),
+            hold: Hold::new(budget, channels),
         }
     }
 
@@ -118,6 +123,7 @@ impl WaveformChain {
             ring.clear();
         }
         self.sidechain.reset();
+        self.hold.reset();
         for slot in &mut self.slots {
             slot.stage.reset();
             slot.seen_until = i64::MIN;
@@ -146,14 +152,25 @@ impl WaveformChain {
         Input { rings: &self.dry, now }
     }
 
-    #[cfg(feature = "editor")]
     pub fn sidechain(&self) -> &[Ring] {
         self.sidechain.rings()
     }
 
     /// The input after all stages. This is the signal that the frames analyse.
     pub fn output(&self, now: i64) -> Input<'_> {
-        Input { rings: self.active_stages(now).next_back().map_or(&self.dry, |stage| stage.output()), now }
+        Input { rings: self.processed(now).unwrap_or(&self.dry), now }
+    }
+
+    /// The output, or `None` if it is the unprocessed input.
+    fn processed(&self, now: i64) -> Option<&[Ring]> {
+        self.hold.output(now).or_else(|| Some(self.active_stages(now).next_back()?.output()))
+    }
+
+    /// Ignores all further corrections to the output before the stream index `until`.
+    pub fn hold_until(&mut self, now: i64, until: i64) {
+        if let Some(last) = self.slots.iter().rfind(|slot| slot.stage.is_active(now)) {
+            self.hold.extend(Input { rings: last.stage.output(), now }, until);
+        }
     }
 
     fn active_stages(&self, now: i64) -> impl DoubleEndedIterator<Item = &dyn WaveformStage> {
@@ -188,6 +205,9 @@ impl WaveformChain {
                 input.rings = slot.stage.output();
             }
         }
+        if let Some(range) = corrected {
+            self.hold.update(input, range);
+        }
         next_due
     }
 
@@ -215,30 +235,27 @@ impl WaveformChain {
                 input.rings = slot.stage.output();
             }
         }
+        self.hold.update(input, start..input.now);
     }
 
     /// Adds to `change` the difference that all stages have made to one channel of the next output samples, which
     /// begin at `start`.
     pub fn add_change(&self, channel: usize, start: i64, change: &mut [f32]) {
-        if let Some(last) = self.active_stages(start + self.latency).next_back() {
+        if let Some(output) = self.processed(start + self.latency) {
             let len = change.len();
-            add_difference(change, last.output()[channel].read(start, len), self.dry[channel].read(start, len));
+            add_difference(change, output[channel].read(start, len), self.dry[channel].read(start, len));
         }
     }
 
-    /// The index of the first repaired sample among one channel's next `len` output samples, which begin at `start`.
-    #[cfg(feature = "editor")]
-    pub fn first_repair(&self, channel: usize, start: i64, len: usize) -> Option<usize> {
-        let mut before = self.dry[channel].read(start, len);
-        let mut first = len;
-        for stage in self.active_stages(start + self.latency) {
-            let after = stage.output()[channel].read(start, len);
-            if stage.marks_repairs() {
-                first = (0..first).find(|&i| before[i] != after[i]).unwrap_or(first);
-            }
-            before = after;
-        }
-        (first < len).then_some(first)
+    /// For each active stage, the fault that it removes, and one channel's next `len` output samples before and after
+    /// it. Those samples begin at `start`.
+    pub fn changes(&self, channel: usize, start: i64, len: usize) -> impl Iterator<Item = (Fault, &[f32], &[f32])> {
+        let mut samples = self.dry[channel].read(start, len);
+        self.active_stages(start + self.latency).map(move |stage| {
+            let before = samples;
+            samples = stage.output()[channel].read(start, len);
+            (stage.fault(), before, samples)
+        })
     }
 }
 

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::ops::Range;
 
 use crate::dsp::ring::{Input, Ring};
+use crate::engine::removal::Fault;
 use crate::engine::timeline::Timeline;
 use crate::expander::Reference;
 use crate::preset::params::Settings;
@@ -65,8 +66,6 @@ pub trait WaveformStage: Any + Send + Sync {
     /// replaces, and continues to run during a crossfade. Its stream index `other_now` is index 0 for this stage.
     fn inherit_state_from(&mut self, _other: &dyn Any, _other_now: i64) {}
 
-    /// Whether the editor marks the places that this stage has changed.
-    fn marks_repairs(&self) -> bool {
-        false
-    }
+    /// The kind of sound that this stage removes.
+    fn fault(&self) -> Fault;
 }

@@ -36,8 +36,8 @@ fn rectangle([start_s, end_s]: [f64; 2], [low_hz, high_hz]: [f64; 2]) -> Shape {
 impl ModelUser {
     /// `sound` has been played from the start of the timeline.
     fn new(sound: &[f32]) -> Self {
-        let mut history = InputHistory { rate: 48_000, channels: 1, ..InputHistory::default() };
-        history.recording_mut(true).record_input(0, 0, sound, 48_000);
+        let mut history = InputHistory::new(48_000, 1);
+        history.recording_mut(true).record_input(0, 0, sound);
         let model = Model::new(Settings { expander: false, ..Settings::default() });
         let mut user = Self { model, history: Mutex::new(history) };
         user.play_to(sound.len() as f64 / 48e3);
@@ -49,7 +49,10 @@ impl ModelUser {
     }
 
     fn take_jobs(&mut self) -> Vec<(JobId, Task)> {
-        let job = |request| if let Request::Run(id, task) = request { Some((id, task)) } else { None };
+        let job = |request| match request {
+            Request::Run(id, task) | Request::RunLater(id, task) => Some((id, task)),
+            _ => None,
+        };
         self.model.requests.drain(..).filter_map(job).collect()
     }
 

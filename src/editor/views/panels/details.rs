@@ -75,7 +75,8 @@ fn channels(cx: &ViewContext, ui: &mut Ui, channels: &mut ChannelSet) {
     if cx.viewport.is_stereo || *channels != ChannelSet::ALL {
         ui.horizontal(|ui| {
             ui.add_space(8.0);
-            *channels = widgets::labelled_segments(ui, "Applies to", Some(*channels), &CHANNELS).unwrap_or(*channels);
+            ui.colored_label(theme::DIM, "Applies to");
+            *channels = widgets::segmented(ui, "Applies to", Some(*channels), &CHANNELS).unwrap_or(*channels);
         });
     }
 }

@@ -16,7 +16,7 @@ use crate::editor::model::tools::Effect;
 use crate::editor::views::context::ViewContext;
 use crate::editor::views::widgets::IconButton;
 use crate::editor::views::{controls, hit, icons, overlay, theme, widgets};
-use crate::picture::axis::{duration_label, time_label};
+use crate::picture::axis::{band_label, duration_label, time_label};
 use crate::preset::params::Id;
 
 const EMPTY: &str = "Drag over a sound in the picture, and choose Heal, Erase or Attenuate. The edit then applies whenever that passage plays.";
@@ -47,7 +47,7 @@ impl Row<'_> {
     }
 }
 
-/// The rows of the list, sorted by time. A lifted clip and the edit that erases its source share one row.
+/// The rows of the list, sorted by time. A clip that replaces a sound shares one row with the edit that erases it.
 fn rows(model: &Model) -> Vec<Row<'_>> {
     let document = model.document();
     let lifted: BTreeSet<u32> = document.clips.iter().filter_map(|clip| clip.group).collect();
@@ -66,14 +66,6 @@ fn rows(model: &Model) -> Vec<Row<'_>> {
     rows
 }
 
-fn band_text(low_hz: f64, high_hz: f64) -> String {
-    match (low_hz < 1000.0, high_hz < 1000.0) {
-        (_, true) => format!("{low_hz:.0}–{high_hz:.0} Hz"),
-        (true, false) => format!("{low_hz:.0} Hz–{:.1} kHz", high_hz / 1000.0),
-        (false, false) => format!("{:.1}–{:.1} kHz", low_hz / 1000.0, high_hz / 1000.0),
-    }
-}
-
 fn describe_mask(mask: &Mask, nyquist_hz: f64) -> String {
     let bounds = mask.bounds();
     let effect = match Effect::of(mask) {
@@ -89,7 +81,7 @@ fn describe_mask(mask: &Mask, nyquist_hz: f64) -> String {
         }
         _ if is_full_band && duration_s.is_finite() && !mask.always => duration_label(duration_s),
         _ if is_full_band => "everything".into(),
-        _ => band_text(bounds.low_hz.max(0.0), bounds.high_hz.min(nyquist_hz)),
+        _ => band_label(bounds.low_hz.max(0.0), bounds.high_hz.min(nyquist_hz)),
     };
     format!("{effect} {}{extent}", if mask.invert { "all but " } else { "" })
 }
@@ -99,7 +91,7 @@ fn describe(model: &Model, row: &Row) -> String {
     let what = match row.edit {
         Edit::Mask(mask) => describe_mask(mask, 0.5 * f64::from(model.workspace.viewport.rate)),
         Edit::Clip(clip) => {
-            let kind = if clip.group.is_some() { "Lifted clip" } else { "Clip" };
+            let kind = overlay::clip_name(row.edit);
             format!("{kind}, {}", duration_label(clip.sound.seconds() * f64::from(clip.stretch)))
         }
         Edit::Placement(placement) => format!("Remove {}", model.document().objects[placement.object].name),

@@ -1,6 +1,7 @@
 //! The panel on the right, which holds all controls that are not in the bars.
 
-mod bleed;
+pub mod bleed;
+mod curve_buttons;
 mod details;
 mod edits;
 mod history;
@@ -9,7 +10,7 @@ mod noise;
 mod objects;
 mod parts;
 mod timing;
-mod transfer_plot;
+mod wavethresh;
 
 use egui::{ScrollArea, Ui};
 
@@ -28,6 +29,7 @@ impl Panels {
         let area = ScrollArea::vertical().id_salt(tab).auto_shrink(false);
         match tab {
             Tab::Noise => area.show(ui, |ui| noise::show(cx, ui)).inner,
+            Tab::WaveThresh => area.show(ui, |ui| wavethresh::show(cx, ui)).inner,
             Tab::Edits => self.edits.show(cx, ui),
             Tab::Objects => area.show(ui, |ui| self.objects.show(cx, ui)).inner,
             Tab::History => history::show(area, cx, ui),

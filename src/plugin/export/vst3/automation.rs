@@ -16,6 +16,7 @@ use nice_plug::wrapper::vst3::vst3::Steinberg::{kResultOk, tresult};
 
 use super::buses::process_part;
 use super::framework::Framework;
+use crate::plugin::state::host_index;
 use crate::preset::params::Id;
 
 /// The largest number of parameter queues that are read in one block. A host sends at most one queue for each
@@ -50,7 +51,7 @@ impl Automation {
     }
 
     pub fn vst3_id(&self, id: Id) -> ParamID {
-        self.params[id as usize].0
+        self.params[host_index(id)].0
     }
 
     /// Sets a parameter. Returns false if there is no such parameter, or if the value is not finite.

@@ -280,7 +280,7 @@ impl Host {
 
     pub fn id(&self, id: Id) -> ParamID {
         let mut info: ParameterInfo = unsafe { std::mem::zeroed() };
-        unsafe { self.controller.getParameterInfo(id as i32, &mut info) };
+        unsafe { self.controller.getParameterInfo(crate::plugin::state::host_index(id) as i32, &mut info) };
         info.id
     }
 

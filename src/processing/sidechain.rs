@@ -1,4 +1,4 @@
-//! `--sidechain`: reads a file in step with the input, at the input's sample rate.
+//! Reads a sidechain file in step with the input, at the input's sample rate.
 
 use std::path::Path;
 

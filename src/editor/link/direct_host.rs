@@ -1,26 +1,24 @@
-//! A mock host for tests and benchmarks. It only applies parameter changes and records the gestures.
-
-use std::sync::Mutex;
+//! A host that applies the editor's parameter changes at once. The application uses it, and so do tests and benchmarks.
 
 use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
 
-use crate::plugin::threads::lock;
-
 #[derive(Default)]
-pub struct IdleHost {
+pub struct DirectHost {
     /// "begin Threshold", "set Threshold", "end Threshold"...
-    pub gestures: Mutex<Vec<String>>,
+    #[cfg(test)]
+    pub gestures: std::sync::Mutex<Vec<String>>,
 }
 
-impl IdleHost {
-    unsafe fn record(&self, what: &str, param: ParamPtr) {
+impl DirectHost {
+    unsafe fn record(&self, _what: &str, _param: ParamPtr) {
         // SAFETY: the caller guarantees that the pointer is valid.
-        lock(&self.gestures).push(format!("{what} {}", unsafe { param.name() }));
+        #[cfg(test)]
+        crate::plugin::threads::lock(&self.gestures).push(format!("{_what} {}", unsafe { _param.name() }));
     }
 }
 
 // SAFETY (all three unsafe methods): the trait's callers guarantee that the pointers are valid.
-impl GuiContextInner for IdleHost {
+impl GuiContextInner for DirectHost {
     fn plugin_api(&self) -> PluginApi {
         PluginApi::Standalone
     }
