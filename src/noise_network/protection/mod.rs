@@ -55,7 +55,7 @@ impl Protection {
         self.new_note.push(power, features, &self.tones.min_snr_log2);
     }
 
-    /// Whether a held note has just begun.
+    /// Whether a held note has begun, and still sounds.
     pub fn hears_new_note(&self) -> bool {
         self.new_note.is_heard()
     }

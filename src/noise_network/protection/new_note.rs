@@ -2,7 +2,8 @@
 //!
 //! To the classifier, a steady tone in a pause of speech is a machine, and it would stay one for as long as it lasts. But
 //! a machine was usually there before. So if steady tones that were absent a moment ago hold most of the power, Auto
-//! forgets the speech that it has heard. A machine that is switched on is then kept until the next words.
+//! forgets the speech that it has heard, and goes on doing so for as long as steady tones hold that power.
+//! A machine that is switched on is then kept until the next words.
 
 use crate::dsp::simd::{apply, kernel};
 use crate::noise_network::cells::{NARROW_CELLS, PerBand, PerNarrowCell};
@@ -24,7 +25,9 @@ pub struct NewNote {
 impl NewNote {
     /// `tone_snr_log2` is positive in the cells that hold a steady tone.
     pub fn push(&mut self, power: &PerBand, features: &Features, tone_snr_log2: &PerNarrowCell) {
-        self.steps = if has_new_tones(power, features, tone_snr_log2) { self.steps.saturating_add(1) } else { 0 };
+        let min_over_minimum = if self.is_heard() { f32::MIN } else { MIN_OVER_MINIMUM };
+        let is_tonal = tones_dominate(power, features, tone_snr_log2, min_over_minimum);
+        self.steps = if is_tonal { self.steps.saturating_add(1) } else { 0 };
     }
 
     pub fn is_heard(&self) -> bool {
@@ -33,11 +36,11 @@ impl NewNote {
 }
 
 #[apply(kernel)]
-fn has_new_tones(power: &PerBand, features: &Features, tone_snr_log2: &PerNarrowCell) -> bool {
+fn tones_dominate(power: &PerBand, features: &Features, tone_snr_log2: &PerNarrowCell, min_over_minimum: f32) -> bool {
     let mut excess = [0.0; NARROW_CELLS];
     for k in 0..NARROW_CELLS {
-        let is_new_tone = tone_snr_log2[k] > 0.0 && features.over_minimum[k] > MIN_OVER_MINIMUM;
-        excess[k] = power[k] * (f32::from(is_new_tone) - MIN_SHARE);
+        let is_tone = tone_snr_log2[k] > 0.0 && features.over_minimum[k] > min_over_minimum;
+        excess[k] = power[k] * (f32::from(is_tone) - MIN_SHARE);
     }
     crate::dsp::simd::sum(&excess) > 0.0
 }
