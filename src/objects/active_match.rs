@@ -26,8 +26,11 @@ const FAINT_POWER_RATIO: f32 = 3e-5;
 
 /// The initial variance of the adaptive filter is this minimum plus a multiple of the match's colouration. An exact
 /// copy therefore starts with a small variance, and cancels at once.
-const MIN_INITIAL_VARIANCE: f32 = 0.01;
+const MIN_INITIAL_VARIANCE: f32 = 0.002;
 const VARIANCE_PER_COLOURATION: f32 = 10.0;
+/// An exact copy in hiss measures up to this colouration. If that raised the variance, the hiss would disturb the filter
+/// at the start of each new note, and the note would be heard.
+const EXACT_COPY_COLOURATION: f32 = 0.006;
 
 /// Scratch space that all active matches share.
 pub struct Scratch {
@@ -143,7 +146,8 @@ impl ActiveMatch {
         self.next_channel = 0;
         self.balance = None;
         let delay = found.start - found.start.round();
-        let variance = (MIN_INITIAL_VARIANCE + VARIANCE_PER_COLOURATION * found.colouration).min(1.0);
+        let colouration = (found.colouration - EXACT_COPY_COLOURATION).max(0.0);
+        let variance = (MIN_INITIAL_VARIANCE + VARIANCE_PER_COLOURATION * colouration).min(1.0);
         for canceller in &mut self.cancellers {
             canceller.start(from, found.level, delay, variance, template.peak);
         }

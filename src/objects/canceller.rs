@@ -24,6 +24,10 @@ const OVERLAP_VARIANCE_FACTOR: f32 = 0.4;
 const OBJECT_NOISE_FLOOR: f32 = 1e-4;
 /// The share of the expected error power in nearby bins that is added to the measurement noise of a bin.
 const NEIGHBOUR_NOISE_SHARE: f32 = 0.25;
+/// Where the object has been measured, the response may prove to be further from its initial value than was expected. The
+/// other bins are then probably as far off, so the initial variance is raised to this multiple of the squared distance.
+/// With 40, noise alone raises it.
+const VARIANCE_PER_DISTANCE: f32 = 12.0;
 /// The expected change of the filter at each step, relative to its power.
 const PROCESS_NOISE: f32 = 1e-5;
 
@@ -101,6 +105,9 @@ pub struct Canceller {
     /// The estimated frequency response, and the variance of that estimate in each bin.
     response: Vec<Complex>,
     variance: Vec<f32>,
+    /// The response before any adaptation, and how far it is thought to be from the true one.
+    initial_response: Vec<Complex>,
+    initial_variance: f32,
     /// This is added to the variance at each step, so that the filter can track a moving source.
     process_noise: f32,
     /// This is added to the measurement noise.
@@ -114,6 +121,8 @@ impl Canceller {
         Self {
             response: vec![Complex::ZERO; bins],
             variance: vec![0.0; bins],
+            initial_response: vec![Complex::ZERO; bins],
+            initial_variance: 0.0,
             process_noise: 0.0,
             noise_floor: 0.0,
             drift: DriftTracker::default(),
@@ -126,7 +135,9 @@ impl Canceller {
         self.response.fill(Complex::from(gain));
         delay_spectrum(&mut self.response, delay);
         self.drift = DriftTracker::starting_at(position);
-        self.variance.fill(relative_variance * gain * gain);
+        self.initial_response.copy_from_slice(&self.response);
+        self.initial_variance = relative_variance * gain * gain;
+        self.variance.fill(self.initial_variance);
         self.process_noise = PROCESS_NOISE * gain * gain;
         // The energy of the Hann error window is 3/8 of its length, and its length is about the number of bins.
         self.noise_floor = OBJECT_NOISE_FLOOR * (gain * peak).powi(2) * 0.375 * self.response.len() as f32;
@@ -139,8 +150,14 @@ impl Canceller {
         for bin in &mut self.response {
             *bin *= gain;
         }
+        self.initial_response.copy_from_slice(&self.response);
+        self.add_variance(added_variance);
+    }
+
+    fn add_variance(&mut self, added: f32) {
+        self.initial_variance += added;
         for variance in &mut self.variance {
-            *variance += added_variance;
+            *variance += added;
         }
     }
 
@@ -190,7 +207,25 @@ impl Canceller {
         for (bin, update) in self.response.iter_mut().zip(error) {
             *bin -= *update;
         }
+        let distance = squared_distance(&self.response, &self.initial_response, object, weights);
+        let wanted_variance = (VARIANCE_PER_DISTANCE * distance).min(self.initial_response[0].norm_sqr());
+        if wanted_variance > self.initial_variance {
+            self.add_variance(wanted_variance - self.initial_variance);
+        }
     }
+}
+
+/// The mean squared difference of two responses. Each bin counts by how well the last window has measured it.
+#[apply(kernel)]
+fn squared_distance(a: &[Complex], b: &[Complex], object: &[Complex], weights: &[f32]) -> f32 {
+    let mut sum = 0.0;
+    let mut total_weight = TINY_POWER;
+    for (((a, b), object), weight) in a.iter().zip(b).zip(object).zip(weights) {
+        let weight = weight * object.norm_sqr();
+        sum += weight * (a - b).norm_sqr();
+        total_weight += weight;
+    }
+    sum / total_weight
 }
 
 #[apply(kernel)]
