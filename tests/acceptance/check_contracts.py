@@ -1,9 +1,7 @@
-"""What the CLAP and VST3 specifications ask of a plugin, tried with the small hosts in hosts.py. Each case has its own process."""
+"""What the CLAP and VST3 specifications ask of a plugin, tried with the small hosts in `hosts`. Each case has its own process."""
 
 import base64
-import ctypes
 import io
-import struct
 import subprocess
 import sys
 import time
@@ -12,7 +10,8 @@ import numpy as np
 import soundfile as sf
 
 from corpus import RATE
-from hosts import Clap, Vst3, audio, state
+from hosts import Clap, Vst3, state
+from hosts.plugin import on_audio_thread
 from product import expect, finish, loss
 
 rng = np.random.default_rng(0)
@@ -25,7 +24,7 @@ def noise(seconds):
 
 def restarts(plugin):
     time.sleep(0.1)
-    return sum(1 for _ in iter(plugin.idle, None))
+    return sum(1 for _ in iter(plugin.idle, False))
 
 
 def started(host, document=None):
@@ -41,7 +40,7 @@ def removal(host):
     for _ in range(300):
         plugin = host()
         plugin.activate(RATE, 64)
-        plugin.run(noise(256 / RATE), 0, 64, {i: [(0, "Threshold", rng.random())] for i in range(0, 256, 64)})
+        plugin.run(noise(256 / RATE), block=64, events={i: [(0, "Threshold", rng.random())] for i in range(0, 256, 64)})
         plugin.deactivate()
         plugin.destroy()
     restarts(stays)
@@ -63,14 +62,14 @@ def reduction_after_restart(host):
     plugin, x, at, waited = started(host), noise(5), 512 * 282, []
     restarts(plugin)
 
-    def answer_two_blocks_later(_):
+    def answer_two_blocks_later():
         time.sleep(0.001)
-        waited.extend([1] * plugin.restart)
+        waited.extend([1] * plugin.wants_restart)
         if len(waited) == 2:
             waited.clear()
             plugin.idle()
 
-    y = plugin.run(x, events={at: FINE[0]}, between=answer_two_blocks_later)[0]
+    y = plugin.run(x, events={at: FINE[0]}, between_blocks=answer_two_blocks_later)[0]
     return loss(x, y[at + plugin.latency() + 2000 :][:9600])
 
 
@@ -96,27 +95,17 @@ def streams(host):
     plugin = host()
     if not plugin.load(state(threshold=3.0), 7) or plugin.save(7) != plugin.save():
         return False
-    return host is Clap or plugin.save(fail=True) is False
+    return plugin.save(bytes_per_write=0) is None
 
 
 def past_the_last_parameter(host):
     plugin = host()
-    return not plugin.info(plugin.count())
+    return plugin.parameter_info(plugin.parameter_count()) is None
 
 
 def unusual_block(plugin, inputs, outputs, silence_flags=0):
     """Processes 512 samples with these channels, of which any may be None. Returns the VST3 output's silence flags."""
-    pointers = [(ctypes.c_void_p * 2)(*[None if x is None else x.ctypes.data for x in bus]) for bus in (inputs, outputs)]
-    shapes = [(len(bus), ctypes.addressof(channels)) for bus, channels in zip((inputs, outputs), pointers)]
-    plugin.evs = []
-    if isinstance(plugin, Clap):
-        buses = [ctypes.create_string_buffer(struct.pack("<QQIIQ", at, 0, count, 0, 0)) for count, at in shapes]
-        lists = map(ctypes.addressof, (plugin.inl, plugin.outl))
-        audio(plugin.proc, plugin.p, struct.pack("<qIxxxxQQQIIQQ", -1, 512, 0, *map(ctypes.addressof, buses), 1, 1, *lists))
-        return 0
-    buses = [ctypes.create_string_buffer(struct.pack("<ixxxxQQ", count, flags, at)) for (count, at), flags in zip(shapes, (0, silence_flags))]
-    audio(plugin.proc, plugin.a, struct.pack("<5ixxxx7Q", 0, 0, 512, 1, 1, *map(ctypes.addressof, (*buses, plugin.changes)), 0, 0, 0, 0))
-    return struct.unpack_from("<ixxxxQ", buses[1].raw)[1]
+    return on_audio_thread(plugin.process, inputs, outputs, 512, None, silence_flags)
 
 
 def tone():

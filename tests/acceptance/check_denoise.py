@@ -1,4 +1,4 @@
-"""Noise reduction on real recordings, against targets.json, and how the tracker behaves."""
+"""Noise reduction on real recordings, against the goals in targets.json and the published figures, and how the tracker behaves."""
 
 import json
 from functools import partial
@@ -8,20 +8,25 @@ import numpy as np
 
 from corpus import LEAD_S, RATE, at_level, hiss, load, sdr
 from product import expect, finish, loss, process, span
-from quality import score
+from published import expect_published
+from quality import line, score
 
 learn = ("--learn", f"0:{LEAD_S}")
+# Each mode has its row in docs/measurements.md, its denoiser, and whether it starts cold.
 modes = {
-    "default": lambda: score(process),
-    "default, cold": lambda: score(process, cold=True),
-    "learned": lambda: score(lambda x: process(x, *learn)),
-    "live": lambda: score(partial(process, latency="live")),
-    "live, cold": lambda: score(partial(process, latency="live"), cold=True),
-    "voice preset, cold": lambda: score(lambda x: process(x, "--preset", "voice"), cold=True),
-    "fine, voice, cold": lambda: score(partial(process, latency="fine", source="voice"), cold=True),
+    "default": ("default settings", process, False),
+    "default, cold": ("Hushbrush, default settings", process, True),
+    "learned": ("noise learned from those 1.5 s", lambda x: process(x, *learn), False),
+    "live": ("Live latency", partial(process, latency="live"), False),
+    "live, cold": ("Hushbrush, Live", partial(process, latency="live"), True),
+    "voice preset, cold": ("Hushbrush, Voice preset", lambda x: process(x, "--preset", "voice"), True),
+    "fine, voice, cold": ("Hushbrush, Fine, source Voice", partial(process, latency="fine", source="voice"), True),
 }
 for mode, groups in json.loads(Path(__file__).with_name("targets.json").read_text()).items():
-    result = modes[mode]()
+    row, denoise, cold = modes[mode]
+    result = score(denoise, cold)
+    print(line(row, result))
+    expect_published(row, result)
     for group, targets in groups.items():
         for metric, least in targets.items():
             expect(f"{mode}: {group}: {metric}", result[group][metric], least)

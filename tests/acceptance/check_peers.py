@@ -11,8 +11,8 @@ from product import process
 from quality import line, score, score_benchmark
 
 
-def deepfilternet(x: np.ndarray) -> np.ndarray:
-    return np.asarray(DeepFilterNetRealtime(compensate_delay=False).process_chunk(x.astype(np.float32)))
+def deepfilternet(limit_db: float, x: np.ndarray) -> np.ndarray:
+    return np.asarray(DeepFilterNetRealtime(atten_lim=limit_db, compensate_delay=False).process_chunk(x.astype(np.float32)))
 
 
 def rnn(x: np.ndarray) -> np.ndarray:
@@ -26,7 +26,8 @@ def rnn(x: np.ndarray) -> np.ndarray:
 print("| | speech, steady noise | speech, changing noise | music, steady noise | music, no noise | benchmark |")
 print("| --- " * 6 + "|")
 for label, denoise in {
-    "DeepFilterNet3": aligned(deepfilternet),
+    "DeepFilterNet3, limited to 26 dB": aligned(partial(deepfilternet, 26)),
+    "DeepFilterNet3, unlimited": aligned(partial(deepfilternet, 100)),
     "RNNoise": aligned(rnn),
     "ffmpeg afftdn, tracking": aligned(partial(ffmpeg, "afftdn=nr=20:tn=1")),
     "unprocessed": lambda x: x,

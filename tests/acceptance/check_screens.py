@@ -1,52 +1,55 @@
 """The editor at each display scale: the host's window must be exactly as large as the editor. Needs Xvfb, xrdb and xdotool."""
 
-import ctypes as C
+import ctypes
 import os
 import select
 import subprocess
 import sys
 import time
+from ctypes import byref, c_bool, c_char_p, c_double, c_float, c_int32, c_uint32, c_uint64, c_void_p
 
-from hosts import (
-    I32,
-    U32,
-    U64,
-    B,
-    Clap,
-    D,
-    F,
-    P,
-    Vst3,
-    adr,
-    call,
-    com,
-    fn,
-    iid,
-    put,
-    table,
-)
+from hosts import Clap, Vst3
+from hosts.native import Table, method, write
+from hosts.vst3 import NO_INTERFACE, OK, RESULT, HostObject, Interface, interface_id
 from product import expect, finish
 
 POINTS = (1280, 760)
-RUN_LOOP = iid(0x18C35366, 0x97764F1A, 0x9C5B8385, 0x7A871389)
-SCALE_SUPPORT = iid(0x65ED9690, 0x8AC44525, 0x8AADEF7A, 0x72EA703F)
+RUN_LOOP_ID = interface_id(0x18C35366, 0x97764F1A, 0x9C5B8385, 0x7A871389)
+SCALE_SUPPORT_ID = interface_id(0x65ED9690, 0x8AC44525, 0x8AADEF7A, 0x72EA703F)
+SCALE_SUPPORT = {"setContentScaleFactor": (3, RESULT, c_float)}
+EVENT_HANDLER = {"onFDIsSet": (3, None, c_int32)}
+VIEW = {
+    "attached": (4, RESULT, c_void_p, c_char_p),
+    "getSize": (9, RESULT, c_void_p),
+    "onSize": (10, RESULT, c_void_p),
+    "setFrame": (12, RESULT, c_void_p),
+}
+GUI = {
+    "create": (2, c_bool, c_char_p, c_bool),
+    "set_scale": (4, c_bool, c_double),
+    "get_size": (5, c_bool, c_void_p, c_void_p),
+    "set_size": (9, c_bool, c_uint32, c_uint32),
+    "set_parent": (10, c_bool, c_void_p),
+    "show": (13, c_bool),
+}
+Rectangle = c_int32 * 4
 
 
 class Parent:
     """The host's window."""
 
     def __init__(self, size):
-        self.x11 = C.CDLL("libX11.so.6")
-        self.x11.XOpenDisplay.restype = P
-        self.display = P(self.x11.XOpenDisplay(None))
-        root = U64(self.x11.XDefaultRootWindow(self.display))
-        self.id = self.x11.XCreateSimpleWindow(self.display, root, 0, 0, *size, 0, U64(0), U64(0))
-        self.x11.XMapWindow(self.display, U64(self.id))
+        self.x11 = ctypes.CDLL("libX11.so.6")
+        self.x11.XOpenDisplay.restype = c_void_p
+        self.display = c_void_p(self.x11.XOpenDisplay(None))
+        root = c_uint64(self.x11.XDefaultRootWindow(self.display))
+        self.id = self.x11.XCreateSimpleWindow(self.display, root, 0, 0, *size, 0, c_uint64(0), c_uint64(0))
+        self.x11.XMapWindow(self.display, c_uint64(self.id))
         self.resize(size)
 
     def resize(self, size):
         self.size = tuple(size)
-        self.x11.XResizeWindow(self.display, U64(self.id), *size)
+        self.x11.XResizeWindow(self.display, c_uint64(self.id), *size)
         self.x11.XSync(self.display, 0)
 
 
@@ -54,68 +57,69 @@ class Vst3Editor:
     def __init__(self):
         self.plugin = Vst3()
         self.handlers = {}
-        ignore = F(I32, P, P)(lambda *_: 0)
-        register = F(I32, P, P, I32)(lambda _, handler, descriptor: self.handlers.update({descriptor: handler}) or 0)
-        self.loop = com(register, ignore, ignore, ignore)
-        self.frame = com(F(I32, P, P, P)(self.resize_view), qi=self.query_frame)
-        self.view = call(self.plugin.e, 17, P, (C.c_char_p,), b"editor")
-        call(self.view, 12, I32, (P,), adr(self.frame))
+        ignore = method(lambda: OK, RESULT)
+        self.run_loop = HostObject(method(self.register_handler, RESULT, c_void_p, c_int32), ignore, ignore, ignore)
+        self.frame = HostObject(method(self.resize_view, RESULT, c_void_p, c_void_p), query=self.query_frame)
+        self.view = Interface(self.plugin.controller.createView(b"editor"), VIEW)
+        self.view.setFrame(self.frame.address)
 
-    def query_frame(self, _, interface, out):
-        if C.string_at(interface, 16) != RUN_LOOP:
-            return -1
-        put(P, out, adr(self.loop))
-        return 0
+    def register_handler(self, handler, descriptor):
+        self.handlers[descriptor] = Interface(handler, EVENT_HANDLER)
+        return OK
 
-    def resize_view(self, _, view, rectangle):
-        self.parent.resize((I32 * 4).from_address(rectangle)[2:])
-        return call(view, 10, I32, (P,), rectangle)
+    def query_frame(self, interface, found):
+        if ctypes.string_at(interface, len(RUN_LOOP_ID)) != RUN_LOOP_ID:
+            return NO_INTERFACE
+        write(c_void_p, found, self.run_loop.address)
+        return OK
+
+    def resize_view(self, _view, rectangle):
+        self.parent.resize(Rectangle.from_address(rectangle)[2:])
+        return self.view.onSize(rectangle)
 
     def set_scale(self, scale):
-        support = P()
-        call(self.view, 0, I32, (P, P), SCALE_SUPPORT, C.byref(support))
-        call(support.value, 3, I32, (C.c_float,), scale)
+        self.view.query(SCALE_SUPPORT_ID, SCALE_SUPPORT).setContentScaleFactor(scale)
 
     def attach(self):
-        rectangle = (I32 * 4)()
-        call(self.view, 9, I32, (P,), rectangle)
+        rectangle = Rectangle()
+        self.view.getSize(rectangle)
         self.parent = Parent(rectangle[2:])
-        call(self.view, 4, I32, (P, C.c_char_p), self.parent.id, b"X11EmbedWindowID")
+        self.view.attached(self.parent.id, b"X11EmbedWindowID")
 
     def idle(self):
         for descriptor in select.select(list(self.handlers), [], [], 0)[0]:
-            call(self.handlers[descriptor], 3, None, (I32,), descriptor)
+            self.handlers[descriptor].onFDIsSet(descriptor)
 
 
 class ClapEditor:
     def __init__(self):
-        self.plugin = Clap()
-        self.requests = []
-        # The framework asks for the host's extensions in `init`, so that is called again once this one exists.
-        request_resize = F(B, P, U32, U32)(lambda _, *size: self.requests.append(size) or True)
-        self.plugin.ext[b"clap.gui"] = table(None, request_resize, None, None, F(None, P, B)(lambda *_: None))
-        fn(self.plugin.p, 2, B, P)(self.plugin.p)
-        self.gui(2, (C.c_char_p, B), b"x11", False)
+        self.requested_sizes = []
+        request_resize = method(self.request_resize, c_bool, c_uint32, c_uint32)
+        closed = method(lambda: None, None)
+        self.plugin = Clap(host_extensions={b"clap.gui": Table(None, request_resize, None, None, closed)})
+        self.gui = self.plugin.extension(b"clap.gui", GUI)
+        self.gui.create(b"x11", False)
 
-    def gui(self, index, types, *arguments):
-        return fn(self.plugin.x(b"clap.gui"), index, B, P, *types)(self.plugin.p, *arguments)
+    def request_resize(self, width, height):
+        self.requested_sizes.append((width, height))
+        return True
 
     def set_scale(self, scale):
-        self.gui(4, (D,), scale)
+        self.gui.set_scale(scale)
 
     def attach(self):
-        width, height = U32(), U32()
-        self.gui(5, (P, P), C.byref(width), C.byref(height))
+        width, height = c_uint32(), c_uint32()
+        self.gui.get_size(byref(width), byref(height))
         self.parent = Parent((width.value, height.value))
-        window = table(C.c_char_p(b"x11"), P(self.parent.id))
-        self.gui(10, (P,), adr(window))
-        self.gui(13, ())
+        window = Table(c_char_p(b"x11"), c_void_p(self.parent.id))
+        self.gui.set_parent(window.address)
+        self.gui.show()
 
     def idle(self):
         self.plugin.idle()
-        while self.requests:
-            self.parent.resize(self.requests.pop(0))
-            self.gui(9, (U32, U32), *self.parent.size)
+        while self.requested_sizes:
+            self.parent.resize(self.requested_sizes.pop(0))
+            self.gui.set_size(*self.parent.size)
 
 
 def fits(editor, scale, when):

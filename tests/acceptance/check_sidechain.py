@@ -93,7 +93,7 @@ def create(name: str, track: np.ndarray, other: np.ndarray | None, **params: boo
     location = f'<Location id="9200" name="session" start="a0" end="a{end}" flags="IsSessionRange" locked="0"/>'
     text = text.replace("<Sources/>", f"<Sources>{sources}</Sources>")
     text = text.replace("<Locations/>", f"<Locations>{location}</Locations>")
-    text = re.sub(r"(?<=<chunk>).*?(?=</chunk>)", lambda chunk: with_params(chunk[0], params), text, flags=re.S)
+    text = re.sub(r"(?<=<chunk>).*?(?=</chunk>)", lambda chunk: with_params(chunk[0], params), text, flags=re.DOTALL)
     (folder / "proof.ardour").write_text(text)
     return folder
 

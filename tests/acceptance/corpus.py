@@ -1,7 +1,9 @@
 """Real recordings, and the noisy mixtures made from them. Everything is seeded."""
 
+import hashlib
 import os
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +15,25 @@ LEAD_S = 1.5  # noise alone before the source starts
 ROOT = Path(os.environ.get("CORPUS", "corpus"))
 
 
+@cache
+def has_listed_recordings() -> bool:
+    """Whether the speech, music, noise and benchmark are those that the published figures come from."""
+    for line in Path(__file__).with_name("recordings.sha256").read_text().splitlines():
+        checksum, name = line.split()
+        if not name.startswith(("speech/", "music/", "noise/", "benchmark/")):
+            continue
+        if not (ROOT / name).is_file() or hashlib.sha256((ROOT / name).read_bytes()).hexdigest() != checksum:
+            return False
+    return True
+
+
 def load(folder: str, rate: int = RATE) -> dict[str, np.ndarray]:
     clips = {}
-    for path in sorted((ROOT / folder).glob("*.flac")):
+    for path in sorted([*(ROOT / folder).glob("*.flac"), *(ROOT / folder).glob("*.opus")]):
         samples, file_rate = sf.read(path)
         clips[path.stem] = samples if file_rate == rate else resample_poly(samples, rate, file_rate)
     if not clips:
-        raise SystemExit(f"no recordings in {ROOT / folder}: set CORPUS as docs/measurements.md describes")
+        raise SystemExit(f"no recordings in {ROOT / folder}: set CORPUS as tests/acceptance/README.md describes")
     return clips
 
 
