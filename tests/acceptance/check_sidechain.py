@@ -23,6 +23,7 @@ from product import SCRATCH, expect, finish, process
 BUNDLE = os.environ.get("HUSHBRUSH_VST3", "target/bundled/Hushbrush.vst3")
 LIB = "/usr/lib/ardour7"
 TICKS_PER_SAMPLE = 5880
+STUDIO_LATENCY = 2160
 LENGTH = 8 * RATE
 SETTLED = slice(5 * RATE, LENGTH - RATE // 2)
 ENV = {
@@ -61,9 +62,12 @@ def create(name: str, track: np.ndarray, other: np.ndarray | None, **params: boo
     folder = SCRATCH / name
     connect = """
         local other = add("other", 1)
-        other:output():disconnect_all(nil)
+        other:gain_control():set_value(0, PBD.GroupControlDisposition.NoGroup)
         if insert:to_insert():sidechain_input():isnil() then track:add_sidechain(insert) end
-        insert:to_insert():sidechain_input():audio(0):connect(other:output():audio(0):name())"""
+        local send = ARDOUR.LuaAPI.new_send(Session, other, other:amp())
+        send:to_send():gain_control():set_value(1, PBD.GroupControlDisposition.NoGroup)
+        send:activate()
+        insert:to_insert():sidechain_input():audio(0):connect(send:to_send():output():audio(0):name())"""
     (SCRATCH / "script.lua").write_text(f"""
         create_session("{folder}", "proof", {RATE})
         function add(name, channels)
@@ -94,6 +98,10 @@ def create(name: str, track: np.ndarray, other: np.ndarray | None, **params: boo
     text = text.replace("<Sources/>", f"<Sources>{sources}</Sources>")
     text = text.replace("<Locations/>", f"<Locations>{location}</Locations>")
     text = re.sub(r"(?<=<chunk>).*?(?=</chunk>)", lambda chunk: with_params(chunk[0], params), text, flags=re.DOTALL)
+    # Ardour keeps two more copies of each value, which would override the plugin's state.
+    text = re.sub(r"<Port id=[^>]*/>", "", text)
+    for parameter, value in params.items():
+        text = re.sub(rf'(<Controllable name="{parameter.title()}"[^>]*value=")[^"]*', rf"\g<1>{value:d}", text)
     (folder / "proof.ardour").write_text(text)
     return folder
 
@@ -118,7 +126,7 @@ for channels in (1, 2):
     plugin.debleed = True
     x = np.tile(mixed, (channels, 1)).astype(np.float32)
     plugin(x[:, :4096], RATE)  # A VST3 learns of changes in its next block.
-    expect(f"pedalboard, {channels} channels, no sidechain: SDR against the command", sdr(process(x.T).T, plugin(x, RATE)), 100)
+    expect(f"pedalboard, {channels} channels, no sidechain: SDR against the command", sdr(process(x.T.squeeze()).T, plugin(x, RATE).squeeze()), 100)
 
 tracks = {"mono": np.array([mixed]), "stereo": np.array([mixed, own - 0.25 * np.roll(other, 300)])}
 if "OLD_VST3" in os.environ:
@@ -132,6 +140,7 @@ if "OLD_VST3" in os.environ:
 else:
     install(BUNDLE)
 for name, track in tracks.items():
-    y = export(create(name, track, other, debleed=True, expander=False))
-    expect(f"Ardour, a {name} track with a second track on the sidechain: SDR, from 12", min(shape_sdr(own, c) for c in y), 22)
+    # Ardour 7 delivers the sidechain late by the latency, so the second track is moved earlier, as the guide says.
+    y = export(create(name, track, np.roll(other, -STUDIO_LATENCY), debleed=True, expander=False))
+    expect(f"Ardour, a {name} track with a second track on the sidechain: SDR, from 12", min(shape_sdr(own, c) for c in y[: len(track)]), 22)
 finish()

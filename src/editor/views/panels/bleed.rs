@@ -18,9 +18,11 @@ pub fn advice(state: State) -> (&'static str, Color32) {
         State::SameAsTrack => {
             ("The sidechain is this track itself, so nothing is removed. Give it another track.", theme::WARNING)
         }
-        State::Searching => {
-            ("No bleed has been found up to the playhead. It is removed wherever it is found.", theme::DIM)
-        }
+        State::Searching => (
+            "No bleed has been found up to the playhead. Ardour delivers a sidechain late, so there feed it from a \
+             copy of the other track that is moved earlier by the latency.",
+            theme::DIM,
+        ),
         State::Removing => ("Removing the sidechain from this track.", theme::TEXT),
     }
 }
