@@ -22,8 +22,9 @@ const ARDOUR_FOLDER: &str = "/usr/lib/ardour7";
 const LEN: usize = 9 * SECOND;
 /// Session files give times in units of Ardour's internal clock. One sample at 48 kHz has this many units.
 const CLOCK_UNITS_PER_SAMPLE: usize = 5880;
-/// The test signal has a whistle from 4.5 s to 6.5 s. This mask erases the middle of the whistle.
-const MASK: &str = r#"{"shape":{"type":"rectangle","start_s":5,"end_s":6,"low_hz":2500,"high_hz":3500}}"#;
+/// The test signal has a whistle from 4 s to 6.5 s, which is low enough for Auto to keep it as a note. This mask erases
+/// the middle of the whistle.
+const MASK: &str = r#"{"shape":{"type":"rectangle","start_s":5,"end_s":6,"low_hz":1500,"high_hz":2500}}"#;
 /// Half the RMS level of the whistle. The edges of the mask are measured where the whistle crosses this level.
 const HALF_WHISTLE_RMS: f32 = 0.0354;
 
@@ -133,8 +134,7 @@ pub fn test(release: &Release) -> Result<()> {
     let clean = [
         vec![0.0; SECOND],
         at_level(synth::voice(&mut random, 3 * SECOND, rate), -28.0),
-        vec![0.0; SECOND / 2],
-        synth::sine(3000.0, -20.0, 2.0, rate),
+        synth::sine(2000.0, -20.0, 2.5, rate),
     ]
     .concat();
     let noisy = mix(&at_level(synth::hiss(&mut random, LEN, rate), -40.0), &clean, 1.0);
@@ -146,7 +146,7 @@ pub fn test(release: &Release) -> Result<()> {
             sdr(&clean[speech.clone()], &exported[speech.clone()]) - sdr(&clean[speech.clone()], &noisy[speech]);
         let null_db = sdr(&noisy[after_fade.clone()], &exported[after_fade]);
         let mut whistle = exported.clone();
-        Biquad::band_pass(3000.0, 2.0, rate).apply(&mut whistle);
+        Biquad::band_pass(2000.0, 2.0, rate).apply(&mut whistle);
         let erased_s: Vec<f32> = (47 * SECOND / 10..63 * SECOND / 10)
             .filter(|&at| rms(&whistle[at - 24..at + 24]) < HALF_WHISTLE_RMS)
             .map(|at| at as f32 / rate)
