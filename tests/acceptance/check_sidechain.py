@@ -3,58 +3,21 @@
 If OLD_VST3 names the bundle of a release without a sidechain, a session that was saved with it is exported too.
 """
 
-import base64
-import json
 import os
 import re
-import shutil
-import struct
-import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
 import soundfile as sf
 from pedalboard import load_plugin
 
+from ardour import BUNDLE, TICKS_PER_SAMPLE, export, install, run, with_length, with_state
 from corpus import RATE, at_level, load, sdr
 from product import SCRATCH, expect, finish, process
 
-BUNDLE = os.environ.get("HUSHBRUSH_VST3", "target/bundled/Hushbrush.vst3")
-LIB = "/usr/lib/ardour7"
-TICKS_PER_SAMPLE = 5880
 STUDIO_LATENCY = 2160
 LENGTH = 8 * RATE
 SETTLED = slice(5 * RATE, LENGTH - RATE // 2)
-ENV = {
-    "HOME": str(SCRATCH),
-    "PATH": os.environ["PATH"],
-    "LD_LIBRARY_PATH": LIB,
-    "ARDOUR_DLL_PATH": LIB,
-    "ARDOUR_DATA_PATH": "/usr/share/ardour7",
-    "ARDOUR_CONFIG_PATH": "/etc/ardour7",
-}
-
-
-def ardour(*command: object) -> None:
-    subprocess.run([str(word) for word in command], env=ENV, capture_output=True, check=True, timeout=300)
-
-
-def install(bundle: str) -> None:
-    copy = shutil.copytree(bundle, SCRATCH / ".vst3/Hushbrush.vst3", dirs_exist_ok=True, copy_function=shutil.copy)
-    time.sleep(1.1)  # Ardour needs the scan to be newer than the plugin.
-    ardour(f"{LIB}/ardour-vst3-scanner", "-f", copy)
-
-
-def with_params(chunk: str, params: dict[str, bool]) -> str:
-    """Changes switches in a VST3 preset, as Ardour stores it."""
-    old = base64.b64decode(chunk)
-    state = json.loads(old[48 : struct.unpack("<Q", old[40:48])[0]])
-    state["params"] |= {name: {"bool": value} for name, value in params.items()}
-    body = json.dumps(state).encode()
-    end = 48 + len(body)
-    index = struct.pack("<4sI4sQQ4sQQ", b"List", 2, b"Comp", 48, len(body), b"Cont", end, 0)
-    return base64.b64encode(old[:40] + struct.pack("<Q", end) + body + index).decode()
 
 
 def create(name: str, track: np.ndarray, other: np.ndarray | None, **params: bool) -> Path:
@@ -79,7 +42,7 @@ def create(name: str, track: np.ndarray, other: np.ndarray | None, **params: boo
         track:add_processor_by_index(insert, 0, nil, true)
         {"" if other is None else connect}
         sleep(1) Session:save_state("", false, false, false, false, false) close_session()""")
-    ardour("ardour7-lua", SCRATCH / "script.lua")
+    run("ardour7-lua", SCRATCH / "script.lua")
 
     # A script cannot import audio, so the regions are written into the saved session.
     text = (folder / "proof.ardour").read_text()
@@ -94,21 +57,14 @@ def create(name: str, track: np.ndarray, other: np.ndarray | None, **params: boo
             region += f' source-{channel}="{source}" master-source-{channel}="{source}"'
         region += f' channels="{len(channels)}"/>'
         text = re.sub(rf'(<Playlist [^>]*name="{playlist}[^>]*)/>', rf"\1>{region}</Playlist>", text)
-    location = f'<Location id="9200" name="session" start="a0" end="a{end}" flags="IsSessionRange" locked="0"/>'
     text = text.replace("<Sources/>", f"<Sources>{sources}</Sources>")
-    text = text.replace("<Locations/>", f"<Locations>{location}</Locations>")
-    text = re.sub(r"(?<=<chunk>).*?(?=</chunk>)", lambda chunk: with_params(chunk[0], params), text, flags=re.DOTALL)
+    text = with_state(with_length(text, LENGTH), {parameter: {"bool": value} for parameter, value in params.items()})
     # Ardour keeps two more copies of each value, which would override the plugin's state.
     text = re.sub(r"<Port id=[^>]*/>", "", text)
     for parameter, value in params.items():
         text = re.sub(rf'(<Controllable name="{parameter.title()}"[^>]*value=")[^"]*', rf"\g<1>{value:d}", text)
     (folder / "proof.ardour").write_text(text)
     return folder
-
-
-def export(folder: Path) -> np.ndarray:
-    ardour("ardour7-export", "-b", "float", "-o", folder / "export.wav", folder, "proof")
-    return sf.read(folder / "export.wav")[0].T
 
 
 def shape_sdr(wanted: np.ndarray, got: np.ndarray) -> float:
